@@ -1,0 +1,110 @@
+/** The one narrow interface between the machine and what surrounds it: the firmware, or the Linux system calls. */
+import type { Fault } from './fault.ts';
+
+/** Data that survives a trip through the trace. */
+export type Plain =
+  null | boolean | number | bigint | string | Uint8Array | readonly Plain[] | { readonly [key: string]: Plain };
+
+/** Page permissions, to be combined. They have the values of PROT_READ, PROT_WRITE and PROT_EXEC. */
+export const READ = 1;
+export const WRITE = 2;
+export const EXECUTE = 4;
+
+/** The clock and `ar.itc` advance by one for each instruction, and for each nanosecond spent idle. */
+export const TICKS_PER_SECOND = 1_000_000_000n;
+
+/** `screen` is the EFI console, as UTF-8 with ANSI escapes. The others are a Linux program's bytes. */
+export type Stream = 'screen' | 'stdout' | 'stderr';
+
+/** Values decoded for people. Addresses and other 64-bit values are "0x…" strings. */
+export type CallValues = Record<string, string | number | boolean | null>;
+
+export interface CallResult {
+  /** `EFI_SUCCESS`, `ENOENT`, or a returned value. */
+  readonly status: string;
+  readonly failed: boolean;
+  /** What the call passed out. */
+  readonly results?: CallValues;
+}
+
+/** A program or library in memory. `file` is an ELF or PE file with its symbols, whose addresses are off by `bias`. */
+export interface Image {
+  readonly name: string;
+  readonly base: bigint;
+  readonly size: bigint;
+  readonly bias: bigint;
+  readonly file: Uint8Array;
+}
+
+export interface Outcome {
+  readonly kind: 'exit' | 'fault' | 'limit' | 'input-ended' | 'interrupted';
+  /** reski's exit status. */
+  readonly status: number;
+  /** Why, where the status does not say it all. Fronts add place, moment and call stack for a fault. */
+  readonly message?: string;
+}
+
+/** Every change made through this interface is recorded as an effect, and replay applies just those. */
+export interface Guest {
+  readonly moment: number;
+  /** Nanoseconds since the start. */
+  readonly ticks: bigint;
+
+  /**
+   * Names: `r8`, `r32` (in the current frame), `r8.nat`, `f2` (82 bits), `p6`, `pr`, `b0`, `ar.pfs` and the other
+   * application registers, `cfm`, `psr`, `psr.be`, and `ip`, which is the bundle's address plus 4 times the slot.
+   * `ar.bsp` cannot be set; setting `ar.bspstore` moves the backing store as the instruction does. Setting `cfm`
+   * resizes the frame in place, spilling as `alloc` would.
+   */
+  register(name: string): bigint;
+  setRegister(name: string, value: bigint): void;
+  /** Moves `ip` past the current instruction. */
+  skip(): void;
+
+  /** These throw a Fault, having changed nothing, unless the guest itself could make the whole access. */
+  read(address: bigint, length: number): Uint8Array;
+  write(address: bigint, bytes: Uint8Array): void;
+  /** Ranges are whole 4 KiB pages. `map` replaces what was there with zeros, then `contents` at its start. */
+  map(address: bigint, length: bigint, permissions: number, contents?: Uint8Array): void;
+  protect(address: bigint, length: bigint, permissions: number): void;
+  unmap(address: bigint, length: bigint): void;
+
+  /** Jumps ahead in time. */
+  idle(ticks: bigint): void;
+  print(stream: Stream, bytes: Uint8Array): void;
+  /** A line from reski itself, for standard error. Not recorded. */
+  warn(message: string): void;
+
+  /**
+   * Calls nest, and one may stay open across callbacks into the guest. Ending a call also ends, with no result, those
+   * still open inside it. `args` and `result` are evaluated at once, but only if someone is listening.
+   */
+  beginCall(name: string, args: () => CallValues): number;
+  endCall(call: number, result: () => CallResult): void;
+  /** Publishes state for the debugger to show at any later moment, such as a handle. `null` withdraws it. */
+  note(topic: string, key: string, value: Plain): void;
+  addImage(image: Image): void;
+  removeImage(base: bigint): void;
+
+  end(outcome: Outcome): void;
+}
+
+/**
+ * - `handled`: the event took the place of the instruction, and counts as one. `ip` is wherever the handler left it.
+ * - `blocked`: the same, if the handler changed anything; but the terminal said `later`, so the run pauses.
+ * - `unhandled`: the run ends with this fault, at this instruction.
+ */
+export type TrapResult = 'handled' | 'blocked' | 'unhandled';
+
+/** It must be deterministic: given the same answers from its Host, it makes the same effects. */
+export interface Environment {
+  /** Loads the program and sets the first registers, at moment 0. Throws a ReskiError for a bad program. */
+  start(): void;
+  /** Called for every fault and `break`, with `ip` at the instruction. A Fault that it throws ends the run. */
+  trap(fault: Fault): TrapResult;
+  /** When `ticks` reaches this, `interrupt` is called between two instructions. It must move the deadline on. */
+  readonly deadline: bigint | undefined;
+  interrupt(): void;
+  /** Called once, however the run ends. */
+  close(): void;
+}

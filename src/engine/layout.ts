@@ -1,0 +1,100 @@
+/**
+ * Where the machine's state lies in the WebAssembly memory that the interpreter and translated code share.
+ *
+ *   cells | floating registers | ALAT | stacked registers | call stack | TLBs | jump cache | page frames ...
+ */
+
+/** The byte offset of one 64-bit word of state. A cell that holds a flag holds 0 or 1. */
+export type Cell = number;
+
+let next = 0;
+function reserve(bytes: number): number {
+  const start = next;
+  next += bytes;
+  return start;
+}
+const cell = (): Cell => reserve(8);
+function cells(count: number): (index: number) => Cell {
+  const start = reserve(8 * count);
+  return (index) => start + 8 * index;
+}
+
+export const FIRST_STACKED = 32;
+export const FIRST_ROTATING_PR = 16;
+export const FIRST_ROTATING_FR = 32;
+
+export const grCell = cells(FIRST_STACKED);
+export const natCell = cells(FIRST_STACKED);
+export const prCell = cells(FIRST_ROTATING_PR);
+export const brCell = cells(8);
+export const arCell = cells(128);
+/** Never read: a write to a floating register is announced here, by physical number, for watchers and the index. */
+export const frMark = cells(128);
+/** Likewise for any stacked register. */
+export const STACKED_MARK = cell();
+/** p16 to p63 in physical order, from bit 0. */
+export const ROTATING_PRS = cell();
+export const CFM = cell();
+export const PSR = cell();
+
+/** Addresses in the stack buffer of r32 and of the oldest register not yet spilled. */
+export const FRAME = cell();
+export const OLDEST = cell();
+/** Added to an address in the stack buffer, gives its position: 16 times its index in the backing store. */
+export const POSITION_BIAS = cell();
+/** The lowest position that r32 has had since the recorder last looked. */
+export const LOWEST_POSITION = cell();
+/** The position of the stacked register being watched. */
+export const WATCHED_POSITION = cell();
+export const CALL_DEPTH = cell();
+
+/** How translated code says where it stopped. */
+export const EXIT_ADDRESS = cell();
+export const EXIT_SITE = cell();
+export const CELLS_END = next;
+
+/** In physical order: the significand, then sign and exponent as bit 17 and bits 16 to 0. */
+export const FR_SIZE = 16;
+export const FRS = reserve(128 * FR_SIZE);
+
+/** An entry has a register tag, and the first and the past-the-end address loaded. An empty one is all zeros. */
+export const ALAT_ENTRIES = 32;
+export const ALAT_ENTRY = { tag: 0, start: 8, end: 16, size: 32 } as const;
+export const ALAT = reserve(ALAT_ENTRIES * ALAT_ENTRY.size);
+/** A word for each 16 bytes of a page, with a bit for each entry that may lie there. */
+export const ALAT_FILTER_SLOTS = 256;
+export const ALAT_FILTER = reserve(ALAT_FILTER_SLOTS * 4);
+
+/**
+ * The physical stacked registers are a window that slides along this buffer, so a frame never wraps around. An entry
+ * is the value, then the NaT bit. Everything above the window is zero.
+ */
+export const PHYSICAL_STACKED = 96;
+export const STACKED_SIZE = 16;
+export const STACKED_NAT = 8;
+export const STACK_BUFFER_SIZE = 2048 * STACKED_SIZE;
+export const STACK_BUFFER = reserve(STACK_BUFFER_SIZE);
+
+/** A ring of the calls not yet returned from: the return address, and the position of the callee's r32. */
+export const CALL_ENTRIES = 1 << 16;
+export const CALL_ENTRY = { returnAddress: 0, position: 8, size: 16 } as const;
+export const CALL_STACK = reserve(CALL_ENTRIES * CALL_ENTRY.size);
+
+/** An entry has the complement of a page's address, so that zeros match nothing, and what to add to reach its frame. */
+export const TLB_ENTRIES = 1 << 14;
+export const TLB_ENTRY = { tag: 0, addend: 8, size: 16 } as const;
+export const READ_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
+export const WRITE_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
+
+/** An entry has the complement of a bundle's address, and the table index and entry number of its translation. */
+export const JUMP_ENTRIES = 1 << 15;
+export const JUMP_ENTRY = { tag: 0, region: 8, entry: 12, size: 16 } as const;
+export const JUMP_CACHE = reserve(JUMP_ENTRIES * JUMP_ENTRY.size);
+
+export const PAGE_SIZE = 4096;
+export const FRAMES = Math.ceil(next / PAGE_SIZE) * PAGE_SIZE;
+/**
+ * While recording, each byte of a frame has a mark this far on, set when it is written. The odd distance keeps a
+ * store to a mark from aliasing, in the host's store buffer, with a load of the byte itself.
+ */
+export const MARK_DISTANCE = PAGE_SIZE + 1088;

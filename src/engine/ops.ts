@@ -1,0 +1,117 @@
+/**
+ * The operations in which each instruction's meaning is written, once. The interpreter evaluates them on the spot;
+ * the translator turns them into WebAssembly.
+ *
+ * One rule makes faults precise: an instruction does everything that can fault before it changes any state.
+ * Translated code then handles every hard case alike, by handing the whole instruction back to the interpreter.
+ */
+import type { FaultKind } from './fault.ts';
+import type { Instruction } from './isa/instruction.ts';
+import type { Cell } from './layout.ts';
+
+/** An unsigned 64-bit value: a constant, or one known only when translated code runs. */
+export type Word = bigint | { readonly type: 'word' };
+export type Flag = boolean | { readonly type: 'flag' };
+export type Size = 1 | 2 | 4 | 8;
+
+export interface Variable {
+  get(): Word;
+  set(value: Word): void;
+}
+
+/** Code shared between instructions. It may use everything but stacked registers by number, and `jump`. */
+export interface Routine {
+  readonly parameters: number;
+  readonly results: number;
+  body(o: Ops, ...args: Word[]): readonly Word[];
+}
+
+/** An instruction's meaning, for when its qualifying predicate is true. */
+export type Meaning = (o: Ops, i: Instruction) => void;
+/** A meaning in plain TypeScript. It may throw a Fault. */
+export type PlainMeaning = (o: Concrete, i: Instruction) => void;
+
+export interface Ops {
+  add(a: Word, b: Word): Word;
+  sub(a: Word, b: Word): Word;
+  mul(a: Word, b: Word): Word;
+  /** Unsigned, by a divisor that is not zero. */
+  div(a: Word, b: Word): Word;
+  and(a: Word, b: Word): Word;
+  or(a: Word, b: Word): Word;
+  xor(a: Word, b: Word): Word;
+  /** Shift counts are taken modulo 64. */
+  shl(a: Word, count: Word): Word;
+  shr(a: Word, count: Word): Word;
+  sar(a: Word, count: Word): Word;
+  clz(a: Word): Word;
+  ctz(a: Word): Word;
+  popcnt(a: Word): Word;
+
+  eq(a: Word, b: Word): Flag;
+  ne(a: Word, b: Word): Flag;
+  lt(a: Word, b: Word): Flag;
+  ltu(a: Word, b: Word): Flag;
+  not(a: Flag): Flag;
+  both(a: Flag, b: Flag): Flag;
+  either(a: Flag, b: Flag): Flag;
+  select(condition: Flag, a: Word, b: Word): Word;
+  /** 1 or 0. */
+  word(a: Flag): Word;
+
+  get(cell: Cell): Word;
+  set(cell: Cell, value: Word): void;
+  getFlag(cell: Cell): Flag;
+  setFlag(cell: Cell, value: Flag): void;
+  /** Machine state outside the cells, at a computed place. */
+  peek(base: number, offset: Word, size: Size): Word;
+  poke(base: number, offset: Word, size: Size, value: Word): void;
+  /** Announces that one of the marks from `first` to `last`, the one at `actual`, is being written. */
+  mark(first: Cell, last: Cell, actual: Word): void;
+
+  gr(r: number): Word;
+  nat(r: number): Flag;
+  /** Faults if `r` is r0 or outside the frame. `setGr` does this too; call it first when other changes come earlier. */
+  checkTarget(r: number): void;
+  /** Like `checkTarget`, to be called before any change when `nat` may be true with no NaT among the inputs. */
+  checkNat(nat: Flag): void;
+  setGr(r: number, value: Word, nat: Flag): void;
+  /** PSR.be, which translated code is specialised for. */
+  readonly bigEndian: boolean;
+
+  /** Guest memory, little-endian. These can fault. */
+  load(address: Word, size: Size): Word;
+  store(address: Word, size: Size, value: Word): void;
+  /** Faults as the access would, and does nothing else. */
+  probe(address: Word, size: Size, access: 'read' | 'write'): void;
+  /** Whether a load would not fault. */
+  readable(address: Word, size: Size): Flag;
+
+  /** Words made inside a body do not outlive it: pass them out through a variable. */
+  when(condition: Flag, then: () => void, otherwise?: () => void): void;
+  while(condition: () => Flag, body: () => void): void;
+  variable(initial: Word): Variable;
+  invoke(routine: Routine, ...args: Word[]): readonly Word[];
+  faultIf(condition: Flag, kind: FaultKind, address?: Word): void;
+  /** Ends the instruction with a branch. `returning` says that the target is not worth remembering. */
+  jump(target: Word, returning?: boolean): void;
+
+  /**
+   * Runs a plain meaning, from translated code too. Translated code tries `fast` first, which either does exactly the
+   * same and gives true, or changes nothing and gives false.
+   */
+  plain(meaning: PlainMeaning, i: Instruction, fast?: (o: Ops, i: Instruction) => Flag): void;
+  /** Runs a plain meaning outside translated code: for one that reads the time, or changes what code assumes. */
+  interpret(meaning: PlainMeaning, i: Instruction): void;
+}
+
+type Evaluated<T> = T extends Word ? bigint : T extends Flag ? boolean : T;
+type Evaluating = {
+  [K in keyof Ops]: Ops[K] extends (...args: infer A) => infer R ? (...args: A) => Evaluated<R> : Ops[K];
+};
+
+/** The operations as a plain meaning sees them: every result is a bigint or a boolean. */
+export interface Concrete extends Evaluating {
+  /** The number of instructions executed before this one. */
+  readonly moment: number;
+}

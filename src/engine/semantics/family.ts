@@ -1,0 +1,20 @@
+import type { Form } from '../isa/instruction.ts';
+import type { Meaning } from '../ops.ts';
+
+export interface Semantics {
+  readonly meaning: Meaning;
+  /** What happens when the qualifying predicate is false, for the few forms that do something. */
+  readonly otherwise?: Meaning;
+}
+
+/** Instructions by name. An entry looks at a form's completers and format once, and gives its meaning. */
+export type Family = Record<string, (form: Form) => Meaning | Semantics>;
+
+export const has = (form: Form, completer: string): boolean => form.completers.includes(completer);
+
+/** The digits in a name such as `ld8` or `padd2`. */
+export const sizeIn = (form: Form): number => Number(/\d+/.exec(form.name)?.[0]);
+
+/** One entry for several names. */
+export const named = (names: string, entry: Family[string]): Family =>
+  Object.fromEntries(names.split(' ').map((name) => [name, entry]));

@@ -1,0 +1,87 @@
+/**
+ * All that the firmware and the system calls may learn of, or do to, the world outside. Every method is synchronous,
+ * and takes and gives plain data, so that the recorder can keep the answers and give them again.
+ */
+
+/** How a file operation fails: `ENOENT`, `EACCES` and so on. */
+export interface Failure {
+  readonly error: string;
+}
+
+export const failed = (result: unknown): result is Failure =>
+  typeof result === 'object' && result !== null && 'error' in result;
+
+export interface FileStatus {
+  /** Type and permission bits, as in `st_mode`. */
+  readonly mode: number;
+  readonly size: number;
+  readonly device: bigint;
+  readonly inode: bigint;
+  readonly links: number;
+  readonly uid: number;
+  readonly gid: number;
+  /** Nanoseconds since 1970. */
+  readonly accessed: bigint;
+  readonly modified: bigint;
+  readonly changed: bigint;
+}
+
+export type OpenFlag = 'read' | 'write' | 'create' | 'exclusive' | 'truncate' | 'append' | 'nofollow';
+
+export interface Files {
+  stat(path: string): FileStatus | Failure;
+  lstat(path: string): FileStatus | Failure;
+  realpath(path: string): string | Failure;
+  readlink(path: string): string | Failure;
+  /** Sorted, without `.` and `..`. */
+  list(path: string): string[] | Failure;
+  readFile(path: string): Uint8Array | Failure;
+  /** Replaces the file in one step, so that a crash leaves the old contents or the new. */
+  writeFile(path: string, bytes: Uint8Array): null | Failure;
+  access(path: string, mode: number): null | Failure;
+  mkdir(path: string, mode: number): null | Failure;
+  rmdir(path: string): null | Failure;
+  unlink(path: string): null | Failure;
+  rename(from: string, to: string): null | Failure;
+  link(existing: string, path: string): null | Failure;
+  symlink(target: string, path: string): null | Failure;
+  chmod(path: string, mode: number): null | Failure;
+  utimes(path: string, accessed: bigint, modified: bigint): null | Failure;
+
+  open(path: string, flags: readonly OpenFlag[], mode: number): number | Failure;
+  close(file: number): null | Failure;
+  fstat(file: number): FileStatus | Failure;
+  /** A position of `null` is for what cannot seek. */
+  read(file: number, length: number, position: number | null): Uint8Array | Failure;
+  write(file: number, bytes: Uint8Array, position: number | null): number | Failure;
+  truncate(file: number, length: number): null | Failure;
+}
+
+export interface TerminalInfo {
+  /** Whether a person is at the keyboard and the screen. */
+  readonly input: boolean;
+  readonly output: boolean;
+  readonly columns: number;
+  readonly rows: number;
+}
+
+export interface Terminal {
+  info(): TerminalInfo;
+  /** Up to `limit` of the bytes typed so far. Never waits. */
+  read(limit: number): Uint8Array;
+  /**
+   * Says that the guest has nothing to do until there is input or `ticks` have passed (`null`: no limit). Piped input
+   * is typed only now: one `line`, or in `bulk` as much as there is. With `none`, input does not end the wait.
+   *
+   * Gives the ticks that passed, which is less than asked when there is input to read. Gives `ended` when there is no
+   * limit and input never will come. Gives `later` when it cannot say yet: pause the run, and ask the same again.
+   */
+  wait(input: 'none' | 'line' | 'bulk', ticks: bigint | null): bigint | 'ended' | 'later';
+  /** In raw mode, keys come one by one and are not echoed; otherwise a person's input comes as edited lines. */
+  setRaw(raw: boolean): null;
+}
+
+export interface Host {
+  readonly files: Files;
+  readonly terminal: Terminal;
+}

@@ -1,0 +1,23 @@
+/** How a program is started. Together with the Host's answers, this decides the whole run. */
+export interface Launch {
+  /** The program's path as the user gave it, and what follows it. */
+  readonly program: string;
+  readonly args: readonly string[];
+  /** Absolute. Every other path here is either absolute or relative to it. */
+  readonly directory: string;
+  /** `NAME=value` strings, for a Linux program. */
+  readonly environment: readonly string[];
+  /** The time at moment 0, in milliseconds since 1970. It also seeds the guest's randomness. */
+  readonly clock: number;
+  /** A file of symbols for the program. */
+  readonly symbols?: string;
+  readonly sysroot?: string;
+  /** Folders to offer as EFI volumes. With none, the program's own folder is one. */
+  readonly volumes: readonly string[];
+  readonly disks: readonly string[];
+  /** Whether EFI writes reach the host. */
+  readonly write: boolean;
+  readonly nvram?: string;
+  /** The EFI machine's memory, in bytes. */
+  readonly memory?: number;
+}

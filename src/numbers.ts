@@ -1,0 +1,11 @@
+export const u64 = (value: bigint): bigint => BigInt.asUintN(64, value);
+export const s64 = (value: bigint): bigint => BigInt.asIntN(64, value);
+
+/** A mask of the low `length` bits. */
+export const ones = (length: number): bigint => (1n << BigInt(length)) - 1n;
+
+export const hex = (value: bigint | number): string => `0x${value.toString(16)}`;
+
+/** Rounds to a multiple of `unit`, a power of two. */
+export const alignDown = (value: bigint, unit: bigint): bigint => value & -unit;
+export const alignUp = (value: bigint, unit: bigint): bigint => (value + unit - 1n) & -unit;
