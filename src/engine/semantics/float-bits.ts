@@ -1,0 +1,171 @@
+/** Floating-point instructions that only rearrange or test bits, and so never touch the status register. */
+import { ones, u64 } from '../../numbers.ts';
+import {
+  EXPONENT,
+  fromDouble,
+  fromInteger,
+  fromSingle,
+  INTEGER_BIT,
+  INTEGER_EXPONENT,
+  SIGN,
+  toDouble,
+  toSingle,
+} from '../float/formats.ts';
+import { highProduct } from '../float/product.ts';
+import type { Form, Instruction } from '../isa/instruction.ts';
+import type { Flag, Meaning, Ops, Word } from '../ops.ts';
+import { type Family, has, type Semantics } from './family.ts';
+import { anySet, type Float, fr, isNatVal, NATVAL, setFr, setPr } from './operands.ts';
+
+const LOW = ones(32);
+const HIGH = LOW << 32n;
+const LOW_SIGN = 1n << 31n;
+const HIGH_SIGN = 1n << 63n;
+const PAIR_SIGNS = HIGH_SIGN | LOW_SIGN;
+const PAIR_SIGNS_AND_EXPONENTS = 0xff800000_ff800000n;
+
+function setFrOrNatVal(o: Ops, f: number, value: Float, nat: Flag): void {
+  setFr(o, f, {
+    significand: o.select(nat, NATVAL.significand, value.significand),
+    signExponent: o.select(nat, NATVAL.signExponent, value.signExponent),
+  });
+}
+
+const merge = (o: Ops, mask: Word, a: Word, b: Word): Word => o.xor(b, o.and(o.xor(a, b), mask));
+
+function binary(compute: (o: Ops, a: Float, b: Float) => Float): Meaning {
+  return (o, i) => {
+    const [a, b] = [fr(o, i.f2), fr(o, i.f3)];
+    setFrOrNatVal(o, i.f1, compute(o, a, b), o.either(isNatVal(o, a), isNatVal(o, b)));
+  };
+}
+
+function onSignificands(compute: (o: Ops, a: Word, b: Word) => Word): Meaning {
+  return binary((o, a, b) => fromInteger(o, compute(o, a.significand, b.significand)));
+}
+
+/** `compute` takes the significands of f3, f4 and f2, in the assembler's order. */
+function ternary(compute: (o: Ops, a: Word, b: Word, c: Word) => Word): Meaning {
+  return (o, i) => {
+    const [a, b, c] = [fr(o, i.f3), fr(o, i.f4), fr(o, i.f2)];
+    const nat = o.either(o.either(isNatVal(o, a), isNatVal(o, b)), isNatVal(o, c));
+    setFrOrNatVal(o, i.f1, fromInteger(o, compute(o, a.significand, b.significand, c.significand)), nat);
+  };
+}
+
+function fmerge(form: Form): Meaning {
+  const taken = has(form, 'se') ? SIGN | EXPONENT : SIGN;
+  const flipped = has(form, 'ns') ? SIGN : 0n;
+  const general = binary((o, a, b) => ({
+    significand: b.significand,
+    signExponent: merge(o, taken, o.xor(a.signExponent, flipped), b.signExponent),
+  }));
+  // With one register twice, this is the move between floating registers.
+  return (o, i) => (i.f2 === i.f3 && !flipped ? setFr(o, i.f1, fr(o, i.f3)) : general(o, i));
+}
+
+function xma(form: Form): Meaning {
+  if (has(form, 'l')) return ternary((o, a, b, c) => o.add(o.mul(a, b), c));
+  const signed = has(form, 'h');
+  return ternary((o, a, b, c) => {
+    const high = o.add(highProduct(o, a, b), o.word(o.ltu(o.add(o.mul(a, b), c), c)));
+    return signed ? o.sub(high, o.add(o.and(o.sar(a, 63n), b), o.and(o.sar(b, 63n), a))) : high;
+  });
+}
+
+/** `fcvt.xf` */
+export function convertFromSigned(o: Ops, i: Instruction): void {
+  const source = fr(o, i.f2);
+  const negative = o.sar(source.significand, 63n);
+  const magnitude = o.sub(o.xor(source.significand, negative), negative);
+  const zeros = o.clz(magnitude);
+  const signExponent = o.select(o.eq(magnitude, 0n), 0n, o.or(o.and(negative, SIGN), o.sub(INTEGER_EXPONENT, zeros)));
+  setFrOrNatVal(o, i.f1, { significand: o.shl(magnitude, zeros), signExponent }, isNatVal(o, source));
+}
+
+/** A compare's frame: its two predicates must differ, and `.unc` clears them even when it is predicated off. */
+export function comparison(form: Form, compare: Meaning): Semantics {
+  const check = (o: Ops, i: Instruction): void => o.faultIf(i.p1 === i.p2, 'illegalOperation');
+  const meaning: Meaning = (o, i) => {
+    check(o, i);
+    compare(o, i);
+  };
+  const otherwise: Meaning = (o, i) => {
+    check(o, i);
+    setPr(o, i.p1, false);
+    setPr(o, i.p2, false);
+  };
+  return has(form, 'unc') ? { meaning, otherwise } : { meaning };
+}
+
+const CLASS = { pos: 1n, neg: 2n, zero: 4n, unorm: 8n, norm: 16n, inf: 32n, snan: 64n, qnan: 128n, nat: 256n };
+
+function fclass(o: Ops, i: Instruction): void {
+  const value = fr(o, i.f2);
+  const { significand } = value;
+  const exponent = o.and(value.signExponent, EXPONENT);
+  const integerBit = o.lt(significand, 0n);
+  const nat = isNatVal(o, value);
+  const sign = o.select(anySet(o, value.signExponent, SIGN), CLASS.neg, CLASS.pos);
+  const nan = o.select(o.lt(o.shl(significand, 1n), 0n), CLASS.qnan, CLASS.snan);
+  const special = o.select(integerBit, o.select(o.eq(significand, INTEGER_BIT), CLASS.inf, nan), 0n);
+  const lowest = o.select(o.eq(significand, 0n), CLASS.zero, CLASS.unorm);
+  const finite = o.select(o.eq(exponent, 0n), lowest, o.select(integerBit, CLASS.norm, CLASS.unorm));
+  const kind = o.and(o.select(nat, CLASS.nat, o.select(o.eq(exponent, EXPONENT), special, finite)), i.imm);
+  const signless = anySet(o, kind, CLASS.nat | CLASS.qnan | CLASS.snan);
+  const member = o.either(signless, o.both(o.ne(kind, 0n), anySet(o, sign, i.imm)));
+  setPr(o, i.p1, member);
+  setPr(o, i.p2, o.both(o.not(member), o.not(nat)));
+}
+
+const TRANSFERS: Record<string, { from(o: Ops, bits: Word): Float; to(o: Ops, value: Float): Word }> = {
+  s: { from: fromSingle, to: toSingle },
+  d: { from: fromDouble, to: toDouble },
+  sig: { from: fromInteger, to: (_, value) => value.significand },
+  exp: {
+    from: (o, bits) => ({ significand: INTEGER_BIT, signExponent: o.and(bits, SIGN | EXPONENT) }),
+    to: (_, value) => value.signExponent,
+  },
+};
+
+export const floatBits: Family = {
+  setf: (form) => {
+    const { from } = TRANSFERS[form.completers[0]];
+    return (o, i) => setFrOrNatVal(o, i.f1, from(o, o.gr(i.r2)), o.nat(i.r2));
+  },
+  getf: (form) => {
+    const { to } = TRANSFERS[form.completers[0]];
+    return (o, i) => {
+      const value = fr(o, i.f2);
+      const nat = isNatVal(o, value);
+      o.checkNat(nat);
+      o.setGr(i.r1, to(o, value), nat);
+    };
+  },
+  fmerge,
+  xma,
+  fclass: (form) => comparison(form, fclass),
+  fselect: () => ternary((o, a, b, mask) => merge(o, mask, a, b)),
+  fand: () => onSignificands((o, a, b) => o.and(a, b)),
+  fandcm: () => onSignificands((o, a, b) => o.and(a, o.xor(b, u64(-1n)))),
+  for: () => onSignificands((o, a, b) => o.or(a, b)),
+  fxor: () => onSignificands((o, a, b) => o.xor(a, b)),
+  fpack: () => binary((o, a, b) => fromInteger(o, o.or(o.shl(toSingle(o, a), 32n), toSingle(o, b)))),
+  fpmerge: (form) => {
+    const taken = has(form, 'se') ? PAIR_SIGNS_AND_EXPONENTS : PAIR_SIGNS;
+    const flipped = has(form, 'ns') ? PAIR_SIGNS : 0n;
+    return onSignificands((o, a, b) => merge(o, taken, o.xor(a, flipped), b));
+  },
+  fmix: (form) => {
+    const [aMoves, bMoves] = [has(form, 'r') ? 32n : 0n, has(form, 'l') ? 32n : 0n];
+    return onSignificands((o, a, b) => merge(o, HIGH, o.shl(a, aMoves), o.shr(b, bMoves)));
+  },
+  fsxt: (form) => {
+    const [aMoves, bMoves] = has(form, 'r') ? [32n, 0n] : [0n, 32n];
+    return onSignificands((o, a, b) => merge(o, HIGH, o.sar(o.shl(a, aMoves), 63n), o.shr(b, bMoves)));
+  },
+  fswap: (form) => {
+    const flipped = (has(form, 'nl') ? HIGH_SIGN : 0n) | (has(form, 'nr') ? LOW_SIGN : 0n);
+    return onSignificands((o, a, b) => o.xor(o.or(o.shl(b, 32n), o.shr(a, 32n)), flipped));
+  },
+};
