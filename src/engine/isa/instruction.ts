@@ -59,6 +59,8 @@ export interface Instruction extends Readonly<Operands> {
   readonly slot: number;
   /** Whether an instruction group ends after it. */
   readonly stop: boolean;
+  /** The 41 bits of its slot, which also hold its hints. For a long instruction, those of the X slot. */
+  readonly bits: number;
 }
 
 export interface Bundle {

@@ -1,0 +1,83 @@
+/** Encodings for the I unit, and the A-type ones that it shares with the M unit. */
+import type { Pattern } from './formats.ts';
+
+const SATURATION = '{x2b:|.sss|.uuu|.uus}';
+const TEST = (name: string, format: 'I16' | 'I17' | 'I30', values: string): Pattern[] => [
+  [format, 5, `${name}.z{c:|.unc}`, values],
+  [format, 5, `${name}{c:.z|.nz}{t+1:.and|.or|.or.andcm}`, values],
+];
+
+const compares = (opcode: number, relation: string, parallel: string): Pattern[] => [
+  ['A6', opcode, `{x2:cmp|cmp4}.${relation}{c:|.unc}`],
+  ['A6', opcode, `{x2:cmp|cmp4}{c:.eq|.ne}.${parallel}`, 'ta=1'],
+  ['A7', opcode, `{x2:cmp|cmp4}{c:.gt|.le}.${parallel}`, 'tb=1'],
+  ['A7', opcode, `{x2:cmp|cmp4}{c:.ge|.lt}.${parallel}`, 'tb=1 ta=1'],
+  ['A8', opcode, `{x2+2:cmp|cmp4}.${relation}{c:|.unc}`],
+  ['A8', opcode, `{x2+2:cmp|cmp4}{c:.eq|.ne}.${parallel}`, 'ta=1'],
+];
+
+export const A_PATTERNS: readonly Pattern[] = [
+  ['A1', 8, 'add'],
+  ['A1', 8, 'add', 'x2b=1', 'r1=r2,r3,one'],
+  ['A1', 8, 'sub', 'x4=1 x2b=1'],
+  ['A1', 8, 'sub', 'x4=1', 'r1=r2,r3,one'],
+  ['A1', 8, 'addp4', 'x4=2'],
+  ['A1', 8, '{x2b:and|andcm|or|xor}', 'x4=3'],
+  ['A2', 8, '{x4+4:shladd|-|shladdp4}'],
+  ['A3', 8, 'sub', 'x4=9 x2b=1'],
+  ['A3', 8, '{x2b:and|andcm|or|xor}', 'x4=b'],
+  ['A4', 8, '{x2a+2:adds|addp4}'],
+  ['A5', 9, 'addl'],
+  ...compares(0xc, 'lt', 'and'),
+  ...compares(0xd, 'ltu', 'or'),
+  ...compares(0xe, 'eq', 'or.andcm'),
+  ['A9', 8, `{x4:padd|psub}{z:1|2}${SATURATION}`, 'x2a=1'],
+  ['A9', 8, '{x4:padd4|psub4}', 'x2a=1 z=2'],
+  ['A9', 8, 'pavg{z:1|2}{x2b+2:|.raz}', 'x2a=1 x4=2'],
+  ['A9', 8, 'pavgsub{z:1|2}', 'x2a=1 x4=3 x2b=2'],
+  ['A9', 8, 'pcmp{z:1|2|4}{x2b:.eq|.gt}', 'x2a=1 x4=9'],
+  ['A10', 8, '{x4+4:pshladd2|-|pshradd2}', 'x2a=1 z=1'],
+];
+
+export const I_PATTERNS: readonly Pattern[] = [
+  ['I1', 7, 'pmpyshr2{x2b+1:.u|-|}', 'z=1'],
+  ['I2', 7, 'pmpy2{x2b+1:.r|-|.l}', 'z=1 x2a=2 x2c=3'],
+  ['I2', 7, '{x2b+1:mpy4|-|mpyshl4}', 'z=2 x2c=3'],
+  ['I2', 7, 'mix{z:1|2|4}{x2b:.r|-|.l}', 'x2a=2 x2c=2'],
+  ['I2', 7, 'pack2.uss', 'z=1 x2a=2'],
+  ['I2', 7, 'pack{z+1:2|4}.sss', 'x2a=2 x2b=2'],
+  ['I2', 7, 'unpack{z:1|2|4}{x2b:.h|-|.l}', 'x2a=2 x2c=1'],
+  ['I2', 7, '{x2c:pmin1|pmax1}.u', 'x2a=2 x2b=1'],
+  ['I2', 7, '{x2c:pmin2|pmax2}', 'z=1 x2a=2 x2b=3'],
+  ['I2', 7, 'psad1', 'x2a=2 x2b=3 x2c=2'],
+  ['I3', 7, 'mux1', 'x2a=3 x2b=2 x2c=2'],
+  ['I4', 7, 'mux2', 'z=1 x2a=3 x2b=2 x2c=2'],
+  ['I5', 7, '{z+1:pshr2|pshr4|shr}{x2b:.u|-|}'],
+  ['I6', 7, '{z+1:pshr2|pshr4}{x2b+1:.u|-|}', 'x2a=1'],
+  ['I7', 7, '{z+1:pshl2|pshl4|shl}', 'x2c=1'],
+  ['I8', 7, '{z+1:pshl2|pshl4}', 'x2a=3 x2b=1 x2c=1'],
+  ['I9', 7, '{x2c+2:popcnt|clz}', 'z=1 x2a=1 x2b=1'],
+  ['I10', 5, 'shrp', 'x2=3'],
+  ['I11', 5, 'extr{y:.u|}', 'x2=1'],
+  ['I12', 5, 'dep.z', 'x2=1 x=1'],
+  ['I13', 5, 'dep.z', 'x2=1 x=1 y=1'],
+  ['I14', 5, 'dep', 'x2=3 x=1'],
+  ['I15', 4, 'dep'],
+  ...TEST('tbit', 'I16', ''),
+  ...TEST('tnat', 'I17', 'y=1'),
+  ...TEST('tf', 'I30', 'y=1 x=1'),
+  ['I18', 0, '{y:nop|hint}<.i>', 'x6=1'],
+  ['I19', 0, 'break<.i>'],
+  ['I20', 0, 'chk.s<.i>', 'x3=1'],
+  ['I21', 0, 'mov<x:|.ret><wh:.sptk||.dptk|-><ih:|.imp>', 'x3=7'],
+  ['I22', 0, 'mov', 'x6=31'],
+  ['I23', 0, 'mov', 'x3=3'],
+  ['I24', 0, 'mov', 'x3=2'],
+  ['I25', 0, 'mov[.ip]', 'x6=30'],
+  ['I25', 0, 'mov[.pr]', 'x6=33', 'r1=pr'],
+  ['I26', 0, 'mov<.i>', 'x6=2a'],
+  ['I27', 0, 'mov<.i>', 'x6=a'],
+  ['I28', 0, 'mov<.i>', 'x6=32'],
+  ['I29', 0, '{x6+10:zxt1|zxt2|zxt4|-|sxt1|sxt2|sxt4}'],
+  ['I29', 0, '{x6+18:czx1.l|czx2.l|-|-|czx1.r|czx2.r}'],
+];
