@@ -1,6 +1,6 @@
 import { u64 } from '../../numbers.ts';
 import { fieldOf } from '../fields.ts';
-import { bitsOf, findEncoding, gather, OPCODE } from './encodings.ts';
+import { bitsOf, findEncoding, OPCODE, shortValue } from './encodings.ts';
 import type { Bundle, Form, Instruction, Unit } from './instruction.ts';
 import { OPERANDS, type Operand, SLOT_BITS } from './table/operands.ts';
 import { TEMPLATE_BITS, TEMPLATES } from './templates.ts';
@@ -26,18 +26,6 @@ function blank(form: Form, unit: Unit, address: bigint, slot: number, stop: bool
     qp: 0, r1: 0, r2: 0, r3: 0, f1: 0, f2: 0, f3: 0, f4: 0, p1: 0, p2: 0, b1: 0, b2: 0, ar3: 0, cr3: 0,
     imm: 0n, pos: 0, len: 0, count: 0, sof: 0, sol: 0, sor: 0, amask: 0, omask: 0, target: 0n,
   };
-}
-
-function shortValue(operand: Operand, bits: number): number {
-  const { pieces } = operand;
-  let value = gather(bits, pieces);
-  if (operand.values) return operand.values[value];
-  if (operand.signed) {
-    let unused = 32;
-    for (const piece of pieces) unused -= piece[1];
-    value = (value << unused) >> unused;
-  }
-  return value * operand.scale + operand.bias;
 }
 
 /** Long operands fill all 64 bits or are unsigned, so none needs its sign extended. */

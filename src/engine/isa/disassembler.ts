@@ -1,10 +1,10 @@
 /** Instructions as GNU objdump writes them. */
 import { hex, s64, u64 } from '../../numbers.ts';
 import { AR } from '../fields.ts';
-import { type Encoding, findEncoding, gather, HINT, WORD } from './encodings.ts';
+import { type Encoding, findEncoding, gather, HINT, shortValue, WORD } from './encodings.ts';
 import type { Instruction } from './instruction.ts';
-import { type Spelling, spell } from './pseudo-ops.ts';
-import { OPERANDS } from './table/operands.ts';
+import { type Spelling, spell, UNKNOWN } from './pseudo-ops.ts';
+import { HINT_OPERANDS, OPERANDS } from './table/operands.ts';
 import { TEMPLATES } from './templates.ts';
 
 export type AddressText = (address: bigint) => string;
@@ -27,6 +27,7 @@ const HEXADECIMAL = /^(imm(21|24|44|62|64)|mask17|mhtype8|fclass9|.mask7)$/;
 
 function operandText(word: string, i: Instruction, addressText: AddressText): string {
   if (word === 'file') return i.form.completers[0];
+  if (HINT_OPERANDS[word]) return `${word === 'dahr3' ? 'dahr' : ''}${shortValue(HINT_OPERANDS[word], i.bits)}`;
   const operand = OPERANDS[word];
   if (!operand) return word;
   const { key } = operand;
@@ -39,19 +40,19 @@ function operandText(word: string, i: Instruction, addressText: AddressText): st
   return HEXADECIMAL.test(word) ? hex(i[key]) : String(s64(BigInt(i[key])));
 }
 
-/** Undefined if a hint has a reserved value. */
-function withHints({ mnemonic, fields, syntax }: Encoding, bits: number): Spelling | undefined {
+function withHints({ mnemonic, fields, syntax }: Encoding, bits: number): Spelling {
   const choose = (_: string, field: string | undefined, options: string): string =>
     field ? options.split('|')[gather(bits, fields[field])] : options;
-  const text = mnemonic.replace(HINT, choose);
-  return text.includes('-') ? undefined : { mnemonic: text, syntax };
+  return { mnemonic: mnemonic.replace(HINT, choose), syntax };
 }
 
 function spellingOf(i: Instruction): Spelling | undefined {
   const encoding = i.form.name === 'reserved' ? undefined : findEncoding(i.unit, i.bits);
-  const plain = encoding && withHints(encoding, i.bits);
-  return plain && spell(i, plain);
+  const spelling = encoding && spell(i, withHints(encoding, i.bits));
+  return spelling?.mnemonic.includes(UNKNOWN) ? undefined : spelling;
 }
+
+const rawText = (bits: number): string => `data8 ${bits ? '0x' : '00'}${bits.toString(16).padStart(9, '0')}`;
 
 /** The parts of an instruction's line, for laying out in columns. */
 export interface InstructionText {
@@ -63,8 +64,7 @@ export interface InstructionText {
 
 export function disassembleParts(i: Instruction, addressText: AddressText = hex): InstructionText {
   const spelling = spellingOf(i);
-  if (!spelling)
-    return { predicate: '', text: `data8 ${i.bits ? `0x${i.bits.toString(16).padStart(9, '0')}` : '00000000000'}` };
+  if (!spelling) return { predicate: '', text: rawText(i.bits) };
   const operands = spelling.syntax.replace(WORD, (word) => operandText(word, i, addressText));
   return {
     predicate: i.qp ? `(p${String(i.qp).padStart(2, '0')})` : '',

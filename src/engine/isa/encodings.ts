@@ -42,6 +42,19 @@ export function gather(slot: number, pieces: readonly Field[]): number {
   return value;
 }
 
+/** The value of an operand that lies in one slot. */
+export function shortValue(operand: Operand, bits: number): number {
+  const { pieces } = operand;
+  let value = gather(bits, pieces);
+  if (operand.values) return operand.values[value];
+  if (operand.signed) {
+    let unused = 32;
+    for (const piece of pieces) unused -= piece[1];
+    value = (value << unused) >> unused;
+  }
+  return value * operand.scale + operand.bias;
+}
+
 function extensionBits(value: number, pieces: readonly Field[]): number {
   let bits = 0;
   let rest = value;

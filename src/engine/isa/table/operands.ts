@@ -33,6 +33,7 @@ const relative = (key: keyof Operands, ...pieces: Field[]): Operand =>
   operand(key, pieces, { signed: true, scale: 16 });
 
 const s: Field = [36, 1];
+const imm4a: Field = [6, 4];
 const imm7a: Field = [6, 7];
 const imm7b: Field = [13, 7];
 const imm9d: Field = [27, 9];
@@ -107,4 +108,13 @@ export const OPERANDS: Readonly<Record<string, Operand>> = {
   // A tag is the distance to the branch that a prediction is about.
   tag13a: relative('imm', imm7a, [33, 2]),
   tag13b: relative('imm', [24, 9]),
+};
+
+/** Poulson's hints, in bits that earlier processors ignore or take as part of `hint`'s immediate. They are only printed. */
+export const HINT_OPERANDS: Readonly<Record<string, Operand>> = {
+  imm19: operand('imm', [imm4a, [12, 14], s]),
+  imm16: operand('imm', [imm4a, [12, 11], s]),
+  dahr3: plain('r3', 23, 3),
+  cnt6: plusOne('count', 6, 6),
+  stride5: operand('imm', [[13, 5]], { signed: true, scale: 64 }),
 };
