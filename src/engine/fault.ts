@@ -1,3 +1,5 @@
+import { hex } from '../numbers.ts';
+
 /** What can interrupt an instruction, with its name for people and the signal that Linux sends for it. */
 export const FAULTS = {
   break: { title: 'break instruction', signal: 5 },
@@ -36,4 +38,12 @@ export class Fault {
     readonly kind: FaultKind,
     readonly details: FaultDetails = {},
   ) {}
+}
+
+const ACCESSES: Record<Access, string> = { read: 'reading', write: 'writing', execute: 'executing' };
+
+export function describeFault({ kind, details: { address, access, code, what } }: Fault): string {
+  const place = address === undefined ? undefined : `${access ? ACCESSES[access] : 'at'} ${hex(address)}`;
+  const detail = what ?? place ?? (code === undefined ? undefined : `code ${hex(code)}`);
+  return FAULTS[kind].title + (detail ? `: ${detail}` : '');
 }

@@ -1,7 +1,7 @@
 /**
  * Where the machine's state lies in the WebAssembly memory that the interpreter and translated code share.
  *
- *   cells | floating registers | ALAT | stacked registers | call stack | TLBs | jump cache | page frames ...
+ *   cells | floating registers | ALAT | stacked registers | call stack | TLBs | jump cache | region marks | page frames ...
  */
 
 /** The byte offset of one 64-bit word of state. A cell that holds a flag holds 0 or 1. */
@@ -37,10 +37,13 @@ export const ROTATING_PRS = cell();
 export const CFM = cell();
 export const PSR = cell();
 
-/** Addresses in the stack buffer of r32 and of the oldest register not yet spilled. */
+/** Nanoseconds spent idle. The cell of `ar.itc` holds only what the guest has added to it. */
+export const IDLE = cell();
+
+/** Offsets in the stack buffer of r32 and of the oldest register not yet spilled. */
 export const FRAME = cell();
 export const OLDEST = cell();
-/** Added to an address in the stack buffer, gives its position: 16 times its index in the backing store. */
+/** Added to an offset in the stack buffer, gives its position: 16 times its index in the backing store. */
 export const POSITION_BIAS = cell();
 /** The lowest position that r32 has had since the recorder last looked. */
 export const LOWEST_POSITION = cell();
@@ -67,7 +70,7 @@ export const ALAT_FILTER = reserve(ALAT_FILTER_SLOTS * 4);
 
 /**
  * The physical stacked registers are a window that slides along this buffer, so a frame never wraps around. An entry
- * is the value, then the NaT bit. Everything above the window is zero.
+ * is the value, then the NaT bit. Everything outside the window is zero.
  */
 export const PHYSICAL_STACKED = 96;
 export const STACKED_SIZE = 16;
@@ -85,11 +88,19 @@ export const TLB_ENTRIES = 1 << 14;
 export const TLB_ENTRY = { tag: 0, addend: 8, size: 16 } as const;
 export const READ_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
 export const WRITE_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
+/** An entry's offset is the sum of the address shifted by each of these, so that regions do not collide. */
+export const TLB_SHIFTS = [8n, 46n] as const;
+export const TLB_MASK = (TLB_ENTRIES - 1) * TLB_ENTRY.size;
 
 /** An entry has the complement of a bundle's address, and the table index and entry number of its translation. */
 export const JUMP_ENTRIES = 1 << 15;
 export const JUMP_ENTRY = { tag: 0, region: 8, entry: 12, size: 16 } as const;
 export const JUMP_CACHE = reserve(JUMP_ENTRIES * JUMP_ENTRY.size);
+export const JUMP_MASK = (JUMP_ENTRIES - 1) * JUMP_ENTRY.size;
+
+/** While recording, a translated region sets its byte here when it runs. */
+export const MAX_REGIONS = 1 << 15;
+export const REGION_MARKS = reserve(MAX_REGIONS);
 
 export const PAGE_SIZE = 4096;
 export const FRAMES = Math.ceil(next / PAGE_SIZE) * PAGE_SIZE;
@@ -98,3 +109,5 @@ export const FRAMES = Math.ceil(next / PAGE_SIZE) * PAGE_SIZE;
  * store to a mark from aliasing, in the host's store buffer, with a load of the byte itself.
  */
 export const MARK_DISTANCE = PAGE_SIZE + 1088;
+/** The marks of eight written bytes. */
+export const WRITTEN = 0x0101010101010101n;

@@ -28,7 +28,7 @@ export interface Routine {
 
 /** An instruction's meaning, for when its qualifying predicate is true. */
 export type Meaning = (o: Ops, i: Instruction) => void;
-/** A meaning in plain TypeScript. It may throw a Fault. */
+/** A meaning in plain TypeScript. It may throw a Fault. Under `plain`, it must not touch memory or make a NaT. */
 export type PlainMeaning = (o: Concrete, i: Instruction) => void;
 
 export interface Ops {
@@ -93,7 +93,7 @@ export interface Ops {
   variable(initial: Word): Variable;
   invoke(routine: Routine, ...args: Word[]): readonly Word[];
   faultIf(condition: Flag, kind: FaultKind, address?: Word): void;
-  /** Ends the instruction with a branch. `returning` says that the target is not worth remembering. */
+  /** Takes a branch: the last thing that an instruction does. `returning` says that the target is not worth remembering. */
   jump(target: Word, returning?: boolean): void;
 
   /**
@@ -114,4 +114,6 @@ type Evaluating = {
 export interface Concrete extends Evaluating {
   /** The number of instructions executed before this one. */
   readonly moment: number;
+  /** The bundle's address plus 4 times the slot. Up to date only outside translated code. */
+  ip: bigint;
 }

@@ -1,0 +1,40 @@
+import { IDLE } from './layout.ts';
+import type { Machine } from './machine.ts';
+import { pageNumber } from './pages.ts';
+import { writeRegister } from './registers.ts';
+import { clearAlat } from './semantics/alat.ts';
+
+/** A change made to the machine from outside. These arrays are stored in traces as they are. */
+export type Effect =
+  | readonly [kind: 'register', name: string, value: bigint]
+  | readonly [kind: 'write', address: bigint, bytes: Uint8Array]
+  | readonly [kind: 'map' | 'protect', address: bigint, length: bigint, permissions: number]
+  | readonly [kind: 'unmap', address: bigint, length: bigint]
+  | readonly [kind: 'idle', ticks: bigint];
+
+export function applyEffect({ cpu, memory }: Machine, effect: Effect): void {
+  switch (effect[0]) {
+    case 'register':
+      writeRegister(cpu.concrete, effect[1], effect[2]);
+      return;
+    case 'idle':
+      cpu.set(IDLE, cpu.add(cpu.get(IDLE), effect[1]));
+      return;
+    case 'write':
+      memory.write(effect[1], effect[2], 'debug');
+      break;
+    case 'unmap':
+      memory.unmap(pageNumber(effect[1]), pageNumber(effect[1] + effect[2]));
+      break;
+    default:
+      memory[effect[0]](pageNumber(effect[1]), pageNumber(effect[1] + effect[2]), effect[3]);
+  }
+  cpu.invoke(clearAlat);
+}
+
+/** The memory whose contents an effect may change. */
+export function extentOf(effect: Effect): { start: bigint; end: bigint } | undefined {
+  if (effect[0] === 'write') return { start: effect[1], end: effect[1] + BigInt(effect[2].length) };
+  if (effect[0] === 'map' || effect[0] === 'unmap') return { start: effect[1], end: effect[1] + effect[2] };
+  return undefined;
+}

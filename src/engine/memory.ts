@@ -1,0 +1,301 @@
+import { u64 } from '../numbers.ts';
+import { type Access, Fault } from './fault.ts';
+import { EXECUTE, READ, WRITE } from './guest.ts';
+import { BUNDLE_SIZE } from './isa/instruction.ts';
+import { MARK_DISTANCE, PAGE_SIZE, READ_TLB, WRITE_TLB, WRITTEN } from './layout.ts';
+import { canonical, clip, type Mappings, mappingAt, replace } from './mappings.ts';
+import type { Size } from './ops.ts';
+import {
+  type MemoryChanges,
+  type MemorySnapshot,
+  type PageSource,
+  type PageVersion,
+  pageAddress,
+  pageNumber,
+  pageOffset,
+  takeMarks,
+  type WrittenPage,
+} from './pages.ts';
+import type { State } from './state.ts';
+import { Tlb } from './tlb.ts';
+import { type Watch, watchesAccess } from './watch.ts';
+
+/** `debug` is an access from outside the guest, which needs no permission. */
+type Purpose = Access | 'debug';
+
+// As on Linux/ia64, a page that allows anything can be read.
+const NEEDED: Record<Access, number> = { read: READ | WRITE | EXECUTE, write: WRITE, execute: EXECUTE };
+
+interface Page {
+  readonly number: number;
+  readonly address: bigint;
+  readonly frame: number;
+  permissions: number;
+  /** What it was loaded from or last copied to, unless it has been written since. */
+  origin: PageVersion | 'zeros' | 'modified';
+  /** The offsets of the bundles that have been decoded. */
+  readonly decoded: Set<number>;
+}
+
+/** The guest's address space. A page gets a frame when it is first touched. */
+export class Memory {
+  private mappings: Mappings = [];
+  private source: PageSource = () => undefined;
+  private readonly pages = new Map<number, Page>();
+  private readonly marked = new Set<Page>();
+  private readonly dropped = new Set<number>();
+  private readonly tlbs: Record<'read' | 'write', Tlb>;
+  private watch: Watch = {};
+
+  /** `forget` is told of each decoded bundle that is about to change or go. */
+  constructor(
+    private readonly state: State,
+    private readonly forget: (bundle: bigint) => void,
+  ) {
+    this.tlbs = { read: new Tlb(state, READ_TLB), write: new Tlb(state, WRITE_TLB) };
+  }
+
+  load(address: bigint, size: Size): bigint {
+    const offset = pageOffset(address);
+    if (offset + size <= PAGE_SIZE) return this.state.read(this.pageAt(address, 'read').frame + offset, size);
+    return this.read(address, size, 'read').reduceRight((value, byte) => (value << 8n) | BigInt(byte), 0n);
+  }
+
+  store(address: bigint, size: Size, value: bigint): void {
+    const offset = pageOffset(address);
+    if (offset + size > PAGE_SIZE) {
+      this.write(address, new Uint8Array(BigUint64Array.of(value).buffer, 0, size), 'write');
+      return;
+    }
+    const page = this.pageAt(address, 'write');
+    this.beforeWrite(page, offset, size);
+    this.state.write(page.frame + offset, size, value);
+    if (this.state.tracking) this.state.write(page.frame + offset + MARK_DISTANCE, size, WRITTEN);
+  }
+
+  read(address: bigint, length: number, purpose: Purpose): Uint8Array {
+    this.probe(address, length, purpose);
+    const bytes = new Uint8Array(length);
+    this.eachPiece(address, length, (page, offset, done, size) => {
+      bytes.set(this.state.bytes.subarray(page.frame + offset, page.frame + offset + size), done);
+    });
+    return bytes;
+  }
+
+  write(address: bigint, bytes: Uint8Array, purpose: Purpose): void {
+    this.probe(address, bytes.length, purpose);
+    this.eachPiece(address, bytes.length, (page, offset, done, size) => {
+      this.beforeWrite(page, offset, size);
+      const at = page.frame + offset;
+      this.state.bytes.set(bytes.subarray(done, done + size), at);
+      if (this.state.tracking) this.state.bytes.fill(1, at + MARK_DISTANCE, at + MARK_DISTANCE + size);
+    });
+  }
+
+  /** The fault that an access would raise, if any. */
+  refusal(address: bigint, length: number, purpose: Purpose): Fault | undefined {
+    const access = purpose === 'debug' ? 'read' : purpose;
+    for (let at = address; at < address + BigInt(length); ) {
+      const mapping = mappingAt(this.mappings, pageNumber(at));
+      if (mapping === undefined) return new Fault('unmapped', { address: u64(at), access });
+      if (purpose !== 'debug' && !(mapping.permissions & NEEDED[purpose])) {
+        return new Fault('accessRights', { address: at, access });
+      }
+      at = pageAddress(mapping.end);
+    }
+    return undefined;
+  }
+
+  probe(address: bigint, length: number, purpose: Purpose): void {
+    const fault = this.refusal(address, length, purpose);
+    if (fault) throw fault;
+  }
+
+  /** Reads a bundle to decode it. From now on, a write to it is reported. */
+  fetch(address: bigint): Uint8Array {
+    const page = this.pageAt(address, 'execute');
+    if (page.decoded.size === 0) this.tlbs.write.evict(page.address);
+    page.decoded.add(pageOffset(address));
+    return this.state.copy(page.frame + pageOffset(address), BUNDLE_SIZE);
+  }
+
+  /** The miss path of translated code. Gives the place of the data, or 0 if the interpreter must make this access. */
+  miss(address: bigint, size: number, access: 'read' | 'write'): number {
+    const offset = pageOffset(address);
+    const page = this.resident(pageNumber(address));
+    if (!page || !(page.permissions & NEEDED[access]) || offset + size > PAGE_SIZE) return 0;
+    let cacheable = !watchesAccess(this.watch, page.address, PAGE_SIZE, access);
+    if (!cacheable && watchesAccess(this.watch, address, size, access)) return 0;
+    if (access === 'write') {
+      if (page.decoded.has(offset & -BUNDLE_SIZE) || page.decoded.has((offset + size - 1) & -BUNDLE_SIZE)) return 0;
+      this.beforeWrite(page, offset, size);
+      cacheable &&= page.decoded.size === 0;
+    }
+    if (cacheable) this.tlbs[access].fill(page.address, page.frame);
+    return page.frame + offset;
+  }
+
+  setWatch(watch: Watch): void {
+    if (watch.ranges !== this.watch.ranges) this.flush();
+    this.watch = watch;
+  }
+
+  map(first: number, end: number, permissions: number): void {
+    this.unmap(first, end);
+    this.mappings = replace(this.mappings, first, end, [{ first, end, permissions, fresh: true }]);
+  }
+
+  unmap(first: number, end: number): void {
+    this.mappings = replace(this.mappings, first, end, []);
+    for (const page of this.residentIn(first, end)) {
+      if (this.state.tracking) this.dropped.add(page.number);
+      this.evict(page);
+    }
+    this.flush();
+  }
+
+  protect(first: number, end: number, permissions: number): void {
+    const inside = clip(this.mappings, first, end).map((mapping) => ({ ...mapping, permissions }));
+    this.mappings = replace(this.mappings, first, end, inside);
+    for (const page of this.residentIn(first, end)) this.permit(page, permissions);
+    this.flush();
+  }
+
+  get layout(): Mappings {
+    return canonical(this.mappings);
+  }
+
+  /** What has been written since the last call. Needs a tracking state. */
+  takeChanges(): MemoryChanges {
+    const written: WrittenPage[] = [];
+    for (const { number, frame } of [...this.marked].sort((a, b) => a.number - b.number)) {
+      const bits = takeMarks(this.state.bytes.buffer, frame + MARK_DISTANCE);
+      if (bits)
+        written.push({ page: number, bytes: this.state.bytes.subarray(frame, frame + PAGE_SIZE), written: bits });
+    }
+    const dropped = [...this.dropped];
+    this.marked.clear();
+    this.dropped.clear();
+    this.tlbs.write.flush();
+    return { written, dropped };
+  }
+
+  /** Copies only the pages written since the last snapshot or restore. */
+  snapshot(): MemorySnapshot {
+    const copies = new Map<number, PageVersion>();
+    for (const page of this.pages.values()) {
+      if (page.origin === 'modified') {
+        const bytes = this.state.copy(page.frame, PAGE_SIZE);
+        page.origin = { id: bytes, copied: true, bytes: () => bytes };
+      }
+      if (page.origin !== 'zeros' && page.origin.copied) copies.set(page.number, page.origin);
+    }
+    this.tlbs.write.flush();
+    return { mappings: this.mappings, source: this.source, copies };
+  }
+
+  restore({ mappings, source, copies }: MemorySnapshot): void {
+    if (this.state.tracking) this.takeChanges();
+    this.mappings = mappings;
+    this.source = source;
+    for (const page of this.pages.values()) {
+      const mapping = mappingAt(mappings, page.number);
+      const version = copies.get(page.number) ?? (mapping?.fresh ? undefined : source(page.number));
+      const { origin } = page;
+      const same = origin !== 'modified' && (origin === 'zeros' ? !version : origin.id === version?.id);
+      if (!mapping || (!same && page.decoded.size === 0)) this.evict(page);
+      else {
+        this.permit(page, mapping.permissions);
+        if (!same) this.reload(page, version);
+      }
+    }
+    for (const [number, version] of copies) this.resident(number, version);
+    this.flush();
+  }
+
+  private pageAt(address: bigint, access: Access): Page {
+    const page = this.resident(pageNumber(address));
+    if (page && page.permissions & NEEDED[access]) return page;
+    throw new Fault(page ? 'accessRights' : 'unmapped', { address, access });
+  }
+
+  private resident(number: number, copy?: PageVersion): Page | undefined {
+    const known = this.pages.get(number);
+    if (known) return known;
+    const mapping = mappingAt(this.mappings, number);
+    if (!mapping) return undefined;
+    const version = copy ?? (mapping.fresh ? undefined : this.source(number));
+    const bytes = version?.bytes();
+    const page: Page = {
+      number,
+      address: pageAddress(number),
+      frame: this.state.allocateFrame(),
+      permissions: mapping.permissions,
+      origin: version ?? 'zeros',
+      decoded: new Set(),
+    };
+    if (bytes) this.state.bytes.set(bytes, page.frame);
+    this.pages.set(number, page);
+    return page;
+  }
+
+  private residentIn(first: number, end: number): Page[] {
+    if (end - first > this.pages.size)
+      return [...this.pages.values()].filter((p) => p.number >= first && p.number < end);
+    return Array.from({ length: end - first }, (_, n) => this.pages.get(first + n)).filter(
+      (page) => page !== undefined,
+    );
+  }
+
+  private eachPiece(
+    address: bigint,
+    length: number,
+    visit: (page: Page, offset: number, done: number, size: number) => void,
+  ): void {
+    let offset = pageOffset(address);
+    for (let done = 0, number = pageNumber(address); done < length; number++, offset = 0) {
+      const size = Math.min(length - done, PAGE_SIZE - offset);
+      visit(this.resident(number) as Page, offset, done, size);
+      done += size;
+    }
+  }
+
+  private beforeWrite(page: Page, offset: number, size: number): void {
+    page.origin = 'modified';
+    if (this.state.tracking) this.marked.add(page);
+    if (page.decoded.size === 0) return;
+    for (let at = offset & -BUNDLE_SIZE; at < offset + size; at += BUNDLE_SIZE) this.forgetBundle(page, at);
+  }
+
+  /** Keeps the translations of bundles that stay as they are: EFI images have code and data in one page. */
+  private reload(page: Page, version: PageVersion | undefined): void {
+    const bytes = version?.bytes() ?? new Uint8Array(PAGE_SIZE);
+    for (const at of page.decoded) {
+      const now = this.state.bytes.subarray(page.frame + at, page.frame + at + BUNDLE_SIZE);
+      if (now.some((byte, n) => byte !== bytes[at + n])) this.forgetBundle(page, at);
+    }
+    this.state.bytes.set(bytes, page.frame);
+    page.origin = version ?? 'zeros';
+  }
+
+  private permit(page: Page, permissions: number): void {
+    page.permissions = permissions;
+    if (!(permissions & EXECUTE)) for (const at of page.decoded) this.forgetBundle(page, at);
+  }
+
+  private forgetBundle(page: Page, offset: number): void {
+    if (page.decoded.delete(offset)) this.forget(page.address + BigInt(offset));
+  }
+
+  private evict(page: Page): void {
+    this.permit(page, 0);
+    this.pages.delete(page.number);
+    this.marked.delete(page);
+    this.state.freeFrame(page.frame);
+  }
+
+  private flush(): void {
+    this.tlbs.read.flush();
+    this.tlbs.write.flush();
+  }
+}

@@ -1,0 +1,113 @@
+import { u64 } from '../../numbers.ts';
+import { AR, CFM_FIELDS, PFS_FIELDS, PSR_FIELDS } from '../fields.ts';
+import { BUNDLE_SIZE, type Form, type Instruction } from '../isa/instruction.ts';
+import { arCell, brCell, CFM, PSR } from '../layout.ts';
+import type { Flag, Meaning, Ops, Word } from '../ops.ts';
+import { popCall, pushCall } from './call-stack.ts';
+import { type Family, named, type Semantics } from './family.ts';
+import { deposit, extract, setPr } from './operands.ts';
+import { popFrame, pushFrame } from './register-stack.ts';
+import { adoptFrame, rotateRegisters } from './rotation.ts';
+import { unimplemented } from './system.ts';
+
+const PFS = arCell(AR.pfs);
+const LC = arCell(AR.lc);
+const EC = arCell(AR.ec);
+const BUNDLE_MASK = u64(BigInt(-BUNDLE_SIZE));
+
+type Target = (o: Ops, i: Instruction) => Word;
+const relative: Target = (_, i) => i.target;
+const indirect: Target = (o, i) => o.and(o.get(brCell(i.b2)), BUNDLE_MASK);
+
+function call(o: Ops, i: Instruction, target: Word): void {
+  const cfm = o.get(CFM);
+  const sol = extract(o, cfm, CFM_FIELDS.sol);
+  const returnAddress = u64(i.address + BigInt(BUNDLE_SIZE));
+  const pec = o.shl(o.get(EC), BigInt(PFS_FIELDS.pec[0]));
+  const ppl = o.shl(extract(o, o.get(PSR), PSR_FIELDS.cpl), BigInt(PFS_FIELDS.ppl[0]));
+  o.set(brCell(i.b1), returnAddress);
+  o.set(PFS, o.or(o.or(cfm, pec), ppl));
+  pushFrame(o, sol);
+  o.set(CFM, o.sub(extract(o, cfm, CFM_FIELDS.sof), sol));
+  pushCall(o, returnAddress);
+  o.jump(target);
+}
+
+const ret: Meaning = (o, i) => {
+  const [target, pfs] = [indirect(o, i), o.get(PFS)];
+  const pfm = extract(o, pfs, PFS_FIELDS.pfm);
+  popFrame(o, pfm);
+  adoptFrame(o, pfm);
+  o.set(EC, extract(o, pfs, PFS_FIELDS.pec));
+  const [psr, ppl] = [o.get(PSR), extract(o, pfs, PFS_FIELDS.ppl)];
+  o.when(o.ltu(extract(o, psr, PSR_FIELDS.cpl), ppl), () => o.set(PSR, deposit(o, psr, PSR_FIELDS.cpl, ppl)));
+  popCall(o, target);
+  o.jump(target, true);
+};
+
+const checkLastSlot = (o: Ops, i: Instruction): void => o.faultIf(i.slot !== 2, 'illegalOperation');
+
+const cloop: Meaning = (o, i) => {
+  checkLastSlot(o, i);
+  const lc = o.get(LC);
+  o.when(o.ne(lc, 0n), () => {
+    o.set(LC, o.sub(lc, 1n));
+    o.jump(i.target);
+  });
+};
+
+/** One turn of a software-pipelined loop. While `starting`, iterations still begin; after that `ar.ec` drains them. */
+function pipelined(o: Ops, i: Instruction, top: boolean, starting: Flag, stage: Flag): void {
+  const ec = o.get(EC);
+  setPr(o, 63, stage);
+  o.when(o.either(starting, o.ne(ec, 0n)), () => {
+    o.when(o.not(starting), () => o.set(EC, o.sub(ec, 1n)));
+    rotateRegisters(o);
+  });
+  const goesOn = o.either(starting, o.ltu(1n, ec));
+  o.when(top ? goesOn : o.not(goesOn), () => o.jump(i.target));
+}
+
+const counted =
+  (top: boolean): Meaning =>
+  (o, i) => {
+    checkLastSlot(o, i);
+    const lc = o.get(LC);
+    const starting = o.ne(lc, 0n);
+    o.set(LC, o.sub(lc, o.word(starting)));
+    pipelined(o, i, top, starting, starting);
+  };
+
+function conditional(top: boolean): Semantics {
+  const turn =
+    (starting: boolean): Meaning =>
+    (o, i) => {
+      checkLastSlot(o, i);
+      pipelined(o, i, top, starting, false);
+    };
+  return { meaning: turn(true), otherwise: turn(false) };
+}
+
+function branch(form: Form): Meaning | Semantics {
+  const target = form.format === 'B4' || form.format === 'B5' ? indirect : relative;
+  switch (form.completers[0]) {
+    case 'call':
+      return (o, i) => call(o, i, target(o, i));
+    case 'ret':
+      return ret;
+    case 'cloop':
+      return cloop;
+    case 'ctop':
+    case 'cexit':
+      return counted(form.completers[0] === 'ctop');
+    case 'wtop':
+    case 'wexit':
+      return conditional(form.completers[0] === 'wtop');
+    case 'ia':
+      return unimplemented('the IA-32 instruction set (br.ia)');
+    default:
+      return (o, i) => o.jump(target(o, i));
+  }
+}
+
+export const branches: Family = named('br brl', branch);

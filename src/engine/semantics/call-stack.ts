@@ -1,0 +1,50 @@
+/**
+ * The calls not yet returned from. This is no part of the architecture: keeping it gives exact call stacks in code that
+ * has no unwind tables, and after the guest has overwritten its own stack.
+ */
+import { CALL_DEPTH, CALL_ENTRIES, CALL_ENTRY, CALL_STACK } from '../layout.ts';
+import type { Ops, Routine, Word } from '../ops.ts';
+import { framePosition } from './register-stack.ts';
+
+const RETURN_ADDRESSES = CALL_STACK + CALL_ENTRY.returnAddress;
+const POSITIONS = CALL_STACK + CALL_ENTRY.position;
+
+const entry = (o: Ops, depth: Word): Word => o.mul(o.and(depth, BigInt(CALL_ENTRIES - 1)), BigInt(CALL_ENTRY.size));
+
+/** Called once the callee's frame is current. */
+export function pushCall(o: Ops, returnAddress: Word): void {
+  const depth = o.get(CALL_DEPTH);
+  const at = entry(o, depth);
+  o.poke(RETURN_ADDRESSES, at, 8, returnAddress);
+  o.poke(POSITIONS, at, 8, framePosition(o));
+  o.set(CALL_DEPTH, o.add(depth, 1n));
+}
+
+/** After a `longjmp`: drops the calls made from the current frame and above, if this frame is one that was called. */
+const unwind: Routine = {
+  parameters: 0,
+  results: 0,
+  body(o) {
+    const position = framePosition(o);
+    const start = o.get(CALL_DEPTH);
+    const depth = o.variable(start);
+    const top = (): Word => o.peek(POSITIONS, entry(o, o.sub(depth.get(), 1n)), 8);
+    const inRing = (): Word => o.word(o.ltu(o.sub(start, depth.get()), BigInt(CALL_ENTRIES)));
+    o.while(
+      () => o.both(o.ne(o.mul(depth.get(), inRing()), 0n), o.ltu(position, top())),
+      () => depth.set(o.sub(depth.get(), 1n)),
+    );
+    o.when(o.either(o.eq(depth.get(), 0n), o.eq(top(), position)), () => o.set(CALL_DEPTH, depth.get()));
+    return [];
+  },
+};
+
+/** Called once the caller's frame is current. */
+export function popCall(o: Ops, target: Word): void {
+  const below = o.sub(o.get(CALL_DEPTH), 1n);
+  o.when(
+    o.both(o.eq(o.peek(RETURN_ADDRESSES, entry(o, below), 8), target), o.not(o.lt(below, 0n))),
+    () => o.set(CALL_DEPTH, below),
+    () => o.invoke(unwind),
+  );
+}

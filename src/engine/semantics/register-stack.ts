@@ -1,0 +1,260 @@
+/**
+ * The register stack engine. It is lazy: it spills only when a frame would not fit in the physical registers, and fills
+ * only when a return needs it. Each step leaves a state from which the instruction can start again.
+ */
+import { AR, CFM_FIELDS, maskOf, RSC_FIELDS } from '../fields.ts';
+import {
+  arCell,
+  CFM,
+  FIRST_STACKED,
+  FRAME,
+  LOWEST_POSITION,
+  OLDEST,
+  PHYSICAL_STACKED,
+  POSITION_BIAS,
+  STACK_BUFFER,
+  STACK_BUFFER_SIZE,
+  STACKED_NAT,
+  STACKED_SIZE,
+} from '../layout.ts';
+import type { Flag, Ops, Routine, Word } from '../ops.ts';
+import { swapBytes } from './byte-order.ts';
+import type { Family } from './family.ts';
+import { anySet, deposit, extract } from './operands.ts';
+import { RENAME_BASES, unrotateGrs } from './rotation.ts';
+
+const RSC = arCell(AR.rsc);
+const BSPSTORE = arCell(AR.bspstore);
+const RNAT = arCell(AR.rnat);
+
+const ENTRY = BigInt(STACKED_SIZE);
+const WINDOW = BigInt(PHYSICAL_STACKED) * ENTRY;
+export const WINDOW_HOME = BigInt(STACK_BUFFER_SIZE / 2);
+/** How far the window may stray from home before it is moved back. The rest is room for one instruction's sliding. */
+const STRAY = WINDOW_HOME - 3n * WINDOW;
+/** Every 64th word of the backing store collects the NaT bits of the 63 before it. */
+const COLLECTION = 63n;
+
+const entries = (o: Ops, registers: Word): Word => o.mul(registers, ENTRY);
+const slotOf = (o: Ops, address: Word): Word => o.and(o.shr(address, 3n), COLLECTION);
+const atCollection = (o: Ops, address: Word): Flag => o.eq(slotOf(o, address), COLLECTION);
+const dirty = (o: Ops): Word => o.div(o.sub(o.get(FRAME), o.get(OLDEST)), ENTRY);
+
+/** The address of the register that lies `count` registers above or below `address` in the backing store. */
+export function addressAbove(o: Ops, address: Word, count: Word): Word {
+  return o.add(address, o.shl(o.add(count, o.div(o.add(slotOf(o, address), count), COLLECTION)), 3n));
+}
+export function addressBelow(o: Ops, address: Word, count: Word): Word {
+  const collections = o.div(o.sub(o.add(count, COLLECTION - 1n), slotOf(o, address)), COLLECTION);
+  return o.sub(address, o.shl(o.add(count, o.select(o.eq(count, 0n), 0n, collections)), 3n));
+}
+
+export const bsp = (o: Ops): Word => addressAbove(o, o.get(BSPSTORE), dirty(o));
+export const framePosition = (o: Ops): Word => o.add(o.get(FRAME), o.get(POSITION_BIAS));
+
+function noteLowest(o: Ops): void {
+  const position = framePosition(o);
+  o.when(o.ltu(position, o.get(LOWEST_POSITION)), () => o.set(LOWEST_POSITION, position));
+}
+
+const positionOf = (o: Ops, address: Word): Word => entries(o, o.sub(o.shr(address, 3n), o.shr(address, 9n)));
+
+export function setBspstore(o: Ops, value: Word): void {
+  o.set(BSPSTORE, o.and(value, o.sub(0n, 8n)));
+  o.set(POSITION_BIAS, o.sub(positionOf(o, value), o.get(OLDEST)));
+  noteLowest(o);
+}
+
+/** Between a register's value and the backing store's bytes, either way. */
+export function inStoreOrder(o: Ops, value: Word): Word {
+  const result = o.variable(value);
+  o.when(anySet(o, o.get(RSC), maskOf(RSC_FIELDS.be)), () => result.set(swapBytes(o, value, 8)));
+  return result.get();
+}
+
+function moveEntry(o: Ops, from: Word, to: Word): void {
+  for (const part of [STACK_BUFFER, STACK_BUFFER + STACKED_NAT]) {
+    o.poke(part, to, 8, o.peek(part, from, 8));
+    o.poke(part, from, 8, 0n);
+  }
+}
+
+function keepWindowInBuffer(o: Ops): void {
+  const oldest = o.get(OLDEST);
+  o.when(o.ltu(2n * STRAY, o.sub(oldest, WINDOW_HOME - STRAY)), () => {
+    const offset = o.variable(0n);
+    o.while(
+      () => o.ltu(offset.get(), WINDOW),
+      () => {
+        moveEntry(o, o.add(oldest, offset.get()), o.add(WINDOW_HOME, offset.get()));
+        offset.set(o.add(offset.get(), ENTRY));
+      },
+    );
+    const distance = o.sub(WINDOW_HOME, oldest);
+    o.set(OLDEST, WINDOW_HOME);
+    o.set(FRAME, o.add(o.get(FRAME), distance));
+    o.set(POSITION_BIAS, o.sub(o.get(POSITION_BIAS), distance));
+  });
+}
+
+function spillCollection(o: Ops): void {
+  const address = o.get(BSPSTORE);
+  o.when(atCollection(o, address), () => {
+    o.store(address, 8, inStoreOrder(o, o.get(RNAT)));
+    o.set(BSPSTORE, o.add(address, 8n));
+  });
+}
+
+/** The physical register that held the oldest one becomes the newest, with its value still in it. */
+function releaseOldest(o: Ops): void {
+  const oldest = o.get(OLDEST);
+  moveEntry(o, oldest, o.add(oldest, WINDOW));
+  o.set(OLDEST, o.add(oldest, ENTRY));
+}
+
+function spillUpTo(o: Ops, limit: Word): void {
+  // Probing first means that a fault comes before any change, however far the spill would have got.
+  o.when(o.lt(o.get(OLDEST), limit), () => {
+    const count = o.div(o.sub(limit, o.get(OLDEST)), ENTRY);
+    o.probe(o.get(BSPSTORE), 8, 'write');
+    o.probe(addressAbove(o, o.get(BSPSTORE), o.sub(count, 1n)), 8, 'write');
+  });
+  o.while(
+    () => o.lt(o.get(OLDEST), limit),
+    () => {
+      spillCollection(o);
+      const [address, oldest] = [o.get(BSPSTORE), o.get(OLDEST)];
+      o.store(address, 8, inStoreOrder(o, o.peek(STACK_BUFFER, oldest, 8)));
+      const [slot, rnat] = [slotOf(o, address), o.get(RNAT)];
+      const differs = o.xor(o.and(o.shr(rnat, slot), 1n), o.peek(STACK_BUFFER + STACKED_NAT, oldest, 8));
+      o.set(RNAT, o.xor(rnat, o.shl(differs, slot)));
+      o.set(BSPSTORE, o.add(address, 8n));
+      releaseOldest(o);
+    },
+  );
+}
+
+function fillCollection(o: Ops): void {
+  const address = o.sub(o.get(BSPSTORE), 8n);
+  o.when(atCollection(o, address), () => {
+    o.set(RNAT, extract(o, inStoreOrder(o, o.load(address, 8)), [0, 63]));
+    o.set(BSPSTORE, address);
+  });
+}
+
+function probeFill(o: Ops, limit: Word): void {
+  o.when(o.lt(limit, o.get(OLDEST)), () => {
+    o.probe(o.sub(o.get(BSPSTORE), 8n), 8, 'read');
+    o.probe(addressBelow(o, o.get(BSPSTORE), o.div(o.sub(o.get(OLDEST), limit), ENTRY)), 8, 'read');
+  });
+}
+
+function fillDownTo(o: Ops, limit: Word): void {
+  o.while(
+    () => o.lt(limit, o.get(OLDEST)),
+    () => {
+      fillCollection(o);
+      const address = o.sub(o.get(BSPSTORE), 8n);
+      const value = inStoreOrder(o, o.load(address, 8));
+      const nat = o.and(o.shr(o.get(RNAT), slotOf(o, address)), 1n);
+      o.checkNat(o.ne(nat, 0n));
+      const oldest = o.sub(o.get(OLDEST), ENTRY);
+      o.poke(STACK_BUFFER, o.add(oldest, WINDOW), 8, 0n);
+      o.poke(STACK_BUFFER + STACKED_NAT, o.add(oldest, WINDOW), 8, 0n);
+      o.poke(STACK_BUFFER, oldest, 8, value);
+      o.poke(STACK_BUFFER + STACKED_NAT, oldest, 8, nat);
+      o.set(OLDEST, oldest);
+      o.set(BSPSTORE, address);
+    },
+  );
+}
+
+/** Brings into the physical registers a frame of `size` that starts `back` below the current one. */
+const makeRoom: Routine = {
+  parameters: 2,
+  results: 0,
+  body(o, back, size) {
+    keepWindowInBuffer(o);
+    const base = o.sub(o.get(FRAME), back);
+    probeFill(o, base);
+    spillUpTo(o, o.sub(o.add(base, size), WINDOW));
+    o.when(o.lt(base, o.get(OLDEST)), () => unrotateGrs(o));
+    fillDownTo(o, base);
+    return [];
+  },
+};
+
+function fitFrame(o: Ops, back: Word, size: Word): void {
+  const above = o.sub(o.sub(o.get(FRAME), back), o.get(OLDEST));
+  o.when(o.ltu(o.sub(WINDOW, size), above), () => o.invoke(makeRoom, back, size));
+}
+
+export const resizeFrame = (o: Ops, sof: Word): void => fitFrame(o, 0n, entries(o, sof));
+
+/** Leaves `count` registers behind, as a call or `cover` does. */
+export function pushFrame(o: Ops, count: Word): void {
+  unrotateGrs(o);
+  o.set(FRAME, o.add(o.get(FRAME), entries(o, count)));
+}
+
+/** Goes back to the frame that `pfm` describes. The caller sets CFM. */
+export function popFrame(o: Ops, pfm: Word): void {
+  const locals = entries(o, extract(o, pfm, CFM_FIELDS.sol));
+  fitFrame(o, locals, entries(o, extract(o, pfm, CFM_FIELDS.sof)));
+  unrotateGrs(o);
+  o.set(FRAME, o.sub(o.get(FRAME), locals));
+  noteLowest(o);
+}
+
+const flush: Routine = {
+  parameters: 0,
+  results: 0,
+  body(o) {
+    keepWindowInBuffer(o);
+    o.when(o.ne(bsp(o), o.get(BSPSTORE)), () => o.probe(o.sub(bsp(o), 8n), 8, 'write'));
+    spillUpTo(o, o.get(FRAME));
+    spillCollection(o);
+    return [];
+  },
+};
+
+function loadrs(o: Ops): void {
+  const rsc = o.get(RSC);
+  const distance = o.and(extract(o, rsc, RSC_FIELDS.loadrs), 0x3ff8n);
+  const inFrame = anySet(o, o.get(CFM), maskOf(CFM_FIELDS.sof));
+  o.faultIf(o.either(anySet(o, rsc, maskOf(RSC_FIELDS.mode)), o.both(inFrame, o.ne(distance, 0n))), 'illegalOperation');
+  const tear = o.sub(bsp(o), distance);
+  const kept = o.sub(framePosition(o), positionOf(o, tear));
+  o.faultIf(o.ltu(WINDOW, kept), 'illegalOperation');
+  keepWindowInBuffer(o);
+  const limit = o.sub(o.get(FRAME), kept);
+  probeFill(o, limit);
+  fillDownTo(o, limit);
+  o.when(o.ltu(tear, o.get(BSPSTORE)), () => fillCollection(o));
+  o.while(
+    () => o.lt(o.get(OLDEST), limit),
+    () => releaseOldest(o),
+  );
+  o.set(BSPSTORE, tear);
+}
+
+export const registerStack: Family = {
+  alloc: () => (o, i) => {
+    const outside = i.r1 === 0 || i.r1 >= FIRST_STACKED + i.sof;
+    o.faultIf(outside || i.qp !== 0 || i.sof > PHYSICAL_STACKED || i.sol > i.sof || i.sor > i.sof, 'illegalOperation');
+    const [cfm, sor] = [o.get(CFM), BigInt(i.sor / 8)];
+    const bases = o.and(cfm, RENAME_BASES);
+    o.when(o.ne(bases, 0n), () => o.faultIf(o.ne(extract(o, cfm, CFM_FIELDS.sor), sor), 'reservedField'));
+    resizeFrame(o, BigInt(i.sof));
+    const sizes = deposit(o, deposit(o, BigInt(i.sof), CFM_FIELDS.sol, BigInt(i.sol)), CFM_FIELDS.sor, sor);
+    o.set(CFM, o.or(bases, sizes));
+    o.setGr(i.r1, o.get(arCell(AR.pfs)), false);
+  },
+  cover: () => (o, i) => {
+    o.faultIf(!i.stop, 'illegalOperation');
+    pushFrame(o, extract(o, o.get(CFM), CFM_FIELDS.sof));
+    o.set(CFM, 0n);
+  },
+  flushrs: () => (o) => o.invoke(flush),
+  loadrs: () => (o, i) => o.interpret(loadrs, i),
+};

@@ -1,0 +1,84 @@
+import { ReskiError } from '../errors.ts';
+import { type Cell, FRAMES, MARK_DISTANCE, PAGE_SIZE } from './layout.ts';
+import type { Size } from './ops.ts';
+
+export const WASM_PAGE = 65536;
+export const MAX_WASM_PAGES = 65536;
+const GROWTH = 256;
+
+/** The WebAssembly memory that holds a machine's registers and page frames. */
+export class State {
+  /** Shared only so that growing it leaves existing views usable. */
+  readonly memory = new WebAssembly.Memory({ initial: GROWTH, maximum: MAX_WASM_PAGES, shared: true });
+  bytes = new Uint8Array(this.memory.buffer);
+  view = new DataView(this.memory.buffer);
+  private readonly words = new BigUint64Array(this.memory.buffer, 0, FRAMES / 8);
+  private readonly frameSize: number;
+  private readonly freeFrames: number[] = [];
+  private nextFrame = FRAMES;
+
+  /** With `tracking`, every write to memory and registers is marked for the recorder. */
+  constructor(readonly tracking: boolean) {
+    this.frameSize = tracking ? MARK_DISTANCE + PAGE_SIZE : PAGE_SIZE;
+  }
+
+  get(cell: Cell): bigint {
+    return this.words[cell >> 3];
+  }
+
+  set(cell: Cell, value: bigint): void {
+    this.words[cell >> 3] = value;
+  }
+
+  read(at: number, size: Size): bigint {
+    if (size === 8) return this.view.getBigUint64(at, true);
+    if (size === 4) return BigInt(this.view.getUint32(at, true));
+    return BigInt(size === 2 ? this.view.getUint16(at, true) : this.bytes[at]);
+  }
+
+  write(at: number, size: Size, value: bigint): void {
+    if (size === 8) {
+      this.view.setBigUint64(at, value, true);
+      return;
+    }
+    const low = Number(BigInt.asUintN(32, value));
+    if (size === 4) this.view.setUint32(at, low, true);
+    else if (size === 2) this.view.setUint16(at, low, true);
+    else this.bytes[at] = low;
+  }
+
+  copy(start: number, length: number): Uint8Array {
+    return this.bytes.slice(start, start + length);
+  }
+
+  clear(start: number, length: number): void {
+    this.bytes.fill(0, start, start + length);
+  }
+
+  /** Gives the address of a frame full of zeros. */
+  allocateFrame(): number {
+    const used = this.freeFrames.pop();
+    if (used !== undefined) {
+      this.clear(used, this.frameSize);
+      return used;
+    }
+    if (this.nextFrame + this.frameSize > this.bytes.length) this.grow();
+    this.nextFrame += this.frameSize;
+    return this.nextFrame - this.frameSize;
+  }
+
+  freeFrame(frame: number): void {
+    this.freeFrames.push(frame);
+  }
+
+  private grow(): void {
+    try {
+      this.memory.grow(GROWTH);
+    } catch {
+      const mebibytes = Math.round(((this.nextFrame / this.frameSize) * PAGE_SIZE) / 2 ** 20);
+      throw new ReskiError(`the guest has touched ${mebibytes} MiB of memory, and there is no room for more`);
+    }
+    this.bytes = new Uint8Array(this.memory.buffer);
+    this.view = new DataView(this.memory.buffer);
+  }
+}

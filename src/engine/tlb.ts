@@ -1,0 +1,32 @@
+import { TLB_ENTRY, TLB_MASK, TLB_SHIFTS } from './layout.ts';
+import type { State } from './state.ts';
+
+/** One of the tables through which translated code finds a page's frame. */
+export class Tlb {
+  private readonly filled = new Set<number>();
+
+  constructor(
+    private readonly state: State,
+    private readonly base: number,
+  ) {}
+
+  fill(page: bigint, frame: number): void {
+    const entry = this.entryFor(page);
+    this.state.set(entry + TLB_ENTRY.tag, ~page);
+    this.state.set(entry + TLB_ENTRY.addend, BigInt(frame) - page);
+    this.filled.add(entry);
+  }
+
+  evict(page: bigint): void {
+    this.state.set(this.entryFor(page) + TLB_ENTRY.tag, 0n);
+  }
+
+  flush(): void {
+    for (const entry of this.filled) this.state.set(entry + TLB_ENTRY.tag, 0n);
+    this.filled.clear();
+  }
+
+  private entryFor(page: bigint): number {
+    return this.base + Number(((page >> TLB_SHIFTS[0]) + (page >> TLB_SHIFTS[1])) & BigInt(TLB_MASK));
+  }
+}

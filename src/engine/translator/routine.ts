@@ -1,0 +1,50 @@
+import type { Flag, Routine } from '../ops.ts';
+import { Emitter } from './emitter.ts';
+import type { CompiledRoutine, Runtime } from './runtime.ts';
+import type { Local } from './values.ts';
+import { FunctionWriter, I32, I64, OP, type Signature } from './wasm.ts';
+
+class RoutineEmitter extends Emitter {
+  bails = false;
+  private readonly bail = {};
+
+  emit(routine: Routine): void {
+    const args = Array.from({ length: routine.parameters }, (_, index): Local<'word'> => ({ type: 'word', index }));
+    this.out.begin(OP.block, this.bail);
+    for (const result of routine.body(this, ...args)) this.push(result);
+    this.out.i32(1).op(OP.return).end();
+    for (let n = 0; n < routine.results; n++) this.out.i64(0n);
+    this.out.i32(0);
+  }
+
+  protected bailIf(condition: Flag): void {
+    if (condition === false) return;
+    this.bails = true;
+    this.push(condition).branch(OP.brIf, this.bail);
+  }
+
+  jump(): void {
+    throw new Error('a routine cannot branch');
+  }
+
+  plain(): void {
+    this.bailIf(true);
+  }
+}
+
+export function compileRoutine(
+  routine: Routine,
+  runtime: Runtime,
+  mode: number,
+  instantiate: (out: FunctionWriter) => unknown,
+): CompiledRoutine {
+  const signature: Signature = {
+    parameters: Array(routine.parameters).fill(I64),
+    results: [...Array(routine.results).fill(I64), I32],
+  };
+  const out = new FunctionWriter(signature);
+  const emitter = new RoutineEmitter(out, runtime, mode);
+  emitter.emit(routine);
+  const { writes, movesStack, bails } = emitter;
+  return { run: instantiate(out), signature, writes, movesStack, bails };
+}

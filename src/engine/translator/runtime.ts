@@ -1,0 +1,31 @@
+import type { Instruction } from '../isa/instruction.ts';
+import type { Cell } from '../layout.ts';
+import type { PlainMeaning, Routine } from '../ops.ts';
+import type { Signature } from './wasm.ts';
+
+/** What translated code is specialised for. These fit in the low bits of a bundle's address. */
+export const MODE = { nats: 1, bigEndian: 2, watchesStack: 4 } as const;
+
+export interface CompiledRoutine {
+  /** Gives the routine's results, then 0 if the interpreter must take over, else 1. */
+  readonly run: unknown;
+  readonly signature: Signature;
+  readonly writes: ReadonlySet<Cell>;
+  /** Whether it moves the values of stacked registers. */
+  readonly movesStack: boolean;
+  readonly bails: boolean;
+}
+
+/** What translated code can call. */
+export interface Runtime {
+  readonly tracking: boolean;
+  readonly miss: Record<'read' | 'write', (address: bigint, size: number) => number>;
+  /** Runs one of a region's plain calls. Gives 0 if the interpreter must take over. */
+  plain(region: number, call: number): number;
+  routine(routine: Routine, mode: number): CompiledRoutine;
+}
+
+export interface PlainCall {
+  readonly meaning: PlainMeaning;
+  readonly instruction: Instruction;
+}

@@ -1,0 +1,219 @@
+import { u64 } from '../../numbers.ts';
+import type { Code, CodeCache } from '../code.ts';
+import type { Evaluator } from '../evaluator.ts';
+import { Fault } from '../fault.ts';
+import { BUNDLE_SIZE } from '../isa/instruction.ts';
+import {
+  type Cell,
+  EXIT_ADDRESS,
+  EXIT_SITE,
+  JUMP_CACHE,
+  JUMP_ENTRY,
+  JUMP_MASK,
+  MAX_REGIONS,
+  REGION_MARKS,
+} from '../layout.ts';
+import type { Memory } from '../memory.ts';
+import type { Routine } from '../ops.ts';
+import type { State } from '../state.ts';
+import type { Watch } from '../watch.ts';
+import { MAX_BUNDLES, planRegion } from './plan.ts';
+import { JUMPED, RegionEmitter, SITE_BITS, type Site } from './region.ts';
+import { compileRoutine } from './routine.ts';
+import { type CompiledRoutine, MODE, type PlainCall, type Runtime } from './runtime.ts';
+import type { FunctionWriter } from './wasm.ts';
+
+/** The most by which translated code overdraws its fuel. */
+export const OVERDRAFT = 3 * MAX_BUNDLES;
+/** Optimised code takes over only on entering a function, so no stay in one should be long. */
+const MAX_FUEL = 1 << 19;
+/** A region that keeps stopping for a watch that has been lifted is translated again after this many stops. */
+const NEEDLESS_STOPS = 200;
+
+interface Region {
+  readonly number: number;
+  readonly mode: number;
+  readonly run: (entry: number, fuel: number) => number;
+  readonly bundles: readonly Code[];
+  readonly sites: readonly Site[];
+  readonly entryCount: number;
+  readonly plainCalls: readonly PlainCall[];
+  readonly writes: ReadonlySet<Cell>;
+  /** The watch that it was translated under. */
+  readonly watch: Watch;
+  needlessStops: number;
+}
+
+interface Entry {
+  readonly region: Region;
+  readonly index: number;
+}
+
+export interface Exit {
+  readonly executed: number;
+  readonly address: bigint;
+  readonly slot: number;
+  /** Whether the next instruction is one for the interpreter. */
+  readonly bailed: boolean;
+  /** Raised by the next instruction. */
+  readonly fault?: Fault;
+}
+
+/** Keeps the translations of hot code, and runs them. */
+export class Translator {
+  private readonly table = new WebAssembly.Table({ element: 'anyfunc', initial: MAX_REGIONS });
+  private readonly regions: (Region | undefined)[] = [];
+  private readonly freeNumbers: number[] = [];
+  /** By a bundle's address plus the mode. */
+  private readonly entries = new Map<bigint, Entry>();
+  private readonly containing = new Map<Code, Set<Region>>();
+  private readonly routines = new Map<Routine, CompiledRoutine[]>();
+  private readonly runtime: Runtime;
+  private watch: Watch = {};
+  private fault: Fault | undefined;
+
+  constructor(
+    private readonly state: State,
+    memory: Memory,
+    private readonly cache: CodeCache,
+    private readonly evaluator: Evaluator,
+  ) {
+    const miss = (access: 'read' | 'write') => (signed: bigint, size: number) => {
+      const address = u64(signed);
+      return evaluator.misaligned(address, size) ? 0 : memory.miss(address, size, access);
+    };
+    this.runtime = {
+      tracking: state.tracking,
+      miss: { read: miss('read'), write: miss('write') },
+      plain: (region, call) => this.callPlain((this.regions[region] as Region).plainCalls[call]),
+      routine: (routine, mode) => this.routine(routine, mode),
+    };
+  }
+
+  /** Runs up to `budget` instructions from this bundle, if it has a translation. */
+  run(code: Code, budget: number): Exit | undefined {
+    const key = code.address + BigInt(this.mode);
+    const entry = this.entries.get(key);
+    if (!entry) return undefined;
+    const { view } = this.state;
+    const slot = jumpSlot(code.address);
+    this.state.set(slot + JUMP_ENTRY.tag, ~key);
+    view.setInt32(slot + JUMP_ENTRY.region, entry.region.number, true);
+    view.setInt32(slot + JUMP_ENTRY.entry, entry.index, true);
+
+    const fuel = Math.min(budget - OVERDRAFT, MAX_FUEL);
+    const executed = fuel - entry.region.run(entry.index, fuel);
+    const exit = view.getInt32(EXIT_SITE, true);
+    if (exit === JUMPED) return { executed, address: this.state.get(EXIT_ADDRESS), slot: 0, bailed: false };
+
+    const region = this.regions[exit >> SITE_BITS] as Region;
+    const index = exit & ((1 << SITE_BITS) - 1);
+    const site = region.sites[index];
+    if (site.watched && region.watch !== this.watch && ++region.needlessStops > NEEDLESS_STOPS) this.discard(region);
+    const { fault } = this;
+    this.fault = undefined;
+    const bailed = index >= region.entryCount;
+    return { executed: executed + site.unpaid, address: site.code.address, slot: site.slot, bailed, fault };
+  }
+
+  translate(root: Code): void {
+    if (this.freeNumbers.length === 0 && this.regions.length === MAX_REGIONS) this.discardWhere(() => true);
+    const { mode, watch } = this;
+    const blocks = planRegion(root, this.cache, (code) => this.entries.has(code.address + BigInt(mode)));
+    const number = this.freeNumbers.pop() ?? this.regions.length;
+    const emitter = new RegionEmitter(this.runtime, mode, number, blocks, watch);
+    const run = this.instantiate(emitter.emit()) as Region['run'];
+    const { sites, entryCount, plainCalls, writes } = emitter;
+    const bundles = blocks.flatMap((block) => block.bundles);
+    const region = { number, mode, run, bundles, sites, entryCount, plainCalls, writes, watch, needlessStops: 0 };
+
+    this.regions[number] = region;
+    this.table.set(number, run);
+    for (const code of bundles) this.containing.set(code, (this.containing.get(code) ?? new Set()).add(region));
+    for (const [index, { code }] of sites.slice(0, entryCount).entries()) {
+      this.entries.set(code.address + BigInt(mode), { region, index });
+      this.state.set(jumpSlot(code.address) + JUMP_ENTRY.tag, 0n);
+    }
+  }
+
+  forget(code: Code): void {
+    for (const region of this.containing.get(code) ?? []) this.discard(region);
+  }
+
+  /** Discards the translations that would run past something newly watched. */
+  setWatch(watch: Watch): void {
+    this.watch = watch;
+    for (const ip of watch.addresses ?? []) {
+      const code = this.cache.known(ip & BigInt(-BUNDLE_SIZE));
+      for (const region of (code && this.containing.get(code)) ?? []) {
+        if (!region.watch.addresses?.has(ip)) this.discard(region);
+      }
+    }
+    for (const cell of watch.cells ?? []) {
+      this.discardWhere((region) => region.writes.has(cell) && !region.watch.cells?.has(cell));
+    }
+  }
+
+  /** Tells the evaluator of the cells that the regions run since the last call may have written. */
+  collectWrites(): void {
+    for (const region of this.regions) if (region) this.collectWritesOf(region);
+  }
+
+  private get mode(): number {
+    const { mayHoldNat, bigEndian } = this.evaluator;
+    const watchesStack = this.watch.position !== undefined;
+    return (mayHoldNat ? MODE.nats : 0) | (bigEndian ? MODE.bigEndian : 0) | (watchesStack ? MODE.watchesStack : 0);
+  }
+
+  private collectWritesOf(region: Region): void {
+    if (!this.state.bytes[REGION_MARKS + region.number]) return;
+    this.state.bytes[REGION_MARKS + region.number] = 0;
+    for (const cell of region.writes) this.evaluator.written[cell >> 3] = 1;
+  }
+
+  private discardWhere(test: (region: Region) => boolean): void {
+    for (const region of this.regions) if (region && test(region)) this.discard(region);
+  }
+
+  private discard(region: Region): void {
+    this.collectWritesOf(region);
+    for (const { code } of region.sites.slice(0, region.entryCount)) {
+      const key = code.address + BigInt(region.mode);
+      if (this.entries.get(key)?.region === region) this.entries.delete(key);
+      this.state.set(jumpSlot(code.address) + JUMP_ENTRY.tag, 0n);
+    }
+    for (const code of region.bundles) {
+      const regions = this.containing.get(code);
+      if (regions?.delete(region) && regions.size === 0) this.containing.delete(code);
+    }
+    this.regions[region.number] = undefined;
+    this.table.set(region.number, null);
+    this.freeNumbers.push(region.number);
+  }
+
+  private callPlain({ meaning, instruction }: PlainCall): number {
+    // Nobody knows beforehand what it writes.
+    if (this.watch.cells?.size || this.watch.position !== undefined) return 0;
+    try {
+      meaning(this.evaluator.concrete, instruction);
+      return 1;
+    } catch (error) {
+      if (!(error instanceof Fault)) throw error;
+      this.fault = error;
+      return 0;
+    }
+  }
+
+  private routine(routine: Routine, mode: number): CompiledRoutine {
+    const byMode = this.routines.get(routine) ?? [];
+    this.routines.set(routine, byMode);
+    byMode[mode] ??= compileRoutine(routine, this.runtime, mode, (out) => this.instantiate(out));
+    return byMode[mode];
+  }
+
+  private instantiate(out: FunctionWriter): unknown {
+    return out.instantiate(this.state.memory, this.table);
+  }
+}
+
+const jumpSlot = (address: bigint): number => JUMP_CACHE + Number(address & BigInt(JUMP_MASK));

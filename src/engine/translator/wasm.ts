@@ -1,0 +1,239 @@
+/** The WebAssembly binary format, as far as the translator uses it. */
+import { MAX_WASM_PAGES } from '../state.ts';
+
+export const I32 = 0x7f;
+export const I64 = 0x7e;
+export type ValueType = typeof I32 | typeof I64;
+const NO_RESULT = 0x40;
+
+export const OP = {
+  unreachable: 0x00,
+  block: 0x02,
+  loop: 0x03,
+  if: 0x04,
+  else: 0x05,
+  end: 0x0b,
+  br: 0x0c,
+  brIf: 0x0d,
+  brTable: 0x0e,
+  return: 0x0f,
+  call: 0x10,
+  returnCallIndirect: 0x13,
+  select: 0x1b,
+  localGet: 0x20,
+  localSet: 0x21,
+  localTee: 0x22,
+  i32Load: 0x28,
+  i64Load: 0x29,
+  i32Load8: 0x2d,
+  i64Load8: 0x31,
+  i64Load16: 0x33,
+  i64Load32: 0x35,
+  i32Store: 0x36,
+  i64Store: 0x37,
+  i32Store8: 0x3a,
+  i64Store8: 0x3c,
+  i64Store16: 0x3d,
+  i64Store32: 0x3e,
+  i32Const: 0x41,
+  i64Const: 0x42,
+  i32Eqz: 0x45,
+  i32Eq: 0x46,
+  i32LtS: 0x48,
+  i64Eq: 0x51,
+  i64Ne: 0x52,
+  i64LtS: 0x53,
+  i64LtU: 0x54,
+  i32Add: 0x6a,
+  i32Sub: 0x6b,
+  i32And: 0x71,
+  i32Or: 0x72,
+  i64Clz: 0x79,
+  i64Ctz: 0x7a,
+  i64Popcnt: 0x7b,
+  i64Add: 0x7c,
+  i64Sub: 0x7d,
+  i64Mul: 0x7e,
+  i64DivU: 0x80,
+  i64And: 0x83,
+  i64Or: 0x84,
+  i64Xor: 0x85,
+  i64Shl: 0x86,
+  i64ShrS: 0x87,
+  i64ShrU: 0x88,
+  i32Wrap: 0xa7,
+  i64ExtendU: 0xad,
+} as const;
+
+export interface Signature {
+  readonly parameters: readonly ValueType[];
+  readonly results: readonly ValueType[];
+}
+
+function unsigned(value: number, out: number[] = []): number[] {
+  let rest = value;
+  for (; rest > 0x7f; rest >>>= 7) out.push((rest & 0x7f) | 0x80);
+  out.push(rest);
+  return out;
+}
+
+const vector = (items: readonly (readonly number[])[]): number[] => [...unsigned(items.length), ...items.flat()];
+const name = (text: string): number[] => [text.length, ...Buffer.from(text)];
+const section = (id: number, content: number[]): number[] => [id, ...unsigned(content.length), ...content];
+
+/** Something to branch to. */
+export type Label = object;
+
+/** Writes one function, and makes a module of it. */
+export class FunctionWriter {
+  private readonly code: number[] = [];
+  private readonly locals: ValueType[] = [];
+  private readonly open: Label[] = [];
+  private readonly imports = new Map<unknown, { index: number; signature: Signature }>();
+  /** Where the last `local.set` starts and ends, so that a `local.get` straight after can make it a `local.tee`. */
+  private lastSet = { start: -1, end: -1, local: -1 };
+
+  constructor(private readonly signature: Signature) {}
+
+  local(type: ValueType): number {
+    return this.signature.parameters.length + this.locals.push(type) - 1;
+  }
+
+  op(opcode: number, index?: number): this {
+    this.code.push(opcode);
+    if (index !== undefined) unsigned(index, this.code);
+    return this;
+  }
+
+  get(local: number): this {
+    if (this.lastSet.local !== local || this.lastSet.end !== this.code.length) return this.op(OP.localGet, local);
+    this.code[this.lastSet.start] = OP.localTee;
+    this.lastSet.local = -1;
+    return this;
+  }
+
+  set(local: number): this {
+    this.lastSet.start = this.code.length;
+    this.op(OP.localSet, local);
+    this.lastSet.end = this.code.length;
+    this.lastSet.local = local;
+    return this;
+  }
+
+  i32(value: number): this {
+    return this.op(OP.i32Const).signed(value);
+  }
+
+  i64(value: bigint): this {
+    this.op(OP.i64Const);
+    let rest = BigInt.asIntN(64, value);
+    for (; rest > 0x7fffffffn || rest < -0x80000000n; rest >>= 7n) this.code.push(Number(rest & 0x7fn) | 0x80);
+    return this.signed(Number(rest));
+  }
+
+  /** A load or store, `offset` past the address on the stack. */
+  access(opcode: number, offset: number): this {
+    this.code.push(opcode, 0);
+    unsigned(offset, this.code);
+    return this;
+  }
+
+  begin(opcode: number, label: Label = {}, result: number = NO_RESULT): this {
+    this.code.push(opcode, result);
+    this.open.push(label);
+    return this;
+  }
+
+  end(): this {
+    this.open.pop();
+    return this.op(OP.end);
+  }
+
+  isOpen(label: Label): boolean {
+    return this.open.includes(label);
+  }
+
+  branch(opcode: number, label: Label): this {
+    return this.op(opcode, this.depthOf(label));
+  }
+
+  /** The last label is the default. */
+  branchTable(labels: readonly Label[]): this {
+    this.op(OP.brTable, labels.length - 1);
+    for (const label of labels) unsigned(this.depthOf(label), this.code);
+    return this;
+  }
+
+  /** Calls a JavaScript function, or one from another module. */
+  call(callee: unknown, signature: Signature): this {
+    const known = this.imports.get(callee) ?? { index: this.imports.size, signature };
+    this.imports.set(callee, known);
+    return this.op(OP.call, known.index);
+  }
+
+  /** Goes on in the function of this same signature whose place in the table is on the stack. */
+  tailCall(): this {
+    this.code.push(OP.returnCallIndirect, 0, 0);
+    return this;
+  }
+
+  /** Gives a function that takes back everything written after now. */
+  checkpoint(): () => void {
+    const [length, depth] = [this.code.length, this.open.length];
+    this.lastSet.local = -1;
+    return () => {
+      this.code.length = length;
+      this.open.length = depth;
+      this.lastSet.local = -1;
+    };
+  }
+
+  instantiate(memory: WebAssembly.Memory, table: WebAssembly.Table): unknown {
+    const callees = [...this.imports];
+    const types = [this.signature, ...callees.map(([, { signature }]) => signature)];
+    const [FUNCTION, TABLE, MEMORY, FUNCREF, SHARED] = [0, 1, 2, 0x70, 3];
+    const imported = (field: string, ...description: number[]): number[] => [
+      ...name('e'),
+      ...name(field),
+      ...description,
+    ];
+    const head = [
+      ...[0, 0x61, 0x73, 0x6d, 1, 0, 0, 0],
+      ...section(
+        1,
+        vector(types.map((t) => [0x60, t.parameters.length, ...t.parameters, t.results.length, ...t.results])),
+      ),
+      ...section(
+        2,
+        vector([
+          imported('memory', MEMORY, SHARED, 1, ...unsigned(MAX_WASM_PAGES)),
+          imported('table', TABLE, FUNCREF, 0, 1),
+          ...callees.map((_, n) => imported(`${n}`, FUNCTION, ...unsigned(n + 1))),
+        ]),
+      ),
+      ...section(3, vector([[0]])),
+      ...section(7, vector([[...name('run'), FUNCTION, ...unsigned(callees.length)]])),
+    ];
+    const locals = vector(this.locals.map((type) => [1, type]));
+    const bodyLength = locals.length + this.code.length + 1;
+    const body = [1, ...unsigned(bodyLength)];
+    const start = [...head, 10, ...unsigned(body.length + bodyLength), ...body, ...locals];
+    const bytes = new Uint8Array(start.length + this.code.length + 1);
+    bytes.set(start);
+    bytes.set(this.code, start.length);
+    bytes[bytes.length - 1] = OP.end;
+    const e = { memory, table, ...callees.map(([callee]) => callee) };
+    return new WebAssembly.Instance(new WebAssembly.Module(bytes), { e }).exports.run;
+  }
+
+  private depthOf(label: Label): number {
+    return this.open.length - 1 - this.open.lastIndexOf(label);
+  }
+
+  private signed(value: number): this {
+    let rest = value;
+    for (; rest > 63 || rest < -64; rest >>= 7) this.code.push((rest & 0x7f) | 0x80);
+    this.code.push(rest & 0x7f);
+    return this;
+  }
+}

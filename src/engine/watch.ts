@@ -1,0 +1,43 @@
+import type { Cell } from './layout.ts';
+
+export interface WatchedRange {
+  readonly start: bigint;
+  readonly end: bigint;
+  readonly read: boolean;
+  readonly write: boolean;
+}
+
+/** What makes a run stop early. */
+export interface Watch {
+  /** Stop before the instructions here: each is a bundle's address plus 4 times the slot. */
+  readonly addresses?: ReadonlySet<bigint>;
+  /** Stop after an instruction that accesses these, writes these, or writes the stacked register at this position. */
+  readonly ranges?: readonly WatchedRange[];
+  readonly cells?: ReadonlySet<Cell>;
+  readonly position?: bigint;
+  /** Stop after every instruction that accesses memory or writes a register. */
+  readonly everything?: boolean;
+}
+
+/** A watched access. A write need not have changed the value. */
+export type Touch =
+  | { readonly kind: 'read'; readonly address: bigint; readonly size: number }
+  | { readonly kind: 'write'; readonly address: bigint; readonly size: number }
+  | { readonly kind: 'cell'; readonly cell: Cell }
+  /** `r` is its name at the time. The values have the NaT bit as bit 64. */
+  | {
+      readonly kind: 'stacked';
+      readonly r: number;
+      readonly position: bigint;
+      readonly old: bigint;
+      readonly new: bigint;
+    };
+
+export function watchesAccess(watch: Watch, address: bigint, size: number, access: 'read' | 'write'): boolean {
+  if (watch.everything) return true;
+  if (watch.ranges === undefined) return false;
+  const end = address + BigInt(size);
+  return watch.ranges.some((range) => range[access] && range.start < end && address < range.end);
+}
+
+export const withNat = (value: bigint, nat: boolean): bigint => (nat ? value | (1n << 64n) : value);
