@@ -1,0 +1,18 @@
+import { readFileSync } from 'node:fs';
+import { explain } from '../../host/explain.ts';
+import { listing } from '../../loader/listing.ts';
+import { STDOUT, write } from '../stdio.ts';
+
+const BUFFERED = 1 << 16;
+
+export function disasm(path: string): number {
+  let text = '';
+  for (const line of listing(explain(`cannot read ${path}`, () => readFileSync(path)))) {
+    text += `${line}\n`;
+    if (text.length < BUFFERED) continue;
+    write(STDOUT, text);
+    text = '';
+  }
+  write(STDOUT, text);
+  return 0;
+}

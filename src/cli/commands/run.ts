@@ -1,0 +1,44 @@
+import { INTERRUPTED, LiveRun, type RunOptions } from '../../recorder/live.ts';
+import { scan } from '../../recorder/probe.ts';
+import { StandardConsole } from '../console.ts';
+import { drive, Interrupted } from '../drive.ts';
+import type { StartOptions } from '../options.ts';
+import { reportEnding, reportSpeed, runOptionsOf } from '../start.ts';
+import { standardTerminal } from '../terminal.ts';
+
+/** Runs a program to its end on the standard streams, and gives the exit status. */
+export async function run(
+  program: string,
+  args: readonly string[],
+  options: StartOptions,
+  start = (run: RunOptions): LiveRun => new LiveRun(run),
+): Promise<number> {
+  const console = new StandardConsole();
+  let live: LiveRun | undefined;
+  const { terminal, keyboard, close } = standardTerminal(() => live?.recorder?.commit(live.machine));
+  try {
+    const started = start(await runOptionsOf(program, args, options, terminal, console));
+    live = started;
+    const task = scan(
+      started,
+      Infinity,
+      undefined,
+      () => false,
+      () => started.outcome !== undefined,
+    );
+    await drive(task, keyboard, ({ moment, blocked }) => {
+      if (blocked) console.clearProgress();
+      else if (started.recorder) console.progress('recording', moment);
+    });
+  } catch (error) {
+    if (!(error instanceof Interrupted)) throw error;
+  } finally {
+    close();
+    console.close();
+    live?.finish(INTERRUPTED);
+  }
+  if (!live?.outcome) return INTERRUPTED.status;
+  await reportEnding(live, console);
+  if (options.stats) reportSpeed(live.machine.moment, console);
+  return live.outcome.status;
+}

@@ -1,0 +1,38 @@
+import { CommanderError } from 'commander';
+import { ReskiError } from '../errors.ts';
+import { Interrupted } from './drive.ts';
+import { buildProgram } from './program.ts';
+import { OutputClosed, say } from './stdio.ts';
+
+const OWN_ERROR = 125;
+const SIGINT_STATUS = 130;
+const SIGPIPE_STATUS = 141;
+
+function statusFor(error: unknown): number {
+  if (error instanceof OutputClosed) return SIGPIPE_STATUS;
+  if (error instanceof Interrupted) return SIGINT_STATUS;
+  if (error instanceof CommanderError) {
+    if (error.exitCode === 0) return 0;
+    if (error.code !== 'commander.help') say(error.message.replace(/^error: /, '').replaceAll('\n', ' '));
+  } else if (error instanceof ReskiError) say(error.message);
+  else if (process.env.RESKI_DEBUG) throw error;
+  else
+    say(
+      `internal error (set RESKI_DEBUG=1 for details): ${error instanceof Error ? error.message : JSON.stringify(error)}`,
+    );
+  return OWN_ERROR;
+}
+
+/** Runs one command line, and ends the process. */
+export async function main(args: readonly string[]): Promise<never> {
+  let status = 0;
+  try {
+    await buildProgram((given) => {
+      status = given;
+    }).parseAsync(args, { from: 'user' });
+  } catch (error) {
+    status = statusFor(error);
+  }
+  // Everything has been written by now, and there is no use in waiting for the optimising compiler to finish.
+  process.exit(status);
+}

@@ -1,0 +1,80 @@
+/** The options for starting a program, which `run`, `record`, `batch` and `debug` share. */
+import { type Command, InvalidArgumentError } from 'commander';
+import type { Launch } from '../host/launch.ts';
+
+export interface StartOptions {
+  readonly fs?: string[];
+  readonly disk?: string[];
+  readonly write?: boolean;
+  readonly nvram?: string;
+  readonly memory?: number;
+  readonly clock?: number;
+  readonly sysroot?: string;
+  readonly symbols?: string;
+  readonly maxInsts?: number;
+  readonly stats?: boolean;
+  readonly jit: boolean;
+}
+
+const UNITS = ['', 'k', 'm', 'g'];
+
+export function parseCount(text: string): number {
+  const count = /^\d[\d_,]*(e\d+)?$/.test(text) ? Number(text.replace(/[_,]/g, '')) : Number.NaN;
+  if (!Number.isSafeInteger(count)) throw new InvalidArgumentError('Give a whole decimal number.');
+  return count;
+}
+
+function parseSize(text: string): number {
+  const [, digits, unit] = /^(\d{1,12})\s*([kmg]?)(?:i?b)?$/i.exec(text) ?? [];
+  const size = digits ? Number(digits) * 1024 ** UNITS.indexOf(unit.toLowerCase()) : Number.NaN;
+  if (!Number.isSafeInteger(size)) throw new InvalidArgumentError('Give a size such as 512M or 2G.');
+  return size;
+}
+
+/** A time with no zone is UTC, so that a command means the same everywhere. */
+function parseClock(text: string): number {
+  const [, date, time = 'T00:00', zone = 'Z'] =
+    /^(\d{4}-\d\d-\d\d)(?:(T\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d:\d\d)?)?$/.exec(text.replace(' ', 'T')) ?? [];
+  const clock = Date.parse(`${date}${time}${zone}`);
+  if (!(clock >= 0)) throw new InvalidArgumentError('Give an ISO time from 1970 on, such as 2003-06-30T12:00:00Z.');
+  return clock;
+}
+
+const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
+export const withJitOption = (command: Command): Command =>
+  command.option('--no-jit', 'interpret everything; the results are the same');
+
+export function withStartOptions(command: Command): Command {
+  return withJitOption(command)
+    .option('--fs <dir>', "offer a folder as an EFI volume; repeatable (default: the program's folder)", collect)
+    .option('--disk <image>', 'attach a disk image; repeatable', collect)
+    .option('--write', 'let EFI writes reach the host')
+    .option('--nvram <file>', 'keep EFI variables in this file')
+    .option('--memory <size>', "the EFI machine's memory", parseSize)
+    .option('--clock <iso-time>', 'the time at which the run starts (default: now)', parseClock)
+    .option('--sysroot <dir>', "where a Linux program's interpreter and libraries are")
+    .option('--symbols <file>', "an ELF file with the program's symbols")
+    .option('--max-insts <n>', 'stop after this many instructions', parseCount)
+    .option('--stats', 'report the instruction count and speed')
+    .passThroughOptions();
+}
+
+export function launchOf(program: string, args: readonly string[], options: Omit<StartOptions, 'jit'>): Launch {
+  const { fs = [], disk = [], write = false, clock = Date.now(), nvram, memory, sysroot, symbols } = options;
+  const environment = Object.entries(process.env).map(([name, value]) => `${name}=${value}`);
+  return {
+    program,
+    args,
+    directory: process.cwd(),
+    environment,
+    clock,
+    volumes: fs,
+    disks: disk,
+    write,
+    nvram,
+    memory,
+    sysroot,
+    symbols,
+  };
+}

@@ -1,0 +1,44 @@
+import { hostFiles } from '../host/files.ts';
+import type { Terminal } from '../host/host.ts';
+import type { LiveRun, RunOptions } from '../recorder/live.ts';
+import type { Console } from '../recorder/port.ts';
+import { platformFor } from '../recorder/program.ts';
+import { grouped } from '../text.ts';
+import { launchOf, type StartOptions } from './options.ts';
+
+export async function runOptionsOf(
+  program: string,
+  args: readonly string[],
+  options: StartOptions,
+  terminal: Terminal,
+  console: Console,
+): Promise<RunOptions> {
+  const given = launchOf(program, args, options);
+  const platform = await platformFor(given);
+  // An EFI program has no environment, so none of it should end up in a trace.
+  const launch = platform.kind === 'efi' ? { ...given, environment: [] } : given;
+  return {
+    platform,
+    launch,
+    host: { files: hostFiles, terminal },
+    console,
+    jit: options.jit,
+    maxInstructions: options.maxInsts,
+  };
+}
+
+/** Says how a run ended, where the exit status does not say it all. */
+export async function reportEnding({ outcome, view, images }: LiveRun, console: Console): Promise<void> {
+  if (!outcome || (outcome.kind === 'exit' && !outcome.message)) return;
+  const { describeCallStack, describeOutcome } = await import('../recorder/describe.ts');
+  const exact = outcome.kind === 'exit' || outcome.kind === 'input-ended';
+  console.warn(exact && outcome.message ? outcome.message : `${describeOutcome(outcome)}, at moment ${view.moment}`);
+  if (outcome.kind !== 'fault') return;
+  const { SymbolTable } = await import('../loader/symbol-table.ts');
+  for (const frame of describeCallStack(view, new SymbolTable(images))) console.warn(`  ${frame}`);
+}
+
+export function reportSpeed(instructions: number, console: Console): void {
+  const seconds = performance.now() / 1000;
+  console.warn(`${instructions} insts, ${seconds.toFixed(2)} sec, ${grouped(Math.round(instructions / seconds))} i/s`);
+}

@@ -1,0 +1,53 @@
+/** The standard streams, used directly: writes are never queued, and a simple command loads no stream code. */
+import { readSync, writeSync } from 'node:fs';
+import { printable } from '../text.ts';
+
+export const STDIN = 0;
+export const STDOUT = 1;
+export const STDERR = 2;
+
+const RETRY_MILLISECONDS = 2;
+const CHUNK = 1 << 16;
+
+/** Whoever was reading the output has gone. */
+export class OutputClosed extends Error {}
+
+/** A descriptor shared with another process may have been made non-blocking. */
+function patiently<T>(operation: () => T): T {
+  for (;;) {
+    try {
+      return operation();
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, RETRY_MILLISECONDS);
+    }
+  }
+}
+
+export function write(descriptor: number, data: string | Uint8Array): void {
+  const bytes = typeof data === 'string' ? Buffer.from(data) : data;
+  try {
+    for (let done = 0; done < bytes.length; ) done += patiently(() => writeSync(descriptor, bytes, done));
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    throw code === 'EPIPE' || code === 'EIO' ? new OutputClosed() : error;
+  }
+}
+
+/** Waits for input. Gives nothing at its end. */
+export function readInput(): Uint8Array {
+  const bytes = Buffer.allocUnsafe(CHUNK);
+  try {
+    return bytes.subarray(
+      0,
+      patiently(() => readSync(STDIN, bytes)),
+    );
+  } catch {
+    return new Uint8Array(0);
+  }
+}
+
+export const printLine = (line: string): void => write(STDOUT, `${line}\n`);
+
+/** One line from reski itself. */
+export const say = (message: string): void => write(STDERR, `reski: ${printable(message)}\n`);

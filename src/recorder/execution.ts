@@ -1,0 +1,35 @@
+import { ipOf } from '../engine/code.ts';
+import type { Instruction } from '../engine/isa/instruction.ts';
+import type { Machine, Stop } from '../engine/machine.ts';
+import type { MachineView } from '../engine/view.ts';
+import type { Touch } from '../engine/watch.ts';
+import type { TraceEvent } from './trace/schema.ts';
+
+/** What is known of the last instruction that `advance` executed. Those before it touched nothing that is watched. */
+export interface Step {
+  /** Where it was. Known if it touched something or trapped; otherwise, where an event that followed it came in. */
+  readonly ip: bigint;
+  /** Known if it touched something itself. */
+  readonly instruction?: Instruction;
+  readonly touches: readonly Touch[];
+  /** The trap that took its place, and what happened straight after it. */
+  readonly events: readonly TraceEvent[];
+  /** Whether the guest is waiting for the terminal. */
+  readonly blocked?: boolean;
+}
+
+/** A machine that can go forward: live, or from a recording. */
+export interface Execution {
+  readonly machine: Machine;
+  readonly view: MachineView;
+  /** Runs towards a moment. Comes back early at a breakpoint, after a watched access, and after an event. */
+  advance(limit: number): Step;
+}
+
+/** `ip` is where the machine stopped, before any event moved it. */
+export function stepOf(machine: Machine, stop: Stop, ip: bigint, events: readonly TraceEvent[]): Step {
+  const later = machine.cpu.touches.splice(0);
+  if (stop.reason !== 'touch') return { ip, touches: later, events };
+  const { instruction, touches } = stop;
+  return { ip: ipOf(instruction.address, instruction.slot), instruction, touches: [...touches, ...later], events };
+}

@@ -1,0 +1,20 @@
+import { closeSync, openSync, readSync } from 'node:fs';
+import { explain } from '../host/explain.ts';
+import type { ProgramKind } from './trace/schema.ts';
+
+const MAGIC = { linux: '\x7fELF', efi: 'MZ', trace: 'SQLite format 3\0' } as const;
+type FileKind = ProgramKind | 'trace';
+
+/** Tells a file's kind from its first bytes. `name` is what to call it in an error. */
+export function kindOfFile(path: string, name = path): FileKind | undefined {
+  const head = Buffer.alloc(MAGIC.trace.length);
+  explain(`cannot read ${name}`, () => {
+    const descriptor = openSync(path, 'r');
+    try {
+      readSync(descriptor, head);
+    } finally {
+      closeSync(descriptor);
+    }
+  });
+  return (Object.keys(MAGIC) as FileKind[]).find((kind) => head.toString('latin1').startsWith(MAGIC[kind]));
+}

@@ -1,0 +1,74 @@
+import { isDeepStrictEqual } from 'node:util';
+import { saveProcessor } from '../engine/snapshot.ts';
+import { ReskiError } from '../errors.ts';
+import { resumed } from './journal.ts';
+import { LiveRun, type RunOptions } from './live.ts';
+import type { Console } from './port.ts';
+import { Recorder, type SpanLimits } from './recorder.ts';
+import { Pace, type Task } from './task.ts';
+import { Timeline } from './timeline.ts';
+import { TraceFile } from './trace/file.ts';
+import { TraceWriter } from './trace/writer.ts';
+
+export interface RecordOptions extends RunOptions {
+  /** Without one, the trace is temporary. */
+  readonly path?: string;
+  readonly overwrite?: boolean;
+  readonly spanLimits?: SpanLimits;
+}
+
+/** Loads a program and starts recording it. The timeline is at moment 0. */
+export function record(options: RecordOptions): Timeline {
+  const { path = '', overwrite = false } = options;
+  const file = TraceFile.create(path, overwrite);
+  try {
+    const live = new LiveRun(options, new Recorder(new TraceWriter(file), options.spanLimits));
+    file.keep();
+    return new Timeline(file, options.jit, live);
+  } catch (error) {
+    file.close();
+    throw error;
+  }
+}
+
+/**
+ * Starts a new timeline that is live at the cursor of this one, which stays as it is. The program is run again from the
+ * start with the recorded answers of the Host and the recorded assignments, silently; after that it has `host`.
+ */
+export function* fork(original: Timeline, options: Omit<RecordOptions, 'launch'>): Task<Timeline> {
+  const { trace, moment } = original;
+  let replaying = true;
+  const host = resumed(options.host, trace.inputs(), () => replaying);
+  const console: Console = {
+    print: (stream, bytes) => replaying || options.console.print(stream, bytes),
+    warn: (message) => replaying || options.console.warn(message),
+  };
+  const timeline = record({ ...options, launch: original.info.launch, host, console });
+  const live = timeline.live as LiveRun;
+  const pace = new Pace();
+
+  function* runTo(goal: number): Task<void> {
+    while (live.machine.moment < goal && !live.outcome) {
+      live.advance(pace.limit(live.machine.moment, goal));
+      if (pace.due()) yield { moment: live.machine.moment };
+    }
+  }
+
+  try {
+    for (const event of trace.events()) {
+      if (event.moment > moment) break;
+      if (event.kind !== 'assignment') continue;
+      yield* runTo(event.moment);
+      live.assign(event.effects);
+    }
+    yield* runTo(moment);
+    if (live.outcome) throw new ReskiError('the program has ended at this moment; go back first');
+    if (!isDeepStrictEqual(saveProcessor(live.machine), saveProcessor(original.view.machine))) {
+      throw new ReskiError('this version of reski does not repeat the recorded run');
+    }
+    replaying = false;
+    return timeline;
+  } finally {
+    if (replaying) timeline.trace.file.close();
+  }
+}

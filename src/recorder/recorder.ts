@@ -1,0 +1,81 @@
+import type { Outcome } from '../engine/guest.ts';
+import { FIRST_STACKED, LOWEST_POSITION } from '../engine/layout.ts';
+import type { Machine } from '../engine/machine.ts';
+import { REGISTERS } from '../engine/registers.ts';
+import { framePosition } from '../engine/semantics/register-stack.ts';
+import { saveCallStack, saveProcessor } from '../engine/snapshot.ts';
+import { hashSpan } from './hash.ts';
+import type { Span, TraceEvent } from './trace/schema.ts';
+import type { TraceWriter } from './trace/writer.ts';
+
+export interface SpanLimits {
+  readonly instructions: number;
+  readonly events: number;
+}
+
+/**
+ * A seek executes at most one span, and each span stores the pages that it wrote: longer spans make smaller traces and
+ * slower seeks. The limits are counts and not times, so that the same run always gives the same hashes.
+ */
+const SPAN_LIMITS: SpanLimits = { instructions: 1 << 24, events: 2048 };
+/** The most that a killed recorder loses, in milliseconds. */
+const COMMIT_INTERVAL = 250;
+
+const INDEXED = REGISTERS.filter(({ group, number = 0 }) => group !== 'general' || number < FIRST_STACKED);
+
+/** Cuts a run into spans, and keeps the trace up to date. */
+export class Recorder {
+  private last: Span | undefined;
+  private events = 0;
+  private committedAt = -Infinity;
+
+  constructor(
+    readonly writer: TraceWriter,
+    private readonly limits: SpanLimits = SPAN_LIMITS,
+  ) {}
+
+  addEvent(event: TraceEvent): void {
+    this.writer.addEvent(event);
+    this.events++;
+  }
+
+  /**
+   * To be called just before the machine runs on, when nothing more can happen at this moment. Gives the moment up to
+   * which it may run.
+   */
+  beforeRunning(machine: Machine): number {
+    const { last, limits } = this;
+    const full =
+      !last || machine.moment >= last.end + limits.instructions || this.events >= last.events + limits.events;
+    const { end } = full ? this.endSpan(machine) : last;
+    if (performance.now() > this.committedAt + COMMIT_INTERVAL) this.commit(machine);
+    return end + limits.instructions;
+  }
+
+  commit(machine: Machine): void {
+    this.writer.commit(machine.moment);
+    this.committedAt = performance.now();
+  }
+
+  finish(machine: Machine, outcome: Outcome): void {
+    this.endSpan(machine);
+    this.writer.commit(machine.moment, outcome);
+  }
+
+  endSpan(machine: Machine): Span {
+    const { last } = this;
+    const state = { processor: saveProcessor(machine), calls: saveCallStack(machine), mappings: machine.memory.layout };
+    const memory = machine.memory.takeChanges();
+    const cells = machine.takeWrittenCells();
+    const registers = INDEXED.filter((register) => register.cells.some((cell) => cells[cell >> 3])).map(
+      ({ name }) => name,
+    );
+    const lowestFrame = machine.state.get(LOWEST_POSITION);
+    machine.state.set(LOWEST_POSITION, framePosition(machine.cpu) as bigint);
+
+    const hash = hashSpan(last?.hash ?? '', state, memory.written);
+    this.last = { id: last ? last.id + 1 : 0, start: last?.end ?? 0, end: machine.moment, events: this.events, hash };
+    this.writer.addSpan(this.last, state, { memory, registers, lowestFrame });
+    return this.last;
+  }
+}

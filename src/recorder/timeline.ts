@@ -1,0 +1,166 @@
+import type { Effect } from '../engine/effects.ts';
+import type { Outcome } from '../engine/guest.ts';
+import type { MachineView } from '../engine/view.ts';
+import { SymbolTable } from '../loader/symbol-table.ts';
+import type { Execution } from './execution.ts';
+import { INTERRUPTED, type LiveRun } from './live.ts';
+import { type Checkpoint, Player } from './player.ts';
+import { type Hit, type Probe, scan } from './probe.ts';
+import { searchBackward, searchForward } from './search.ts';
+import { complete, type Task } from './task.ts';
+import { TraceFile } from './trace/file.ts';
+import { TraceReader } from './trace/reader.ts';
+import type { RunInfo } from './trace/schema.ts';
+
+/**
+ * One run, with a cursor that can be at any moment of it. The run is either read from a trace, or live and being
+ * recorded: then going past its end runs the program on.
+ */
+export class Timeline {
+  readonly trace: TraceReader;
+  readonly info: RunInfo;
+  private readonly checkpoints: Checkpoint[] = [];
+  private cursor: Execution;
+  /** One player is the cursor in the past. Searches have their own, so that they move nothing. */
+  private readonly players: Partial<Record<'past' | 'scout', Player>> = {};
+  private symbolCache: { key: string; table: SymbolTable } | undefined;
+
+  constructor(
+    file: TraceFile,
+    readonly jit: boolean,
+    readonly live?: LiveRun,
+  ) {
+    this.trace = new TraceReader(file);
+    this.info = this.trace.info();
+    this.cursor = live ?? this.player('past');
+    if (!live) complete(this.seek(0));
+  }
+
+  static open(path: string, jit = true): Timeline {
+    const file = TraceFile.open(path);
+    try {
+      return new Timeline(file, jit);
+    } catch (error) {
+      file.close();
+      throw error;
+    }
+  }
+
+  get moment(): number {
+    return this.cursor.machine.moment;
+  }
+
+  /** The last moment recorded so far. */
+  get end(): number {
+    return this.live?.machine.moment ?? this.info.instructions;
+  }
+
+  /** How the run ended, if it has. */
+  get outcome(): Outcome | undefined {
+    return this.live ? this.live.outcome : this.info.outcome;
+  }
+
+  /** The machine at the cursor. Ask again after each move. */
+  get view(): MachineView {
+    return this.cursor.view;
+  }
+
+  /** The symbols of the images in memory at a moment. */
+  symbols(moment = this.moment): SymbolTable {
+    const images = this.trace.images(moment);
+    const key = images.map(({ id }) => id).join();
+    if (this.symbolCache?.key !== key) this.symbolCache = { key, table: new SymbolTable(images) };
+    return this.symbolCache.table;
+  }
+
+  /** Goes to a moment, or as near as the run allows. */
+  *seek(moment: number): Task<void> {
+    const { live } = this;
+    if (live && moment >= this.end) {
+      this.cursor = live;
+      yield* this.runLive(moment, undefined, () => false);
+      return;
+    }
+    const player = this.player('past');
+    const task = player.seek(Math.max(0, Math.min(moment, this.end)));
+    // The player has a state to show only once the task has begun.
+    for (let next = task.next(); ; next = task.next()) {
+      this.cursor = player;
+      if (next.done) return;
+      yield next.value;
+    }
+  }
+
+  /** Goes forward to the first hit that `found` accepts, or else to `limit` or the end of the run. */
+  *forward<T>(
+    probe: Probe<T>,
+    limit = Infinity,
+    found: (hit: Hit<T>) => boolean = () => true,
+  ): Task<Hit<T> | undefined> {
+    const recorded = Math.min(limit, this.end);
+    if (this.moment < recorded) {
+      const hit = yield* searchForward(this.trace, this.player('past'), probe, this.moment, recorded, found);
+      yield* this.seek(hit?.moment ?? recorded);
+      if (hit) return hit;
+    }
+    return this.cursor === this.live ? yield* this.runLive(limit, probe, found) : undefined;
+  }
+
+  /** Offers the hits after `from` and up to `to`, earliest first, until `found` accepts one. The cursor stays. */
+  findNext<T>(
+    probe: Probe<T>,
+    from: number,
+    to: number,
+    found: (hit: Hit<T>) => boolean = () => true,
+  ): Task<Hit<T> | undefined> {
+    return searchForward(this.trace, this.player('scout'), probe, Math.max(0, from), Math.min(to, this.end), found);
+  }
+
+  /** The same hits, latest first. */
+  findLast<T>(
+    probe: Probe<T>,
+    from: number,
+    to: number,
+    found: (hit: Hit<T>) => boolean = () => true,
+  ): Task<Hit<T> | undefined> {
+    return searchBackward(this.trace, this.player('scout'), probe, Math.max(0, from), Math.min(to, this.end), found);
+  }
+
+  /** The machine at any recorded moment, until the next search or look. The cursor stays. */
+  *lookAt(moment: number): Task<MachineView> {
+    const scout = this.player('scout');
+    yield* scout.seek(Math.max(0, Math.min(moment, this.end)));
+    return scout.view;
+  }
+
+  /** Whether the cursor is where a live program is waiting to run on. Anywhere else, changing state takes a `fork`. */
+  get atFrontier(): boolean {
+    return this.cursor === this.live && !this.outcome;
+  }
+
+  assign(effects: readonly Effect[]): void {
+    if (!this.atFrontier) throw new Error('only the frontier of a live run can be changed');
+    this.live?.assign(effects);
+  }
+
+  close(): void {
+    try {
+      this.live?.finish(INTERRUPTED);
+    } finally {
+      this.trace.file.close();
+    }
+  }
+
+  private runLive<T>(
+    limit: number,
+    probe: Probe<T> | undefined,
+    found: (hit: Hit<T>) => boolean,
+  ): Task<Hit<T> | undefined> {
+    return scan(this.cursor, limit, probe, found, () => this.outcome !== undefined);
+  }
+
+  private player(role: 'past' | 'scout'): Player {
+    this.players[role] ??= new Player(this.trace, { jit: this.jit, tracking: false }, this.checkpoints);
+    return this.players[role];
+  }
+}

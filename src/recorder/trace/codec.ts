@@ -1,0 +1,73 @@
+/** Blobs and msgpack values, as they lie in a trace. */
+import { crc32, deflateRawSync, inflateRawSync } from 'node:zlib';
+import { Packr } from 'msgpackr';
+import { ReskiError } from '../../errors.ts';
+
+/** A blob is a codec, the CRC-32 of its payload, and the payload. */
+const CODEC = { raw: 0, deflate: 1 } as const;
+const HEADER = 5;
+const MAX_BLOB = 1 << 29;
+/** Shorter data gains too little to be worth deflate's set-up. */
+const MIN_DEFLATED = 256;
+const SAMPLE = 1024;
+/** A sample with this many different bytes is noise, on which deflate is at its slowest and gains nothing. */
+const NOISE = 235;
+
+export class Damage extends ReskiError {}
+
+function looksLikeNoise(bytes: Uint8Array): boolean {
+  if (bytes.length < 4 * SAMPLE) return false;
+  return [0, 1, 2, 3].every((quarter) => {
+    const start = Math.floor((quarter * (bytes.length - SAMPLE)) / 3);
+    const seen = new Uint8Array(256);
+    for (let n = start; n < start + SAMPLE; n++) seen[bytes[n]] = 1;
+    return seen.reduce((sum, bit) => sum + bit) > NOISE;
+  });
+}
+
+export function packBytes(bytes: Uint8Array): Buffer {
+  if (bytes.length > MAX_BLOB) throw new ReskiError(`cannot record ${bytes.length} bytes in one piece`);
+  const deflated = bytes.length < MIN_DEFLATED || looksLikeNoise(bytes) ? bytes : deflateRawSync(bytes, { level: 1 });
+  const payload = deflated.length < bytes.length ? deflated : bytes;
+  const blob = Buffer.allocUnsafe(HEADER + payload.length);
+  blob[0] = payload === bytes ? CODEC.raw : CODEC.deflate;
+  blob.writeUInt32LE(crc32(payload), 1);
+  blob.set(payload, HEADER);
+  return blob;
+}
+
+export function unpackBytes(blob: unknown): Uint8Array {
+  if (!Buffer.isBuffer(blob) || blob.length < HEADER) throw new Damage('a blob is missing');
+  const payload = blob.subarray(HEADER);
+  if (blob.readUInt32LE(1) !== crc32(payload)) throw new Damage('a blob fails its checksum');
+  if (blob[0] === CODEC.raw) return payload;
+  if (blob[0] !== CODEC.deflate) throw new Damage(`a blob has the unknown codec ${blob[0]}`);
+  try {
+    return inflateRawSync(payload, { maxOutputLength: MAX_BLOB });
+  } catch {
+    throw new Damage('a blob does not inflate');
+  }
+}
+
+/**
+ * Standard msgpack. Every bigint is a 64-bit integer and every number something narrower or a float, so each comes back
+ * as what it was.
+ */
+const packr = new Packr({
+  useRecords: false,
+  variableMapSize: true,
+  encodeUndefinedAsNil: true,
+  int64AsType: 'bigint',
+});
+
+export const toMsgpack = (value: unknown): Uint8Array => packr.pack(value);
+export const packValue = (value: unknown): Buffer => packBytes(toMsgpack(value));
+
+export function unpackValue(blob: unknown): unknown {
+  const bytes = unpackBytes(blob);
+  try {
+    return packr.unpack(bytes);
+  } catch {
+    throw new Damage('a blob is not msgpack');
+  }
+}

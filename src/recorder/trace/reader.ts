@@ -1,0 +1,254 @@
+import type { Image, Outcome, Plain } from '../../engine/guest.ts';
+import { PAGE_SIZE } from '../../engine/layout.ts';
+import type { PageSource, PageVersion } from '../../engine/pages.ts';
+import { Damage, unpackBytes, unpackValue } from './codec.ts';
+import type { TraceFile } from './file.ts';
+import {
+  type Call,
+  EVENT_KINDS,
+  type Input,
+  type Note,
+  type Output,
+  type ProgramKind,
+  type RunInfo,
+  type Span,
+  type SpanState,
+  type TraceEvent,
+} from './schema.ts';
+import { asEffects, asLaunch, asSpanState } from './shapes.ts';
+
+/** Rows are fetched this many at a time, so that no query holds the file, or much memory, for long. */
+const BATCH = 512;
+const CACHED_BLOBS = 64;
+const SPAN = 'SELECT id, start, end, events, hash FROM spans';
+
+type Row<T> = { id: number } & T;
+type CallRow = Omit<Call, 'caller' | 'args' | 'failed' | 'results'> &
+  Record<'caller' | 'args', string> & { failed: number | null; results: string | null };
+
+export interface LoadedImage extends Image {
+  readonly id: number;
+  readonly loaded: number;
+  readonly unloaded: number | null;
+}
+
+export interface CallFilter {
+  /** Part of a name, in any letter case; or, with `*` or `?` in it, the whole name. */
+  readonly pattern?: string;
+  readonly failed?: boolean;
+  /** Bounds on `at`, both inclusive. */
+  readonly from?: number;
+  readonly to?: number;
+  readonly backward?: boolean;
+}
+
+function likePattern(pattern: string): string {
+  const escaped = pattern.replace(/[\\%_]/g, '\\$&');
+  return /[*?]/.test(pattern) ? escaped.replaceAll('*', '%').replaceAll('?', '_') : `%${escaped}%`;
+}
+
+/** Reads a trace, also one that is still being written. */
+export class TraceReader {
+  private readonly blobs = new Map<number, Uint8Array>();
+  private readonly loadedImages = new Map<number, Image>();
+
+  constructor(readonly file: TraceFile) {}
+
+  info(): RunInfo {
+    type RunRow = { kind: ProgramKind; launch: unknown; instructions: number; status: number; message: string | null };
+    const row = this.file.get<RunRow & { outcome: Outcome['kind'] | null }>('SELECT * FROM run');
+    return this.file.guard(() => {
+      if (!row || !Number.isSafeInteger(row.instructions)) throw new Damage('it does not say what was run');
+      const { kind, instructions, outcome, status, message } = row;
+      const ending = outcome === null ? undefined : { kind: outcome, status, message: message ?? undefined };
+      return { kind, launch: asLaunch(unpackValue(row.launch)), instructions, outcome: ending };
+    });
+  }
+
+  span(id: number): Span | undefined {
+    return this.file.get(`${SPAN} WHERE id = ?`, id);
+  }
+
+  /** The last span that ends by this moment. */
+  spanEndingBy(moment: number): Span {
+    const span = this.file.get<Span>(`${SPAN} WHERE end <= ? ORDER BY end DESC, id DESC LIMIT 1`, moment);
+    return span ?? this.damaged('its first span is missing');
+  }
+
+  state(span: Span): SpanState {
+    const row = this.file.get<{ state: unknown }>('SELECT state FROM spans WHERE id = ?', span.id);
+    return this.file.guard(() => asSpanState(unpackValue(row?.state)));
+  }
+
+  /** Memory at the end of a span. Nothing is read until it is asked for. */
+  pages(span: Span): PageSource {
+    const known = new Map<number, PageVersion | undefined>();
+    return (page) => {
+      if (!known.has(page)) known.set(page, this.pageVersion(page, span));
+      return known.get(page);
+    };
+  }
+
+  /** A batch of the events that follow the first `count`. */
+  eventsAfter(count: number): TraceEvent[] {
+    const rows = this.file.all<Row<TraceEvent>>('SELECT * FROM events WHERE id > ? ORDER BY id LIMIT ?', count, BATCH);
+    return this.file.guard(() =>
+      rows.map(({ id, moment, kind, call, effects }, n) => {
+        const sound = id === count + n + 1 && EVENT_KINDS.includes(kind) && Number.isSafeInteger(moment);
+        if (!sound) throw new Damage(`event ${count + n + 1} is missing`);
+        return { moment, kind, call, effects: asEffects(unpackValue(effects)) };
+      }),
+    );
+  }
+
+  *events(): Generator<TraceEvent> {
+    for (let count = 0, batch = this.eventsAfter(0); batch.length > 0; batch = this.eventsAfter(count)) {
+      yield* batch;
+      count += batch.length;
+    }
+  }
+
+  call(id: number): Call | undefined {
+    const row = this.file.get<CallRow>('SELECT * FROM calls WHERE id = ?', id);
+    return row && this.decodeCall(row);
+  }
+
+  *calls({
+    pattern = '',
+    failed = false,
+    from = 0,
+    to = Number.MAX_SAFE_INTEGER,
+    backward,
+  }: CallFilter = {}): Generator<Call> {
+    const [beyond, order] = backward ? ['<', 'DESC'] : ['>', 'ASC'];
+    const sql = `SELECT * FROM calls WHERE (at, id) ${beyond} (?, ?) AND at ${backward ? '>=' : '<='} ?
+      AND name LIKE ? ESCAPE '\\' AND ifnull(failed, 0) >= ? ORDER BY at ${order}, id ${order} LIMIT ${BATCH}`;
+    let last = backward ? { at: to, id: Number.MAX_SAFE_INTEGER } : { at: from, id: 0 };
+    for (;;) {
+      const rows = this.file.all<CallRow>(
+        sql,
+        last.at,
+        last.id,
+        backward ? from : to,
+        likePattern(pattern),
+        Number(failed),
+      );
+      for (const row of rows) yield this.decodeCall(row);
+      if (rows.length < BATCH) return;
+      last = rows[BATCH - 1];
+    }
+  }
+
+  count(table: 'spans' | 'events' | 'calls'): number {
+    const last = this.file.get<{ id: number | null }>(`SELECT max(id) AS id FROM ${table}`)?.id ?? 0;
+    return table === 'spans' ? last + 1 : last;
+  }
+
+  /** What the guest had printed by a moment, from the piece after the one with the id `after`. */
+  *output(until: number, after = 0): Generator<Output> {
+    for (const row of this.rows<Output>('output', after)) {
+      if (row.moment > until) return;
+      yield { ...row, data: this.file.guard(() => unpackBytes(row.data)) };
+    }
+  }
+
+  /** The notes on a topic that hold at a moment, by key. */
+  notes(topic: string, moment: number): Note[] {
+    const sql = `SELECT max(id) AS id, moment, key, value FROM notes WHERE topic = ? AND moment <= ?
+      GROUP BY key HAVING value IS NOT NULL ORDER BY length(key), key`;
+    return this.file.all<Note>(sql, topic, moment).map((note) => this.decodeNote(note));
+  }
+
+  /** Every note ever made or withdrawn on a topic, in order. */
+  *noteHistory(topic: string): Generator<Note> {
+    for (const note of this.rows<Note & { topic: string }>('notes'))
+      if (note.topic === topic) yield this.decodeNote(note);
+  }
+
+  /** The images in memory at a moment, or with none given, all that ever were. */
+  images(moment?: number): LoadedImage[] {
+    type ImageRow = Pick<LoadedImage, 'id' | 'loaded' | 'unloaded' | 'name'> & Record<'base' | 'size' | 'bias', string>;
+    const sql = 'SELECT * FROM images WHERE loaded <= ? AND ifnull(unloaded > ?, 1) ORDER BY id';
+    const rows = this.file.all<ImageRow & { blob: number }>(sql, moment ?? Number.MAX_SAFE_INTEGER, moment ?? -1);
+    return rows.map(({ id, loaded, unloaded, name, base, size, bias, blob }) => {
+      const read = (): Uint8Array => this.readBlob(blob);
+      let file: Uint8Array | undefined;
+      const image =
+        this.loadedImages.get(id) ??
+        this.file.guard(() => ({
+          name: String(name),
+          base: BigInt(base),
+          size: BigInt(size),
+          bias: BigInt.asIntN(64, BigInt(bias)),
+          get file(): Uint8Array {
+            file ??= read();
+            return file;
+          },
+        }));
+      this.loadedImages.set(id, image);
+      return Object.assign(image, { id, loaded, unloaded });
+    });
+  }
+
+  *inputs(): Generator<Input> {
+    for (const { method, answer, blob } of this.rows<Input & { blob: number | null }>('inputs')) {
+      yield { method, answer: blob === null ? this.file.guard(() => unpackValue(answer)) : this.readBlob(blob) };
+    }
+  }
+
+  damaged(why: string): never {
+    return this.file.guard(() => {
+      throw new Damage(why);
+    });
+  }
+
+  private *rows<T>(table: string, after = 0): Generator<Row<T>> {
+    for (let last = after; ; ) {
+      const rows = this.file.all<Row<T>>(`SELECT * FROM ${table} WHERE id > ? ORDER BY id LIMIT ${BATCH}`, last);
+      yield* rows;
+      if (rows.length < BATCH) return;
+      last = rows[BATCH - 1].id;
+    }
+  }
+
+  private decodeCall(row: CallRow): Call {
+    return this.file.guard(() => ({
+      ...row,
+      caller: BigInt(row.caller),
+      args: JSON.parse(row.args) ?? {},
+      failed: row.failed === 1,
+      results: JSON.parse(row.results ?? '{}') ?? {},
+    }));
+  }
+
+  private decodeNote({ moment, key, value }: Note): Note {
+    return { moment, key, value: value === null ? null : this.file.guard(() => unpackValue(value) as Plain) };
+  }
+
+  private pageVersion(page: number, span: Span): PageVersion | undefined {
+    const sql = 'SELECT blob, slot FROM pages WHERE page = ? AND span <= ? ORDER BY span DESC LIMIT 1';
+    const row = this.file.get<{ blob: number | null; slot: number }>(sql, page, span.id);
+    if (!row || row.blob === null) return undefined;
+    const { blob, slot } = row;
+    return {
+      id: `${blob}.${slot}`,
+      bytes: () => {
+        const bytes = this.cachedBlob(blob).subarray(slot * PAGE_SIZE, (slot + 1) * PAGE_SIZE);
+        return bytes.length === PAGE_SIZE ? bytes : this.damaged(`blob ${blob} lacks a page`);
+      },
+    };
+  }
+
+  private cachedBlob(id: number): Uint8Array {
+    const bytes = this.blobs.get(id) ?? this.readBlob(id);
+    this.blobs.delete(id);
+    this.blobs.set(id, bytes);
+    if (this.blobs.size > CACHED_BLOBS) this.blobs.delete(this.blobs.keys().next().value as number);
+    return bytes;
+  }
+
+  private readBlob(id: number): Uint8Array {
+    const row = this.file.get<{ data: unknown }>('SELECT data FROM blobs WHERE id = ?', id);
+    return this.file.guard(() => unpackBytes(row?.data));
+  }
+}

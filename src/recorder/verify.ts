@@ -1,0 +1,64 @@
+import { saveProcessor } from '../engine/snapshot.ts';
+import { hashSpan } from './hash.ts';
+import { Divergence, Player } from './player.ts';
+import type { Console } from './port.ts';
+import { Pace, type Task } from './task.ts';
+import type { TraceReader } from './trace/reader.ts';
+import type { Span } from './trace/schema.ts';
+
+export interface Mismatch {
+  /** The stretch after the last span of an incomplete trace has the next id, and no hash. */
+  readonly span: Pick<Span, 'id' | 'start' | 'end'>;
+  readonly reason: string;
+}
+
+/** Executes a whole recording again, printing its output. Gives the spans that did not come out as recorded. */
+export function* verify(trace: TraceReader, jit: boolean, print: Console['print']): Task<Mismatch[]> {
+  const { instructions } = trace.info();
+  const player = new Player(trace, { jit, tracking: true });
+  const { machine } = player;
+  const output = trace.output(instructions);
+  let piece = output.next();
+  const printUpTo = (moment: number): void => {
+    for (; !piece.done && piece.value.moment <= moment; piece = output.next())
+      print(piece.value.stream, piece.value.data);
+  };
+
+  function* runTo(end: number): Task<string | undefined> {
+    const pace = new Pace();
+    try {
+      player.settle();
+      while (machine.moment < end) {
+        player.advance(pace.limit(machine.moment, end));
+        if (!pace.due()) continue;
+        printUpTo(machine.moment);
+        yield { moment: machine.moment };
+      }
+      return undefined;
+    } catch (error) {
+      if (error instanceof Divergence) return error.message;
+      throw error;
+    } finally {
+      printUpTo(end);
+    }
+  }
+
+  const mismatches: Mismatch[] = [];
+  let previous = trace.span(0) ?? trace.damaged('its first span is missing');
+  player.restoreSpan(previous);
+  for (let span = trace.span(1); span && span.end <= instructions; span = trace.span(span.id + 1)) {
+    let reason = yield* runTo(span.end);
+    const state = { processor: saveProcessor(machine), mappings: machine.memory.layout };
+    if (hashSpan(previous.hash, state, machine.memory.takeChanges().written) !== span.hash) {
+      reason ??= 'the state at its end has another hash';
+    }
+    if (reason) {
+      mismatches.push({ span, reason });
+      player.restoreSpan(span);
+    }
+    previous = span;
+  }
+  const reason = yield* runTo(instructions);
+  if (reason) mismatches.push({ span: { id: previous.id + 1, start: previous.end, end: instructions }, reason });
+  return mismatches;
+}

@@ -1,0 +1,15 @@
+// Builds the product once for the tests that run it as a user does.
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export default function build(project) {
+  const root = fileURLToPath(new URL('../..', import.meta.url));
+  // Inside node_modules, the build finds its dependencies.
+  mkdirSync(join(root, 'node_modules/.cache'), { recursive: true });
+  const folder = mkdtempSync(join(root, 'node_modules/.cache/tested-'));
+  execFileSync(process.execPath, [join(root, 'scripts/build.js'), folder], { stdio: 'inherit' });
+  project.provide('built', folder);
+  return () => rmSync(folder, { recursive: true, force: true });
+}
