@@ -1,0 +1,32 @@
+/** What the fast paths share. They work in 64-bit integers, and give up before changing anything. */
+import { maskOf } from '../fields.ts';
+import type { Instruction } from '../isa/instruction.ts';
+import type { Flag, Ops, Word } from '../ops.ts';
+import { anySet } from '../semantics/operands.ts';
+import { FPSR, type StatusField } from './status.ts';
+
+export type Fast = (o: Ops, i: Instruction) => Flag;
+
+/** What a routine gives in place of a sign and exponent when it gives up. */
+export const REFUSED = 1n << 63n;
+export const accepted = (o: Ops, signExponent: Word): Flag => o.not(o.lt(signExponent, 0n));
+
+/** Whether a signed value lies from `lowest` to `highest`. */
+export function between(o: Ops, value: Word, lowest: number, highest: number): Flag {
+  return o.ltu(o.sub(value, BigInt.asUintN(64, BigInt(lowest))), BigInt(highest - lowest + 1));
+}
+
+/** Gives `signExponent` and sets the flags, if `valid` holds and none of those exceptions is enabled. */
+export function raise(o: Ops, status: StatusField, valid: Flag, raised: Word, signExponent: Word): Word {
+  const fpsr = o.get(FPSR);
+  const disabled = o.either(
+    o.eq(o.and(fpsr, raised), raised),
+    status.number !== 0 && anySet(o, fpsr, maskOf(status.td)),
+  );
+  const result = o.variable(REFUSED);
+  o.when(o.both(valid, disabled), () => {
+    o.set(FPSR, o.or(fpsr, o.shl(raised, BigInt(status.flags[0]))));
+    result.set(signExponent);
+  });
+  return result.get();
+}

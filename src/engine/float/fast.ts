@@ -1,0 +1,136 @@
+/** Fast paths for comparisons, conversions to integers, and the estimates. */
+import { u64 } from '../../numbers.ts';
+import { maskOf } from '../fields.ts';
+import type { Instruction } from '../isa/instruction.ts';
+import type { Flag, Ops, Routine, Word } from '../ops.ts';
+import { anySet, type Float, fr, setFr, setPr } from '../semantics/operands.ts';
+import { accepted, between, type Fast, REFUSED, raise } from './attempt.ts';
+import type { Conversion } from './exact.ts';
+import { BIAS, EXPONENT, INTEGER_BIT, INTEGER_EXPONENT, SIGN } from './formats.ts';
+import { FPSR, INEXACT, type StatusField, WIDE_RANGE } from './status.ts';
+import { reciprocalEstimate, rootEstimate } from './tables.ts';
+
+const exponentOf = (o: Ops, value: Float): Word => o.and(value.signExponent, EXPONENT);
+const isZero = (o: Ops, value: Float): Flag => o.eq(o.or(value.significand, exponentOf(o, value)), 0n);
+
+function isNormal(o: Ops, value: Float, { lowest, highest } = WIDE_RANGE): Flag {
+  return o.both(o.lt(value.significand, 0n), between(o, exponentOf(o, value), lowest, highest));
+}
+
+/** A routine on whole registers. */
+function onFloats(count: number, results: number, body: (o: Ops, ...values: Float[]) => Word[]): Routine {
+  const floats = (words: Word[]): Float[] =>
+    Array.from({ length: count }, (_, n) => ({ significand: words[2 * n], signExponent: words[2 * n + 1] }));
+  return { parameters: 2 * count, results, body: (o, ...words) => body(o, ...floats(words)) };
+}
+
+function invoke(o: Ops, routine: Routine, ...values: Float[]): readonly Word[] {
+  return o.invoke(routine, ...values.flatMap((value) => [value.significand, value.signExponent]));
+}
+
+const ORDER = { below: 1n, equal: 2n, above: 4n } as const;
+
+/** Gives one of ORDER for operands that raise nothing: normal numbers, zeros and infinities. */
+const COMPARE = onFloats(2, 1, (o, a, b) => {
+  const isInfinite = (value: Float): Flag =>
+    o.both(o.eq(exponentOf(o, value), EXPONENT), o.eq(value.significand, INTEGER_BIT));
+  const harmless = (value: Float): Flag => o.either(o.either(isNormal(o, value), isZero(o, value)), isInfinite(value));
+  // Two words that order as the numbers do.
+  const [x, y] = [a, b].map((value) => {
+    const negative = o.select(o.both(anySet(o, value.signExponent, SIGN), o.ne(value.significand, 0n)), u64(-1n), 0n);
+    return { high: o.xor(exponentOf(o, value), negative), low: o.xor(value.significand, negative) };
+  });
+  const byLow = o.select(o.eq(x.low, y.low), ORDER.equal, o.select(o.ltu(x.low, y.low), ORDER.below, ORDER.above));
+  const order = o.select(o.eq(x.high, y.high), byLow, o.select(o.lt(x.high, y.high), ORDER.below, ORDER.above));
+  return [o.select(o.both(harmless(a), harmless(b)), order, REFUSED)];
+});
+
+function ordered(o: Ops, a: Float, b: Float, use: (order: Word) => void): Flag {
+  const [order] = invoke(o, COMPARE, a, b);
+  const done = accepted(o, order);
+  o.when(done, () => use(order));
+  return done;
+}
+
+const RELATIONS = { eq: ORDER.equal, lt: ORDER.below, le: ORDER.below | ORDER.equal, unord: 0n } as const;
+
+export function fastCompare(relation: keyof typeof RELATIONS): Fast {
+  return (o, i) =>
+    ordered(o, fr(o, i.f2), fr(o, i.f3), (order) => {
+      const holds = anySet(o, order, RELATIONS[relation]);
+      setPr(o, i.p1, holds);
+      setPr(o, i.p2, o.not(holds));
+    });
+}
+
+export function fastExtreme(largest: boolean, magnitudes: boolean): Fast {
+  return (o, i) => {
+    const [a, b] = [fr(o, i.f2), fr(o, i.f3)];
+    const key = (value: Float): Float => (magnitudes ? { ...value, signExponent: exponentOf(o, value) } : value);
+    return ordered(o, key(a), key(b), (order) => {
+      const first = o.eq(order, largest ? ORDER.above : ORDER.below);
+      setFr(o, i.f1, {
+        significand: o.select(first, a.significand, b.significand),
+        signExponent: o.select(first, a.signExponent, b.signExponent),
+      });
+    });
+  };
+}
+
+/** Runs a routine that gives a register, then perhaps a predicate. */
+function produce(o: Ops, i: Instruction, routine: Routine, ...values: Float[]): Flag {
+  const [significand, signExponent] = invoke(o, routine, ...values);
+  const done = accepted(o, signExponent);
+  o.when(done, () => {
+    setFr(o, i.f1, { significand, signExponent });
+    // Of the results here, all but zero are estimates to refine.
+    if (i.p2 !== 0) setPr(o, i.p2, o.ne(significand, 0n));
+  });
+  return done;
+}
+
+export function fastToInteger(status: StatusField, { signed, truncate }: Conversion): Fast {
+  const routine = onFloats(1, 2, (o, value) => {
+    const { significand } = value;
+    const dropped = o.sub(INTEGER_EXPONENT, exponentOf(o, value));
+    const whole = o.ltu(dropped, 64n);
+    const kept = o.select(whole, o.shr(significand, dropped), 0n);
+    const fraction = o.select(o.eq(dropped, 64n), significand, o.shr(significand, 63n));
+    const rest = o.select(whole, o.shl(o.shl(significand, 1n), o.xor(dropped, 63n)), fraction);
+    const magnitude = truncate ? kept : o.add(kept, o.word(o.ltu(INTEGER_BIT, o.or(rest, o.and(kept, 1n)))));
+    const negative = anySet(o, value.signExponent, SIGN);
+    const fits = signed ? o.not(o.lt(magnitude, 0n)) : o.either(o.not(negative), o.eq(magnitude, 0n));
+    const ordinary = o.either(isNormal(o, value, { lowest: 1, highest: Number(INTEGER_EXPONENT) }), isZero(o, value));
+    const nearest = truncate || o.not(anySet(o, o.get(FPSR), maskOf(status.rc)));
+    const raised = o.mul(o.word(o.ne(rest, 0n)), BigInt(INEXACT));
+    return [
+      o.select(negative, o.sub(0n, magnitude), magnitude),
+      raise(o, status, o.both(o.both(ordinary, fits), nearest), raised, INTEGER_EXPONENT),
+    ];
+  });
+  return (o, i) => produce(o, i, routine, fr(o, i.f2));
+}
+
+/** Twice the double-extended range would need software assistance; this covers that range and its denormals' quotients. */
+const MODERATE = { lowest: Number(BIAS) - 30000, highest: Number(BIAS) + 30000 };
+
+const RECIPROCAL = onFloats(2, 2, (o, a, b) => {
+  const estimate = reciprocalEstimate(o, { ...b, significand: o.or(b.significand, INTEGER_BIT) });
+  const zero = isZero(o, a);
+  const valid = o.both(o.either(zero, isNormal(o, a, MODERATE)), isNormal(o, b, MODERATE));
+  const signExponent = o.select(zero, o.and(o.xor(a.signExponent, b.signExponent), SIGN), estimate.signExponent);
+  return [o.select(zero, 0n, estimate.significand), o.select(valid, signExponent, REFUSED)];
+});
+
+const RECIPROCAL_ROOT = onFloats(1, 2, (o, a) => {
+  const estimate = rootEstimate(o, a);
+  const zero = isZero(o, a);
+  const valid = o.both(isNormal(o, a, MODERATE), o.not(anySet(o, a.signExponent, SIGN)));
+  return [
+    o.select(zero, 0n, estimate.significand),
+    o.select(zero, a.signExponent, o.select(valid, estimate.signExponent, REFUSED)),
+  ];
+});
+
+export const fastReciprocal: Fast = (o, i) => produce(o, i, RECIPROCAL, fr(o, i.f2), fr(o, i.f3));
+export const fastReciprocalRoot: Fast = (o, i) => produce(o, i, RECIPROCAL_ROOT, fr(o, i.f3));
