@@ -12,7 +12,7 @@ import { multimedia } from './multimedia.ts';
 import { pr } from './operands.ts';
 import { registerStack } from './register-stack.ts';
 import { rotation } from './rotation.ts';
-import { NOTHING, system, unimplemented } from './system.ts';
+import { NOTHING, system } from './system.ts';
 
 const INSTRUCTIONS: Family = {
   ...integer,
@@ -29,7 +29,7 @@ const INSTRUCTIONS: Family = {
 };
 
 export function semanticsOf(form: Form): Semantics {
-  const found = INSTRUCTIONS[form.name]?.(form) ?? unimplemented(`the instruction ${form.name}`);
+  const found = INSTRUCTIONS[form.name](form);
   return typeof found === 'function' ? { meaning: found, otherwise: undefined } : found;
 }
 
