@@ -1,0 +1,151 @@
+/** Makes handlers callable by the guest, calls what the guest provides, and tells the trace of both. */
+import type { Guest, TrapResult } from '../engine/guest.ts';
+import type { Core } from './core.ts';
+import type { Arguments, Handler, Implementation, Interface, MethodName, Signature } from './declare.ts';
+import { Frames } from './frames.ts';
+import { EFI, Refusal, refuse } from './status.ts';
+import { BREAK, Stubs } from './stubs.ts';
+import type { Task } from './task.ts';
+import { encode, type Fields, Ref, u64 } from './types.ts';
+
+interface Service {
+  readonly signature: Signature;
+  readonly handler: Handler;
+}
+
+type Members = Record<string, unknown>;
+
+/** The objects of one protocol. They share their stubs, and `This` tells them apart. */
+interface Family {
+  readonly descriptors: Members;
+  readonly instances: Map<bigint, Members>;
+}
+
+/** What a loop calls that is only waiting for a key. */
+const POLLING =
+  /^(Stall|GetTime|CheckEvent|RaiseTPL|RestoreTPL|SetTimer|.*\.ReadKeyStroke|SerialIo\.(Read|GetControl))$/;
+
+export class Calls {
+  readonly stubs: Stubs;
+  readonly frames: Frames;
+  /** Counts the calls that show the guest to be doing more than waiting. */
+  work = 0;
+  private readonly guest: Guest;
+  private readonly services = new Map<number, Service & { readonly polling: boolean }>();
+  private readonly families = new Map<object, Family>();
+
+  constructor(private readonly core: Core) {
+    this.guest = core.guest;
+    this.stubs = new Stubs(core.guest, core.pages);
+    this.frames = new Frames(core.guest, this.stubs, core.pages);
+  }
+
+  /** Gives the address of a function descriptor for the handler. */
+  expose(signature: Signature, handler: Handler): bigint {
+    const { code, descriptor } = this.stubs.add();
+    this.services.set(code, { signature, handler, polling: POLLING.test(signature.name) });
+    return descriptor;
+  }
+
+  /** Lays out a table, or a protocol of which there is one object. It ignores `This`, so copies of it work too. */
+  bind<F extends Fields>(declared: Interface<F>, members: Implementation<Interface<F>>, type?: number): bigint {
+    const descriptors = this.exposeAll(declared, (name) => (members as Members)[name] as Handler);
+    return this.core.pool.store(encode<Members>(declared, { ...members, ...descriptors }), type);
+  }
+
+  /** Lays out one of many objects of a protocol. */
+  create<F extends Fields>(declared: Interface<F>, members: Implementation<Interface<F>>): bigint {
+    let family = this.families.get(declared);
+    if (!family) {
+      const instances = new Map<bigint, Members>();
+      const descriptors = this.exposeAll(declared, (name) => (args) => {
+        const instance = instances.get(args.This as bigint) ?? refuse(EFI.INVALID_PARAMETER, 'no such object');
+        return (instance[name] as Handler)(args);
+      });
+      family = { descriptors, instances };
+      this.families.set(declared, family);
+    }
+    const address = this.core.pool.store(encode<Members>(declared, { ...members, ...family.descriptors }));
+    family.instances.set(address, members as Members);
+    return address;
+  }
+
+  destroy(address: bigint): void {
+    for (const { instances } of this.families.values()) if (instances.delete(address)) this.core.pool.free(address);
+  }
+
+  /** Calls a method of the protocol object at `address`, whoever made it. */
+  invoke<F extends Fields>(
+    declared: Interface<F>,
+    address: bigint,
+    name: MethodName<F>,
+    ...args: readonly bigint[]
+  ): Task<bigint> {
+    const descriptor = new Ref(this.guest, u64, address + BigInt(declared.offsets[name])).get();
+    return this.call(declared.signatures[name], descriptor, address, ...args);
+  }
+
+  /** Calls the function at a descriptor. One of our own runs without a trip through the guest. */
+  call(signature: Signature, descriptor: bigint, ...values: readonly bigint[]): Task<bigint> {
+    const args: Arguments = (index) => values[index] ?? 0n;
+    const service = this.services.get(this.stubs.codeOf(descriptor));
+    if (service) return this.run(service, args);
+    return this.traced(signature, args, function* (): Task<bigint> {
+      return yield { kind: 'call', descriptor, args: values };
+    });
+  }
+
+  /** A `break` in the firmware's own code. */
+  trap(code: number): TrapResult {
+    const resumed = this.frames.unpause();
+    if (resumed) return resumed;
+    if (code === BREAK.returned) return this.frames.returned();
+    if (code === BREAK.flushed) return this.frames.flushed();
+    if (code === BREAK.interrupt) return this.frames.serve(this.thenNotify());
+    const service = this.services.get(code);
+    if (!service) return 'unhandled';
+    if (!service.polling && !this.core.events.notifying) this.work++;
+    return this.frames.serve(this.run(service, this.frames.argument, true));
+  }
+
+  private exposeAll<F extends Fields>(declared: Interface<F>, handlerFor: (name: string) => Handler): Members {
+    const entries = Object.entries(declared.signatures);
+    return Object.fromEntries(entries.map(([name, signature]) => [name, this.expose(signature, handlerFor(name))]));
+  }
+
+  private *thenNotify(value = 0n): Task<bigint> {
+    yield* this.core.events.dispatch();
+    return value;
+  }
+
+  /** Before a service returns to the guest, the notifications that it has caused are delivered. */
+  private run({ signature, handler }: Service, args: Arguments, outermost = false): Task<bigint> {
+    return this.traced(signature, args, () => {
+      const result = handler(signature.take(this.guest, args));
+      return outermost ? this.settle(result) : result;
+    });
+  }
+
+  private *settle(result: bigint | Task<bigint>): Task<bigint> {
+    return yield* this.thenNotify(typeof result === 'bigint' ? result : yield* result);
+  }
+
+  private *traced(signature: Signature, args: Arguments, body: () => bigint | Task<bigint>): Task<bigint> {
+    const { guest } = this;
+    // What the firmware does to set itself up is of no interest.
+    const call = this.frames.entered
+      ? guest.beginCall(signature.name, () => signature.showArguments(guest, args))
+      : undefined;
+    let value: bigint;
+    let reason: string | undefined;
+    try {
+      const result = body();
+      value = typeof result === 'bigint' ? result : yield* result;
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      ({ status: value, reason } = error);
+    }
+    if (call !== undefined) guest.endCall(call, () => signature.showResult(guest, args, value, reason));
+    return value;
+  }
+}

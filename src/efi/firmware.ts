@@ -1,0 +1,47 @@
+/** EFI 1.10 firmware, as the surroundings of a machine. */
+import { maskOf, PSR_FIELDS } from '../engine/fields.ts';
+import type { Environment, Guest } from '../engine/guest.ts';
+import type { Host } from '../host/host.ts';
+import type { Launch } from '../host/launch.ts';
+import { boot } from './boot.ts';
+import { Core } from './core.ts';
+
+/** Privilege level 0 and physical addresses, with interrupts on. */
+const FIRST_PSR = maskOf(PSR_FIELDS.ic) | maskOf(PSR_FIELDS.i) | maskOf(PSR_FIELDS.bn);
+/** The calling convention's: every trap disabled, and the widest range in status field 1. */
+const FIRST_FPSR = 0x9804c0270033fn;
+/** How long an interrupt is put off while the guest has interrupts disabled. */
+const MASKED_DELAY = 100_000n;
+
+export function createFirmware(guest: Guest, host: Host, launch: Launch, program: Uint8Array): Environment {
+  let core: Core | undefined;
+  let notBefore = 0n;
+  return {
+    start() {
+      guest.setRegister('psr', FIRST_PSR);
+      guest.setRegister('ar.fpsr', FIRST_FPSR);
+      core = new Core(guest, host, launch);
+      core.calls.frames.serve(boot(core, program));
+    },
+    trap({ kind, details }) {
+      const ours = kind === 'break' && core?.calls.stubs.contains(guest.register('ip'));
+      return ours && core ? core.calls.trap(Number(details.code)) : 'unhandled';
+    },
+    get deadline() {
+      const next = core?.calls.frames.paused ? undefined : core?.timers.next();
+      return next !== undefined && next < notBefore ? notBefore : next;
+    },
+    interrupt() {
+      if (!core || core.timers.bite()) return;
+      const { stubs, frames } = core.calls;
+      // The firmware's own few instructions are never interrupted, as they may be half way through an exit.
+      if (stubs.contains(guest.register('ip'))) notBefore = guest.ticks + 1n;
+      else if (guest.register('psr.i') === 0n) notBefore = guest.ticks + MASKED_DELAY;
+      else {
+        core.timers.expire();
+        if (core.events.due) frames.interrupt(stubs.interrupt);
+      }
+    },
+    close: () => core?.close(),
+  };
+}

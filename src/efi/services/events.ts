@@ -1,0 +1,151 @@
+import { TICKS_PER_SECOND } from '../../engine/guest.ts';
+import type { Core } from '../core.ts';
+import { EVT, type Event, TPL } from '../events.ts';
+import { GUID, type Guid } from '../guids.ts';
+import { EFI, refuse, type Status } from '../status.ts';
+import type { Task } from '../task.ts';
+import { earlier } from '../timers.ts';
+import type { Ref } from '../types.ts';
+import { type BootServices, TIMER } from './boot-table.ts';
+
+const NOTIFIES = EVT.NOTIFY_WAIT | EVT.NOTIFY_SIGNAL;
+const GROUP_TYPES = new Map<number, Guid>([
+  [EVT.SIGNAL_EXIT_BOOT_SERVICES, GUID.ExitBootServicesGroup],
+  [EVT.SIGNAL_VIRTUAL_ADDRESS_CHANGE, GUID.VirtualAddressChangeGroup],
+]);
+const TIMER_UNIT = 100n;
+/** How often a wait asks the guest's own wait functions again, when no key is wanted and when one is. */
+const ASKING = { alone: TICKS_PER_SECOND / 1000n, withKeys: TICKS_PER_SECOND / 4n } as const;
+
+interface EventRequest {
+  readonly Type: number;
+  readonly NotifyTpl: number;
+  readonly NotifyFunction: bigint;
+  readonly NotifyContext: bigint;
+  readonly EventGroup?: Guid;
+  readonly Event: Ref<bigint>;
+}
+
+function create(
+  { events }: Core,
+  { Type, NotifyTpl, NotifyFunction, NotifyContext, EventGroup, Event }: EventRequest,
+): Status {
+  const plain = (Type & ~(EVT.TIMER | EVT.RUNTIME | NOTIFIES)) === 0 && (Type & NOTIFIES) !== NOTIFIES;
+  if (GROUP_TYPES.has(Type) ? EventGroup : !plain) return EFI.INVALID_PARAMETER;
+  const group = EventGroup ?? GROUP_TYPES.get(Type);
+  if (!(Type & NOTIFIES)) {
+    Event.set(events.create({ type: Type, group }));
+    return EFI.SUCCESS;
+  }
+  if (NotifyFunction === 0n || NotifyTpl <= TPL.TPL_APPLICATION || NotifyTpl >= TPL.TPL_HIGH_LEVEL) {
+    return EFI.INVALID_PARAMETER;
+  }
+  Event.set(events.create({ type: Type, group, tpl: NotifyTpl, notify: NotifyFunction, context: NotifyContext }));
+  return EFI.SUCCESS;
+}
+
+/** Lets time pass until one of the events might have changed. */
+function* pass(core: Core, awaited: readonly Event[]): Task<void> {
+  const { keyboard, timers, guest } = core;
+  const asks = awaited.some(({ type, notify }) => type & EVT.NOTIFY_WAIT && notify);
+  const again = asks ? guest.ticks + (keyboard.watched ? ASKING.withKeys : ASKING.alone) : undefined;
+  const until = earlier(timers.next(awaited), again);
+  if (keyboard.watched) yield* keyboard.wait(until);
+  else if (until !== undefined) yield* timers.idle(until, 'none');
+  else
+    yield* core.end({
+      kind: 'exit',
+      status: 1,
+      message: 'the program is waiting for an event that nothing can signal',
+    });
+}
+
+function* waitForAny(core: Core, handles: readonly bigint[], index: Ref<number> | undefined): Task<Status> {
+  const { events, keyboard, timers } = core;
+  for (;;) {
+    timers.expire();
+    yield* events.dispatch();
+    keyboard.watched = false;
+    const awaited: Event[] = [];
+    for (const [position, handle] of handles.entries()) {
+      const event = events.find(handle);
+      const waitable = event && !(event.type & EVT.NOTIFY_SIGNAL);
+      if (waitable && !(yield* events.check(event))) awaited.push(event);
+      else {
+        index?.set(position);
+        return waitable ? EFI.SUCCESS : EFI.INVALID_PARAMETER;
+      }
+    }
+    // A wait function may have signalled an event that had already been looked at.
+    if (!awaited.some(({ signalled }) => signalled)) yield* pass(core, awaited);
+  }
+}
+
+type Names =
+  | `${'Raise' | 'Restore'}TPL`
+  | `${'Create' | 'WaitFor' | 'Signal' | 'Close' | 'Check'}Event`
+  | 'CreateEventEx'
+  | 'SetTimer'
+  | 'Stall'
+  | 'SetWatchdogTimer';
+
+export function eventServices(core: Core): BootServices<Names> {
+  const { events, timers, keyboard } = core;
+  return {
+    RaiseTPL({ NewTpl }) {
+      const old = events.tpl;
+      events.tpl = NewTpl;
+      return BigInt(old);
+    },
+    RestoreTPL({ OldTpl }) {
+      events.tpl = OldTpl;
+      return EFI.SUCCESS;
+    },
+    CreateEvent: (request) => create(core, request),
+    CreateEventEx: (request) => create(core, request),
+    SetTimer({ Event: handle, Type, TriggerTime }) {
+      const event = events.get(handle);
+      if (!(event.type & EVT.TIMER) || Type > TIMER.TimerRelative) return EFI.INVALID_PARAMETER;
+      timers.cancel(event);
+      if (Type !== TIMER.TimerCancel) timers.set(event, TriggerTime * TIMER_UNIT, Type === TIMER.TimerPeriodic);
+      return EFI.SUCCESS;
+    },
+    WaitForEvent({ NumberOfEvents, Event: first, Index }) {
+      if (events.tpl !== TPL.TPL_APPLICATION) return EFI.UNSUPPORTED;
+      if (NumberOfEvents === 0) return EFI.INVALID_PARAMETER;
+      const handles: bigint[] = [];
+      // Nothing after the first bad event is looked at, so a wild count stops there.
+      do handles.push(first.element(handles.length).get());
+      while (handles.length < NumberOfEvents && events.find(handles[handles.length - 1]));
+      return waitForAny(core, handles, Index);
+    },
+    SignalEvent({ Event: handle }) {
+      events.signal(events.get(handle));
+      return EFI.SUCCESS;
+    },
+    CloseEvent({ Event: handle }) {
+      events.close(events.get(handle));
+      return EFI.SUCCESS;
+    },
+    *CheckEvent({ Event: handle }) {
+      const event = events.get(handle);
+      if (event.type & EVT.NOTIFY_SIGNAL) refuse(EFI.INVALID_PARAMETER, 'the event notifies when signalled');
+      timers.expire();
+      // Inside a wait function, the wait needs to know of an earlier look at the keyboard.
+      const watched = keyboard.watched;
+      keyboard.watched = false;
+      const signalled = yield* events.check(event);
+      if (!signalled && keyboard.watched) yield* keyboard.polled();
+      keyboard.watched ||= watched;
+      return signalled ? EFI.SUCCESS : EFI.NOT_READY;
+    },
+    *Stall({ Microseconds }) {
+      yield* timers.stall(BigInt(Microseconds) * 1000n);
+      return EFI.SUCCESS;
+    },
+    SetWatchdogTimer({ Timeout, WatchdogCode }) {
+      timers.setWatchdog(BigInt(Timeout) * TICKS_PER_SECOND, WatchdogCode);
+      return EFI.SUCCESS;
+    },
+  };
+}

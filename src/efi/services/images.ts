@@ -1,0 +1,66 @@
+import type { Core } from '../core.ts';
+import type { DevicePath } from '../device-path.ts';
+import { GUID } from '../guids.ts';
+import { fetchImage, type Source } from '../image-source.ts';
+import { EFI, refuse } from '../status.ts';
+import type { BootServices } from './boot-table.ts';
+
+function inMemory({ handles }: Core, bytes: Uint8Array, path: DevicePath): Source {
+  const found = handles.locate(GUID.DevicePath, path);
+  return { bytes, device: found?.handle ?? 0n, filePath: path.slice(found?.nodes) };
+}
+
+export function imageServices(
+  core: Core,
+): BootServices<`${'Load' | 'Start' | 'Unload'}Image` | 'Exit' | 'ExitBootServices'> {
+  const { images, handles, guest, pool, pages, timers, events, system } = core;
+  return {
+    *LoadImage({ BootPolicy, ParentImageHandle: parent, FilePath, SourceBuffer, SourceSize, ImageHandle }) {
+      if (!handles.find(parent, GUID.LoadedImage)) refuse(EFI.INVALID_PARAMETER, 'the parent is not an image');
+      if (SourceBuffer === 0n && !FilePath) return EFI.INVALID_PARAMETER;
+      if (SourceBuffer !== 0n && SourceSize === 0) return EFI.LOAD_ERROR;
+      const path = FilePath ?? [];
+      const source =
+        SourceBuffer === 0n
+          ? yield* fetchImage(core, path, BootPolicy)
+          : inMemory(core, guest.read(SourceBuffer, SourceSize), path);
+      ImageHandle.set(images.load({ ...source, path, parent }).handle);
+      return EFI.SUCCESS;
+    },
+    *StartImage({ ImageHandle, ExitDataSize, ExitData }) {
+      const { status, exitData } = yield* images.start(ImageHandle);
+      if (ExitDataSize && ExitData) {
+        ExitDataSize.set(exitData?.length ?? 0);
+        ExitData.set(exitData ? pool.give(exitData) : 0n);
+      }
+      return status;
+    },
+    Exit: ({ ImageHandle, ExitStatus, ExitDataSize, ExitData }) =>
+      images.exit(ImageHandle, ExitStatus, () => {
+        if (ExitData === 0n) return undefined;
+        // The caller of StartImage gets a copy, so data that was never in the pool does no harm.
+        const data = guest.read(ExitData, ExitDataSize);
+        pool.free(ExitData);
+        return data;
+      }),
+    UnloadImage: ({ ImageHandle }) => images.unload(ImageHandle),
+    *ExitBootServices({ MapKey }) {
+      if (MapKey !== pages.key) refuse(EFI.INVALID_PARAMETER, 'the memory map has changed');
+      if (core.phase !== 'boot') return EFI.SUCCESS;
+      timers.stop();
+      events.signalGroup(GUID.ExitBootServicesGroup);
+      yield* events.dispatch();
+      core.phase = 'runtime';
+      system.update({
+        ConsoleInHandle: 0n,
+        ConIn: 0n,
+        ConsoleOutHandle: 0n,
+        ConOut: 0n,
+        StandardErrorHandle: 0n,
+        StdErr: 0n,
+        BootServices: 0n,
+      });
+      return EFI.SUCCESS;
+    },
+  };
+}

@@ -1,0 +1,72 @@
+/** Puts the two tables of services together. */
+import type { Core } from '../core.ts';
+import { MEMORY } from '../pages.ts';
+import { EFI, isError, refuse, type Status, statusName } from '../status.ts';
+import { decodeString } from '../strings.ts';
+import { tableHeader } from '../system-table.ts';
+import type { Variables } from '../variables.ts';
+import { BOOT_SERVICES } from './boot-table.ts';
+import { eventServices } from './events.ts';
+import { imageServices } from './images.ts';
+import { locateServices } from './locate.ts';
+import { memoryServices } from './memory.ts';
+import { protocolServices } from './protocols.ts';
+import { RESET, RUNTIME_SERVICES } from './runtime-table.ts';
+import { timeServices } from './time.ts';
+import { variableServices } from './variables.ts';
+import { virtualServices } from './virtual.ts';
+
+/** A status, with the string that starts the data given with it. Controls in the guest's text are blanked. */
+export function describeStatus(status: Status, data: Uint8Array | undefined): string {
+  const text =
+    data &&
+    decodeString(data)
+      .replace(/\p{Cc}+/gu, ' ')
+      .trim();
+  return text ? `${statusName(status)}: ${text}` : statusName(status);
+}
+
+const noCapsules = (): never => refuse(EFI.UNSUPPORTED, 'there are no capsules');
+
+export function installServices(core: Core, variables: Variables): void {
+  const { calls, system, guest } = core;
+  let count = 0n;
+  const BootServices = calls.bind(BOOT_SERVICES, {
+    Hdr: tableHeader('BOOTSERV', BOOT_SERVICES.size),
+    ...memoryServices(core),
+    ...eventServices(core),
+    ...protocolServices(core),
+    ...locateServices(core),
+    ...imageServices(core),
+    GetNextMonotonicCount({ Count }) {
+      Count.set(count++);
+      return EFI.SUCCESS;
+    },
+  });
+  const RuntimeServices = calls.bind(
+    RUNTIME_SERVICES,
+    {
+      Hdr: tableHeader('RUNTSERV', RUNTIME_SERVICES.size),
+      ...timeServices(core),
+      ...virtualServices(core),
+      ...variableServices(core, variables),
+      GetNextHighMonotonicCount({ HighCount }) {
+        count = ((count >> 32n) + 1n) << 32n;
+        HighCount.set(Number(count >> 32n));
+        return EFI.SUCCESS;
+      },
+      ResetSystem({ ResetType, ResetStatus, DataSize, ResetData }) {
+        const action = ResetType === RESET.EfiResetShutdown ? 'shut the machine down' : 'reset the machine';
+        const data = isError(ResetStatus) && ResetData !== 0n ? guest.read(ResetData, DataSize) : undefined;
+        const why = isError(ResetStatus) ? ` with ${describeStatus(ResetStatus, data)}` : '';
+        return core.end({ kind: 'exit', status: 0, message: `the program ${action}${why}` });
+      },
+      UpdateCapsule: noCapsules,
+      QueryCapsuleCapabilities: noCapsules,
+    },
+    MEMORY.RuntimeServicesData,
+  );
+  system.seal(BootServices);
+  system.seal(RuntimeServices);
+  system.update({ BootServices, RuntimeServices });
+}

@@ -1,0 +1,116 @@
+import { hex } from '../../numbers.ts';
+import type { Core } from '../core.ts';
+import { crc32 } from '../crc32.ts';
+import { bytesOf, isRuntime, MEMORY, memoryType, memoryTypeName } from '../pages.ts';
+import { fill } from '../parameters.ts';
+import { EFI, Refusal, refuse } from '../status.ts';
+import { encodeAll, struct, u64, uintn } from '../types.ts';
+import { ALLOCATE, type BootServices } from './boot-table.ts';
+
+export const MEMORY_DESCRIPTOR = struct({
+  Type: memoryType,
+  PhysicalStart: u64,
+  VirtualStart: u64,
+  NumberOfPages: uintn,
+  Attribute: u64,
+});
+
+export const DESCRIPTOR_VERSION = 1;
+export const MEMORY_RUNTIME = 1n << 63n;
+const WRITE_BACK = 8n;
+/** As in real firmware, entries are longer than the structure, so a program that ignores DescriptorSize fails here too. */
+const MAP_ENTRY = { ...MEMORY_DESCRIPTOR, size: MEMORY_DESCRIPTOR.size + 8 };
+/** From here on, types belong to makers of hardware and of operating systems. */
+const FIRST_VENDOR_TYPE = 0x7000_0000;
+
+function checkType(type: number): void {
+  const known = type <= MEMORY.PalCode || type >= FIRST_VENDOR_TYPE;
+  if (!known || type === MEMORY.ConventionalMemory) refuse(EFI.INVALID_PARAMETER, 'not a type to allocate');
+}
+
+type Names =
+  | 'AllocatePages'
+  | 'FreePages'
+  | 'GetMemoryMap'
+  | 'AllocatePool'
+  | 'FreePool'
+  | 'CalculateCrc32'
+  | 'CopyMem'
+  | 'SetMem';
+
+export function memoryServices({ guest, pages, pool }: Core): BootServices<Names> {
+  /** What AllocatePages has given out, as the trace shows it. */
+  const given = new Map<bigint, { readonly end: bigint; readonly type: number }>();
+
+  function give(start: bigint, end: bigint, type: number): void {
+    if (start >= end) return;
+    given.set(start, { end, type });
+    guest.note('pages', hex(start), { size: Number(end - start), type: memoryTypeName(type) });
+  }
+
+  function takeBack(from: bigint, to: bigint): void {
+    for (const [start, { end, type }] of [...given]) {
+      if (end <= from || start >= to) continue;
+      given.delete(start);
+      guest.note('pages', hex(start), null);
+      give(start, from, type);
+      give(to, end, type);
+    }
+  }
+
+  return {
+    AllocatePages({ Type, MemoryType, Pages, Memory }) {
+      checkType(MemoryType);
+      if (Type > ALLOCATE.AllocateAddress) return EFI.INVALID_PARAMETER;
+      const at = Type === ALLOCATE.AllocateAddress ? Memory.get() : undefined;
+      const highest = Type === ALLOCATE.AllocateMaxAddress ? Memory.get() : undefined;
+      const address = pages.allocate(MemoryType, Pages, { at, highest });
+      give(address, address + bytesOf(Pages), MemoryType);
+      Memory.set(address);
+      return EFI.SUCCESS;
+    },
+    FreePages({ Memory, Pages }) {
+      pages.free(Memory, Pages, false);
+      takeBack(Memory, Memory + bytesOf(Pages));
+      return EFI.SUCCESS;
+    },
+    GetMemoryMap({ MemoryMapSize, MemoryMap, MapKey, DescriptorSize, DescriptorVersion }) {
+      DescriptorSize?.set(MAP_ENTRY.size);
+      DescriptorVersion?.set(DESCRIPTOR_VERSION);
+      MapKey?.set(pages.key);
+      const entries = pages.map.map(({ start, pages: count, type }) => ({
+        Type: type,
+        PhysicalStart: start,
+        VirtualStart: 0n,
+        NumberOfPages: count,
+        Attribute: WRITE_BACK | (isRuntime(type) ? MEMORY_RUNTIME : 0n),
+      }));
+      return fill(MemoryMapSize, MemoryMap, encodeAll(MAP_ENTRY, entries));
+    },
+    AllocatePool({ PoolType, Size, Buffer: result }) {
+      checkType(PoolType);
+      try {
+        result.set(pool.give(Size, PoolType));
+      } catch (error) {
+        if (error instanceof Refusal) result.set(0n);
+        throw error;
+      }
+      return EFI.SUCCESS;
+    },
+    FreePool: ({ Buffer: address }) => (pool.free(address) ? EFI.SUCCESS : EFI.INVALID_PARAMETER),
+    CalculateCrc32({ Data, DataSize, Crc32 }) {
+      if (DataSize === 0) return EFI.INVALID_PARAMETER;
+      Crc32.set(crc32(guest.read(Data, DataSize)));
+      return EFI.SUCCESS;
+    },
+    CopyMem({ Destination, Source, Length }) {
+      if (Destination !== Source) guest.write(Destination, guest.read(Source, Length));
+      return Destination;
+    },
+    SetMem({ Buffer: address, Size, Value }) {
+      // Reading first makes a wild size fault before anything of that size is allocated here.
+      guest.write(address, guest.read(address, Size).fill(Value));
+      return address;
+    },
+  };
+}

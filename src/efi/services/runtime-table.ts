@@ -1,0 +1,61 @@
+/** The runtime services, in the order of their table. The last three are from UEFI 2. */
+import { type Implementation, method, table } from '../declare.ts';
+import { buffer, inout, input, optional, out, string } from '../parameters.ts';
+import { readString } from '../strings.ts';
+import { TABLE_HEADER } from '../system-table.ts';
+import { TIME } from '../time.ts';
+import { bool, flags, guid, named, pointer, status, struct, u32, uintn } from '../types.ts';
+import { VARIABLE } from '../variables.ts';
+
+export const RESET = { EfiResetCold: 0, EfiResetWarm: 1, EfiResetShutdown: 2 } as const;
+
+const TIME_CAPABILITIES = struct({ Resolution: u32, Accuracy: u32, SetsToZero: bool });
+const attributes = flags(u32, VARIABLE);
+const NAMED = { VariableName: string, VendorGuid: input(guid) };
+
+/** A buffer that holds a string before the call, and another after it. */
+const rewritten: typeof buffer = {
+  take: buffer.take,
+  before: string.before,
+  after: ({ guest, raw }, failed) => (failed ? undefined : readString(guest, raw)),
+};
+
+export const RUNTIME_SERVICES = table({
+  Hdr: TABLE_HEADER,
+  GetTime: method({ Time: out(TIME), Capabilities: optional(out(TIME_CAPABILITIES)) }),
+  SetTime: method({ Time: input(TIME) }),
+  GetWakeupTime: method({ Enabled: out(bool), Pending: out(bool), Time: out(TIME) }),
+  SetWakeupTime: method({ Enable: bool, Time: optional(input(TIME)) }),
+
+  SetVirtualAddressMap: method({
+    MemoryMapSize: uintn,
+    DescriptorSize: uintn,
+    DescriptorVersion: u32,
+    VirtualMap: buffer,
+  }),
+  ConvertPointer: method({ DebugDisposition: uintn, Address: inout(pointer) }),
+
+  GetVariable: method({ ...NAMED, Attributes: optional(out(attributes)), DataSize: inout(uintn), Data: pointer }),
+  GetNextVariableName: method({ VariableNameSize: inout(uintn), VariableName: rewritten, VendorGuid: inout(guid) }),
+  SetVariable: method({ ...NAMED, Attributes: attributes, DataSize: uintn, Data: pointer }),
+
+  GetNextHighMonotonicCount: method({ HighCount: out(u32) }),
+  ResetSystem: method(
+    { ResetType: named(u32, RESET), ResetStatus: status, DataSize: uintn, ResetData: pointer },
+    'nothing',
+  ),
+
+  UpdateCapsule: method({ CapsuleHeaderArray: pointer, CapsuleCount: uintn }),
+  QueryCapsuleCapabilities: method({ CapsuleHeaderArray: pointer, CapsuleCount: uintn }),
+  QueryVariableInfo: method({
+    Attributes: attributes,
+    MaximumVariableStorageSize: out(uintn),
+    RemainingVariableStorageSize: out(uintn),
+    MaximumVariableSize: out(uintn),
+  }),
+});
+
+export type RuntimeServices<Name extends keyof typeof RUNTIME_SERVICES.fields> = Pick<
+  Implementation<typeof RUNTIME_SERVICES>,
+  Name
+>;

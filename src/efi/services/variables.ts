@@ -1,0 +1,66 @@
+import type { Core } from '../core.ts';
+import { fill } from '../parameters.ts';
+import { EFI, refuse } from '../status.ts';
+import { encodeString, readString } from '../strings.ts';
+import { concat } from '../types.ts';
+import { LIMITS, sizeOf, VARIABLE, type Variables } from '../variables.ts';
+import type { RuntimeServices } from './runtime-table.ts';
+
+const { NON_VOLATILE, BOOTSERVICE_ACCESS, RUNTIME_ACCESS, APPEND_WRITE } = VARIABLE;
+const KEPT = NON_VOLATILE | BOOTSERVICE_ACCESS | RUNTIME_ACCESS;
+/** UEFI 2's hardware error records and authenticated variables. */
+const UNSUPPORTED = 0xb8;
+
+function checkAttributes(attributes: number): void {
+  const accessible = attributes === 0 || attributes === APPEND_WRITE || attributes & BOOTSERVICE_ACCESS;
+  if (!accessible || attributes & ~(KEPT | APPEND_WRITE | UNSUPPORTED)) refuse(EFI.INVALID_PARAMETER, 'bad attributes');
+  if (attributes & UNSUPPORTED) refuse(EFI.UNSUPPORTED, 'no error records or authenticated variables');
+}
+
+type Names = 'GetVariable' | 'GetNextVariableName' | 'SetVariable' | 'QueryVariableInfo';
+
+export function variableServices(core: Core, variables: Variables): RuntimeServices<Names> {
+  const { guest } = core;
+  return {
+    GetVariable({ VariableName, VendorGuid, Attributes, DataSize, Data }) {
+      const variable = variables.find(VendorGuid, VariableName) ?? refuse(EFI.NOT_FOUND);
+      Attributes?.set(variable.attributes);
+      return fill(DataSize, Data, variable.data);
+    },
+    GetNextVariableName({ VariableNameSize, VariableName, VendorGuid }) {
+      const name = readString(guest, VariableName);
+      if (encodeString(name).length > VariableNameSize.get()) return EFI.INVALID_PARAMETER;
+      const { visible } = variables;
+      const previous = name ? (variables.find(VendorGuid.get(), name) ?? refuse(EFI.INVALID_PARAMETER)) : undefined;
+      const next = visible[previous ? visible.indexOf(previous) + 1 : 0] ?? refuse(EFI.NOT_FOUND);
+      const status = fill(VariableNameSize, VariableName, encodeString(next.name));
+      if (status === EFI.SUCCESS) VendorGuid.set(next.vendor);
+      return status;
+    },
+    SetVariable({ VariableName: name, VendorGuid: vendor, Attributes, DataSize, Data }) {
+      if (name === '' || DataSize > LIMITS.variable || (DataSize > 0 && Data === 0n)) return EFI.INVALID_PARAMETER;
+      checkAttributes(Attributes);
+      const old = variables.find(vendor, name);
+      const attributes = Attributes & KEPT || (old?.attributes ?? 0);
+      if (old && old.attributes !== attributes) refuse(EFI.INVALID_PARAMETER, 'it exists with other attributes');
+      if (old && core.phase !== 'boot' && attributes !== KEPT) return EFI.WRITE_PROTECTED;
+
+      const kept = Attributes & APPEND_WRITE && old ? [old.data] : [];
+      const data = Attributes & KEPT ? concat(...kept, guest.read(Data, DataSize)) : new Uint8Array();
+      if (!old && data.length === 0) return Attributes & APPEND_WRITE ? EFI.SUCCESS : EFI.NOT_FOUND;
+      const variable = { vendor, name, attributes, data };
+      if (sizeOf(variable) > LIMITS.variable || (core.phase !== 'boot' && attributes !== KEPT))
+        return EFI.INVALID_PARAMETER;
+      variables.set(variable);
+      return EFI.SUCCESS;
+    },
+    QueryVariableInfo({ Attributes, MaximumVariableStorageSize, RemainingVariableStorageSize, MaximumVariableSize }) {
+      checkAttributes(Attributes);
+      if (!(Attributes & (core.phase === 'boot' ? BOOTSERVICE_ACCESS : RUNTIME_ACCESS))) return EFI.INVALID_PARAMETER;
+      MaximumVariableStorageSize.set(LIMITS.store);
+      RemainingVariableStorageSize.set(variables.room(Attributes));
+      MaximumVariableSize.set(LIMITS.variable);
+      return EFI.SUCCESS;
+    },
+  };
+}

@@ -1,0 +1,90 @@
+/** The firmware's machine code: a stub for each service, and the few bundles through which it calls the guest. */
+import type { Guest } from '../engine/guest.ts';
+import { encodeBundle, type Slot } from '../engine/isa/encoder.ts';
+import { BUNDLE_SIZE } from '../engine/isa/instruction.ts';
+import { bytesOf, MEMORY, type Pages, pagesFor } from './pages.ts';
+import { concat, pointer, Ref, struct } from './types.ts';
+
+export const DESCRIPTOR = struct({ code: pointer, gp: pointer });
+
+const FIRST_BREAK = 0xef000;
+/** The immediate of each `break` is FIRST_BREAK plus the index of its bundle. */
+export const BREAK = { returned: FIRST_BREAK + 1, flushed: FIRST_BREAK + 3, interrupt: FIRST_BREAK + 4 } as const;
+const TRAMPOLINE = BREAK.returned - 1;
+const UNWINDER = BREAK.flushed - 1;
+const CAPACITY = 256;
+
+const trap = (code: number): Slot => ['break', { imm: BigInt(code) }];
+const stub = (code: number): Uint8Array => encodeBundle('MBB;', [trap(code), ['br.ret', { b2: 0 }], ['nop']]);
+
+export class Stubs {
+  readonly base: bigint;
+  readonly size: bigint;
+  /** Calls b6, then traps. */
+  readonly trampoline: bigint;
+  readonly trampolineReturn: bigint;
+  /** Flushes the register stack, traps, and returns. */
+  readonly unwinder: bigint;
+  /** The stub that a timer interrupt calls. */
+  readonly interrupt: bigint;
+  /** How far SetVirtualAddressMap has moved this code. */
+  displacement = 0n;
+  private readonly descriptors: bigint;
+  private readonly codes = new Map<bigint, number>();
+
+  constructor(
+    private readonly guest: Guest,
+    pages: Pages,
+  ) {
+    const codePages = pagesFor(CAPACITY * BUNDLE_SIZE);
+    const count = codePages + pagesFor(CAPACITY * DESCRIPTOR.size);
+    this.base = pages.allocate(MEMORY.RuntimeServicesCode, count);
+    this.size = bytesOf(count);
+    this.descriptors = this.base + bytesOf(codePages);
+    this.trampoline = this.addressOf(TRAMPOLINE);
+    this.trampolineReturn = this.addressOf(BREAK.returned);
+    this.unwinder = this.addressOf(UNWINDER);
+    this.interrupt = this.addressOf(BREAK.interrupt);
+    const code = concat(
+      encodeBundle('BBB;', [['br.call', { b1: 0, b2: 6 }], ['nop'], ['nop']]),
+      // An interrupted program must not find the callback's advanced loads.
+      encodeBundle('MMI;', [['invala'], trap(BREAK.returned), ['nop']]),
+      encodeBundle('M;MI;', [['flushrs'], ['nop'], ['nop']]),
+      stub(BREAK.flushed),
+      stub(BREAK.interrupt),
+    );
+    guest.write(this.base, code);
+  }
+
+  add(): { readonly code: number; readonly descriptor: bigint } {
+    const code = BREAK.interrupt + 1 + this.codes.size;
+    if (code >= FIRST_BREAK + CAPACITY) throw new Error('no room for another stub');
+    const descriptor = new Ref(this.guest, DESCRIPTOR, this.descriptors).element(this.codes.size);
+    this.guest.write(this.addressOf(code), stub(code));
+    descriptor.set({ code: this.addressOf(code), gp: 0n });
+    this.codes.set(descriptor.address, code);
+    return { code, descriptor: descriptor.address };
+  }
+
+  /** The break code behind a descriptor, or -1 if it is not one of ours. */
+  codeOf(descriptor: bigint): number {
+    return this.codes.get(descriptor) ?? -1;
+  }
+
+  /** Whether `ip` is in this code. A program's own `break` is a fault, whatever its immediate. */
+  contains(ip: bigint): boolean {
+    return [ip, ip - this.displacement].some((at) => at >= this.base && at < this.descriptors);
+  }
+
+  /** Points the descriptors at the code's virtual address. */
+  move(displacement: bigint): void {
+    this.displacement = displacement;
+    for (const [descriptor, code] of this.codes) {
+      DESCRIPTOR.field(this.guest, descriptor, 'code').set(this.addressOf(code) + displacement);
+    }
+  }
+
+  private addressOf(code: number): bigint {
+    return this.base + BigInt((code - FIRST_BREAK) * BUNDLE_SIZE);
+  }
+}
