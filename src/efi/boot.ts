@@ -7,6 +7,7 @@ import type { Core } from './core.ts';
 import { type DevicePath, encodePath } from './device-path.ts';
 import { GUID } from './guids.ts';
 import { LOADED_IMAGE, type LoadedImage } from './images.ts';
+import { installSal } from './sal.ts';
 import { describeStatus, installServices } from './services/index.ts';
 import { isError, Refusal, statusName } from './status.ts';
 import { attachStorage } from './storage/index.ts';
@@ -77,6 +78,7 @@ function* loadProgram(core: Core, bytes: Uint8Array): Task<LoadedImage> {
 export function* boot(core: Core, program: Uint8Array): Task<never> {
   const variables = new Variables(core);
   installServices(core, variables);
+  installSal(core);
   provideGlobals(variables, attachConsole(core));
   core.images.findSymbols = (name, bytes) => findSymbols(core, name, bytes);
   const { handle } = yield* loadProgram(core, program);

@@ -41,8 +41,8 @@ export class Calls {
   }
 
   /** Gives the address of a function descriptor for the handler. */
-  expose(signature: Signature, handler: Handler): bigint {
-    const { code, descriptor } = this.stubs.add();
+  expose(signature: Signature, handler: Handler, plain = false): bigint {
+    const { code, descriptor } = this.stubs.add(plain);
     this.services.set(code, { signature, handler, polling: POLLING.test(signature.name) });
     return descriptor;
   }

@@ -15,7 +15,9 @@ const UNWINDER = BREAK.flushed - 1;
 const CAPACITY = 256;
 
 const trap = (code: number): Slot => ['break', { imm: BigInt(code) }];
-const stub = (code: number): Uint8Array => encodeBundle('MBB;', [trap(code), ['br.ret', { b2: 0 }], ['nop']]);
+/** PAL's static procedures are entered and left with a plain branch; all else returns with `br.ret`. */
+const stub = (code: number, plain = false): Uint8Array =>
+  encodeBundle('MBB;', [trap(code), [plain ? 'br.cond' : 'br.ret', { b2: 0 }], ['br.ret', { b2: 0 }]]);
 
 export class Stubs {
   readonly base: bigint;
@@ -56,11 +58,11 @@ export class Stubs {
     guest.write(this.base, code);
   }
 
-  add(): { readonly code: number; readonly descriptor: bigint } {
+  add(plain: boolean): { readonly code: number; readonly descriptor: bigint } {
     const code = BREAK.interrupt + 1 + this.codes.size;
     if (code >= FIRST_BREAK + CAPACITY) throw new Error('no room for another stub');
     const descriptor = new Ref(this.guest, DESCRIPTOR, this.descriptors).element(this.codes.size);
-    this.guest.write(this.addressOf(code), stub(code));
+    this.guest.write(this.addressOf(code), stub(code, plain));
     descriptor.set({ code: this.addressOf(code), gp: 0n });
     this.codes.set(descriptor.address, code);
     return { code, descriptor: descriptor.address };

@@ -47,8 +47,7 @@ export class Usage {
     }
     if (same) same.OpenCount++;
     else if (agent !== 0n) {
-      const user = { AgentHandle: agent, ControllerHandle: controller, Attributes: attributes, OpenCount: 1 };
-      handles.setUsers(entry, [...entry.users, user]);
+      entry.users.push({ AgentHandle: agent, ControllerHandle: controller, Attributes: attributes, OpenCount: 1 });
     }
     return EFI.SUCCESS;
   }
@@ -61,16 +60,13 @@ export class Usage {
     const entry = handles.protocolsOn(handle).get(guid);
     const kept = entry?.users.filter((user) => user.AgentHandle !== agent || user.ControllerHandle !== controller);
     if (!entry || !kept || kept.length === entry.users.length) return EFI.NOT_FOUND;
-    handles.setUsers(entry, kept);
+    entry.users = kept;
     return EFI.SUCCESS;
   }
 
   closeAll(agent: bigint): void {
     for (const entry of this.core.handles.protocols) {
-      this.core.handles.setUsers(
-        entry,
-        entry.users.filter((user) => user.AgentHandle !== agent),
-      );
+      entry.users = entry.users.filter((user) => user.AgentHandle !== agent);
     }
   }
 
