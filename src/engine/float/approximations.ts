@@ -56,7 +56,7 @@ function squareRoot(env: Environment, a: Value): Bits {
   return round(env, false, magnitude, (power >> 1) + UNIT_EXPONENT - RESULT_BITS - 1);
 }
 
-export function reciprocal(o: Concrete, env: Environment, parallel: boolean, a: Value, b: Value): Approximation {
+export function reciprocal(o: Concrete, env: Environment, a: Value, b: Value): Approximation {
   const nan = propagateNan(env, [a, b]);
   if (nan) return final(nan);
   const negative = a.negative !== b.negative;
@@ -69,22 +69,22 @@ export function reciprocal(o: Concrete, env: Environment, parallel: boolean, a: 
   if (a.kind === 'infinity') return final(infinity(negative));
   if (a.kind === 'zero' || b.kind === 'infinity') return final(zero(negative));
 
-  const safe = parallel ? PARALLEL : SCALAR;
+  const safe = env.parallel ? PARALLEL : SCALAR;
   const estimable = within(b.exponent, safe.divisor);
   const refine = estimable && a.exponent >= safe.operand && within(a.exponent - b.exponent, safe.quotient);
-  if (!refine && !parallel) return final(divide(env, a, b));
+  if (!refine && !env.parallel) return final(divide(env, a, b));
   if (!estimable) return final(b.exponent < UNIT_EXPONENT ? infinity(b.negative) : zero(b.negative));
   return { result: reciprocalEstimate(o, normalised(b)) as Bits, refine };
 }
 
-export function reciprocalRoot(o: Concrete, env: Environment, parallel: boolean, a: Value): Approximation {
+export function reciprocalRoot(o: Concrete, env: Environment, a: Value): Approximation {
   const nan = propagateNan(env, [a]);
   if (nan) return final(nan);
   if (a.negative && a.kind !== 'zero') return final(invalid(env));
   noteUnnormals(env, a);
   // The final result is the root itself for the scalar form, and its reciprocal for the parallel one.
-  if (a.kind !== 'finite') return final((a.kind === 'zero') === parallel ? infinity(a.negative) : zero(a.negative));
-  const refine = a.exponent >= (parallel ? PARALLEL : SCALAR).operand;
-  if (!refine && !parallel) return final(squareRoot(env, a));
+  if (a.kind !== 'finite') return final((a.kind === 'zero') === env.parallel ? infinity(a.negative) : zero(a.negative));
+  const refine = a.exponent >= (env.parallel ? PARALLEL : SCALAR).operand;
+  if (!refine && !env.parallel) return final(squareRoot(env, a));
   return { result: rootEstimate(o, normalised(a)) as Bits, refine };
 }

@@ -36,6 +36,8 @@ export interface Signs {
   readonly negateAddend: boolean;
 }
 
+const isTrueZero = ({ kind, unnormal }: Value): boolean => kind === 'zero' && !unnormal;
+
 /** Once two terms are this many bits apart, the smaller matters only in not being zero. */
 const FAR = 200;
 
@@ -49,7 +51,8 @@ export function multiplyAdd(env: Environment, signs: Signs, a: Value, b: Value, 
   const opposed = negative !== addendNegative;
   const zeroProduct = a.kind === 'zero' || b.kind === 'zero';
   const infiniteProduct = a.kind === 'infinity' || b.kind === 'infinity';
-  if (infiniteProduct && (zeroProduct || (opposed && c?.kind === 'infinity'))) return invalid(env);
+  // The one way in which a pseudo-zero is not a zero: times infinity, it gives infinity.
+  if (infiniteProduct && (isTrueZero(a) || isTrueZero(b) || (opposed && c?.kind === 'infinity'))) return invalid(env);
   noteUnnormals(env, ...operands);
   if (infiniteProduct) return infinity(negative);
   if (c?.kind === 'infinity') return infinity(addendNegative);

@@ -51,6 +51,12 @@ function underflow(env: Environment, negative: boolean, magnitude: bigint, scale
   return pack(negative, exponentless ? 0 : range.lowest, rounded.kept << BigInt(64 - precision));
 }
 
+/** Half of a pair has only a single's exponent field in which to deliver a trapped result. */
+function wrap(exponent: number): number {
+  const { lowest, highest } = MODELS.single.range;
+  return lowest - 1 + ((exponent - lowest + 1) & (highest - lowest + 2));
+}
+
 /**
  * Rounds `magnitude × 2^(scale - bias)`, which is not zero. A result is tiny or huge if it is so after rounding with
  * an unbounded exponent; that rounded value is what an enabled trap delivers.
@@ -66,5 +72,5 @@ export function round(env: Environment, negative: boolean, magnitude: bigint, sc
     return exception === OVERFLOW ? overflow(env, negative) : underflow(env, negative, magnitude, scale);
   }
   note(env, exception, rounded);
-  return pack(negative, exponent, rounded.kept << BigInt(64 - precision - carry));
+  return pack(negative, env.parallel ? wrap(exponent) : exponent, rounded.kept << BigInt(64 - precision - carry));
 }

@@ -65,6 +65,7 @@ const DYNAMIC_PRECISIONS = [MODELS.single, MODELS.extended, MODELS.double, MODEL
 
 /** What one operation on one number works under, and what it has raised. */
 export class Environment {
+  readonly parallel: boolean;
   readonly precision: number;
   readonly range: Range;
   readonly flushToZero: boolean;
@@ -79,8 +80,9 @@ export class Environment {
     const controls = Number(BigInt.asUintN(status.controls[1], fpsr >> BigInt(status.controls[0])));
     const control = ([at, length]: Field): number => (controls >> at) & ((1 << length) - 1);
     const fixed = MODELS[model === 'parallel' ? 'single' : model];
+    this.parallel = model === 'parallel';
     this.precision = (model === 'extended' ? DYNAMIC_PRECISIONS[control(STATUS_FIELDS.pc)] : fixed).precision;
-    this.range = control(STATUS_FIELDS.wre) && model !== 'parallel' ? WIDE_RANGE : fixed.range;
+    this.range = control(STATUS_FIELDS.wre) && !this.parallel ? WIDE_RANGE : fixed.range;
     this.flushToZero = control(STATUS_FIELDS.ftz) !== 0;
     this.rounding = control(STATUS_FIELDS.rc);
     const disablesAll = status.number !== 0 && control(STATUS_FIELDS.td) !== 0;

@@ -160,14 +160,14 @@ export const floatArithmetic: Family = {
   ...named('frcpa fprcpa', (form) =>
     arithmetic(form, {
       sources: ['f2', 'f3'],
-      compute: (env, [a, b], _, o) => reciprocal(o, env, isParallel(form), a, b),
+      compute: (env, [a, b], _, o) => reciprocal(o, env, a, b),
       fast: fastReciprocal,
     }),
   ),
   ...named('frsqrta fprsqrta', (form) =>
     arithmetic(form, {
       sources: ['f3'],
-      compute: (env, [a], _, o) => reciprocalRoot(o, env, isParallel(form), a),
+      compute: (env, [a], _, o) => reciprocalRoot(o, env, a),
       fast: fastReciprocalRoot,
     }),
   ),
