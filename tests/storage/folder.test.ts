@@ -109,5 +109,5 @@ test('only what is asked for is read from the host', () => {
 test('what is not a folder is named', () => {
   const folder = folderWith({ a: '' });
   expect(() => open(join(folder, 'a'))).toThrow(/a as a volume: it is not a folder/);
-  expect(() => open(join(folder, 'b'))).toThrow(/b as a volume: no such folder/);
+  expect(() => open(join(folder, 'b'))).toThrow(/b as a volume: no such file or folder/);
 });

@@ -15,6 +15,17 @@ export interface BlockDevice extends Medium {
   readonly mountable: boolean;
 }
 
+/** Goes with a folder, because Intel's shell gives the name `fs0` only to a volume that has blocks. */
+export const BLANK_DEVICE: BlockDevice = {
+  kind: 'disk',
+  blockSize: 512,
+  size: 1 << 20,
+  readOnly: false,
+  mountable: false,
+  read: (_, length) => new Uint8Array(length),
+  write: () => refuse(EFI.WRITE_PROTECTED, 'a folder has no blocks to write'),
+};
+
 /** The block devices that the firmware itself provides, by the address of their protocol. */
 export class BlockDevices {
   private readonly devices = new Map<bigint, { readonly device: BlockDevice; readonly media: bigint }>();

@@ -1,5 +1,6 @@
 /** A host file as a disk or a CD. */
 import { ReskiError } from '../../errors.ts';
+import { reasonFor } from '../../host/explain.ts';
 import { failed } from '../../host/host.ts';
 import { Refusal } from '../status.ts';
 import type { BlockDevice } from './block-io.ts';
@@ -24,7 +25,7 @@ export function openDiskImage(backing: Backing, image: string, mountable: boolea
   }
   const { files } = backing;
   const path = files.realpath(image);
-  if (failed(path)) reject(path.error === 'ENOENT' ? 'no such file' : path.error);
+  if (failed(path)) reject(reasonFor(path.error));
   const status = files.stat(path);
   if (failed(status) || !isHostFile(status)) reject('it is not a regular file');
   if (status.size < SECTOR.usual) reject('it is smaller than one block');

@@ -1,6 +1,7 @@
 /** A host folder as a volume. */
 import { posix } from 'node:path';
 import { ReskiError } from '../../errors.ts';
+import { reasonFor } from '../../host/explain.ts';
 import { type FileStatus, failed } from '../../host/host.ts';
 import { EFI, refuse } from '../status.ts';
 import { type Backing, HostBytes, OVERLAY_CAPACITY, orThrow } from './host-bytes.ts';
@@ -32,10 +33,7 @@ export class FolderVolume implements Volume {
     folder: string,
   ) {
     const path = backing.files.realpath(folder);
-    if (failed(path))
-      throw new ReskiError(
-        `cannot use ${folder} as a volume: ${path.error === 'ENOENT' ? 'no such folder' : path.error}`,
-      );
+    if (failed(path)) throw new ReskiError(`cannot use ${folder} as a volume: ${reasonFor(path.error)}`);
     const status = backing.files.stat(path);
     if (failed(status) || !isHostDirectory(status))
       throw new ReskiError(`cannot use ${folder} as a volume: it is not a folder`);

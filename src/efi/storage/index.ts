@@ -5,7 +5,7 @@ import type { Core } from '../core.ts';
 import { type DevicePath, fileNode, NODE } from '../device-path.ts';
 import { GUID } from '../guids.ts';
 import type { Task } from '../task.ts';
-import { BlockDevices } from './block-io.ts';
+import { BLANK_DEVICE, BlockDevices } from './block-io.ts';
 import { installCollation } from './collation.ts';
 import { installDecompress } from './decompress.ts';
 import { openDiskImage } from './disk-image.ts';
@@ -44,15 +44,16 @@ export function* attachStorage(core: Core): Task<Origin> {
   installCollation(core);
   installDecompress(core);
 
+  const devices = new BlockDevices(core);
   const { dir, base } = posix.parse(absolute(launch.program));
   const folders = (launch.volumes.length > 0 ? launch.volumes.map(absolute) : [dir]).map((folder, index) => {
     const volume = new FolderVolume(backing(folder), folder);
     const handle = handles.installPath([root, NODE.controller.make({ Controller: index })]);
     handles.install(handle, GUID.SimpleFileSystem, new FileSystem(core, volume).address);
+    handles.install(handle, GUID.BlockIo, devices.create(BLANK_DEVICE));
     return { handle, path: volume.path };
   });
 
-  const devices = new BlockDevices(core);
   for (const driver of [diskIoDriver(core), partitionDriver(core, devices), fatDriver(core, devices)])
     installDriver(core, driver);
   for (const [index, option] of launch.disks.entries()) {
