@@ -60,6 +60,8 @@ export class Events {
   create(description: Description): bigint {
     const handle = this.core.token();
     this.events.set(handle, { ...description, handle, signalled: false });
+    const { type, notify = 0n, context = 0n } = description;
+    this.core.guest.note('event', hex(handle), { type: hex(type), notify: hex(notify), context: hex(context) });
     return handle;
   }
 
@@ -73,6 +75,7 @@ export class Events {
 
   close(event: Event): void {
     this.events.delete(event.handle);
+    this.core.guest.note('event', hex(event.handle), null);
     this.queue.delete(event);
     this.core.timers.cancel(event);
     this.core.handles.unregister(event);

@@ -30,7 +30,8 @@ export interface Installed {
   readonly address: bigint;
   /** Grows with each installation. */
   readonly serial: number;
-  users: User[];
+  /** Changed only by `setUsers`. */
+  users: readonly User[];
 }
 
 interface Registration {
@@ -39,6 +40,8 @@ interface Registration {
   /** The serial of the last installation reported. */
   seen: number;
 }
+
+const keyOf = ({ handle, guid }: Installed): string => `${hex(handle)} ${guid}`;
 
 export class Handles {
   serial = 0;
@@ -91,21 +94,44 @@ export class Handles {
   put(handle: bigint, guid: Guid, address: bigint): void {
     const protocols = this.handles.get(handle) ?? new Map<Guid, Installed>();
     const old = protocols.get(guid);
-    if (old) this.installed.delete(old);
+    if (old) this.withdraw(old);
     const entry = { handle, guid, address, serial: ++this.serial, users: [] };
     this.handles.set(handle, protocols.set(guid, entry));
     this.installed.add(entry);
+    this.core.guest.note('protocol', keyOf(entry), {
+      handle: hex(handle),
+      protocol: guidName(guid),
+      interface: hex(address),
+    });
     this.publish(handle);
     for (const each of this.registrations.values()) if (each.guid === guid) this.core.events.signal(each.event);
   }
 
   /** A handle goes with its last protocol. */
   remove(entry: Installed): void {
-    if (!this.installed.delete(entry)) return;
+    if (!this.installed.has(entry)) return;
+    this.withdraw(entry);
     const protocols = this.protocolsOn(entry.handle);
     protocols.delete(entry.guid);
     if (protocols.size === 0) this.handles.delete(entry.handle);
     this.publish(entry.handle);
+  }
+
+  setUsers(entry: Installed, users: readonly User[]): void {
+    const { guest } = this.core;
+    const noteKey = (user: User): string =>
+      [keyOf(entry), ...[user.AgentHandle, user.ControllerHandle, user.Attributes].map(hex)].join(' ');
+    for (const user of entry.users) if (!users.includes(user)) guest.note('open', noteKey(user), null);
+    for (const user of users.filter((each) => !entry.users.includes(each))) {
+      guest.note('open', noteKey(user), {
+        handle: hex(entry.handle),
+        protocol: guidName(entry.guid),
+        agent: hex(user.AgentHandle),
+        controller: hex(user.ControllerHandle),
+        attributes: user.Attributes,
+      });
+    }
+    entry.users = users;
   }
 
   pathOf(handle: bigint): DevicePath | undefined {
@@ -147,6 +173,12 @@ export class Handles {
     const next = this.protocols.find(({ guid, serial }) => guid === registration.guid && serial > registration.seen);
     if (next && consume) registration.seen = next.serial;
     return next;
+  }
+
+  private withdraw(entry: Installed): void {
+    this.setUsers(entry, []);
+    this.installed.delete(entry);
+    this.core.guest.note('protocol', keyOf(entry), null);
   }
 
   private publish(handle: bigint): void {

@@ -25,7 +25,7 @@ export const MEMORY = {
 
 export const memoryType = named(u32, MEMORY);
 
-const memoryTypeName = (type: number): string => Object.keys(MEMORY)[type] ?? hex(type);
+export const memoryTypeName = (type: number): string => Object.keys(MEMORY)[type] ?? hex(type);
 
 export const isRuntime = (type: number): boolean =>
   type === MEMORY.RuntimeServicesCode || type === MEMORY.RuntimeServicesData;
@@ -103,7 +103,7 @@ export class Pages {
   allocate(type: number, count: number, placement: Placement = { held: true }): bigint {
     const first = placement.at === undefined ? this.findRoom(count, placement) : this.checkRoom(count, placement.at);
     this.assign({ first, end: first + count, type, held: placement.held ?? false });
-    this.guest.note('allocation', hex(bytesOf(first)), { pages: count });
+    this.guest.note('taken', hex(bytesOf(first)), count * PAGE_SIZE);
     return bytesOf(first);
   }
 
@@ -115,7 +115,6 @@ export class Pages {
     const allocated = covered.every((region) => region.type !== MEMORY.ConventionalMemory && region.held === held);
     if (!allocated || covered[covered.length - 1].end < first + count) refuse(EFI.NOT_FOUND);
     this.assign({ first, end: first + count, type: MEMORY.ConventionalMemory, held: false });
-    this.guest.note('allocation', hex(address), { freedPages: count });
   }
 
   private findRoom(count: number, { highest, alignment = 1 }: Placement): number {

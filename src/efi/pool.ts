@@ -2,7 +2,7 @@
 import type { Guest } from '../engine/guest.ts';
 import { PAGE_SIZE } from '../engine/layout.ts';
 import { hex } from '../numbers.ts';
-import { bytesOf, MEMORY, type Pages, pagesFor } from './pages.ts';
+import { bytesOf, MEMORY, memoryTypeName, type Pages, pagesFor } from './pages.ts';
 import { encode, Ref, type Type } from './types.ts';
 
 const GRAIN = 16;
@@ -31,6 +31,7 @@ function blockSize(wanted: number): number {
 
 export class Pool {
   private readonly blocks = new Map<bigint, Block>();
+  private readonly given = new Set<bigint>();
   private readonly arenas = new Map<number, Arena>();
 
   constructor(
@@ -42,7 +43,15 @@ export class Pool {
     const size = blockSize(wanted);
     const address = size >= PAGE_SIZE ? this.pages.allocate(type, pagesFor(size)) : this.carve(size, type);
     this.blocks.set(address, { type, size });
-    this.guest.note('allocation', hex(address), { pool: wanted });
+    return address;
+  }
+
+  /** Allocates what the guest is to free. */
+  give(contents: Uint8Array | number, type: number = MEMORY.BootServicesData): bigint {
+    const address = typeof contents === 'number' ? this.allocate(contents, type) : this.store(contents, type);
+    const size = typeof contents === 'number' ? contents : contents.length;
+    this.given.add(address);
+    this.guest.note('pool', hex(address), { size, type: memoryTypeName(type) });
     return address;
   }
 
@@ -51,7 +60,7 @@ export class Pool {
     const block = this.blocks.get(address);
     if (!block) return false;
     this.blocks.delete(address);
-    this.guest.note('allocation', hex(address), null);
+    if (this.given.delete(address)) this.guest.note('pool', hex(address), null);
     if (block.size >= PAGE_SIZE) this.pages.free(address, pagesFor(block.size));
     else this.arenas.get(block.type)?.spare.get(block.size)?.push(address);
     return true;
@@ -80,7 +89,10 @@ export class Pool {
     if (!arena.spare.has(size)) arena.spare.set(size, []);
     if (arena.next + BigInt(size) > arena.end) {
       const spare = arena.spare.get(size)?.shift();
-      if (spare !== undefined) return spare;
+      if (spare !== undefined) {
+        this.guest.note('taken', hex(spare), size);
+        return spare;
+      }
       arena.next = this.pages.allocate(type, CHUNK_PAGES);
       arena.end = arena.next + bytesOf(CHUNK_PAGES);
     }

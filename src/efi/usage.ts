@@ -47,7 +47,8 @@ export class Usage {
     }
     if (same) same.OpenCount++;
     else if (agent !== 0n) {
-      entry.users.push({ AgentHandle: agent, ControllerHandle: controller, Attributes: attributes, OpenCount: 1 });
+      const user = { AgentHandle: agent, ControllerHandle: controller, Attributes: attributes, OpenCount: 1 };
+      handles.setUsers(entry, [...entry.users, user]);
     }
     return EFI.SUCCESS;
   }
@@ -60,13 +61,16 @@ export class Usage {
     const entry = handles.protocolsOn(handle).get(guid);
     const kept = entry?.users.filter((user) => user.AgentHandle !== agent || user.ControllerHandle !== controller);
     if (!entry || !kept || kept.length === entry.users.length) return EFI.NOT_FOUND;
-    entry.users = kept;
+    handles.setUsers(entry, kept);
     return EFI.SUCCESS;
   }
 
   closeAll(agent: bigint): void {
     for (const entry of this.core.handles.protocols) {
-      entry.users = entry.users.filter((user) => user.AgentHandle !== agent);
+      this.core.handles.setUsers(
+        entry,
+        entry.users.filter((user) => user.AgentHandle !== agent),
+      );
     }
   }
 

@@ -31,7 +31,7 @@ export function imageServices(
       const { status, exitData } = yield* images.start(ImageHandle);
       if (ExitDataSize && ExitData) {
         ExitDataSize.set(exitData?.length ?? 0);
-        ExitData.set(exitData ? pool.store(exitData) : 0n);
+        ExitData.set(exitData ? pool.give(exitData) : 0n);
       }
       return status;
     },

@@ -1,6 +1,7 @@
+import { hex } from '../../numbers.ts';
 import type { Core } from '../core.ts';
 import { crc32 } from '../crc32.ts';
-import { isRuntime, MEMORY, memoryType } from '../pages.ts';
+import { bytesOf, isRuntime, MEMORY, memoryType, memoryTypeName } from '../pages.ts';
 import { fill } from '../parameters.ts';
 import { EFI, Refusal, refuse } from '../status.ts';
 import { encodeAll, struct, u64, uintn } from '../types.ts';
@@ -38,17 +39,39 @@ type Names =
   | 'SetMem';
 
 export function memoryServices({ guest, pages, pool }: Core): BootServices<Names> {
+  /** What AllocatePages has given out, as the trace shows it. */
+  const given = new Map<bigint, { readonly end: bigint; readonly type: number }>();
+
+  function give(start: bigint, end: bigint, type: number): void {
+    if (start >= end) return;
+    given.set(start, { end, type });
+    guest.note('pages', hex(start), { size: Number(end - start), type: memoryTypeName(type) });
+  }
+
+  function takeBack(from: bigint, to: bigint): void {
+    for (const [start, { end, type }] of [...given]) {
+      if (end <= from || start >= to) continue;
+      given.delete(start);
+      guest.note('pages', hex(start), null);
+      give(start, from, type);
+      give(to, end, type);
+    }
+  }
+
   return {
     AllocatePages({ Type, MemoryType, Pages, Memory }) {
       checkType(MemoryType);
       if (Type > ALLOCATE.AllocateAddress) return EFI.INVALID_PARAMETER;
       const at = Type === ALLOCATE.AllocateAddress ? Memory.get() : undefined;
       const highest = Type === ALLOCATE.AllocateMaxAddress ? Memory.get() : undefined;
-      Memory.set(pages.allocate(MemoryType, Pages, { at, highest }));
+      const address = pages.allocate(MemoryType, Pages, { at, highest });
+      give(address, address + bytesOf(Pages), MemoryType);
+      Memory.set(address);
       return EFI.SUCCESS;
     },
     FreePages({ Memory, Pages }) {
       pages.free(Memory, Pages, false);
+      takeBack(Memory, Memory + bytesOf(Pages));
       return EFI.SUCCESS;
     },
     GetMemoryMap({ MemoryMapSize, MemoryMap, MapKey, DescriptorSize, DescriptorVersion }) {
@@ -67,7 +90,7 @@ export function memoryServices({ guest, pages, pool }: Core): BootServices<Names
     AllocatePool({ PoolType, Size, Buffer: result }) {
       checkType(PoolType);
       try {
-        result.set(pool.allocate(Size, PoolType));
+        result.set(pool.give(Size, PoolType));
       } catch (error) {
         if (error instanceof Refusal) result.set(0n);
         throw error;

@@ -87,7 +87,7 @@ export function protocolServices(core: Core): BootServices<Names> {
       usage.close(Handle, Protocol, AgentHandle, ControllerHandle),
     OpenProtocolInformation({ Handle, Protocol, EntryBuffer, EntryCount }) {
       const entry = handles.has(Handle) ? handles.protocolsOn(Handle).get(Protocol) : undefined;
-      EntryBuffer.set(entry ? pool.store(encodeAll(USER, entry.users)) : 0n);
+      EntryBuffer.set(entry ? pool.give(encodeAll(USER, entry.users)) : 0n);
       EntryCount.set(entry?.users.length ?? 0);
       return entry ? EFI.SUCCESS : EFI.NOT_FOUND;
     },
