@@ -44,6 +44,10 @@ export function buildProgram(finish: (status: number) => void): Command {
       finish(await (await import('./commands/calls.ts')).calls(path, pattern, options)),
     );
 
+  withJson(
+    withJitOption(command('audit <trace>', 'find misuse of EFI resources; exit 1 if any', 'audit bug.trace')),
+  ).action(async (path, options) => finish(await (await import('./commands/audit.ts')).audit(path, options)));
+
   command('disasm <file>', 'disassemble an ELF or EFI program', 'disasm loader.efi').action(async (path) =>
     finish((await import('./commands/disasm.ts')).disasm(path)),
   );

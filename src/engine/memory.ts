@@ -136,7 +136,7 @@ export class Memory {
   }
 
   setWatch(watch: Watch): void {
-    if (watch.ranges !== this.watch.ranges) this.flush();
+    if (watch.ranges !== this.watch.ranges || watch.covers !== this.watch.covers) this.flush();
     this.watch = watch;
   }
 

@@ -15,6 +15,8 @@ export interface Watch {
   readonly ranges?: readonly WatchedRange[];
   readonly cells?: ReadonlySet<Cell>;
   readonly position?: bigint;
+  /** Stop after a read or write for which this is true: for more ranges than can be listed. */
+  readonly covers?: (address: bigint, size: number) => boolean;
   /** Stop after every instruction that accesses memory or writes a register. */
   readonly everything?: boolean;
 }
@@ -34,7 +36,7 @@ export type Touch =
     };
 
 export function watchesAccess(watch: Watch, address: bigint, size: number, access: 'read' | 'write'): boolean {
-  if (watch.everything) return true;
+  if (watch.everything || watch.covers?.(address, size)) return true;
   if (watch.ranges === undefined) return false;
   const end = address + BigInt(size);
   return watch.ranges.some((range) => range[access] && range.start < end && address < range.end);
