@@ -71,9 +71,10 @@ function* sectionLines(section: Section, labels: readonly Label[], addressText: 
 export function* listing(file: Uint8Array, name?: string): Iterable<string> {
   const object = readObjectFile(file);
   const symbols = object.symbols().sort(objdumpOrder);
-  const everywhere = firstAtEachAddress(symbols);
+  const code = object.sections.filter(({ executable, bytes }) => executable && bytes.length > 0);
+  const everywhere = firstAtEachAddress([...symbols, ...code].sort(compareAddresses));
   if (name !== undefined) yield* ['', `${name}:     file format ${FORMAT_NAMES[object.format]}`, ''];
-  for (const section of object.sections.filter(({ executable, bytes }) => executable && bytes.length > 0)) {
+  for (const section of code) {
     const inside = (address: bigint): boolean => section.address <= address && address < section.address + section.size;
     const own = symbols.filter((symbol) => symbol.section === section && inside(symbol.address));
     const labels = firstAtEachAddress(own[0]?.address === section.address ? own : [section, ...own]);

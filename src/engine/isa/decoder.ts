@@ -1,5 +1,5 @@
 import { u64 } from '../../numbers.ts';
-import { fieldOf } from '../fields.ts';
+import { type Field, fieldOf } from '../fields.ts';
 import { bitsOf, findEncoding, OPCODE, shortValue } from './encodings.ts';
 import type { Bundle, Form, Instruction, Unit } from './instruction.ts';
 import { OPERANDS, type Operand, SLOT_BITS } from './table/operands.ts';
@@ -11,12 +11,19 @@ const RESERVED: Form = { name: 'reserved', completers: [], format: '' };
 const ALWAYS_RESERVED: Form = { name: 'reserved', completers: ['always'], format: '' };
 const IGNORED: Form = { name: 'nop', completers: [], format: 'B9' };
 
-/** The B unit's major opcodes for predictions, whose unused encodings are left for more hints. */
+/** Left for more predictions, which an older processor must be able to run. */
 const IGNORED_B_OPCODES = [2, 3, 6];
+const B_X6: Field = [27, 6];
+const IGNORED_X6 = 1;
+const FIRST_BRANCH_X6 = 0x20;
 
+/** Only the B unit has encodings that are ignored, and ones that fault whatever their predicate. */
 function unassigned(unit: Unit, bits: number): Form {
   if (unit !== 'B') return RESERVED;
-  return IGNORED_B_OPCODES.includes(bitsOf(bits, OPCODE)) ? IGNORED : ALWAYS_RESERVED;
+  const opcode = bitsOf(bits, OPCODE);
+  const x6 = bitsOf(bits, B_X6);
+  if (opcode === 0 && x6 < FIRST_BRANCH_X6) return x6 === IGNORED_X6 ? IGNORED : RESERVED;
+  return IGNORED_B_OPCODES.includes(opcode) ? IGNORED : ALWAYS_RESERVED;
 }
 
 function blank(form: Form, unit: Unit, address: bigint, slot: number, stop: boolean, bits: number): Draft {
@@ -41,13 +48,17 @@ function decode(unit: Unit, address: bigint, slot: number, stop: boolean, bits: 
     instruction.qp = shortValue(OPERANDS.qp, bits);
     return instruction;
   }
-  for (const operand of encoding.operands) {
+  // Most code is decoded before this is compiled, when an iterator costs as much as the rest.
+  for (let n = 0; n < encoding.operands.length; n++) {
+    const operand = encoding.operands[n];
     const { key } = operand;
     if (key === 'imm' || key === 'target') {
-      const value = unit === 'X' ? longValue(operand, bits, longBits) : BigInt(shortValue(operand, bits));
-      instruction[key] = u64(key === 'target' ? address + value : value);
+      const value = unit === 'X' ? longValue(operand, bits, longBits) : shortValue(operand, bits);
+      if (key === 'target') instruction.target = u64(address + BigInt(value));
+      else if (value) instruction.imm = u64(BigInt(value));
     } else {
-      instruction[key] = shortValue(operand, bits) | 0;
+      const value = shortValue(operand, bits) | 0;
+      if (value) instruction[key] = value;
     }
   }
   return instruction;

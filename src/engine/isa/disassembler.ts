@@ -47,7 +47,7 @@ function withHints({ mnemonic, fields, syntax }: Encoding, bits: number): Spelli
 }
 
 function spellingOf(i: Instruction): Spelling | undefined {
-  const encoding = i.form.name === 'reserved' ? undefined : findEncoding(i.unit, i.bits);
+  const encoding = i.form.format ? findEncoding(i.unit, i.bits) : undefined;
   const spelling = encoding && spell(i, withHints(encoding, i.bits));
   return spelling?.mnemonic.includes(UNKNOWN) ? undefined : spelling;
 }

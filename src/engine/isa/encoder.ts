@@ -24,7 +24,7 @@ function scatter(value: bigint, pieces: readonly Field[]): bigint {
 }
 
 function valueFor({ pieces, signed, scale, bias, values }: Operand, raw: bigint): bigint {
-  if (values) return BigInt(values[Number(raw)]);
+  if (values) return BigInt(values[Number(raw) % values.length]);
   return (signed ? BigInt.asIntN(widthOf(pieces), raw) : raw) * BigInt(scale) + BigInt(bias);
 }
 

@@ -49,7 +49,7 @@ export function shortValue(operand: Operand, bits: number): number {
   if (operand.values) return operand.values[value];
   if (operand.signed) {
     let unused = 32;
-    for (const piece of pieces) unused -= piece[1];
+    for (let n = 0; n < pieces.length; n++) unused -= pieces[n][1];
     value = (value << unused) >> unused;
   }
   return value * operand.scale + operand.bias;
@@ -84,7 +84,9 @@ function expand([format, opcode, mnemonic, values = '', ownSyntax]: Pattern): En
   for (const name in fields) if (!mnemonic.includes(`<${name}:`)) mask |= extensionBits(-1, fields[name]);
   let fixed = 0;
   for (const [, name, value] of values.matchAll(/(\w+)=(\w+)/g)) {
-    fixed |= extensionBits(Number.parseInt(value, 16), fields[name]);
+    const pieces = fields[name] ?? OPERANDS[name].pieces;
+    mask |= extensionBits(-1, pieces);
+    fixed |= extensionBits(Number.parseInt(value, 16), pieces);
   }
 
   const choose = (text: string, match: number): Encoding[] => {
@@ -126,12 +128,15 @@ const UNITS: Record<Unit, Lookup> = {
 
 export function findEncoding(unit: Unit, slot: number): Encoding | undefined {
   const extension = bitsOf(slot, EXTENSION);
-  for (const encoding of UNITS[unit](bitsOf(slot, OPCODE))) {
-    if ((extension & encoding.mask) === encoding.match) return encoding;
+  const candidates = UNITS[unit](bitsOf(slot, OPCODE));
+  for (let n = 0; n < candidates.length; n++) {
+    if ((extension & candidates[n].mask) === candidates[n].match) return candidates[n];
   }
   return undefined;
 }
 
 export function* encodingsOf(unit: Unit): Iterable<Encoding> {
-  for (let opcode = 0; opcode < 2 ** OPCODE[1]; opcode++) yield* UNITS[unit](opcode);
+  for (let opcode = 0; opcode < 2 ** OPCODE[1]; opcode++) {
+    yield* UNITS[unit](opcode).filter(({ form }) => form.name !== 'reserved');
+  }
 }

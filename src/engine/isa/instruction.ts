@@ -9,7 +9,7 @@ export interface Form {
   readonly name: string;
   /** The rest of the mnemonic: `['eq', 'or', 'andcm']`, `['c', 'clr']`, `['d', 's1']`. Hints may be left out. */
   readonly completers: readonly string[];
-  /** The instruction format: `A1`, `I21`, `M3`, `X2`. */
+  /** The instruction format: `A1`, `I21`, `M3`, `X2`. Empty for an encoding that belongs to none. */
   readonly format: string;
 }
 

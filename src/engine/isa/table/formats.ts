@@ -36,7 +36,7 @@ export const FORMATS = {
   A7: ['p1,p2=r0,r3', `${COMPARE} tb:36`],
   A8: ['p1,p2=imm8,r3', COMPARE],
   A9: ['r1=r2,r3', `${PARALLEL_ALU} x2b:27:2`],
-  A10: ['r1=r2,count2a,r3', PARALLEL_ALU],
+  A10: ['r1=r2,count2c,r3', PARALLEL_ALU],
 
   I1: ['r1=r2,r3,count2b', MULTIMEDIA],
   I2: ['r1=r2,r3', MULTIMEDIA_C],
@@ -157,9 +157,10 @@ export const FORMATS = {
  * - `{field:a|b|c}` stands for one encoding for each value of the field, from 0 up; `-` skips a value.
  *   `{field+8:a|b}` starts at 8, and numbers are hexadecimal.
  * - `<field:a|b|c>` is a hint, and `<.m>` plain text: they are printed, but are not part of the form.
- * - `[.ip]` is a completer that is not printed.
+ * - `[.ip]` is part of the form, but is not printed.
  *
- * `values` are `field=hex`. Fields that a line does not mention are zero.
+ * `values` are `field=hex`. Fields that a line does not mention are zero. A line that also gives the bits of an
+ * operand is a special case, and comes before the general one.
  */
 export type Pattern = readonly [
   format: keyof typeof FORMATS,

@@ -36,6 +36,8 @@ export const A_PATTERNS: readonly Pattern[] = [
   ['A9', 8, 'pavg{z:1|2}{x2b+2:|.raz}', 'x2a=1 x4=2'],
   ['A9', 8, 'pavgsub{z:1|2}', 'x2a=1 x4=3 x2b=2'],
   ['A9', 8, 'pcmp{z:1|2|4}{x2b:.eq|.gt}', 'x2a=1 x4=9'],
+  // A count of 4 is reserved, though objdump prints it.
+  ['A10', 8, '[reserved]<{x4+4:pshladd2|-|pshradd2}>', 'x2a=1 z=1 count2a=3', 'r1=r2,count2a,r3'],
   ['A10', 8, '{x4+4:pshladd2|-|pshradd2}', 'x2a=1 z=1'],
 ];
 

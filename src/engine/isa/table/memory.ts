@@ -31,6 +31,8 @@ const floatStores = (format: Format, opcode: number, hint: string): Pattern[] =>
 ];
 
 export const M_PATTERNS: readonly Pattern[] = [
+  // Lines are tried in order, and this is the commonest instruction.
+  ['M48', 0, '{y:nop|hint}<.m>', 'x4=1'],
   ...loads('M1', 4, LOAD_HINT),
   ['M1', 4, `ld16{kind+a:|.acq}${LOAD_HINT}`, 'x=1', 'r1,ar.csd=[r3]'],
   ...loads('M2', 4, OLD_LOAD_HINT, 'm=1'),
@@ -90,5 +92,4 @@ export const M_PATTERNS: readonly Pattern[] = [
   ['M45', 1, '{x6+9:ptc.l|ptc.g|ptc.ga|ptr.d|ptr.i}'],
   ['M46', 1, '{x6+1a:thash|ttag|-|-|tpa|tak}'],
   ['M47', 1, 'ptc.e', 'x6=34'],
-  ['M48', 0, '{y:nop|hint}<.m>', 'x4=1'],
 ];

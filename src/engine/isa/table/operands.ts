@@ -86,6 +86,7 @@ export const OPERANDS: Readonly<Record<string, Operand>> = {
 
   count2a: plusOne('count', 27, 2),
   count2b: operand('count', [[30, 2]], { values: [0, 7, 15, 16] }),
+  count2c: operand('count', [[27, 2]], { values: [1, 2, 3] }),
   count5b: plain('count', 14, 5),
   ccount5c: complemented('count', 20, 5),
   count6d: plain('count', 27, 6),
