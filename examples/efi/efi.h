@@ -105,8 +105,8 @@ typedef struct {
   EFI_TEXT_OUTPUT *ConOut;
   EFI_HANDLE StandardErrorHandle;
   EFI_TEXT_OUTPUT *StdErr;
-  EFI_BOOT_SERVICES *BootServices;
   EFI_RUNTIME_SERVICES *RuntimeServices;
+  EFI_BOOT_SERVICES *BootServices;
   UINTN NumberOfTableEntries;
   void *ConfigurationTable;
 } EFI_SYSTEM_TABLE;
