@@ -1,5 +1,5 @@
 // Bundles the product into dist/, or into the folder given. Each command loads only the chunks it needs.
-import { rmSync } from 'node:fs';
+import { copyFileSync, rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { buildSync } from 'esbuild';
 
@@ -9,7 +9,7 @@ const outdir = process.argv[2] ?? `${root}dist`;
 rmSync(`${outdir}/chunks`, { recursive: true, force: true });
 buildSync({
   absWorkingDir: root,
-  entryPoints: { reski: 'src/cli/reski.ts' },
+  entryPoints: { reski: 'src/cli/reski.ts', bski: 'src/cli/bski.ts', index: 'src/index.ts' },
   outdir,
   chunkNames: 'chunks/[name]-[hash]',
   bundle: true,
@@ -20,3 +20,4 @@ buildSync({
   packages: 'external',
   logLevel: 'warning',
 });
+copyFileSync(`${root}src/library.d.ts`, `${outdir}/index.d.ts`);

@@ -40,7 +40,7 @@ function parseClock(text: string): number {
   return clock;
 }
 
-const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
 export const withJitOption = (command: Command): Command =>
   command.option('--no-jit', 'interpret everything; the results are the same');

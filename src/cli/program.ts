@@ -1,7 +1,8 @@
 /** The command line. Each command's code is loaded only when it runs. */
 import { Command } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
-import { parseCount, withJitOption, withStartOptions } from './options.ts';
+import { collect, parseCount, withJitOption, withStartOptions } from './options.ts';
+import { withSkiFlags } from './ski-flags.ts';
 
 /** `finish` gets the exit status of the command that ran. */
 export function buildProgram(finish: (status: number) => void): Command {
@@ -23,6 +24,7 @@ export function buildProgram(finish: (status: number) => void): Command {
   withStartOptions(
     command('record <program> [args...]', 'run a program and record it', 'record -o bug.trace loader.efi')
       .requiredOption('-o, --output <trace>', 'the trace to write')
+      .option('--full', 'also store the writes of each instruction, as "expand" does')
       .option('--force', 'overwrite the trace if it exists'),
   ).action(async (path, args, options) =>
     finish(await (await import('./commands/record.ts')).record(path, args, options)),
@@ -30,6 +32,15 @@ export function buildProgram(finish: (status: number) => void): Command {
 
   withJitOption(command('replay <trace>', 'execute a recording again and check every hash', 'replay bug.trace')).action(
     async (path, options) => finish(await (await import('./commands/replay.ts')).replay(path, options)),
+  );
+
+  withStartOptions(
+    command('debug <program-or-trace> [args...]', 'debug forward and backward on a full screen', 'debug bug.trace')
+      .option('-o, --output <trace>', "keep a live session's trace")
+      .option('--force', 'overwrite the trace if it exists')
+      .option('-c, --commands <commands>', 'execute these commands at the start'),
+  ).action(async (path, args, options) =>
+    finish(await (await import('./commands/debug.ts')).debug(path, args, options)),
   );
 
   withJson(command('info <trace>', 'say what a trace holds', 'info bug.trace')).action(async (path, options) =>
@@ -47,6 +58,57 @@ export function buildProgram(finish: (status: number) => void): Command {
   withJson(
     withJitOption(command('audit <trace>', 'find misuse of EFI resources; exit 1 if any', 'audit bug.trace')),
   ).action(async (path, options) => finish(await (await import('./commands/audit.ts')).audit(path, options)));
+
+  withSkiFlags(
+    withStartOptions(
+      command(
+        'batch [program] [args...]',
+        'run debugger commands on a program or a trace',
+        "batch -c 'seek end; bt' bug.trace",
+      )
+        .option('-i, --init <file>', 'execute a command file; unless -c follows, then run and quit')
+        .option('-c, --commands <commands>', 'execute these commands; repeatable', collect)
+        .option('-o, --output <trace>', 'keep the recording')
+        .option('--force', 'overwrite the trace if it exists'),
+    ),
+  ).action(async (path, args, options) =>
+    finish(await (await import('./commands/batch.ts')).batch(path, args, options)),
+  );
+
+  const withRange = (to: Command): Command =>
+    to
+      .option('--from <moment>', 'only from this moment on', parseCount)
+      .option('--to <moment>', 'only up to this moment', parseCount);
+
+  withJitOption(
+    withRange(
+      withJson(
+        command(
+          'changes <trace> <location>',
+          'list the changes of a register or of memory',
+          'changes bug.trace table+10,8',
+        ),
+      ),
+    ),
+  )
+    .option('--limit <n>', 'at most this many', parseCount)
+    .action(async (path, location, options) =>
+      finish(await (await import('./commands/changes.ts')).changes(path, location, options)),
+    );
+
+  withJson(command('diff <a> <b>', 'say where two traces first differ', 'diff good.trace bad.trace')).action(
+    async (a, b, options) => finish(await (await import('./commands/diff.ts')).diff(a, b, options)),
+  );
+
+  withRange(command('expand <trace>', 'store the writes of each instruction in a trace', 'expand bug.trace')).action(
+    async (path, options) => finish(await (await import('./commands/expand.ts')).expand(path, options)),
+  );
+
+  withRange(command('export <trace>', 'write Chrome trace JSON, for Perfetto', 'export -o bug.json bug.trace'))
+    .option('-o, --output <file>', 'the file to write (default: standard output)')
+    .option('--force', 'overwrite the file if it exists')
+    .option('--functions', "include the guest's own function calls")
+    .action(async (path, options) => finish(await (await import('./commands/export.ts')).exportTrace(path, options)));
 
   command('disasm <file>', 'disassemble an ELF or EFI program', 'disasm loader.efi').action(async (path) =>
     finish((await import('./commands/disasm.ts')).disasm(path)),

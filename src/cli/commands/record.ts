@@ -7,9 +7,16 @@ import { run } from './run.ts';
 export interface RecordFlags extends StartOptions {
   readonly output: string;
   readonly force?: boolean;
+  readonly full?: boolean;
 }
 
 export async function record(program: string, args: readonly string[], options: RecordFlags): Promise<number> {
+  const status = await recordRun(program, args, options);
+  if (options.full) await (await import('./expand.ts')).expand(options.output);
+  return status;
+}
+
+async function recordRun(program: string, args: readonly string[], options: RecordFlags): Promise<number> {
   let timeline: Timeline | undefined;
   try {
     return await run(program, args, options, (start) => {

@@ -43,6 +43,10 @@ CREATE TABLE images (
 CREATE TABLE inputs (id INTEGER PRIMARY KEY, method TEXT NOT NULL, answer BLOB, blob INTEGER);
 `;
 
+/** Only a trace that has been expanded has this table. */
+export const DELTAS_SCHEMA =
+  'CREATE TABLE IF NOT EXISTS deltas (start INTEGER PRIMARY KEY, end INTEGER NOT NULL, data BLOB NOT NULL)';
+
 export type ProgramKind = 'efi' | 'linux';
 
 export interface RunInfo {

@@ -1,0 +1,43 @@
+import { describeChange } from '../../debugger/format.ts';
+import { parseLocation } from '../../debugger/scope.ts';
+import { hex } from '../../numbers.ts';
+import { type Change, changesOf } from '../../recorder/changes.ts';
+import { CycleCounter } from '../../recorder/instructions.ts';
+import { Timeline } from '../../recorder/timeline.ts';
+import { jsonLine } from '../../text.ts';
+import { query } from '../query.ts';
+
+export interface ChangesFlags {
+  readonly json?: boolean;
+  readonly jit: boolean;
+  readonly from?: number;
+  readonly to?: number;
+  readonly limit?: number;
+}
+
+function asJson(timeline: Timeline, { at, ip, address, length, old, new: now, by }: Change): string {
+  const where = timeline.symbols(at).describe(ip);
+  const bytes = address === undefined ? {} : { address: hex(address), length };
+  return jsonLine({ at, ip: hex(ip), old: hex(old), new: hex(now), by, where, ...bytes });
+}
+
+/** The location means what it does at `from`. Both bounds are on `at`, and inclusive. */
+export async function changes(path: string, text: string, options: ChangesFlags): Promise<number> {
+  const { from = 0, to = Infinity, limit = Infinity } = options;
+  const timeline = Timeline.open(path, options.jit);
+  try {
+    await query('searching', timeline.end, function* (print) {
+      yield* timeline.seek(from);
+      const location = parseLocation({ timeline, cycles: new CycleCounter(timeline) }, text);
+      const probe = changesOf(timeline.trace, location, timeline.view);
+      let listed = 0;
+      yield* timeline.findNext(probe, from, limit > 0 ? to + 1 : from, ({ value }) => {
+        print((options.json ? asJson : describeChange)(timeline, value));
+        return ++listed >= limit;
+      });
+    });
+    return 0;
+  } finally {
+    timeline.close();
+  }
+}

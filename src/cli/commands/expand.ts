@@ -1,0 +1,15 @@
+import { expand as storeDeltas } from '../../recorder/deltas.ts';
+import { TraceFile } from '../../recorder/trace/file.ts';
+import { TraceReader } from '../../recorder/trace/reader.ts';
+import { query } from '../query.ts';
+
+export async function expand(path: string, { from, to }: { from?: number; to?: number } = {}): Promise<number> {
+  const file = TraceFile.open(path, true);
+  try {
+    const trace = new TraceReader(file);
+    await query('storing deltas', trace.info().instructions, () => storeDeltas(trace, from, to));
+    return 0;
+  } finally {
+    file.close();
+  }
+}

@@ -1,0 +1,89 @@
+/** Which instructions only move a value, and from where. */
+import { AR } from '../engine/fields.ts';
+import type { Instruction } from '../engine/isa/instruction.ts';
+import type { MachineView } from '../engine/view.ts';
+import { isBigEndian, WORD } from './scope.ts';
+
+/** Some bytes of a register, counted from the least significant. */
+type InRegister = { readonly register: string; readonly skip: number; readonly length: number };
+type InMemory = { readonly address: bigint; readonly length: number };
+export type Bytes = InRegister | InMemory;
+
+export interface Move {
+  readonly how: 'move' | 'load' | 'store';
+  readonly source: Bytes;
+}
+
+/** The bytes of a floating load or store, by the last letter of its name. Only `8` and a spill keep them as they are. */
+const FLOAT_SIZES: Record<string, number> = { s: 4, d: 8, 8: 8, e: 10, f: 16 };
+
+const arName = (number: number): string | undefined =>
+  Object.entries(AR).flatMap(([name, each]) => (each === number ? `ar.${name}` : []))[0];
+
+/** The register that an instruction copies to another. */
+function copied({ form: { name, format, completers }, ...i }: Instruction): string | undefined {
+  if (/^(adds|addl)$/.test(name) || (name === 'or' && format === 'A3'))
+    return i.imm === 0n && i.r3 ? `r${i.r3}` : undefined;
+  if (/^[sz]xt\d$/.test(name)) return `r${i.r3}`;
+  if (name === 'fmerge') return completers[0] !== 'ns' && i.f2 === i.f3 ? `f${i.f3}` : undefined;
+  const sources: Record<string, string | undefined> = {
+    I21: `r${i.r2}`,
+    I22: `b${i.b2}`,
+    I26: `r${i.r2}`,
+    I28: arName(i.ar3),
+    M18: `r${i.r2}`,
+    M19: `f${i.f2}`,
+    M29: `r${i.r2}`,
+    M31: arName(i.ar3),
+    M34: 'ar.pfs',
+  };
+  return sources[format];
+}
+
+/** Where in memory the given bytes of a value of `size` bytes lie, or the other way about. */
+const mirrored = (view: MachineView, size: number, skip: number, length: number): number =>
+  isBigEndian(view) ? size - skip - length : skip;
+
+function loaded(i: Instruction, view: MachineView, target: InRegister): Bytes | undefined {
+  const address = view.register(`r${i.r3}`);
+  const pair = /^ldfp(.)$/.exec(i.form.name)?.[1];
+  if (i.form.name.startsWith('ldf')) {
+    const length = FLOAT_SIZES[i.form.name.slice(-1)];
+    if (!target.register.startsWith('f')) return undefined;
+    return { address: address + BigInt(pair && target.register === `f${i.f2}` ? length : 0), length };
+  }
+  const size = Math.min(WORD, Number(/\d+$/.exec(i.form.name)?.[0]));
+  if (target.register !== `r${i.r1}` || target.skip >= size) return undefined;
+  const length = Math.min(target.length, size - target.skip);
+  return { address: address + BigInt(mirrored(view, size, target.skip, length)), length };
+}
+
+function stored(i: Instruction, view: MachineView, target: InMemory): Bytes | undefined {
+  if (i.form.name.startsWith('stf')) return { register: `f${i.f2}`, skip: 0, length: WORD };
+  const size = Number(/\d+$/.exec(i.form.name)?.[0]);
+  const offset = Number(target.address - view.register(`r${i.r3}`));
+  const [first, end] = [Math.max(0, offset), Math.min(size, offset + target.length)];
+  if (i.r2 === 0 || size > WORD) return undefined;
+  return { register: `r${i.r2}`, skip: mirrored(view, size, first, end - first), length: end - first };
+}
+
+/**
+ * Where the instruction, about to execute in `view`, takes what it writes to `target` from. Nothing, if it computes it.
+ * A register has the name that the instruction knows it by.
+ */
+export function moveBy(i: Instruction, view: MachineView, target: Bytes): Move | undefined {
+  const { name } = i.form;
+  if ('address' in target) {
+    const source = /^(st|xchg|cmpxchg)/.test(name) ? stored(i, view, target) : undefined;
+    return source && { how: 'store', source };
+  }
+  if (/^(ld|xchg|cmpxchg|fetchadd)/.test(name)) {
+    const source = loaded(i, view, target);
+    return source && { how: 'load', source };
+  }
+  const register = copied(i);
+  const width = /^[sz]xt\d$/.test(name) ? Number(name.slice(-1)) : WORD;
+  if (!register || register === 'r0' || /^(f[01]|ar\.(itc|ruc|bsp))$/.test(register) || target.skip >= width)
+    return undefined;
+  return { how: 'move', source: { register, skip: target.skip, length: Math.min(target.length, width - target.skip) } };
+}

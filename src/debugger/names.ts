@@ -1,0 +1,52 @@
+/** Ski's names for registers, on top of the architecture's. */
+import { AR } from '../engine/fields.ts';
+import { findRegister, partsOf, REGISTERS, type Register } from '../engine/registers.ts';
+import { CPUID } from '../engine/semantics/system.ts';
+import { ReskiError } from '../errors.ts';
+
+const ALIASES = new Map<string, string>([
+  ...Object.entries({ gp: 'r1', sp: 'r12', tp: 'r13', rp: 'b0', bspst: 'ar.bspstore', eflags: 'ar.eflag' }),
+  ...Object.entries({ sof: 'cfm.sof', sol: 'cfm.sol', sor: 'cfm.sor' }),
+  ...Object.entries({ rrbg: 'cfm.rrb', rrbf: 'cfm.rrbf', rrbp: 'cfm.rrbp' }),
+  ...Object.entries(AR).flatMap(([name, number]) =>
+    [name, `ar${number}`].map((alias) => [alias, `ar.${name}`] as const),
+  ),
+]);
+
+const IDENTITY = CPUID.map(
+  (value, n): Register => ({ name: `cpuid${n}`, group: 'system', bits: 64, cells: [], read: () => value }),
+);
+
+const DECIMAL = /^(lc|ec|so[flr]|rrb[gfp]|pfs\.pec|pfs\.pfm\.so[flr])$/;
+
+/** Ski has these, and this machine does not. Those that are also hexadecimal numbers or likely symbols are left out. */
+const ABSENT: readonly (readonly [RegExp, string])[] = [
+  [
+    /^((cr|rr|pkr|dbr|ibr|pmc|pmd|bkr|pgr|irr|lrr)\d+|dcr|itm|iva|g?pta|ipsr|isr|iipa?|if[as]|itir|iim|iha|lid|ivr|tpr|eoi|itv|pmv|cmcv)(\.\w+)?$/,
+    'a system register, which reski does not model',
+  ],
+  [/^(e?([abcd]x|[sd]i|bp)|esp|iasp|[abcd][lh]|[cdefgs]s|eflags\.\w+)$/, 'an IA-32 register; IA-32 is not supported'],
+  [/^ar\d+$/, 'a reserved or ignored application register'],
+];
+
+export function registerNamed(name: string): Register | undefined {
+  const [head, ...fields] = name.split('.');
+  return findRegister([ALIASES.get(head) ?? head, ...fields].join('.')) ?? IDENTITY.find((each) => each.name === name);
+}
+
+/** Ski reads and shows sizes and counts in decimal. */
+export const radixOfRegister = (name: string): 10 | 16 => (DECIMAL.test(name) ? 10 : 16);
+
+export function refuseAbsentRegister(name: string): void {
+  const absent = ABSENT.find(([pattern]) => pattern.test(name));
+  if (absent) throw new ReskiError(`${name} is ${absent[1]}`);
+}
+
+export function registerNames(): string[] {
+  const wholes = [...[...REGISTERS, ...IDENTITY].map(({ name }) => name), ...ALIASES.keys()];
+  return wholes.flatMap((name) => {
+    const register = registerNamed(name) as Register;
+    const parts = register.parent ? [] : partsOf(register);
+    return [name, ...parts.map((part) => name + part.name.slice(register.name.length))];
+  });
+}

@@ -1,0 +1,168 @@
+import { ReskiError } from '../errors.ts';
+import { type Change, changesOf, type Location } from '../recorder/changes.ts';
+import type { Probe } from '../recorder/probe.ts';
+import { loadPlatform } from '../recorder/program.ts';
+import type { Task } from '../recorder/task.ts';
+import type { Timeline } from '../recorder/timeline.ts';
+import type { Direction } from '../recorder/trace/write-index.ts';
+import { Breakpoints } from './breakpoints.ts';
+import type { Expression, Radix } from './expression.ts';
+import { backToCall, returnTo } from './frames.ts';
+import { parseLocation, valueOfText } from './scope.ts';
+import { type Branch, type SessionOptions, Timelines } from './timelines.ts';
+import { arrival, type Stop, type Trigger, travel } from './travel.ts';
+import { travelUntil } from './until.ts';
+
+export interface Place {
+  readonly branch: Branch;
+  readonly moment: number;
+}
+
+const MAX_UNDO = 1000;
+
+/** A debugging session: timelines, breakpoints and movement. Each movement is a Task, and can be dropped part way. */
+export class Session {
+  readonly breakpoints = new Breakpoints();
+  readonly marks = new Map<string, Place>();
+  /** How the last movement ended. Nothing, if it was dropped. */
+  stop: Stop | undefined;
+  private readonly departures: Place[] = [];
+  private followed: { location: Location; timeline: Timeline; probe: Probe<Change> } | undefined;
+
+  private constructor(readonly timelines: Timelines) {}
+
+  static async start(options: SessionOptions): Promise<Session> {
+    // Commands such as `load` cannot wait for a module, so both are loaded now.
+    const [efi, linux] = await Promise.all([loadPlatform('efi'), loadPlatform('linux')]);
+    return new Session(new Timelines(options, { efi, linux }));
+  }
+
+  /** Another one after an assignment in the past, `load` and `rest`. */
+  get timeline(): Timeline {
+    return this.timelines.current.timeline;
+  }
+
+  get place(): Place {
+    return { branch: this.timelines.current, moment: this.timeline.moment };
+  }
+
+  evaluate(expression: string, radix?: Radix): bigint {
+    return valueOfText(this.timelines.current, expression, radix);
+  }
+
+  location(text: string): Location {
+    return parseLocation(this.timelines.current, text);
+  }
+
+  step(count = 1): Task<Stop> {
+    return this.move((triggers) => travel(this.timeline, 'forward', triggers, count));
+  }
+
+  back(count = 1): Task<Stop> {
+    return this.move((triggers) => travel(this.timeline, 'backward', triggers, count));
+  }
+
+  until(direction: Direction, condition: Expression): Task<Stop> {
+    return this.move((triggers) => travelUntil(this.timelines.current, direction, condition, triggers));
+  }
+
+  /** Goes to the `count`th breakpoint. */
+  cont(count = 1): Task<Stop> {
+    return this.move((triggers) => travel(this.timeline, 'forward', triggers, Infinity, count));
+  }
+
+  rcont(count = 1): Task<Stop> {
+    return this.move((triggers) => travel(this.timeline, 'backward', triggers, Infinity, count));
+  }
+
+  next(count = 1): Task<Stop> {
+    return this.move((triggers) => this.stepOver('forward', count, triggers));
+  }
+
+  rnext(count = 1): Task<Stop> {
+    return this.move((triggers) => this.stepOver('backward', count, triggers));
+  }
+
+  finish(): Task<Stop> {
+    return this.move((triggers) => returnTo(this.timeline, this.callerDepth(), triggers));
+  }
+
+  rfinish(): Task<Stop> {
+    return this.move((triggers) => backToCall(this.timeline, this.callerDepth(), triggers));
+  }
+
+  /** Passes breakpoints by. */
+  seek(moment: number, branch = this.timelines.current): Task<Stop> {
+    return this.move(() => this.goTo({ branch, moment }));
+  }
+
+  /** Goes to just before the latest change. With no location, follows the last one further back. */
+  last(location?: Location): Task<Stop> {
+    return this.move(() => this.toLastChange(location));
+  }
+
+  /** Goes back to where the last movement started. */
+  *undo(): Task<Stop> {
+    const place = this.departures.pop();
+    if (!place || !this.timelines.all.includes(place.branch)) throw new ReskiError('there is no movement to undo');
+    this.stop = undefined;
+    this.stop = yield* this.goTo(place);
+    return this.stop;
+  }
+
+  close(): void {
+    this.timelines.close();
+  }
+
+  private *move(go: (breakpoints: Trigger[]) => Task<Stop>): Task<Stop> {
+    const from = this.place;
+    this.stop = undefined;
+    try {
+      this.stop = yield* go(this.breakpoints.triggers(this.timeline.trace));
+      return this.stop;
+    } finally {
+      const { branch, moment } = this.place;
+      if (branch !== from.branch || moment !== from.moment) this.departures.push(from);
+      if (this.departures.length > MAX_UNDO) this.departures.shift();
+    }
+  }
+
+  private *goTo({ branch, moment }: Place): Task<Stop> {
+    if (!this.timelines.all.includes(branch)) throw new ReskiError('that place was on a timeline which has gone');
+    this.timelines.current = branch;
+    yield* branch.timeline.seek(moment);
+    return arrival(branch.timeline, moment);
+  }
+
+  private callerDepth(): number {
+    const { callDepth } = this.timeline.view;
+    if (callDepth === 0) throw new ReskiError('this is the outermost frame');
+    return callDepth - 1;
+  }
+
+  private *stepOver(direction: Direction, count: number, triggers: Trigger[]): Task<Stop> {
+    const { timeline } = this;
+    const leave = direction === 'forward' ? returnTo : backToCall;
+    for (let done = 1; ; done++) {
+      const depth = timeline.view.callDepth;
+      let stop = yield* travel(timeline, direction, triggers, 1);
+      if (stop.reason === 'done' && timeline.view.callDepth > depth) stop = yield* leave(timeline, depth, triggers);
+      if (stop.reason !== 'done' || done >= count) return stop;
+      yield { moment: stop.moment };
+    }
+  }
+
+  private *toLastChange(given: Location | undefined): Task<Stop> {
+    const { timeline } = this;
+    const location = given ?? this.followed?.location;
+    if (!location) throw new ReskiError('give a LOCATION: there is none to repeat yet');
+    // A repeat keeps its probe, since a stacked register may have another name by now.
+    if (given || this.followed?.timeline !== timeline) {
+      this.followed = { location, timeline, probe: changesOf(timeline.trace, location, timeline.view) };
+    }
+    const change = (yield* timeline.findLast(this.followed.probe, 0, timeline.moment))?.value;
+    if (!change) return { moment: timeline.moment, reason: 'unchanged' };
+    yield* timeline.seek(change.at);
+    return { moment: change.at, reason: 'change', change };
+  }
+}

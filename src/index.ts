@@ -1,0 +1,124 @@
+/** The library. library.d.ts declares it, and is shipped as it is. */
+import { setImmediate } from 'node:timers/promises';
+import { Interpreter } from './debugger/interpreter.ts';
+import { Session } from './debugger/session.ts';
+import { ReskiError } from './errors.ts';
+import { EscapeFilter } from './host/escapes.ts';
+import { hostFiles } from './host/files.ts';
+import { Script } from './host/script.ts';
+import type * as Library from './library.d.ts';
+import { hex } from './numbers.ts';
+import { type Change, changesOf } from './recorder/changes.ts';
+import { kindOfFile } from './recorder/kind.ts';
+import type { Probe } from './recorder/probe.ts';
+import { complete } from './recorder/task.ts';
+
+export { ReskiError };
+
+const MAX_READ = 1 << 30;
+
+function start(program: string, options: Library.RecordOptions): Promise<Session> {
+  const { args = [], volumes = [], disks = [], sysroot, symbols, maxInstructions } = options;
+  const environment = Object.entries(options.environment ?? {}).map(([name, value]) => `${name}=${value}`);
+  const clock = options.clock?.getTime() ?? Date.now();
+  return Session.start({
+    launch: {
+      program,
+      args,
+      directory: process.cwd(),
+      environment,
+      clock,
+      volumes,
+      disks,
+      sysroot,
+      symbols,
+      write: false,
+    },
+    host: { files: hostFiles, terminal: Script.of(options.input ?? '') },
+    console: { print() {}, warn() {} },
+    jit: true,
+    maxInstructions,
+    path: options.output,
+    overwrite: options.overwrite,
+  });
+}
+
+function checkWhole(what: string, value: number): void {
+  if (!Number.isInteger(value) && value !== Infinity)
+    throw new ReskiError(`${what} must be a whole number, not ${value}`);
+}
+
+function traceOf(session: Session): Library.Trace {
+  let printed: string[] = [];
+  const interpreter = new Interpreter(session, { print: (line) => printed.push(line) });
+  const probe = (location: string): Probe<Change> =>
+    changesOf(session.timeline.trace, session.location(location), session.timeline.view);
+  return {
+    get moment() {
+      return session.timeline.moment;
+    },
+    get end() {
+      return session.timeline.end;
+    },
+    get ending() {
+      return session.timeline.outcome;
+    },
+    seek(moment) {
+      checkWhole('a moment', moment);
+      complete(session.seek(moment));
+    },
+    evaluate: (expression) => session.evaluate(expression),
+    read(address, length) {
+      const sound = Number.isInteger(length) && length >= 0 && length <= MAX_READ && address >= 0n;
+      const bytes = sound && session.timeline.view.read(address, length);
+      if (!bytes) throw new ReskiError(`there are not ${length} bytes of memory at ${hex(address)}`);
+      return bytes;
+    },
+    output() {
+      const filter = new EscapeFilter(false);
+      return Array.from(session.timeline.trace.output(session.timeline.moment), ({ data }) => filter.filter(data)).join(
+        '',
+      );
+    },
+    changes(location, { from = 0, to = Infinity, limit = Infinity } = {}) {
+      for (const moment of [from, to]) checkWhole('a moment', moment);
+      const found: Change[] = [];
+      complete(session.timeline.findNext(probe(location), from, to + 1, ({ value }) => found.push(value) >= limit));
+      return found.slice(0, limit);
+    },
+    last: (location) => complete(session.timeline.findLast(probe(location), 0, session.timeline.moment))?.value,
+    calls(pattern, { from, to, limit = Infinity } = {}) {
+      const found: Library.Call[] = [];
+      for (const { at, name, depth, args, status, failed } of session.timeline.trace.calls({ pattern, from, to })) {
+        if (found.length >= limit) break;
+        found.push({ at, name, depth, args, status, failed });
+      }
+      return found;
+    },
+    command(text) {
+      printed = [];
+      interpreter.exitStatus = undefined;
+      complete(interpreter.execute(text));
+      return printed;
+    },
+    close: () => session.close(),
+  };
+}
+
+export const record: typeof Library.record = async (program, options = {}) => {
+  if (kindOfFile(program) === 'trace') throw new ReskiError(`${program} is a trace, not a program`);
+  const session = await start(program, options);
+  try {
+    for (const _ of session.timeline.seek(Infinity)) await setImmediate();
+    complete(session.timeline.seek(0));
+    return traceOf(session);
+  } catch (error) {
+    session.close();
+    throw error;
+  }
+};
+
+export const open: typeof Library.open = async (path) => {
+  if (kindOfFile(path) !== 'trace') throw new ReskiError(`${path} is not a reski trace`);
+  return traceOf(await start(path, {}));
+};

@@ -1,0 +1,96 @@
+/** All that the package offers to scripts. docs/library.md has examples. */
+
+/** A problem with a file, a name or an argument. Its message is one line. */
+export declare class ReskiError extends Error {}
+
+export interface RecordOptions {
+  /** A Linux program's arguments, or an EFI program's load options. */
+  readonly args?: readonly string[];
+  /** Where to keep the trace. Without this, it goes when it is closed. */
+  readonly output?: string;
+  readonly overwrite?: boolean;
+  /** What is typed on the guest's console. */
+  readonly input?: string | Uint8Array;
+  /** A Linux program's environment; by default, empty. */
+  readonly environment?: Readonly<Record<string, string>>;
+  /** Folders to offer as EFI volumes; by default, the program's own. EFI writes never reach the host. */
+  readonly volumes?: readonly string[];
+  readonly disks?: readonly string[];
+  readonly sysroot?: string;
+  /** An ELF file with the program's symbols. */
+  readonly symbols?: string;
+  /** The time at moment 0; by default, now. */
+  readonly clock?: Date;
+  readonly maxInstructions?: number;
+}
+
+export interface Ending {
+  readonly kind: 'exit' | 'fault' | 'limit' | 'input-ended' | 'interrupted';
+  /** What `reski run` exits with. */
+  readonly status: number;
+  readonly message?: string;
+}
+
+export interface Change {
+  /** The moment just before the write. */
+  readonly at: number;
+  readonly ip: bigint;
+  /** For memory: the bytes that `old` and `new` are the little-endian value of. */
+  readonly address?: bigint;
+  readonly length?: number;
+  /** A general register has its NaT bit as bit 64. */
+  readonly old: bigint;
+  readonly new: bigint;
+  /** `instruction`, `rse`, `interrupt`, `signal`, `assignment`, or the name of a call. */
+  readonly by: string;
+}
+
+export interface Call {
+  /** The moment just before the call. */
+  readonly at: number;
+  readonly name: string;
+  readonly depth: number;
+  readonly args: Readonly<Record<string, string | number | boolean | null>>;
+  /** Null if it did not return. */
+  readonly status: string | null;
+  readonly failed: boolean;
+}
+
+/** Bounds on `at`, both inclusive, and the most results wanted. */
+export interface Range {
+  readonly from?: number;
+  readonly to?: number;
+  readonly limit?: number;
+}
+
+/** A recording with a cursor. A moment is a number of instructions executed. */
+export interface Trace {
+  readonly moment: number;
+  /** The last moment. */
+  readonly end: number;
+  /** Missing if the recorder was killed. */
+  readonly ending: Ending | undefined;
+  /** Moves the cursor, as near to the moment as the recording allows. */
+  seek(moment: number): void;
+  /** An expression of the command language at the cursor, such as `r8` or `*(table+8)`. Its numbers are hexadecimal. */
+  evaluate(expression: string): bigint;
+  /** Memory at the cursor. */
+  read(address: bigint, length: number): Uint8Array;
+  /** What the guest had printed by the cursor, as plain text. */
+  output(): string;
+  /** The changes of a register or of `ADDRESS[,LENGTH]`, as named at the cursor. */
+  changes(location: string, range?: Range): Change[];
+  /** The latest change before the cursor, which stays where it is. */
+  last(location: string): Change | undefined;
+  /** The EFI and system calls. A pattern is part of a name, or a whole one with `*` and `?`. */
+  calls(pattern?: string, range?: Range): Call[];
+  /** Executes lines of the command language, and gives the lines that they print. */
+  command(text: string): string[];
+  close(): void;
+}
+
+/** Runs a program to its end, and gives its recording at moment 0. */
+export declare function record(program: string, options?: RecordOptions): Promise<Trace>;
+
+/** Opens a trace at moment 0. */
+export declare function open(path: string): Promise<Trace>;

@@ -1,0 +1,59 @@
+/** A saved state is a trace that ends at the moment saved. A `fork` at its end brings the whole machine back to life. */
+import { existsSync, statSync } from 'node:fs';
+import { ReskiError } from '../errors.ts';
+import { withoutFiles } from './journal.ts';
+import { kindOfFile } from './kind.ts';
+import { INTERRUPTED, type LiveRun } from './live.ts';
+import { fork, type RecordOptions } from './record.ts';
+import type { Task } from './task.ts';
+import type { Timeline } from './timeline.ts';
+import { TraceFile } from './trace/file.ts';
+import { TraceReader } from './trace/reader.ts';
+
+const TOPIC = 'saved';
+
+/** What nobody can know of a file before it is made, and what no copy of it has. */
+function identityOf(path: string): string | undefined {
+  const { ino, birthtimeNs } = statSync(path, { bigint: true });
+  return birthtimeNs > 0n ? `${ino}:${birthtimeNs}` : undefined;
+}
+
+const stampOf = (trace: TraceReader): unknown => trace.notes(TOPIC, Number.MAX_SAFE_INTEGER)[0]?.value;
+
+/** Whether this very file was saved here, by a run that could reach host files. A state from anywhere else may not. */
+export const wasSavedHere = (trace: TraceReader): boolean => {
+  const stamp = stampOf(trace);
+  return typeof stamp === 'string' && stamp === identityOf(trace.file.path);
+};
+
+function isSavedState(path: string): boolean {
+  if (kindOfFile(path) !== 'trace') return false;
+  const file = TraceFile.open(path);
+  try {
+    return stampOf(new TraceReader(file)) !== undefined;
+  } finally {
+    file.close();
+  }
+}
+
+/** Replaces an earlier state or an empty file, and nothing else. `reachesFiles` is for `wasSavedHere`. */
+export function* saveState(
+  timeline: Timeline,
+  path: string,
+  options: Omit<RecordOptions, 'launch'>,
+  reachesFiles: boolean,
+): Task<void> {
+  if (existsSync(path) && statSync(path).size > 0 && !isSavedState(path)) {
+    throw new ReskiError(`${path} exists and is not a saved state`);
+  }
+  // The copy only repeats the past, and closing it must neither write nor say anything.
+  const quiet = { host: withoutFiles(options.host), console: { print() {}, warn() {} } };
+  const copy = yield* fork(timeline, { ...options, ...quiet, path, overwrite: true });
+  try {
+    const live = copy.live as LiveRun;
+    live.recorder?.writer.addNote(copy.moment, TOPIC, 'file', (reachesFiles && identityOf(path)) || '');
+    live.finish({ ...INTERRUPTED, message: 'a saved state' });
+  } finally {
+    copy.close();
+  }
+}
