@@ -1,0 +1,135 @@
+/** What the keys and the mouse can ask for. Each is a few lines on the session. */
+import { describeStop } from '../debugger/format.ts';
+import { backToCall } from '../debugger/frames.ts';
+import type { Session } from '../debugger/session.ts';
+import type { Stop } from '../debugger/travel.ts';
+import { ReskiError } from '../errors.ts';
+import { hex } from '../numbers.ts';
+import { changesOf } from '../recorder/changes.ts';
+import type { Task } from '../recorder/task.ts';
+import type { App } from './app.ts';
+import { operandsAt } from './operands.ts';
+import type { Target } from './panes/pane.ts';
+import type { Job } from './runner.ts';
+
+function refuse(message: string): never {
+  throw new ReskiError(message);
+}
+
+/** The screen shows where a move ended; the message says why, where that is news. */
+export function move(app: App, title: string, go: (session: Session) => Task<Stop>, more?: Partial<Job>): void {
+  function* task(): Task<void> {
+    const stop = yield* go(app.session);
+    if (stop.reason !== 'done' && stop.reason !== 'end') app.say(describeStop(app.session.timeline, stop));
+  }
+  app.perform({ title, series: title, task, ...more });
+}
+
+/** Within what has been recorded: a live program is not run on. */
+export function scrub(app: App, where: (moment: number) => number, supersedes = false): void {
+  const go = (session: Session): Task<Stop> =>
+    session.seek(Math.max(0, Math.min(where(session.timeline.moment), session.timeline.end)));
+  move(app, 'seek', go, { supersedes });
+}
+
+export function toCall(app: App, backward: boolean): void {
+  move(app, backward ? 'previous call' : 'next call', (session) => {
+    const { trace, moment } = session.timeline;
+    const call = app.workspace.panes.calls.nearest(trace, moment, backward);
+    app.workspace.show('calls');
+    return session.seek(call?.at ?? refuse(`no ${backward ? 'earlier' : 'later'} call has been recorded`));
+  });
+}
+
+function selected<Part extends keyof Target>(app: App, part: Part, what: string): NonNullable<Target[Part]> {
+  return app.workspace.focused.target?.[part] ?? refuse(`select ${what} first`);
+}
+
+/** With the keys in the program, it is what the next instruction reads first. */
+function selectedLocation(app: App): string {
+  const { view } = app.session.timeline;
+  const operand = app.workspace.focus === 'program' ? operandsAt(view, view.ip).registers[0] : undefined;
+  return operand?.name ?? selected(app, 'location', 'a register (2) or a byte (3)');
+}
+
+export function lastWrite(app: App): void {
+  const location = selectedLocation(app);
+  move(app, `last ${location}`, (session) => session.last(session.location(location)));
+}
+
+export function nextWrite(app: App): void {
+  const location = selectedLocation(app);
+  move(app, `next change of ${location}`, function* (session) {
+    const { timeline } = session;
+    const probe = changesOf(timeline.trace, session.location(location), timeline.view);
+    const hit = yield* timeline.findNext(probe, timeline.moment + 1, timeline.end);
+    const change = hit?.value ?? refuse(`${location} does not change again in what has been recorded`);
+    return { ...(yield* session.seek(change.at)), reason: 'change', change };
+  });
+}
+
+export function origin(app: App): void {
+  app.execute(`origin ${selectedLocation(app)}`);
+  app.workspace.select('output');
+}
+
+export function listHistory(app: App, location: string): void {
+  const { session, workspace } = app;
+  const task = (): Task<void> => workspace.panes.history.list(session.timeline, session.location(location), location);
+  workspace.select('history');
+  app.perform({ title: `changes ${location}`, task });
+}
+
+export function showData(app: App, address: bigint, size?: number): void {
+  app.workspace.panes.data.show(address, size);
+  app.workspace.select('data');
+}
+
+export function followPointer(app: App): void {
+  const { view } = app.session.timeline;
+  const accessed = (): bigint =>
+    view.register(operandsAt(view, view.ip).base?.name ?? refuse('this instruction neither loads nor stores'));
+  showData(app, app.workspace.focus === 'program' ? accessed() : selected(app, 'address', 'a register or a word'));
+}
+
+export function toggleBreakpoint(app: App): void {
+  const { breakpoints, timeline } = app.session;
+  const address = selected(app, 'code', 'an instruction (1)');
+  const number = breakpoints.at(address);
+  if (number === undefined) breakpoints.code.add({ address });
+  else breakpoints.code.delete(number);
+  app.say(`Breakpoint ${number === undefined ? 'set at' : 'removed from'} ${timeline.symbols().describe(address)}`);
+}
+
+export function runToSelection(app: App, backward: boolean): void {
+  const address = selected(app, 'code', 'an instruction (1)');
+  move(app, `run ${backward ? 'back ' : ''}to ${hex(address)}`, function* (session) {
+    const number = session.breakpoints.code.add({ address });
+    try {
+      const stop = yield* backward ? session.rcont() : session.cont();
+      return session.timeline.view.ip === address ? { moment: stop.moment, reason: 'done' } : stop;
+    } finally {
+      session.breakpoints.code.delete(number);
+    }
+  });
+}
+
+function* backToFrame(session: Session, frame: number): Task<Stop> {
+  const { timeline } = session;
+  const from = timeline.moment;
+  const { moment } = yield* backToCall(timeline, timeline.view.callDepth - frame, []);
+  // Only the session's own moves can be undone.
+  yield* timeline.seek(from);
+  return yield* session.seek(moment);
+}
+
+/** Enter. */
+export function open(app: App): void {
+  const { action, location, moment, frame, address } = app.workspace.focused.target ?? {};
+  if (action) app.perform({ title: 'searching', task: action });
+  else if (location) listHistory(app, location);
+  else if (moment !== undefined) move(app, 'seek', (session) => session.seek(moment));
+  else if (frame) move(app, 'back to the call', (session) => backToFrame(session, frame));
+  else if (address !== undefined) showData(app, address);
+  else if (app.workspace.focus === 'program') app.execute('', 'repeat');
+}

@@ -1,0 +1,74 @@
+/** The lines above and below the panes. */
+import { basename } from 'node:path';
+import { describeOutcome } from '../recorder/describe.ts';
+import { grouped } from '../text.ts';
+import type { Pane } from './panes/pane.ts';
+import type { Running } from './runner.ts';
+import { registersOf, type Scene, valueIn } from './scene.ts';
+import { type Line, lengthOf, type Span, STYLES, spread } from './style.ts';
+import { valueText } from './values.ts';
+
+/** After a longer move, too much has changed to list. */
+const MOST_CHANGES_LISTED = 6;
+
+function state({ timeline }: Scene): Span {
+  const { outcome, moment, end, live } = timeline;
+  if (moment < end) return [live ? ' past ' : ' trace ', STYLES.faint];
+  if (outcome?.kind === 'fault') return [' FAULT ', STYLES.alarm];
+  return outcome || !live ? [' end ', STYLES.badge] : [' live ', STYLES.current];
+}
+
+export function header(scene: Scene, width: number): Line {
+  const { timeline, view, symbols } = scene;
+  const source = symbols.lineAt(view.ip);
+  const left: Line = [
+    [`${basename(timeline.info.launch.program)}  `, STYLES.strong],
+    [symbols.describe(view.ip), STYLES.symbol],
+    [source ? ` ${basename(source.file)}:${source.line}` : '', STYLES.source],
+  ];
+  const right: Line = [
+    [' moment ', STYLES.faint],
+    [grouped(view.moment), STYLES.strong],
+    [` of ${grouped(timeline.end)} `, STYLES.faint],
+    state(scene),
+  ];
+  return spread(left, right, width);
+}
+
+/** How the run ended, at its end; elsewhere, how far the last move went and what it changed. */
+export function summary({ timeline, view, before }: Scene): Line {
+  const { outcome, end, live } = timeline;
+  if (view.moment === end && (outcome || !live)) {
+    return [[describeOutcome(outcome), outcome?.kind === 'fault' ? STYLES.failed : STYLES.strong]];
+  }
+  if (!before) return [];
+  const distance = view.moment - before.moment;
+  const changes = registersOf(view).flatMap((register): Line[] => {
+    const old = register.name === 'pr' ? undefined : before.oldValue(view, register);
+    if (old === undefined) return [];
+    const now: Span = [valueText(register, valueIn(view, register)), STYLES.changed];
+    return [[[`  ${register.name} `], now, [` ← ${valueText(register, old)}`, STYLES.faint]]];
+  });
+  const moved: Span = [
+    distance ? `${distance < 0 ? 'back' : 'forward'} ${grouped(Math.abs(distance))}` : '',
+    STYLES.faint,
+  ];
+  return [moved, ...(changes.length <= MOST_CHANGES_LISTED ? changes.flat() : [])];
+}
+
+export function progressLine({ job, since, progress }: Running): Line {
+  const seconds = ((performance.now() - since) / 1000).toFixed(1);
+  return [
+    [job.title, STYLES.changed],
+    [progress ? `  at moment ${grouped(progress.moment)}` : ''],
+    [`  ${seconds} s`, STYLES.faint],
+  ];
+}
+
+/** As many of `hints` as fit, and then `last`. */
+export function hintLine(hints: Pane['hints'], last: Pane['hints'], width: number): Line {
+  const spans = ([key, does]: Pane['hints'][number]): Line => [[key && `${key} `, STYLES.key], [`${does}  `]];
+  const right = last.flatMap(spans);
+  const firsts = hints.map((_, n) => hints.slice(0, n + 1).flatMap(spans));
+  return spread(firsts.findLast((left) => lengthOf(left) + lengthOf(right) <= width) ?? [], right, width);
+}

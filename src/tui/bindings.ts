@@ -1,0 +1,94 @@
+/** Every key, declared once: for what it does and for the help. */
+import * as actions from './actions.ts';
+import type { App } from './app.ts';
+import { PANE_NAMES } from './layout.ts';
+
+/** What a key can do besides acting on the app. */
+export interface Dialogs {
+  command(start?: string): void;
+  find(): void;
+  help(): void;
+  suspend(): void;
+}
+
+export interface Binding {
+  readonly keys: readonly string[];
+  /** How the help writes the keys, if not by name. */
+  readonly label?: string;
+  readonly help: string;
+  /** `index` is that of the key pressed. */
+  run(app: App, index: number, dialogs: Dialogs): void;
+}
+
+const bind = (keys: string, help: string, run: Binding['run'], label?: string): Binding => ({
+  keys: keys.split(' '),
+  help,
+  run,
+  label,
+});
+
+type Movement = 'step' | 'back' | 'next' | 'rnext' | 'finish' | 'rfinish' | 'cont' | 'rcont' | 'undo';
+const moving =
+  (...names: Movement[]): Binding['run'] =>
+  (app, index) =>
+    actions.move(app, names[index], (session) => session[names[index]]());
+
+const scrubbing =
+  (share: number): Binding['run'] =>
+  (app, index) => {
+    const columns = (index ? 1 : -1) * Math.max(1, app.timeBar.scale.columns * share);
+    actions.scrub(app, (moment) => app.timeBar.scrubbed(moment, columns));
+  };
+
+export const BINDINGS: Record<string, readonly Binding[]> = {
+  'Forward, and with Shift backward': [
+    bind('s S', 'step one instruction', moving('step', 'back')),
+    bind('n N', 'next: step over a call', moving('next', 'rnext')),
+    bind('f F', 'finish: out of this call', moving('finish', 'rfinish')),
+    bind('c C', 'continue to a breakpoint', moving('cont', 'rcont')),
+    bind('e E', 'to an EFI or system call', (app, index) => actions.toCall(app, index === 1)),
+    bind('h H', 'to the selected instruction', (app, index) => actions.runToSelection(app, index === 1)),
+    bind('w W', 'to a write of the selection', (app, index) => (index ? actions.lastWrite : actions.nextWrite)(app)),
+  ],
+  Timeline: [
+    bind('[ ]', 'scrub by a column, or drag', scrubbing(0)),
+    bind('{ }', 'scrub by a tenth', scrubbing(0.1)),
+    bind('< >', 'to the start, to the end', (app, index) => actions.scrub(app, () => (index ? Infinity : 0))),
+    bind('+ = -', 'magnify, and back', (app, index) => app.timeBar.magnify(index < 2), '+ -'),
+    bind('g', 'go to a moment, 40% or mark', (_app, _index, dialogs) => dialogs.command('seek ')),
+    bind('m', 'mark this moment', (_app, _index, dialogs) => dialogs.command('mark ')),
+    bind('u', 'undo the last move', moving('undo')),
+  ],
+  Selection: [
+    bind('enter', 'list its history; go there', actions.open, 'Enter'),
+    bind('o', 'origin: what computed it', actions.origin),
+    bind('d', 'data that it points to', actions.followPointer),
+    bind('b', 'breakpoint on or off', actions.toggleBreakpoint),
+    bind('/', 'find address; filter calls', (_app, _index, dialogs) => dialogs.find()),
+  ],
+  Screen: [
+    bind(PANE_NAMES.map((_, n) => n + 1).join(' '), 'a pane; again, its next page', selectPane, '1-9'),
+    bind('tab backtab', 'the next pane', (app, index) => app.workspace.cycle(index ? -1 : 1), 'Tab'),
+    bind('escape', 'back to the program', leave, 'Esc'),
+    bind('z', 'this pane alone, and back', ({ workspace }) => workspace.toggleZoom()),
+    bind(':', 'a command; :help lists them', (_app, _index, dialogs) => dialogs.command()),
+    bind('?', 'these keys', (_app, _index, dialogs) => dialogs.help()),
+    bind('C-c', 'stop a run or a search', (app) => app.say('Nothing is running. q quits.'), 'Ctrl-C'),
+    bind('C-l', 'draw afresh', ({ display }) => display.refresh(), 'Ctrl-L'),
+    bind('C-z', 'suspend', (_app, _index, dialogs) => dialogs.suspend(), 'Ctrl-Z'),
+    bind('q', 'quit', (app) => app.quit(0)),
+  ],
+};
+
+function selectPane({ workspace }: App, index: number): void {
+  const name = PANE_NAMES[index];
+  if (workspace.focus === name && (name === 'registers' || name === 'system')) workspace.focused.key('right');
+  workspace.select(name);
+}
+
+function leave(app: App): void {
+  app.workspace.zoomed = false;
+  app.workspace.select('program');
+  app.workspace.focused.key('home');
+  app.say();
+}

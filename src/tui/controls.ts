@@ -1,0 +1,206 @@
+/** Where each key and mouse report goes: to a prompt, the help, a live guest, or the panes. */
+import { type Completion, completeLine } from '../debugger/completion.ts';
+import * as actions from './actions.ts';
+import type { App, Mode } from './app.ts';
+import { BINDINGS, type Dialogs } from './bindings.ts';
+import { helpLines } from './help.ts';
+import type { Key, Mouse } from './input.ts';
+import { LineEditor } from './line-editor.ts';
+import { STYLES } from './style.ts';
+
+/** A run must last this many milliseconds before a guest that only polls its keyboard gets the keys. */
+const SETTLED = 300;
+/** The same key again within this many milliseconds is being held down. */
+const REPEAT_GAP = 100;
+const WHEEL_ROWS = 3;
+const MAIN_HINTS = [
+  ['s/S', 'step/back'],
+  ['n/N', 'next'],
+  ['f/F', 'finish'],
+  ['c/C', 'continue'],
+] as const;
+const MORE_HINTS = [
+  ['w/W', 'write'],
+  ['e/E', 'call'],
+  ['[ ]', 'scrub'],
+  ['u', 'undo'],
+  ['1-9', 'pane'],
+  ['z', 'zoom'],
+] as const;
+
+interface Prompt {
+  readonly label: string;
+  readonly editor: LineEditor;
+  /** What Tab last offered. */
+  choices?: readonly string[];
+  accept(text: string): void;
+}
+
+export class Controls implements Dialogs {
+  private prompt: Prompt | undefined;
+  private helping = false;
+  private scrubbing = false;
+  private wasTyping = false;
+  private held = { name: '', at: 0 };
+  private readonly editors = { command: new LineEditor(), find: new LineEditor() };
+
+  constructor(
+    private readonly app: App,
+    readonly suspend: () => void,
+  ) {
+    app.mode = () => this.mode();
+  }
+
+  handle(event: Key | Mouse): void {
+    try {
+      if ('action' in event) this.point(event);
+      else this.press(event);
+    } catch (error) {
+      this.app.report(error);
+    }
+    this.app.redraw();
+  }
+
+  command(start?: string): void {
+    this.ask({ label: ':', editor: this.editors.command, accept: (text) => this.app.execute(text) }, start);
+  }
+
+  find(): void {
+    const { session, workspace } = this.app;
+    const { calls, program } = workspace.panes;
+    const editor = this.editors.find;
+    if (workspace.focus === 'calls') {
+      const accept = (pattern: string): void => calls.filterBy({ pattern: pattern.trim() });
+      this.ask({ label: 'Calls named: ', editor, accept });
+    } else if (workspace.focus === 'program') {
+      this.ask({ label: 'Code at: ', editor, accept: (text) => text && program.show(session.evaluate(text.trim())) });
+    } else {
+      const accept = (text: string): void => {
+        const location = session.location(text.trim());
+        if ('address' in location) actions.showData(this.app, location.address, location.length);
+        else actions.showData(this.app, session.evaluate(text.trim()));
+      };
+      this.ask({ label: 'Data at: ', editor, accept: (text) => text && accept(text) });
+    }
+  }
+
+  help(): void {
+    this.helping = true;
+  }
+
+  /** Whether the keys are the guest's. */
+  private get typing(): boolean {
+    const { runner, keyboard, session } = this.app;
+    const { running } = runner;
+    if (!running || !keyboard.asked || !session.timeline.atFrontier) return false;
+    return running.progress?.blocked || this.wasTyping || performance.now() - running.since > SETTLED;
+  }
+
+  private ask(prompt: Prompt, start?: string): void {
+    prompt.editor.start(start);
+    this.prompt = prompt;
+  }
+
+  private press(key: Key): void {
+    const { app, prompt } = this;
+    const now = performance.now();
+    const repeated = key.name === this.held.name && now - this.held.at < REPEAT_GAP;
+    // A step key that is still held when the guest begins to wait must not be typed to it.
+    this.held = !this.typing || repeated ? { name: key.name, at: now } : { name: '', at: 0 };
+    if (prompt) this.edit(prompt, key);
+    else if (key.name === 'C-c' && app.runner.running) void app.runner.stop();
+    else if (this.helping) this.helping = false;
+    else if (!this.typing) this.dispatch(key.name);
+    else if (!repeated) app.keyboard.press(key, app.session.timeline.moment);
+  }
+
+  private dispatch(name: string): void {
+    const { app } = this;
+    const binding = Object.values(BINDINGS)
+      .flat()
+      .find(({ keys }) => keys.includes(name));
+    app.catchUp();
+    if (binding) binding.run(app, binding.keys.indexOf(name), this);
+    else {
+      app.workspace.focused.key(name);
+      app.say();
+    }
+  }
+
+  private edit(prompt: Prompt, key: Key): void {
+    const { editor } = prompt;
+    prompt.choices = undefined;
+    const cancels = ['escape', 'C-c'].includes(key.name) || (key.name === 'backspace' && !editor.text);
+    if (cancels || key.name === 'enter') this.prompt = undefined;
+    if (key.name === 'enter') prompt.accept(editor.accept());
+    else if (key.name === 'tab') prompt.choices = editor.complete((line) => this.candidates(prompt, line));
+    else editor.edit(key);
+  }
+
+  private candidates({ editor }: Prompt, line: string): Completion {
+    const like = editor === this.editors.command ? '' : this.app.workspace.focus === 'calls' ? 'calls ' : 'last ';
+    const { start, candidates } = completeLine(this.app.session, like + line);
+    return { start: start - like.length, candidates };
+  }
+
+  private point({ action, x, y }: Mouse): void {
+    const { app } = this;
+    const { timeLines, timeBar, workspace } = app;
+    const onTimeline = y >= timeLines.first && y < timeLines.end;
+    const wheel = { wheelup: -1, wheeldown: 1 }[action as string];
+    if (action === 'press') [this.scrubbing, this.helping] = [onTimeline, false];
+    if (wheel ? onTimeline : this.scrubbing) {
+      const goal = timeBar.momentAtX(x);
+      if (this.typing) void app.runner.stop();
+      actions.scrub(app, (moment) => (wheel ? timeBar.scrubbed(moment, wheel) : goal), !wheel);
+      return;
+    }
+    const place = workspace.locate(x, y);
+    if (!place || action === 'drag') return;
+    const pane = workspace.panes[place.name];
+    const hadFocus = workspace.focus === place.name;
+    workspace.select(place.name);
+    if (wheel) for (let n = 0; n < WHEEL_ROWS; n++) pane.key(wheel < 0 ? 'up' : 'down');
+    else if (place.y >= 0 && pane.click(place.x, place.y) && hadFocus && place.name !== 'program') actions.open(app);
+  }
+
+  private mode(): Mode {
+    const { app, prompt, typing } = this;
+    if (typing && !this.wasTyping) app.workspace.show('console');
+    this.wasTyping = typing;
+    if (prompt) return promptMode(prompt);
+    if (this.helping) return { overlay: helpLines, hints: [['Any key', 'closes this']] };
+    if (typing) {
+      const doing = app.runner.running?.progress?.blocked ? 'waiting for you to type' : 'running; it gets your keys';
+      return {
+        line: () => [[' LIVE ', STYLES.badge], [` The program is ${doing}.`]],
+        hints: [['Ctrl-C', 'stop it, and debug']],
+      };
+    }
+    if (app.slow) return { hints: [['Ctrl-C', 'stop']] };
+    const own = app.workspace.focused.hints;
+    const hints = app.workspace.focus === 'program' ? [...MAIN_HINTS, ...own] : [...own, ...MAIN_HINTS];
+    return {
+      hints: [...hints, ...MORE_HINTS],
+      lastHints: [
+        [':', 'command'],
+        ['?', 'keys'],
+        ['q', 'quit'],
+      ],
+    };
+  }
+}
+
+function promptMode({ label, editor, choices = [] }: Prompt): Mode {
+  const usual = [
+    ['Tab', 'complete'],
+    ['↑↓', 'history'],
+    ['Enter', 'run; alone, repeat'],
+    ['Esc', 'cancel'],
+  ] as const;
+  return {
+    line: (width) => [[label, STYLES.key], ...editor.draw(width - label.length)],
+    hints: choices.length > 0 ? choices.slice(0, 100).map((choice) => ['', choice]) : usual,
+    lastHints: choices.length > 0 ? [[`${choices.length}`, 'choices']] : [],
+  };
+}

@@ -1,0 +1,32 @@
+/** What the instruction about to be executed works on. */
+import { disassembleParts } from '../engine/isa/disassembler.ts';
+import type { Instruction } from '../engine/isa/instruction.ts';
+import type { Register } from '../engine/registers.ts';
+import type { MachineView } from '../engine/view.ts';
+import { registersOf } from './scene.ts';
+
+const SLOT_STEP = 4;
+
+export const addressOf = ({ address, slot }: Instruction): bigint => address + BigInt(slot * SLOT_STEP);
+
+export const instructionAt = (view: MachineView, ip: bigint): Instruction | undefined =>
+  view.bundleAt(ip)?.instructions.findLast((each) => addressOf(each) <= ip);
+
+export interface Operands {
+  /** Those that it reads come first. */
+  readonly registers: readonly Register[];
+  /** The register that holds the address it loads from or stores to. */
+  readonly base?: Register;
+}
+
+export function operandsAt(view: MachineView, ip: bigint): Operands {
+  const instruction = instructionAt(view, ip);
+  if (!instruction) return { registers: [] };
+  const { text } = disassembleParts(instruction, () => '');
+  const [written, read = ''] = text.replace(/^\S+/, '').split('=');
+  const baseName = /[ =]\[(r\d+)\]/.exec(text)?.[1];
+  const names = `${baseName} ${read} ${written} p${instruction.qp}`.match(/\b([rfpb]\d+|ar\.\w+)\b/g) ?? [];
+  const existing = registersOf(view).filter(({ write }) => write);
+  const registers = [...new Set(names)].flatMap((name) => existing.find((each) => each.name === name) ?? []);
+  return { registers, base: registers.find(({ name }) => name === baseName) };
+}

@@ -1,0 +1,109 @@
+import { alignDown, hex, u64 } from '../../numbers.ts';
+import type { Size } from '../display.ts';
+import { placeOf, type Scene } from '../scene.ts';
+import { fitted, type Line, type Span, STYLES, type Style } from '../style.ts';
+import { type Pane, rowsMoved, type Target } from './pane.ts';
+
+const WORD = 8;
+/** The bytes kept on each side of the cursor, to show what a move changes. */
+const REACH = 1 << 15;
+/** Two digits, a space and a character. */
+const COLUMNS_PER_BYTE = 4;
+
+/** Memory in bytes, with a cursor on one of them. */
+export class DataPane implements Pane {
+  readonly name = 'Data';
+  readonly hints = [
+    ['Enter', 'history'],
+    ['W', 'last write'],
+    ['.', 'size'],
+    ['/', 'address'],
+  ] as const;
+  detail = '';
+  target: Target | undefined;
+  /** Until the user says where, the pane stays at the stack pointer. */
+  private cursor: bigint | undefined;
+  private shown = 0n;
+  private size = WORD;
+  private top = 0n;
+  private shape = { perRow: WORD, left: 0, height: 1 };
+
+  /** The memory whose changes can be shown. */
+  get stretch(): { start: bigint; length: number } {
+    const middle = this.cursor ?? this.shown;
+    const start = middle < REACH ? 0n : middle - BigInt(REACH);
+    return { start, length: Math.min(2 * REACH, Number((1n << 64n) - start)) };
+  }
+
+  show(address: bigint, size = WORD): void {
+    [this.cursor, this.size] = [address, Math.min(size, WORD)];
+  }
+
+  draw(scene: Scene, { width, height }: Size, focused: boolean): Line[] {
+    const { view, symbols } = scene;
+    const cursor = this.cursor ?? view.register('r12');
+    const left = Math.max(WORD, cursor.toString(16).length) + 1;
+    const perRow = [32, 16, 8].find((n) => left + n * COLUMNS_PER_BYTE + n / WORD <= width) ?? 4;
+    this.shape = { perRow, left, height };
+    this.shown = cursor;
+    this.scrollTo(cursor);
+
+    const bytes = view.read(cursor, this.size);
+    const value = bytes?.reduceRight((sum, byte) => (sum << 8n) | BigInt(byte), 0n);
+    const place = placeOf(symbols, cursor) || (this.cursor === undefined ? 'sp' : hex(cursor));
+    this.detail = `${place},${this.size}${value === undefined ? '' : ` = ${value.toString(16)}`}`;
+    this.target = { location: `${hex(cursor)},${this.size}`, address: this.size === WORD ? value : undefined };
+    const marked = focused || this.cursor !== undefined;
+    return Array.from({ length: height }, (_, y) =>
+      fitted(
+        this.row(scene, u64(this.top + BigInt(y * perRow)), focused ? STYLES.selected : { underline: marked }),
+        width,
+      ),
+    );
+  }
+
+  key(name: string): void {
+    const { perRow, height } = this.shape;
+    const by = { left: -this.size, right: this.size }[name] ?? rowsMoved(name, height) * perRow;
+    if (by) this.cursor = u64((this.cursor ?? this.shown) + BigInt(by));
+    if (name === 'home') this.cursor = undefined;
+    if (name === '.') this.size = this.size < WORD ? this.size * 2 : 1;
+  }
+
+  click(x: number, y: number): boolean {
+    const { perRow, left } = this.shape;
+    const [column, group] = [Math.max(0, x - left), 3 * WORD + 1];
+    const text = column - (3 * perRow + Math.ceil(perRow / WORD));
+    const index = text >= 0 ? text : Math.floor((column - Math.floor(column / group)) / 3);
+    const address = u64(this.top + BigInt(y * perRow + Math.min(index, perRow - 1)));
+    const again = address === this.cursor;
+    this.cursor = address;
+    return again;
+  }
+
+  private scrollTo(cursor: bigint): void {
+    const [perRow, height] = [BigInt(this.shape.perRow), BigInt(this.shape.height)];
+    const row = alignDown(cursor, perRow);
+    const place = BigInt.asIntN(64, row - alignDown(this.top, perRow)) / perRow;
+    const near = place >= -height && place < 2n * height;
+    const wanted = !near ? height / 4n : place < 0n ? 0n : place >= height ? height - 1n : place;
+    this.top = u64(row - wanted * perRow);
+  }
+
+  private row({ view, before }: Scene, start: bigint, selection: Style): Line {
+    const { perRow, left } = this.shape;
+    const bytes = view.read(start, perRow);
+    const digits: Span[] = [];
+    const text: Span[] = [];
+    for (let n = 0; n < perRow; n++) {
+      const [address, byte] = [start + BigInt(n), bytes?.[n]];
+      const changed = byte !== undefined && (before?.byteAt(address) ?? byte) !== byte;
+      const plain = changed ? STYLES.changed : byte ? undefined : STYLES.faint;
+      const style = u64(address - this.shown) < this.size ? { ...plain, ...selection } : plain;
+      const gap = n % WORD === WORD - 1 || n === perRow - 1 ? '  ' : ' ';
+      digits.push([byte?.toString(16).padStart(2, '0') ?? '--', style], [gap]);
+      text.push([byte && byte >= 0x20 && byte < 0x7f ? String.fromCharCode(byte) : bytes ? '.' : ' ', style]);
+    }
+    return [[`${start.toString(16).padStart(left - 1, '0')} `, STYLES.faint], ...digits, ...text];
+  }
+}

@@ -1,0 +1,101 @@
+import { type Change, changesOf, type Location } from '../../recorder/changes.ts';
+import type { Task } from '../../recorder/task.ts';
+import type { Timeline } from '../../recorder/timeline.ts';
+import { grouped } from '../../text.ts';
+import { placeOf, type Scene } from '../scene.ts';
+import { type Line, restyled, STYLES } from '../style.ts';
+import { valueText } from '../values.ts';
+import { heading, ListPane, type Row } from './pane.ts';
+
+/** A busy register has millions of changes, so they are found this many at a time in each direction. */
+const BATCH = 100;
+
+interface Listing {
+  readonly timeline: Timeline;
+  readonly location: Location;
+  readonly probe: ReturnType<typeof changesOf>;
+  readonly changes: Change[];
+  /** The moments between which every change is listed. */
+  from: number;
+  to: number;
+}
+
+/** The changes of one register or piece of memory. */
+export class HistoryPane extends ListPane {
+  readonly name = 'History';
+  readonly hints = [['Enter', 'go there']] as const;
+  private listing: Listing | undefined;
+
+  /** Lists the changes on both sides of this moment. */
+  *list(timeline: Timeline, location: Location, title: string): Task<void> {
+    const { moment, trace, view } = timeline;
+    const probe = changesOf(trace, location, view);
+    this.listing = { timeline, location, probe, changes: [], from: moment, to: moment };
+    this.detail = title;
+    try {
+      yield* this.extend(this.listing, true);
+      yield* this.extend(this.listing, false);
+    } finally {
+      this.refollow();
+    }
+  }
+
+  /** The latest change that has happened. */
+  protected override follow({ view }: Scene): number | undefined {
+    const changes = this.listing?.changes ?? [];
+    return (changes.findLast(({ at }) => at <= view.moment) ?? changes[0])?.at;
+  }
+
+  protected rowsOf(scene: Scene): Row[] {
+    const { listing } = this;
+    if (listing?.timeline !== scene.timeline) return [heading('Enter on a register or a byte lists its changes here.')];
+    const { changes, from, to, timeline } = listing;
+    const more = (key: string, backward: boolean): Row => ({
+      key,
+      target: { action: () => this.extend(listing, backward) },
+      line: () => [[` … Enter looks for ${key} changes`, STYLES.faint]],
+    });
+    const rows = changes.map((change) => changeRow(scene, listing, change));
+    return [
+      ...(from > 0 ? [more('earlier', true)] : []),
+      ...(rows.length === 0 && from === 0 && to >= timeline.end ? [heading('It has never changed.')] : rows),
+      ...(to < timeline.end ? [more('later', false)] : []),
+    ];
+  }
+
+  private *extend(listing: Listing, backward: boolean): Task<void> {
+    const { timeline, probe, changes } = listing;
+    const limit = changes.length + BATCH;
+    const found = ({ value }: { value: Change }): boolean => {
+      if (changes.length === limit - BATCH) this.selected = value.at;
+      if (backward) listing.from = value.at;
+      else listing.to = value.at + 1;
+      return (backward ? changes.unshift(value) : changes.push(value)) >= limit;
+    };
+    const { end } = timeline;
+    if (backward && !(yield* timeline.findLast(probe, 0, listing.from, found))) listing.from = 0;
+    if (!backward && !(yield* timeline.findNext(probe, listing.to, end, found))) listing.to = end;
+  }
+}
+
+function changeRow({ view, timeline }: Scene, { location }: Listing, change: Change): Row {
+  const { at, ip, by } = change;
+  const register = 'register' in location ? location.register : undefined;
+  const line = (): Line => {
+    const symbols = timeline.symbols(at);
+    const source = symbols.lineAt(ip);
+    const text: Line = [
+      [`${grouped(at).padStart(grouped(timeline.end).length)} `, STYLES.faint],
+      [`${valueText(register, change.old)} → `],
+      [valueText(register, change.new), STYLES.strong],
+      [by === 'instruction' ? '' : `  ${by}`, STYLES.accent],
+      [`  ${placeOf(symbols, ip)}`, STYLES.symbol],
+      [source ? ` ${source.file.replace(/.*\//, '')}:${source.line}` : '', STYLES.source],
+    ];
+    return [
+      [at === view.moment ? '►' : ' ', STYLES.current],
+      ...(at > view.moment ? restyled(text, STYLES.faint) : text),
+    ];
+  };
+  return { key: at, target: { moment: at }, line };
+}

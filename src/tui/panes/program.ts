@@ -1,0 +1,156 @@
+import { basename } from 'node:path';
+import { disassembleParts, templateName } from '../../engine/isa/disassembler.ts';
+import { BUNDLE_SIZE, type Bundle, type Instruction } from '../../engine/isa/instruction.ts';
+import type { MachineView } from '../../engine/view.ts';
+import { alignDown, hex, u64 } from '../../numbers.ts';
+import type { Size } from '../display.ts';
+import { addressOf, operandsAt } from '../operands.ts';
+import { placeOf, type Scene, valueIn } from '../scene.ts';
+import { Sources } from '../sources.ts';
+import { fitted, type Line, restyled, type Span, STYLES } from '../style.ts';
+import { valueText } from '../values.ts';
+import { heading, ListPane, type Row } from './pane.ts';
+
+const STEP = BigInt(BUNDLE_SIZE);
+/** Narrower than this, an address shows only its last digits and a branch loses its hints. */
+const WIDE = 70;
+const SHORT_ADDRESS = 5;
+const BRANCH_HINTS = /\.([sd]p[tn][kt]|few|many|clr)\b/g;
+/** These act, or may, even when their predicate is false. */
+const UNCONDITIONAL = ['unc', 'wtop', 'wexit'];
+
+/**
+ * Whether an instruction's predicate is false. That is known from `ip` on, as far as no instruction in between sets it.
+ */
+function skipped(view: MachineView, instructions: readonly Instruction[]): Set<Instruction> {
+  const found = new Set<Instruction>();
+  const unknown = new Set<number>();
+  const start = instructions.findIndex((each) => addressOf(each) === view.ip);
+  for (const each of start < 0 ? [] : instructions.slice(start)) {
+    const { name, completers } = each.form;
+    const known = each.qp === 0 || !unknown.has(each.qp);
+    const off = known && view.register(`p${each.qp}`) === 0n && !completers.some((c) => UNCONDITIONAL.includes(c));
+    if (off) found.add(each);
+    else if (/ pr(\.rot)?=/.test(disassembleParts(each).text) || name === 'clrrrb') break;
+    else if (name.startsWith('br') && name !== 'brp' && (known || !completers.includes('cond'))) break;
+    else unknown.add(each.p1).add(each.p2);
+  }
+  return found;
+}
+
+function instructionLine(scene: Scene, bundle: Bundle, instruction: Instruction, off: boolean, width: number): Line {
+  const { view, symbols, breakpoints } = scene;
+  const address = addressOf(instruction);
+  const [current, first, wide] = [address === view.ip, instruction.slot === 0, width >= WIDE];
+  const { predicate, text } = disassembleParts(instruction, (target) => symbols.describe(target));
+  const [, mnemonic, operands, stop = ''] = /^([^ ;]*)(.*?)(;;)?$/s.exec(text) ?? [];
+  const digits = bundle.address.toString(16).slice(wide ? 0 : -SHORT_ADDRESS);
+  const body: Line = [
+    [predicate.padEnd(5), STYLES.accent],
+    [off ? '×' : ' '],
+    [wide ? mnemonic : mnemonic.replace(BRANCH_HINTS, '')],
+    [operands, instruction.target ? STYLES.symbol : undefined],
+  ];
+  const idle = off || instruction.form.name === 'nop';
+  return [
+    [breakpoints.at(address) === undefined ? ' ' : '●', STYLES.failed],
+    [current ? '►' : ' ', STYLES.current],
+    [first ? `${digits} ${templateName(bundle.template)} ` : ' '.repeat(digits.length + ' MII '.length), STYLES.faint],
+    ...(current && !off ? restyled(body, STYLES.next) : idle ? restyled(body, STYLES.faint) : body),
+    [stop && ` ${stop}`, STYLES.faint],
+  ];
+}
+
+/** The values that the next instruction will find. */
+function operandLine({ view, symbols }: Scene): Line {
+  const { registers, base } = operandsAt(view, view.ip);
+  return registers.flatMap((register): Span[] => {
+    const value = valueIn(view, register);
+    const unmapped = register === base && !view.read(u64(value), 1);
+    const place = register.bits === 64 ? placeOf(symbols, value) : '';
+    return [
+      [` ${register.name}=`, STYLES.faint],
+      [valueText(register, value)],
+      unmapped ? [' unmapped ', STYLES.failed] : [place ? ` ${place} ` : ' ', STYLES.symbol],
+    ];
+  });
+}
+
+export class ProgramPane extends ListPane {
+  readonly name = 'Program';
+  readonly hints = [['b', 'break']] as const;
+  private readonly sources = new Sources();
+  private wanted: bigint | undefined;
+  private ip = 0n;
+
+  show(address: bigint): void {
+    this.wanted = address & ~3n;
+    this.refollow();
+  }
+
+  override draw(scene: Scene, { width, height }: Size, focused: boolean): Line[] {
+    this.ip = scene.view.ip;
+    const lines = super.draw(scene, { width, height: height - 1 }, focused);
+    this.detail = scene.symbols.describe(this.target?.code ?? this.ip);
+    return [...lines, fitted([['►', STYLES.faint], ...operandLine(scene)], width)];
+  }
+
+  override key(name: string): void {
+    if (name === 'home') this.refollow();
+    else super.key(name);
+  }
+
+  protected override follow({ view }: Scene): bigint {
+    const address = this.wanted ?? view.ip;
+    this.wanted = undefined;
+    return address;
+  }
+
+  /** The arrow says enough while the selection is at the current instruction. */
+  protected override highlight(line: Line, row: Row): Line {
+    return row.key === this.ip ? line : super.highlight(line, row);
+  }
+
+  protected rowsOf(scene: Scene, { height }: Size): Row[] {
+    const centre = alignDown(typeof this.selected === 'bigint' ? this.selected : this.ip, STEP);
+    const addresses = Array.from({ length: 2 * height + 1 }, (_, n) => u64(centre + BigInt(n - height) * STEP));
+    const bundles = addresses.map((address) => scene.view.bundleAt(address));
+    const off = skipped(
+      scene.view,
+      bundles.flatMap((bundle) => bundle?.instructions ?? []),
+    );
+    const rows = bundles.flatMap((bundle, n): Row[] => {
+      if (!bundle) return [unmappedRow(addresses[n], this.ip)];
+      return bundle.instructions.flatMap((instruction) => {
+        const code = addressOf(instruction);
+        const line = (width: number): Line => instructionLine(scene, bundle, instruction, off.has(instruction), width);
+        return [...this.labels(scene, code), { key: code, target: { code }, line }];
+      });
+    });
+    if (!rows.some(({ key }) => key === this.selected)) this.selected = centre;
+    return rows;
+  }
+
+  /** The symbol and the source line that begin at an address. */
+  private labels({ symbols, timeline }: Scene, address: bigint): Row[] {
+    const rows: Row[] = [];
+    const found = symbols.at(address);
+    if (found?.offset === 0n) rows.push(heading(''), { line: () => [[`${found.symbol.name}:`, STYLES.key]] });
+    const [here, previous] = [symbols.lineAt(address), symbols.lineAt(address - 1n)];
+    if (!here || (here.line === previous?.line && here.file === previous.file)) return rows;
+    const line = (): Line => [
+      [`  ${basename(here.file)}:${here.line} `, STYLES.faint],
+      [this.sources.line(timeline, here.file, here.line) ?? '', STYLES.source],
+    ];
+    return [...rows, { line }];
+  }
+}
+
+const unmappedRow = (code: bigint, ip: bigint): Row => ({
+  key: code,
+  target: { code },
+  line: () => [
+    [code === alignDown(ip, STEP) ? ' ►' : '  ', STYLES.current],
+    [`${hex(code)} is not mapped`, STYLES.faint],
+  ],
+});

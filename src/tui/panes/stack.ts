@@ -1,0 +1,32 @@
+import { basename } from 'node:path';
+import { grouped } from '../../text.ts';
+import type { Scene } from '../scene.ts';
+import { type Line, STYLES } from '../style.ts';
+import { heading, ListPane, type Row } from './pane.ts';
+
+const MAX_FRAMES = 1000;
+
+export class StackPane extends ListPane {
+  readonly name = 'Stack';
+  readonly hints = [['Enter', 'back to this call']] as const;
+
+  protected override follow(): number {
+    return 0;
+  }
+
+  protected rowsOf({ view, symbols }: Scene): Row[] {
+    const rows = view.callStack(MAX_FRAMES).map((code, frame): Row => {
+      const line = (): Line => {
+        const source = symbols.lineAt(code);
+        return [
+          [`#${frame} `, STYLES.faint],
+          [symbols.describe(code), frame ? undefined : STYLES.current],
+          [source ? ` ${basename(source.file)}:${source.line}` : '', STYLES.source],
+        ];
+      };
+      return { key: frame, target: { code, frame }, line };
+    });
+    const omitted = view.callDepth + 1 - rows.length;
+    return omitted > 0 ? [...rows, heading(`and ${grouped(omitted)} more`)] : rows;
+  }
+}

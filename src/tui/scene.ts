@@ -1,0 +1,83 @@
+import type { Breakpoints } from '../debugger/breakpoints.ts';
+import { FIRST_STACKED } from '../engine/layout.ts';
+import { partsOf, REGISTERS, type Register } from '../engine/registers.ts';
+import { stackedPosition } from '../engine/semantics/rotation.ts';
+import type { MachineView } from '../engine/view.ts';
+import { withNat } from '../engine/watch.ts';
+import type { SymbolTable } from '../loader/symbol-table.ts';
+import { hex } from '../numbers.ts';
+import type { Timeline } from '../recorder/timeline.ts';
+
+/** All that the panes show. */
+export interface Scene {
+  readonly timeline: Timeline;
+  readonly view: MachineView;
+  readonly symbols: SymbolTable;
+  /** The machine as it was before the last move. */
+  readonly before: Earlier | undefined;
+  readonly breakpoints: Breakpoints;
+  readonly marks: ReadonlyMap<string, number>;
+}
+
+const SYSTEM_FIELDS = REGISTERS.filter(({ group }) => group === 'system').flatMap(partsOf);
+
+const isStacked = ({ group, number = 0 }: Register): boolean => group === 'general' && number >= FIRST_STACKED;
+
+/** The registers that exist now: of the stacked ones, those in the frame. */
+export function registersOf(view: MachineView): Register[] {
+  const end = FIRST_STACKED + Number(view.register('cfm.sof'));
+  return REGISTERS.filter((register) => !isStacked(register) || (register.number as number) < end);
+}
+
+/** A general register has its NaT bit as bit 64. */
+export function valueIn({ machine: { cpu } }: MachineView, register: Register): bigint {
+  const { group, number = 0 } = register;
+  return group === 'general' ? withNat(cpu.gr(number), cpu.nat(number)) : register.read(cpu.concrete);
+}
+
+/** A stacked register is the same one after a call or a rotation has renamed it. */
+const identityOf = (view: MachineView, register: Register): string | bigint =>
+  isStacked(register) ? (stackedPosition(view.machine.cpu, register.number as number) as bigint) : register.name;
+
+/** The symbol that an address lies in, or else its image; empty if it has neither. */
+export function placeOf(symbols: SymbolTable, address: bigint): string {
+  const place = symbols.describe(address);
+  return place === hex(address) ? '' : place;
+}
+
+/** The registers and a stretch of memory, kept to show what a move changes. */
+export class Earlier {
+  readonly moment: number;
+  private readonly registers: Map<string | bigint, bigint>;
+  private readonly bytes: Uint8Array;
+
+  constructor(
+    view: MachineView,
+    private readonly stretch: { readonly start: bigint; readonly length: number },
+  ) {
+    this.moment = view.moment;
+    this.registers = new Map(
+      [...registersOf(view), ...SYSTEM_FIELDS].map((each) => [identityOf(view, each), valueIn(view, each)]),
+    );
+    this.bytes = view.readOrZeros(stretch.start, stretch.length);
+  }
+
+  /** What a register held, if it now holds something else. Those that every instruction changes are left out. */
+  oldValue(now: MachineView, register: Register): bigint | undefined {
+    const old = this.registers.get(identityOf(now, register));
+    return register.cells.length === 0 || old === valueIn(now, register) ? undefined : old;
+  }
+
+  differsFrom(now: MachineView): boolean {
+    const { start, length } = this.stretch;
+    return (
+      now.moment !== this.moment ||
+      registersOf(now).some((register) => this.oldValue(now, register) !== undefined) ||
+      Buffer.compare(this.bytes, now.readOrZeros(start, length)) !== 0
+    );
+  }
+
+  byteAt(address: bigint): number | undefined {
+    return this.bytes[Number(address - this.stretch.start)];
+  }
+}

@@ -1,0 +1,114 @@
+/** The timeline across the screen. */
+import type { Timeline } from '../recorder/timeline.ts';
+import { grouped } from '../text.ts';
+import { columnOf, momentAt, Overview, type Scale } from './overview.ts';
+import { callsBefore } from './queries.ts';
+import type { Scene } from './scene.ts';
+import { clamp, type Line, padded, type Span, STYLES, type Style } from './style.ts';
+
+const LABEL_WIDTH = 6;
+const ZOOM_STEP = 4;
+const LOWEST_TOP = 12;
+
+export class TimeBar {
+  scale: Scale = { start: 0, end: 0, columns: 1 };
+  private zoom = 1;
+  private gathered: Overview | undefined;
+
+  constructor(private readonly sparkline: (values: readonly number[]) => string) {}
+
+  overview(timeline: Timeline): Overview {
+    if (this.gathered?.timeline !== timeline) this.gathered = new Overview(timeline);
+    return this.gathered;
+  }
+
+  /** Shows less of the run in more detail, or the reverse. */
+  magnify(closer: boolean): void {
+    const { start, end, columns } = this.scale;
+    if (!closer) this.zoom = Math.max(1, this.zoom / ZOOM_STEP);
+    else if (end - start > columns) this.zoom *= ZOOM_STEP;
+  }
+
+  momentAtX(x: number): number {
+    return momentAt(this.scale, clamp(x - LABEL_WIDTH, 0, this.scale.columns - 1));
+  }
+
+  /** The moment so many columns away, and at least one instruction away. */
+  scrubbed(moment: number, columns: number): number {
+    const { start, end, columns: all } = this.scale;
+    return moment + Math.sign(columns) * Math.max(1, Math.round((Math.abs(columns) * (end - start)) / all));
+  }
+
+  /** Unless it is `tall`, the calls show on the track alone. `aim` is where a search or a seek has got to. */
+  draw(scene: Scene, width: number, tall: boolean, aim?: number): Line[] {
+    const { timeline, view } = scene;
+    const scale = this.rescale(timeline, Math.max(1, width - LABEL_WIDTH - 1));
+    const overview = this.overview(timeline);
+    const here = columnOf(scale, view.moment);
+    const totals = Array.from({ length: scale.columns + 1 }, (_, column) =>
+      callsBefore(timeline.trace, column < scale.columns ? momentAt(scale, column) : scale.end + 1),
+    );
+    const calls = totals.slice(1).map((total, column) => total - totals[column]);
+    const failed = new Set(overview.failures.map((moment) => columnOf(scale, moment)));
+    const tense = (column: number): Style => (column <= here ? STYLES.accent : STYLES.faint);
+    const labelled = (label: string, spans: readonly Span[]): Line => [
+      [label.padEnd(LABEL_WIDTH), STYLES.faint],
+      ...spans,
+    ];
+
+    const depth = this.bars(overview.depthsOn(scale));
+    // Bursts of calls differ a thousandfold.
+    const density = this.bars(calls.map((count) => Math.ceil(Math.log2(1 + count))));
+    const callsLine = density.map((bar, n): Span => [calls[n] ? bar : ' ', failed.has(n) ? STYLES.failed : tense(n)]);
+    const track = calls.map((count, n): Span => {
+      if (failed.has(n)) return ['×', STYLES.failed];
+      return [count && !tall ? '┴' : n <= here ? '━' : '─', tense(n)];
+    });
+    this.addLandmarks(track, scene, aim);
+    const [from, to] = [scale.start, scale.end].map((moment): Span => [` ${grouped(moment)} `, STYLES.faint]);
+    const title = [...padded([[' Time', STYLES.strong], from], width - to[0].length, '─', STYLES.faint), to];
+    return [
+      ...(!tall ? [] : [title]),
+      labelled(
+        'depth',
+        depth.map((bar, n) => [bar, tense(n)]),
+      ),
+      ...(!tall ? [] : [labelled('calls', callsLine)]),
+      labelled(this.zoom > 1 ? magnification(this.zoom) : 'time', track),
+    ];
+  }
+
+  /** From zero, and with a top high enough that small numbers look small. */
+  private bars(values: readonly number[]): string[] {
+    return [...this.sparkline([0, LOWEST_TOP, ...values])].slice(2);
+  }
+
+  private addLandmarks(track: Span[], { timeline, view, marks }: Scene, aim: number | undefined): void {
+    const put = (moment: number, text: string, style: Style): void => {
+      const column = columnOf(this.scale, moment);
+      if (column < 0) return;
+      [...text].slice(0, Math.max(0, track.length - column)).forEach((character, n) => {
+        track[column + n] = [character, style];
+      });
+    };
+    for (const [name, moment] of marks) put(moment, `◆${name.slice(0, 8)}`, STYLES.mark);
+    const faulted = timeline.outcome?.kind === 'fault';
+    if (faulted) put(timeline.end, '!', STYLES.alarm);
+    if (aim !== undefined) put(aim, '○', STYLES.changed);
+    const atFault = faulted && columnOf(this.scale, view.moment) === columnOf(this.scale, timeline.end);
+    put(view.moment, '●', atFault ? STYLES.alarm : STYLES.current);
+  }
+
+  /** A magnified stretch stays put until the cursor leaves it. */
+  private rescale({ moment, end }: Timeline, columns: number): Scale {
+    const length = Math.ceil(end / this.zoom);
+    const { start: was, end: wasEnd } = this.scale;
+    const stays = wasEnd - was === length && was <= moment && moment <= wasEnd;
+    const start = clamp(stays ? was : moment - Math.floor(length / 2), 0, end - length);
+    this.scale = { start, end: start + length, columns };
+    return this.scale;
+  }
+}
+
+const magnification = (zoom: number): string =>
+  zoom < 1024 ? `×${zoom}` : zoom < 1 << 20 ? `×${zoom / 1024}k` : `×${grouped(zoom / 2 ** 20)}M`;

@@ -1,0 +1,35 @@
+/** Register values as text. */
+import { INTEGER_EXPONENT } from '../engine/float/formats.ts';
+import { type Kind, UNIT_EXPONENT, unpack } from '../engine/float/values.ts';
+import type { Register } from '../engine/registers.ts';
+import { s64, u64 } from '../numbers.ts';
+
+const SPECIAL: Record<Exclude<Kind, 'finite'>, string> = {
+  zero: '0.0',
+  infinity: 'inf',
+  quiet: 'QNaN',
+  signalling: 'SNaN',
+  unsupported: 'unsupported',
+  natVal: 'NaTVal',
+};
+/** Beyond this binary exponent a JavaScript number loses digits, and then overflows. */
+const DOUBLE_RANGE = 1020;
+
+function floatText(bits: bigint): string {
+  const stored = { significand: u64(bits), signExponent: bits >> 64n };
+  const { kind, negative, significand, exponent, unnormal } = unpack(stored);
+  if (stored.signExponent === INTEGER_EXPONENT && unnormal) return `int ${s64(bits)}`;
+  const sign = negative ? '-' : '';
+  if (kind !== 'finite') return sign + SPECIAL[kind];
+  const [fraction, power] = [Number(significand) / 2 ** 63, exponent - UNIT_EXPONENT];
+  if (Math.abs(power) <= DOUBLE_RANGE) return sign + String(fraction * 2 ** power).replace(/^\d+$/, '$&.0');
+  const logarithm = Math.log10(fraction) + power * Math.log10(2);
+  return `${sign}${(10 ** (logarithm - Math.floor(logarithm))).toFixed(8)}e${Math.floor(logarithm)}`;
+}
+
+/** Hexadecimal, as everywhere in Ski; a floating register in decimal. Memory has no register. */
+export function valueText(register: Register | undefined, value: bigint): string {
+  if (register?.group === 'floating' && !register.parent) return floatText(value);
+  const nat = register?.group === 'general' && value !== u64(value);
+  return nat ? `NaT ${u64(value).toString(16)}` : value.toString(16);
+}

@@ -1,0 +1,114 @@
+/** The panes on the screen: which of them show, and which has the keys. */
+import type { Placed } from './display.ts';
+import { type Area, PANE_NAMES, type PaneName, type Slot, slotsFor } from './layout.ts';
+import type { Pane } from './panes/pane.ts';
+import type { Scene } from './scene.ts';
+import { fitted, type Line, lengthOf, padded, STYLES } from './style.ts';
+
+const numberOf = (name: PaneName): number => PANE_NAMES.indexOf(name) + 1;
+
+export class Workspace<Panes extends Record<PaneName, Pane>> {
+  focus: PaneName = 'program';
+  /** Whether the pane that has the keys fills the screen. */
+  zoomed = false;
+  /** The most recently shown first. */
+  private order: PaneName[];
+  private slots: Slot[] = [];
+
+  constructor(
+    readonly panes: Panes,
+    first: PaneName,
+  ) {
+    this.order = [first, ...PANE_NAMES];
+  }
+
+  get focused(): Pane {
+    return this.panes[this.focus];
+  }
+
+  /** Brings a pane to the front of its tabs. */
+  show(name: PaneName): void {
+    this.order = [name, ...this.order.filter((other) => other !== name)];
+    if (this.slots.some(({ tabs }) => tabs.includes(name) && tabs.includes(this.focus))) this.focus = name;
+  }
+
+  select(name: PaneName): void {
+    this.focus = name;
+    this.show(name);
+  }
+
+  toggleZoom(): void {
+    this.zoomed = !this.zoomed;
+  }
+
+  heightOf(name: PaneName): number {
+    return Math.max(1, (this.slots.find(({ tabs }) => tabs.includes(name))?.height ?? 0) - 1);
+  }
+
+  /** Moves the keys to the next pane that shows. */
+  cycle(by: number): void {
+    const shown = this.zoomed ? PANE_NAMES : this.slots.map((slot) => this.front(slot));
+    const sorted = PANE_NAMES.filter((name) => shown.includes(name));
+    this.select(sorted[(sorted.indexOf(this.focus) + by + sorted.length) % sorted.length]);
+  }
+
+  /** The pane or the tab at a place on the screen, and the place within the pane. A title is line -1. */
+  locate(x: number, y: number): { name: PaneName; x: number; y: number } | undefined {
+    const slot = this.slots.find((s) => x >= s.x && x < s.x + s.width && y >= s.y && y < s.y + s.height);
+    if (!slot) return undefined;
+    const columns = slot.tabs.flatMap((name) => Array<PaneName>(lengthOf(this.tab(slot, name))).fill(name));
+    const tab = y === slot.y ? columns[x - slot.x] : undefined;
+    return { name: tab ?? this.front(slot), x: x - slot.x, y: y - slot.y - 1 };
+  }
+
+  draw(scene: Scene, area: Area): Placed[] {
+    this.slots = this.zoomed ? [{ ...area, tabs: PANE_NAMES }] : slotsFor(area);
+    this.show(this.focus);
+    const titles = (x: number, y: number): boolean =>
+      this.slots.some((s) => s.y === y && s.x <= x && x < s.x + s.width);
+    const rules = (x: number, y: number): boolean =>
+      this.slots.some((s) => s.x === x + 1 && s.y <= y && y < s.y + s.height);
+    const junction = (x: number, y: number): string => {
+      const [left, right] = [titles(x - 1, y), titles(x + 1, y)];
+      return left && right ? (rules(x, y - 1) ? '┼' : '┬') : left ? '┤' : right ? '├' : '│';
+    };
+    return this.slots.flatMap((slot) => {
+      const { x, y, width, height } = slot;
+      const name = this.front(slot);
+      const body = this.panes[name].draw(scene, { width, height: height - 1 }, name === this.focus);
+      return [this.title(slot), ...body].flatMap((line, n): Placed[] => [
+        { x, y: y + n, width, line },
+        ...(x > 0 ? [{ x: x - 1, y: y + n, width: 1, line: [[junction(x - 1, y + n), STYLES.faint] as const] }] : []),
+      ]);
+    });
+  }
+
+  private front({ tabs }: Slot): PaneName {
+    return this.order.find((name) => tabs.includes(name)) ?? tabs[0];
+  }
+
+  /** The tabs behind lose letters, and then their names, when the front one needs the room for its detail. */
+  private tab(slot: Slot, name: PaneName): Line {
+    const [front, pane] = [this.front(slot), this.panes[name]];
+    const detail = this.panes[front].detail;
+    if (name === front) {
+      const style = name === this.focus ? STYLES.badge : STYLES.strong;
+      return [[` ${numberOf(name)} ${pane.name} `, style], [detail && ` ${detail} `]];
+    }
+    const needed = (letters: number): number =>
+      slot.tabs.reduce(
+        (sum, tab) => sum + this.panes[tab].name.slice(0, tab === front ? undefined : letters).length + 4,
+        0,
+      );
+    const letters = [Infinity, 4].find((n) => needed(n) + detail.length + 2 <= slot.width) ?? 0;
+    return [
+      [` ${numberOf(name)} `, STYLES.accent],
+      [letters ? `${pane.name.slice(0, letters)} ` : '', STYLES.faint],
+    ];
+  }
+
+  private title(slot: Slot): Line {
+    const tabs = slot.tabs.flatMap((name) => this.tab(slot, name));
+    return fitted(padded(tabs, slot.width, '─', STYLES.faint), slot.width);
+  }
+}
