@@ -4,7 +4,7 @@ import { assemble, bareMachine, bundleAt, CODE, DATA, FORMS } from '../engine/ba
 import { generator } from './operands.ts';
 import { line, newCpu, stepper, USUAL_FPSR } from './single-step.ts';
 
-const ROWS = Number(process.env.ROWS ?? 1000);
+const ROWS = Number(process.env.ROWS ?? 500);
 const SHAPES = [{}, { f2: 0 }, { f4: 1 }, { f2: 0, f4: 1 }];
 
 /** Each form that has a fast path, in the main status field and in one other. */

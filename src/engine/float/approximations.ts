@@ -6,17 +6,17 @@
 import type { Concrete } from '../ops.ts';
 import { invalid, noteUnnormals, propagateNan } from './exact.ts';
 import { round } from './rounding.ts';
-import { type Environment, MODELS, WIDE_RANGE, ZERO_DIVIDE } from './status.ts';
+import { type Environment, MODELS, type Range, WIDE_RANGE, ZERO_DIVIDE } from './status.ts';
 import { reciprocalEstimate, rootEstimate } from './tables.ts';
 import { type Bits, bitLength, infinity, pack, UNIT_EXPONENT, type Value, zero } from './values.ts';
 
-export interface Approximation {
+interface Approximation {
   readonly result: Bits;
   readonly refine: boolean;
 }
 
 /** The exponents, each inclusive, within which refining is safe. A quotient's is the difference of the two others. */
-function safeExponents(precision: number, { lowest, highest }: typeof WIDE_RANGE): SafeExponents {
+function safeExponents(precision: number, { lowest, highest }: Range): SafeExponents {
   return {
     operand: lowest + precision,
     divisor: [lowest, highest - 3],

@@ -1,17 +1,8 @@
 /** The operations on one number, computed exactly and rounded once. No operand is NaTVal. */
+import { QUIET_BIT } from './formats.ts';
 import { round, roundOff } from './rounding.ts';
 import { DENORMAL, type Environment, INEXACT, INVALID, ROUNDING } from './status.ts';
-import {
-  type Bits,
-  INDEFINITE,
-  infinity,
-  isNan,
-  isUnordered,
-  QUIET_BIT,
-  UNIT_EXPONENT,
-  type Value,
-  zero,
-} from './values.ts';
+import { type Bits, INDEFINITE, infinity, isNan, isUnordered, UNIT_EXPONENT, type Value, zero } from './values.ts';
 
 export function invalid(env: Environment): Bits {
   env.raised |= INVALID;
@@ -80,7 +71,7 @@ function compareMagnitudes(a: Value, b: Value): number {
   return a.exponent - b.exponent || Number(a.significand - b.significand);
 }
 
-export interface Comparison {
+interface Comparison {
   /** Whether a quiet NaN is not an invalid operand. */
   readonly quiet: boolean;
   readonly magnitudes: boolean;

@@ -1,167 +1,104 @@
 /** `fma` and its kin for finite operands, rounding to nearest, and a result that is normal or zero. */
 import { u64 } from '../../numbers.ts';
 import { maskOf } from '../fields.ts';
-import type { Flag, Ops, Routine, Variable, Word } from '../ops.ts';
-import { anySet, type Float, fr, setFr } from '../semantics/operands.ts';
-import { accepted, between, type Fast, raise } from './attempt.ts';
+import type { Ops, Routine, Variable, Word } from '../ops.ts';
+import { anySet, type Float, fr } from '../semantics/operands.ts';
+import { accepted, between, type Fast, GIVE_UP, onFloats, produce, raise } from './attempt.ts';
 import type { Signs } from './exact.ts';
+import { normalise, sum, type Term } from './fast-sum.ts';
 import { BIAS, EXPONENT, INTEGER_BIT, SIGN } from './formats.ts';
-import { highProduct } from './product.ts';
 import { DENORMAL, FPSR, INEXACT, MODELS, PC, STATUS, type StatusField, WIDE_RANGE } from './status.ts';
-
-/** A 128-bit significand with its top bit set, or zero. Its lowest bit also stands for any that were dropped. */
-interface Term {
-  readonly high: Word;
-  readonly low: Word;
-  readonly exponent: Word;
-  /** Only the bit SIGN counts. */
-  readonly sign: Word;
-}
-
-/** Zero is given an exponent so low that any other term outweighs it. */
-const ZERO_EXPONENT = u64(-(1n << 24n));
-/** Raised like an exception that is never disabled, it hands the instruction to the exact code. */
-const GIVE_UP = 1n << 63n;
-
-function operand(o: Ops, value: Float, raised: Variable): Term {
-  const stored = o.and(value.signExponent, EXPONENT);
-  const [high, exponent] = [o.variable(value.significand), o.variable(stored)];
-  // The largest finite exponent is left out, since NaTVal has it.
-  const ordinary = between(o, stored, WIDE_RANGE.lowest, WIDE_RANGE.highest - 1);
-  o.when(o.not(o.both(ordinary, o.lt(value.significand, 0n))), () => {
-    const zeros = o.clz(value.significand);
-    high.set(o.shl(value.significand, zeros));
-    exponent.set(o.select(o.eq(value.significand, 0n), ZERO_EXPONENT, o.sub(stored, zeros)));
-    const otherwise = o.select(o.eq(o.or(stored, value.significand), 0n), 0n, GIVE_UP);
-    raised.set(o.or(raised.get(), o.select(ordinary, BigInt(DENORMAL), otherwise)));
-  });
-  return { high: high.get(), low: 0n, exponent: exponent.get(), sign: value.signExponent };
-}
-
-function multiply(o: Ops, a: Term, b: Term): Term {
-  const [high, low] = [highProduct(o, a.high, b.high), o.mul(a.high, b.high)];
-  const full = o.shr(high, 63n);
-  const short = o.xor(full, 1n);
-  return {
-    high: o.or(o.shl(high, short), o.and(o.shr(low, 63n), short)),
-    low: o.shl(low, short),
-    exponent: o.add(o.sub(o.add(a.exponent, b.exponent), BIAS), full),
-    sign: o.xor(a.sign, b.sign),
-  };
-}
-
-/** The bits that a shift by `count`, modulo 64, moves out of a word, where they land in the next. */
-const spilledRight = (o: Ops, value: Word, count: Word): Word => o.shl(o.shl(value, 1n), o.xor(count, 63n));
-const spilledLeft = (o: Ops, value: Word, count: Word): Word => o.shr(o.shr(value, 1n), o.xor(count, 63n));
-
-function shiftRight(o: Ops, high: Word, low: Word, count: Word): { high: Word; low: Word; lost: Word } {
-  const [top, bottom] = [o.shr(high, count), spilledRight(o, low, count)];
-  const middle = o.or(spilledRight(o, high, count), o.shr(low, count));
-  const [newHigh, newLow, lost] = [o.variable(top), o.variable(middle), o.variable(bottom)];
-  o.when(o.ltu(63n, count), () => {
-    const near = o.ltu(count, 128n);
-    newHigh.set(0n);
-    newLow.set(o.select(near, top, 0n));
-    lost.set(o.select(near, o.or(middle, bottom), high));
-  });
-  return { high: newHigh.get(), low: newLow.get(), lost: o.word(o.ne(lost.get(), 0n)) };
-}
-
-/** After cancelling this many bits, a dropped one would no longer lie below all that rounding looks at. */
-const DEEP_CANCELLATION = 60n;
-
-/** `c.low` is zero. */
-function add(o: Ops, p: Term, c: Term, raised: Variable): Term {
-  const distance = o.sub(p.exponent, c.exponent);
-  const swap = o.lt(distance, o.word(o.ltu(p.high, c.high)));
-  const larger = (key: keyof Term): Word => (p[key] === c[key] ? p[key] : o.select(swap, c[key], p[key]));
-  const smaller = (key: keyof Term): Word => (p[key] === c[key] ? p[key] : o.select(swap, p[key], c[key]));
-  const small = shiftRight(o, smaller('high'), smaller('low'), o.select(swap, o.sub(0n, distance), distance));
-  const [bigHigh, bigLow] = [larger('high'), larger('low')];
-  const [high, low] = [o.variable(0n), o.variable(0n)];
-  const [exponent, sign] = [o.variable(larger('exponent')), o.variable(larger('sign'))];
-
-  const subtract = (): void => {
-    const partial = o.sub(bigLow, small.low);
-    const borrow = o.either(o.ltu(bigLow, small.low), o.ltu(partial, small.lost));
-    const top = o.sub(o.sub(bigHigh, small.high), o.word(borrow));
-    const bottom = o.or(o.sub(partial, small.lost), small.lost);
-    const zeros = o.clz(top);
-    high.set(o.or(o.shl(top, zeros), spilledLeft(o, bottom, zeros)));
-    low.set(o.shl(bottom, zeros));
-    exponent.set(o.sub(exponent.get(), zeros));
-    o.when(o.ltu(DEEP_CANCELLATION, zeros), () => {
-      raised.set(o.or(raised.get(), o.mul(small.lost, GIVE_UP)));
-      o.when(o.eq(top, 0n), () => {
-        const more = o.clz(bottom);
-        high.set(o.shl(bottom, more));
-        low.set(0n);
-        exponent.set(o.sub(exponent.get(), more));
-        sign.set(o.select(o.eq(bottom, 0n), 0n, sign.get()));
-      });
-    });
-  };
-  const sum = (): void => {
-    const bottom = o.add(bigLow, small.low);
-    const partial = o.add(bigHigh, small.high);
-    const top = o.add(partial, o.word(o.ltu(bottom, bigLow)));
-    const carry = o.word(o.either(o.ltu(partial, bigHigh), o.ltu(top, partial)));
-    high.set(o.or(o.shr(top, carry), o.shl(carry, 63n)));
-    low.set(o.or(o.or(o.shl(o.and(top, carry), 63n), o.shr(bottom, carry)), o.or(o.and(bottom, carry), small.lost)));
-    exponent.set(o.add(exponent.get(), carry));
-  };
-  o.when(anySet(o, o.xor(p.sign, c.sign), SIGN), subtract, sum);
-  return { high: high.get(), low: low.get(), exponent: exponent.get(), sign: sign.get() };
-}
+import { product } from './wide.ts';
 
 type Scalar = keyof typeof MODELS;
 
-/** Whether the status field asks for rounding to nearest, and for no less precision than the model has. */
-function usualControls(o: Ops, status: StatusField, model: Scalar): Flag {
-  const [mask, wanted] = model === 'extended' ? [maskOf(status.pc), PC.extended << BigInt(status.pc[0])] : [0n, 0n];
-  return o.eq(o.and(o.get(FPSR), mask | maskOf(status.rc)), wanted);
+/** Zero is given an exponent so low that any other term outweighs it. */
+const ZERO_EXPONENT = u64(-(1n << 24n));
+/** Taking this from an exponent leaves its top bit clear if it lies in the middle half of all exponents. */
+const QUARTER = (EXPONENT + 1n) / 4n;
+
+/** Normalises the operands. One test lets the usual ones through. */
+function terms(o: Ops, values: readonly Float[], raised: Variable): Term[] {
+  const held = values.map((value) => ({
+    value,
+    high: o.variable(value.significand),
+    exponent: o.variable(o.and(value.signExponent, EXPONENT)),
+  }));
+  const integerBits = values.map((value) => value.significand).reduce((all, one) => o.and(all, one));
+  const extremes = values.map((value) => o.sub(value.signExponent, QUARTER)).reduce((all, one) => o.or(all, one));
+  o.rarely(o.not(o.lt(o.and(integerBits, o.xor(o.shl(extremes, 47n), INTEGER_BIT)), 0n)), () => {
+    for (const { value, high, exponent } of held) {
+      const [stored, zeros] = [exponent.get(), o.clz(value.significand)];
+      // The largest finite exponent is left out, since NaTVal has it.
+      const finite = between(o, stored, WIDE_RANGE.lowest, WIDE_RANGE.highest - 1);
+      const denormal = o.select(o.eq(zeros, 0n), 0n, BigInt(DENORMAL));
+      const otherwise = o.select(o.eq(o.or(stored, value.significand), 0n), 0n, GIVE_UP);
+      raised.set(o.or(raised.get(), o.select(finite, denormal, otherwise)));
+      high.set(o.shl(value.significand, zeros));
+      exponent.set(o.select(o.eq(value.significand, 0n), ZERO_EXPONENT, o.sub(stored, zeros)));
+    }
+  });
+  return held.map(({ value, high, exponent }) => ({
+    high: high.get(),
+    low: 0n,
+    exponent: exponent.get(),
+    sign: value.signExponent,
+  }));
 }
 
+function multiply(o: Ops, a: Term, b: Term): Term {
+  const exponent = o.sub(o.add(a.exponent, b.exponent), BIAS - 1n);
+  return { ...product(o, a.high, b.high), exponent, sign: o.xor(a.sign, b.sign) };
+}
+
+/** Rounds a normalised term, and gives the register's two words. */
 function finish(o: Ops, status: StatusField, model: Scalar, term: Term, raised: Word): Word[] {
   const { precision, range } = MODELS[model];
   const spare = BigInt(64 - precision);
   const rest = spare ? o.or(o.shl(term.high, BigInt(precision)), o.word(o.ne(term.low, 0n))) : term.low;
   const kept = o.shr(term.high, spare);
-  const up = o.ltu(INTEGER_BIT, o.or(rest, o.and(kept, 1n)));
-  const rounded = o.shl(o.add(kept, o.word(up)), spare);
-  const [significand, exponent] = [o.variable(rounded), o.variable(term.exponent)];
-  const failed = o.variable(0n);
-  // All that is unusual sits behind one test: zero, a carry out of the significand, and the wide range.
-  o.when(o.either(o.eq(rounded, 0n), o.not(between(o, term.exponent, range.lowest, range.highest))), () => {
+  const rounded = o.shl(o.add(kept, o.word(o.ltu(INTEGER_BIT, o.or(rest, o.and(kept, 1n))))), spare);
+  const sign = o.and(term.sign, SIGN);
+  const [significand, signExponent] = [o.variable(rounded), o.variable(o.or(sign, term.exponent))];
+
+  const fpsr = o.get(FPSR);
+  const dynamic = model === 'extended';
+  const controls = maskOf(status.rc) | (dynamic ? maskOf(status.pc) : 0n);
+  const usual = dynamic ? PC.extended << BigInt(status.pc[0]) : 0n;
+  // Once inexact is both disabled and flagged, as it soon is, it no longer matters whether a result is exact.
+  const settled = BigInt(INEXACT) | (BigInt(INEXACT) << BigInt(status.flags[0]));
+  const reach = BigInt(range.highest + 1) - BIAS;
+  const surprises = [
+    o.and(o.xor(fpsr, usual | settled), controls | settled),
+    o.div(o.sub(term.exponent, BIAS - reach / 2n), reach),
+    o.xor(o.shr(rounded, 63n), 1n),
+  ].reduce((all, one) => o.or(all, one), raised);
+
+  o.rarely(o.ne(surprises, 0n), () => {
     const isZero = o.eq(term.high, 0n);
-    const actual = o.add(term.exponent, o.word(o.eq(rounded, 0n)));
-    const wide = anySet(o, o.get(FPSR), maskOf(status.wre));
-    const fits = o.either(
-      between(o, actual, range.lowest, range.highest),
-      o.both(wide, between(o, actual, WIDE_RANGE.lowest, WIDE_RANGE.highest)),
+    const exponent = o.add(term.exponent, o.word(o.eq(rounded, 0n)));
+    const wide = o.both(
+      anySet(o, fpsr, maskOf(status.wre)),
+      between(o, exponent, WIDE_RANGE.lowest, WIDE_RANGE.highest),
     );
+    const fits = o.either(isZero, o.either(between(o, exponent, range.lowest, range.highest), wide));
+    const valid = o.both(o.both(fits, accepted(o, raised)), o.eq(o.and(fpsr, controls), usual));
+    const all = o.or(raised, o.mul(o.word(o.ne(rest, 0n)), BigInt(INEXACT)));
     significand.set(o.select(isZero, 0n, o.or(rounded, INTEGER_BIT)));
-    exponent.set(o.select(isZero, 0n, actual));
-    failed.set(o.select(o.either(isZero, fits), 0n, GIVE_UP));
+    signExponent.set(raise(o, status, valid, all, o.or(sign, o.select(isZero, 0n, exponent))));
   });
-  const all = o.or(o.or(raised, failed.get()), o.mul(o.word(o.ne(rest, 0n)), BigInt(INEXACT)));
-  const valid = o.both(usualControls(o, status, model), accepted(o, all));
-  return [significand.get(), raise(o, status, valid, all, o.or(o.and(term.sign, SIGN), exponent.get()))];
+  return [significand.get(), signExponent.get()];
 }
 
-/** Takes the significand and the sign and exponent of each of `a`, then `b` and `c` if it needs them. */
+/** Takes f3, then f4 if it multiplies, then f2 if it adds. */
 function routine(status: StatusField, model: Scalar, multiplies: boolean, adds: boolean): Routine {
-  return {
-    parameters: 2 * (1 + Number(multiplies) + Number(adds)),
-    results: 2,
-    body(o, ...words) {
-      const raised = o.variable(0n);
-      const term = (at: number): Term => operand(o, { significand: words[at], signExponent: words[at + 1] }, raised);
-      const product = multiplies ? multiply(o, term(0), term(2)) : term(0);
-      const sum = adds ? add(o, product, term(words.length - 2), raised) : product;
-      return finish(o, status, model, sum, raised.get());
-    },
-  };
+  return onFloats(1 + Number(multiplies) + Number(adds), 2, (o, ...values) => {
+    const raised = o.variable(0n);
+    const operands = terms(o, values, raised);
+    const first = multiplies ? multiply(o, operands[0], operands[1]) : operands[0];
+    const result = adds ? sum(o, first, operands[values.length - 1], raised) : multiplies ? normalise(o, first) : first;
+    return finish(o, status, model, result, raised.get());
+  });
 }
 
 const BOTH = [false, true];
@@ -173,19 +110,14 @@ const ROUTINES = { single: routinesFor('single'), double: routinesFor('double'),
 
 export function fastMultiplyAdd(status: StatusField, model: Scalar, signs: Signs): Fast {
   return (o, i) => {
-    const words = (f: number, negate: boolean): Word[] => {
+    const signed = (f: number, negate: boolean): Float => {
       const { significand, signExponent } = fr(o, f);
-      return [significand, o.xor(signExponent, negate ? SIGN : 0n)];
+      return { significand, signExponent: o.xor(signExponent, negate ? SIGN : 0n) };
     };
     const [multiplies, adds] = [i.f4 !== 1, i.f2 !== 0];
-    const [significand, signExponent] = o.invoke(
-      ROUTINES[model][status.number][Number(multiplies)][Number(adds)],
-      ...words(i.f3, signs.negateProduct),
-      ...(multiplies ? words(i.f4, false) : []),
-      ...(adds ? words(i.f2, signs.negateAddend) : []),
-    );
-    const done = accepted(o, signExponent);
-    o.when(done, () => setFr(o, i.f1, { significand, signExponent }));
-    return done;
+    const operands = [signed(i.f3, signs.negateProduct)];
+    if (multiplies) operands.push(fr(o, i.f4));
+    if (adds) operands.push(signed(i.f2, signs.negateAddend));
+    return produce(o, i, ROUTINES[model][status.number][Number(multiplies)][Number(adds)], operands);
   };
 }

@@ -1,31 +1,20 @@
 /** Fast paths for comparisons, conversions to integers, and the estimates. */
 import { u64 } from '../../numbers.ts';
 import { maskOf } from '../fields.ts';
-import type { Instruction } from '../isa/instruction.ts';
-import type { Flag, Ops, Routine, Word } from '../ops.ts';
+import type { Flag, Ops, Word } from '../ops.ts';
 import { anySet, type Float, fr, setFr, setPr } from '../semantics/operands.ts';
-import { accepted, between, type Fast, REFUSED, raise } from './attempt.ts';
+import { accepted, between, type Fast, GIVE_UP, invokeOn, onFloats, produce, raise } from './attempt.ts';
 import type { Conversion } from './exact.ts';
 import { BIAS, EXPONENT, INTEGER_BIT, INTEGER_EXPONENT, SIGN } from './formats.ts';
 import { FPSR, INEXACT, type StatusField, WIDE_RANGE } from './status.ts';
 import { reciprocalEstimate, rootEstimate } from './tables.ts';
+import { shiftedOut } from './wide.ts';
 
 const exponentOf = (o: Ops, value: Float): Word => o.and(value.signExponent, EXPONENT);
 const isZero = (o: Ops, value: Float): Flag => o.eq(o.or(value.significand, exponentOf(o, value)), 0n);
 
 function isNormal(o: Ops, value: Float, { lowest, highest } = WIDE_RANGE): Flag {
   return o.both(o.lt(value.significand, 0n), between(o, exponentOf(o, value), lowest, highest));
-}
-
-/** A routine on whole registers. */
-function onFloats(count: number, results: number, body: (o: Ops, ...values: Float[]) => Word[]): Routine {
-  const floats = (words: Word[]): Float[] =>
-    Array.from({ length: count }, (_, n) => ({ significand: words[2 * n], signExponent: words[2 * n + 1] }));
-  return { parameters: 2 * count, results, body: (o, ...words) => body(o, ...floats(words)) };
-}
-
-function invoke(o: Ops, routine: Routine, ...values: Float[]): readonly Word[] {
-  return o.invoke(routine, ...values.flatMap((value) => [value.significand, value.signExponent]));
 }
 
 const ORDER = { below: 1n, equal: 2n, above: 4n } as const;
@@ -42,11 +31,11 @@ const COMPARE = onFloats(2, 1, (o, a, b) => {
   });
   const byLow = o.select(o.eq(x.low, y.low), ORDER.equal, o.select(o.ltu(x.low, y.low), ORDER.below, ORDER.above));
   const order = o.select(o.eq(x.high, y.high), byLow, o.select(o.lt(x.high, y.high), ORDER.below, ORDER.above));
-  return [o.select(o.both(harmless(a), harmless(b)), order, REFUSED)];
+  return [o.select(o.both(harmless(a), harmless(b)), order, GIVE_UP)];
 });
 
 function ordered(o: Ops, a: Float, b: Float, use: (order: Word) => void): Flag {
-  const [order] = invoke(o, COMPARE, a, b);
+  const [order] = invokeOn(o, COMPARE, [a, b]);
   const done = accepted(o, order);
   o.when(done, () => use(order));
   return done;
@@ -77,18 +66,6 @@ export function fastExtreme(largest: boolean, magnitudes: boolean): Fast {
   };
 }
 
-/** Runs a routine that gives a register, then perhaps a predicate. */
-function produce(o: Ops, i: Instruction, routine: Routine, ...values: Float[]): Flag {
-  const [significand, signExponent] = invoke(o, routine, ...values);
-  const done = accepted(o, signExponent);
-  o.when(done, () => {
-    setFr(o, i.f1, { significand, signExponent });
-    // Of the results here, all but zero are estimates to refine.
-    if (i.p2 !== 0) setPr(o, i.p2, o.ne(significand, 0n));
-  });
-  return done;
-}
-
 export function fastToInteger(status: StatusField, { signed, truncate }: Conversion): Fast {
   const routine = onFloats(1, 2, (o, value) => {
     const { significand } = value;
@@ -96,7 +73,7 @@ export function fastToInteger(status: StatusField, { signed, truncate }: Convers
     const whole = o.ltu(dropped, 64n);
     const kept = o.select(whole, o.shr(significand, dropped), 0n);
     const fraction = o.select(o.eq(dropped, 64n), significand, o.shr(significand, 63n));
-    const rest = o.select(whole, o.shl(o.shl(significand, 1n), o.xor(dropped, 63n)), fraction);
+    const rest = o.select(whole, shiftedOut(o, significand, dropped), fraction);
     const magnitude = truncate ? kept : o.add(kept, o.word(o.ltu(INTEGER_BIT, o.or(rest, o.and(kept, 1n)))));
     const negative = anySet(o, value.signExponent, SIGN);
     const fits = signed ? o.not(o.lt(magnitude, 0n)) : o.either(o.not(negative), o.eq(magnitude, 0n));
@@ -108,10 +85,10 @@ export function fastToInteger(status: StatusField, { signed, truncate }: Convers
       raise(o, status, o.both(o.both(ordinary, fits), nearest), raised, INTEGER_EXPONENT),
     ];
   });
-  return (o, i) => produce(o, i, routine, fr(o, i.f2));
+  return (o, i) => produce(o, i, routine, [fr(o, i.f2)]);
 }
 
-/** Twice the double-extended range would need software assistance; this covers that range and its denormals' quotients. */
+/** Far wider than the double-extended range, yet no operands within it need software assistance. */
 const MODERATE = { lowest: Number(BIAS) - 30000, highest: Number(BIAS) + 30000 };
 
 const RECIPROCAL = onFloats(2, 2, (o, a, b) => {
@@ -119,7 +96,7 @@ const RECIPROCAL = onFloats(2, 2, (o, a, b) => {
   const zero = isZero(o, a);
   const valid = o.both(o.either(zero, isNormal(o, a, MODERATE)), isNormal(o, b, MODERATE));
   const signExponent = o.select(zero, o.and(o.xor(a.signExponent, b.signExponent), SIGN), estimate.signExponent);
-  return [o.select(zero, 0n, estimate.significand), o.select(valid, signExponent, REFUSED)];
+  return [o.select(zero, 0n, estimate.significand), o.select(valid, signExponent, GIVE_UP)];
 });
 
 const RECIPROCAL_ROOT = onFloats(1, 2, (o, a) => {
@@ -128,9 +105,9 @@ const RECIPROCAL_ROOT = onFloats(1, 2, (o, a) => {
   const valid = o.both(isNormal(o, a, MODERATE), o.not(anySet(o, a.signExponent, SIGN)));
   return [
     o.select(zero, 0n, estimate.significand),
-    o.select(zero, a.signExponent, o.select(valid, estimate.signExponent, REFUSED)),
+    o.select(zero, a.signExponent, o.select(valid, estimate.signExponent, GIVE_UP)),
   ];
 });
 
-export const fastReciprocal: Fast = (o, i) => produce(o, i, RECIPROCAL, fr(o, i.f2), fr(o, i.f3));
-export const fastReciprocalRoot: Fast = (o, i) => produce(o, i, RECIPROCAL_ROOT, fr(o, i.f3));
+export const fastReciprocal: Fast = (o, i) => produce(o, i, RECIPROCAL, [fr(o, i.f2), fr(o, i.f3)]);
+export const fastReciprocalRoot: Fast = (o, i) => produce(o, i, RECIPROCAL_ROOT, [fr(o, i.f3)]);

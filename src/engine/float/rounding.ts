@@ -2,7 +2,7 @@ import { ones } from '../../numbers.ts';
 import { type Environment, INEXACT, MODELS, OVERFLOW, ROUNDING, UNDERFLOW } from './status.ts';
 import { type Bits, bitLength, infinity, pack, zero } from './values.ts';
 
-export interface Rounded {
+interface Rounded {
   readonly kept: bigint;
   readonly inexact: boolean;
   readonly up: boolean;

@@ -36,7 +36,7 @@ export const STATUS = [0, 1, 2, 3].map((number) => {
 export const statusOf = (form: Form): StatusField => STATUS[Number(form.completers.at(-1)?.at(-1))];
 
 export const ROUNDING = { nearest: 0, down: 1, up: 2, zero: 3 } as const;
-export const PC = { single: 0n, reserved: 1n, double: 2n, extended: 3n } as const;
+export const PC = { reserved: 1n, extended: 3n } as const;
 
 /** The biased exponents of the smallest and the largest normal numbers. */
 export interface Range {
@@ -61,6 +61,7 @@ export const MODELS = {
 /** `extended` stands for no completer, and so for the precision that the status field gives. */
 export type Model = keyof typeof MODELS | 'parallel';
 
+/** By `pc`, whose reserved value the register never holds. */
 const DYNAMIC_PRECISIONS = [MODELS.single, MODELS.extended, MODELS.double, MODELS.extended];
 
 /** What one operation on one number works under, and what it has raised. */

@@ -1,6 +1,6 @@
 /** What a register's bits mean. */
 import { type Float, NATVAL } from '../semantics/operands.ts';
-import { BIAS, EXPONENT, INTEGER_BIT, SIGN } from './formats.ts';
+import { BIAS, EXPONENT, INTEGER_BIT, QUIET_BIT, SIGN } from './formats.ts';
 import { MODELS } from './status.ts';
 
 export type Bits = Float<bigint>;
@@ -17,7 +17,6 @@ export interface Value {
   readonly unnormal: boolean;
 }
 
-export const QUIET_BIT = INTEGER_BIT >> 1n;
 const SIGN_BIT = Number(SIGN);
 const SPECIAL = Number(EXPONENT);
 const NATVAL_EXPONENT = Number(NATVAL.signExponent);

@@ -1,6 +1,7 @@
 /** The floating-point instructions that can raise exceptions, scalar and parallel. */
 import { ones } from '../../numbers.ts';
-import { type Approximation, reciprocal, reciprocalRoot } from '../float/approximations.ts';
+import { reciprocal, reciprocalRoot } from '../float/approximations.ts';
+import type { Fast } from '../float/attempt.ts';
 import { complete } from '../float/completion.ts';
 import { compare, multiplyAdd, toInteger } from '../float/exact.ts';
 import { fastCompare, fastExtreme, fastReciprocal, fastReciprocalRoot, fastToInteger } from '../float/fast.ts';
@@ -9,7 +10,7 @@ import { fromInteger, fromSingle, INTEGER_EXPONENT, toSingle } from '../float/fo
 import { Environment, FPSR, type Model, statusOf } from '../float/status.ts';
 import { type Bits, unpack, type Value } from '../float/values.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
-import type { Concrete, Flag, Meaning, Ops, PlainMeaning } from '../ops.ts';
+import type { Concrete, Meaning, PlainMeaning } from '../ops.ts';
 import { type Family, has, named, type Semantics } from './family.ts';
 import { comparison, convertFromSigned } from './float-bits.ts';
 import { checkFloatTarget, fr, NATVAL, setFr, setPr } from './operands.ts';
@@ -19,13 +20,15 @@ interface Operation {
   readonly sources: readonly ('f2' | 'f3' | 'f4')[];
   /** Whether the result is an integer in the significand, and not a number to be narrowed. */
   readonly integer?: boolean;
-  compute(env: Environment, operands: readonly Value[], i: Instruction, o: Concrete): Partial<Approximation> & Outcome;
+  compute(env: Environment, operands: readonly Value[], i: Instruction, o: Concrete): Outcome;
   /** For the scalar form. */
-  readonly fast?: (o: Ops, i: Instruction) => Flag;
+  readonly fast?: Fast;
 }
 
 interface Outcome {
   readonly result: Bits;
+  /** For p2, in the forms that have it. */
+  readonly refine?: boolean;
 }
 
 const HALVES = [32n, 0n];

@@ -7,11 +7,12 @@ import {
   fromSingle,
   INTEGER_BIT,
   INTEGER_EXPONENT,
+  QUIET_BIT,
   SIGN,
   toDouble,
   toSingle,
 } from '../float/formats.ts';
-import { highProduct } from '../float/product.ts';
+import { plus, product } from '../float/wide.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
 import type { Flag, Meaning, Ops, Word } from '../ops.ts';
 import { type Family, has, type Semantics } from './family.ts';
@@ -68,7 +69,7 @@ function xma(form: Form): Meaning {
   if (has(form, 'l')) return ternary((o, a, b, c) => o.add(o.mul(a, b), c));
   const signed = has(form, 'h');
   return ternary((o, a, b, c) => {
-    const high = o.add(highProduct(o, a, b), o.word(o.ltu(o.add(o.mul(a, b), c), c)));
+    const { high } = plus(o, product(o, a, b), { high: 0n, low: c });
     return signed ? o.sub(high, o.add(o.and(o.sar(a, 63n), b), o.and(o.sar(b, 63n), a))) : high;
   });
 }
@@ -104,16 +105,28 @@ function fclass(o: Ops, i: Instruction): void {
   const value = fr(o, i.f2);
   const { significand } = value;
   const exponent = o.and(value.signExponent, EXPONENT);
-  const integerBit = o.lt(significand, 0n);
+  const special = o.eq(exponent, EXPONENT);
   const nat = isNatVal(o, value);
-  const sign = o.select(anySet(o, value.signExponent, SIGN), CLASS.neg, CLASS.pos);
-  const nan = o.select(o.lt(o.shl(significand, 1n), 0n), CLASS.qnan, CLASS.snan);
-  const special = o.select(integerBit, o.select(o.eq(significand, INTEGER_BIT), CLASS.inf, nan), 0n);
-  const lowest = o.select(o.eq(significand, 0n), CLASS.zero, CLASS.unorm);
-  const finite = o.select(o.eq(exponent, 0n), lowest, o.select(integerBit, CLASS.norm, CLASS.unorm));
-  const kind = o.and(o.select(nat, CLASS.nat, o.select(o.eq(exponent, EXPONENT), special, finite)), i.imm);
-  const signless = anySet(o, kind, CLASS.nat | CLASS.qnan | CLASS.snan);
-  const member = o.either(signless, o.both(o.ne(kind, 0n), anySet(o, sign, i.imm)));
+  const negative = (): Flag => anySet(o, value.signExponent, SIGN);
+  const zero = (): Flag => o.eq(o.or(exponent, significand), 0n);
+  const normalised = (): Flag => o.both(o.lt(significand, 0n), o.ne(exponent, 0n));
+  // Only the classes asked for are tested.
+  const anyOf = (tests: Partial<Record<keyof typeof CLASS, () => Flag>>): Flag =>
+    Object.entries(tests)
+      .filter(([name]) => i.imm & CLASS[name as keyof typeof CLASS])
+      .reduce<Flag>((any, [, test]) => o.either(any, test()), false);
+  const signless = anyOf({
+    nat: () => nat,
+    qnan: () => o.both(special, o.not(o.ltu(significand, INTEGER_BIT | QUIET_BIT))),
+    snan: () => o.both(special, o.ltu(o.sub(significand, INTEGER_BIT + 1n), QUIET_BIT - 1n)),
+  });
+  const signed = anyOf({
+    zero,
+    unorm: () => o.not(o.either(o.either(special, nat), o.either(zero(), normalised()))),
+    norm: () => o.both(o.not(special), normalised()),
+    inf: () => o.both(special, o.eq(significand, INTEGER_BIT)),
+  });
+  const member = o.either(signless, o.both(signed, anyOf({ pos: () => o.not(negative()), neg: negative })));
   setPr(o, i.p1, member);
   setPr(o, i.p2, o.both(o.not(member), o.not(nat)));
 }
