@@ -74,6 +74,14 @@ export const hostFiles: Files = {
   symlink: (target, path) => perform(() => fs.symlinkSync(target, path)),
   chmod: (path, mode) => perform(() => fs.chmodSync(path, mode)),
   utimes: (path, accessed, modified) => perform(() => fs.utimesSync(path, seconds(accessed), seconds(modified))),
+  lutimes: (path, accessed, modified) => perform(() => fs.lutimesSync(path, seconds(accessed), seconds(modified))),
+  lchown: (path, uid, gid) => perform(() => fs.lchownSync(path, uid, gid)),
+  statfs: (path) =>
+    attempt(() => {
+      const { type, bsize, blocks, bfree, bavail, files, ffree } = fs.statfsSync(path);
+      return { type, blockSize: bsize, blocks, freeBlocks: bfree, availableBlocks: bavail, files, freeFiles: ffree };
+    }),
+  owner: () => ({ uid: process.geteuid?.() ?? 0, gid: process.getegid?.() ?? 0 }),
   open: (path, flags, mode) => attempt(() => fs.openSync(path, openFlags(flags), mode)),
   close: (file) => perform(() => fs.closeSync(file)),
   fstat: (file) => attempt(() => status(fs.fstatSync(file, { bigint: true }))),
@@ -84,4 +92,8 @@ export const hostFiles: Files = {
     }),
   write: (file, bytes, position) => attempt(() => fs.writeSync(file, bytes, 0, bytes.length, position)),
   truncate: (file, length) => perform(() => fs.ftruncateSync(file, length)),
+  fchmod: (file, mode) => perform(() => fs.fchmodSync(file, mode)),
+  fchown: (file, uid, gid) => perform(() => fs.fchownSync(file, uid, gid)),
+  futimes: (file, accessed, modified) => perform(() => fs.futimesSync(file, seconds(accessed), seconds(modified))),
+  sync: (file) => perform(() => fs.fsyncSync(file)),
 };

@@ -26,6 +26,22 @@ export interface FileStatus {
   readonly changed: bigint;
 }
 
+export interface Owner {
+  readonly uid: number;
+  readonly gid: number;
+}
+
+/** `type` is the file system's magic number. The sizes are in blocks. */
+export interface VolumeStatus {
+  readonly type: number;
+  readonly blockSize: number;
+  readonly blocks: number;
+  readonly freeBlocks: number;
+  readonly availableBlocks: number;
+  readonly files: number;
+  readonly freeFiles: number;
+}
+
 export type OpenFlag = 'read' | 'write' | 'create' | 'exclusive' | 'truncate' | 'append' | 'nofollow';
 
 export interface Files {
@@ -47,6 +63,12 @@ export interface Files {
   symlink(target: string, path: string): null | Failure;
   chmod(path: string, mode: number): null | Failure;
   utimes(path: string, accessed: bigint, modified: bigint): null | Failure;
+  lutimes(path: string, accessed: bigint, modified: bigint): null | Failure;
+  /** Does not follow a link. An id of -1 stays as it is. */
+  lchown(path: string, uid: number, gid: number): null | Failure;
+  statfs(path: string): VolumeStatus | Failure;
+  /** Whose the files are that reski creates. */
+  owner(): Owner;
 
   open(path: string, flags: readonly OpenFlag[], mode: number): number | Failure;
   close(file: number): null | Failure;
@@ -55,6 +77,10 @@ export interface Files {
   read(file: number, length: number, position: number | null): Uint8Array | Failure;
   write(file: number, bytes: Uint8Array, position: number | null): number | Failure;
   truncate(file: number, length: number): null | Failure;
+  fchmod(file: number, mode: number): null | Failure;
+  fchown(file: number, uid: number, gid: number): null | Failure;
+  futimes(file: number, accessed: bigint, modified: bigint): null | Failure;
+  sync(file: number): null | Failure;
 }
 
 export interface TerminalInfo {

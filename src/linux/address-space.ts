@@ -1,0 +1,200 @@
+/** What is mapped where, and typed access to it. */
+import { EXECUTE, type Guest, READ, WRITE } from '../engine/guest.ts';
+import { alignDown, alignUp, hex } from '../numbers.ts';
+import { fail } from './abi/errno.ts';
+import { PATH_MAX } from './abi/files.ts';
+import { decode, encode, type Layout } from './abi/layout.ts';
+import type { StoredFile } from './files/open-file.ts';
+
+export const PAGE = 4096n;
+/** Programs have regions 0 to 4. */
+export const USER_END = 0xa000_0000_0000_0000n;
+export const MAPPINGS_START = 0x2000_0000_0000_0000n;
+/** The simulator's memory is a 32-bit WebAssembly memory, so nothing larger could ever be filled. */
+export const LARGEST_ALLOCATION = 1n << 32n;
+
+export interface Backing {
+  readonly file: StoredFile;
+  /** The address that the file's first byte has, or would have. */
+  readonly origin: bigint;
+  readonly shared: boolean;
+}
+
+export interface Region {
+  readonly start: bigint;
+  readonly end: bigint;
+  readonly permissions: number;
+  /** `heap`, `stack`, `anonymous`, a file's path and so on. */
+  readonly type: string;
+  readonly backing?: Backing;
+}
+
+export const least = (a: bigint, b: bigint): bigint => (a < b ? a : b);
+export const greatest = (a: bigint, b: bigint): bigint => (a > b ? a : b);
+
+export const permissionLetters = (permissions: number): string =>
+  [READ, WRITE, EXECUTE].map((bit, index) => (permissions & bit ? 'rwx'[index] : '-')).join('');
+
+/** As on the hardware, what can be written or executed can be read. */
+const granted = (permissions: number): number => (permissions ? permissions | READ : 0);
+
+const continues = (a: Region, b: Region): boolean =>
+  a.end === b.start && a.permissions === b.permissions && a.type === b.type && a.backing === b.backing;
+
+export class AddressSpace {
+  /** Sorted, and without overlaps. */
+  readonly regions: Region[] = [];
+
+  constructor(private readonly guest: Guest) {}
+
+  load<T>(layout: Layout<T>, address: bigint): T {
+    return decode(layout, this.guest.read(address, layout.size));
+  }
+
+  store<T>(layout: Layout<T>, address: bigint, value: Partial<T>): void {
+    this.guest.write(address, encode(layout, value));
+  }
+
+  loadString(address: bigint): string {
+    const bytes = this.guest.read(address, this.accessible(address, PATH_MAX, READ));
+    const end = bytes.indexOf(0);
+    if (end < 0) fail(bytes.length < PATH_MAX ? 'EFAULT' : 'ENAMETOOLONG');
+    try {
+      return new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(bytes.subarray(0, end));
+    } catch {
+      return fail('EILSEQ');
+    }
+  }
+
+  /** How many of the `length` bytes from `address` on are mapped with all of `permissions`. */
+  accessible(address: bigint, length: number, permissions: number): number {
+    let end = address;
+    for (const region of this.within(address, address + BigInt(length))) {
+      if (region.start !== end || (region.permissions & permissions) !== permissions) break;
+      end = region.end;
+    }
+    return Number(end - address);
+  }
+
+  /** The parts of the regions that lie from `start` up to `end`. */
+  within(start: bigint, end: bigint): Region[] {
+    if (start >= end) return [];
+    return this.regions
+      .slice(...this.span(start, end))
+      .map((region) => ({ ...region, start: greatest(start, region.start), end: least(end, region.end) }));
+  }
+
+  /** The lowest free place from `from` on. */
+  findRoom(length: bigint, from = MAPPINGS_START, alignment = PAGE): bigint {
+    let start = alignUp(from, alignment);
+    for (const region of this.regions) {
+      if (region.start >= start + length) break;
+      if (region.end > start) start = alignUp(region.end, alignment);
+    }
+    return start + length <= USER_END ? start : fail('ENOMEM');
+  }
+
+  /** Without `contents`, the region holds its file's bytes, or zeros. */
+  map(region: Region, contents?: Uint8Array): void {
+    const { start, end, permissions, backing } = region;
+    this.writeBack(start, end);
+    const bytes = contents ?? backing?.file.readAt(Number(start - backing.origin), Number(end - start));
+    this.guest.map(start, end - start, granted(permissions), bytes);
+    this.replace(start, end, [{ ...region, permissions: granted(permissions) }]);
+  }
+
+  unmap(start: bigint, end: bigint): void {
+    if (start >= end) return;
+    this.writeBack(start, end);
+    this.guest.unmap(start, end - start);
+    this.replace(start, end, []);
+  }
+
+  protect(start: bigint, end: bigint, permissions: number): void {
+    this.writeBack(start, end);
+    this.guest.protect(start, end - start, granted(permissions));
+    const changed = this.within(start, end).map((region) => ({ ...region, permissions: granted(permissions) }));
+    this.replace(start, end, changed);
+  }
+
+  /** A region's bytes, whatever its permissions. */
+  contents({ start, end, permissions }: Region): Uint8Array {
+    if (!permissions) this.guest.protect(start, end - start, READ);
+    const bytes = this.guest.read(start, Number(end - start));
+    if (!permissions) this.guest.protect(start, end - start, permissions);
+    return bytes;
+  }
+
+  /** Changes a part of a region, whatever its permissions. */
+  overwrite({ start, end, permissions }: Region, bytes: Uint8Array): void {
+    const first = alignDown(start, PAGE);
+    const locked = !(permissions & WRITE);
+    if (locked) this.guest.protect(first, alignUp(end, PAGE) - first, READ | WRITE);
+    this.guest.write(start, bytes);
+    if (locked) this.guest.protect(first, alignUp(end, PAGE) - first, permissions);
+  }
+
+  /** Copies shared mappings to their files. One that is not writable was copied when it stopped being so. */
+  writeBack(from: bigint, to: bigint): void {
+    for (const { start, end, permissions, backing } of this.within(from, to)) {
+      if (!backing?.shared || !(permissions & WRITE)) continue;
+      const position = Number(start - backing.origin);
+      const stored = backing.file.readAt(position, Number(end - start));
+      const bytes = this.guest.read(start, stored.length);
+      if (bytes.some((byte, index) => byte !== stored[index])) backing.file.writeAt(position, bytes);
+    }
+  }
+
+  /** Where a part of a file is mapped for sharing. */
+  sharing(file: StoredFile, position: number, length: number): Region[] {
+    return this.regions.flatMap(({ start, end, backing }) => {
+      if (!backing?.shared || backing.file.identity !== file.identity) return [];
+      const first = backing.origin + BigInt(position);
+      return this.within(greatest(start, first), least(end, first + BigInt(length)));
+    });
+  }
+
+  /** The indexes of the first region that ends after `start`, and of the first one from `end` on. */
+  private span(start: bigint, end: bigint): [number, number] {
+    const { regions } = this;
+    let [first, high] = [0, regions.length];
+    while (first < high) {
+      const middle = (first + high) >> 1;
+      if (regions[middle].end > start) high = middle;
+      else first = middle + 1;
+    }
+    let last = first;
+    while (last < regions.length && regions[last].start < end) last++;
+    return [first, last];
+  }
+
+  private replace(start: bigint, end: bigint, inside: readonly Region[]): void {
+    // Neighbours are taken out too, since they may merge with what comes in.
+    const [first, last] = this.span(start - 1n, end + 1n);
+    const removed = this.regions.slice(first, last);
+    const before = removed
+      .filter((each) => each.start < start)
+      .map((each) => ({ ...each, end: least(start, each.end) }));
+    const after = removed
+      .filter((each) => each.end > end)
+      .map((each) => ({ ...each, start: greatest(end, each.start) }));
+    const added: Region[] = [];
+    for (const region of [...before, ...inside, ...after]) {
+      const previous = added.at(-1);
+      if (previous && continues(previous, region)) added[added.length - 1] = { ...previous, end: region.end };
+      else added.push(region);
+    }
+    this.regions.splice(first, removed.length, ...added);
+
+    for (const region of added) {
+      region.backing?.file.retain();
+      const { start, end, type } = region;
+      if (removed.some((old) => old.start === start && old.end === end && old.type === type)) continue;
+      this.guest.note('memory', hex(start), { start, pages: Number((end - start) / PAGE), type });
+    }
+    for (const old of removed) {
+      old.backing?.file.release();
+      if (!added.some((region) => region.start === old.start)) this.guest.note('memory', hex(old.start), null);
+    }
+  }
+}

@@ -1,0 +1,118 @@
+/** Waiting for descriptors. */
+import { fail } from '../abi/errno.ts';
+import { POLLERR, POLLHUP, POLLIN, POLLOUT } from '../abi/files.ts';
+import { array, int32, type Layout, struct, uint16, word } from '../abi/layout.ts';
+import { sigset } from '../abi/signals.ts';
+import { notNegative, timespec, timeval } from '../abi/time.ts';
+import { greatest } from '../address-space.ts';
+import { ConsoleFile } from '../files/console.ts';
+import { address, input, int, optional, uint } from '../parameters.ts';
+import type { Process } from '../process.ts';
+import { type Syscall, syscall, type Waiting } from '../syscall.ts';
+import { waitFor } from '../wait.ts';
+
+const pollfd = struct({ fd: int32, events: uint16, happened: uint16 });
+const POLLPRI = 0x2;
+const POLLNVAL = 0x20;
+const POLLRDNORM = 0x40;
+const POLLWRNORM = 0x100;
+/** The events that put a descriptor in each of the three sets of `select`. */
+const SELECTED = [POLLIN | POLLHUP | POLLERR, POLLOUT | POLLERR, POLLPRI];
+const TICKS_PER_MILLISECOND = 1_000_000n;
+const WORD_BITS = 64;
+
+interface Interest {
+  readonly fd: number;
+  readonly events: number;
+}
+
+/** Gives the events that happened, for each interest. */
+function* watch(process: Process, interests: readonly Interest[], timeout: bigint | undefined): Waiting<number[]> {
+  const { descriptors, guest } = process;
+  const happening = ({ fd, events }: Interest): number => {
+    const now = fd < 0 ? 0 : (descriptors.find(fd)?.events() ?? POLLNVAL);
+    return (now | (now & POLLIN ? POLLRDNORM : 0) | (now & POLLOUT ? POLLWRNORM : 0)) & events;
+  };
+  const keyboard = interests.some(({ fd, events }) => {
+    const file = descriptors.find(fd);
+    return file instanceof ConsoleFile && file.readable && events & (POLLIN | POLLRDNORM);
+  });
+  const until = timeout === undefined ? undefined : guest.ticks + notNegative(timeout);
+  yield* waitFor(process, () => interests.some(happening), { until, keyboard });
+  return interests.map(happening);
+}
+
+function* poll(process: Process, fds: bigint, count: number, timeout: bigint | undefined): Waiting<number> {
+  const { memory, limits } = process;
+  if (count > limits.openFiles) fail('EINVAL');
+  const entries = memory.load(array(pollfd, count), fds);
+  const interests = entries.map(({ fd, events }) => ({ fd, events: events | POLLERR | POLLHUP | POLLNVAL }));
+  const happened = yield* watch(process, interests, timeout);
+  memory.store(
+    array(pollfd, count),
+    fds,
+    entries.map((entry, index) => ({ ...entry, happened: happened[index] })),
+  );
+  return happened.filter(Boolean).length;
+}
+
+interface Selection {
+  readonly count: number;
+  readonly read: bigint;
+  readonly write: bigint;
+  readonly except: bigint;
+  readonly timeout: bigint;
+}
+
+function* select(process: Process, args: Selection, time: Layout<bigint>): Waiting<number> {
+  const { memory, descriptors, limits, guest } = process;
+  if (args.count < 0) fail('EINVAL');
+  const count = Math.min(args.count, limits.openFiles);
+  const set = array(word, Math.ceil(count / WORD_BITS));
+  const pointers = [args.read, args.write, args.except];
+  const wordOf = (fd: number): number => Math.floor(fd / WORD_BITS);
+  const bitOf = (fd: number): bigint => 1n << BigInt(fd % WORD_BITS);
+  const interests = pointers.flatMap((pointer, kind) => {
+    if (!pointer) return [];
+    const words = memory.load(set, pointer);
+    const fds = Array.from({ length: count }, (_, fd) => fd).filter((fd) => words[wordOf(fd)] & bitOf(fd));
+    return fds.map((fd) => ({ fd, events: SELECTED[kind], kind }));
+  });
+  if (interests.some(({ fd }) => !descriptors.find(fd))) fail('EBADF');
+
+  const timeout = args.timeout ? memory.load(time, args.timeout) : undefined;
+  const start = guest.ticks;
+  try {
+    const happened = yield* watch(process, interests, timeout);
+    const ready = interests.filter((_, index) => happened[index]);
+    const results: bigint[][] = pointers.map(() => []);
+    for (const { fd, kind } of ready) results[kind][wordOf(fd)] = (results[kind][wordOf(fd)] ?? 0n) | bitOf(fd);
+    for (const [kind, pointer] of pointers.entries()) if (pointer) memory.store(set, pointer, results[kind]);
+    return ready.length;
+  } finally {
+    if (timeout && timeout > 0n) memory.store(time, args.timeout, greatest(0n, start + timeout - guest.ticks));
+  }
+}
+
+const selection = { count: int, read: address, write: address, except: address, timeout: address };
+const polled = { fds: address, count: uint };
+
+export const POLL_CALLS: readonly Syscall[] = [
+  syscall(1090, 'poll', { ...polled, timeout: int }, (process, { fds, count, timeout }) =>
+    poll(process, fds, count, timeout < 0 ? undefined : BigInt(timeout) * TICKS_PER_MILLISECOND),
+  ),
+  syscall(
+    1295,
+    'ppoll',
+    { ...polled, timeout: optional(input(timespec)), mask: optional(input(sigset)) },
+    (process, { fds, count, timeout, mask }) => {
+      if (mask !== undefined) process.signals.suspendMask(mask);
+      return poll(process, fds, count, timeout);
+    },
+  ),
+  syscall(1089, 'select', selection, (process, args) => select(process, args, timeval)),
+  syscall(1294, 'pselect6', { ...selection, mask: optional(input(word)) }, (process, args) => {
+    if (args.mask) process.signals.suspendMask(process.memory.load(sigset, args.mask));
+    return select(process, args, timespec);
+  }),
+];

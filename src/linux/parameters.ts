@@ -1,0 +1,92 @@
+/** The types of system call parameters. */
+import { hex, s64 } from '../numbers.ts';
+import { AT_FDCWD, O, O_ACCMODE, O_RDONLY } from './abi/files.ts';
+import type { Layout } from './abi/layout.ts';
+import { SIGNALS } from './abi/signals.ts';
+import type { OpenFile } from './files/open-file.ts';
+import type { Process } from './process.ts';
+import type { Parameter, Shown } from './syscall.ts';
+
+/** How many bytes of a buffer the trace shows. */
+const PREVIEW = 64;
+
+type Names = Readonly<Record<string, number>>;
+
+function scalar<T>(decode: (raw: bigint) => T, show: (value: T) => Shown): Parameter<T> {
+  return { decode, show: (raw) => show(decode(raw)) };
+}
+
+const toInt = (raw: bigint): number => Number(BigInt.asIntN(32, raw));
+
+export const int = scalar(toInt, Number);
+export const uint = scalar((raw) => toInt(raw) >>> 0, Number);
+export const size = scalar(Number, Number);
+export const offset = scalar((raw) => Number(s64(raw)), Number);
+export const address = scalar(BigInt, hex);
+export const mode = scalar(toInt, (bits) => `0${(bits >>> 0).toString(8)}`);
+
+export const choice = (names: Names): Parameter<number> =>
+  scalar(toInt, (value) => Object.keys(names).find((name) => names[name] === value) ?? value);
+
+function flagNames(names: Names, value: number): string[] {
+  const set = Object.keys(names).filter((name) => value & names[name]);
+  const rest = set.reduce((bits, name) => bits & ~names[name], value);
+  return rest ? [...set, hex(rest >>> 0)] : set;
+}
+
+export const flags = (names: Names): Parameter<number> =>
+  scalar(toInt, (value) => flagNames(names, value).join('|') || 0);
+
+export const openFlags = scalar(toInt, (value) =>
+  [...((value & O_ACCMODE) === O_RDONLY ? ['O_RDONLY'] : []), ...flagNames(O, value)].join('|'),
+);
+export const signal = choice(SIGNALS);
+export const directory = choice({ AT_FDCWD });
+
+/** A descriptor that must be open. */
+export const file: Parameter<OpenFile> = { decode: (raw, { descriptors }) => descriptors.get(toInt(raw)), show: toInt };
+
+const stringAt = (raw: bigint, { memory }: Process): string => memory.loadString(raw);
+export const path: Parameter<string> = { decode: stringAt, show: stringAt };
+
+/** Printable ASCII stays as it is; other bytes are escaped as in C. */
+function preview({ guest }: Process, start: bigint, length: number): string {
+  const text = String.fromCharCode(...guest.read(start, Math.min(length, PREVIEW)));
+  const escaped = text.replace(/[^ -~\n\t]/g, (byte) => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`);
+  return length > PREVIEW ? `${escaped}…` : escaped;
+}
+
+/** The address of bytes whose number is the next argument. */
+export const bytesIn: Parameter<bigint> = {
+  decode: BigInt,
+  show: (raw, process, length) => preview(process, raw, Number(length)),
+};
+
+/** The address of bytes whose number the call returns. */
+export const bytesOut: Parameter<bigint> = {
+  ...address,
+  result: (raw, process, length) => preview(process, raw, Number(length)),
+};
+
+export const input = <T>(layout: Layout<T>): Parameter<T> => ({
+  decode: (raw, { memory }) => memory.load(layout, raw),
+  show: (raw, { memory }) => layout.show(memory.load(layout, raw)),
+});
+
+export type Store<T> = (value: Partial<T>) => void;
+
+export const output = <T>(layout: Layout<T>): Parameter<Store<T>> => ({
+  decode:
+    (raw, { memory }) =>
+    (value) =>
+      memory.store(layout, raw, value),
+  show: hex,
+  result: input(layout).show as Parameter<T>['result'],
+});
+
+/** A pointer that may be null. */
+export const optional = <T>(parameter: Parameter<T>): Parameter<T | undefined> => ({
+  ...parameter,
+  decode: (raw, process) => (raw ? parameter.decode(raw, process) : undefined),
+  show: (raw, process, next) => (raw ? parameter.show(raw, process, next) : null),
+});

@@ -1,0 +1,77 @@
+/** The signal that Linux sends for each fault. */
+import { FAULTS, type Fault, type FaultKind } from '../../engine/fault.ts';
+import { SIGNALS, type SignalInfo } from '../abi/signals.ts';
+
+const { SIGFPE, SIGILL, SIGSEGV, SIGTRAP } = SIGNALS;
+const ILL = { opcode: 1, operand: 2, privilegedOpcode: 5, privilegedRegister: 6, break: 10 } as const;
+const FPE = {
+  intDivide: 1,
+  intOverflow: 2,
+  divide: 3,
+  overflow: 4,
+  underflow: 5,
+  inexact: 6,
+  invalid: 7,
+  subscript: 8,
+};
+const FPE_UNKNOWN = 14;
+const SEGV = { unmapped: 1, access: 2 } as const;
+const BUS_ADRALN = 1;
+const TRAP_BRKPT = 1;
+
+const CODES: Partial<Record<FaultKind, number>> = {
+  illegalOperation: ILL.opcode,
+  unimplemented: ILL.opcode,
+  privilegedOperation: ILL.privilegedOpcode,
+  privilegedRegister: ILL.privilegedRegister,
+  reservedField: ILL.operand,
+  natConsumption: ILL.operand,
+  unaligned: BUS_ADRALN,
+  unmapped: SEGV.unmapped,
+  accessRights: SEGV.access,
+};
+
+/** The bits of ISR.code for each cause, for both halves of a parallel operation. A denormal operand is an underflow. */
+const FLOAT_CAUSES: Partial<Record<FaultKind, readonly (readonly [bits: bigint, code: number])[]>> = {
+  floatingPointFault: [
+    [0x11n, FPE.invalid],
+    [0x22n, FPE.underflow],
+    [0x44n, FPE.divide],
+  ],
+  floatingPointTrap: [
+    [0x880n, FPE.overflow],
+    [0x1100n, FPE.underflow],
+    [0x2200n, FPE.inexact],
+  ],
+};
+
+/** The immediates to which the software conventions give a meaning, from 0. */
+const BREAKS: readonly (readonly [signal: number, code: number, title: string])[] = [
+  [SIGILL, ILL.opcode, 'trap'],
+  [SIGFPE, FPE.intDivide, 'integer division by zero'],
+  [SIGFPE, FPE.intOverflow, 'integer overflow'],
+  [SIGFPE, FPE.subscript, 'failed range check'],
+  [SIGSEGV, SEGV.unmapped, 'null pointer dereference'],
+  [SIGSEGV, BUS_ADRALN, 'misaligned data'],
+];
+const FIRST_DEBUGGER_BREAK = 0x80000n;
+
+export interface FaultSignal {
+  readonly info: SignalInfo;
+  /** Given where the fault's own name and signal would mislead. */
+  readonly title?: string;
+}
+
+export function signalFor({ kind, details: { address, code = 0n } }: Fault, ip: bigint): FaultSignal {
+  if (kind === 'break') {
+    if (code >= FIRST_DEBUGGER_BREAK) return { info: { signal: SIGTRAP, code: TRAP_BRKPT, source: ip, value: code } };
+    const [signal, reason, title] = BREAKS[Number(code)] ?? [SIGILL, ILL.break, 'illegal break'];
+    return {
+      info: { signal, code: reason, source: ip, value: code },
+      title: `${title} (break 0x${code.toString(16)})`,
+    };
+  }
+  const { signal } = FAULTS[kind];
+  const reason = CODES[kind] ?? FLOAT_CAUSES[kind]?.find(([bits]) => code & bits)?.[1] ?? FPE_UNKNOWN;
+  return { info: { signal, code: reason, source: signal === SIGILL ? ip : (address ?? ip) } };
+}

@@ -1,0 +1,31 @@
+/** The guest code that calls a signal handler, and afterwards returns to the kernel. */
+import { EXECUTE, READ } from '../../engine/guest.ts';
+import { encodeBundle } from '../../engine/isa/encoder.ts';
+import { concatenate } from '../abi/layout.ts';
+import { PAGE, USER_END } from '../address-space.ts';
+import type { Process } from '../process.ts';
+
+export const SYSCALL_BREAK = 0x100000n;
+export const RT_SIGRETURN = 1181;
+
+/** The gate page, as on Linux. */
+const TRAMPOLINE = USER_END + 0x10000n;
+
+/**
+ * Maps it on first use. It expects a frame of three outputs that hold the handler's arguments, and the handler in b6.
+ * The ALAT is cleared on both sides, since its entries name registers that change hands.
+ */
+export function trampoline({ memory }: Process): bigint {
+  if (memory.within(TRAMPOLINE, TRAMPOLINE + PAGE).length === 0) {
+    const code = concatenate([
+      encodeBundle('MIB;', [['invala'], ['nop.i'], ['br.call', { b1: 0, b2: 6 }]]),
+      encodeBundle('MI;I;', [
+        ['invala'],
+        ['adds', { r1: 15, imm: BigInt(RT_SIGRETURN) }],
+        ['break.i', { imm: SYSCALL_BREAK }],
+      ]),
+    ]);
+    memory.map({ start: TRAMPOLINE, end: TRAMPOLINE + PAGE, permissions: READ | EXECUTE, type: '[vdso]' }, code);
+  }
+  return TRAMPOLINE;
+}

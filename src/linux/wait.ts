@@ -1,0 +1,40 @@
+import { fail } from './abi/errno.ts';
+import { least } from './address-space.ts';
+import { Ending, type Process } from './process.ts';
+import type { Waiting } from './syscall.ts';
+
+export interface Wait {
+  /** The tick at which to give up. */
+  readonly until?: bigint;
+  /** Whether typing can make it ready. */
+  readonly keyboard?: boolean;
+  /** Blocked signals that can make it ready. */
+  readonly awaited?: bigint;
+  /** Whether SA_RESTART applies. */
+  readonly restart?: boolean;
+}
+
+/** Lets time pass until `ready`. Gives false if the time ran out, and fails if a signal came first. */
+export function* waitFor(process: Process, ready: () => boolean, wait: Wait): Waiting<boolean> {
+  const { guest, host, signals, timers } = process;
+  const { until, keyboard, awaited = 0n, restart } = wait;
+  for (;;) {
+    timers.expire();
+    if (ready()) return true;
+    if (signals.due) fail(restart ? 'ERESTARTSYS' : 'EINTR');
+    if (until !== undefined && guest.ticks >= until) return false;
+
+    const ends = [until, timers.nextWhileIdle(signals.noticed | awaited)].filter((tick) => tick !== undefined);
+    const limit = ends.length > 0 ? ends.reduce(least) - guest.ticks : null;
+    if (limit === null && !keyboard) {
+      throw new Ending({ kind: 'input-ended', status: 1, message: 'the program waits, and nothing can ever wake it' });
+    }
+    let passed = host.terminal.wait(keyboard ? 'line' : 'none', limit);
+    while (passed === 'later') {
+      yield;
+      passed = host.terminal.wait(keyboard ? 'line' : 'none', limit);
+    }
+    if (passed === 'ended') process.console.endInput();
+    else if (passed > 0n) guest.idle(passed);
+  }
+}
