@@ -157,6 +157,10 @@ export class Evaluator extends Arithmetic implements Ops {
     else otherwise?.();
   }
 
+  rarely(condition: boolean, then: () => void, otherwise?: () => void): void {
+    this.when(condition, then, otherwise);
+  }
+
   while(condition: () => boolean, body: () => void): void {
     while (condition()) body();
   }

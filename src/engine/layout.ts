@@ -88,7 +88,7 @@ export const TLB_ENTRIES = 1 << 14;
 export const TLB_ENTRY = { tag: 0, addend: 8, size: 16 } as const;
 export const READ_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
 export const WRITE_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
-/** An entry's offset is the sum of the address shifted by each of these, so that regions do not collide. */
+/** An entry's offset is the exclusive or of the address shifted by each of these, so that regions do not collide. */
 export const TLB_SHIFTS = [8n, 46n] as const;
 export const TLB_MASK = (TLB_ENTRIES - 1) * TLB_ENTRY.size;
 

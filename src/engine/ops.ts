@@ -89,6 +89,8 @@ export interface Ops {
 
   /** Words made inside a body do not outlive it: pass them out through a variable. */
   when(condition: Flag, then: () => void, otherwise?: () => void): void;
+  /** `when`, for a condition that is seldom true. */
+  rarely(condition: Flag, then: () => void, otherwise?: () => void): void;
   while(condition: () => Flag, body: () => void): void;
   variable(initial: Word): Variable;
   invoke(routine: Routine, ...args: Word[]): readonly Word[];

@@ -27,6 +27,6 @@ export class Tlb {
   }
 
   private entryFor(page: bigint): number {
-    return this.base + Number(((page >> TLB_SHIFTS[0]) + (page >> TLB_SHIFTS[1])) & BigInt(TLB_MASK));
+    return this.base + Number(((page >> TLB_SHIFTS[0]) ^ (page >> TLB_SHIFTS[1])) & BigInt(TLB_MASK));
   }
 }

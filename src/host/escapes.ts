@@ -8,7 +8,9 @@ const SEQUENCE = new RegExp(
 );
 const UNFINISHED = new RegExp(`${ESC}(?:\\[[0-?]*[ -/]*|[\\]PX^_][^\\x07${ESC}\\n]*${ESC}?|[ -/]*)$`);
 /** Colour, cursor movement and erasing: all that draws, and nothing that makes a terminal answer or act. */
-const DRAWS = new RegExp(`^(?:${ESC}\\[(?:[\\d;]*[@A-HJ-MPSTXdfmr]|\\?(?:25|1049)[hl])|[\\x07\\b\\t\\n\\r])$`);
+const DRAWS = new RegExp(
+  `^(?:${ESC}[DEM78]|${ESC}\\[(?:[\\d;]*[@A-HJ-MPSTXdfmr]|\\?(?:25|1049)[hl])|[\\x07\\b\\t\\n\\r])$`,
+);
 const MAX_UNFINISHED = 256;
 
 /** With `drawing`, escapes that draw get through. Without, the result is plain text with LF for line ends. */

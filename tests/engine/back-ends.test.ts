@@ -3,14 +3,14 @@ import { expect, test } from 'vitest';
 import { applyEffect } from '../../src/engine/effects.ts';
 import { describeFault } from '../../src/engine/fault.ts';
 import { semanticsOf } from '../../src/engine/semantics/index.ts';
-import { restoreProcessor, saveCallStack, saveProcessor } from '../../src/engine/snapshot.ts';
-import { assemble, BACKING_STORE, bareMachine, bundleAt, CODE, DATA, FORMS } from './bare.ts';
+import { saveCallStack, saveProcessor } from '../../src/engine/snapshot.ts';
+import { assemble, BACKING_STORE, bareMachine, bundleAt, CODE, checkpoint, DATA, FORMS } from './bare.ts';
 
 const LENGTH = 40;
 const POINTERS = [24, 25, 26];
 const VALUES = [0, 8, 9, 10, 11, 32, 33, 34, 35, 39, 40];
-const byName = Object.values(
-  FORMS.reduce((all, f) => ({ ...all, [f.form.name]: [...(all[f.form.name] ?? []), f] }), {}),
+const byName = [...new Set(FORMS.map(({ form }) => form.name))].map((name) =>
+  FORMS.filter(({ form }) => form.name === name),
 );
 const common = byName.filter(([{ form }]) => /^(br|mov|ld8|st8|alloc|cmp|adds|chk|fma|setf)$/.test(form.name));
 
@@ -110,8 +110,7 @@ test('a machine restored from a snapshot goes on as the original does', () => {
       const [original, other] = [start(seed, false), start(seed + 1, true)];
       runTo(original, 1000);
       runTo(other, 2000);
-      restoreProcessor(other, original.moment, saveProcessor(original), saveCallStack(original));
-      other.memory.restore(original.memory.snapshot());
+      checkpoint(original)(other);
       expect(runTo(other, 3000)).toEqual(runTo(original, 3000));
     }),
     { seed: 2, numRuns: numRuns / 3 },

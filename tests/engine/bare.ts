@@ -3,6 +3,7 @@ import { applyEffect } from '../../src/engine/effects.ts';
 import { EXECUTE, READ, WRITE } from '../../src/engine/guest.ts';
 import { allForms, encodeBundle } from '../../src/engine/isa/encoder.ts';
 import { Machine } from '../../src/engine/machine.ts';
+import { restoreProcessor, saveCallStack, saveProcessor } from '../../src/engine/snapshot.ts';
 import { MachineView } from '../../src/engine/view.ts';
 
 export const CODE = 0x4000000000001000n;
@@ -37,4 +38,14 @@ export function bareMachine(code, registers = {}, options = {}) {
     applyEffect(machine, ['register', name, value]);
   }
   return new MachineView(machine);
+}
+
+/** Gives a function that puts this machine, or another, in the state that this one has now. */
+export function checkpoint(machine) {
+  const [moment, processor, calls] = [machine.moment, saveProcessor(machine), saveCallStack(machine)];
+  const memory = machine.memory.snapshot();
+  return (target = machine) => {
+    restoreProcessor(target, moment, processor, calls);
+    target.memory.restore(memory);
+  };
 }

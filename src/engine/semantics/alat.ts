@@ -90,7 +90,7 @@ const collide: Routine = {
 };
 
 export function alatStore(o: Ops, address: Word, size: number): void {
-  o.when(o.ne(o.peek(ALAT_FILTER, filterSlot(o, address), 4), 0n), () => {
+  o.rarely(o.ne(o.peek(ALAT_FILTER, filterSlot(o, address), 4), 0n), () => {
     o.invoke(collide, address, o.add(address, BigInt(size)));
   });
 }

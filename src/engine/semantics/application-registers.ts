@@ -59,7 +59,7 @@ function writeAr(o: Ops, ar: number, value: Word): void {
   const cell = arCell(ar);
   if (ar === AR.pfs) {
     const unusual = anySet(o, value, PFS_RESERVED | RENAME_BASES | maskOf(CFM_FIELDS.sor));
-    o.when(o.either(unusual, badSizes(o, value)), () => o.invoke(checkPfs, value));
+    o.rarely(o.either(unusual, badSizes(o, value)), () => o.invoke(checkPfs, value));
     o.set(cell, value);
   } else if (ar === AR.fpsr) {
     const badPrecision = anySet(o, o.xor(value, o.and(value, o.shr(value, 1n))), FPSR_PRECISIONS);

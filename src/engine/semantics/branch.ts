@@ -40,7 +40,7 @@ const ret: Meaning = (o, i) => {
   adoptFrame(o, pfm);
   o.set(EC, extract(o, pfs, PFS_FIELDS.pec));
   const [psr, ppl] = [o.get(PSR), extract(o, pfs, PFS_FIELDS.ppl)];
-  o.when(o.ltu(extract(o, psr, PSR_FIELDS.cpl), ppl), () => o.set(PSR, deposit(o, psr, PSR_FIELDS.cpl, ppl)));
+  o.rarely(o.ltu(extract(o, psr, PSR_FIELDS.cpl), ppl), () => o.set(PSR, deposit(o, psr, PSR_FIELDS.cpl, ppl)));
   popCall(o, target);
   o.jump(target, true);
 };

@@ -42,9 +42,11 @@ const unwind: Routine = {
 /** Called once the caller's frame is current. */
 export function popCall(o: Ops, target: Word): void {
   const below = o.sub(o.get(CALL_DEPTH), 1n);
-  o.when(
-    o.both(o.eq(o.peek(RETURN_ADDRESSES, entry(o, below), 8), target), o.not(o.lt(below, 0n))),
-    () => o.set(CALL_DEPTH, below),
+  // With no call left, `below` is all ones and so spoils the match.
+  const expected = o.or(o.peek(RETURN_ADDRESSES, entry(o, below), 8), o.shr(below, 63n));
+  o.rarely(
+    o.ne(expected, target),
     () => o.invoke(unwind),
+    () => o.set(CALL_DEPTH, below),
   );
 }

@@ -75,12 +75,12 @@ function semaphore(newValue: (o: Ops, old: Word, r2: Word, imm: Word) => Word, c
 function check(form: Form): Meaning {
   const floating = form.format === 'M21' || form.format === 'M23';
   if (has(form, 's')) {
-    return (o, i) => o.when(floating ? isNatVal(o, fr(o, i.f2)) : o.nat(i.r2), () => o.jump(i.target));
+    return (o, i) => o.rarely(floating ? isNatVal(o, fr(o, i.f2)) : o.nat(i.r2), () => o.jump(i.target));
   }
   const clears = has(form, 'clr');
   return (o, i) => {
     const tag = floating ? frTag(o, i.f1) : grTag(o, i.r1);
-    o.when(
+    o.rarely(
       o.not(alatHolds(o, tag)),
       () => o.jump(i.target),
       () => clears && alatRemove(o, tag),

@@ -54,7 +54,7 @@ export const framePosition = (o: Ops): Word => o.add(o.get(FRAME), o.get(POSITIO
 
 function noteLowest(o: Ops): void {
   const position = framePosition(o);
-  o.when(o.ltu(position, o.get(LOWEST_POSITION)), () => o.set(LOWEST_POSITION, position));
+  o.rarely(o.ltu(position, o.get(LOWEST_POSITION)), () => o.set(LOWEST_POSITION, position));
 }
 
 const positionOf = (o: Ops, address: Word): Word => entries(o, o.sub(o.shr(address, 3n), o.shr(address, 9n)));
@@ -68,7 +68,7 @@ export function setBspstore(o: Ops, value: Word): void {
 /** Between a register's value and the backing store's bytes, either way. */
 export function inStoreOrder(o: Ops, value: Word): Word {
   const result = o.variable(value);
-  o.when(anySet(o, o.get(RSC), maskOf(RSC_FIELDS.be)), () => result.set(swapBytes(o, value, 8)));
+  o.rarely(anySet(o, o.get(RSC), maskOf(RSC_FIELDS.be)), () => result.set(swapBytes(o, value, 8)));
   return result.get();
 }
 
@@ -99,7 +99,7 @@ function keepWindowInBuffer(o: Ops): void {
 
 function spillCollection(o: Ops): void {
   const address = o.get(BSPSTORE);
-  o.when(atCollection(o, address), () => {
+  o.rarely(atCollection(o, address), () => {
     o.store(address, 8, inStoreOrder(o, o.get(RNAT)));
     o.set(BSPSTORE, o.add(address, 8n));
   });
@@ -136,7 +136,7 @@ function spillUpTo(o: Ops, limit: Word): void {
 
 function fillCollection(o: Ops): void {
   const address = o.sub(o.get(BSPSTORE), 8n);
-  o.when(atCollection(o, address), () => {
+  o.rarely(atCollection(o, address), () => {
     o.set(RNAT, extract(o, inStoreOrder(o, o.load(address, 8)), [0, 63]));
     o.set(BSPSTORE, address);
   });
@@ -186,7 +186,7 @@ const makeRoom: Routine = {
 
 function fitFrame(o: Ops, back: Word, size: Word): void {
   const above = o.sub(o.sub(o.get(FRAME), back), o.get(OLDEST));
-  o.when(o.ltu(o.sub(WINDOW, size), above), () => o.invoke(makeRoom, back, size));
+  o.rarely(o.ltu(o.sub(WINDOW, size), above), () => o.invoke(makeRoom, back, size));
 }
 
 export const resizeFrame = (o: Ops, sof: Word): void => fitFrame(o, 0n, entries(o, sof));
@@ -244,7 +244,7 @@ export const registerStack: Family = {
     o.faultIf(outside || i.qp !== 0 || i.sof > PHYSICAL_STACKED || i.sol > i.sof || i.sor > i.sof, 'illegalOperation');
     const [cfm, sor] = [o.get(CFM), BigInt(i.sor / 8)];
     const bases = o.and(cfm, RENAME_BASES);
-    o.when(o.ne(bases, 0n), () => o.faultIf(o.ne(extract(o, cfm, CFM_FIELDS.sor), sor), 'reservedField'));
+    o.rarely(o.ne(bases, 0n), () => o.faultIf(o.ne(extract(o, cfm, CFM_FIELDS.sor), sor), 'reservedField'));
     resizeFrame(o, BigInt(i.sof));
     const sizes = deposit(o, deposit(o, BigInt(i.sof), CFM_FIELDS.sol, BigInt(i.sol)), CFM_FIELDS.sor, sor);
     o.set(CFM, o.or(bases, sizes));

@@ -48,7 +48,7 @@ const shiftGrs: Routine = {
 /** Puts the current frame in physical order, and clears `rrb.gr` to match. */
 export function unrotateGrs(o: Ops): void {
   const cfm = o.get(CFM);
-  o.when(anySet(o, cfm, GR_BASE), () => {
+  o.rarely(anySet(o, cfm, GR_BASE), () => {
     o.invoke(shiftGrs, rotatingGrs(o, cfm), extract(o, cfm, CFM_FIELDS.rrbGr));
     o.set(CFM, o.and(cfm, u64(~GR_BASE)));
   });
@@ -57,7 +57,7 @@ export function unrotateGrs(o: Ops): void {
 /** Sets CFM for a frame that is now in physical order. */
 export function adoptFrame(o: Ops, cfm: Word): void {
   o.set(CFM, cfm);
-  o.when(anySet(o, cfm, GR_BASE), () => {
+  o.rarely(anySet(o, cfm, GR_BASE), () => {
     const count = rotatingGrs(o, cfm);
     o.invoke(shiftGrs, count, o.sub(count, extract(o, cfm, CFM_FIELDS.rrbGr)));
   });

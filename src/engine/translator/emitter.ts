@@ -160,13 +160,19 @@ export abstract class Emitter extends ValueEmitter implements Ops {
     return true;
   }
 
-  when(condition: Flag, then: () => void, otherwise?: () => void): void {
+  rarely(condition: Flag, then: () => void, otherwise?: () => void): void {
+    this.when(condition, then, otherwise, true);
+  }
+
+  when(condition: Flag, then: () => void, otherwise?: () => void, rare = false): void {
     if (typeof condition === 'boolean') {
       (condition ? then : otherwise)?.();
       return;
     }
     const [before, wasReachable] = [this.knowledge.clone(), this.reachable];
-    this.push(condition).begin(OP.if);
+    this.push(condition);
+    if (rare) this.out.expect(false);
+    this.out.begin(OP.if);
     then();
     const taken = this.reachable ? this.knowledge : undefined;
     this.knowledge = before;
@@ -268,10 +274,12 @@ export abstract class Emitter extends ValueEmitter implements Ops {
   /** Gives an i32: where a guest address lies in the WebAssembly memory. An unaligned one always takes the miss path. */
   private locate(address: Word, size: Size, access: 'read' | 'write'): Local<'flag'> {
     const tlb = access === 'read' ? READ_TLB : WRITE_TLB;
-    const sum = this.add(this.shr(address, TLB_SHIFTS[0]), this.shr(address, TLB_SHIFTS[1]));
-    const entry = this.and(sum, BigInt(TLB_MASK));
+    const hash = this.xor(this.shr(address, TLB_SHIFTS[0]), this.shr(address, TLB_SHIFTS[1]));
+    const entry = this.and(hash, BigInt(TLB_MASK));
     const tag = this.xor(this.and(address, u64(BigInt(-PAGE_SIZE + size - 1))), u64(-1n));
-    this.push(this.eq(this.peek(tlb + TLB_ENTRY.tag, entry, 8), tag)).begin(OP.if, {}, I32);
+    this.push(this.eq(this.peek(tlb + TLB_ENTRY.tag, entry, 8), tag))
+      .expect(true)
+      .begin(OP.if, {}, I32);
     this.pushOffset(entry).access(OP.i32Load, tlb + TLB_ENTRY.addend);
     this.push(address).op(OP.i32Wrap).op(OP.i32Add).op(OP.else);
     this.push(address).i32(size).call(this.runtime.miss[access], MISS);

@@ -98,7 +98,7 @@ export class RegionEmitter extends Emitter {
   }
 
   plain(meaning: PlainMeaning, instruction: Instruction, fast?: (o: Ops, i: Instruction) => Flag): void {
-    this.when(this.not(fast?.(this, instruction) ?? false), () => {
+    this.rarely(this.not(fast?.(this, instruction) ?? false), () => {
       const call = this.plainCalls.push({ meaning, instruction }) - 1;
       this.out.i32(this.number).i32(call).call(this.runtime.plain, PLAIN);
       this.bailIf(this.not(this.result('flag')));
@@ -109,7 +109,7 @@ export class RegionEmitter extends Emitter {
   protected bailIf(condition: Flag): void {
     if (condition === false) return;
     if (this.sites.at(-1) !== this.here) this.sites.push(this.here);
-    this.push(condition).begin(OP.if);
+    this.push(condition).expect(false).begin(OP.if);
     this.out
       .i32(this.sites.length - 1)
       .set(ENTRY)

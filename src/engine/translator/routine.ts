@@ -20,7 +20,7 @@ class RoutineEmitter extends Emitter {
   protected bailIf(condition: Flag): void {
     if (condition === false) return;
     this.bails = true;
-    this.push(condition).branch(OP.brIf, this.bail);
+    this.push(condition).expect(false).branch(OP.brIf, this.bail);
   }
 
   jump(): void {

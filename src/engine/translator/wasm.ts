@@ -88,6 +88,7 @@ export type Label = object;
 export class FunctionWriter {
   private readonly code: number[] = [];
   private readonly locals: ValueType[] = [];
+  private readonly hints: [offset: number, taken: boolean][] = [];
   private readonly open: Label[] = [];
   private readonly imports = new Map<unknown, { index: number; signature: Signature }>();
   /** Where the last `local.set` starts and ends, so that a `local.get` straight after can make it a `local.tee`. */
@@ -138,6 +139,12 @@ export class FunctionWriter {
     return this;
   }
 
+  /** Says which way the next `if` or `br_if` will go. */
+  expect(taken: boolean): this {
+    this.hints.push([this.code.length, taken]);
+    return this;
+  }
+
   begin(opcode: number, label: Label = {}, result: number = NO_RESULT): this {
     this.code.push(opcode, result);
     this.open.push(label);
@@ -179,11 +186,12 @@ export class FunctionWriter {
 
   /** Gives a function that takes back everything written after now. */
   checkpoint(): () => void {
-    const [length, depth] = [this.code.length, this.open.length];
+    const [length, depth, hints] = [this.code.length, this.open.length, this.hints.length];
     this.lastSet.local = -1;
     return () => {
       this.code.length = length;
       this.open.length = depth;
+      this.hints.length = hints;
       this.lastSet.local = -1;
     };
   }
@@ -197,6 +205,8 @@ export class FunctionWriter {
       ...name(field),
       ...description,
     ];
+    const locals = vector(this.locals.map((type) => [1, type]));
+    const hints = vector(this.hints.map(([offset, taken]) => [...unsigned(locals.length + offset), 1, Number(taken)]));
     const head = [
       ...[0, 0x61, 0x73, 0x6d, 1, 0, 0, 0],
       ...section(
@@ -213,8 +223,8 @@ export class FunctionWriter {
       ),
       ...section(3, vector([[0]])),
       ...section(7, vector([[...name('run'), FUNCTION, ...unsigned(callees.length)]])),
+      ...section(0, [...name('metadata.code.branch_hint'), 1, ...unsigned(callees.length), ...hints]),
     ];
-    const locals = vector(this.locals.map((type) => [1, type]));
     const bodyLength = locals.length + this.code.length + 1;
     const body = [1, ...unsigned(bodyLength)];
     const start = [...head, 10, ...unsigned(body.length + bodyLength), ...body, ...locals];
