@@ -55,7 +55,7 @@ function spellingOf(i: Instruction): Spelling | undefined {
 const rawText = (bits: number): string => `data8 ${bits ? '0x' : '00'}${bits.toString(16).padStart(9, '0')}`;
 
 /** The parts of an instruction's line, for laying out in columns. */
-export interface InstructionText {
+interface InstructionText {
   /** `(p06)`, or empty. */
   readonly predicate: string;
   /** The mnemonic and operands, and `;;` for a stop. */

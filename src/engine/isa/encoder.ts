@@ -6,7 +6,7 @@ import { BUNDLE_SIZE, type Form, type Operands, type Unit } from './instruction.
 import { type Operand, SLOT_BITS } from './table/operands.ts';
 import { TEMPLATE_BITS, TEMPLATES } from './templates.ts';
 
-export type SlotOperands = Partial<Operands> & { format?: string };
+type SlotOperands = Partial<Operands> & { format?: string };
 /** A form's name and completers, joined by dots, and its operands. Those left out are zero. */
 export type Slot = readonly [mnemonic: string, operands?: SlotOperands];
 
@@ -94,7 +94,7 @@ export function encodeBundle(template: string, slots: readonly Slot[], address =
   return Uint8Array.from({ length: BUNDLE_SIZE }, (_, n) => Number((bundle >> BigInt(8 * n)) & 0xffn));
 }
 
-export interface FormInfo {
+interface FormInfo {
   readonly form: Form;
   readonly unit: Unit;
   readonly mnemonic: string;
