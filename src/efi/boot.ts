@@ -2,6 +2,7 @@
 import { basename, dirname, resolve } from 'node:path';
 import { ReskiError } from '../errors.ts';
 import { failed } from '../host/host.ts';
+import { isElf } from '../loader/elf.ts';
 import { attachConsole } from './console/index.ts';
 import type { Core } from './core.ts';
 import { type DevicePath, encodePath } from './device-path.ts';
@@ -15,7 +16,7 @@ import { encodeString } from './strings.ts';
 import type { Task } from './task.ts';
 import { VARIABLE, Variables } from './variables.ts';
 
-const ELF_MAGIC = '\x7fELF';
+const [S_IFMT, S_IFREG] = [0o170000, 0o100000];
 
 /** Looks beside the program, and in the root of each volume, for an image of these bytes with symbols beside it. */
 function findSymbols({ host, launch }: Core, name: string, bytes: Uint8Array): Uint8Array | undefined {
@@ -23,12 +24,13 @@ function findSymbols({ host, launch }: Core, name: string, bytes: Uint8Array): U
   for (const folder of new Set([dirname(launch.program), ...launch.volumes])) {
     const read = (file: string): Uint8Array | undefined => {
       const path = resolve(launch.directory, folder, file);
+      // The guest chose the name, so no link is followed out of the folder.
       const status = host.files.lstat(path);
-      const contents = !failed(status) && status.size > 0 ? host.files.readFile(path) : undefined;
+      const contents = !failed(status) && (status.mode & S_IFMT) === S_IFREG ? host.files.readFile(path) : undefined;
       return failed(contents) ? undefined : contents;
     };
     const symbols = read(`${stem}.so`) ?? read(`${stem}.debug`);
-    if (!symbols || String.fromCharCode(...symbols.subarray(0, ELF_MAGIC.length)) !== ELF_MAGIC) continue;
+    if (!symbols || !isElf(symbols)) continue;
     const image = read(basename(name));
     if (image && Buffer.compare(image, bytes) === 0) return symbols;
   }
@@ -82,6 +84,7 @@ export function* boot(core: Core, program: Uint8Array): Task<never> {
   provideGlobals(variables, attachConsole(core));
   core.images.findSymbols = (name, bytes) => findSymbols(core, name, bytes);
   const { handle } = yield* loadProgram(core, program);
+  core.calls.stubs.announce();
   const { status, exitData } = yield* core.images.start(handle);
   const message = status === 0n ? undefined : `the program returned ${describeStatus(status, exitData)}`;
   return yield* core.end({ kind: 'exit', status: isError(status) ? 1 : 0, message });

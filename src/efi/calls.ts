@@ -42,7 +42,7 @@ export class Calls {
 
   /** Gives the address of a function descriptor for the handler. */
   expose(signature: Signature, handler: Handler, plain = false): bigint {
-    const { code, descriptor } = this.stubs.add(plain);
+    const { code, descriptor } = this.stubs.add(signature.name, plain);
     this.services.set(code, { signature, handler, polling: POLLING.test(signature.name) });
     return descriptor;
   }
@@ -64,6 +64,7 @@ export class Calls {
       });
       family = { descriptors, instances };
       this.families.set(declared, family);
+      if (this.frames.entered) this.stubs.announce();
     }
     const address = this.core.pool.store(encode<Members>(declared, { ...members, ...family.descriptors }));
     family.instances.set(address, members as Members);

@@ -1,7 +1,7 @@
 /** The life of an image: loading, starting, exiting and unloading. */
 import { PAGE_SIZE } from '../engine/layout.ts';
 import { ReskiError } from '../errors.ts';
-import { layOutPe, type Pe, parsePe, UnsupportedImage } from '../loader/pe.ts';
+import { BadRelocation, layOutPe, type Pe, parsePe } from '../loader/pe.ts';
 import { hex } from '../numbers.ts';
 import type { Core } from './core.ts';
 import { method, Signature } from './declare.ts';
@@ -11,7 +11,7 @@ import type { Source } from './image-source.ts';
 import { ALL_ACCESS, bytesOf, MEMORY, memoryType, pagesFor } from './pages.ts';
 import { EFI, isError, Refusal, refuse, type Status } from './status.ts';
 import type { Task } from './task.ts';
-import { decode, encode, pointer, struct, u32, u64, type ValueOf } from './types.ts';
+import { blank, encode, pointer, struct, u32, u64, type ValueOf } from './types.ts';
 
 export const LOADED_IMAGE = struct({
   Revision: u32,
@@ -79,7 +79,7 @@ function parse(bytes: Uint8Array): { pe: Pe; kind: Kind } {
     return kind ? { pe, kind } : refuse(EFI.UNSUPPORTED, `not an EFI image: its subsystem is ${pe.subsystem}`);
   } catch (error) {
     if (!(error instanceof ReskiError)) throw error;
-    return refuse(error instanceof UnsupportedImage ? EFI.UNSUPPORTED : EFI.LOAD_ERROR, error.message);
+    return refuse(error instanceof BadRelocation ? EFI.LOAD_ERROR : EFI.UNSUPPORTED, error.message);
   }
 }
 
@@ -195,7 +195,7 @@ export class Images {
 
   private describe(kind: Kind, base: bigint, size: bigint, more: Partial<ValueOf<typeof LOADED_IMAGE>>): bigint {
     const info = {
-      ...decode(LOADED_IMAGE, new Uint8Array(LOADED_IMAGE.size)),
+      ...blank(LOADED_IMAGE),
       Revision: REVISION,
       SystemTable: this.core.system.address,
       ImageBase: base,

@@ -6,7 +6,7 @@ import { GUID } from './guids.ts';
 import { MEMORY } from './pages.ts';
 import type { Parameter } from './parameters.ts';
 import { DESCRIPTOR } from './stubs.ts';
-import { byteArray, encode, intn, named, Ref, struct, u8, u16, u32, u64 } from './types.ts';
+import { blank, byteArray, encode, intn, named, Ref, struct, u8, u16, u32, u64 } from './types.ts';
 
 const SYSTEM_TABLE = struct({
   Signature: byteArray(4),
@@ -65,17 +65,15 @@ export function installSal({ guest, calls, pool, system }: Core): void {
   ].map((descriptor) => new Ref(guest, DESCRIPTOR, descriptor).get());
 
   const table = encode(SYSTEM_TABLE, {
+    ...blank(SYSTEM_TABLE),
     Signature: Buffer.from('SST_'),
     Length: SYSTEM_TABLE.size,
     SalRevision: 0x0300,
     EntryCount: 1,
-    Checksum: 0,
-    Reserved: new Uint8Array(),
     SalAVersion: 0x0100,
     SalBVersion: 0x0100,
     OemId: Buffer.from('reski'),
     ProductId: Buffer.from('IA-64 simulator'),
-    Reserved2: 0n,
     EntryPoints: { Type: 0n, PalProc: pal.code, SalProc: sal.code, SalGp: sal.gp, Reserved: new Uint8Array() },
   });
   table[SYSTEM_TABLE.offsets.Checksum] = -table.reduce((sum, byte) => sum + byte);

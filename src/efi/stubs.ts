@@ -3,6 +3,7 @@ import type { Guest } from '../engine/guest.ts';
 import { encodeBundle, type Slot } from '../engine/isa/encoder.ts';
 import { BUNDLE_SIZE } from '../engine/isa/instruction.ts';
 import { bytesOf, MEMORY, type Pages, pagesFor } from './pages.ts';
+import { symbolFile } from './symbol-file.ts';
 import { concat, pointer, Ref, struct } from './types.ts';
 
 export const DESCRIPTOR = struct({ code: pointer, gp: pointer });
@@ -33,6 +34,8 @@ export class Stubs {
   displacement = 0n;
   private readonly descriptors: bigint;
   private readonly codes = new Map<bigint, number>();
+  private readonly names = ['callback', 'callback_return', 'unwind', 'unwind_return', 'timer_interrupt'];
+  private announced = false;
 
   constructor(
     private readonly guest: Guest,
@@ -58,14 +61,29 @@ export class Stubs {
     guest.write(this.base, code);
   }
 
-  add(plain: boolean): { readonly code: number; readonly descriptor: bigint } {
-    const code = BREAK.interrupt + 1 + this.codes.size;
+  add(name: string, plain: boolean): { readonly code: number; readonly descriptor: bigint } {
+    const code = FIRST_BREAK + this.names.length;
     if (code >= FIRST_BREAK + CAPACITY) throw new Error('no room for another stub');
     const descriptor = new Ref(this.guest, DESCRIPTOR, this.descriptors).element(this.codes.size);
     this.guest.write(this.addressOf(code), stub(code, plain));
     descriptor.set({ code: this.addressOf(code), gp: 0n });
     this.codes.set(descriptor.address, code);
+    this.names.push(name.replace('.', '_'));
     return { code, descriptor: descriptor.address };
+  }
+
+  /** Tells the debugger the names of the stubs made so far. */
+  announce(): void {
+    const { guest, base, size } = this;
+    if (this.announced) guest.removeImage(base);
+    this.announced = true;
+    guest.addImage({
+      name: 'firmware',
+      base,
+      size,
+      bias: base,
+      file: symbolFile(this.names.map((name) => `efi_${name}`)),
+    });
   }
 
   /** The break code behind a descriptor, or -1 if it is not one of ours. */

@@ -25,6 +25,9 @@ const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes
 
 export const decode = <T>(type: Type<T>, bytes: Uint8Array, offset = 0): T => type.load(viewOf(bytes), offset);
 
+/** The value whose bytes are all zero. */
+export const blank = <T>(type: Type<T>): T => decode(type, new Uint8Array(type.size));
+
 export function encode<T>(type: Type<T>, value: T): Uint8Array {
   const bytes = new Uint8Array(type.size);
   type.store(viewOf(bytes), 0, value);

@@ -81,7 +81,8 @@ export class Usage {
     const entry = handles.protocolsOn(handle).get(guid);
     if (entry?.address !== address) return EFI.NOT_FOUND;
     yield* this.evictDrivers(entry);
-    const denied = holding(entry, ~CASUAL).length > 0;
+    if (holding(entry, OPEN.BY_DRIVER).length === 0) handles.setUsers(entry, holding(entry, ~CASUAL));
+    const denied = entry.users.length > 0;
     if (!denied && replacement === undefined) {
       handles.remove(entry);
       return EFI.SUCCESS;

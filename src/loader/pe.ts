@@ -2,8 +2,8 @@
 import { ReskiError } from '../errors.ts';
 import { hex, ones, u64 } from '../numbers.ts';
 
-/** An image that is well formed, but not for this machine or not in a form that reski loads. */
-export class UnsupportedImage extends ReskiError {}
+/** EFI has a status of its own for this kind of damage. */
+export class BadRelocation extends ReskiError {}
 
 export interface PeSection {
   readonly name: string;
@@ -128,7 +128,7 @@ function readRelocations(sections: readonly PeSection[], directory: DataView, im
     const page = table.getUint32(block + RELOCATION_BLOCK.page, true);
     const size = table.getUint32(block + RELOCATION_BLOCK.length, true);
     if (size < RELOCATION_BLOCK.size || block + size > length) {
-      throw damaged(`the relocation block at ${hex(start + block)} has size ${size}`);
+      throw new BadRelocation(`damaged PE image: the relocation block at ${hex(start + block)} has size ${size}`);
     }
     for (let at = block + RELOCATION_BLOCK.size; at + 2 <= block + size; at += 2) {
       const entry = table.getUint16(at, true);
@@ -136,10 +136,10 @@ function readRelocations(sections: readonly PeSection[], directory: DataView, im
       if (type === 0) continue;
       const kind = RELOCATION_KINDS[type];
       let address = page + (entry & 0xfff);
-      if (!kind) throw new UnsupportedImage(`unknown PE relocation type ${type} at ${hex(address)}`);
+      if (!kind) throw new ReskiError(`unknown PE relocation type ${type} at ${hex(address)}`);
       if (kind === 'IA64_IMM64') address -= address % RELOCATION_SIZES[kind];
       if (address + RELOCATION_SIZES[kind] > imageSize) {
-        throw damaged(`the relocation at ${hex(address)} lies outside the image`);
+        throw new BadRelocation(`damaged PE image: the relocation at ${hex(address)} lies outside the image`);
       }
       relocations.push({ kind, address });
     }
@@ -150,20 +150,20 @@ function readRelocations(sections: readonly PeSection[], directory: DataView, im
 
 /** Throws a ReskiError for anything but a sound IA-64 image. The result shares its bytes with `file`. */
 export function parsePe(file: Uint8Array): Pe {
-  if (!isPe(file)) throw new UnsupportedImage('not a PE image');
+  if (!isPe(file)) throw new ReskiError('not a PE image');
   const start = viewOf(part(file, 0, DOS_HEADER.size, 'the DOS header')).getUint32(DOS_HEADER.peOffset, true);
   const header = viewOf(part(file, start, FILE_HEADER.size, 'the file header'));
-  if (header.getUint32(0, true) !== PE_SIGNATURE) throw new UnsupportedImage('not a PE image: it has no PE signature');
+  if (header.getUint32(0, true) !== PE_SIGNATURE) throw new ReskiError('not a PE image: it has no PE signature');
   const machine = header.getUint16(FILE_HEADER.machine, true);
   if (machine !== IA64) {
-    throw new UnsupportedImage(`the image is for ${OTHER_MACHINES[machine] ?? `machine ${hex(machine)}`}, not IA-64`);
+    throw new ReskiError(`the image is for ${OTHER_MACHINES[machine] ?? `machine ${hex(machine)}`}, not IA-64`);
   }
 
   const optionalStart = start + FILE_HEADER.size;
   const optionalBytes = part(file, optionalStart, header.getUint16(FILE_HEADER.optionalSize, true), 'the header');
   const optional = viewOf(optionalBytes);
   if (optional.byteLength < OPTIONAL_HEADER.size || optional.getUint16(OPTIONAL_HEADER.magic, true) !== PE32_PLUS) {
-    throw new UnsupportedImage('the image is not PE32+');
+    throw new ReskiError('the image is not PE32+');
   }
   const field = (name: keyof typeof OPTIONAL_HEADER): number => optional.getUint32(OPTIONAL_HEADER[name], true);
   const size = field('imageSize');

@@ -31,13 +31,13 @@ function create(
   { Type, NotifyTpl, NotifyFunction, NotifyContext, EventGroup, Event }: EventRequest,
 ): Status {
   const plain = (Type & ~(EVT.TIMER | EVT.RUNTIME | NOTIFIES)) === 0 && (Type & NOTIFIES) !== NOTIFIES;
-  if (GROUP_TYPES.has(Type) ? EventGroup : !plain) return EFI.INVALID_PARAMETER;
+  if (GROUP_TYPES.has(Type) ? EventGroup : !plain || Type === EVT.RUNTIME) return EFI.INVALID_PARAMETER;
   const group = EventGroup ?? GROUP_TYPES.get(Type);
   if (!(Type & NOTIFIES)) {
     Event.set(events.create({ type: Type, group }));
     return EFI.SUCCESS;
   }
-  if (NotifyFunction === 0n || NotifyTpl <= TPL.TPL_APPLICATION || NotifyTpl >= TPL.TPL_HIGH_LEVEL) {
+  if (NotifyFunction === 0n || (NotifyTpl !== TPL.TPL_CALLBACK && NotifyTpl !== TPL.TPL_NOTIFY)) {
     return EFI.INVALID_PARAMETER;
   }
   Event.set(events.create({ type: Type, group, tpl: NotifyTpl, notify: NotifyFunction, context: NotifyContext }));

@@ -47,7 +47,7 @@ export function variableServices(core: Core, variables: Variables): RuntimeServi
 
       const kept = Attributes & APPEND_WRITE && old ? [old.data] : [];
       const data = Attributes & KEPT ? concat(...kept, guest.read(Data, DataSize)) : new Uint8Array();
-      if (!old && data.length === 0) return Attributes & APPEND_WRITE ? EFI.SUCCESS : EFI.NOT_FOUND;
+      if (!old && data.length === 0) return Attributes & APPEND_WRITE && attributes ? EFI.SUCCESS : EFI.NOT_FOUND;
       const variable = { vendor, name, attributes, data };
       if (sizeOf(variable) > LIMITS.variable || (core.phase !== 'boot' && attributes !== KEPT))
         return EFI.INVALID_PARAMETER;
