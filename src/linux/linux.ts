@@ -20,7 +20,6 @@ class Linux implements Environment {
   private readonly process: Process;
   /** A call that is waiting for the terminal. Its `break` traps again when the run goes on. */
   private suspended: { readonly ip: bigint; readonly work: Waiting<void> } | undefined;
-  private readonly unsupported = new Map<bigint, Syscall>();
 
   constructor(
     private readonly guest: Guest,
@@ -84,11 +83,10 @@ class Linux implements Environment {
   }
 
   private lookUp(number: bigint): Syscall {
-    const known = SYSCALLS.get(Number(number)) ?? this.unsupported.get(number);
+    const known = SYSCALLS.get(Number(number));
     if (known) return known;
     const call = unsupported(number);
-    this.unsupported.set(number, call);
-    this.guest.warn(`system call ${call.name} is not implemented, and fails with ENOSYS`);
+    this.process.warnOnce(`system call ${call.name} is not implemented, and fails with ENOSYS`);
     return call;
   }
 

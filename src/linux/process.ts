@@ -35,6 +35,7 @@ export class Process {
   umask: number | undefined;
   name: string;
   private seed: bigint;
+  private readonly warnings = new Set<string>();
 
   constructor(
     readonly guest: Guest,
@@ -52,6 +53,11 @@ export class Process {
   /** Nanoseconds since 1970, at moment 0. */
   get epoch(): bigint {
     return BigInt(Math.trunc(this.launch.clock)) * 1_000_000n;
+  }
+
+  warnOnce(message: string): void {
+    if (!this.warnings.has(message)) this.guest.warn(message);
+    this.warnings.add(message);
   }
 
   /** SplitMix64: the same bytes for the same clock, and of no use for secrets. */

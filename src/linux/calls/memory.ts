@@ -109,6 +109,10 @@ function mmap(
   const start = place(process, { address: args.address, length }, flags);
   const backing = file && { file, origin: start - BigInt(offset), shared };
   const region = { start, end: start + length, permissions, type: file?.name ?? 'anonymous', backing };
+  const aliases = file && shared ? process.memory.sharing(file, offset, Number(length)) : [];
+  if (aliases.some((alias) => (alias.permissions | permissions) & WRITE && alias.backing?.origin !== backing?.origin)) {
+    process.warnOnce("two shared mappings of one part of a file do not see each other's stores");
+  }
   forgetLibraries(process, start, region.end);
   if (file && offset === 0 && permissions & EXECUTE && isElf(file.readAt(0, ELF_MAGIC_SIZE)))
     mapLibrary(process, region, file);

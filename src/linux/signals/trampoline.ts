@@ -18,11 +18,11 @@ const TRAMPOLINE = USER_END + 0x10000n;
 export function trampoline({ memory }: Process): bigint {
   if (memory.within(TRAMPOLINE, TRAMPOLINE + PAGE).length === 0) {
     const code = concatenate([
-      encodeBundle('MIB;', [['invala'], ['nop.i'], ['br.call', { b1: 0, b2: 6 }]]),
+      encodeBundle('MIB;', [['invala'], ['nop'], ['br.call', { b1: 0, b2: 6 }]]),
       encodeBundle('MI;I;', [
         ['invala'],
         ['adds', { r1: 15, imm: BigInt(RT_SIGRETURN) }],
-        ['break.i', { imm: SYSCALL_BREAK }],
+        ['break', { imm: SYSCALL_BREAK }],
       ]),
     ]);
     memory.map({ start: TRAMPOLINE, end: TRAMPOLINE + PAGE, permissions: READ | EXECUTE, type: '[vdso]' }, code);
