@@ -7,7 +7,8 @@ const BUFFERED = 1 << 16;
 
 export function disasm(path: string): number {
   let text = '';
-  for (const line of listing(explain(`cannot read ${path}`, () => readFileSync(path)))) {
+  const file = explain(`cannot read ${path}`, () => readFileSync(path));
+  for (const line of listing(file, path)) {
     text += `${line}\n`;
     if (text.length < BUFFERED) continue;
     write(STDOUT, text);
