@@ -123,6 +123,13 @@ function* backToFrame(session: Session, frame: number): Task<Stop> {
   return yield* session.seek(moment);
 }
 
+/** The Program pane shows the frame chosen in the Stack pane. */
+export function selectionMoved(app: App): void {
+  const { code, frame } = app.workspace.focused.target ?? {};
+  if (code !== undefined && frame !== undefined) app.workspace.panes.program.show(code);
+  app.say();
+}
+
 /** Enter. */
 export function open(app: App): void {
   const { action, location, moment, frame, address } = app.workspace.focused.target ?? {};

@@ -1,96 +1,73 @@
-/** The screen as a whole: it runs what the user asks for on the session, and draws the result. */
+/** The parts of the screen, and the running of what the user asks for on the session. */
+import { dataLines, ROW } from '../debugger/dumps.ts';
 import { Interpreter } from '../debugger/interpreter.ts';
 import type { Session } from '../debugger/session.ts';
-import type { WindowName, Windows } from '../debugger/windows.ts';
+import type { WindowName } from '../debugger/windows.ts';
 import { ReskiError } from '../errors.ts';
 import type { Task } from '../recorder/task.ts';
-import { header, hintLine, progressLine, summary } from './bars.ts';
-import type { Display, Placed, Size } from './display.ts';
+import type { Display } from './display.ts';
 import type { GuestKeyboard } from './guest-keyboard.ts';
+import { Painter } from './painter.ts';
 import { CallsPane } from './panes/calls.ts';
 import { ConsolePane } from './panes/console.ts';
 import { DataPane } from './panes/data.ts';
 import { HistoryPane } from './panes/history.ts';
 import { OutputPane } from './panes/output.ts';
-import type { Pane } from './panes/pane.ts';
 import { ProgramPane } from './panes/program.ts';
 import { RegistersPane } from './panes/registers.ts';
 import { StackPane } from './panes/stack.ts';
 import { SystemPane } from './panes/system.ts';
 import { type Job, Runner, type Running, Stopped } from './runner.ts';
 import { Earlier, type Scene } from './scene.ts';
-import { fitted, type Line, STYLES, type Style } from './style.ts';
+import { type Line, STYLES, type Style } from './style.ts';
 import { TimeBar } from './time-bar.ts';
 import { Workspace } from './workspace.ts';
 
-/** Milliseconds between drawings: drawing more often during a run would slow it down. */
-const FRAME = { idle: 16, running: 100 };
 /** A task that has run this many milliseconds shows its progress. */
-const NOTICEABLE = 150;
-const TALL = 32;
-const SMALLEST = { width: 40, height: 12 };
-
-/** What the keys are doing, where that is not working the panes. */
-export interface Mode {
-  /** Takes the place of the message. */
-  line?(width: number): Line;
-  /** Takes the place of the panes. */
-  overlay?(size: Size): Line[];
-  readonly hints: Pane['hints'];
-  readonly lastHints?: Pane['hints'];
-}
+const NOTICEABLE = 200;
+const LINES_PER_BUNDLE = 3;
 
 export class App {
-  readonly interpreter: Interpreter;
+  readonly painter = new Painter(this);
+  readonly timeBar = new TimeBar((values) => this.display.sparkline(values));
   readonly runner: Runner;
   readonly workspace;
-  readonly timeBar: TimeBar;
-  /** The lines of the screen that the timeline is on. */
-  timeLines = { first: 0, end: 0 };
-  mode: () => Mode = () => ({ hints: [] });
-  /** Settles with the exit status when the user quits. */
-  readonly ended: Promise<number>;
-  private settle = { resolve: (_status: number): void => {}, reject: (_error: unknown): void => {} };
+  /** Shown below the panes until the next thing is done. */
+  message: Line | undefined;
+  private readonly interpreter: Interpreter;
   private before: Earlier | undefined;
-  private message: Line | undefined;
   /** What the latest command has printed. */
   private printed: { first?: string; count: number } = { count: 0 };
-  private timer: NodeJS.Timeout | undefined;
-  private drawnAt = -Infinity;
-  private gathering: Task<boolean> | undefined;
-  private closed = false;
+  /** How far the recording reached when the task under way began. */
+  private recordedBefore = 0;
 
+  /** `quit` and `fail` end the screen, with an exit status or an error. */
   constructor(
     readonly session: Session,
     readonly display: Display,
     readonly keyboard: GuestKeyboard,
+    readonly quit: (status: number) => void,
+    readonly fail: (error: unknown) => void,
   ) {
-    this.ended = new Promise((resolve, reject) => {
-      this.settle = { resolve, reject };
+    const redraw = (): void => this.painter.redraw();
+    this.interpreter = new Interpreter(session, {
+      print: (line) => this.print(line),
+      screen: { size: (window) => this.windowSize(window), show: (window) => this.showWindow(window) },
     });
-    const redraw = (): void => this.redraw();
-    const panes = {
-      program: new ProgramPane(),
+    this.interpreter.windows.mixed = true;
+    this.workspace = new Workspace({
+      program: new ProgramPane(this.interpreter.windows),
       registers: new RegistersPane(),
       data: new DataPane(),
       stack: new StackPane(),
-      console: new ConsolePane(keyboard, (work) => work.then(redraw, this.settle.reject)),
+      console: new ConsolePane(keyboard, (work) => work.then(redraw, fail)),
       calls: new CallsPane(),
       history: new HistoryPane(),
       system: new SystemPane(),
       output: new OutputPane(),
-    };
-    this.workspace = new Workspace(panes, 'console');
-    this.timeBar = new TimeBar((values) => display.sparkline(values));
-    this.runner = new Runner(keyboard, redraw, (error) => this.report(error));
-    this.interpreter = new Interpreter(session, {
-      print: (line) => this.print(line),
-      screen: {
-        size: (window) => this.windowSize(window),
-        show: (window, windows) => this.showWindow(window, windows),
-      },
     });
-    display.onResize(redraw);
+    this.runner = new Runner(keyboard, redraw, (error) => this.report(error));
+    display.onResize(() => this.painter.respond(true));
   }
 
   get scene(): Scene {
@@ -98,6 +75,7 @@ export class App {
     const here = [...marks].filter(([, { branch }]) => branch === timelines.current);
     return {
       timeline,
+      branch: timelines.current,
       view: timeline.view,
       symbols: timeline.symbols(),
       before: this.before,
@@ -112,10 +90,15 @@ export class App {
     return running && performance.now() - running.since > NOTICEABLE ? running : undefined;
   }
 
-  /** Shows a line until the next thing is done. With none, takes it away. */
+  /** Whether a live program is running on, or waiting for a key. */
+  get guestRuns(): boolean {
+    const { atFrontier, end } = this.session.timeline;
+    return atFrontier && (this.runner.running?.progress?.blocked || (!!this.slow && end > this.recordedBefore));
+  }
+
   say(text?: string, style?: Style): void {
-    this.message = text === undefined ? undefined : [[text, style]];
-    this.redraw();
+    this.message = text ? [[text, style]] : undefined;
+    this.painter.redraw();
   }
 
   print(line: string): void {
@@ -128,61 +111,51 @@ export class App {
     this.runner.submit({ ...job, task: () => this.tracked(job) });
   }
 
-  /** One line of output shows below the panes; more bring the Output pane to the front, unless they tell of a move. */
+  /** An empty line repeats the last command. */
   execute(text: string, series?: string): void {
-    const { session, interpreter, workspace } = this;
-    const task = function* (this: App): Task<void> {
-      const line = text.trim() || interpreter.repeat;
-      if (!line) return;
-      const { stop } = session;
-      workspace.panes.output.begin(line);
-      this.printed = { count: 0 };
-      yield* interpreter.execute(line);
-      const moved = session.stop !== stop && !line.includes(';');
-      if (this.printed.count > 1 && !moved) this.showOutput();
-      else if (!moved || !['done', 'end'].includes(`${session.stop?.reason}`)) this.say(this.printed.first);
-      if (interpreter.exitStatus !== undefined) this.quit(interpreter.exitStatus);
-    };
-    this.perform({ title: text.trim() || interpreter.repeat, series, task: () => task.call(this) });
+    const line = (): string => text.trim() || this.interpreter.repeat;
+    this.perform({ title: line(), series, task: () => this.interpret(line()) });
   }
 
   /** The user's mistakes and a damaged trace are shown; anything else ends the screen. */
   report(error: unknown): void {
     if (error instanceof Stopped) this.say('Stopped.', STYLES.changed);
     else if (error instanceof ReskiError) this.say(error.message, STYLES.failed);
-    else this.settle.reject(error);
+    else this.fail(error);
   }
 
-  quit(status: number): void {
-    this.settle.resolve(status);
+  close(): Promise<void> {
+    this.painter.close();
+    return this.runner.stop();
   }
 
-  async close(): Promise<void> {
-    this.closed = true;
-    clearTimeout(this.timer);
-    await this.runner.stop();
-  }
-
-  redraw(): void {
-    if (this.timer || this.closed) return;
-    const pause = this.slow && !this.slow.progress?.blocked ? FRAME.running : FRAME.idle;
-    this.timer = setTimeout(() => this.drawNow(), Math.max(0, this.drawnAt + pause - performance.now()));
-  }
-
-  /** Keys can come faster than drawings, and must act on what would have been shown. */
-  catchUp(): void {
-    if (this.timer) this.frame();
-  }
-
-  private drawNow(): void {
-    this.timer = undefined;
+  private *tracked({ task }: Job): Task<void> {
+    const { session } = this;
+    const { timeline } = session;
+    const earlier = new Earlier(timeline.view, this.workspace.panes.data.stretch);
+    [this.message, this.recordedBefore] = [undefined, timeline.end];
     try {
-      this.display.draw(this.frame());
-      this.gather();
-    } catch (error) {
-      this.settle.reject(error);
+      yield* task();
+    } finally {
+      if (session.timeline !== timeline || earlier.differsFrom(timeline.view)) this.before = earlier;
     }
-    this.drawnAt = performance.now();
+  }
+
+  /** One line of output shows below the panes; more bring the Output pane to the front, unless they tell of a move. */
+  private *interpret(line: string): Task<void> {
+    if (!line) return;
+    const { session, interpreter } = this;
+    const { program, data, output } = this.workspace.panes;
+    const { stop } = session;
+    interpreter.windows.program.address = program.target?.code;
+    interpreter.windows.data.address = data.address;
+    output.begin(line);
+    this.printed = { count: 0 };
+    yield* interpreter.execute(line);
+    const moved = session.stop !== stop && this.printed.count <= 2 && !line.includes(';');
+    if (this.printed.count > 1 && !moved) this.showOutput();
+    else if (!moved || session.stop?.reason !== 'done') this.say(this.printed.first);
+    if (interpreter.exitStatus !== undefined) this.quit(interpreter.exitStatus);
   }
 
   private showOutput(): void {
@@ -195,72 +168,22 @@ export class App {
     this.say(`${this.printed.count} lines. Arrows and PgDn scroll; Esc goes back to the program.`, STYLES.faint);
   }
 
-  private *tracked({ task }: Job): Task<void> {
-    const { session } = this;
-    const { timeline } = session;
-    const earlier = new Earlier(timeline.view, this.workspace.panes.data.stretch);
-    [this.message, this.keyboard.asked] = [undefined, false];
-    try {
-      yield* task();
-    } finally {
-      if (session.timeline !== timeline || earlier.differsFrom(timeline.view)) this.before = earlier;
-    }
-  }
-
-  private frame(): Placed[] {
-    const { width, height } = this.display.size;
-    const across = (y: number, line: Line): Placed => ({ x: 0, y, width, line: fitted(line, width) });
-    if (width < SMALLEST.width || height < SMALLEST.height) return [across(0, [['Too small. q quits.']])];
-    const { scene, slow } = this;
-    const mode = this.mode();
-    const time = this.timeBar.draw(scene, width, height >= TALL, slow?.progress?.moment);
-    this.timeLines = { first: height - 2 - time.length, end: height - 2 };
-    const area = { x: 0, y: 1, width, height: this.timeLines.first - 1 };
-    const panes = mode.overlay?.(area).map((line, n) => across(area.y + n, line));
-    const body = panes ?? this.workspace.draw(scene, area);
-    const described = this.workspace.focused.target?.description;
-    const quiet = (): Line => this.message ?? (described ? [[described]] : summary(scene));
-    const status = mode.line?.(width) ?? (slow ? progressLine(slow) : quiet());
-    const bottom = [...time, status, hintLine(mode.hints, mode.lastHints ?? [], width)];
-    return [
-      across(0, header(scene, width)),
-      ...body,
-      ...bottom.map((line, n) => across(this.timeLines.first + n, line)),
-    ];
-  }
-
-  /** Works on the timeline's overview while there is nothing better to do. */
-  private gather(): void {
-    if (this.gathering) return;
-    const overview = this.timeBar.overview(this.session.timeline);
-    const task = overview.gather(this.timeBar.scale);
-    const slice = (): void => {
-      const { running } = this.runner;
-      const wanted = !this.closed && overview.timeline === this.session.timeline;
-      try {
-        const next = wanted && (!running || running.progress?.blocked) ? task.next() : undefined;
-        if (next && !next.done) return void setImmediate(slice);
-        this.gathering = undefined;
-        if (next?.value) this.redraw();
-      } catch (error) {
-        // `gathering` stays set: a trace that cannot be replayed is said to be so once.
-        this.report(error);
-      }
-    };
-    this.gathering = task;
-    setImmediate(slice);
-  }
-
   private windowSize(window: WindowName): number {
     const lines = this.workspace.heightOf(window);
-    return window === 'program' ? Math.max(2, Math.floor(lines / 3)) : lines;
+    return window === 'program' ? Math.max(2, Math.floor(lines / LINES_PER_BUNDLE)) : lines;
   }
 
-  private showWindow(window: WindowName, windows: Windows): void {
-    const { program, data, registers } = this.workspace.panes;
-    if (window === 'program') program.show(windows.top(window));
-    else if (window === 'data') data.show(windows.top(window));
-    else registers.show(this.scene, windows.registerSet, windows.registerLine);
+  /** The Data pane shows only bytes, so data in another format is printed. */
+  private showWindow(window: WindowName): void {
+    const { windows } = this.interpreter;
+    const { panes } = this.workspace;
+    if (window === 'data' && windows.dataFormat !== 'hex') {
+      const [first, bundles] = [windows.top(window), BigInt(this.windowSize(window) - 1)];
+      const last = first + bundles * ROW;
+      for (const line of dataLines(this.session.timeline, first, last, windows.dataFormat)) this.print(line);
+    }
+    if (window === 'registers') panes.registers.show(this.scene, windows.registerSet, windows.registerLine);
+    else panes[window].show(windows.top(window));
     this.workspace.show(window);
   }
 }

@@ -1,6 +1,7 @@
 /** The lines above and below the panes. */
 import { basename } from 'node:path';
-import { describeOutcome } from '../recorder/describe.ts';
+import { describeStop } from '../debugger/format.ts';
+import { describeCall } from '../recorder/describe.ts';
 import { grouped } from '../text.ts';
 import type { Pane } from './panes/pane.ts';
 import type { Running } from './runner.ts';
@@ -19,7 +20,7 @@ function state({ timeline }: Scene): Span {
 }
 
 export function header(scene: Scene, width: number): Line {
-  const { timeline, view, symbols } = scene;
+  const { timeline, view, symbols, branch } = scene;
   const source = symbols.lineAt(view.ip);
   const left: Line = [
     [`${basename(timeline.info.launch.program)}  `, STYLES.strong],
@@ -27,6 +28,7 @@ export function header(scene: Scene, width: number): Line {
     [source ? ` ${basename(source.file)}:${source.line}` : '', STYLES.source],
   ];
   const right: Line = [
+    [branch.parent ? ` timeline ${branch.number}` : '', STYLES.mark],
     [' moment ', STYLES.faint],
     [grouped(view.moment), STYLES.strong],
     [` of ${grouped(timeline.end)} `, STYLES.faint],
@@ -35,12 +37,19 @@ export function header(scene: Scene, width: number): Line {
   return spread(left, right, width);
 }
 
-/** How the run ended, at its end; elsewhere, how far the last move went and what it changed. */
+/** How the run ended, at its end; the call, at a call; elsewhere, how far the last move went and what it changed. */
 export function summary({ timeline, view, before }: Scene): Line {
   const { outcome, end, live } = timeline;
   if (view.moment === end && (outcome || !live)) {
-    return [[describeOutcome(outcome), outcome?.kind === 'fault' ? STYLES.failed : STYLES.strong]];
+    return [
+      [
+        describeStop(timeline, { moment: end, reason: 'end' }),
+        outcome?.kind === 'fault' ? STYLES.failed : STYLES.strong,
+      ],
+    ];
   }
+  const [call] = timeline.trace.calls({ from: view.moment, to: view.moment });
+  if (call) return [[describeCall(call), call.failed ? STYLES.failed : undefined]];
   if (!before) return [];
   const distance = view.moment - before.moment;
   const changes = registersOf(view).flatMap((register): Line[] => {

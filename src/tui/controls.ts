@@ -1,15 +1,15 @@
 /** Where each key and mouse report goes: to a prompt, the help, a live guest, or the panes. */
 import { type Completion, completeLine } from '../debugger/completion.ts';
 import * as actions from './actions.ts';
-import type { App, Mode } from './app.ts';
+import type { App } from './app.ts';
+import { progressLine } from './bars.ts';
 import { BINDINGS, type Dialogs } from './bindings.ts';
 import { helpLines } from './help.ts';
 import type { Key, Mouse } from './input.ts';
 import { LineEditor } from './line-editor.ts';
-import { STYLES } from './style.ts';
+import type { Mode } from './painter.ts';
+import { type Line, STYLES } from './style.ts';
 
-/** A run must last this many milliseconds before a guest that only polls its keyboard gets the keys. */
-const SETTLED = 300;
 /** The same key again within this many milliseconds is being held down. */
 const REPEAT_GAP = 100;
 const WHEEL_ROWS = 3;
@@ -40,7 +40,8 @@ export class Controls implements Dialogs {
   private prompt: Prompt | undefined;
   private helping = false;
   private scrubbing = false;
-  private wasTyping = false;
+  /** Whether the guest has waited for the terminal during this run. */
+  private waited = false;
   private held = { name: '', at: 0 };
   private readonly editors = { command: new LineEditor(), find: new LineEditor() };
 
@@ -48,7 +49,7 @@ export class Controls implements Dialogs {
     private readonly app: App,
     readonly suspend: () => void,
   ) {
-    app.mode = () => this.mode();
+    app.painter.mode = () => this.mode();
   }
 
   handle(event: Key | Mouse): void {
@@ -58,7 +59,7 @@ export class Controls implements Dialogs {
     } catch (error) {
       this.app.report(error);
     }
-    this.app.redraw();
+    this.app.painter.respond();
   }
 
   command(start?: string): void {
@@ -88,14 +89,6 @@ export class Controls implements Dialogs {
     this.helping = true;
   }
 
-  /** Whether the keys are the guest's. */
-  private get typing(): boolean {
-    const { runner, keyboard, session } = this.app;
-    const { running } = runner;
-    if (!running || !keyboard.asked || !session.timeline.atFrontier) return false;
-    return running.progress?.blocked || this.wasTyping || performance.now() - running.since > SETTLED;
-  }
-
   private ask(prompt: Prompt, start?: string): void {
     prompt.editor.start(start);
     this.prompt = prompt;
@@ -106,11 +99,11 @@ export class Controls implements Dialogs {
     const now = performance.now();
     const repeated = key.name === this.held.name && now - this.held.at < REPEAT_GAP;
     // A step key that is still held when the guest begins to wait must not be typed to it.
-    this.held = !this.typing || repeated ? { name: key.name, at: now } : { name: '', at: 0 };
+    this.held = !app.guestRuns || repeated ? { name: key.name, at: now } : { name: '', at: 0 };
     if (prompt) this.edit(prompt, key);
     else if (key.name === 'C-c' && app.runner.running) void app.runner.stop();
     else if (this.helping) this.helping = false;
-    else if (!this.typing) this.dispatch(key.name);
+    else if (!app.guestRuns) this.dispatch(key.name);
     else if (!repeated) app.keyboard.press(key, app.session.timeline.moment);
   }
 
@@ -119,11 +112,11 @@ export class Controls implements Dialogs {
     const binding = Object.values(BINDINGS)
       .flat()
       .find(({ keys }) => keys.includes(name));
-    app.catchUp();
+    app.painter.catchUp();
     if (binding) binding.run(app, binding.keys.indexOf(name), this);
     else {
       app.workspace.focused.key(name);
-      app.say();
+      actions.selectionMoved(app);
     }
   }
 
@@ -145,13 +138,14 @@ export class Controls implements Dialogs {
 
   private point({ action, x, y }: Mouse): void {
     const { app } = this;
-    const { timeLines, timeBar, workspace } = app;
+    const { timeBar, workspace } = app;
+    const { timeLines } = app.painter;
     const onTimeline = y >= timeLines.first && y < timeLines.end;
     const wheel = { wheelup: -1, wheeldown: 1 }[action as string];
     if (action === 'press') [this.scrubbing, this.helping] = [onTimeline, false];
     if (wheel ? onTimeline : this.scrubbing) {
       const goal = timeBar.momentAtX(x);
-      if (this.typing) void app.runner.stop();
+      if (app.guestRuns) void app.runner.stop();
       actions.scrub(app, (moment) => (wheel ? timeBar.scrubbed(moment, wheel) : goal), !wheel);
       return;
     }
@@ -162,21 +156,16 @@ export class Controls implements Dialogs {
     workspace.select(place.name);
     if (wheel) for (let n = 0; n < WHEEL_ROWS; n++) pane.key(wheel < 0 ? 'up' : 'down');
     else if (place.y >= 0 && pane.click(place.x, place.y) && hadFocus && place.name !== 'program') actions.open(app);
+    if (place.y >= 0) actions.selectionMoved(app);
   }
 
   private mode(): Mode {
-    const { app, prompt, typing } = this;
-    if (typing && !this.wasTyping) app.workspace.show('console');
-    this.wasTyping = typing;
+    const { app, prompt } = this;
+    const typing = app.guestRuns;
+    this.waited = typing && (this.waited || !!app.slow?.progress?.blocked);
     if (prompt) return promptMode(prompt);
     if (this.helping) return { overlay: helpLines, hints: [['Any key', 'closes this']] };
-    if (typing) {
-      const doing = app.runner.running?.progress?.blocked ? 'waiting for you to type' : 'running; it gets your keys';
-      return {
-        line: () => [[' LIVE ', STYLES.badge], [` The program is ${doing}.`]],
-        hints: [['Ctrl-C', 'stop it, and debug']],
-      };
-    }
+    if (typing) return { ...typingMode(app), needs: this.waited ? 'console' : undefined };
     if (app.slow) return { hints: [['Ctrl-C', 'stop']] };
     const own = app.workspace.focused.hints;
     const hints = app.workspace.focus === 'program' ? [...MAIN_HINTS, ...own] : [...own, ...MAIN_HINTS];
@@ -202,5 +191,16 @@ function promptMode({ label, editor, choices = [] }: Prompt): Mode {
     line: (width) => [[label, STYLES.key], ...editor.draw(width - label.length)],
     hints: choices.length > 0 ? choices.slice(0, 100).map((choice) => ['', choice]) : usual,
     lastHints: choices.length > 0 ? [[`${choices.length}`, 'choices']] : [],
+  };
+}
+
+function typingMode({ runner: { running } }: App): Mode {
+  const doing: Line = running && !running.progress?.blocked ? progressLine(running) : [['The program is waiting.']];
+  return {
+    line: () => [[' LIVE ', STYLES.badge], [' '], ...doing],
+    hints: [
+      ['', 'What you type goes to the program.'],
+      ['Ctrl-C', 'stops it, to debug'],
+    ],
   };
 }

@@ -6,8 +6,6 @@ import { LineEditor } from './line-editor.ts';
 /** The keyboard of a live guest. Unless the guest has asked for raw keys, it edits and echoes lines as a terminal does. */
 export class GuestKeyboard extends Keyboard {
   readonly echoes: Echo[] = [];
-  /** Whether the guest has looked for a key since this was last cleared. */
-  asked = false;
   private readonly editor = new LineEditor();
 
   constructor() {
@@ -17,16 +15,6 @@ export class GuestKeyboard extends Keyboard {
   /** The line being typed. */
   get pending(): string {
     return this.editor.text;
-  }
-
-  override read(limit: number): Uint8Array {
-    this.asked = true;
-    return super.read(limit);
-  }
-
-  override wait(input: 'none' | 'line' | 'bulk', ticks: bigint | null): ReturnType<Keyboard['wait']> {
-    this.asked ||= input !== 'none';
-    return super.wait(input, ticks);
   }
 
   press(key: Key, moment: number): void {

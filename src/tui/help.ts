@@ -7,7 +7,7 @@ const KEY_WIDTH = 7;
 
 const NOTES = [
   'Arrows, PgUp, PgDn, Home, End and the mouse select. Enter in the program repeats the last command.',
-  'While a live program runs and reads its keyboard, your keys go to it, until Ctrl-C.',
+  'While a live program runs, your keys go to it, until Ctrl-C.',
 ];
 
 /** The keys, in as many columns as fit. */

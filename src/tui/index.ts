@@ -1,4 +1,5 @@
 /** The terminal UI. */
+import { EventEmitter, once } from 'node:events';
 import { Session } from '../debugger/session.ts';
 import type { SessionOptions } from '../debugger/timelines.ts';
 import { hostFiles } from '../host/files.ts';
@@ -44,14 +45,18 @@ export async function runUi(options: UiOptions, tty: Tty): Promise<number> {
   const console = { print() {}, warn: (message: string) => warn(message) };
   const session = await Session.start({ ...options, host: { files: hostFiles, terminal: keyboard }, console });
   const undo: (() => unknown)[] = [() => session.close()];
-  const listen = (emitter: NodeJS.EventEmitter, event: string, listener: (value: Buffer) => unknown): void => {
+  const listen = (emitter: EventEmitter, event: string, listener: (value: Buffer) => unknown): void => {
     emitter.on(event, listener);
     undo.push(() => emitter.off(event, listener));
   };
   try {
     const display = new Display(tty);
     undo.push(() => display.close());
-    const app = new App(session, display, keyboard);
+    const ending = new EventEmitter();
+    const ended = once(ending, 'quit');
+    const quit = (status: number): unknown => ending.emit('quit', status);
+    const fail = (error: unknown): unknown => ending.listenerCount('error') > 0 && ending.emit('error', error);
+    const app = new App(session, display, keyboard, quit, fail);
     undo.push(() => app.close());
     warn = (message) => {
       app.print(message);
@@ -60,12 +65,12 @@ export async function runUi(options: UiOptions, tty: Tty): Promise<number> {
     const controls = new Controls(app, () => suspend(app));
     const decoder = new InputDecoder();
     listen(tty.input, 'data', (bytes) => decoder.decode(bytes).map((event) => controls.handle(event)));
-    for (const gone of ['end', 'error']) listen(tty.input, gone, () => app.quit(SIGNALS.SIGHUP));
-    tty.output.on('error', () => app.quit(SIGNALS.SIGHUP));
-    for (const [signal, status] of Object.entries(SIGNALS)) listen(process, signal, () => app.quit(status));
-    listen(process, 'SIGINT', () => (app.runner.running ? app.runner.stop() : app.quit(130)));
+    for (const gone of ['end', 'error']) listen(tty.input, gone, () => quit(SIGNALS.SIGHUP));
+    tty.output.on('error', () => quit(SIGNALS.SIGHUP));
+    for (const [signal, status] of Object.entries(SIGNALS)) listen(process, signal, () => quit(status));
+    listen(process, 'SIGINT', () => (app.runner.running ? app.runner.stop() : quit(130)));
     begin(app, options.commands);
-    return await app.ended;
+    return (await ended)[0];
   } finally {
     warn = options.warn;
     for (const step of undo.reverse()) await step();

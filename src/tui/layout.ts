@@ -67,7 +67,7 @@ const LARGE = beside(
     above(0.58, tabs('program'), above(0.45, tabs('data'), tabs('history', 'output'))),
     above(0.76, tabs('registers'), tabs('stack')),
   ),
-  above(0.58, tabs('console'), tabs('calls', 'system')),
+  above(0.61, tabs('console'), tabs('calls', 'system')),
 );
 
 export function slotsFor(area: Area): Slot[] {

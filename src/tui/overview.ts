@@ -5,8 +5,8 @@ import type { Timeline } from '../recorder/timeline.ts';
 import { unsuccessfulCalls } from './queries.ts';
 
 const CALLS_PER_SLICE = 20_000;
-/** With samples further apart than this, the states stored at the ends of spans serve, and nothing is executed. */
-const LONGEST_REPLAYED_STRIDE = 1 << 19;
+/** A longer stretch is not executed again for its call depths: those stored at the ends of spans must do. */
+const LONGEST_REPLAYED = 1 << 27;
 
 /** The moments from `start` to `end`, cut into columns. */
 export interface Scale {
@@ -27,41 +27,42 @@ export class Overview {
   private callsSeen = 0;
   private openCalls: number[] = [];
   private readonly depths = new Map<number, number>();
+  private readonly roughDepths = new Map<number, number>();
   private player: Player | undefined;
 
   constructor(readonly timeline: Timeline) {}
 
   /** How deep the call stack is in each column, as far as that is known. */
   depthsOn(scale: Scale): number[] {
-    let known = 0;
-    return samples(scale).map((moment) => {
-      known = this.depths.get(moment) ?? known;
-      return known;
-    });
+    return samples(scale).map((moment) => this.depths.get(moment) ?? this.roughDepths.get(moment) ?? 0);
   }
 
   /** Gives whether it found anything new. */
-  *gather(scale: Scale): Task<boolean> {
+  *gather(scale: Scale, mayReplay: boolean): Task<boolean> {
     const { trace, jit } = this.timeline;
-    const known = this.failures.length + this.depths.size;
+    const known = this.size;
     for (const id of this.openCalls.splice(0)) this.examine(id, id);
     for (const count = trace.count('calls'); this.callsSeen < count; yield { moment: 0 }) {
       const last = Math.min(count, this.callsSeen + CALLS_PER_SLICE);
       this.examine(this.callsSeen + 1, last);
       this.callsSeen = last;
     }
-    for (const moment of samples(scale)) {
-      if (this.depths.has(moment)) continue;
-      if (strideOf(scale) > LONGEST_REPLAYED_STRIDE) {
-        this.depths.set(moment, trace.state(trace.spanEndingBy(moment)).calls.depth);
-      } else {
-        this.player ??= new Player(trace, { jit, tracking: false });
-        yield* this.player.seek(moment);
-        this.depths.set(moment, this.player.view.callDepth);
-      }
+    for (const moment of samples(scale).filter((each) => !this.roughDepths.has(each))) {
+      this.roughDepths.set(moment, trace.state(trace.spanEndingBy(moment)).calls.depth);
       yield { moment };
     }
-    return this.failures.length + this.depths.size > known;
+    const exact = mayReplay && scale.end - scale.start <= LONGEST_REPLAYED ? samples(scale) : [];
+    for (const moment of exact.filter((each) => !this.depths.has(each))) {
+      this.player ??= new Player(trace, { jit, tracking: false });
+      yield* this.player.seek(moment);
+      this.depths.set(moment, this.player.view.callDepth);
+      yield { moment };
+    }
+    return this.size > known;
+  }
+
+  private get size(): number {
+    return this.failures.length + this.depths.size + this.roughDepths.size;
   }
 
   private examine(first: number, last: number): void {

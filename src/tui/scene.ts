@@ -1,4 +1,5 @@
 import type { Breakpoints } from '../debugger/breakpoints.ts';
+import type { Branch } from '../debugger/timelines.ts';
 import { FIRST_STACKED } from '../engine/layout.ts';
 import { partsOf, REGISTERS, type Register } from '../engine/registers.ts';
 import { stackedPosition } from '../engine/semantics/rotation.ts';
@@ -11,6 +12,7 @@ import type { Timeline } from '../recorder/timeline.ts';
 /** All that the panes show. */
 export interface Scene {
   readonly timeline: Timeline;
+  readonly branch: Branch;
   readonly view: MachineView;
   readonly symbols: SymbolTable;
   /** The machine as it was before the last move. */

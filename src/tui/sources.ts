@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { basename, dirname, resolve, sep } from 'node:path';
-import type { Timeline } from '../recorder/timeline.ts';
+import type { Branch } from '../debugger/timelines.ts';
 
 /** The names come from a program or a trace, which must not be able to put any other file on the screen. */
 const SOURCE_NAME = /\.(c|cc|cpp|cxx|h|hh|hpp|s|asm|inc|f|f90|adb|ads|y|l)$/i;
@@ -16,22 +16,21 @@ function linesOf(path: string): string[] | undefined {
 }
 
 /** A trace may be a stranger's, so it leads only to files under the current folder or its own. */
-function pathsFor({ live, info, trace }: Timeline, file: string): string[] {
-  const started = live !== undefined && info.launch.directory === process.cwd();
-  const folders = [resolve(), resolve(dirname(started ? info.launch.program : trace.file.path))];
+function pathsFor({ timeline: { info, trace }, reachesFiles }: Branch, file: string): string[] {
+  const folders = [resolve(), resolve(dirname(trace.file.path))];
   const beside = resolve(info.launch.directory, dirname(info.launch.program));
   const paths = [file, basename(file)].flatMap((name) => [...folders, beside].map((folder) => resolve(folder, name)));
-  return started ? paths : paths.filter((path) => folders.some((folder) => path.startsWith(folder + sep)));
+  return reachesFiles ? paths : paths.filter((path) => folders.some((folder) => path.startsWith(folder + sep)));
 }
 
 /** The text of source lines, from the files on this machine. */
 export class Sources {
   private readonly files = new Map<string, string[] | undefined>();
 
-  line(timeline: Timeline, file: string, line: number): string | undefined {
+  line(branch: Branch, file: string, line: number): string | undefined {
     if (!this.files.has(file)) {
       let lines: string[] | undefined;
-      for (const path of SOURCE_NAME.test(file) ? pathsFor(timeline, file) : []) lines ??= linesOf(path);
+      for (const path of SOURCE_NAME.test(file) ? pathsFor(branch, file) : []) lines ??= linesOf(path);
       this.files.set(file, lines);
     }
     return this.files.get(file)?.[line - 1]?.replaceAll('\t', ' ').trim();

@@ -10,6 +10,15 @@ const LABEL_WIDTH = 6;
 const ZOOM_STEP = 4;
 const LOWEST_TOP = 12;
 
+interface Options {
+  readonly width: number;
+  /** Whether there is room for a title and a line of calls. If not, the calls show on the track. */
+  readonly tall: boolean;
+  readonly moment: number;
+  /** Where a search or a move has got to. */
+  readonly aim?: number;
+}
+
 export class TimeBar {
   scale: Scale = { start: 0, end: 0, columns: 1 };
   private zoom = 1;
@@ -39,12 +48,12 @@ export class TimeBar {
     return moment + Math.sign(columns) * Math.max(1, Math.round((Math.abs(columns) * (end - start)) / all));
   }
 
-  /** Unless it is `tall`, the calls show on the track alone. `aim` is where a search or a seek has got to. */
-  draw(scene: Scene, width: number, tall: boolean, aim?: number): Line[] {
-    const { timeline, view } = scene;
-    const scale = this.rescale(timeline, Math.max(1, width - LABEL_WIDTH - 1));
+  draw(scene: Scene, options: Options): Line[] {
+    const { timeline } = scene;
+    const { width, tall, moment } = options;
+    const scale = this.rescale(moment, timeline.end, Math.max(1, width - LABEL_WIDTH - 1));
     const overview = this.overview(timeline);
-    const here = columnOf(scale, view.moment);
+    const here = columnOf(scale, moment);
     const totals = Array.from({ length: scale.columns + 1 }, (_, column) =>
       callsBefore(timeline.trace, column < scale.columns ? momentAt(scale, column) : scale.end + 1),
     );
@@ -64,7 +73,7 @@ export class TimeBar {
       if (failed.has(n)) return ['×', STYLES.failed];
       return [count && !tall ? '┴' : n <= here ? '━' : '─', tense(n)];
     });
-    this.addLandmarks(track, scene, aim);
+    this.addLandmarks(track, scene, options);
     const [from, to] = [scale.start, scale.end].map((moment): Span => [` ${grouped(moment)} `, STYLES.faint]);
     const title = [...padded([[' Time', STYLES.strong], from], width - to[0].length, '─', STYLES.faint), to];
     return [
@@ -83,7 +92,7 @@ export class TimeBar {
     return [...this.sparkline([0, LOWEST_TOP, ...values])].slice(2);
   }
 
-  private addLandmarks(track: Span[], { timeline, view, marks }: Scene, aim: number | undefined): void {
+  private addLandmarks(track: Span[], { timeline, marks }: Scene, { moment: now, aim }: Options): void {
     const put = (moment: number, text: string, style: Style): void => {
       const column = columnOf(this.scale, moment);
       if (column < 0) return;
@@ -95,12 +104,12 @@ export class TimeBar {
     const faulted = timeline.outcome?.kind === 'fault';
     if (faulted) put(timeline.end, '!', STYLES.alarm);
     if (aim !== undefined) put(aim, '○', STYLES.changed);
-    const atFault = faulted && columnOf(this.scale, view.moment) === columnOf(this.scale, timeline.end);
-    put(view.moment, '●', atFault ? STYLES.alarm : STYLES.current);
+    const atFault = faulted && columnOf(this.scale, now) === columnOf(this.scale, timeline.end);
+    put(now, '●', atFault ? STYLES.alarm : STYLES.current);
   }
 
   /** A magnified stretch stays put until the cursor leaves it. */
-  private rescale({ moment, end }: Timeline, columns: number): Scale {
+  private rescale(moment: number, end: number, columns: number): Scale {
     const length = Math.ceil(end / this.zoom);
     const { start: was, end: wasEnd } = this.scale;
     const stays = wasEnd - was === length && was <= moment && moment <= wasEnd;

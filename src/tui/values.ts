@@ -1,10 +1,10 @@
 /** Register values as text. */
 import { INTEGER_EXPONENT } from '../engine/float/formats.ts';
-import { type Kind, UNIT_EXPONENT, unpack } from '../engine/float/values.ts';
+import { UNIT_EXPONENT, unpack, type Value } from '../engine/float/values.ts';
 import type { Register } from '../engine/registers.ts';
 import { s64, u64 } from '../numbers.ts';
 
-const SPECIAL: Record<Exclude<Kind, 'finite'>, string> = {
+const SPECIAL: Record<Exclude<Value['kind'], 'finite'>, string> = {
   zero: '0.0',
   infinity: 'inf',
   quiet: 'QNaN',

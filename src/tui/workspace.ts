@@ -5,6 +5,8 @@ import type { Pane } from './panes/pane.ts';
 import type { Scene } from './scene.ts';
 import { fitted, type Line, lengthOf, padded, STYLES } from './style.ts';
 
+const CRAMPED = 20;
+
 const numberOf = (name: PaneName): number => PANE_NAMES.indexOf(name) + 1;
 
 export class Workspace<Panes extends Record<PaneName, Pane>> {
@@ -12,15 +14,10 @@ export class Workspace<Panes extends Record<PaneName, Pane>> {
   /** Whether the pane that has the keys fills the screen. */
   zoomed = false;
   /** The most recently shown first. */
-  private order: PaneName[];
+  private order: PaneName[] = ['console', ...PANE_NAMES];
   private slots: Slot[] = [];
 
-  constructor(
-    readonly panes: Panes,
-    first: PaneName,
-  ) {
-    this.order = [first, ...PANE_NAMES];
-  }
+  constructor(readonly panes: Panes) {}
 
   get focused(): Pane {
     return this.panes[this.focus];
@@ -61,9 +58,12 @@ export class Workspace<Panes extends Record<PaneName, Pane>> {
     return { name: tab ?? this.front(slot), x: x - slot.x, y: y - slot.y - 1 };
   }
 
-  draw(scene: Scene, area: Area): Placed[] {
+  /** `needed` is a pane to show alone if its usual place is cramped. */
+  draw(scene: Scene, area: Area, needed?: PaneName): Placed[] {
     this.slots = this.zoomed ? [{ ...area, tabs: PANE_NAMES }] : slotsFor(area);
     this.show(this.focus);
+    if (needed && this.heightOf(needed) < CRAMPED) this.slots = [{ ...area, tabs: [needed] }];
+    else if (needed) this.show(needed);
     const titles = (x: number, y: number): boolean =>
       this.slots.some((s) => s.y === y && s.x <= x && x < s.x + s.width);
     const rules = (x: number, y: number): boolean =>

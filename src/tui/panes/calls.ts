@@ -3,7 +3,7 @@ import type { CallFilter, TraceReader } from '../../recorder/trace/reader.ts';
 import type { Call } from '../../recorder/trace/schema.ts';
 import { grouped } from '../../text.ts';
 import type { Scene } from '../scene.ts';
-import { type Line, restyled, STYLES, spread } from '../style.ts';
+import { type Line, lengthOf, restyled, STYLES, spread } from '../style.ts';
 import { heading, ListPane, type Row } from './pane.ts';
 
 /** The calls fetched on each side of the selected one. */
@@ -27,7 +27,7 @@ function callLine(call: Call, { view, timeline }: Scene, latest: boolean, width:
   ];
   const shown = at > view.moment ? [left[0], ...restyled(left.slice(1), STYLES.faint)] : left;
   // However long the arguments are, a failure's status shows.
-  return failed ? spread(shown, [[` ${status}`, STYLES.failed]], width) : shown;
+  return failed && lengthOf(shown) > width ? spread(shown, [[` ${status}`, STYLES.failed]], width) : shown;
 }
 
 /** The EFI and system calls around this moment. Those still to come are faint. */

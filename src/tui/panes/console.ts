@@ -5,6 +5,12 @@ import type { Scene } from '../scene.ts';
 import type { Line } from '../style.ts';
 import { ListPane, type Row } from './pane.ts';
 
+const [LIGHT_GREY, BLACK] = [252, 16];
+
+/** EFI programs choose their colours for a black screen, whatever the terminal's theme. */
+const onBlack = (line: Line): Line =>
+  line.map(([text, style]) => [text, { ...style, fg: style?.fg ?? LIGHT_GREY, bg: style?.bg ?? BLACK }]);
+
 export class ConsolePane extends ListPane {
   readonly name = 'Console';
   readonly hints = [['Enter', 'go to when it was printed']] as const;
@@ -21,7 +27,8 @@ export class ConsolePane extends ListPane {
 
   override draw(scene: Scene, size: Size, focused: boolean): Line[] {
     if (!this.updating) this.update(scene);
-    return super.draw(scene, size, focused);
+    const lines = super.draw(scene, size, focused);
+    return scene.timeline.info.kind === 'efi' ? lines.map(onBlack) : lines;
   }
 
   protected override follow(): number | undefined {

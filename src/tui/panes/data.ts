@@ -28,9 +28,13 @@ export class DataPane implements Pane {
   private top = 0n;
   private shape = { perRow: WORD, left: 0, height: 1 };
 
+  get address(): bigint {
+    return this.cursor ?? this.shown;
+  }
+
   /** The memory whose changes can be shown. */
   get stretch(): { start: bigint; length: number } {
-    const middle = this.cursor ?? this.shown;
+    const middle = this.address;
     const start = middle < REACH ? 0n : middle - BigInt(REACH);
     return { start, length: Math.min(2 * REACH, Number((1n << 64n) - start)) };
   }
@@ -65,7 +69,7 @@ export class DataPane implements Pane {
   key(name: string): void {
     const { perRow, height } = this.shape;
     const by = { left: -this.size, right: this.size }[name] ?? rowsMoved(name, height) * perRow;
-    if (by) this.cursor = u64((this.cursor ?? this.shown) + BigInt(by));
+    if (by) this.cursor = u64(this.address + BigInt(by));
     if (name === 'home') this.cursor = undefined;
     if (name === '.') this.size = this.size < WORD ? this.size * 2 : 1;
   }

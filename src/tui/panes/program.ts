@@ -83,14 +83,20 @@ export class ProgramPane extends ListPane {
   private wanted: bigint | undefined;
   private ip = 0n;
 
+  /** `mixed` is whether source lines show. */
+  constructor(private readonly settings: { readonly mixed: boolean }) {
+    super();
+  }
+
   show(address: bigint): void {
     this.wanted = address & ~3n;
     this.refollow();
   }
 
-  override draw(scene: Scene, { width, height }: Size, focused: boolean): Line[] {
+  override draw(scene: Scene, { width, height }: Size): Line[] {
     this.ip = scene.view.ip;
-    const lines = super.draw(scene, { width, height: height - 1 }, focused);
+    // The selection shows without the keys too: it may be the frame chosen in the Stack pane.
+    const lines = super.draw(scene, { width, height: height - 1 }, true);
     this.detail = scene.symbols.describe(this.target?.code ?? this.ip);
     return [...lines, fitted([['►', STYLES.faint], ...operandLine(scene)], width)];
   }
@@ -132,15 +138,15 @@ export class ProgramPane extends ListPane {
   }
 
   /** The symbol and the source line that begin at an address. */
-  private labels({ symbols, timeline }: Scene, address: bigint): Row[] {
+  private labels({ symbols, branch }: Scene, address: bigint): Row[] {
     const rows: Row[] = [];
     const found = symbols.at(address);
     if (found?.offset === 0n) rows.push(heading(''), { line: () => [[`${found.symbol.name}:`, STYLES.key]] });
     const [here, previous] = [symbols.lineAt(address), symbols.lineAt(address - 1n)];
-    if (!here || (here.line === previous?.line && here.file === previous.file)) return rows;
+    if (!here || !this.settings.mixed || (here.line === previous?.line && here.file === previous.file)) return rows;
     const line = (): Line => [
       [`  ${basename(here.file)}:${here.line} `, STYLES.faint],
-      [this.sources.line(timeline, here.file, here.line) ?? '', STYLES.source],
+      [this.sources.line(branch, here.file, here.line) ?? '', STYLES.source],
     ];
     return [...rows, { line }];
   }

@@ -137,7 +137,10 @@ export class RegistersPane extends PagedPane<Page> {
     const changed = registers.filter((register) => before?.oldValue(view, register) !== undefined);
     const used = operandsAt(view, view.ip).registers.filter((register) => registers.includes(register));
     const stepped = before && Math.abs(before.moment - view.moment) === 1;
-    return (stepped ? [...changed, ...used] : [...used, ...changed])[0]?.name;
+    return (
+      (stepped ? [...changed, ...used] : used)[0]?.name ??
+      (this.page === 'general' ? (registers[FIRST_STACKED] ?? registers[1]).name : changed[0]?.name)
+    );
   }
 
   protected rowsOf(scene: Scene): Row[] {

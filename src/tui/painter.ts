@@ -1,0 +1,140 @@
+/** Decides when to draw, and puts the whole screen together. */
+import { isDeepStrictEqual } from 'node:util';
+import type { Task } from '../recorder/task.ts';
+import type { App } from './app.ts';
+import { header, hintLine, progressLine, summary } from './bars.ts';
+import type { Placed, Size } from './display.ts';
+import type { PaneName } from './layout.ts';
+import type { Pane } from './panes/pane.ts';
+import { clamp, fitted, type Line } from './style.ts';
+
+/** Milliseconds between drawings. During a run they take about `DRAWING_SHARE` of the time, within these bounds. */
+const PAUSE = { idle: 16, running: 100, longest: 400 };
+const DRAWING_SHARE = 0.1;
+const SMALLEST = { width: 40, height: 12 };
+const TALL = 32;
+
+/** What the keys are doing at present. */
+export interface Mode {
+  /** Takes the place of the message. */
+  line?(width: number): Line;
+  /** Takes the place of the panes. */
+  overlay?(size: Size): Line[];
+  /** A pane that must show, with room. */
+  readonly needs?: PaneName;
+  readonly hints: Pane['hints'];
+  readonly lastHints?: Pane['hints'];
+}
+
+export class Painter {
+  /** The lines of the screen that the timeline is on. */
+  timeLines = { first: 0, end: 0 };
+  mode: () => Mode = () => ({ hints: [] });
+  /** The header and the panes as last drawn. A move passes through other moments, which must not flicker by. */
+  private shown: { moment: number; placed: Placed[] } | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private drawnAt = -Infinity;
+  private settledAt = -Infinity;
+  private pause = PAUSE.running;
+  private gathering = false;
+  private closed = false;
+
+  constructor(private readonly app: App) {}
+
+  /** Draws as soon as the pace allows. */
+  redraw(): void {
+    const { slow, runner } = this.app;
+    // Between the moves of a held key there is only this chance.
+    if (runner.busy && !runner.running && performance.now() > this.settledAt + 2 * PAUSE.idle) this.draw();
+    else if (!this.timer) this.schedule(slow && !slow.progress?.blocked ? this.pause : PAUSE.idle);
+  }
+
+  /** The user has done something, and should not have to wait for a run's slower pace. */
+  respond(resized = false): void {
+    if (resized || this.app.slow) this.shown = undefined;
+    this.schedule(PAUSE.idle);
+  }
+
+  /** Keys can come faster than drawings, and must act on what would have been shown. */
+  catchUp(): void {
+    if (this.timer) this.frame();
+  }
+
+  close(): void {
+    this.closed = true;
+    clearTimeout(this.timer);
+  }
+
+  private schedule(pause: number): void {
+    clearTimeout(this.timer);
+    if (!this.closed) this.timer = setTimeout(() => this.draw(), Math.max(0, this.drawnAt + pause - performance.now()));
+  }
+
+  private draw(): void {
+    const { app } = this;
+    clearTimeout(this.timer);
+    this.timer = undefined;
+    if (this.closed) return;
+    const start = performance.now();
+    try {
+      app.display.draw(this.frame());
+      this.gather();
+    } catch (error) {
+      app.fail(error);
+    }
+    this.drawnAt = performance.now();
+    this.pause = clamp((this.drawnAt - start) / DRAWING_SHARE, PAUSE.running, PAUSE.longest);
+    if (!app.runner.running) this.settledAt = this.drawnAt;
+    // A task that is waiting makes no progress, but is about to become noticeable.
+    else if (!app.slow) this.schedule(PAUSE.running);
+  }
+
+  private frame(): Placed[] {
+    const { scene, slow, display, timeBar, workspace, runner, guestRuns, message } = this.app;
+    const { width, height } = display.size;
+    const across = (lines: Line[], y: number): Placed[] =>
+      lines.map((line, n) => ({ x: 0, y: y + n, width, line: fitted(line, width) }));
+    if (width < SMALLEST.width || height < SMALLEST.height) return across([[['Too small. q quits.']]], 0);
+
+    const mode = this.mode();
+    const { moment } = scene.view;
+    const kept = runner.running && !guestRuns && this.shown?.moment !== moment ? this.shown : undefined;
+    const aim = guestRuns ? undefined : slow?.progress?.moment;
+    const time = timeBar.draw(scene, { width, tall: height >= TALL, moment: kept?.moment ?? moment, aim });
+    const bottom = height - 2;
+    this.timeLines = { first: bottom - time.length, end: bottom };
+    const area = { x: 0, y: 1, width, height: this.timeLines.first - 1 };
+    const body = (): Placed[] =>
+      mode.overlay ? across(mode.overlay(area), area.y) : workspace.draw(scene, area, mode.needs);
+    this.shown = kept ?? { moment, placed: [...across([header(scene, width)], 0), ...body()] };
+
+    const described = workspace.focused.target?.description;
+    const quiet = (): Line => message ?? (described ? [[described]] : kept ? [] : summary(scene));
+    const status = mode.line?.(width) ?? (slow ? progressLine(slow) : quiet());
+    const hints = hintLine(mode.hints, mode.lastHints ?? [], width);
+    return [...this.shown.placed, ...across([...time, status, hints], this.timeLines.first)];
+  }
+
+  /** Works on the timeline's overview while there is nothing better to do. */
+  private gather(): void {
+    if (this.gathering) return;
+    const { session, timeBar, runner } = this.app;
+    const { timeline } = session;
+    const { scale } = timeBar;
+    const task: Task<boolean> = timeBar.overview(timeline).gather(scale, !runner.running);
+    const slice = (): void => {
+      const free = !runner.running || runner.running.progress?.blocked;
+      try {
+        const next = !this.closed && timeline === session.timeline && free ? task.next() : undefined;
+        this.gathering = next?.done === false;
+        if (this.gathering) setImmediate(slice);
+        else if (next?.value || (next && !isDeepStrictEqual(scale, timeBar.scale))) this.redraw();
+      } catch (error) {
+        // `gathering` stays set, so a trace that cannot be replayed is said to be so only once.
+        this.app.report(error);
+      }
+    };
+    this.gathering = true;
+    setImmediate(slice);
+  }
+}
