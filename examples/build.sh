@@ -10,10 +10,11 @@ trap 'rm -r "$work"' EXIT
 
 # Globals stay in the order of the source and functions are not inlined, so the debugger shows what the source says.
 # Division is inline because there is no libgcc, and EFI leaves f32 to f127 alone.
+# With location views, the assembler starts each line up to a bundle early, so a call shows on the next line.
 # Sources are named from the top of the project, wherever that is.
 compile() {
   "${tools}gcc" -c "$(realpath "$1")" -o "$2" -I"$examples/efi" -Wall -Wextra -Werror \
-    -Og -g -fno-inline -fno-toplevel-reorder -mno-sdata \
+    -Og -g -gno-variable-location-views -gno-statement-frontiers -fno-inline -fno-toplevel-reorder -mno-sdata \
     -fdebug-prefix-map="$PWD=." -fdebug-prefix-map="$(dirname "$examples")/=" \
     -ffreestanding -fpie -fshort-wchar -fno-stack-protector -minline-int-divide-max-throughput -mfixed-range=f32-f127
 }

@@ -98,7 +98,7 @@ class Audit {
     this.watched = heap.generation;
     while (machine.moment < goal) {
       const before = machine.moment;
-      const step = this.player.advance(pace.limit(before, goal));
+      const step = this.player.advance(goal, pace.pause(before));
       this.checkInstruction(step);
       if (this.service?.at === before) this.checkService(step, this.service);
       if (pace.due()) yield { moment: machine.moment };
@@ -112,7 +112,7 @@ class Audit {
     const site = this.auditor.site({ at: view.moment - 1, stack, call: undefined });
     for (const touch of touches)
       if (touch.kind === 'read' || touch.kind === 'write')
-        this.auditor.heap.use(`a ${touch.size}-byte ${touch.kind} at`, touch.address, touch.size, site);
+        this.auditor.heap.use(`the program ${touch.kind}s`, touch.address, touch.size, site);
   }
 
   private checkService({ events }: Step, { at, name }: { at: number; name: string }): void {
@@ -121,7 +121,7 @@ class Audit {
       const extent = extentOf(effect);
       const size = extent ? Number(extent.end - extent.start) : 0;
       if (extent && heap.isFreed(extent.start, size))
-        heap.use(`${name} writes to`, extent.start, size, this.auditor.site(this.scene(at)));
+        heap.use(`${name} writes`, extent.start, size, this.auditor.site(this.scene(at)));
     }
   }
 }

@@ -97,10 +97,8 @@ export class Auditor {
       if (failed && address !== 0n) this.heap.badFree(address, countOf(args.Pages) * PAGE_SIZE || 1, site);
     } else {
       if (name === 'InstallConfigurationTable' && !failed) this.tables.set(args.Guid, addressOf(args.Table));
-      // The registers are those of the guest's own call, not of one that the firmware makes inside it.
-      const string = name === scene.call && name in STRING_ARGUMENTS ? [scene.argument(STRING_ARGUMENTS[name])] : [];
-      for (const address of [...DATA_ARGUMENTS.map((argument) => addressOf(args[argument])), ...string])
-        this.heap.use(`${scene.call} is given`, address, 1, site);
+      // Calls that the firmware makes inside the guest's have buffers and registers of their own.
+      if (name === scene.call) this.checkArguments(call, scene, site);
       this.followFiles(call, site);
     }
   }
@@ -129,6 +127,12 @@ export class Auditor {
       if (opened.image?.unloaded && !closed)
         this.findings.add('unclosed-file', `${opened.image.name} never closed ${name}`, opened);
     return this.findings.all;
+  }
+
+  private checkArguments({ name, args }: Call, scene: Scene, site: Site): void {
+    const addresses = DATA_ARGUMENTS.map((argument) => addressOf(args[argument]));
+    if (Object.hasOwn(STRING_ARGUMENTS, name)) addresses.push(scene.argument(STRING_ARGUMENTS[name]));
+    for (const address of addresses) this.heap.use(`${name} is given`, address, 1, site);
   }
 
   private followFiles({ name, args, results, failed }: Call, site: Site): void {

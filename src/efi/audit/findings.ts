@@ -37,6 +37,8 @@ export interface Finding {
 
 export class Findings {
   private readonly found = new Map<string, Finding>();
+  /** A call that is given freed memory and writes it makes one mistake, not two. */
+  private latest: { readonly key: string; readonly at: number } | undefined;
 
   get all(): Finding[] {
     return [...this.found.values()].sort((a, b) => a.site.at - b.site.at);
@@ -45,7 +47,8 @@ export class Findings {
   add(kind: Finding['kind'], message: string, site: Site, related: Finding['related'] = {}): void {
     const key = [kind, site.image?.name, site.stack, related.freed?.stack].join(' ');
     const finding = this.found.get(key) ?? { kind, message, site, related, count: 0 };
-    finding.count++;
+    if (this.latest?.key !== key || this.latest.at !== site.at) finding.count++;
+    this.latest = { key, at: site.at };
     this.found.set(key, finding);
   }
 }

@@ -1,4 +1,5 @@
 /** Follows the memory that the guest holds and has freed. */
+import { PAGE_SIZE } from '../../engine/layout.ts';
 import { hex } from '../../numbers.ts';
 import type { Findings, Image, Site } from './findings.ts';
 import { type Interval, Intervals } from './intervals.ts';
@@ -16,12 +17,14 @@ interface Block extends Interval {
 interface Freed extends Interval {
   /** Names it, as it was before any part was used again. */
   readonly what: string;
-  readonly base: bigint;
   readonly allocated?: Site;
   readonly freed: Site;
 }
 
-const describe = ({ kind, size, start }: Block): string => `${size} bytes of ${kind} at ${hex(start)}`;
+function describe({ kind, size, start }: Block): string {
+  const pages = size === PAGE_SIZE ? 'the page' : `the ${size / PAGE_SIZE} pages`;
+  return `${kind === 'pool' ? `the ${size}-byte pool block` : pages} at ${hex(start)}`;
+}
 
 export class Heap {
   /** Changes whenever more memory is freed. */
@@ -44,11 +47,11 @@ export class Heap {
     const block = this.live.find(start);
     if (!block) return;
     this.live.clear(block);
-    this.poison({ start, end: block.end, base: start, what: describe(block), allocated: block.allocated, freed: site });
+    this.poison({ start, end: block.end, what: describe(block), allocated: block.allocated, freed: site });
   }
 
   unload({ start, end, name }: Image, site: Site): void {
-    this.poison({ start, end, base: start, what: `the image ${name}`, freed: site });
+    this.poison({ start, end, what: `the image ${name}`, freed: site });
   }
 
   /** The firmware has taken this memory for some new use. */
@@ -74,9 +77,11 @@ export class Heap {
     const block = this.freed.find(address, size);
     // A service may fill a block before it frees it.
     if (!block || block.freed.at === site.at) return;
-    const { what, base, allocated, freed } = block;
-    const offset = address > base ? `offset ${address - base} of ` : '';
-    this.findings.add('use-after-free', `${action} ${offset}${what}, after the free`, site, { freed, allocated });
+    const { what, allocated, freed } = block;
+    this.findings.add('use-after-free', `${action} freed memory at ${hex(address)}, in ${what}`, site, {
+      freed,
+      allocated,
+    });
   }
 
   /** The firmware has refused to free this. */
@@ -84,11 +89,14 @@ export class Heap {
     const block = this.freed.find(address, size);
     const held = this.live.find(address);
     if (block) {
-      const { what, allocated, freed } = block;
-      this.findings.add('double-free', `${site.call} frees ${what} again`, site, { freed, allocated });
+      const { allocated, freed } = block;
+      this.findings.add('double-free', `${site.call} of ${hex(address)}, which is already free`, site, {
+        freed,
+        allocated,
+      });
       return;
     }
-    const why = held ? `does not fit the ${describe(held)}` : 'is not allocated';
+    const why = held ? `does not fit ${describe(held)}` : 'is not allocated';
     this.findings.add('invalid-free', `${site.call} of ${hex(address)}, which ${why}`, site, {
       allocated: held?.allocated,
     });
