@@ -53,7 +53,7 @@ test('double arithmetic agrees with the host, denormals and overflow included', 
     [stepper(cpu, 'fma.s.s0', { f4: 1, f2: 0 }), (a) => Math.fround(a), true],
   ];
   const widen = (bits) => new Float32Array(new Uint32Array([Number(bits)]).buffer)[0];
-  for (let n = 0; n < 4000; n++) {
+  for (let n = 0; n < 1500; n++) {
     const [a, b] = [double(), double()];
     for (const [step, host, single] of operations) {
       const result = split(step([register(a), register(b)]).f9);

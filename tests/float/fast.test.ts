@@ -1,11 +1,14 @@
 import { expect, test, vi } from 'vitest';
 import { applyEffect } from '../../src/engine/effects.ts';
+import { maskOf, PSR_FIELDS } from '../../src/engine/fields.ts';
+import { PSR } from '../../src/engine/layout.ts';
+import { fr } from '../../src/engine/semantics/operands.ts';
 import { assemble, bareMachine, bundleAt, CODE, DATA, FORMS } from '../engine/bare.ts';
 import { generator } from './operands.ts';
 import { line, newCpu, stepper, USUAL_FPSR } from './single-step.ts';
 
 const ROWS = Number(process.env.ROWS ?? 500);
-const SHAPES = [{}, { f2: 0 }, { f4: 1 }, { f2: 0, f4: 1 }];
+const SHAPES = [{}, { f2: 0 }, { f4: 1 }, { f2: 0, f4: 1 }, { f2: 1 }, { f3: 1 }];
 
 /** Each form that has a fast path, in the main status field and in one other. */
 const CASES = FORMS.filter(({ mnemonic }) => /^f(n?m[as]|a?min|a?max|cmp|cvt|rcpa|rsqrta)\b.*\.s[01]$/.test(mnemonic))
@@ -112,4 +115,29 @@ test('a compiled integer division never leaves translated code', () => {
   const sum = Array.from({ length: 1001 }, (_, n) => Math.floor(n / 7)).reduce((a, b) => a + b);
   expect(view.machine.cpu.gr(8)).toBe(BigInt(sum));
   expect(plain).not.toHaveBeenCalled();
+});
+
+test('fast paths follow rotation, and mark the high registers as modified', () => {
+  const code = assemble([
+    ['F', 'fma.s1', { f1: 32, f3: 33, f4: 6, f2: 127 }],
+    ['F', 'frcpa.s1', { f1: 40, p2: 16, f2: 1, f3: 32 }],
+    ['F', 'fcvt.fx.trunc.s1', { f1: 50, f2: 41 }],
+    ['B', 'br.ctop', { target: CODE }],
+    ['M', 'break'],
+  ]);
+  const registers = {
+    f6: 0x0ffff_c000000000000001n,
+    f33: 0x0fff0_9000000000000000n,
+    'ar.lc': 2000n,
+    'ar.fpsr': USUAL_FPSR,
+  };
+  const [interpreted, translated] = [false, true].map((jit) => {
+    const { machine } = bareMachine(code, registers, { jit });
+    machine.run(100);
+    machine.cpu.set(PSR, 0n);
+    machine.run(1e9);
+    return [machine.cpu.get(PSR), ...Array.from({ length: 128 }, (_, f) => fr(machine.cpu, f))];
+  });
+  expect(translated).toEqual(interpreted);
+  expect(translated[0]).toBe(maskOf(PSR_FIELDS.mfh));
 });

@@ -1,8 +1,8 @@
 /** What the fast paths share. They work in 64-bit integers, and give up before changing anything. */
 import { maskOf } from '../fields.ts';
 import type { Instruction } from '../isa/instruction.ts';
-import type { Flag, Ops, Routine, Word } from '../ops.ts';
-import { anySet, type Float, setFr, setPr } from '../semantics/operands.ts';
+import type { Flag, Ops, Word } from '../ops.ts';
+import { anySet } from '../semantics/operands.ts';
 import { FPSR, type StatusField } from './status.ts';
 
 export type Fast = (o: Ops, i: Instruction) => Flag;
@@ -29,26 +29,4 @@ export function raise(o: Ops, status: StatusField, valid: Flag, raised: Word, si
     result.set(signExponent);
   });
   return result.get();
-}
-
-/** A routine on whole registers. */
-export function onFloats(count: number, results: number, body: (o: Ops, ...values: Float[]) => Word[]): Routine {
-  const floats = (words: Word[]): Float[] =>
-    Array.from({ length: count }, (_, n) => ({ significand: words[2 * n], signExponent: words[2 * n + 1] }));
-  return { parameters: 2 * count, results, body: (o, ...words) => body(o, ...floats(words)) };
-}
-
-export function invokeOn(o: Ops, routine: Routine, values: readonly Float[]): readonly Word[] {
-  return o.invoke(routine, ...values.flatMap((value) => [value.significand, value.signExponent]));
-}
-
-/** Writes the register that a routine gives to f1. If there is a p2, any result but zero is an estimate to refine. */
-export function produce(o: Ops, i: Instruction, routine: Routine, values: readonly Float[]): Flag {
-  const [significand, signExponent] = invokeOn(o, routine, values);
-  const done = accepted(o, signExponent);
-  o.when(done, () => {
-    setFr(o, i.f1, { significand, signExponent });
-    if (i.p2 !== 0) setPr(o, i.p2, o.ne(significand, 0n));
-  });
-  return done;
 }

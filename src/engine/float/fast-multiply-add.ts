@@ -2,11 +2,12 @@
 import { u64 } from '../../numbers.ts';
 import { maskOf } from '../fields.ts';
 import type { Ops, Routine, Variable, Word } from '../ops.ts';
-import { anySet, type Float, fr } from '../semantics/operands.ts';
-import { accepted, between, type Fast, GIVE_UP, onFloats, produce, raise } from './attempt.ts';
+import { anySet, type Float } from '../semantics/operands.ts';
+import { accepted, between, type Fast, GIVE_UP, raise } from './attempt.ts';
 import type { Signs } from './exact.ts';
 import { normalise, sum, type Term } from './fast-sum.ts';
 import { BIAS, EXPONENT, INTEGER_BIT, SIGN } from './formats.ts';
+import { produce, registerRoutine } from './register-routine.ts';
 import { DENORMAL, FPSR, INEXACT, MODELS, PC, STATUS, type StatusField, WIDE_RANGE } from './status.ts';
 import { product } from './wide.ts';
 
@@ -51,8 +52,8 @@ function multiply(o: Ops, a: Term, b: Term): Term {
   return { ...product(o, a.high, b.high), exponent, sign: o.xor(a.sign, b.sign) };
 }
 
-/** Rounds a normalised term, and gives the register's two words. */
-function finish(o: Ops, status: StatusField, model: Scalar, term: Term, raised: Word): Word[] {
+/** Rounds a normalised term. */
+function finish(o: Ops, status: StatusField, model: Scalar, term: Term, raised: Word): Float {
   const { precision, range } = MODELS[model];
   const spare = BigInt(64 - precision);
   const rest = spare ? o.or(o.shl(term.high, BigInt(precision)), o.word(o.ne(term.low, 0n))) : term.low;
@@ -87,16 +88,19 @@ function finish(o: Ops, status: StatusField, model: Scalar, term: Term, raised: 
     significand.set(o.select(isZero, 0n, o.or(rounded, INTEGER_BIT)));
     signExponent.set(raise(o, status, valid, all, o.or(sign, o.select(isZero, 0n, exponent))));
   });
-  return [significand.get(), signExponent.get()];
+  return { significand: significand.get(), signExponent: signExponent.get() };
 }
 
-/** Takes f3, then f4 if it multiplies, then f2 if it adds. */
+/** Takes f3, then f4 if it multiplies, then f2 if it adds. In its option, SIGN negates f3 and the bit above, f2. */
 function routine(status: StatusField, model: Scalar, multiplies: boolean, adds: boolean): Routine {
-  return onFloats(1 + Number(multiplies) + Number(adds), 2, (o, ...values) => {
+  return registerRoutine(1 + Number(multiplies) + Number(adds), (o, values, negations) => {
     const raised = o.variable(0n);
+    const negated = (term: Term, flip: Word): Term => ({ ...term, sign: o.xor(term.sign, flip) });
     const operands = terms(o, values, raised);
-    const first = multiplies ? multiply(o, operands[0], operands[1]) : operands[0];
-    const result = adds ? sum(o, first, operands[values.length - 1], raised) : multiplies ? normalise(o, first) : first;
+    let result = negated(operands[0], negations);
+    if (multiplies) result = multiply(o, result, operands[1]);
+    if (adds) result = sum(o, result, negated(operands[values.length - 1], o.shr(negations, 1n)), raised);
+    else if (multiplies) result = normalise(o, result);
     return finish(o, status, model, result, raised.get());
   });
 }
@@ -109,15 +113,11 @@ const routinesFor = (model: Scalar): Routine[][][] =>
 const ROUTINES = { single: routinesFor('single'), double: routinesFor('double'), extended: routinesFor('extended') };
 
 export function fastMultiplyAdd(status: StatusField, model: Scalar, signs: Signs): Fast {
+  const negations = (signs.negateProduct ? SIGN : 0n) | (signs.negateAddend ? SIGN << 1n : 0n);
   return (o, i) => {
-    const signed = (f: number, negate: boolean): Float => {
-      const { significand, signExponent } = fr(o, f);
-      return { significand, signExponent: o.xor(signExponent, negate ? SIGN : 0n) };
-    };
-    const [multiplies, adds] = [i.f4 !== 1, i.f2 !== 0];
-    const operands = [signed(i.f3, signs.negateProduct)];
-    if (multiplies) operands.push(fr(o, i.f4));
-    if (adds) operands.push(signed(i.f2, signs.negateAddend));
-    return produce(o, i, ROUTINES[model][status.number][Number(multiplies)][Number(adds)], operands);
+    const factors = i.f4 === 1 ? [i.f3] : i.f3 === 1 ? [i.f4] : [i.f3, i.f4];
+    const addends = i.f2 === 0 ? [] : [i.f2];
+    const chosen = ROUTINES[model][status.number][factors.length - 1][addends.length];
+    return produce(o, chosen, i.f1, [...factors, ...addends], negations);
   };
 }

@@ -1,11 +1,12 @@
 /** Fast paths for comparisons, conversions to integers, and the estimates. */
 import { u64 } from '../../numbers.ts';
 import { maskOf } from '../fields.ts';
-import type { Flag, Ops, Word } from '../ops.ts';
+import type { Flag, Ops, Routine, Word } from '../ops.ts';
 import { anySet, type Float, fr, setFr, setPr } from '../semantics/operands.ts';
-import { accepted, between, type Fast, GIVE_UP, invokeOn, onFloats, produce, raise } from './attempt.ts';
+import { accepted, between, type Fast, GIVE_UP, raise } from './attempt.ts';
 import type { Conversion } from './exact.ts';
 import { BIAS, EXPONENT, INTEGER_BIT, INTEGER_EXPONENT, SIGN } from './formats.ts';
+import { produce, registerRoutine } from './register-routine.ts';
 import { FPSR, INEXACT, type StatusField, WIDE_RANGE } from './status.ts';
 import { reciprocalEstimate, rootEstimate } from './tables.ts';
 import { shiftedOut } from './wide.ts';
@@ -20,7 +21,7 @@ function isNormal(o: Ops, value: Float, { lowest, highest } = WIDE_RANGE): Flag 
 const ORDER = { below: 1n, equal: 2n, above: 4n } as const;
 
 /** Gives one of ORDER for operands that raise nothing: normal numbers, zeros and infinities. */
-const COMPARE = onFloats(2, 1, (o, a, b) => {
+function orderOf(o: Ops, a: Float, b: Float): Word {
   const isInfinite = (value: Float): Flag =>
     o.both(o.eq(exponentOf(o, value), EXPONENT), o.eq(value.significand, INTEGER_BIT));
   const harmless = (value: Float): Flag => o.either(o.either(isNormal(o, value), isZero(o, value)), isInfinite(value));
@@ -31,11 +32,19 @@ const COMPARE = onFloats(2, 1, (o, a, b) => {
   });
   const byLow = o.select(o.eq(x.low, y.low), ORDER.equal, o.select(o.ltu(x.low, y.low), ORDER.below, ORDER.above));
   const order = o.select(o.eq(x.high, y.high), byLow, o.select(o.lt(x.high, y.high), ORDER.below, ORDER.above));
-  return [o.select(o.both(harmless(a), harmless(b)), order, GIVE_UP)];
-});
+  return o.select(o.both(harmless(a), harmless(b)), order, GIVE_UP);
+}
+
+const COMPARE: Routine = {
+  parameters: 4,
+  results: 1,
+  body: (o, a, aSignExponent, b, bSignExponent) => [
+    orderOf(o, { significand: a, signExponent: aSignExponent }, { significand: b, signExponent: bSignExponent }),
+  ],
+};
 
 function ordered(o: Ops, a: Float, b: Float, use: (order: Word) => void): Flag {
-  const [order] = invokeOn(o, COMPARE, [a, b]);
+  const [order] = o.invoke(COMPARE, a.significand, a.signExponent, b.significand, b.signExponent);
   const done = accepted(o, order);
   o.when(done, () => use(order));
   return done;
@@ -67,7 +76,7 @@ export function fastExtreme(largest: boolean, magnitudes: boolean): Fast {
 }
 
 export function fastToInteger(status: StatusField, { signed, truncate }: Conversion): Fast {
-  const routine = onFloats(1, 2, (o, value) => {
+  const routine = registerRoutine(1, (o, [value]) => {
     const { significand } = value;
     const dropped = o.sub(INTEGER_EXPONENT, exponentOf(o, value));
     const whole = o.ltu(dropped, 64n);
@@ -80,34 +89,51 @@ export function fastToInteger(status: StatusField, { signed, truncate }: Convers
     const ordinary = o.either(isNormal(o, value, { lowest: 1, highest: Number(INTEGER_EXPONENT) }), isZero(o, value));
     const nearest = truncate || o.not(anySet(o, o.get(FPSR), maskOf(status.rc)));
     const raised = o.mul(o.word(o.ne(rest, 0n)), BigInt(INEXACT));
-    return [
-      o.select(negative, o.sub(0n, magnitude), magnitude),
-      raise(o, status, o.both(o.both(ordinary, fits), nearest), raised, INTEGER_EXPONENT),
-    ];
+    return {
+      significand: o.select(negative, o.sub(0n, magnitude), magnitude),
+      signExponent: raise(o, status, o.both(o.both(ordinary, fits), nearest), raised, INTEGER_EXPONENT),
+    };
   });
-  return (o, i) => produce(o, i, routine, [fr(o, i.f2)]);
+  return (o, i) => produce(o, routine, i.f1, [i.f2]);
 }
 
 /** Far wider than the double-extended range, yet no operands within it need software assistance. */
 const MODERATE = { lowest: Number(BIAS) - 30000, highest: Number(BIAS) + 30000 };
 
-const RECIPROCAL = onFloats(2, 2, (o, a, b) => {
+const RECIPROCAL = registerRoutine(2, (o, [a, b]) => {
   const estimate = reciprocalEstimate(o, { ...b, significand: o.or(b.significand, INTEGER_BIT) });
   const zero = isZero(o, a);
   const valid = o.both(o.either(zero, isNormal(o, a, MODERATE)), isNormal(o, b, MODERATE));
   const signExponent = o.select(zero, o.and(o.xor(a.signExponent, b.signExponent), SIGN), estimate.signExponent);
-  return [o.select(zero, 0n, estimate.significand), o.select(valid, signExponent, GIVE_UP)];
+  return {
+    significand: o.select(zero, 0n, estimate.significand),
+    signExponent: o.select(valid, signExponent, GIVE_UP),
+  };
 });
 
-const RECIPROCAL_ROOT = onFloats(1, 2, (o, a) => {
+const RECIPROCAL_ROOT = registerRoutine(1, (o, [a]) => {
   const estimate = rootEstimate(o, a);
   const zero = isZero(o, a);
   const valid = o.both(isNormal(o, a, MODERATE), o.not(anySet(o, a.signExponent, SIGN)));
-  return [
-    o.select(zero, 0n, estimate.significand),
-    o.select(zero, a.signExponent, o.select(valid, estimate.signExponent, GIVE_UP)),
-  ];
+  return {
+    significand: o.select(zero, 0n, estimate.significand),
+    signExponent: o.select(zero, a.signExponent, o.select(valid, estimate.signExponent, GIVE_UP)),
+  };
 });
 
-export const fastReciprocal: Fast = (o, i) => produce(o, i, RECIPROCAL, [fr(o, i.f2), fr(o, i.f3)]);
-export const fastReciprocalRoot: Fast = (o, i) => produce(o, i, RECIPROCAL_ROOT, [fr(o, i.f3)]);
+function estimating(routine: Routine, sources: readonly ('f2' | 'f3')[]): Fast {
+  return (o, i) => {
+    const done = produce(
+      o,
+      routine,
+      i.f1,
+      sources.map((source) => i[source]),
+    );
+    // Of the results above, only zero is final.
+    o.when(done, () => setPr(o, i.p2, o.ne(fr(o, i.f1).significand, 0n)));
+    return done;
+  };
+}
+
+export const fastReciprocal = estimating(RECIPROCAL, ['f2', 'f3']);
+export const fastReciprocalRoot = estimating(RECIPROCAL_ROOT, ['f3']);
