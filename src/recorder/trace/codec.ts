@@ -2,6 +2,7 @@
 import { crc32, deflateRawSync, inflateRawSync } from 'node:zlib';
 import { Packr } from 'msgpackr';
 import { ReskiError } from '../../errors.ts';
+import { isPlainMsgpack } from './msgpack.ts';
 
 /** A blob is a codec, the CRC-32 of its payload, and the payload. */
 const CODEC = { raw: 0, deflate: 1 } as const;
@@ -36,16 +37,16 @@ export function packBytes(bytes: Uint8Array): Buffer {
   return blob;
 }
 
-export function unpackBytes(blob: unknown): Uint8Array {
+export function unpackBytes(blob: unknown, limit = MAX_BLOB): Uint8Array {
   if (!Buffer.isBuffer(blob) || blob.length < HEADER) throw new Damage('a blob is missing');
   const payload = blob.subarray(HEADER);
   if (blob.readUInt32LE(1) !== crc32(payload)) throw new Damage('a blob fails its checksum');
   if (blob[0] === CODEC.raw) return payload;
   if (blob[0] !== CODEC.deflate) throw new Damage(`a blob has the unknown codec ${blob[0]}`);
   try {
-    return inflateRawSync(payload, { maxOutputLength: MAX_BLOB });
+    return inflateRawSync(payload, { maxOutputLength: limit });
   } catch {
-    throw new Damage('a blob does not inflate');
+    throw new Damage(`a blob does not inflate to at most ${limit} bytes`);
   }
 }
 
@@ -63,11 +64,13 @@ const packr = new Packr({
 export const toMsgpack = (value: unknown): Uint8Array => packr.pack(value);
 export const packValue = (value: unknown): Buffer => packBytes(toMsgpack(value));
 
-export function unpackValue(blob: unknown): unknown {
-  const bytes = unpackBytes(blob);
+export function fromMsgpack(bytes: Uint8Array): unknown {
+  if (!isPlainMsgpack(bytes)) throw new Damage('a value is not plain msgpack, or holds too much');
   try {
     return packr.unpack(bytes);
   } catch {
     throw new Damage('a blob is not msgpack');
   }
 }
+
+export const unpackValue = (blob: unknown): unknown => fromMsgpack(unpackBytes(blob));

@@ -1,20 +1,31 @@
-import { existsSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { realpathSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import Database from 'better-sqlite3';
 import { ReskiError } from '../../errors.ts';
 import { explain } from '../../host/explain.ts';
 import { kindOfFile } from '../kind.ts';
 import { Damage } from './codec.ts';
+import { journalOf, openReadOnly, recover } from './recovery.ts';
 import { APPLICATION_ID, FORMAT_VERSION, SCHEMA } from './schema.ts';
+import { checkSeal, seal } from './seal.ts';
 
 /** Surviving a killed process takes no fsync, and a rollback journal leaves one file between commits. */
 const START_WRITING = 'PRAGMA synchronous = OFF; BEGIN';
+
+/** A recorder waits this long for another program's query, where a reader gives up after SQLite's five seconds. */
+const WRITER = { timeout: 120_000 };
+/** A view, a trigger, a virtual table or a computed column could keep a query running for ever. */
+const CODE = [
+  "SELECT 1 FROM sqlite_schema WHERE type NOT IN ('table', 'index') OR NOT rootpage",
+  "SELECT 1 FROM sqlite_schema AS s, pragma_table_xinfo(s.name) WHERE s.type = 'table' AND hidden",
+];
 
 type Parameters = readonly (string | number | Uint8Array | null)[];
 
 /** The SQLite file. Whatever goes wrong inside it comes out as one line that names it. */
 export class TraceFile {
   private readonly statements = new Map<string, Database.Statement>();
+  private discardCopy: (() => void) | undefined;
 
   private constructor(
     private database: Database.Database,
@@ -35,24 +46,20 @@ export class TraceFile {
       });
     }
     const file = new TraceFile(new Database(draft), path, draft);
-    file.exec(
-      `${START_WRITING}; PRAGMA application_id = ${APPLICATION_ID}; PRAGMA user_version = ${FORMAT_VERSION}; ${SCHEMA}`,
-    );
-    return file;
+    const marks = `PRAGMA application_id = ${APPLICATION_ID}; PRAGMA user_version = ${FORMAT_VERSION}`;
+    return file.setUp(() => file.exec(`${START_WRITING}; ${marks}; ${SCHEMA}`));
   }
 
   static open(path: string, writable = false): TraceFile {
     if (kindOfFile(path) !== 'trace') throw new ReskiError(`${path} is not a reski trace`);
-    // A recorder killed in mid-commit leaves a journal, which only a writer can roll back.
-    const readonly = !writable && !existsSync(`${path}-journal`);
-    const file = new TraceFile(new Database(resolve(path), { readonly, fileMustExist: true }), path);
-    try {
+    const real = explain(`cannot read ${path}`, () => realpathSync(path));
+    const file = new TraceFile(openReadOnly(real), path);
+    return file.setUp(() => {
       file.checkFormat();
-    } catch (error) {
-      file.close();
-      throw error;
-    }
-    return file;
+      if (!writable) return;
+      if (file.database.name !== real) throw new ReskiError(`cannot write ${path}: it is read-only`);
+      file.use(new Database(real, WRITER));
+    });
   }
 
   get version(): number {
@@ -64,11 +71,11 @@ export class TraceFile {
   }
 
   all<T>(sql: string, ...parameters: Parameters): T[] {
-    return this.guard(() => this.prepared(sql).all(parameters) as T[]);
+    return this.read(() => this.prepared(sql).all(parameters) as T[]);
   }
 
   get<T>(sql: string, ...parameters: Parameters): T | undefined {
-    return this.guard(() => this.prepared(sql).get(parameters) as T | undefined);
+    return this.read(() => this.prepared(sql).get(parameters) as T | undefined);
   }
 
   /** Gives the id of the row inserted. */
@@ -87,7 +94,8 @@ export class TraceFile {
     } catch (error) {
       const name = this.path || 'the temporary trace';
       const sqlite = error instanceof Database.SqliteError;
-      if (sqlite && /^SQLITE_(FULL|IOERR|BUSY|READONLY|CANTOPEN)/.test(error.code)) {
+      if (sqlite && error.code === 'SQLITE_FULL') throw new ReskiError(`cannot write ${name}: the disk is full`);
+      if (sqlite && /^SQLITE_(IOERR|BUSY|READONLY|CANTOPEN)/.test(error.code)) {
         throw new ReskiError(`cannot use ${name}: ${error.message}`);
       }
       if (sqlite || error instanceof Damage || error instanceof SyntaxError) {
@@ -101,35 +109,74 @@ export class TraceFile {
     if (!this.draft) return;
     this.exec('COMMIT');
     this.database.close();
-    this.statements.clear();
     explain(`cannot create ${this.path}`, () => {
-      rmSync(`${this.path}-journal`, { force: true });
+      rmSync(journalOf(this.path), { force: true });
       renameSync(this.draft, this.path);
     });
     this.draft = '';
-    this.database = new Database(resolve(this.path));
+    this.use(new Database(resolve(this.path), WRITER));
     this.exec(START_WRITING);
   }
 
   close(): void {
+    const { database } = this;
+    const finished = this.path && !this.draft && database.open && !database.readonly && !database.inTransaction;
+    try {
+      if (finished) seal(database);
+    } catch {
+      // With no room for a seal, or no file left to put it on, nothing that was recorded is lost.
+    }
+    database.close();
+    this.discardCopy?.();
+    if (this.draft) for (const path of [this.draft, journalOf(this.draft)]) rmSync(path, { force: true });
+  }
+
+  private setUp(operation: () => void): this {
+    try {
+      this.guard(operation);
+      return this;
+    } catch (error) {
+      this.close();
+      throw error;
+    }
+  }
+
+  private use(database: Database.Database): void {
     this.database.close();
-    if (this.draft) rmSync(this.draft, { force: true });
+    this.statements.clear();
+    this.database = database;
+    database.pragma('trusted_schema = OFF');
+  }
+
+  /** A recorder can be killed before a trace is opened, or while it is being read. */
+  private read<T>(query: () => T): T {
+    return this.guard(() => {
+      try {
+        return query();
+      } catch (error) {
+        if (!(error instanceof Database.SqliteError) || error.code !== 'SQLITE_READONLY_ROLLBACK') throw error;
+        const { database, discard } = explain(`cannot recover ${this.path}`, () => recover(this.database.name));
+        this.discardCopy = discard;
+        this.use(database);
+        return query();
+      }
+    });
   }
 
   private checkFormat(): void {
-    this.exec('PRAGMA trusted_schema = OFF');
+    this.read(() => this.database.pragma('trusted_schema = OFF'));
     if (this.pragma('application_id') !== APPLICATION_ID) throw new ReskiError(`${this.path} is not a reski trace`);
     if (this.version > FORMAT_VERSION) {
       throw new ReskiError(`${this.path} has format version ${this.version}; this reski reads up to ${FORMAT_VERSION}`);
     }
-    // A view or trigger in a table's place could keep a query running for ever.
-    if (this.get("SELECT 1 FROM sqlite_schema WHERE type NOT IN ('table', 'index') OR sql LIKE 'CREATE VIRTUAL%'")) {
-      throw new ReskiError(`${this.path} is damaged: it holds something other than tables`);
-    }
+    if (this.version < 1) throw new Damage('it has no format version');
+    if (CODE.some((sql) => this.get(sql))) throw new Damage('it holds something other than tables of data');
+    if (statSync(this.database.name).size % this.pragma('page_size')) throw new Damage('it is truncated');
+    this.read(() => checkSeal(this.database));
   }
 
   private pragma(name: string): number {
-    return this.guard(() => this.database.pragma(name, { simple: true }) as number);
+    return this.read(() => this.database.pragma(name, { simple: true }) as number);
   }
 
   private prepared(sql: string): Database.Statement {

@@ -1,25 +1,18 @@
 import type { Image, Outcome, Plain } from '../../engine/guest.ts';
 import { PAGE_SIZE } from '../../engine/layout.ts';
 import type { PageSource, PageVersion } from '../../engine/pages.ts';
-import { Damage, unpackBytes, unpackValue } from './codec.ts';
+import { Damage, fromMsgpack, unpackBytes, unpackValue } from './codec.ts';
 import type { TraceFile } from './file.ts';
-import {
-  type Call,
-  EVENT_KINDS,
-  type Input,
-  type Note,
-  type Output,
-  type ProgramKind,
-  type RunInfo,
-  type Span,
-  type SpanState,
-  type TraceEvent,
-} from './schema.ts';
-import { asEffects, asLaunch, asSpanState } from './shapes.ts';
+import type { Call, Input, Note, Output, ProgramKind, RunInfo, Span, SpanState, TraceEvent } from './schema.ts';
+import { asCallValues, asEffects, asLaunch, asSpanState, isRowOf, type Table } from './shapes.ts';
 
 /** Rows are fetched this many at a time, so that no query holds the file, or much memory, for long. */
 const BATCH = 512;
+const BATCH_BYTES = 1 << 24;
 const CACHED_BLOBS = 64;
+const MAX_PAGES_BLOB = 1 << 20;
+/** With no bound on a span, a few bytes of a trace could make one seek run for years. */
+const MAX_SPAN = 2 ** 28;
 const SPAN = 'SELECT id, start, end, events, hash FROM spans';
 
 type Row<T> = { id: number } & T;
@@ -54,25 +47,26 @@ export class TraceReader {
 
   constructor(readonly file: TraceFile) {}
 
+  /** Also checks that the spans cover the whole run. */
   info(): RunInfo {
     type RunRow = { kind: ProgramKind; launch: unknown; instructions: number; status: number; message: string | null };
-    const row = this.file.get<RunRow & { outcome: Outcome['kind'] | null }>('SELECT * FROM run');
-    return this.file.guard(() => {
-      if (!row || !Number.isSafeInteger(row.instructions)) throw new Damage('it does not say what was run');
-      const { kind, instructions, outcome, status, message } = row;
-      const ending = outcome === null ? undefined : { kind: outcome, status, message: message ?? undefined };
-      return { kind, launch: asLaunch(unpackValue(row.launch)), instructions, outcome: ending };
-    });
+    const [row] = this.select<RunRow & { outcome: Outcome['kind'] | null }>('run', 'SELECT * FROM run LIMIT 1');
+    if (!row) this.damaged('it does not say what was run');
+    const { kind, instructions, outcome, status, message } = row;
+    const ending = outcome === null ? undefined : { kind: outcome, status, message: message ?? undefined };
+    const { id, end } = this.lastSpan();
+    if (instructions > end + MAX_SPAN || (ending && instructions !== end)) this.damaged(`span ${id + 1} is missing`);
+    return { kind, launch: this.file.guard(() => asLaunch(unpackValue(row.launch))), instructions, outcome: ending };
   }
 
   span(id: number): Span | undefined {
-    return this.file.get(`${SPAN} WHERE id = ?`, id);
+    return this.select<Span>('spans', `${SPAN} WHERE id = ? LIMIT 1`, id)[0];
   }
 
   /** The last span that ends by this moment. */
   spanEndingBy(moment: number): Span {
-    const span = this.file.get<Span>(`${SPAN} WHERE end <= ? ORDER BY end DESC, id DESC LIMIT 1`, moment);
-    return span ?? this.damaged('its first span is missing');
+    const [span] = this.select<Span>('spans', `${SPAN} WHERE end <= ? ORDER BY end DESC, id DESC LIMIT 1`, moment);
+    return span && span.end <= moment ? span : this.damaged('its first span is missing');
   }
 
   state(span: Span): SpanState {
@@ -91,14 +85,19 @@ export class TraceReader {
 
   /** A batch of the events that follow the first `count`. */
   eventsAfter(count: number): TraceEvent[] {
-    const rows = this.file.all<Row<TraceEvent>>('SELECT * FROM events WHERE id > ? ORDER BY id LIMIT ?', count, BATCH);
-    return this.file.guard(() =>
-      rows.map(({ id, moment, kind, call, effects }, n) => {
-        const sound = id === count + n + 1 && EVENT_KINDS.includes(kind) && Number.isSafeInteger(moment);
-        if (!sound) throw new Damage(`event ${count + n + 1} is missing`);
-        return { moment, kind, call, effects: asEffects(unpackValue(effects)) };
-      }),
-    );
+    const sql = `SELECT * FROM events WHERE id > ? ORDER BY id LIMIT ${BATCH}`;
+    const events: TraceEvent[] = [];
+    let size = 0;
+    for (const { id, moment, kind, call, effects } of this.select<Row<TraceEvent>>('events', sql, count)) {
+      if (size > BATCH_BYTES) break;
+      if (id !== count + events.length + 1) this.damaged(`event ${count + events.length + 1} is missing`);
+      this.file.guard(() => {
+        const bytes = unpackBytes(effects);
+        size += bytes.length;
+        events.push({ moment, kind, call, effects: asEffects(fromMsgpack(bytes)) });
+      });
+    }
+    return events;
   }
 
   *events(): Generator<TraceEvent> {
@@ -109,7 +108,7 @@ export class TraceReader {
   }
 
   call(id: number): Call | undefined {
-    const row = this.file.get<CallRow>('SELECT * FROM calls WHERE id = ?', id);
+    const [row] = this.select<CallRow>('calls', 'SELECT * FROM calls WHERE id = ? LIMIT 1', id);
     return row && this.decodeCall(row);
   }
 
@@ -125,7 +124,8 @@ export class TraceReader {
       AND name LIKE ? ESCAPE '\\' AND ifnull(failed, 0) >= ? ORDER BY at ${order}, id ${order} LIMIT ${BATCH}`;
     let last = backward ? { at: to, id: Number.MAX_SAFE_INTEGER } : { at: from, id: 0 };
     for (;;) {
-      const rows = this.file.all<CallRow>(
+      const rows = this.select<CallRow>(
+        'calls',
         sql,
         last.at,
         last.id,
@@ -135,12 +135,15 @@ export class TraceReader {
       );
       for (const row of rows) yield this.decodeCall(row);
       if (rows.length < BATCH) return;
-      last = rows[BATCH - 1];
+      const { at, id } = rows[BATCH - 1];
+      if (Math.sign(at - last.at || id - last.id) !== (backward ? -1 : 1)) this.damaged('its calls are out of order');
+      last = { at, id };
     }
   }
 
   count(table: 'spans' | 'events' | 'calls'): number {
     const last = this.file.get<{ id: number | null }>(`SELECT max(id) AS id FROM ${table}`)?.id ?? 0;
+    if (!Number.isSafeInteger(last)) this.damaged(`a row of ${table} is malformed`);
     return table === 'spans' ? last + 1 : last;
   }
 
@@ -156,7 +159,7 @@ export class TraceReader {
   notes(topic: string, moment: number): Note[] {
     const sql = `SELECT max(id) AS id, moment, key, value FROM notes WHERE topic = ? AND moment <= ?
       GROUP BY key HAVING value IS NOT NULL ORDER BY length(key), key`;
-    return this.file.all<Note>(sql, topic, moment).map((note) => this.decodeNote(note));
+    return this.select<Note>('notes', sql, topic, moment).map((note) => this.decodeNote(note));
   }
 
   /** Every note ever made or withdrawn on a topic, in order. */
@@ -169,22 +172,25 @@ export class TraceReader {
   images(moment?: number): LoadedImage[] {
     type ImageRow = Pick<LoadedImage, 'id' | 'loaded' | 'unloaded' | 'name'> & Record<'base' | 'size' | 'bias', string>;
     const sql = 'SELECT * FROM images WHERE loaded <= ? AND ifnull(unloaded > ?, 1) ORDER BY id';
-    const rows = this.file.all<ImageRow & { blob: number }>(sql, moment ?? Number.MAX_SAFE_INTEGER, moment ?? -1);
+    const rows = this.select<ImageRow & { blob: number }>(
+      'images',
+      sql,
+      moment ?? Number.MAX_SAFE_INTEGER,
+      moment ?? -1,
+    );
     return rows.map(({ id, loaded, unloaded, name, base, size, bias, blob }) => {
       const read = (): Uint8Array => this.readBlob(blob);
       let file: Uint8Array | undefined;
-      const image =
-        this.loadedImages.get(id) ??
-        this.file.guard(() => ({
-          name: String(name),
-          base: BigInt(base),
-          size: BigInt(size),
-          bias: BigInt.asIntN(64, BigInt(bias)),
-          get file(): Uint8Array {
-            file ??= read();
-            return file;
-          },
-        }));
+      const image = this.loadedImages.get(id) ?? {
+        name,
+        base: BigInt(base),
+        size: BigInt(size),
+        bias: BigInt.asIntN(64, BigInt(bias)),
+        get file(): Uint8Array {
+          file ??= read();
+          return file;
+        },
+      };
       this.loadedImages.set(id, image);
       return Object.assign(image, { id, loaded, unloaded });
     });
@@ -202,22 +208,39 @@ export class TraceReader {
     });
   }
 
-  private *rows<T>(table: string, after = 0): Generator<Row<T>> {
+  private select<T>(table: Table, sql: string, ...parameters: (string | number)[]): T[] {
+    const rows = this.file.all<T>(sql, ...parameters);
+    return rows.every((row) => isRowOf(table, row)) ? rows : this.damaged(`a row of ${table} is malformed`);
+  }
+
+  /** These tables are numbered from 1, with no gaps. */
+  private *rows<T>(table: Table, after = 0): Generator<Row<T>> {
     for (let last = after; ; ) {
-      const rows = this.file.all<Row<T>>(`SELECT * FROM ${table} WHERE id > ? ORDER BY id LIMIT ${BATCH}`, last);
-      yield* rows;
+      const rows = this.select<Row<T>>(table, `SELECT * FROM ${table} WHERE id > ? ORDER BY id LIMIT ${BATCH}`, last);
+      for (const row of rows) yield row.id === ++last ? row : this.damaged(`row ${last} of ${table} is missing`);
       if (rows.length < BATCH) return;
-      last = rows[BATCH - 1].id;
     }
+  }
+
+  private lastSpan(): Span {
+    let last = { id: -1, start: 0, end: 0, events: 0, hash: '' };
+    for (const span of this.select<Span>('spans', `${SPAN} ORDER BY id`)) {
+      const { id, start, end, events } = span;
+      if (id !== last.id + 1 || start !== last.end) this.damaged(`span ${last.id + 1} is missing`);
+      if (end < start || end > start + MAX_SPAN || events < last.events) this.damaged(`span ${id} is impossible`);
+      last = span;
+    }
+    if (last.events > this.count('events')) this.damaged(`event ${last.events} is missing`);
+    return last.id < 0 ? this.damaged('its first span is missing') : last;
   }
 
   private decodeCall(row: CallRow): Call {
     return this.file.guard(() => ({
       ...row,
       caller: BigInt(row.caller),
-      args: JSON.parse(row.args) ?? {},
+      args: asCallValues(JSON.parse(row.args)),
       failed: row.failed === 1,
-      results: JSON.parse(row.results ?? '{}') ?? {},
+      results: asCallValues(JSON.parse(row.results ?? '{}')),
     }));
   }
 
@@ -227,7 +250,7 @@ export class TraceReader {
 
   private pageVersion(page: number, span: Span): PageVersion | undefined {
     const sql = 'SELECT blob, slot FROM pages WHERE page = ? AND span <= ? ORDER BY span DESC LIMIT 1';
-    const row = this.file.get<{ blob: number | null; slot: number }>(sql, page, span.id);
+    const [row] = this.select<{ blob: number | null; slot: number }>('pages', sql, page, span.id);
     if (!row || row.blob === null) return undefined;
     const { blob, slot } = row;
     return {
@@ -240,15 +263,15 @@ export class TraceReader {
   }
 
   private cachedBlob(id: number): Uint8Array {
-    const bytes = this.blobs.get(id) ?? this.readBlob(id);
+    const bytes = this.blobs.get(id) ?? this.readBlob(id, MAX_PAGES_BLOB);
     this.blobs.delete(id);
     this.blobs.set(id, bytes);
     if (this.blobs.size > CACHED_BLOBS) this.blobs.delete(this.blobs.keys().next().value as number);
     return bytes;
   }
 
-  private readBlob(id: number): Uint8Array {
+  private readBlob(id: number, limit?: number): Uint8Array {
     const row = this.file.get<{ data: unknown }>('SELECT data FROM blobs WHERE id = ?', id);
-    return this.file.guard(() => unpackBytes(row?.data));
+    return this.file.guard(() => unpackBytes(row?.data, limit));
   }
 }

@@ -1,8 +1,11 @@
-/** Checks that decoded msgpack has the shape that the rest of reski relies on. A trace may come from anyone. */
+/** Checks that rows and decoded msgpack have the shape that the rest of reski relies on. A trace may come from anyone. */
 import type { Effect } from '../../engine/effects.ts';
+import { type CallValues, EXECUTE, READ, WRITE } from '../../engine/guest.ts';
+import type { Mapping } from '../../engine/mappings.ts';
+import { pageNumber } from '../../engine/pages.ts';
 import type { Launch } from '../../host/launch.ts';
 import { Damage } from './codec.ts';
-import type { SpanState } from './schema.ts';
+import { EVENT_KINDS, type SpanState } from './schema.ts';
 
 type Shape = (value: unknown) => boolean;
 
@@ -29,6 +32,72 @@ const optional =
   (value) =>
     value === undefined || shape(value);
 
+const nullable =
+  (shape: Shape): Shape =>
+  (value) =>
+    value === null || shape(value);
+const oneOf =
+  (...choices: readonly unknown[]): Shape =>
+  (value) =>
+    choices.includes(value);
+const both =
+  <T>(shape: Shape, rule: (value: T) => boolean): Shape =>
+  (value) =>
+    shape(value) && rule(value as T);
+
+const ADDRESS_SPACE = 1n << 64n;
+const hexWord = both<string>(text, (value) => /^0x[\da-f]{1,16}$/.test(value));
+const permissions = both<number>(count, (value) => value <= (READ | WRITE | EXECUTE));
+const mappings = both<Mapping[]>(list(record({ first: count, end: count, permissions })), (all) =>
+  all.every(({ first, end }, n) => (all[n - 1]?.end ?? 0) <= first && first < end && end <= pageNumber(ADDRESS_SPACE)),
+);
+const range = (...more: Shape[]): Shape =>
+  both<[string, bigint, bigint]>(tuple(text, word, word, ...more), ([, at, length]) => at + length <= ADDRESS_SPACE);
+
+/** The columns that are not blobs, and whose type SQLite does not vouch for. */
+const ROWS = {
+  run: record({
+    kind: oneOf('efi', 'linux'),
+    instructions: count,
+    outcome: oneOf(null, 'exit', 'fault', 'limit', 'input-ended', 'interrupted'),
+    status: nullable(count),
+    message: nullable(text),
+  }),
+  spans: record({ id: count, start: count, end: count, events: count, hash: text }),
+  pages: record({ blob: nullable(count), slot: nullable(count) }),
+  events: record({ id: count, moment: count, kind: oneOf(...EVENT_KINDS), call: nullable(count) }),
+  calls: both<{ id: number; depth: number }>(
+    record({
+      id: count,
+      at: count,
+      ended: nullable(count),
+      depth: count,
+      name: text,
+      caller: hexWord,
+      args: text,
+      status: nullable(text),
+      results: nullable(text),
+    }),
+    ({ id, depth }) => depth < id,
+  ),
+  output: record({ id: count, moment: count, stream: oneOf('screen', 'stdout', 'stderr') }),
+  notes: record({ id: count, moment: count, key: text }),
+  images: record({
+    id: count,
+    loaded: count,
+    unloaded: nullable(count),
+    name: text,
+    base: hexWord,
+    size: hexWord,
+    bias: hexWord,
+    blob: count,
+  }),
+  inputs: record({ id: count, method: text, blob: nullable(count) }),
+};
+
+export type Table = keyof typeof ROWS;
+export const isRowOf = (table: Table, row: unknown): boolean => ROWS[table](row);
+
 function checked<T>(what: string, shape: Shape): (value: unknown) => T {
   return (value) => {
     if (!shape(value)) throw new Damage(`${what} is malformed`);
@@ -49,8 +118,13 @@ export const asSpanState = checked<SpanState>(
       idle: word,
     }),
     calls: record({ depth: count, entries: bytes }),
-    mappings: list(record({ first: count, end: count, permissions: count })),
+    mappings,
   }),
+);
+
+export const asCallValues = checked<CallValues>(
+  "a call's record",
+  both<object>(isObject, (values) => !Object.values(values).some(isObject)),
 );
 
 export const asLaunch = checked<Launch>(
@@ -74,9 +148,9 @@ export const asLaunch = checked<Launch>(
 const EFFECTS = new Map<unknown, Shape>([
   ['register', (value) => tuple(text, text, word)(value) || tuple(text, text, word, word)(value)],
   ['write', tuple(text, word, bytes)],
-  ['map', tuple(text, word, word, count)],
-  ['protect', tuple(text, word, word, count)],
-  ['unmap', tuple(text, word, word)],
+  ['map', range(permissions)],
+  ['protect', range(permissions)],
+  ['unmap', range()],
   ['idle', tuple(text, word)],
 ]);
 
