@@ -1,11 +1,12 @@
 /** Follows a value back through whatever only moved it, to what made it. Here a write counts even if it changes nothing. */
 import { type Effect, extentOf } from '../engine/effects.ts';
 import type { Instruction } from '../engine/isa/instruction.ts';
-import { frMark, STACKED_SIZE } from '../engine/layout.ts';
+import { frMark } from '../engine/layout.ts';
 import { findRegister, type Register } from '../engine/registers.ts';
 import { physicalFr } from '../engine/semantics/operands.ts';
 import type { MachineView } from '../engine/view.ts';
 import { u64 } from '../numbers.ts';
+import { positionAt, spillAddress } from '../recorder/backing-store.ts';
 import { changesOf, type Location } from '../recorder/changes.ts';
 import type { Step } from '../recorder/execution.ts';
 import type { Hit, Probe } from '../recorder/probe.ts';
@@ -36,27 +37,15 @@ interface Trail {
   readonly stacked?: { readonly position: bigint; readonly value: bigint };
 }
 
-/** The backing store has a word of NaT bits after each this many registers. */
-const PER_COLLECTION = 63n;
-const ENTRY = BigInt(STACKED_SIZE);
-
-const backingAddress = (position: bigint): bigint =>
-  (position / ENTRY + position / ENTRY / PER_COLLECTION) * BigInt(WORD);
-
-function positionAt(address: bigint): bigint | undefined {
-  const word = address / BigInt(WORD);
-  return word % (PER_COLLECTION + 1n) === PER_COLLECTION ? undefined : (word - word / (PER_COLLECTION + 1n)) * ENTRY;
-}
-
 const overlap = (bytes: Bytes, range?: { start: bigint; end: bigint }): boolean =>
   !!range && 'address' in bytes && range.start < bytes.address + BigInt(bytes.length) && bytes.address < range.end;
 
-const storeTo = (bytes: Bytes, { touches }: Step): bigint | undefined =>
+const storeTo = (bytes: Bytes, { touches }: Step): { start: bigint; end: bigint } | undefined =>
   touches
     .flatMap((touch) =>
       touch.kind === 'write' ? { start: touch.address, end: touch.address + BigInt(touch.size) } : [],
     )
-    .find((range) => overlap(bytes, range))?.start;
+    .find((range) => overlap(bytes, range));
 
 const isSpill = ({ instruction }: Step): boolean => !instruction || /^(alloc|flushrs|br)$/.test(instruction.form.name);
 
@@ -100,8 +89,9 @@ function* latestWrite(timeline: Timeline, trail: Trail): Task<{ trail: Trail; hi
   const written = hit?.value.touches.findLast((touch) => touch.kind === 'stacked');
   if (u64(written?.new ?? 0n) === trail.stacked.value) return { trail, hit };
   // It was overwritten while it was spilled; or else it is what another frame left in the physical register.
-  const address = backingAddress(trail.stacked.position) + BigInt(trail.bytes.skip);
-  const spilled = trailOf(timeline, yield* timeline.lookAt(trail.moment), { address, length: trail.bytes.length });
+  const view = yield* timeline.lookAt(trail.moment);
+  const address = spillAddress(view, trail.stacked.position) + BigInt(trail.bytes.skip);
+  const spilled = trailOf(timeline, view, { address, length: trail.bytes.length });
   const overwrite = yield* timeline.findLast(spilled.writes, hit?.moment ?? 0, trail.moment);
   const byRse = overwrite && storeTo(spilled.bytes, overwrite.value) !== undefined && isSpill(overwrite.value);
   return overwrite && !byRse ? { trail: spilled, hit: overwrite } : { trail, stale: true };
@@ -116,9 +106,14 @@ function afterSpill(view: MachineView, bytes: Bytes, address: bigint): Trail | u
   return { moment: view.moment - 1, bytes: part, writes: stackedWrites(position), stacked };
 }
 
-/** What a register that this step wrote was called by the instruction. */
+/** What the step wrote of the trail: the bytes that it stored, or the register as the instruction called it. */
 function nameIn(step: Step, trail: Trail, before: MachineView): Bytes {
-  if (!('register' in trail.bytes)) return trail.bytes;
+  if ('address' in trail.bytes) {
+    const { address, length } = trail.bytes;
+    const { start, end } = storeTo(trail.bytes, step) ?? { start: address, end: address + BigInt(length) };
+    const first = start > address ? start : address;
+    return { address: first, length: Math.min(Number(end - first), length - Number(first - address)) };
+  }
   const stacked = step.touches.findLast((touch) => touch.kind === 'stacked');
   if (trail.stacked && stacked) return { ...trail.bytes, register: `r${stacked.r}` };
   if (!step.instruction || !/^f\d+$/.test(trail.bytes.register)) return trail.bytes;
@@ -143,7 +138,7 @@ function* stepBack(timeline: Timeline, from: Trail): Task<[link: Link, next?: Tr
   const { instruction } = hit.value;
   const stored = storeTo(trail.bytes, hit.value);
   const spilled = stored !== undefined && isSpill(hit.value);
-  const register = spilled ? afterSpill(yield* timeline.lookAt(hit.moment), trail.bytes, stored) : undefined;
+  const register = spilled ? afterSpill(yield* timeline.lookAt(hit.moment), trail.bytes, stored.start) : undefined;
   const before = yield* timeline.lookAt(hit.moment - 1);
   const link = { at: before.moment, ip: before.ip, target: nameIn(hit.value, trail, before) };
   if (spilled) return [{ ...link, how: 'spill', instruction }, register];

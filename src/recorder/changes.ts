@@ -6,11 +6,12 @@ import { stackedPosition } from '../engine/semantics/rotation.ts';
 import type { MachineView } from '../engine/view.ts';
 import { withNat } from '../engine/watch.ts';
 import { ReskiError } from '../errors.ts';
+import { SPILL_SIZE, spillAddress } from './backing-store.ts';
 import type { Step } from './execution.ts';
 import type { Probe } from './probe.ts';
 import type { TraceReader } from './trace/reader.ts';
 import type { TraceEvent } from './trace/schema.ts';
-import { writingMemory, writingRegister, writingStacked } from './trace/write-index.ts';
+import { anyOf, type SpanFinder, writingMemory, writingRegister, writingStacked } from './trace/write-index.ts';
 
 export type Location = { readonly register: Register } | { readonly address: bigint; readonly length: number };
 
@@ -90,12 +91,19 @@ function memoryChanges(trace: TraceReader, start: bigint, length: number): Probe
 const writer = (trace: TraceReader, { instruction, events }: Step): string =>
   instruction || events.length === 0 ? 'instruction' : author(trace, events[0]);
 
-/** A stacked register keeps its identity through calls, rotation, spills and fills; none of those is a write. */
-function stackedChanges(trace: TraceReader, position: bigint): Probe<Change> {
+/**
+ * A stacked register keeps its identity through calls, rotation, spills and fills; none of those is a write. While it
+ * is spilled to `address`, a write there is.
+ */
+function stackedChanges(trace: TraceReader, position: bigint, address: bigint): Probe<Change> {
+  const spilled = memoryChanges(trace, address, SPILL_SIZE);
   return {
-    watch: { position },
-    spans: writingStacked(position),
+    watch: { ...spilled.watch, position },
+    spans: anyOf([writingStacked(position), spilled.spans as SpanFinder]),
+    begin: spilled.begin,
     test(view, step) {
+      const stored = spilled.test(view, step);
+      if (stored && stored.by !== 'rse' && address < view.register('ar.bspstore')) return stored;
       const writes = step.touches.filter((touch) => touch.kind === 'stacked');
       const [old, value] = [writes[0]?.old, writes.at(-1)?.new];
       if (value === undefined || old === value) return undefined;
@@ -129,7 +137,10 @@ export function changesOf(trace: TraceReader, location: Location, now: MachineVi
   const { group, number = 0 } = register;
   const { cpu } = now.machine;
   if (group === 'general') {
-    if (number >= FIRST_STACKED) return stackedChanges(trace, stackedPosition(cpu, number) as bigint);
+    if (number >= FIRST_STACKED) {
+      const position = stackedPosition(cpu, number) as bigint;
+      return stackedChanges(trace, position, spillAddress(now, position));
+    }
     if (!register.parent) {
       return registerChanges(trace, register, ({ machine }) =>
         withNat(machine.cpu.gr(number), machine.cpu.nat(number)),

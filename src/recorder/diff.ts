@@ -12,7 +12,7 @@ import { printable } from '../text.ts';
 import { describeCall, describeOutcome } from './describe.ts';
 import { Pace, type Task } from './task.ts';
 import type { TraceReader } from './trace/reader.ts';
-import type { Call, Output, Span, TraceEvent } from './trace/schema.ts';
+import type { Call, Span, TraceEvent } from './trace/schema.ts';
 
 export interface Difference {
   readonly what: 'state' | 'call' | 'output' | 'end';
@@ -151,30 +151,37 @@ function* firstCall(traces: Traces): Task<Difference | undefined> {
   );
 }
 
-function* linesOf(trace: TraceReader): Generator<Pick<Output, 'moment'> & { text: string }> {
-  let line = { moment: 0, text: '' };
+/** `pieces` say from which moment each part of the text shows. */
+interface Line {
+  text: string;
+  readonly pieces: { readonly offset: number; readonly moment: number }[];
+}
+
+function* linesOf(trace: TraceReader): Generator<Line> {
+  let line: Line = { text: '', pieces: [] };
   for (const { moment, data } of trace.output(Infinity)) {
-    for (const piece of Buffer.from(data)
-      .toString('latin1')
-      .split(/(?<=\n)/)) {
-      line = { moment: line.text ? line.moment : moment, text: line.text + piece };
+    const text = Buffer.from(data).toString('latin1');
+    for (const piece of text.split(/(?<=\n)/)) {
+      line.pieces.push({ offset: line.text.length, moment });
+      line.text += piece;
       if (!piece.endsWith('\n')) continue;
       yield line;
-      line = { moment, text: '' };
+      line = { text: '', pieces: [] };
     }
   }
   if (line.text) yield line;
 }
 
 function* firstOutput(traces: Traces): Task<Difference | undefined> {
-  const mismatch = yield* firstMismatch(
-    both(traces, linesOf),
-    ({ moment }) => moment,
-    ({ text }) => text,
-  );
+  const start = ({ pieces }: Line): number => pieces[0].moment;
+  const mismatch = yield* firstMismatch(both(traces, linesOf), start, ({ text }) => text);
   if (!mismatch) return undefined;
   const texts = both(mismatch.found, (line) => line?.text ?? '');
-  const from = Math.max(0, firstUnequal(texts) - SHOWN_TEXT / 2);
+  const first = firstUnequal(texts);
+  const moments = mismatch.found.map((line) =>
+    line && first < line.text.length ? (line.pieces.findLast(({ offset }) => offset <= first)?.moment ?? 0) : Infinity,
+  );
+  const from = Math.max(0, first - SHOWN_TEXT / 2);
   const show = (text: string): string =>
     printable(
       Buffer.from(text.slice(from, from + SHOWN_TEXT), 'latin1')
@@ -183,7 +190,7 @@ function* firstOutput(traces: Traces): Task<Difference | undefined> {
     );
   return difference(
     'output',
-    mismatch.at,
+    Math.min(...moments),
     both(texts, (text) => (text ? `"${show(text)}"` : NOTHING)),
   );
 }

@@ -1,32 +1,26 @@
 /** Questions about every instruction of a run. They are answered at the interpreter's speed. */
-import { BUNDLE_SIZE, type Bundle, type Instruction } from '../engine/isa/instruction.ts';
+import { Fault } from '../engine/fault.ts';
+import type { Instruction } from '../engine/isa/instruction.ts';
+import { pr } from '../engine/semantics/operands.ts';
 import type { MachineView } from '../engine/view.ts';
 import type { Probe } from './probe.ts';
 import type { Task } from './task.ts';
 import type { Timeline } from './timeline.ts';
 
-/** Gives the instruction at `ip`. It decodes a bundle again only if its bytes have changed. */
-function instructionReader(): (view: MachineView) => Instruction | undefined {
-  const known = new Map<bigint, { bytes: Uint8Array; bundle: Bundle | undefined }>();
-  return (view) => {
-    const { bundle: address, slot } = view.machine.cpu;
-    let entry = known.get(address);
-    if (!entry || slot === 0) {
-      const bytes = view.readOrZeros(address, BUNDLE_SIZE);
-      if (!entry || Buffer.compare(entry.bytes, bytes) !== 0) {
-        entry = { bytes, bundle: view.bundleAt(address) };
-        known.set(address, entry);
-      }
-    }
-    return entry.bundle?.instructions[slot];
-  };
+function fetched({ machine }: MachineView): Instruction | undefined {
+  try {
+    return machine.instruction;
+  } catch (error) {
+    if (error instanceof Fault) return undefined;
+    throw error;
+  }
 }
 
 interface Executed {
   readonly instruction: Instruction;
   /** Whether its qualifying predicate was true. */
   readonly enabled: boolean;
-  /** Whether it sent control anywhere but to the next instruction. */
+  /** Whether it was a taken branch, or the program's exit. */
   readonly branched: boolean;
 }
 
@@ -36,20 +30,20 @@ export function* eachInstruction(
   to: number,
   visit: (executed: Executed) => void,
 ): Task<void> {
-  const read = instructionReader();
+  const exit = timeline.outcome?.kind === 'exit' ? timeline.end : undefined;
   let instruction: Instruction | undefined;
   let enabled = true;
   const lookAhead = (view: MachineView): void => {
-    instruction = read(view);
-    enabled = !instruction?.qp || view.register(`p${instruction.qp}`) === 1n;
+    instruction = fetched(view);
+    enabled = !instruction?.qp || pr(view.machine.cpu, instruction.qp) === true;
   };
   const probe: Probe<never> = {
     watch: {},
     everyStep: true,
     begin: lookAhead,
-    test(view, { events }) {
-      const trapped = events.some(({ kind }) => kind === 'trap');
-      if (instruction) visit({ instruction, enabled, branched: trapped || view.machine.cpu.branch !== undefined });
+    test(view) {
+      const branched = view.machine.cpu.branch !== undefined || view.moment === exit;
+      if (instruction) visit({ instruction, enabled, branched });
       lookAhead(view);
       return undefined;
     },

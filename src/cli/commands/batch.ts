@@ -39,10 +39,8 @@ function callTracer(): (timeline: Timeline) => void {
     // A fork has the calls of its past too, and those have been printed.
     if (traced?.timeline !== timeline) traced = { timeline, count: traced ? trace.count('calls') : 0 };
     for (let call = trace.call(traced.count + 1); call && call.at < timeline.moment; call = trace.call(call.id + 1)) {
-      write(
-        STDERR,
-        `${call.ended === null ? describeCall(call).replace(/did not return$/, '…') : describeCall(call)}\n`,
-      );
+      const open = call.ended === null && !timeline.outcome;
+      write(STDERR, `${open ? describeCall(call).replace(/did not return$/, '…') : describeCall(call)}\n`);
       traced.count = call.id;
     }
   };

@@ -76,14 +76,14 @@ export const BREAKING = [
   }),
   command(
     'dbs',
-    [ADDRESS, count('LENGTH'), optional(choice('r', 'w', 'rw'))],
+    [ADDRESS, one('LENGTH', (word, session) => session.evaluate(word, 10), 'names'), optional(choice('r', 'w', 'rw'))],
     [
       'Sets a data breakpoint, by default on reads and writes.',
       'It stops just before the access. Writes by the firmware, a system call or a register spill count; their reads do not.',
     ],
     ({ session }, start, length, type = 'rw') => {
-      const end = start + BigInt(length);
-      if (length === 0 || end > 1n << 64n)
+      const end = start + length;
+      if (length === 0n || end > 1n << 64n)
         throw new ReskiError('a data breakpoint covers a byte or more of the address space');
       session.breakpoints.data.add({ start, end, read: type.includes('r'), write: type.includes('w') });
     },

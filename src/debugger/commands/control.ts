@@ -32,7 +32,8 @@ const plain = (markdown: string): string => markdown.replaceAll('`', '');
 
 export function* restore({ session, print }: Shell, path: string): Task<void> {
   yield* session.timelines.restore(path);
-  if (!session.timelines.current.reachesFiles) print(`${path} was not saved here, so it runs on without host files`);
+  if (!session.timelines.current.reachesFiles)
+    print(`${path} is a copy or comes from a trace, so it runs on without host files`);
 }
 
 export const CONTROLLING = [

@@ -108,13 +108,13 @@ export const ASKING = [
   ),
   command(
     'deltas',
-    [optional(count())],
+    [optional(count()), optional(count('MOMENT'))],
     [
-      'Lists the old and new value of each write by the next recorded instructions.',
-      'It reads stored deltas if the trace has them.',
+      'Lists the old and new value of each write by some recorded instructions.',
+      'By default that is the next one. Where the trace has them stored, nothing is executed.',
     ],
-    ({ session: { timeline }, print }, length = 1) =>
-      eachDelta(timeline.trace, timeline.moment, Math.min(timeline.end, timeline.moment + length), (delta) =>
+    ({ session: { timeline }, print }, length = 1, from = timeline.moment) =>
+      eachDelta(timeline.trace, from, Math.min(timeline.end, from + length), (delta) =>
         print(describeDelta(timeline, delta)),
       ),
   ),
