@@ -91,7 +91,9 @@ export function execute(process: Process, program: Uint8Array): void {
   guest.addImage({ ...image, file: readSymbols(process) ?? program });
   const interpreter = elf.interpreter === undefined ? undefined : loadInterpreter(process, elf.interpreter);
 
-  const heap = alignUp(image.base + image.size, HEAP_ALIGNMENT);
+  // The heap starts in the last page of data, if that is what the program ends with.
+  const end = image.base + image.size;
+  const heap = alignUp(end, process.memory.accessible(end - 1n, 1, WRITE) ? HEAP_ALIGNMENT : PAGE);
   process.heap = { start: heap, end: heap };
   guest.note('process', 'heap', heap);
   growStacks(process, READ | WRITE | (elf.executableStack ? EXECUTE : 0));

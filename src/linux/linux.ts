@@ -13,6 +13,7 @@ import { unsupported } from './calls/unsupported.ts';
 import { execute } from './exec.ts';
 import { Ending, Process } from './process.ts';
 import { deliverSignals, raiseFault } from './signals/delivery.ts';
+import { breakNumber } from './signals/faults.ts';
 import { RT_SIGRETURN, SYSCALL_BREAK } from './signals/trampoline.ts';
 import { type Returned, type Syscall, showArguments, showResults, type Waiting } from './syscall.ts';
 
@@ -37,7 +38,7 @@ class Linux implements Environment {
 
   trap(fault: Fault): TrapResult {
     return this.orEnd(() => {
-      if (fault.kind !== 'break' || fault.details.code !== SYSCALL_BREAK) return raiseFault(this.process, fault);
+      if (fault.kind !== 'break' || breakNumber(fault) !== SYSCALL_BREAK) return raiseFault(this.process, fault);
       const ip = this.guest.register('ip');
       const work = this.suspended?.ip === ip ? this.suspended.work : this.systemCall();
       this.suspended = undefined;

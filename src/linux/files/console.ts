@@ -89,7 +89,9 @@ export class Console {
 
   /** Takes in what has been typed, and says how much of it can be read. */
   available(): number {
-    const keys = this.process.host.terminal.read(TYPE_AHEAD);
+    const { terminal } = this.process.host;
+    if (!this.isTerminal('stdin') && this.typed.length === 0) terminal.wait('bulk', 0n);
+    const keys = terminal.read(TYPE_AHEAD);
     if (this.raw) for (const key of keys) this.press(key);
     else this.typed.push(...keys);
     return this.typed.length;

@@ -1,5 +1,6 @@
 /** The signal that Linux sends for each fault. */
 import { FAULTS, type Fault, type FaultKind } from '../../engine/fault.ts';
+import { hex } from '../../numbers.ts';
 import { SIGNALS, type SignalInfo } from '../abi/signals.ts';
 
 const { SIGFPE, SIGILL, SIGSEGV, SIGTRAP } = SIGNALS;
@@ -56,22 +57,27 @@ const BREAKS: readonly (readonly [signal: number, code: number, title: string])[
 ];
 const FIRST_DEBUGGER_BREAK = 0x80000n;
 
-export interface FaultSignal {
+interface FaultSignal {
   readonly info: SignalInfo;
   /** Given where the fault's own name and signal would mislead. */
   readonly title?: string;
 }
 
-export function signalFor({ kind, details: { address, code = 0n } }: Fault, ip: bigint): FaultSignal {
+/** The kernel sees only this much of a long immediate. */
+export const breakNumber = ({ details: { code = 0n } }: Fault): bigint => BigInt.asUintN(21, code);
+
+export function signalFor(fault: Fault, ip: bigint): FaultSignal {
+  const { kind, details } = fault;
+  const code = kind === 'break' ? breakNumber(fault) : (details.code ?? 0n);
   if (kind === 'break') {
     if (code >= FIRST_DEBUGGER_BREAK) return { info: { signal: SIGTRAP, code: TRAP_BRKPT, source: ip, value: code } };
     const [signal, reason, title] = BREAKS[Number(code)] ?? [SIGILL, ILL.break, 'illegal break'];
     return {
       info: { signal, code: reason, source: ip, value: code },
-      title: `${title} (break 0x${code.toString(16)})`,
+      title: `${title} (break ${hex(code)})`,
     };
   }
   const { signal } = FAULTS[kind];
   const reason = CODES[kind] ?? FLOAT_CAUSES[kind]?.find(([bits]) => code & bits)?.[1] ?? FPE_UNKNOWN;
-  return { info: { signal, code: reason, source: signal === SIGILL ? ip : (address ?? ip) } };
+  return { info: { signal, code: reason, source: signal === SIGILL ? ip : (details.address ?? ip) } };
 }
