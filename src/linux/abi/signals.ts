@@ -54,7 +54,8 @@ export const siginfo = struct({
   code: int32,
   source: word,
   value: word,
-  _rest: array(word, 12),
+  _isr: word,
+  _rest: array(word, 11),
 });
 export type SignalInfo = Partial<ValueOf<typeof siginfo>> & { signal: number; code: number };
 

@@ -1,7 +1,7 @@
 /** The signal that Linux sends for each fault. */
 import { FAULTS, type Fault, type FaultKind } from '../../engine/fault.ts';
 import { hex } from '../../numbers.ts';
-import { SIGNALS, type SignalInfo } from '../abi/signals.ts';
+import { pairOf, SIGNALS, type SignalInfo } from '../abi/signals.ts';
 
 const { SIGFPE, SIGILL, SIGSEGV, SIGTRAP } = SIGNALS;
 const ILL = { opcode: 1, operand: 2, privilegedOpcode: 5, privilegedRegister: 6, break: 10 } as const;
@@ -19,6 +19,10 @@ const FPE_UNKNOWN = 14;
 const SEGV = { unmapped: 1, access: 2 } as const;
 const BUS_ADRALN = 1;
 const TRAP_BRKPT = 1;
+/** In `si_flags`, which shares a word with `si_imm`. */
+const ISR_VALID = 1;
+const ISR_ACCESS = { execute: 1n << 32n, write: 1n << 33n, read: 1n << 34n } as const;
+const ISR_SLOT_SHIFT = 41n;
 
 const CODES: Partial<Record<FaultKind, number>> = {
   illegalOperation: ILL.opcode,
@@ -79,5 +83,7 @@ export function signalFor(fault: Fault, ip: bigint): FaultSignal {
   }
   const { signal } = FAULTS[kind];
   const reason = CODES[kind] ?? FLOAT_CAUSES[kind]?.find(([bits]) => code & bits)?.[1] ?? FPE_UNKNOWN;
-  return { info: { signal, code: reason, source: signal === SIGILL ? ip : (details.address ?? ip) } };
+  const source = signal === SIGILL ? ip : (details.address ?? ip);
+  const _isr = code | (details.access ? ISR_ACCESS[details.access] : 0n) | ((ip & 3n) << ISR_SLOT_SHIFT);
+  return { info: { signal, code: reason, source, value: pairOf(0, ISR_VALID), _isr } };
 }

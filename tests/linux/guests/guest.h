@@ -18,7 +18,7 @@ enum { R = 1, RW = 3, RX = 5, SHARED = 1, PRIVATE, FIXED = 0x10, ANONYMOUS = 0x2
 enum { SIGINT = 2, SIGILL = 4, SIGTRAP, SIGBUS = 7, SIGFPE, SIGKILL, SIGUSR1, SIGSEGV, SIGUSR2, SIGPIPE, SIGALRM, SIGTERM };
 enum { SA_ONSTACK = 0x8000000, SA_RESTART = 0x10000000 };
 
-struct info { int signal, error, code; long address, value, rest[12]; };
+struct info { int signal, error, code; long address, value, isr, rest[11]; };
 struct context {
   long flags, nat, stack[3], ip, cfm, um, rsc, *bsp, rnat, ccv, unat, fpsr, pfs, lc, pr, b[8], r[32];
   long f[128][2] __attribute__((aligned(16))), rest[16], mask;

@@ -53,6 +53,8 @@ static void interruptions(void) {
 
 static void unprotect(int signal, struct info *info, struct context *context) {
   code = info->code, address = info->address;
+  /* The ISR is valid, and tells a write from a read. */
+  CHECK(info->value >> 32 == 1 && (info->isr >> 32 & 7) == (code == 2 ? 2 : 4));
   SYS(mmap, page, PAGE, RW, ANONYMOUS | FIXED, -1);
 }
 
@@ -74,13 +76,14 @@ static void busy(int signal, struct info *info, struct context *context) {
 }
 
 static void preemption(void) {
-  long expected = tree(24);
+  long expected = tree(32);
   SYS(sigaltstack, LONGS((long)alternate, 0, sizeof alternate));
   for (long flags = 0; flags <= SA_ONSTACK; flags += SA_ONSTACK) {
     handle(SIGALRM, busy, flags);
     count = 0;
     alarm(5, 5);
-    CHECK(tree(24) == expected && count > 10);
+    CHECK(tree(32) == expected);
+    CHECK(count > 10);
     alarm(0, 0);
     CHECK(((unsigned long)(address - (long)alternate) < sizeof alternate) == (flags != 0));
   }
