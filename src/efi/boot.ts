@@ -5,6 +5,7 @@ import { failed } from '../host/host.ts';
 import { isElf } from '../loader/elf.ts';
 import { attachConsole } from './console/index.ts';
 import type { Core } from './core.ts';
+import { installCpu } from './cpu.ts';
 import { type DevicePath, encodePath } from './device-path.ts';
 import { GUID } from './guids.ts';
 import { LOADED_IMAGE, type LoadedImage } from './images.ts';
@@ -81,6 +82,7 @@ export function* boot(core: Core, program: Uint8Array): Task<never> {
   const variables = new Variables(core);
   installServices(core, variables);
   installSal(core);
+  installCpu(core);
   provideGlobals(variables, attachConsole(core));
   core.images.findSymbols = (name, bytes) => findSymbols(core, name, bytes);
   const { handle } = yield* loadProgram(core, program);

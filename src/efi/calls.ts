@@ -25,6 +25,11 @@ interface Family {
 const POLLING =
   /^(Stall|GetTime|CheckEvent|RaiseTPL|RestoreTPL|SetTimer|.*\.ReadKeyStroke|SerialIo\.(Read|GetControl))$/;
 
+const listed =
+  (values: readonly bigint[]): Arguments =>
+  (index) =>
+    values[index] ?? 0n;
+
 export class Calls {
   readonly stubs: Stubs;
   readonly frames: Frames;
@@ -75,7 +80,7 @@ export class Calls {
     for (const { instances } of this.families.values()) if (instances.delete(address)) this.core.pool.free(address);
   }
 
-  /** Calls a method of the protocol object at `address`, whoever made it. */
+  /** Calls a method of the protocol object at `address`. Our own run without a trip through the guest. */
   invoke<F extends Fields>(
     declared: Interface<F>,
     address: bigint,
@@ -83,15 +88,14 @@ export class Calls {
     ...args: readonly bigint[]
   ): Task<bigint> {
     const descriptor = new Ref(this.guest, u64, address + BigInt(declared.offsets[name])).get();
-    return this.call(declared.signatures[name], descriptor, address, ...args);
+    const service = this.services.get(this.stubs.codeOf(descriptor));
+    const values = [address, ...args];
+    return service ? this.run(service, listed(values)) : this.call(declared.signatures[name], descriptor, ...values);
   }
 
-  /** Calls the function at a descriptor. One of our own runs without a trip through the guest. */
+  /** Calls the guest's function at a descriptor. */
   call(signature: Signature, descriptor: bigint, ...values: readonly bigint[]): Task<bigint> {
-    const args: Arguments = (index) => values[index] ?? 0n;
-    const service = this.services.get(this.stubs.codeOf(descriptor));
-    if (service) return this.run(service, args);
-    return this.traced(signature, args, function* (): Task<bigint> {
+    return this.traced(signature, listed(values), function* (): Task<bigint> {
       return yield { kind: 'call', descriptor, args: values };
     });
   }

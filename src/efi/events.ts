@@ -82,6 +82,7 @@ export class Events {
   }
 
   signal(event: Event): void {
+    if (event.signalled) return;
     if (event.group) this.signalGroup(event.group);
     else this.mark(event);
   }
@@ -107,6 +108,8 @@ export class Events {
   *dispatch(): Task<void> {
     for (let event = this.due; event; event = this.due) {
       const level = this.tpl;
+      // Periods that passed while it was held back make no further calls.
+      if (event.type & EVT.TIMER) this.core.timers.expire();
       this.queue.delete(event);
       if (event.type & EVT.NOTIFY_SIGNAL) event.signalled = false;
       this.tpl = event.tpl ?? level;

@@ -48,7 +48,7 @@ interface Region {
   readonly held: boolean;
 }
 
-export interface MapEntry {
+interface MapEntry {
   readonly start: bigint;
   readonly pages: number;
   readonly type: number;

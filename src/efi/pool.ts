@@ -55,8 +55,13 @@ export class Pool {
     return address;
   }
 
+  /** Frees a block of the firmware's own, unless the guest has done so and been given it since. */
+  free(address: bigint): void {
+    if (!this.given.has(address)) this.takeBack(address);
+  }
+
   /** False if no block starts there. */
-  free(address: bigint): boolean {
+  takeBack(address: bigint): boolean {
     const block = this.blocks.get(address);
     if (!block) return false;
     this.blocks.delete(address);
@@ -75,7 +80,7 @@ export class Pool {
   /** Memory to pass to a guest function. */
   scratch(contents: Uint8Array | number): { readonly address: bigint } & Disposable {
     const address = typeof contents === 'number' ? this.allocate(contents) : this.store(contents);
-    return { address, [Symbol.dispose]: () => void this.free(address) };
+    return { address, [Symbol.dispose]: () => this.free(address) };
   }
 
   variable<T>(type: Type<T>, initial: T): Ref<T> & Disposable {

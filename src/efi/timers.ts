@@ -16,8 +16,11 @@ interface Timer {
 /** The first interrupt after `time`. */
 const interruptAfter = (time: bigint): bigint => (time / RESOLUTION + 1n) * RESOLUTION;
 
-export const earlier = (a: bigint | undefined, b: bigint | undefined): bigint | undefined =>
-  a === undefined || (b !== undefined && b < a) ? b : a;
+export function earlier(a: bigint | undefined, b: bigint): bigint;
+export function earlier(a: bigint | undefined, b: bigint | undefined): bigint | undefined;
+export function earlier(a: bigint | undefined, b: bigint | undefined): bigint | undefined {
+  return a === undefined || (b !== undefined && b < a) ? b : a;
+}
 
 export class Timers {
   private readonly timers = new Map<Event, Timer>();
@@ -26,13 +29,22 @@ export class Timers {
   constructor(private readonly core: Core) {}
 
   /** When a timer next does something that the guest would notice, if it is waiting for `awaited`. */
-  next(awaited: readonly Event[] = []): bigint | undefined {
+  next(awaited: readonly Event[] | 'all' = []): bigint | undefined {
     let next = this.watchdog?.trigger;
     for (const [event, { trigger }] of this.timers) {
-      const noticed = event.type & EVT.NOTIFY_SIGNAL || event.group || awaited.includes(event);
-      if (noticed) next = earlier(next, interruptAfter(trigger));
+      const noticed = event.type & EVT.NOTIFY_SIGNAL || event.group || awaited === 'all' || awaited.includes(event);
+      if (noticed && !event.signalled) next = earlier(next, interruptAfter(trigger));
     }
     return next;
+  }
+
+  /** Whether something is still to happen that has not happened before. */
+  get expecting(): boolean {
+    return this.watchdog !== undefined || [...this.timers.values()].some(({ period }) => period === undefined);
+  }
+
+  isSet(event: Event): boolean {
+    return this.timers.has(event);
   }
 
   set(event: Event, delay: bigint, periodic: boolean): void {
@@ -75,7 +87,7 @@ export class Timers {
     return true;
   }
 
-  /** Lets time pass until `until`, or until there is input if that is wanted. False if input is all that could end it, and has ended. */
+  /** Lets time pass until `until`, or until wanted input comes. False if only input could end it, and none will. */
   *idle(until: bigint | undefined, input: 'none' | 'line'): Task<boolean> {
     const { guest, host, events } = this.core;
     const ticks = until === undefined ? null : until > guest.ticks ? until - guest.ticks : 0n;

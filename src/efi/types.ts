@@ -1,6 +1,6 @@
 /** How the specification's data types lie in memory, and how they are shown. */
 import type { CallValues, Guest } from '../engine/guest.ts';
-import { hex, u64 as wrap } from '../numbers.ts';
+import { hex } from '../numbers.ts';
 import { type Guid, guidName } from './guids.ts';
 import { type Status, statusName } from './status.ts';
 
@@ -9,8 +9,8 @@ export type Shown = CallValues[string];
 export interface Type<T> {
   readonly size: number;
   readonly align: number;
-  load(view: DataView, offset: number): T;
-  store(view: DataView, offset: number, value: T): void;
+  load(bytes: Uint8Array, offset: number): T;
+  store(bytes: Uint8Array, offset: number, value: T): void;
   show(value: T, guest: Guest): Shown;
 }
 
@@ -21,41 +21,52 @@ export interface Scalar<T> extends Type<T> {
 
 export type ValueOf<T> = T extends Type<infer Value> ? Value : never;
 
-const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-
-export const decode = <T>(type: Type<T>, bytes: Uint8Array, offset = 0): T => type.load(viewOf(bytes), offset);
+export function decode<T>(type: Type<T>, bytes: Uint8Array, offset = 0): T {
+  if (offset + type.size > bytes.length) throw new RangeError('too few bytes to decode');
+  return type.load(bytes, offset);
+}
 
 /** The value whose bytes are all zero. */
 export const blank = <T>(type: Type<T>): T => decode(type, new Uint8Array(type.size));
 
 export function encode<T>(type: Type<T>, value: T): Uint8Array {
   const bytes = new Uint8Array(type.size);
-  type.store(viewOf(bytes), 0, value);
+  type.store(bytes, 0, value);
   return bytes;
 }
 
 export function encodeAll<T>(type: Type<T>, values: readonly T[]): Uint8Array {
   const bytes = new Uint8Array(type.size * values.length);
-  const view = viewOf(bytes);
-  for (const [index, value] of values.entries()) type.store(view, index * type.size, value);
+  for (const [index, value] of values.entries()) type.store(bytes, index * type.size, value);
   return bytes;
 }
 
 export const concat = (...parts: readonly Uint8Array[]): Uint8Array => new Uint8Array(Buffer.concat(parts));
 
+/** Up to four bytes. A DataView would cost more to make than a whole field does to read. */
+function loadPart(bytes: Uint8Array, offset: number, size: number): bigint {
+  let value = 0;
+  for (let at = offset + size - 1; at >= offset; at--) value = value * 256 + bytes[at];
+  return BigInt(value);
+}
+
+function storePart(bytes: Uint8Array, offset: number, size: number, value: bigint): void {
+  const word = Number(BigInt.asUintN(32, value));
+  for (let index = 0; index < size; index++) bytes[offset + index] = word >>> (8 * index);
+}
+
 function scalar<T>(size: 1 | 2 | 4 | 8, from: (raw: bigint) => T, show: (value: T) => Shown): Scalar<T> {
-  const convert = (raw: bigint): T => from(BigInt.asUintN(8 * size, raw));
-  const narrow = size === 1 ? 'Uint8' : size === 2 ? 'Uint16' : 'Uint32';
-  const [getter, setter] = [`get${narrow}`, `set${narrow}`] as const;
+  const low = Math.min(size, 4);
   return {
     size,
     align: size,
-    from: convert,
+    from: (raw) => from(BigInt.asUintN(8 * size, raw)),
     show,
-    load: (view, offset) => from(size === 8 ? view.getBigUint64(offset, true) : BigInt(view[getter](offset, true))),
-    store(view, offset, value) {
-      if (size === 8) view.setBigUint64(offset, wrap(BigInt(value as bigint)), true);
-      else view[setter](offset, Number(value), true);
+    load: (bytes, offset) => from(loadPart(bytes, offset, low) | (loadPart(bytes, offset + low, size - low) << 32n)),
+    store(bytes, offset, value) {
+      const raw = BigInt(value as bigint);
+      storePart(bytes, offset, low, raw);
+      storePart(bytes, offset + low, size - low, raw >> 32n);
     },
   };
 }
@@ -101,18 +112,21 @@ export function flags<T extends number | bigint>(type: Scalar<T>, names: Names):
 
 /** Where each byte of a GUID's text lies in memory: its first three groups are little-endian. */
 const GUID_ORDER = [3, 2, 1, 0, 5, 4, 7, 6, 8, 9, 10, 11, 12, 13, 14, 15];
+/** The bytes that follow a hyphen. */
+const GUID_GROUPS = [5, 7, 8, 10];
 const HEX_BYTES = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'));
 
 export const guid: Type<Guid> = {
   size: GUID_ORDER.length,
   align: 4,
-  load: (view, offset) =>
-    GUID_ORDER.map((at) => HEX_BYTES[view.getUint8(offset + at)])
-      .join('')
-      .replace(/(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-'),
-  store(view, offset, value) {
+  load(bytes, offset) {
+    let text = '';
+    for (const at of GUID_ORDER) text += (GUID_GROUPS.includes(at) ? '-' : '') + HEX_BYTES[bytes[offset + at]];
+    return text;
+  },
+  store(bytes, offset, value) {
     const digits = Buffer.from(value.replaceAll('-', ''), 'hex');
-    for (const [index, at] of GUID_ORDER.entries()) view.setUint8(offset + at, digits[index]);
+    for (const [index, at] of GUID_ORDER.entries()) bytes[offset + at] = digits[index];
   },
   show: guidName,
 };
@@ -120,9 +134,9 @@ export const guid: Type<Guid> = {
 export const byteArray = (size: number): Type<Uint8Array> => ({
   size,
   align: 1,
-  load: (view, offset) => Uint8Array.from({ length: size }, (_, index) => view.getUint8(offset + index)),
-  store(view, offset, value) {
-    for (let index = 0; index < size; index++) view.setUint8(offset + index, value[index] ?? 0);
+  load: (bytes, offset) => new Uint8Array(bytes.subarray(offset, offset + size)),
+  store(bytes, offset, value) {
+    bytes.set(value.subarray(0, size), offset);
   },
   show: (value) => Buffer.from(value).toString('hex'),
 });
@@ -175,10 +189,10 @@ export function struct<F extends Fields>(fields: F, packing?: 'packed'): Struct<
     align,
     fields,
     offsets: offsets as Record<keyof F, number>,
-    load: (view, offset) =>
-      Object.fromEntries(entries.map(([name, type]) => [name, type.load(view, offset + offsets[name])])) as Values<F>,
-    store(view, offset, value) {
-      for (const [name, type] of entries) type.store(view, offset + offsets[name], value[name]);
+    load: (bytes, offset) =>
+      Object.fromEntries(entries.map(([name, type]) => [name, type.load(bytes, offset + offsets[name])])) as Values<F>,
+    store(bytes, offset, value) {
+      for (const [name, type] of entries) type.store(bytes, offset + offsets[name], value[name]);
     },
     show: (value, guest) =>
       `{${entries.map(([name, type]) => `${name}: ${type.show(value[name], guest)}`).join(', ')}}`,

@@ -5,7 +5,7 @@ import { hex, ones, u64 } from '../numbers.ts';
 /** EFI has a status of its own for this kind of damage. */
 export class BadRelocation extends ReskiError {}
 
-export interface PeSection {
+interface PeSection {
   readonly name: string;
   /** Relative to the image's base, as is every address here. */
   readonly address: number;
@@ -15,7 +15,7 @@ export interface PeSection {
   readonly executable: boolean;
 }
 
-export interface Relocation {
+interface Relocation {
   readonly kind: RelocationKind;
   readonly address: number;
 }

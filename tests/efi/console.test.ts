@@ -25,11 +25,19 @@ test('a program that looks at the keyboard while it works does not eat piped inp
   expect((await run('drain', 'a\n')).output).toBe(`${'.'.repeat(50)}0:61 0:d `);
 });
 
-test('a countdown runs out when no key comes', async () => {
-  const { outcome, timeline } = await run('count down', '');
-  expect(outcome).toMatchObject({ kind: 'exit', status: 0 });
-  expect([...timeline.trace.calls({ pattern: 'WaitForEvent' })]).toHaveLength(60);
-});
+test.each([
+  ['count down', 60],
+  ['stall down', 5],
+  ['time out', 33],
+])(
+  '%s runs its %i seconds when no key comes',
+  async (word, seconds) => {
+    const { outcome, timeline } = await run(word, '');
+    expect(outcome).toMatchObject({ kind: 'exit', status: 0 });
+    expect(Number(timeline.view.register('ar.itc')) / 1e9).toBeCloseTo(seconds, 1);
+  },
+  30_000,
+);
 
 test.each([
   ['\x1b[D', 4],

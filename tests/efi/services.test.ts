@@ -66,10 +66,17 @@ test.each([
 test.each([
   ['clock', '2003-6-30 12:1:30'],
   ['watchdog', 'alive'],
-  ['sal', 'frequency = 3b9aca00\nabsent = ffffffffffffffff\nratio = 100000001\n'],
+  ['sal', 'frequency = 3b9aca00\nabsent = ffffffffffffffff\nratio = 100000001\n1000000 femtoseconds\n'],
   ['virtual', `incomplete = 8000000000000011\nmoved${' e000000000000000'.repeat(4)}\n`],
 ])('%s', async (word, output) => {
   expect((await run(word)).output).toBe(output);
+});
+
+test('a read through a null pointer gives zeros and a warning, and a write faults', async () => {
+  const { output, warnings, outcome, timeline } = await run('null');
+  expect([output, warnings]).toEqual(['read = 0\n', [expect.stringContaining('read 0x0 through a null pointer')]]);
+  expect(outcome).toMatchObject({ status: 139, message: expect.stringContaining('writing 0x0') });
+  expect(complete(verify(timeline.trace, true, () => {}))).toEqual([]);
 });
 
 test('the firmware keeps to the top of memory, whatever its size', async () => {
@@ -86,7 +93,7 @@ test('the firmware keeps to the top of memory, whatever its size', async () => {
 test('only non-volatile variables outlive a run, and a file that is not ours is left alone', async () => {
   const nvram = join(scratch(), 'nvram.json');
   await run('boots', { nvram });
-  expect((await run('boots', { nvram })).output).toBe('volatile = 800000000000000e\nboots = 2\n');
+  expect((await run('boots', { nvram })).output).toBe('volatile = 800000000000000e\nboots = 2\ncount = 200000000\n');
 
   const damaged = readFileSync(nvram, 'utf8').replace('"0200', '"zz00');
   for (const [text, message] of [

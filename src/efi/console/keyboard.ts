@@ -13,11 +13,24 @@ const POLL_GAP = 50_000;
 /** A polling loop may be watching the clock too, so it sleeps in steps that are short beside the time it has waited. */
 const STEP = { least: TICKS_PER_SECOND / 100_000n, most: TICKS_PER_SECOND / 10n, fraction: 8n } as const;
 
+/** A loop that stalls this long each turn may be counting its turns, so its time is not stretched. */
+const COUNTED_STALL = TICKS_PER_SECOND / 1000n;
+
 /**
  * With nobody at the keyboard, a guest that waits with timers running may be counting down, or may only be blinking
  * its cursor. It is taken to be stuck after this long and `fewest` rounds, or after `most` rounds.
  */
-const PATIENCE = { ticks: 600n * TICKS_PER_SECOND, fewest: 20, most: 2000 } as const;
+const PATIENCE = { ticks: 600n * TICKS_PER_SECOND, fewest: 20, most: 3200 } as const;
+/** How many rounds a wait counts for. */
+const WEIGHTS = {
+  /** It is sure to end. */
+  none: 0,
+  /** A turn of a stalling loop, which is short and cheap. */
+  stall: 1 / 20,
+  usual: 1,
+  /** Only a key can end it, while periodic timers tick on. */
+  hopeless: 16,
+} as const;
 
 export class Keyboard {
   /** Set by each look at the keyboard, so that a wait can tell whether a key would end it. */
@@ -64,25 +77,25 @@ export class Keyboard {
     const looping = last.work === calls.work && executed < POLL_GAP;
     const { count, since } = looping ? last : { count: 0, since: guest.ticks };
     if (count >= POLLS) {
-      const stalls = guest.ticks - last.ticks > BigInt(executed);
+      const stalled = guest.ticks - last.ticks - BigInt(executed);
       const step = STEP.least + (guest.ticks - since) / STEP.fraction;
-      const until = guest.ticks + (stalls ? 0n : step < STEP.most ? step : STEP.most);
-      yield* this.wait(earlier(until, timers.next()), stalls ? guest.ticks - last.ticks : 0n);
+      if (stalled >= COUNTED_STALL) yield* this.wait(guest.ticks, 'stall', stalled);
+      else yield* this.wait(earlier(guest.ticks + earlier(step, STEP.most), timers.next()));
     }
     this.polling = { count: count + 1, since, work: calls.work, moment: guest.moment, ticks: guest.ticks };
   }
 
   /** Waits for input, or `until`. Ends the run when no input will come and nothing else is likely to happen. */
-  *wait(until: bigint | undefined, alreadyWaited = 0n): Task<void> {
+  *wait(until: bigint | undefined, weight: keyof typeof WEIGHTS = 'usual', alreadyWaited = 0n): Task<void> {
     const { guest, host, timers } = this.core;
     const { rounds, ticks } = this.waited;
     const tired = rounds >= PATIENCE.most || (rounds >= PATIENCE.fewest && ticks >= PATIENCE.ticks);
     const start = guest.ticks - alreadyWaited;
-    if (!(yield* timers.idle(tired && !host.terminal.info().input ? undefined : until, 'line'))) {
+    if (!(yield* timers.idle(tired && weight !== 'none' && !host.terminal.info().input ? undefined : until, 'line'))) {
       const message = 'the program is waiting for a key, and input has ended';
       yield* this.core.end({ kind: 'input-ended', status: 0, message });
     }
-    this.waited = { rounds: this.waited.rounds + 1, ticks: this.waited.ticks + guest.ticks - start };
+    this.waited = { rounds: this.waited.rounds + WEIGHTS[weight], ticks: this.waited.ticks + guest.ticks - start };
   }
 
   private fetch(): void {

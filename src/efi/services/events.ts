@@ -14,8 +14,8 @@ const GROUP_TYPES = new Map<number, Guid>([
   [EVT.SIGNAL_VIRTUAL_ADDRESS_CHANGE, GUID.VirtualAddressChangeGroup],
 ]);
 const TIMER_UNIT = 100n;
-/** How often a wait asks the guest's own wait functions again, when no key is wanted and when one is. */
-const ASKING = { alone: TICKS_PER_SECOND / 1000n, withKeys: TICKS_PER_SECOND / 4n } as const;
+/** How soon a wait asks the guest's own wait functions again. One that watches the keyboard is asked ever less often. */
+const ASKING = { alone: TICKS_PER_SECOND / 1000n, first: TICKS_PER_SECOND / 4n, last: 60n * TICKS_PER_SECOND } as const;
 
 interface EventRequest {
   readonly Type: number;
@@ -45,12 +45,17 @@ function create(
 }
 
 /** Lets time pass until one of the events might have changed. */
-function* pass(core: Core, awaited: readonly Event[]): Task<void> {
+function* pass(core: Core, awaited: readonly Event[], round: number): Task<void> {
   const { keyboard, timers, guest } = core;
   const asks = awaited.some(({ type, notify }) => type & EVT.NOTIFY_WAIT && notify);
-  const again = asks ? guest.ticks + (keyboard.watched ? ASKING.withKeys : ASKING.alone) : undefined;
-  const until = earlier(timers.next(awaited), again);
-  if (keyboard.watched) yield* keyboard.wait(until);
+  const patient = earlier(ASKING.first * BigInt(1 + round ** 2), ASKING.last);
+  // A wait function may be looking at any timer.
+  const until = asks
+    ? earlier(timers.next('all'), guest.ticks + (keyboard.watched ? patient : ASKING.alone))
+    : timers.next(awaited);
+  const bounded = awaited.some((event) => timers.isSet(event));
+  const weight = bounded ? (round > 0 ? 'none' : 'usual') : timers.expecting ? 'usual' : 'hopeless';
+  if (keyboard.watched) yield* keyboard.wait(until, weight);
   else if (until !== undefined) yield* timers.idle(until, 'none');
   else
     yield* core.end({
@@ -62,7 +67,7 @@ function* pass(core: Core, awaited: readonly Event[]): Task<void> {
 
 function* waitForAny(core: Core, handles: readonly bigint[], index: Ref<number> | undefined): Task<Status> {
   const { events, keyboard, timers } = core;
-  for (;;) {
+  for (let round = 0; ; round++) {
     timers.expire();
     yield* events.dispatch();
     keyboard.watched = false;
@@ -77,7 +82,7 @@ function* waitForAny(core: Core, handles: readonly bigint[], index: Ref<number> 
       }
     }
     // A wait function may have signalled an event that had already been looked at.
-    if (!awaited.some(({ signalled }) => signalled)) yield* pass(core, awaited);
+    if (!awaited.some(({ signalled }) => signalled)) yield* pass(core, awaited, round);
   }
 }
 

@@ -40,7 +40,7 @@ export function imageServices(
         if (ExitData === 0n) return undefined;
         // The caller of StartImage gets a copy, so data that was never in the pool does no harm.
         const data = guest.read(ExitData, ExitDataSize);
-        pool.free(ExitData);
+        pool.takeBack(ExitData);
         return data;
       }),
     UnloadImage: ({ ImageHandle }) => images.unload(ImageHandle),

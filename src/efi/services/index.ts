@@ -10,6 +10,7 @@ import { eventServices } from './events.ts';
 import { imageServices } from './images.ts';
 import { locateServices } from './locate.ts';
 import { memoryServices } from './memory.ts';
+import { monotonicServices } from './monotonic.ts';
 import { protocolServices } from './protocols.ts';
 import { RESET, RUNTIME_SERVICES } from './runtime-table.ts';
 import { timeServices } from './time.ts';
@@ -30,7 +31,7 @@ const noCapsules = (): never => refuse(EFI.UNSUPPORTED, 'there are no capsules')
 
 export function installServices(core: Core, variables: Variables): void {
   const { calls, system, guest } = core;
-  let count = 0n;
+  const monotonic = monotonicServices(variables);
   const BootServices = calls.bind(BOOT_SERVICES, {
     Hdr: tableHeader('BOOTSERV', BOOT_SERVICES.size),
     ...memoryServices(core),
@@ -38,10 +39,7 @@ export function installServices(core: Core, variables: Variables): void {
     ...protocolServices(core),
     ...locateServices(core),
     ...imageServices(core),
-    GetNextMonotonicCount({ Count }) {
-      Count.set(count++);
-      return EFI.SUCCESS;
-    },
+    ...monotonic.boot,
   });
   const RuntimeServices = calls.bind(
     RUNTIME_SERVICES,
@@ -50,11 +48,7 @@ export function installServices(core: Core, variables: Variables): void {
       ...timeServices(core),
       ...virtualServices(core),
       ...variableServices(core, variables),
-      GetNextHighMonotonicCount({ HighCount }) {
-        count = ((count >> 32n) + 1n) << 32n;
-        HighCount.set(Number(count >> 32n));
-        return EFI.SUCCESS;
-      },
+      ...monotonic.runtime,
       ResetSystem({ ResetType, ResetStatus, DataSize, ResetData }) {
         const action = ResetType === RESET.EfiResetShutdown ? 'shut the machine down' : 'reset the machine';
         const data = isError(ResetStatus) && ResetData !== 0n ? guest.read(ResetData, DataSize) : undefined;

@@ -97,7 +97,7 @@ export function memoryServices({ guest, pages, pool }: Core): BootServices<Names
       }
       return EFI.SUCCESS;
     },
-    FreePool: ({ Buffer: address }) => (pool.free(address) ? EFI.SUCCESS : EFI.INVALID_PARAMETER),
+    FreePool: ({ Buffer: address }) => (pool.takeBack(address) ? EFI.SUCCESS : EFI.INVALID_PARAMETER),
     CalculateCrc32({ Data, DataSize, Crc32 }) {
       if (DataSize === 0) return EFI.INVALID_PARAMETER;
       Crc32.set(crc32(guest.read(Data, DataSize)));

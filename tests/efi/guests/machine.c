@@ -80,6 +80,11 @@ static void sal(void) {
   __asm__ volatile("1: mov r14 = ip; mov r28 = 14; mov b6 = %1 ;; add r14 = 2f - 1b, r14 ;; mov b0 = r14; br.cond.sptk b6 ;;\n"
                    "2: mov %0 = r11" : "=r"(ratio) : "r"(entry->table->pal) : "r8", "r9", "r10", "r11", "r14", "r28", "b0", "b6");
   FACT("ratio", ratio);
+  static EFI_GUID cpu_guid = {0x26baccb1, 0x6f42, 0x11d4, {0xbc, 0xe7, 0, 0x80, 0xc7, 0x3c, 0x88, 0x81}};
+  EFI_SERVICE *cpu;
+  UINT64 now, period;
+  BS->LocateProtocol(&cpu_guid, NULL, &cpu), cpu[6](cpu, 0, &now, &period);
+  print("%u femtoseconds\n", period);
 }
 
 static void *moved;
@@ -106,7 +111,8 @@ static void count_boots(void) {
   RT->GetVariable(L"Boots", &loaded_image_guid, NULL, &size, &boots), boots++;
   FACT("volatile", RT->GetVariable(L"Passing", &loaded_image_guid, NULL, &size, &size));
   RT->SetVariable(L"Boots", &loaded_image_guid, 3, size, &boots), RT->SetVariable(L"Passing", &loaded_image_guid, 2, 1, "p");
-  FACT("boots", boots);
+  BS->GetNextMonotonicCount(&size);
+  FACT("boots", boots), FACT("count", size);
 }
 
 EFI_STATUS efi_main(EFI_HANDLE image) {
@@ -122,9 +128,15 @@ EFI_STATUS efi_main(EFI_HANDLE image) {
   if (asked("blink") || asked("count down")) BS->SetTimer(events[1], TimerPeriodic, MILLISECONDS(1000));
   if (asked("blink")) for (;;) BS->WaitForEvent(2ul, events, &index), echo();
   if (asked("count down")) for (int left = 60; left && !BS->WaitForEvent(2ul, events, &index) && index;) left--;
+  if (asked("stall down")) for (int left = 5000; left && echo(); left--) BS->Stall(1000);
+  if (asked("time out")) {
+    every(MILLISECONDS(10), tick), BS->SetTimer(events[1], TimerRelative, MILLISECONDS(33000));
+    BS->WaitForEvent(2ul, events, &index);
+  }
   if (asked("stuck")) BS->WaitForEvent(1ul, events + 1, &index);
   if (asked("watchdog")) for (BS->SetWatchdogTimer(2, 0xd06, 0, NULL), BS->Stall(1999000), print("alive");;) continue;
   if (asked("wild")) BS->AllocatePool(EfiLoaderData, 8, (void *)0x500000000);
+  if (asked("null")) FACT("read", *(volatile UINT64 *)moved), *(volatile UINT64 *)moved = 1;
   if (asked("break")) __asm__("break 0xef001");
   if (asked("overflow")) deep(-1ul);
   if (asked("give up")) BS->Exit(self, EFI_ABORTED, 18ul, L"no\x1b[Jway");

@@ -68,6 +68,9 @@ static void timers(void) {
   FACT("ticks when raised", ticks);
   BS->RestoreTPL(TPL_APPLICATION);
   FACT("ticks when restored", ticks);
+  ticks = 0, BS->RaiseTPL(TPL_CALLBACK), BS->SetTimer(ticker, TimerPeriodic, MILLISECONDS(200)), BS->Stall(700000);
+  BS->RestoreTPL(TPL_APPLICATION), BS->Stall(5000), BS->SetTimer(ticker, TimerCancel, 0ul);
+  FACT("periods held back", ticks);
   BS->SetTimer(pair[0], TimerRelative, MILLISECONDS(900)), BS->SetTimer(pair[1], TimerPeriodic, MILLISECONDS(200));
   FACT("too early", BS->CheckEvent(pair[1]));
   for (ticks = 0; !BS->WaitForEvent(2ul, pair, &index) && index == 1;) ticks++;
