@@ -9,27 +9,42 @@ import { changesOf } from '../recorder/changes.ts';
 import type { Task } from '../recorder/task.ts';
 import type { App } from './app.ts';
 import { operandsAt } from './operands.ts';
-import type { Target } from './panes/pane.ts';
 import type { Job } from './runner.ts';
+import { clamp } from './style.ts';
 
 function refuse(message: string): never {
   throw new ReskiError(message);
 }
 
 /** The screen shows where a move ended; the message says why, where that is news. */
-export function move(app: App, title: string, go: (session: Session) => Task<Stop>, more?: Partial<Job>): void {
-  function* task(): Task<void> {
-    const stop = yield* go(app.session);
+export function move(
+  app: App,
+  title: string,
+  go: (session: Session, count: number) => Task<Stop>,
+  more?: Partial<Job>,
+): void {
+  function* task(count: number): Task<void> {
+    const stop = yield* go(app.session, count);
     if (stop.reason !== 'done' && stop.reason !== 'end') app.say(describeStop(app.session.timeline, stop));
   }
   app.perform({ title, series: title, task, ...more });
 }
 
 /** Within what has been recorded: a live program is not run on. */
-export function scrub(app: App, where: (moment: number) => number, supersedes = false): void {
-  const go = (session: Session): Task<Stop> =>
-    session.seek(Math.max(0, Math.min(where(session.timeline.moment), session.timeline.end)));
-  move(app, 'seek', go, { supersedes });
+const scrub = (session: Session, moment: number): Task<Stop> => session.seek(clamp(moment, 0, session.timeline.end));
+
+export function scrubTo(app: App, moment: number): void {
+  move(app, 'seek', (session) => scrub(session, moment), { series: 'scrub', merges: true });
+}
+
+export function scrubBy(app: App, columns: number): void {
+  const go = (session: Session, count: number): Task<Stop> =>
+    scrub(session, app.timeBar.scrubbed(session.timeline.moment, count * columns));
+  move(app, 'seek', go, { series: `scrub ${columns}`, merges: true });
+}
+
+export function step(app: App, name: 'step' | 'back'): void {
+  move(app, name, (session, count) => session[name](count), { merges: true });
 }
 
 export function toCall(app: App, backward: boolean): void {
@@ -41,16 +56,15 @@ export function toCall(app: App, backward: boolean): void {
   });
 }
 
-function selected<Part extends keyof Target>(app: App, part: Part, what: string): NonNullable<Target[Part]> {
-  return app.workspace.focused.target?.[part] ?? refuse(`select ${what} first`);
-}
-
-/** With the keys in the program, it is what the next instruction reads first. */
+/** Where the pane that has the keys offers nothing, it is the first register that the next instruction uses. */
 function selectedLocation(app: App): string {
   const { view } = app.session.timeline;
-  const operand = app.workspace.focus === 'program' ? operandsAt(view, view.ip).registers[0] : undefined;
-  return operand?.name ?? selected(app, 'location', 'a register (2) or a byte (3)');
+  const location = app.target.location ?? operandsAt(view, view.ip).registers[0]?.name;
+  return location ?? refuse('select a register (2) or a byte (3) first');
 }
+
+const selectedCode = (app: App): bigint =>
+  app.target.code ?? app.workspace.panes.program.target?.code ?? app.session.timeline.view.ip;
 
 export function lastWrite(app: App): void {
   const location = selectedLocation(app);
@@ -75,7 +89,7 @@ export function origin(app: App): void {
 
 export function listHistory(app: App, location: string): void {
   const { session, workspace } = app;
-  const task = (): Task<void> => workspace.panes.history.list(session.timeline, session.location(location), location);
+  const task = (): Task<void> => workspace.panes.history.list(session.timeline, session.location(location));
   workspace.select('history');
   app.perform({ title: `changes ${location}`, task });
 }
@@ -89,12 +103,12 @@ export function followPointer(app: App): void {
   const { view } = app.session.timeline;
   const accessed = (): bigint =>
     view.register(operandsAt(view, view.ip).base?.name ?? refuse('this instruction neither loads nor stores'));
-  showData(app, app.workspace.focus === 'program' ? accessed() : selected(app, 'address', 'a register or a word'));
+  showData(app, app.target.address ?? accessed());
 }
 
 export function toggleBreakpoint(app: App): void {
   const { breakpoints, timeline } = app.session;
-  const address = selected(app, 'code', 'an instruction (1)');
+  const address = selectedCode(app);
   const number = breakpoints.at(address);
   if (number === undefined) breakpoints.code.add({ address });
   else breakpoints.code.delete(number);
@@ -102,7 +116,7 @@ export function toggleBreakpoint(app: App): void {
 }
 
 export function runToSelection(app: App, backward: boolean): void {
-  const address = selected(app, 'code', 'an instruction (1)');
+  const address = selectedCode(app);
   move(app, `run ${backward ? 'back ' : ''}to ${hex(address)}`, function* (session) {
     const number = session.breakpoints.code.add({ address });
     try {
@@ -125,14 +139,14 @@ function* backToFrame(session: Session, frame: number): Task<Stop> {
 
 /** The Program pane shows the frame chosen in the Stack pane. */
 export function selectionMoved(app: App): void {
-  const { code, frame } = app.workspace.focused.target ?? {};
+  const { code, frame } = app.target;
   if (code !== undefined && frame !== undefined) app.workspace.panes.program.show(code);
   app.say();
 }
 
 /** Enter. */
 export function open(app: App): void {
-  const { action, location, moment, frame, address } = app.workspace.focused.target ?? {};
+  const { action, location, moment, frame, address } = app.target;
   if (action) app.perform({ title: 'searching', task: action });
   else if (location) listHistory(app, location);
   else if (moment !== undefined) move(app, 'seek', (session) => session.seek(moment));

@@ -1,5 +1,6 @@
 /** The parts of the screen, and the running of what the user asks for on the session. */
 import { dataLines, ROW } from '../debugger/dumps.ts';
+import { describePosition } from '../debugger/format.ts';
 import { Interpreter } from '../debugger/interpreter.ts';
 import type { Session } from '../debugger/session.ts';
 import type { WindowName } from '../debugger/windows.ts';
@@ -13,6 +14,7 @@ import { ConsolePane } from './panes/console.ts';
 import { DataPane } from './panes/data.ts';
 import { HistoryPane } from './panes/history.ts';
 import { OutputPane } from './panes/output.ts';
+import type { Target } from './panes/pane.ts';
 import { ProgramPane } from './panes/program.ts';
 import { RegistersPane } from './panes/registers.ts';
 import { StackPane } from './panes/stack.ts';
@@ -84,6 +86,12 @@ export class App {
     };
   }
 
+  /** What is selected in the pane that has the keys. */
+  get target(): Target {
+    this.painter.catchUp();
+    return this.workspace.focused.target ?? {};
+  }
+
   /** The task under way, once it has taken long enough to notice. */
   get slow(): Running | undefined {
     const { running } = this.runner;
@@ -103,12 +111,14 @@ export class App {
 
   print(line: string): void {
     this.workspace.panes.output.add(line);
+    // Where a move has ended is all over the screen already.
+    if (line.startsWith('moment') && line === describePosition(this.session.timeline)) return;
     this.printed = { first: this.printed.first ?? line, count: this.printed.count + 1 };
   }
 
   /** Whatever the job changes is highlighted afterwards. */
   perform(job: Job): void {
-    this.runner.submit({ ...job, task: () => this.tracked(job) });
+    this.runner.submit({ ...job, task: (count) => this.tracked(job, count) });
   }
 
   /** An empty line repeats the last command. */
@@ -129,32 +139,31 @@ export class App {
     return this.runner.stop();
   }
 
-  private *tracked({ task }: Job): Task<void> {
+  private *tracked({ task }: Job, count: number): Task<void> {
     const { session } = this;
     const { timeline } = session;
     const earlier = new Earlier(timeline.view, this.workspace.panes.data.stretch);
     [this.message, this.recordedBefore] = [undefined, timeline.end];
     try {
-      yield* task();
+      yield* task(count);
     } finally {
       if (session.timeline !== timeline || earlier.differsFrom(timeline.view)) this.before = earlier;
     }
   }
 
-  /** One line of output shows below the panes; more bring the Output pane to the front, unless they tell of a move. */
+  /** One line of output shows below the panes; more bring the Output pane to the front. */
   private *interpret(line: string): Task<void> {
     if (!line) return;
-    const { session, interpreter } = this;
+    const { interpreter } = this;
     const { program, data, output } = this.workspace.panes;
-    const { stop } = session;
+    this.painter.catchUp();
     interpreter.windows.program.address = program.target?.code;
     interpreter.windows.data.address = data.address;
     output.begin(line);
     this.printed = { count: 0 };
     yield* interpreter.execute(line);
-    const moved = session.stop !== stop && this.printed.count <= 2 && !line.includes(';');
-    if (this.printed.count > 1 && !moved) this.showOutput();
-    else if (!moved || session.stop?.reason !== 'done') this.say(this.printed.first);
+    if (this.printed.count > 1) this.showOutput();
+    else this.say(this.printed.first);
     if (interpreter.exitStatus !== undefined) this.quit(interpreter.exitStatus);
   }
 

@@ -65,13 +65,8 @@ export function summary({ timeline, view, before }: Scene): Line {
   return [moved, ...(changes.length <= MOST_CHANGES_LISTED ? changes.flat() : [])];
 }
 
-export function progressLine({ job, since, progress }: Running): Line {
-  const seconds = ((performance.now() - since) / 1000).toFixed(1);
-  return [
-    [job.title, STYLES.changed],
-    [progress ? `  at moment ${grouped(progress.moment)}` : ''],
-    [`  ${seconds} s`, STYLES.faint],
-  ];
+export function progressLine({ job, progress }: Running): Line {
+  return [[job.title, STYLES.changed], [progress ? `  at moment ${grouped(progress.moment)}` : '']];
 }
 
 /** As many of `hints` as fit, and then `last`. */

@@ -27,7 +27,7 @@ const bind = (keys: string, help: string, run: Binding['run'], label?: string): 
   label,
 });
 
-type Movement = 'step' | 'back' | 'next' | 'rnext' | 'finish' | 'rfinish' | 'cont' | 'rcont' | 'undo';
+type Movement = 'next' | 'rnext' | 'finish' | 'rfinish' | 'cont' | 'rcont' | 'undo';
 const moving =
   (...names: Movement[]): Binding['run'] =>
   (app, index) =>
@@ -35,14 +35,12 @@ const moving =
 
 const scrubbing =
   (share: number): Binding['run'] =>
-  (app, index) => {
-    const columns = (index ? 1 : -1) * Math.max(1, app.timeBar.scale.columns * share);
-    actions.scrub(app, (moment) => app.timeBar.scrubbed(moment, columns));
-  };
+  (app, index) =>
+    actions.scrubBy(app, (index ? 1 : -1) * Math.max(1, app.timeBar.scale.columns * share));
 
 export const BINDINGS: Record<string, readonly Binding[]> = {
   'Forward, and with Shift backward': [
-    bind('s S', 'step one instruction', moving('step', 'back')),
+    bind('s S', 'step one instruction', (app, index) => actions.step(app, index ? 'back' : 'step')),
     bind('n N', 'next: step over a call', moving('next', 'rnext')),
     bind('f F', 'finish: out of this call', moving('finish', 'rfinish')),
     bind('c C', 'continue to a breakpoint', moving('cont', 'rcont')),
@@ -53,7 +51,7 @@ export const BINDINGS: Record<string, readonly Binding[]> = {
   Timeline: [
     bind('[ ]', 'scrub by a column, or drag', scrubbing(0)),
     bind('{ }', 'scrub by a tenth', scrubbing(0.1)),
-    bind('< >', 'to the start, to the end', (app, index) => actions.scrub(app, () => (index ? Infinity : 0))),
+    bind('< >', 'to the start, to the end', (app, index) => actions.scrubTo(app, index ? Infinity : 0)),
     bind('+ = -', 'magnify, and back', (app, index) => app.timeBar.magnify(index < 2), '+ -'),
     bind('g', 'go to a moment, 40% or mark', (_app, _index, dialogs) => dialogs.command('seek ')),
     bind('m', 'mark this moment', (_app, _index, dialogs) => dialogs.command('mark ')),

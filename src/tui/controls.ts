@@ -112,9 +112,9 @@ export class Controls implements Dialogs {
     const binding = Object.values(BINDINGS)
       .flat()
       .find(({ keys }) => keys.includes(name));
-    app.painter.catchUp();
     if (binding) binding.run(app, binding.keys.indexOf(name), this);
     else {
+      app.painter.catchUp();
       app.workspace.focused.key(name);
       actions.selectionMoved(app);
     }
@@ -146,9 +146,11 @@ export class Controls implements Dialogs {
     if (wheel ? onTimeline : this.scrubbing) {
       const goal = timeBar.momentAtX(x);
       if (app.guestRuns) void app.runner.stop();
-      actions.scrub(app, (moment) => (wheel ? timeBar.scrubbed(moment, wheel) : goal), !wheel);
+      if (wheel) actions.scrubBy(app, wheel);
+      else actions.scrubTo(app, goal);
       return;
     }
+    app.painter.catchUp();
     const place = workspace.locate(x, y);
     if (!place || action === 'drag') return;
     const pane = workspace.panes[place.name];

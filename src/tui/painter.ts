@@ -57,7 +57,7 @@ export class Painter {
 
   /** Keys can come faster than drawings, and must act on what would have been shown. */
   catchUp(): void {
-    if (this.timer) this.frame();
+    if (this.timer || !this.shown) this.frame();
   }
 
   close(): void {

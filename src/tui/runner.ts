@@ -3,8 +3,8 @@ import { setImmediate } from 'node:timers/promises';
 import type { Keyboard } from '../host/keyboard.ts';
 import type { Progress, Task } from '../recorder/task.ts';
 
-/** A repeat of a key that has had to wait this many milliseconds is dropped, so that a held key leaves no backlog. */
-const STALE = 120;
+/** A key that comes this often in a row is held down. Its repeats are then dropped once they have waited so long. */
+const HELD = { repeats: 8, milliseconds: 120 };
 
 export class Stopped extends Error {}
 
@@ -12,9 +12,17 @@ export interface Job {
   readonly title: string;
   /** Jobs of one series are a held key, or a drag. */
   readonly series?: string;
-  /** Whether it makes those of its series that are still waiting pointless. */
-  readonly supersedes?: boolean;
-  task(): Task<void>;
+  /** Whether it takes the place of the job of its series that is waiting. `count` says how many it stands for. */
+  readonly merges?: boolean;
+  task(count: number): Task<void>;
+}
+
+interface Waiting {
+  job: Job;
+  count: number;
+  readonly since: number;
+  /** Shared by the jobs of a series that came while it was being served. */
+  readonly burst: { readonly series: string | undefined; length: number };
 }
 
 export interface Running {
@@ -25,7 +33,8 @@ export interface Running {
 
 export class Runner {
   running: Running | undefined;
-  private queue: { job: Job; since: number; repeat: boolean }[] = [];
+  private queue: Waiting[] = [];
+  private burst: Waiting['burst'] | undefined;
   private stopping = false;
   private work: Promise<void> | undefined;
 
@@ -41,10 +50,14 @@ export class Runner {
   }
 
   submit(job: Job): void {
-    if (job.supersedes) this.queue = this.queue.filter((waiting) => waiting.job.series !== job.series);
-    const previous = this.queue.at(-1)?.job ?? this.running?.job;
-    const repeat = job.series !== undefined && !job.supersedes && job.series === previous?.series;
-    this.queue.push({ job, since: performance.now(), repeat });
+    const { series, merges } = job;
+    const burst =
+      this.busy && series !== undefined && this.burst?.series === series ? this.burst : { series, length: 0 };
+    const last = this.queue.at(-1);
+    this.burst = burst;
+    if (merges && last?.burst === burst) [last.job, last.count] = [job, last.count + 1];
+    else this.queue.push({ job, count: 1, since: performance.now(), burst });
+    burst.length++;
     this.work ??= this.drain();
   }
 
@@ -58,8 +71,9 @@ export class Runner {
 
   private async drain(): Promise<void> {
     for (let next = this.queue.shift(); next; next = this.queue.shift()) {
-      if (next.repeat && performance.now() - next.since > STALE) continue;
-      await this.run(next.job).catch(this.failed);
+      const held = !next.job.merges && next.burst.length >= HELD.repeats;
+      if (held && performance.now() - next.since > HELD.milliseconds) continue;
+      await this.run(next).catch(this.failed);
       [this.running, this.stopping] = [undefined, false];
       this.changed();
       await setImmediate();
@@ -68,10 +82,10 @@ export class Runner {
     this.changed();
   }
 
-  private async run(job: Job): Promise<void> {
+  private async run({ job, count }: Waiting): Promise<void> {
     const running: Running = { job, since: performance.now() };
     this.running = running;
-    const task = job.task();
+    const task = job.task(count);
     for (let next = task.next(); !next.done; next = this.stopping ? task.throw(new Stopped()) : task.next()) {
       running.progress = next.value;
       this.changed();

@@ -9,6 +9,7 @@ import { clamp, type Line, padded, type Span, STYLES, type Style } from './style
 const LABEL_WIDTH = 6;
 const ZOOM_STEP = 4;
 const LOWEST_TOP = 12;
+const HEADROOM = 1.1;
 
 interface Options {
   readonly width: number;
@@ -87,9 +88,11 @@ export class TimeBar {
     ];
   }
 
-  /** From zero, and with a top high enough that small numbers look small. */
+  /** From zero, and with a top high enough that small numbers look small and a level line is no solid bar. */
   private bars(values: readonly number[]): string[] {
-    return [...this.sparkline([0, LOWEST_TOP, ...values])].slice(2);
+    return [...this.sparkline([0, Math.max(LOWEST_TOP, Math.ceil(HEADROOM * Math.max(...values))), ...values])].slice(
+      2,
+    );
   }
 
   private addLandmarks(track: Span[], { timeline, marks }: Scene, { moment: now, aim }: Options): void {

@@ -17,8 +17,8 @@ const DOUBLE_RANGE = 1020;
 
 function floatText(bits: bigint): string {
   const stored = { significand: u64(bits), signExponent: bits >> 64n };
-  const { kind, negative, significand, exponent, unnormal } = unpack(stored);
-  if (stored.signExponent === INTEGER_EXPONENT && unnormal) return `int ${s64(bits)}`;
+  const { kind, negative, significand, exponent } = unpack(stored);
+  if (stored.signExponent === INTEGER_EXPONENT) return `int ${s64(bits)}`;
   const sign = negative ? '-' : '';
   if (kind !== 'finite') return sign + SPECIAL[kind];
   const [fraction, power] = [Number(significand) / 2 ** 63, exponent - UNIT_EXPONENT];

@@ -1,7 +1,7 @@
 import { describeCall } from '../../recorder/describe.ts';
 import type { CallFilter, TraceReader } from '../../recorder/trace/reader.ts';
 import type { Call } from '../../recorder/trace/schema.ts';
-import { grouped } from '../../text.ts';
+import { grouped, printable } from '../../text.ts';
 import type { Scene } from '../scene.ts';
 import { type Line, lengthOf, restyled, STYLES, spread } from '../style.ts';
 import { heading, ListPane, type Row } from './pane.ts';
@@ -18,7 +18,9 @@ function first(count: number, calls: Iterable<Call>): Call[] {
 
 function callLine(call: Call, { view, timeline }: Scene, latest: boolean, width: number): Line {
   const { at, name, depth, status, failed } = call;
-  const text = describeCall(call).slice(name.length);
+  // A protocol's own address says little, and would push the arguments that matter out of sight.
+  const { This: _, ...args } = call.args;
+  const text = describeCall({ ...call, args }).slice(printable(name).length);
   const left: Line = [
     [latest ? '►' : failed ? '×' : ' ', latest ? STYLES.current : STYLES.failed],
     [`${grouped(at).padStart(grouped(timeline.end).length)} ${'│ '.repeat(Math.min(depth, MAX_INDENT))}`, STYLES.faint],

@@ -1,3 +1,4 @@
+import { basename } from 'node:path';
 import { type Change, changesOf, type Location } from '../../recorder/changes.ts';
 import type { Task } from '../../recorder/task.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
@@ -27,11 +28,14 @@ export class HistoryPane extends ListPane {
   private listing: Listing | undefined;
 
   /** Lists the changes on both sides of this moment. */
-  *list(timeline: Timeline, location: Location, title: string): Task<void> {
+  *list(timeline: Timeline, location: Location): Task<void> {
     const { moment, trace, view } = timeline;
     const probe = changesOf(trace, location, view);
     this.listing = { timeline, location, probe, changes: [], from: moment, to: moment };
-    this.detail = title;
+    this.detail =
+      'register' in location
+        ? location.register.name
+        : `${timeline.symbols().describe(location.address)},${location.length}`;
     try {
       yield* this.extend(this.listing, true);
       yield* this.extend(this.listing, false);
@@ -55,7 +59,16 @@ export class HistoryPane extends ListPane {
       target: { action: () => this.extend(listing, backward) },
       line: () => [[` … Enter looks for ${key} changes`, STYLES.faint]],
     });
-    const rows = changes.map((change) => changeRow(scene, listing, change));
+    const register = 'register' in listing.location ? listing.location.register : undefined;
+    const texts = changes.map((change) => [change.old, change.new].map((value) => valueText(register, value)));
+    const width = Math.max(...texts.flat().map((text) => text.length));
+    const rows = changes.map((change, n) =>
+      changeRow(
+        scene,
+        change,
+        texts[n].map((text) => text.padStart(width)),
+      ),
+    );
     return [
       ...(from > 0 ? [more('earlier', true)] : []),
       ...(rows.length === 0 && from === 0 && to >= timeline.end ? [heading('It has never changed.')] : rows),
@@ -78,19 +91,17 @@ export class HistoryPane extends ListPane {
   }
 }
 
-function changeRow({ view, timeline }: Scene, { location }: Listing, change: Change): Row {
-  const { at, ip, by } = change;
-  const register = 'register' in location ? location.register : undefined;
+function changeRow({ view, timeline }: Scene, { at, ip, by }: Change, [old, now]: string[]): Row {
   const line = (): Line => {
     const symbols = timeline.symbols(at);
     const source = symbols.lineAt(ip);
     const text: Line = [
       [`${grouped(at).padStart(grouped(timeline.end).length)} `, STYLES.faint],
-      [`${valueText(register, change.old)} → `],
-      [valueText(register, change.new), STYLES.strong],
+      [` ${old} → `],
+      [now, STYLES.strong],
       [by === 'instruction' ? '' : `  ${by}`, STYLES.accent],
       [`  ${placeOf(symbols, ip)}`, STYLES.symbol],
-      [source ? ` ${source.file.replace(/.*\//, '')}:${source.line}` : '', STYLES.source],
+      [source ? ` ${basename(source.file)}:${source.line}` : '', STYLES.source],
     ];
     return [
       [at === view.moment ? '►' : ' ', STYLES.current],

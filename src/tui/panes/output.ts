@@ -24,6 +24,7 @@ export class OutputPane extends ListPane {
   private count = 0;
   /** The id of the latest command's own line. */
   private begun = 0;
+  /** Whether the selection has yet to go to that command's first line. */
   private grown = false;
   private dated = false;
   private folded: { key: string; rows: Row[] } | undefined;
@@ -42,7 +43,7 @@ export class OutputPane extends ListPane {
     const digits = this.dated ? /^ *(\d+) /.exec(text)?.[1] : undefined;
     this.entries.push({ id: this.count++, text, style, moment: digits === undefined ? undefined : Number(digits) });
     if (this.entries.length > 2 * MAX_LINES) this.entries.splice(0, MAX_LINES);
-    this.grown = true;
+    this.grown ||= this.count <= this.begun + 2;
     this.refollow();
   }
 
