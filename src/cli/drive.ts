@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import type { Keyboard } from '../host/keyboard.ts';
 import type { Progress, Task } from '../recorder/task.ts';
 
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+export const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 /** The user has stopped the command. */
 export class Interrupted extends Error {}

@@ -43,6 +43,19 @@ export function buildProgram(finish: (status: number) => void): Command {
     finish(await (await import('./commands/debug.ts')).debug(path, args, options)),
   );
 
+  withStartOptions(
+    command(
+      'gdbserver <program-or-trace> [args...]',
+      'serve GDB on loopback, with reverse execution',
+      'gdbserver --port 1234 bug.trace',
+    )
+      .requiredOption('--port <n>', 'the TCP port, or 0 for any that is free', parseCount)
+      .option('-o, --output <trace>', "keep a live session's trace")
+      .option('--force', 'overwrite the trace if it exists'),
+  ).action(async (path, args, options) =>
+    finish(await (await import('./commands/gdbserver.ts')).gdbserver(path, args, options)),
+  );
+
   withJson(command('info <trace>', 'say what a trace holds', 'info bug.trace')).action(async (path, options) =>
     finish(await (await import('./commands/info.ts')).info(path, options)),
   );

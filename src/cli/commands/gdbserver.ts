@@ -1,0 +1,48 @@
+import { Session } from '../../debugger/session.ts';
+import { ReskiError } from '../../errors.ts';
+import { serveGdb } from '../../gdb/server.ts';
+import { hostFiles } from '../../host/files.ts';
+import { kindOfFile } from '../../recorder/kind.ts';
+import { StandardConsole } from '../console.ts';
+import { Interrupted, SIGNALS } from '../drive.ts';
+import { launchOf, type StartOptions } from '../options.ts';
+import { reportSpeed } from '../start.ts';
+import { standardTerminal } from '../terminal.ts';
+
+const MAX_PORT = 0xffff;
+
+export interface GdbserverFlags extends StartOptions {
+  readonly port: number;
+  readonly output?: string;
+  readonly force?: boolean;
+}
+
+export async function gdbserver(program: string, args: readonly string[], options: GdbserverFlags): Promise<number> {
+  const { port, jit, output: path, force: overwrite, maxInsts: maxInstructions } = options;
+  if (port > MAX_PORT) throw new ReskiError(`there is no port ${port}; the last is ${MAX_PORT}`);
+  if (kindOfFile(program) === 'trace' && path)
+    throw new ReskiError(`${program} is a trace already; -o is for a program`);
+  const console = new StandardConsole();
+  const { terminal, keyboard, close } = standardTerminal();
+  const stopping = new AbortController();
+  for (const signal of SIGNALS) process.on(signal, () => stopping.abort());
+  let session: Session | undefined;
+  try {
+    const [launch, host] = [launchOf(program, args, options), { files: hostFiles, terminal }];
+    session = await Session.start({ launch, host, console, jit, maxInstructions, path, overwrite });
+    await serveGdb(session, {
+      port,
+      keyboard,
+      signal: stopping.signal,
+      listening: (address) => console.warn(`waiting for GDB: target remote ${address}`),
+      warn: (message) => console.warn(message),
+    });
+    if (stopping.signal.aborted) throw new Interrupted();
+    if (options.stats) reportSpeed(session.timeline.end, console);
+    return 0;
+  } finally {
+    close();
+    console.close();
+    session?.close();
+  }
+}

@@ -1,0 +1,89 @@
+/** The framing of GDB's remote protocol. Packets are latin1 strings, so that they can hold any byte. */
+import type { Socket } from 'node:net';
+
+export const MAX_PACKET = 0x8000;
+const FRAME_LENGTH = '$#00'.length;
+const CTRL_C = '\x03';
+const ESCAPED = 0x20;
+
+const checksum = (data: string): string =>
+  Buffer.of(Buffer.from(data, 'latin1').reduce((sum, byte) => sum + byte, 0)).toString('hex');
+const flipped = (character: string): string => String.fromCharCode(character.charCodeAt(0) ^ ESCAPED);
+
+export class Connection {
+  /** Until GDB asks for them to be left out. */
+  acknowledges = true;
+  /** Whether Ctrl-C has come since the current packet, or the client has gone. */
+  interrupted = false;
+  private closed = false;
+  private input = '';
+  private sent = '';
+  private readonly packets: string[] = [];
+  private wake: (() => void) | undefined;
+
+  constructor(private readonly socket: Socket) {
+    socket.setNoDelay().setEncoding('latin1');
+    socket.on('data', (text: string) => this.receive(text));
+    socket.on('error', () => this.close()).on('close', () => this.close());
+  }
+
+  /** Gives nothing once the client has gone. */
+  async next(): Promise<string | undefined> {
+    while (this.packets.length === 0 && !this.closed) await this.activity();
+    this.interrupted = this.closed || this.packets[1] === CTRL_C;
+    const packet = this.packets.shift();
+    return packet === CTRL_C ? this.next() : packet;
+  }
+
+  /** Waits until the client sends something or goes. */
+  activity(): Promise<void> {
+    return new Promise((resolve) => {
+      this.wake = resolve;
+    });
+  }
+
+  send(data: string): void {
+    const escaped = data.replace(/[$#}*]/g, (character) => `}${flipped(character)}`);
+    this.sent = `$${escaped}#${checksum(escaped)}`;
+    this.write(this.sent);
+  }
+
+  close(): void {
+    this.closed = true;
+    this.interrupted = true;
+    this.socket.destroySoon();
+    this.wake?.();
+  }
+
+  private write(text: string): void {
+    if (!this.closed) this.socket.write(text, 'latin1');
+  }
+
+  private receive(text: string): void {
+    this.input += text;
+    for (let used = 1; used > 0 && this.input && !this.closed; this.input = this.input.slice(used)) {
+      used = this.input[0] === '$' ? this.takePacket() : this.takeSignal(this.input[0]);
+    }
+    this.wake?.();
+  }
+
+  /** Anything else between packets is some other program, such as a web page that has been pointed at the port. */
+  private takeSignal(character: string): number {
+    if (character === '-') this.write(this.sent);
+    else if (character === CTRL_C) {
+      this.interrupted = true;
+      this.packets.push(CTRL_C);
+    } else if (character !== '+') this.close();
+    return 1;
+  }
+
+  private takePacket(): number {
+    const [whole, data, sum] = /^\$([^#]*)#(..)/s.exec(this.input) ?? [];
+    if ((whole ?? this.input).length > MAX_PACKET + FRAME_LENGTH) this.close();
+    if (!whole || this.closed) return 0;
+    const sound = sum.toLowerCase() === checksum(data);
+    if (this.acknowledges) this.write(sound ? '+' : '-');
+    if (sound) this.packets.push(data.replace(/}(.)/gs, (_, character: string) => flipped(character)));
+    return whole.length;
+  }
+}
