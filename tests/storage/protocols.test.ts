@@ -53,14 +53,15 @@ test.each([
 ])('a %s image is mounted, disconnected, connected again and written', async (kind, image, devices) => {
   expect((await run('disks', { disks: [diskOf(image)] })).lines).toEqual([
     ...lines(devices).map((device) => `device = ${device}`),
-    ...lines('list = [a file]; left = 1; list = [a file]; other media = d; part of a block = 4; beyond = 2'),
+    ...lines('list = [a file]; left = 1; list = [a file]; disk on the folder = 0'),
+    ...lines('other media = d; part of a block = 4; beyond = 2'),
     ...lines(kind === 'CD' ? 'write bytes = 8; read back = 0' : 'write bytes = 0; read back = 7a'),
   ]);
 });
 
 test('nofs leaves the partitions without a file system', async () => {
   const printed = (await run('disks', { disks: [`${diskOf(mbr)},nofs`] })).lines;
-  expect(printed.slice(1, 4)).toEqual(['device = 400 blocks of 512', 'left = 1', 'other media = d']);
+  expect(printed.slice(1, 4)).toEqual(['device = 400 blocks of 512', 'left = 1', 'disk on the folder = 0']);
 });
 
 test('a file that cannot be a disk is named', async () => {

@@ -127,6 +127,9 @@ static void disks(void) {
   BS->ConnectController(all[1], NULL, NULL, 1ul);
   volumes();
 
+  BS->ConnectController(all[0], NULL, NULL, 1ul);
+  SAY("disk on the folder", protocol(all[0], &disk_guid));
+
   BLOCK_IO *io = protocol(all[1], &block_guid);
   struct { UINT64 Revision; EFI_SERVICE Read, Write; } *disk = protocol(all[1], &disk_guid);
   UINTN id = io->Media->MediaId, block = io->Media->BlockSize, last = io->Media->LastBlock;

@@ -9,7 +9,7 @@ import { Heap } from './heap.ts';
 
 /** The notes that matter, in the order in which those of one moment are to be given. */
 export const TOPICS = ['image', 'pool', 'pages', 'taken', 'event', 'protocol', 'open'] as const;
-export type Topic = (typeof TOPICS)[number];
+type Topic = (typeof TOPICS)[number];
 
 /** The specification lets the other kinds of open go unclosed. */
 const MUST_CLOSE = OPEN.BY_DRIVER | OPEN.EXCLUSIVE | OPEN.BY_CHILD_CONTROLLER;

@@ -60,7 +60,9 @@ export const diskIoDriver = (core: Core): Driver => ({
   consumes: GUID.BlockIo,
   bind(controller) {
     const blockIo = core.handles.find(controller, GUID.BlockIo);
-    if (!blockIo || core.handles.find(controller, GUID.DiskIo) !== undefined) return undefined;
+    // A folder gets none: a FAT driver would bind to it, and take the folder's file system for its own.
+    const served = [GUID.DiskIo, GUID.SimpleFileSystem].some((guid) => core.handles.find(controller, guid));
+    if (!blockIo || served) return undefined;
     let address = 0n;
     return {
       start() {

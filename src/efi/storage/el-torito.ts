@@ -5,7 +5,7 @@ import type { Medium } from './volume.ts';
 export const CD_BLOCK_SIZE = 2048;
 
 /** `start` and `blocks` count the CD's blocks. `blockSize` is that of the device which the image stands for. */
-export interface BootImage {
+interface BootImage {
   readonly number: number;
   readonly start: number;
   readonly blocks: number;

@@ -226,10 +226,10 @@ class OpenFile {
     return EFI.SUCCESS;
   }
 
-  /** As on FAT, a directory other than the root starts with `.` and `..`. */
+  /** As on FAT, a directory other than the root starts with `.` and `..`, which both carry its own times. */
   private readDirectory(size: Ref<number>, buffer: bigint): Status {
     const { entry } = this;
-    const dots = entry.parent ? [entry, entry.parent] : [];
+    const dots = entry.parent ? [entry, entry] : [];
     const index = Number(this.position);
     this.listing ??= entry.list();
     this.pending ??= dots.at(index) ?? this.listing.next().value ?? undefined;
