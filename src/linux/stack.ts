@@ -35,7 +35,7 @@ const AUXILIARY = {
   AT_NULL: 0,
 } as const;
 type AuxiliaryName = keyof typeof AUXILIARY;
-export type AuxiliaryValues = Partial<Record<AuxiliaryName, bigint | number>>;
+type AuxiliaryValues = Partial<Record<AuxiliaryName, bigint | number>>;
 
 /** Maps as much of both stacks as the limit allows. Pages cost nothing until they are used. */
 export function growStacks({ memory, limits }: Process, permissions = READ | WRITE): void {

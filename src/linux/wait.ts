@@ -3,7 +3,7 @@ import { least } from './address-space.ts';
 import { Ending, type Process } from './process.ts';
 import type { Waiting } from './syscall.ts';
 
-export interface Wait {
+interface Wait {
   /** The tick at which to give up. */
   readonly until?: bigint;
   /** Whether typing can make it ready. */

@@ -3,7 +3,7 @@ import { ReskiError } from '../errors.ts';
 import { hex } from '../numbers.ts';
 
 /** A loadable segment. */
-export interface ElfSegment {
+interface ElfSegment {
   readonly address: bigint;
   /** The size in memory. What `bytes` does not cover is zeros. */
   readonly size: bigint;
