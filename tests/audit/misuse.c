@@ -88,7 +88,7 @@ static void leave(EFI_HANDLE image) {
 EFI_STATUS efi_main(EFI_HANDLE image) {
   mistake = last_option(image)[0];
   pool();
-  churn();
+  if (mistake == '-' || mistake == 'w') churn();
   pages();
   files(image);
   protocols(image);
