@@ -1,5 +1,5 @@
 /** Timer events, the watchdog, and the passing of idle time. All times are in ticks, which are nanoseconds. */
-import { TICKS_PER_SECOND } from '../engine/guest.ts';
+import { LAST_TICK, TICKS_PER_SECOND } from '../engine/guest.ts';
 import { hex } from '../numbers.ts';
 import type { Core } from './core.ts';
 import { EVT, type Event } from './events.ts';
@@ -90,7 +90,11 @@ export class Timers {
   /** Lets time pass until `until`, or until wanted input comes. False if only input could end it, and none will. */
   *idle(until: bigint | undefined, input: 'none' | 'line'): Task<boolean> {
     const { guest, host, events } = this.core;
-    const ticks = until === undefined ? null : until > guest.ticks ? until - guest.ticks : 0n;
+    const never = until === undefined || until >= LAST_TICK;
+    if (never && input === 'none') {
+      yield* this.core.end({ kind: 'exit', status: 1, message: 'the program is waiting for centuries' });
+    }
+    const ticks = never ? null : until > guest.ticks ? until - guest.ticks : 0n;
     let passed = host.terminal.wait(input, ticks);
     for (; passed === 'later'; passed = host.terminal.wait(input, ticks)) yield { kind: 'pause' };
     if (passed === 'ended') return false;

@@ -12,6 +12,8 @@ export const EXECUTE = 4;
 
 /** The clock and `ar.itc` advance by one for each instruction, and for each nanosecond spent idle. */
 export const TICKS_PER_SECOND = 1_000_000_000n;
+/** The clock is a machine word. A wait until after this, 292 years on, never ends. */
+export const LAST_TICK = 1n << 63n;
 
 /** `screen` is the EFI console, as UTF-8 with ANSI escapes. The others are a Linux program's bytes. */
 export type Stream = 'screen' | 'stdout' | 'stderr';

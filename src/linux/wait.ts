@@ -1,3 +1,4 @@
+import { LAST_TICK } from '../engine/guest.ts';
 import { fail } from './abi/errno.ts';
 import { least } from './address-space.ts';
 import { Ending, type Process } from './process.ts';
@@ -25,7 +26,8 @@ export function* waitFor(process: Process, ready: () => boolean, wait: Wait): Wa
     if (until !== undefined && guest.ticks >= until) return false;
 
     const ends = [until, timers.nextWhileIdle(signals.noticed | awaited)].filter((tick) => tick !== undefined);
-    const limit = ends.length > 0 ? ends.reduce(least) - guest.ticks : null;
+    const end = ends.reduce(least, LAST_TICK);
+    const limit = end < LAST_TICK ? end - guest.ticks : null;
     if (limit === null && !keyboard) {
       throw new Ending({ kind: 'input-ended', status: 1, message: 'the program waits, and nothing can ever wake it' });
     }
