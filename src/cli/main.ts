@@ -8,16 +8,25 @@ const OWN_ERROR = 125;
 const SIGINT_STATUS = 130;
 const SIGPIPE_STATUS = 141;
 
+/** With nowhere to say it, the exit status must do. */
+function complain(message: string): void {
+  try {
+    say(message);
+  } catch (error) {
+    if (!(error instanceof OutputClosed)) throw error;
+  }
+}
+
 function statusFor(error: unknown): number {
   if (error instanceof OutputClosed) return SIGPIPE_STATUS;
   if (error instanceof Interrupted) return SIGINT_STATUS;
   if (error instanceof CommanderError) {
     if (error.exitCode === 0) return 0;
-    if (error.code !== 'commander.help') say(error.message.replace(/^error: /, '').replaceAll('\n', ' '));
-  } else if (error instanceof ReskiError) say(error.message);
+    if (error.code !== 'commander.help') complain(error.message.replace(/^error: /, '').replaceAll('\n', ' '));
+  } else if (error instanceof ReskiError) complain(error.message);
   else if (process.env.RESKI_DEBUG) throw error;
   else
-    say(
+    complain(
       `internal error (set RESKI_DEBUG=1 for details): ${error instanceof Error ? error.message : JSON.stringify(error)}`,
     );
   return OWN_ERROR;

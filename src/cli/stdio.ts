@@ -1,5 +1,7 @@
 /** The standard streams, used directly: writes are never queued, and a simple command loads no stream code. */
 import { readSync, writeSync } from 'node:fs';
+import { ReskiError } from '../errors.ts';
+import { reasonFor } from '../host/explain.ts';
 import { printable } from '../text.ts';
 
 export const STDIN = 0;
@@ -30,7 +32,8 @@ export function write(descriptor: number, data: string | Uint8Array): void {
     for (let done = 0; done < bytes.length; ) done += patiently(() => writeSync(descriptor, bytes, done));
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
-    throw code === 'EPIPE' || code === 'EIO' ? new OutputClosed() : error;
+    if (code === 'EPIPE' || code === 'EIO' || descriptor === STDERR) throw new OutputClosed();
+    throw code === undefined ? error : new ReskiError(`cannot write to standard output: ${reasonFor(code)}`);
   }
 }
 

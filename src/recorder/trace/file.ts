@@ -25,6 +25,7 @@ type Parameters = readonly (string | number | Uint8Array | null)[];
 /** The SQLite file. Whatever goes wrong inside it comes out as one line that names it. */
 export class TraceFile {
   private readonly statements = new Map<string, Database.Statement>();
+  private writeFailure: unknown;
   private discardCopy: (() => void) | undefined;
 
   private constructor(
@@ -80,11 +81,11 @@ export class TraceFile {
 
   /** Gives the id of the row inserted. */
   run(sql: string, ...parameters: Parameters): number {
-    return this.guard(() => Number(this.prepared(sql).run(parameters).lastInsertRowid));
+    return this.write(() => Number(this.prepared(sql).run(parameters).lastInsertRowid));
   }
 
   exec(sql: string): void {
-    this.guard(() => this.database.exec(sql));
+    this.write(() => this.database.exec(sql));
   }
 
   /** Runs something that reads or writes this file. */
@@ -94,7 +95,8 @@ export class TraceFile {
     } catch (error) {
       const name = this.path || 'the temporary trace';
       const sqlite = error instanceof Database.SqliteError;
-      if (sqlite && error.code === 'SQLITE_FULL') throw new ReskiError(`cannot write ${name}: the disk is full`);
+      if (sqlite && /^SQLITE_(FULL|IOERR_WRITE)/.test(error.code))
+        throw new ReskiError(`cannot write ${name}: ${error.message}`);
       if (sqlite && /^SQLITE_(IOERR|BUSY|READONLY|CANTOPEN)/.test(error.code)) {
         throw new ReskiError(`cannot use ${name}: ${error.message}`);
       }
@@ -146,6 +148,17 @@ export class TraceFile {
     this.statements.clear();
     this.database = database;
     database.pragma('trusted_schema = OFF');
+  }
+
+  /** SQLite rolls back when it cannot write. Whatever was written after that would follow a gap. */
+  private write<T>(operation: () => T): T {
+    if (this.writeFailure) throw this.writeFailure;
+    try {
+      return this.guard(operation);
+    } catch (error) {
+      if (error instanceof ReskiError) this.writeFailure = error;
+      throw error;
+    }
   }
 
   /** A recorder can be killed before a trace is opened, or while it is being read. */

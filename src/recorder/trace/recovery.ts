@@ -1,12 +1,17 @@
 /** A killed recorder leaves SQLite's journal beside the trace, and only a writer can roll that back. */
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { Damage } from './codec.ts';
 
 /** A journal that ends like this names another file, which SQLite would delete. reski never writes such a one. */
 const NAMES_A_FILE = Buffer.from('d9d505f920a163d7', 'hex');
+
+interface Recovered {
+  readonly database: Database.Database;
+  discard?(): void;
+}
 
 export const journalOf = (path: string): string => `${path}-journal`;
 
@@ -24,7 +29,7 @@ function refuseForeignJournal(journal: string): void {
   if (tail.equals(NAMES_A_FILE)) throw new Damage('the journal beside it is not one that reski wrote');
 }
 
-function rollBack(path: string): void {
+function rollBack(path: string): Database.Database {
   refuseForeignJournal(journalOf(path));
   const database = new Database(path, { fileMustExist: true });
   try {
@@ -32,33 +37,31 @@ function rollBack(path: string): void {
   } finally {
     database.close();
   }
+  return openReadOnly(path);
 }
 
-function canWrite(path: string): boolean {
+function recoverCopy(path: string): Recovered {
+  const folder = fs.mkdtempSync(join(tmpdir(), 'reski-'));
+  const discard = (): void => fs.rmSync(folder, { recursive: true, force: true });
+  const copy = join(folder, 'trace');
   try {
-    fs.accessSync(path, fs.constants.W_OK);
-    return true;
-  } catch {
-    return false;
+    for (const name of [journalOf, String]) {
+      fs.copyFileSync(name(path), name(copy));
+      fs.chmodSync(name(copy), fs.constants.S_IRUSR | fs.constants.S_IWUSR);
+    }
+    return { database: rollBack(copy), discard };
+  } catch (error) {
+    discard();
+    throw error;
   }
 }
 
 /** Opens the trace as it was at its last commit. Where it cannot be written, that takes a temporary copy. */
-export function recover(path: string): { database: Database.Database; discard?: () => void } {
-  const folder = [path, journalOf(path), dirname(path)].every(canWrite)
-    ? undefined
-    : fs.mkdtempSync(join(tmpdir(), 'reski-'));
-  const discard = (): void => void (folder && fs.rmSync(folder, { recursive: true, force: true }));
-  const target = folder ? join(folder, 'trace') : path;
+export function recover(path: string): Recovered {
   try {
-    for (const name of folder ? [journalOf, String] : []) {
-      fs.copyFileSync(name(path), name(target));
-      fs.chmodSync(name(target), fs.constants.S_IRUSR | fs.constants.S_IWUSR);
-    }
-    rollBack(target);
-    return { database: openReadOnly(target), discard };
+    return { database: rollBack(path) };
   } catch (error) {
-    discard();
+    if (error instanceof Database.SqliteError) return recoverCopy(path);
     // Another reader has rolled it back meanwhile.
     if ((error as NodeJS.ErrnoException).code === 'ENOENT') return { database: openReadOnly(path) };
     throw error;

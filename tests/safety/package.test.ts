@@ -1,0 +1,76 @@
+import { execFileSync, spawnSync } from 'node:child_process';
+import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect, test } from 'vitest';
+import { buildProgram } from '../../src/cli/program.ts';
+import { built } from '../support/cli.ts';
+import { inRepo, scratch } from '../support/guest.ts';
+
+const manifest = JSON.parse(readFileSync(inRepo('package.json'), 'utf8'));
+
+/** Unpacks what `npm pack` makes of a fresh copy. Only the declared dependencies are linked in, to save compiling them. */
+function install() {
+  const [source, home] = [scratch(), scratch()];
+  for (const name of ['package.json', '.gitignore', 'README.md', 'LICENSE', 'scripts', 'src', ...manifest.files]) {
+    if (name !== 'dist') cpSync(inRepo(name), join(source, name), { recursive: true });
+  }
+  symlinkSync(inRepo('node_modules'), join(source, 'node_modules'));
+  execFileSync('npm', ['pack', '--offline', '--pack-destination', home], { cwd: source, stdio: 'pipe' });
+  execFileSync('tar', ['xzf', `${manifest.name}-${manifest.version}.tgz`], { cwd: home });
+  for (const name of Object.keys(manifest.dependencies)) {
+    mkdirSync(dirname(join(home, 'node_modules', name)), { recursive: true });
+    symlinkSync(inRepo(`node_modules/${name}`), join(home, 'node_modules', name));
+  }
+  return { home, root: join(home, 'package') };
+}
+
+test('the packed package records, replays and opens the example', () => {
+  const { home, root } = install();
+  const run = (...args) =>
+    spawnSync(process.execPath, [join(root, manifest.bin.reski), ...args], { cwd: home, encoding: 'utf8', input: '' });
+  expect(run('record', '-o', 'trace', join(root, 'examples/crash/crash.efi')).status).toBe(139);
+  expect(run('replay', 'trace')).toMatchObject({ status: 0, stdout: expect.stringContaining('Booting entry 3') });
+  expect(run('batch', '-c', 'seek end; last command_line', join(root, 'traces/crash.trace')).stdout).toContain(
+    'copy_string',
+  );
+  expect(run('debug', 'trace').stderr).toContain('needs a terminal');
+  for (const bin of Object.values(manifest.bin)) expect(readFileSync(join(root, bin), 'utf8')).toMatch(/^#!.*node\n/);
+  expect([manifest.types, 'LICENSE'].map((name) => existsSync(join(root, name)))).toEqual([true, true]);
+});
+
+test.each(buildProgram(() => {}).commands.map((command) => [command.name(), command]))(
+  'the help of %s has an example, with options that exist',
+  (name, command) => {
+    let help = '';
+    command.configureOutput({ writeOut: (text) => (help += text) }).outputHelp();
+    const [, example] = new RegExp(`Example:\n +reski ${name} (.+)`).exec(help);
+    expect(command.parseOptions(example.split(' ')).unknown).toEqual([]);
+  },
+);
+
+const shell = (line) =>
+  spawnSync('bash', ['-c', `reski() { "$0" "$RESKI" "$@"; }; ${line}`, process.execPath], {
+    cwd: inRepo(''),
+    env: { ...process.env, RESKI: built() },
+    encoding: 'utf8',
+    input: '',
+  });
+
+test.each([
+  '--help',
+  'replay traces/crash.trace',
+  'calls traces/crash.trace',
+  'export traces/crash.trace',
+  "batch -c 'help; run' examples/crash/crash.efi",
+])('a closed pipe ends %s quietly', (args) => {
+  expect(shell(`exec 3> >(:); wait $!; reski ${args} >&3`).stderr).toBe('');
+});
+
+test('an error keeps its status when there is nowhere to say it', () => {
+  expect(shell('exec 3> >(:); wait $!; reski info absent 2>&3').status).toBe(125);
+});
+
+test('output that cannot be written is an error', () => {
+  const { status, stderr } = shell(`ulimit -f 0; reski info traces/crash.trace > "${scratch()}/out"`);
+  expect({ status, stderr }).toEqual({ status: 125, stderr: 'reski: cannot write to standard output: EFBIG\n' });
+});

@@ -1,0 +1,130 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { chmodSync, copyFileSync, existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { expect, onTestFinished, test } from 'vitest';
+import { complete } from '../../src/recorder/task.ts';
+import { TraceFile } from '../../src/recorder/trace/file.ts';
+import { TraceReader } from '../../src/recorder/trace/reader.ts';
+import { verify } from '../../src/recorder/verify.ts';
+import { FIRST_SEED, Random, SCALE } from '../fuzz/fuzz.ts';
+import { built, reski } from '../support/cli.ts';
+import { inRepo, scratch } from '../support/guest.ts';
+
+const WORKLOADS = inRepo('bench/workloads.elf');
+const FIXTURE = inRepo('traces/crash.trace');
+const NOBODY = 65534;
+
+function open(path) {
+  const file = TraceFile.open(path);
+  onTestFinished(() => file.close());
+  return new TraceReader(file);
+}
+
+const mismatches = (trace) => complete(verify(trace, true, () => {}));
+
+async function recorder(workload) {
+  const path = join(scratch(), 'trace');
+  const child = spawn(process.execPath, [built(), 'record', '-o', path, WORKLOADS, workload, '999999'], {
+    stdio: 'ignore',
+  });
+  const exited = once(child, 'exit');
+  onTestFinished(() => child.kill('SIGKILL'));
+  while (!existsSync(path) && child.exitCode === null) await setTimeout(5);
+  return { path, kill: () => child.kill('SIGKILL') && exited };
+}
+
+const KILLS = Array.from({ length: 3 * SCALE }, (_, n) => FIRST_SEED + n);
+
+test.each(KILLS)('a recorder killed at random time %i leaves a trace that replays', async (seed) => {
+  const random = new Random(seed);
+  const { path, kill } = await recorder(['syscalls', 'heapsort', 'syscalls'][seed % 3]);
+  await setTimeout(random.below(700));
+  await kill();
+  const trace = open(path);
+  expect([trace.info().outcome, mismatches(trace)]).toEqual([undefined, []]);
+  expect(trace.file.get('PRAGMA integrity_check')).toEqual({ integrity_check: 'ok' });
+});
+
+test('two readers follow a recording, and outlive its recorder', async () => {
+  const { path, kill } = await recorder('syscalls');
+  const readers = [open(path), open(path)];
+  let seen = 0;
+  for (const reader of readers) {
+    await expect.poll(() => reader.info().instructions, { timeout: 30_000 }).toBeGreaterThan(seen);
+    seen = reader.info().instructions;
+  }
+  await kill();
+  for (const reader of readers) expect(reader.info().instructions).toBeGreaterThanOrEqual(seen);
+  expect(mismatches(readers[0])).toEqual([]);
+});
+
+/** With a cache this small, the changes are in the file itself when the writer dies. */
+function killedInMidCommit() {
+  const folder = scratch();
+  const path = join(folder, 'trace');
+  copyFileSync(FIXTURE, path);
+  const sql = 'PRAGMA cache_size = 1; BEGIN; DELETE FROM events; UPDATE blobs SET data = randomblob(99999)';
+  const script = `require('better-sqlite3')(process.argv[1]).exec('${sql}'); process.kill(process.pid, 'SIGKILL')`;
+  spawnSync(process.execPath, ['-e', script, path], { cwd: inRepo('') });
+  expect(statSync(path).size).toBeGreaterThan(statSync(FIXTURE).size);
+  return { folder, path };
+}
+
+test('a commit that was cut short is rolled back, which leaves one file', () => {
+  const { folder, path } = killedInMidCommit();
+  expect(mismatches(open(path))).toEqual([]);
+  expect(readdirSync(folder)).toEqual(['trace']);
+});
+
+test('in a read-only folder it opens too, and stays as it is', () => {
+  const { folder, path } = killedInMidCommit();
+  const before = readFileSync(path);
+  for (const each of [path, `${path}-journal`, folder]) chmodSync(each, 0o555);
+  // Permissions do not bind root.
+  const user = process.geteuid();
+  open(FIXTURE);
+  process.seteuid(user || NOBODY);
+  try {
+    expect(mismatches(open(path))).toEqual([]);
+    expect(() => TraceFile.open(path, true)).toThrow('read-only');
+  } finally {
+    process.seteuid(user);
+    chmodSync(folder, 0o700);
+  }
+  expect([readFileSync(path).equals(before), readdirSync(folder)]).toEqual([true, ['trace', 'trace-journal']]);
+});
+
+function recordWithin(kilobytes) {
+  const folder = scratch();
+  const command = [process.execPath, built(), 'record', '-o', 'trace', WORKLOADS, 'syscalls', '999999'];
+  const options = { cwd: folder, encoding: 'utf8', input: '', timeout: 50_000 };
+  const { status, stderr } = spawnSync('bash', ['-c', `ulimit -f ${kilobytes}; exec "$@"`, '-', ...command], options);
+  expect({ status, stderr }).toEqual({
+    status: 125,
+    stderr: expect.stringMatching(/^reski: cannot write trace: .*\n$/),
+  });
+  return folder;
+}
+
+test.each([150, 2000])(
+  'a recorder that runs out of room at %i KiB says so, and leaves a trace that replays',
+  (kilobytes) => {
+    const trace = open(join(recordWithin(kilobytes), 'trace'));
+    expect([trace.info().outcome, mismatches(trace)]).toEqual([undefined, []]);
+  },
+);
+
+test('with no room even to start, it leaves nothing', () => {
+  expect(readdirSync(recordWithin(4))).toEqual([]);
+});
+
+test('a finished trace is sealed, and again when it has been expanded', () => {
+  const path = join(scratch(), 'trace');
+  reski(['record', '-o', path, '--max-insts', '999', WORKLOADS, 'calls', '1']);
+  const sealHolds = () =>
+    open(path).file.get('SELECT commits FROM seal').commits === readFileSync(path).readUInt32BE(24);
+  expect(sealHolds()).toBe(true);
+  expect([reski(['expand', path]).status, sealHolds()]).toEqual([0, true]);
+});
