@@ -1,8 +1,7 @@
-import { IDLE } from './layout.ts';
+import { ALAT, ALAT_ENTRIES, ALAT_ENTRY, IDLE } from './layout.ts';
 import type { Machine } from './machine.ts';
 import { pageNumber } from './pages.ts';
 import { writeRegister } from './registers.ts';
-import { clearAlat } from './semantics/alat.ts';
 
 /** A change made to the machine from outside. These arrays are stored in traces as they are. */
 export type Effect =
@@ -12,7 +11,7 @@ export type Effect =
   | readonly [kind: 'unmap', address: bigint, length: bigint]
   | readonly [kind: 'idle', ticks: bigint];
 
-export function applyEffect({ cpu, memory }: Machine, effect: Effect): void {
+export function applyEffect({ cpu, memory, state }: Machine, effect: Effect): void {
   switch (effect[0]) {
     case 'register':
       writeRegister(cpu.concrete, effect[1], effect[2]);
@@ -29,7 +28,7 @@ export function applyEffect({ cpu, memory }: Machine, effect: Effect): void {
     default:
       memory[effect[0]](pageNumber(effect[1]), pageNumber(effect[1] + effect[2]), effect[3]);
   }
-  cpu.invoke(clearAlat);
+  state.clear(ALAT, ALAT_ENTRIES * ALAT_ENTRY.size);
 }
 
 /** The memory whose contents an effect may change. */

@@ -64,6 +64,11 @@ export class Machine {
     return BigInt(this.moment) + this.state.get(IDLE);
   }
 
+  /** The instruction at `ip`. Throws a Fault if it cannot be fetched. */
+  get instruction(): Instruction | undefined {
+    return this.cache.at(this.cpu.bundle).instructions[this.cpu.slot];
+  }
+
   /** Where the instruction after the one at `ip` is. */
   get nextIp(): bigint {
     const { bundle, slot } = this.cpu;
@@ -87,18 +92,21 @@ export class Machine {
     return written;
   }
 
-  /** Runs until the moment is `limit`, or something stops it. A breakpoint at the first instruction does not. */
-  run(limit: number): Stop {
+  /**
+   * Runs until the moment is `limit`, or something stops it. A breakpoint at the first instruction does not. Stopping
+   * at an exact moment takes the interpreter; a `pause` is cheaper, because it may be overrun a little.
+   */
+  run(limit: number, pause = limit): Stop {
     this.cpu.touches.length = 0;
     try {
-      return this.dispatch(limit);
+      return this.dispatch(limit, Math.min(limit, pause));
     } catch (fault) {
       if (fault instanceof Fault) return { reason: 'fault', fault };
       throw fault;
     }
   }
 
-  private dispatch(limit: number): Stop {
+  private dispatch(limit: number, pause: number): Stop {
     const { cpu } = this;
     const start = cpu.moment;
     const breakpoints = cpu.watch?.addresses;
@@ -108,7 +116,7 @@ export class Machine {
     let arrived = true;
     let bailed = false;
 
-    while (cpu.moment < limit) {
+    while (cpu.moment < pause || bailed) {
       if (cpu.moment !== start && breakpoints?.has(cpu.ip)) return { reason: 'breakpoint' };
       if (!code || code.stale) code = this.cache.at(cpu.bundle);
 
@@ -116,7 +124,7 @@ export class Machine {
         arrived = false;
         if (limit - cpu.moment > OVERDRAFT) {
           this.recountNats();
-          const exit = translator.run(code, limit - cpu.moment);
+          const exit = translator.run(code, Math.min(limit - OVERDRAFT, pause) - cpu.moment);
           if (exit) {
             cpu.moment += exit.executed;
             cpu.bundle = exit.address;

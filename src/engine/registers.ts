@@ -216,10 +216,12 @@ export function partsOf(parent: Register): Register[] {
 }
 
 export function findRegister(name: string): Register | undefined {
-  const whole = BY_NAME.get(name);
-  if (whole) return whole;
-  const parent = BY_NAME.get(/^(ar\.)?[^.]*/.exec(name)?.[0] ?? '');
-  return parent && partsOf(parent).find((part) => part.name === name);
+  if (!BY_NAME.has(name)) {
+    // There are a thousand parts, so they are made only when asked for.
+    const parent = BY_NAME.get(/^(ar\.)?[^.]*/.exec(name)?.[0] ?? '');
+    for (const part of parent ? partsOf(parent) : []) if (!BY_NAME.has(part.name)) BY_NAME.set(part.name, part);
+  }
+  return BY_NAME.get(name);
 }
 
 function named(name: string): Register {

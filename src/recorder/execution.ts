@@ -22,8 +22,8 @@ export interface Step {
 export interface Execution {
   readonly machine: Machine;
   readonly view: MachineView;
-  /** Runs towards a moment. Comes back early at a breakpoint, after a watched access, and after an event. */
-  advance(limit: number): Step;
+  /** Runs towards a moment. Comes back early at a breakpoint, after a watched access or an event, and near `pause`. */
+  advance(limit: number, pause?: number): Step;
 }
 
 /** `ip` is where the machine stopped, before any event moved it. */

@@ -56,14 +56,14 @@ export class LiveRun implements Execution {
     return [...this.port.images.values()];
   }
 
-  advance(limit: number): Step {
+  advance(limit: number, pause?: number): Step {
     const { machine, port } = this;
     const { maxInstructions = Infinity } = this.options;
     const spanEnd = this.recorder?.beforeRunning(machine) ?? Infinity;
     const { deadline } = this.environment;
     const due = deadline === undefined ? Infinity : machine.moment + Math.max(1, Number(deadline - machine.ticks));
     const start = machine.moment;
-    const stop = machine.run(Math.min(limit, spanEnd, due, maxInstructions));
+    const stop = machine.run(Math.min(limit, spanEnd, due, maxInstructions), pause);
     const ip = machine.cpu.ip;
     const events: TraceEvent[] = [];
     const blocked = stop.reason === 'fault' && this.trap(stop.fault, events);

@@ -33,6 +33,8 @@ export class Player implements Execution {
   private applied = 0;
   /** The events after the first `applied`, in reverse, as far as they have been fetched. */
   private upcoming: TraceEvent[] = [];
+  /** How many events there are, once that is known. A live trace can gain more, but only between seeks. */
+  private allEvents: number | undefined;
   /** The moment up to which the machine can run without looking for events: a trap announces itself by its fault. */
   private horizon: number | undefined;
 
@@ -50,21 +52,22 @@ export class Player implements Execution {
   *seek(moment: number): Task<void> {
     const { machine } = this;
     machine.setWatch(undefined);
+    this.allEvents = undefined;
     this.startBefore(moment);
     const pace = new Pace();
     for (const goal of [...LADDER.map((distance) => moment - distance), moment]) {
       if (goal < moment && goal - machine.moment < moment - goal) continue;
       while (machine.moment < goal) {
-        this.advance(pace.limit(machine.moment, goal));
+        this.advance(goal, pace.pause(machine.moment));
         if (pace.due()) yield { moment: machine.moment };
       }
       if (goal < moment) this.leaveCheckpoint();
     }
   }
 
-  advance(limit: number): Step {
+  advance(limit: number, pause?: number): Step {
     const { machine } = this;
-    const stop = machine.run(Math.min(limit, this.findHorizon()));
+    const stop = machine.run(Math.min(limit, this.findHorizon()), pause);
     const ip = machine.cpu.ip;
     const events: TraceEvent[] = [];
     const next = this.next();
@@ -127,8 +130,9 @@ export class Player implements Execution {
   }
 
   private next(): TraceEvent | undefined {
-    if (this.upcoming.length === 0) {
+    if (this.upcoming.length === 0 && this.applied !== this.allEvents) {
       this.upcoming = this.trace.eventsAfter(this.applied).reverse();
+      if (this.upcoming.length === 0) this.allEvents = this.applied;
       this.horizon = undefined;
     }
     return this.upcoming.at(-1);

@@ -40,7 +40,7 @@ export function* scan<T>(
   probe?.begin?.(view);
   while (machine.moment < limit && !over?.()) {
     const before = machine.moment;
-    const step = execution.advance(probe?.everyStep ? before + 1 : pace.limit(before, limit));
+    const step = execution.advance(probe?.everyStep ? before + 1 : limit, pace.pause(before));
     const { moment } = machine;
     const value = moment > before ? probe?.test(view, step) : undefined;
     if (value !== undefined && found({ moment, value })) return { moment, value };

@@ -49,7 +49,7 @@ export function* fork(original: Timeline, options: Omit<RecordOptions, 'launch'>
 
   function* runTo(goal: number): Task<void> {
     while (live.machine.moment < goal && !live.outcome) {
-      live.advance(pace.limit(live.machine.moment, goal));
+      live.advance(goal, pace.pause(live.machine.moment));
       if (pace.due()) yield { moment: live.machine.moment };
     }
   }

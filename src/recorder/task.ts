@@ -25,9 +25,9 @@ export class Pace {
   private strideStart = performance.now();
   private sliceStart = this.strideStart;
 
-  /** How far to run next. */
-  limit(moment: number, goal: number): number {
-    return Math.min(goal, moment + this.stride);
+  /** About how far to run next. */
+  pause(moment: number): number {
+    return moment + this.stride;
   }
 
   /** To be called after each run. Says whether it is time to yield. */

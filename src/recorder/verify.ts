@@ -29,7 +29,7 @@ export function* verify(trace: TraceReader, jit: boolean, print: Console['print'
     try {
       player.settle();
       while (machine.moment < end) {
-        player.advance(pace.limit(machine.moment, end));
+        player.advance(end, pace.pause(machine.moment));
         if (!pace.due()) continue;
         printUpTo(machine.moment);
         yield { moment: machine.moment };

@@ -108,6 +108,27 @@ describe.each([
     ]);
   });
 
+  test.each([
+    ['ldfe', { f1: 6 }, 8n],
+    ['ldfps', { f1: 6, f2: 7 }, 4n],
+    ['stf.spill', { f2: 6 }, 8n],
+    ['ld4', { r1: 8 }, 2n],
+  ])('%s is held to its whole alignment only under psr.ac', (mnemonic, operands, offset) => {
+    const faultWith = (ac) =>
+      run([['M', mnemonic, { r3: 10, ...operands }]], { r10: DATA + offset, 'psr.ac': ac }).fault;
+    expect([faultWith(0n), faultWith(1n)]).toEqual([
+      expect.stringMatching(/^break/),
+      expect.stringMatching(/^unaligned/),
+    ]);
+  });
+
+  test.each([
+    [['B', 'epc'], { 'psr.cpl': 3n }, 'illegal operation'],
+    [['M', 'mov.um', { format: 'M35', r2: 9 }], { r9: 0x40n }, 'reserved register or field'],
+    [['I', 'mov', { ar3: 64, r2: 9 }], { r9: 97n }, 'reserved register or field'],
+    [['M', 'rsm', { imm: 1n << 14n }], { 'psr.cpl': 3n }, 'privileged operation'],
+  ])('refused instruction %#', (line, registers, fault) => expect(run([line], registers).fault).toBe(fault));
+
   test('a write outside the frame is illegal', () => {
     expect(run([['I', 'adds', { r1: 35, imm: 1n }]], { cfm: 3n }).fault).toBe('illegal operation');
   });

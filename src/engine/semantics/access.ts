@@ -1,5 +1,7 @@
 /** What all memory instructions share: byte order, the ALAT, speculation and the update of the base register. */
+import { maskOf, PSR_FIELDS } from '../fields.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
+import { PSR } from '../layout.ts';
 import type { Flag, Meaning, Ops, Size, Word } from '../ops.ts';
 import { alatHolds, alatInsert, alatRemove, alatStore } from './alat.ts';
 import { inDataOrder } from './byte-order.ts';
@@ -13,9 +15,14 @@ export function store(o: Ops, address: Word, size: Size, value: Word): void {
   alatStore(o, address, size);
 }
 
+/** For an access made in two parts, each of which may be aligned when the whole is not. */
+const misaligned = (o: Ops, address: Word, size: bigint): Flag =>
+  o.both(anySet(o, o.get(PSR), maskOf(PSR_FIELDS.ac)), anySet(o, address, size - 1n));
+
 /** Stores eight bytes and then `size` more, or nothing. */
 export function storePair(o: Ops, address: Word, first: Word, size: Size, second: Word): void {
   const next = o.add(address, 8n);
+  o.faultIf(misaligned(o, address, 16n), 'unaligned', address);
   o.probe(address, 8, 'write');
   o.probe(next, size, 'write');
   store(o, address, 8, first);
@@ -55,6 +62,8 @@ export function withUpdate(form: Form, access: Meaning): Meaning {
 export interface Loader {
   /** The bytes read. */
   readonly length: number;
+  /** Whether it reads them in two parts. */
+  readonly split?: boolean;
   checkTargets(o: Ops, i: Instruction): void;
   tag(o: Ops, i: Instruction): Word;
   load(o: Ops, i: Instruction, address: Word): void;
@@ -78,7 +87,9 @@ export function anyLoad(form: Form, loader: Loader): Meaning {
   return withUpdate(form, (o, i) => {
     loader.checkTargets(o, i);
     const address = speculative ? o.gr(i.r3) : baseAddress(o, i);
+    const askew = loader.split ? misaligned(o, address, extent) : false;
     const perform = (): void => {
+      o.faultIf(askew, 'unaligned', address);
       loader.load(o, i, address);
       if (remembered) alatInsert(o, loader.tag(o, i), address, extent);
     };
@@ -86,7 +97,7 @@ export function anyLoad(form: Form, loader: Loader): Meaning {
       o.when(o.not(alatHolds(o, loader.tag(o, i))), perform);
       if (clears) alatRemove(o, loader.tag(o, i));
     } else if (speculative) {
-      o.when(o.both(o.not(o.nat(i.r3)), canLoad(o, address, loader.length)), perform, () => {
+      o.when(o.both(o.not(o.either(o.nat(i.r3), askew)), canLoad(o, address, loader.length)), perform, () => {
         loader.defer(o, i);
         if (advanced) alatRemove(o, loader.tag(o, i));
       });

@@ -20,7 +20,7 @@ export function pushCall(o: Ops, returnAddress: Word): void {
   o.set(CALL_DEPTH, o.add(depth, 1n));
 }
 
-/** After a `longjmp`: drops the calls made from the current frame and above, if this frame is one that was called. */
+/** After a `longjmp`: drops the calls made since the current frame was entered, if it can be found. */
 const unwind: Routine = {
   parameters: 0,
   results: 0,
@@ -31,10 +31,13 @@ const unwind: Routine = {
     const top = (): Word => o.peek(POSITIONS, entry(o, o.sub(depth.get(), 1n)), 8);
     const inRing = (): Word => o.word(o.ltu(o.sub(start, depth.get()), BigInt(CALL_ENTRIES)));
     o.while(
-      () => o.both(o.ne(o.mul(depth.get(), inRing()), 0n), o.ltu(position, top())),
+      () => o.both(o.ne(o.mul(depth.get(), inRing()), 0n), o.ne(position, top())),
       () => depth.set(o.sub(depth.get(), 1n)),
     );
-    o.when(o.either(o.eq(depth.get(), 0n), o.eq(top(), position)), () => o.set(CALL_DEPTH, depth.get()));
+    // The outermost frame was never called, so it has no entry.
+    const outermost = o.ltu(position, o.peek(POSITIONS, 0n, 8));
+    const found = o.select(o.eq(depth.get(), 0n), o.word(outermost), o.word(o.eq(top(), position)));
+    o.when(o.ne(found, 0n), () => o.set(CALL_DEPTH, depth.get()));
     return [];
   },
 };

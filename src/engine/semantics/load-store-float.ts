@@ -53,6 +53,7 @@ const SPILL = wide(
 const loadOne = (format: MemoryFormat) => (form: Form) =>
   anyLoad(form, {
     length: format.length,
+    split: format.length > 8,
     checkTargets: (o, i) => checkFloatTarget(o, i.f1),
     tag: (o, i) => frTag(o, i.f1),
     load: (o, i, address) => setFr(o, i.f1, format.read(o, address)),
@@ -62,6 +63,7 @@ const loadOne = (format: MemoryFormat) => (form: Form) =>
 const loadPair = (format: MemoryFormat) => (form: Form) =>
   anyLoad(form, {
     length: 2 * format.length,
+    split: true,
     checkTargets(o, i) {
       checkFloatTarget(o, Math.min(i.f1, i.f2));
       o.faultIf(o.eq(o.and(o.xor(physicalFr(o, i.f1), physicalFr(o, i.f2)), 1n), 0n), 'illegalOperation');

@@ -1,13 +1,13 @@
 /** Breaks, hints, and as much of the privileged architecture as programs need that run with translation off. */
 import { u64 } from '../../numbers.ts';
 import { Fault } from '../fault.ts';
-import { maskOf, PSR_FIELDS } from '../fields.ts';
+import { AR, maskOf, PFS_FIELDS, PSR_FIELDS } from '../fields.ts';
 import type { Form } from '../isa/instruction.ts';
-import { PSR } from '../layout.ts';
-import type { Concrete, Meaning, Ops, PlainMeaning } from '../ops.ts';
+import { arCell, PSR } from '../layout.ts';
+import type { Concrete, Meaning, Ops, PlainMeaning, Word } from '../ops.ts';
 import { baseAddress } from './access.ts';
 import { type Family, has, named } from './family.ts';
-import { anySet, zeroExtend } from './operands.ts';
+import { anySet, extract, zeroExtend } from './operands.ts';
 
 const ascii = (text: string): bigint => [...text].reduceRight((word, c) => (word << 8n) | BigInt(c.charCodeAt(0)), 0n);
 
@@ -47,7 +47,8 @@ const notYet = (form: Form): Meaning =>
 function writePsr(o: Concrete, mask: bigint, value: bigint, named: bigint, allowed: bigint): void {
   o.faultIf((named & ~allowed) !== 0n, 'reservedField');
   const old = o.get(PSR);
-  const changing = allowed === USER_MASK && old & psrMask('sp') ? mask & ~psrMask('up') : mask;
+  const secured = allowed === USER_MASK && old & psrMask('sp') ? psrMask('up') : 0n;
+  const changing = mask & allowed & ~secured;
   const psr = (old & ~changing) | (value & changing);
   const field = NOT_MODELLED.find((name) => psr & ~old & psrMask(name));
   if (field) throw new Fault('unimplemented', { what: `setting psr.${field}` });
@@ -84,7 +85,7 @@ const moveFromPmd: Meaning = (o, i) => {
 
 export function systemMove(form: Form): Meaning {
   if (form.format === 'M35') {
-    return has(form, 'um') ? moveToPsr(0x3fn, USER_MASK) : privileged(moveToPsr(LOW_HALF, DEFINED));
+    return has(form, 'um') ? moveToPsr(u64(-1n), USER_MASK) : privileged(moveToPsr(LOW_HALF, DEFINED));
   }
   if (form.format === 'M36') {
     return has(form, 'um') ? moveFromPsr(USER_MASK) : privileged(moveFromPsr(LOW_HALF | psrMask('mc', 'it')));
@@ -110,12 +111,23 @@ function probe(form: Form): Meaning {
   });
 }
 
+const REGION = 7n << 61n;
+const fromAddress =
+  (compute: (o: Ops, address: Word) => Word): Meaning =>
+  (o, i) =>
+    o.setGr(i.r1, compute(o, o.gr(i.r3)), o.nat(i.r3));
+
 export const NOTHING: Meaning = () => {};
 const illegal: Meaning = (o) => o.faultIf(true, 'illegalOperation');
 
 export const system: Family = {
-  // With one processor and no caches, there is nothing to order or to wait for. No page grants privilege to `epc`.
-  ...named('nop hint brp mf fwb srlz sync epc', () => NOTHING),
+  // With one processor and no caches, there is nothing to order or to wait for.
+  ...named('nop hint brp mf fwb srlz sync', () => NOTHING),
+  // No page grants privilege.
+  epc: () => (o) => {
+    const ppl = extract(o, o.get(arCell(AR.pfs)), PFS_FIELDS.ppl);
+    o.faultIf(o.ltu(ppl, extract(o, o.get(PSR), PSR_FIELDS.cpl)), 'illegalOperation');
+  },
   reserved: (form) => ({ meaning: illegal, otherwise: has(form, 'always') ? illegal : undefined }),
   break: () =>
     interpreted((_, i) => {
@@ -127,6 +139,8 @@ export const system: Family = {
   rum: () => setMask(0n, USER_MASK),
   ssm: () => privileged(setMask(u64(-1n), DEFINED)),
   rsm: () => privileged(setMask(0n, DEFINED)),
-  ...named('thash ttag', notYet),
+  // What a short-format table at the base of each region gives, with the smallest table and pages.
+  thash: () => fromAddress((o, address) => o.or(o.and(address, REGION), o.and(o.shr(address, 9n), 0x7ff8n))),
+  ttag: () => fromAddress((o, address) => o.and(address, u64(~REGION))),
   ...named('itc itr ptc ptr tak tpa rfi bsw vmsw', (form) => privileged(notYet(form))),
 };

@@ -24,31 +24,29 @@ const directTargets = (code: Code): bigint[] =>
   code.instructions.filter((i) => i.target !== 0n && (isBranch(i) || i.form.name === 'chk')).map((i) => i.target);
 
 /**
- * Follows control flow from the root, nearest first, through bundles that have been executed. It goes into a callee or
- * past a call only while that code has no translation, so that regions seldom repeat each other.
+ * Follows control flow from the root, nearest first, through bundles that have been executed. It stops at the entries of
+ * other regions, so that regions seldom repeat each other.
  */
-function discover(root: Code, cache: CodeCache, translated: (code: Code) => boolean): Set<Code> {
+function discover(root: Code, cache: CodeCache, isEntry: (code: Code) => boolean): Set<Code> {
   const found = new Set<Code>();
   const starts = [root];
   for (const start of starts) {
     for (let code: Code | undefined = start; code && !found.has(code) && found.size < MAX_BUNDLES; ) {
+      if (code !== root && isEntry(code)) break;
       found.add(code);
-      const calls = code.instructions.some(isCall);
-      const direct = directTargets(code);
-      for (const address of [...direct, ...(code.targets ?? [])]) {
+      for (const address of [...directTargets(code), ...(code.targets ?? [])]) {
         const target = cache.known(address);
-        if (target && !((calls || !direct.includes(address)) && translated(target))) starts.push(target);
+        if (target) starts.push(target);
       }
       code = code.instructions.some(leaves) ? undefined : cache.known(after(code));
-      if (code && calls && translated(code)) break;
     }
   }
   return found;
 }
 
 /** The blocks, in address order. */
-export function planRegion(root: Code, cache: CodeCache, translated: (code: Code) => boolean): Block[] {
-  const bundles = [...discover(root, cache, translated)].sort((a, b) => (a.address < b.address ? -1 : 1));
+export function planRegion(root: Code, cache: CodeCache, isEntry: (code: Code) => boolean): Block[] {
+  const bundles = [...discover(root, cache, isEntry)].sort((a, b) => (a.address < b.address ? -1 : 1));
   const entries = new Set([root.address]);
   const targets = new Set<bigint>();
   for (const code of bundles) {

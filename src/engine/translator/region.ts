@@ -17,8 +17,13 @@ import type { PlainCall, Runtime } from './runtime.ts';
 import { FunctionWriter, I32, I64, OP, type Signature } from './wasm.ts';
 
 const REGION: Signature = { parameters: [I32, I32], results: [I32] };
+const ENTER: Signature = { parameters: [I32, I32, I32], results: [I32] };
 const PLAIN: Signature = { parameters: [I32, I32], results: [I32] };
-const [ENTRY, FUEL] = [0, 1];
+const [ENTRY, FUEL, NUMBER] = [0, 1, 2];
+
+/** The way from one region into another. V8 copies a table for each module that imports it, so only this one does. */
+export const emitEnter = (regions: WebAssembly.Table): FunctionWriter =>
+  new FunctionWriter(ENTER).get(ENTRY).get(FUEL).get(NUMBER).tailCallThrough(regions, REGION);
 
 /** EXIT_SITE holds a region's number above this many bits of site number, or this for a jump to EXIT_ADDRESS. */
 export const SITE_BITS = 16;
@@ -215,7 +220,7 @@ export class RegionEmitter extends Emitter {
       .access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.region)
       .set(region);
     out.get(region).i32(this.number).op(OP.i32Eq).branch(OP.brIf, this.labels.dispatch);
-    out.get(ENTRY).get(FUEL).get(region).tailCall().end();
+    out.get(ENTRY).get(FUEL).get(region).call(this.runtime.enter, ENTER, OP.returnCall).end();
     out.i32(0).get(this.address).access(OP.i64Store, EXIT_ADDRESS);
     out.i32(0).i32(JUMPED).access(OP.i32Store, EXIT_SITE);
     out.get(FUEL).op(OP.return);

@@ -19,6 +19,8 @@ export interface CompiledRoutine {
 /** What translated code can call. */
 export interface Runtime {
   readonly tracking: boolean;
+  /** `(entry, fuel, region) => fuel` */
+  readonly enter: unknown;
   readonly miss: Record<'read' | 'write', (address: bigint, size: number) => number>;
   /** Runs one of a region's plain calls. Gives 0 if the interpreter must take over. */
   plain(region: number, call: number): number;

@@ -18,7 +18,7 @@ import type { Routine } from '../ops.ts';
 import type { State } from '../state.ts';
 import type { Watch } from '../watch.ts';
 import { MAX_BUNDLES, planRegion } from './plan.ts';
-import { JUMPED, RegionEmitter, SITE_BITS, type Site } from './region.ts';
+import { emitEnter, JUMPED, RegionEmitter, SITE_BITS, type Site } from './region.ts';
 import { compileRoutine } from './routine.ts';
 import { type CompiledRoutine, MODE, type PlainCall, type Runtime } from './runtime.ts';
 import type { FunctionWriter } from './wasm.ts';
@@ -84,13 +84,14 @@ export class Translator {
     };
     this.runtime = {
       tracking: state.tracking,
+      enter: this.instantiate(emitEnter(this.table)),
       miss: { read: miss('read'), write: miss('write') },
       plain: (region, call) => this.callPlain((this.regions[region] as Region).plainCalls[call]),
       routine: (routine, mode) => this.routine(routine, mode),
     };
   }
 
-  /** Runs up to `budget` instructions from this bundle, if it has a translation. */
+  /** Runs for `budget` instructions and at most OVERDRAFT more, from this bundle, if it has a translation. */
   run(code: Code, budget: number): Exit | undefined {
     const key = code.address + BigInt(this.mode);
     const entry = this.entries.get(key);
@@ -101,7 +102,7 @@ export class Translator {
     view.setInt32(slot + JUMP_ENTRY.region, entry.region.number, true);
     view.setInt32(slot + JUMP_ENTRY.entry, entry.index, true);
 
-    const fuel = Math.min(budget - OVERDRAFT, MAX_FUEL);
+    const fuel = Math.min(budget, MAX_FUEL);
     const executed = fuel - entry.region.run(entry.index, fuel);
     const exit = view.getInt32(EXIT_SITE, true);
     if (exit === JUMPED) return { executed, address: this.state.get(EXIT_ADDRESS), slot: 0, bailed: false };
@@ -212,7 +213,7 @@ export class Translator {
   }
 
   private instantiate(out: FunctionWriter): unknown {
-    return out.instantiate(this.state.memory, this.table);
+    return out.instantiate(this.state.memory);
   }
 }
 

@@ -18,6 +18,7 @@ export const OP = {
   brTable: 0x0e,
   return: 0x0f,
   call: 0x10,
+  returnCall: 0x12,
   returnCallIndirect: 0x13,
   select: 0x1b,
   localGet: 0x20,
@@ -93,6 +94,7 @@ export class FunctionWriter {
   private readonly imports = new Map<unknown, { index: number; signature: Signature }>();
   /** Where the last `local.set` starts and ends, so that a `local.get` straight after can make it a `local.tee`. */
   private lastSet = { start: -1, end: -1, local: -1 };
+  private table: { table: WebAssembly.Table; signature: Signature } | undefined;
 
   constructor(private readonly signature: Signature) {}
 
@@ -172,16 +174,16 @@ export class FunctionWriter {
   }
 
   /** Calls a JavaScript function, or one from another module. */
-  call(callee: unknown, signature: Signature): this {
+  call(callee: unknown, signature: Signature, opcode: number = OP.call): this {
     const known = this.imports.get(callee) ?? { index: this.imports.size, signature };
     this.imports.set(callee, known);
-    return this.op(OP.call, known.index);
+    return this.op(opcode, known.index);
   }
 
-  /** Goes on in the function of this same signature whose place in the table is on the stack. */
-  tailCall(): this {
-    this.code.push(OP.returnCallIndirect, 0, 0);
-    return this;
+  /** Goes on in the function whose place in the table is on the stack. */
+  tailCallThrough(table: WebAssembly.Table, signature: Signature): this {
+    this.table = { table, signature };
+    return this.op(OP.returnCallIndirect, 1 + this.imports.size).op(0);
   }
 
   /** Gives a function that takes back everything written after now. */
@@ -196,9 +198,13 @@ export class FunctionWriter {
     };
   }
 
-  instantiate(memory: WebAssembly.Memory, table: WebAssembly.Table): unknown {
+  instantiate(memory: WebAssembly.Memory): unknown {
     const callees = [...this.imports];
-    const types = [this.signature, ...callees.map(([, { signature }]) => signature)];
+    const types = [
+      this.signature,
+      ...callees.map(([, { signature }]) => signature),
+      ...(this.table ? [this.table.signature] : []),
+    ];
     const [FUNCTION, TABLE, MEMORY, FUNCREF, SHARED] = [0, 1, 2, 0x70, 3];
     const imported = (field: string, ...description: number[]): number[] => [
       ...name('e'),
@@ -217,7 +223,7 @@ export class FunctionWriter {
         2,
         vector([
           imported('memory', MEMORY, SHARED, 1, ...unsigned(MAX_WASM_PAGES)),
-          imported('table', TABLE, FUNCREF, 0, 1),
+          ...(this.table ? [imported('table', TABLE, FUNCREF, 0, 1)] : []),
           ...callees.map((_, n) => imported(`${n}`, FUNCTION, ...unsigned(n + 1))),
         ]),
       ),
@@ -232,7 +238,7 @@ export class FunctionWriter {
     bytes.set(start);
     bytes.set(this.code, start.length);
     bytes[bytes.length - 1] = OP.end;
-    const e = { memory, table, ...callees.map(([callee]) => callee) };
+    const e = { memory, table: this.table?.table, ...callees.map(([callee]) => callee) };
     return new WebAssembly.Instance(new WebAssembly.Module(bytes), { e }).exports.run;
   }
 
