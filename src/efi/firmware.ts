@@ -1,12 +1,9 @@
 /** EFI 1.10 firmware, as the surroundings of a machine. */
 
-import type { FaultDetails } from '../engine/fault.ts';
 import { maskOf, PSR_FIELDS } from '../engine/fields.ts';
-import { type Environment, type Guest, READ, type TrapResult } from '../engine/guest.ts';
-import { PAGE_SIZE } from '../engine/layout.ts';
+import type { Environment, Guest } from '../engine/guest.ts';
 import type { Host } from '../host/host.ts';
 import type { Launch } from '../host/launch.ts';
-import { hex } from '../numbers.ts';
 import { boot } from './boot.ts';
 import { Core } from './core.ts';
 
@@ -16,16 +13,6 @@ const FIRST_PSR = maskOf(PSR_FIELDS.ic) | maskOf(PSR_FIELDS.i) | maskOf(PSR_FIEL
 const FIRST_FPSR = 0x9804c0270033fn;
 /** How long an interrupt is put off while the guest has interrupts disabled. */
 const MASKED_DELAY = 100_000n;
-
-/** Page 0 is RAM in real machines, and programs that work there read it by mistake. Writes and calls still fault. */
-function allowNullReads(guest: Guest, { access, address }: FaultDetails): TrapResult {
-  if (access !== 'read' || address === undefined || address >= PAGE_SIZE) return 'unhandled';
-  guest.warn(
-    `the program read ${hex(address)} through a null pointer at moment ${guest.moment}; such reads give zeros`,
-  );
-  guest.map(0n, BigInt(PAGE_SIZE), READ);
-  return 'handled';
-}
 
 export function createFirmware(guest: Guest, host: Host, launch: Launch, program: Uint8Array): Environment {
   let core: Core | undefined;
@@ -38,7 +25,6 @@ export function createFirmware(guest: Guest, host: Host, launch: Launch, program
       core.calls.frames.serve(boot(core, program));
     },
     trap({ kind, details }) {
-      if (kind === 'unmapped') return allowNullReads(guest, details);
       const ours = kind === 'break' && core?.calls.stubs.contains(guest.register('ip'));
       return ours && core ? core.calls.trap(Number(details.code)) : 'unhandled';
     },

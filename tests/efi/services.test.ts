@@ -72,10 +72,9 @@ test.each([
   expect((await run(word)).output).toBe(output);
 });
 
-test('a read through a null pointer gives zeros and a warning, and a write faults', async () => {
-  const { output, warnings, outcome, timeline } = await run('null');
-  expect([output, warnings]).toEqual(['read = 0\n', [expect.stringContaining('read 0x0 through a null pointer')]]);
-  expect(outcome).toMatchObject({ status: 139, message: expect.stringContaining('writing 0x0') });
+test('a read through a null pointer faults', async () => {
+  const { outcome, timeline } = await run('null');
+  expect(outcome).toMatchObject({ status: 139, message: 'unmapped address: reading 0x0' });
   expect(complete(verify(timeline.trace, true, () => {}))).toEqual([]);
 });
 

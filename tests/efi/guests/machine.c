@@ -136,7 +136,7 @@ EFI_STATUS efi_main(EFI_HANDLE image) {
   if (asked("stuck")) BS->WaitForEvent(1ul, events + 1, &index);
   if (asked("watchdog")) for (BS->SetWatchdogTimer(2, 0xd06, 0, NULL), BS->Stall(1999000), print("alive");;) continue;
   if (asked("wild")) BS->AllocatePool(EfiLoaderData, 8, (void *)0x500000000);
-  if (asked("null")) FACT("read", *(volatile UINT64 *)moved), *(volatile UINT64 *)moved = 1;
+  if (asked("null")) FACT("read", *(volatile UINT64 *)moved);
   if (asked("break")) __asm__("break 0xef001");
   if (asked("overflow")) deep(-1ul);
   if (asked("give up")) BS->Exit(self, EFI_ABORTED, 18ul, L"no\x1b[Jway");
