@@ -42,7 +42,7 @@ function runsOf(line, theme) {
     const [fg, bg] = cell.isInverse() ? pair.reverse() : pair;
     const text = cell.getChars() || ' ';
     const font = `${cell.isBold() ? ' font-weight="bold"' : ''}${cell.isUnderline() ? ' text-decoration="underline"' : ''}`;
-    const look = [fg, bg, font, text > '~' && text].join();
+    const look = [fg, bg, font, text > '~' && (/[─━▁-█]/.test(text) ? text : x)].join();
     if (runs.at(-1)?.look === look) runs.at(-1).text += text;
     else runs.push({ x, text, fg, bg, font, look });
   }

@@ -87,7 +87,7 @@ export function origin(app: App): void {
   app.workspace.select('output');
 }
 
-export function listHistory(app: App, location: string): void {
+function listHistory(app: App, location: string): void {
   const { session, workspace } = app;
   const task = (): Task<void> => workspace.panes.history.list(session.timeline, session.location(location));
   workspace.select('history');

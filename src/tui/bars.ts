@@ -5,7 +5,7 @@ import { describeCall } from '../recorder/describe.ts';
 import { grouped } from '../text.ts';
 import type { Pane } from './panes/pane.ts';
 import type { Running } from './runner.ts';
-import { registersOf, type Scene, valueIn } from './scene.ts';
+import { registersOf, type Scene, sourceSpan, valueIn } from './scene.ts';
 import { type Line, lengthOf, type Span, STYLES, spread } from './style.ts';
 import { valueText } from './values.ts';
 
@@ -21,11 +21,10 @@ function state({ timeline }: Scene): Span {
 
 export function header(scene: Scene, width: number): Line {
   const { timeline, view, symbols, branch } = scene;
-  const source = symbols.lineAt(view.ip);
   const left: Line = [
     [`${basename(timeline.info.launch.program)}  `, STYLES.strong],
     [symbols.describe(view.ip), STYLES.symbol],
-    [source ? ` ${basename(source.file)}:${source.line}` : '', STYLES.source],
+    sourceSpan(symbols, view.ip),
   ];
   const right: Line = [
     [branch.parent ? ` timeline ${branch.number}` : '', STYLES.mark],

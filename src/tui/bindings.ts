@@ -11,7 +11,7 @@ export interface Dialogs {
   suspend(): void;
 }
 
-export interface Binding {
+interface Binding {
   readonly keys: readonly string[];
   /** How the help writes the keys, if not by name. */
   readonly label?: string;

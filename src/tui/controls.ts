@@ -101,10 +101,10 @@ export class Controls implements Dialogs {
     // A step key that is still held when the guest begins to wait must not be typed to it.
     this.held = !app.guestRuns || repeated ? { name: key.name, at: now } : { name: '', at: 0 };
     if (prompt) this.edit(prompt, key);
-    else if (key.name === 'C-c' && app.runner.running) void app.runner.stop();
+    else if (key.name === 'C-c' && app.runner.busy) void app.runner.stop();
     else if (this.helping) this.helping = false;
     else if (!app.guestRuns) this.dispatch(key.name);
-    else if (!repeated) app.keyboard.press(key, app.session.timeline.moment);
+    else if (!repeated) app.keyboard.press(key, app.session.timeline);
   }
 
   private dispatch(name: string): void {
@@ -186,7 +186,7 @@ function promptMode({ label, editor, choices = [] }: Prompt): Mode {
   const usual = [
     ['Tab', 'complete'],
     ['↑↓', 'history'],
-    ['Enter', 'run; alone, repeat'],
+    ['Enter', label === ':' ? 'run; alone, repeat' : 'accept'],
     ['Esc', 'cancel'],
   ] as const;
   return {

@@ -46,6 +46,7 @@ const { charWidth }: { charWidth(character: string): number } = require('blessed
 /** Buttons, dragging, and reports that work beyond column 95. */
 const mouse = (on: boolean): string => [1000, 1002, 1006].map((mode) => `\x1b[?${mode}${on ? 'h' : 'l'}`).join('');
 const DEFAULT_COLOUR = 0x1ff;
+const FIRST_WIDE = '\u1100';
 const INVISIBLE = /[\p{M}\p{Cf}]/gu;
 /** Terminals disagree about how wide these are. */
 const UNCERTAIN = /[\p{Emoji_Presentation}\p{Zl}\p{Zp}\p{Cs}\p{Cn}]/gu;
@@ -137,7 +138,7 @@ export class Display {
       );
       for (const given of printable(text).replace(INVISIBLE, '').replace(UNCERTAIN, '\ufffd')) {
         const character = this.ascii && given > '~' ? (IN_ASCII[GLYPHS.indexOf(given)] ?? '?') : given;
-        const columns = charWidth(character);
+        const columns = character < FIRST_WIDE || GLYPHS.includes(character) ? 1 : charWidth(character);
         if (column + columns > end) return;
         for (let n = 0; n < columns; n++) cells[column++] = [attributes, n ? ' ' : character];
       }

@@ -1,11 +1,12 @@
 import { Keyboard } from '../host/keyboard.ts';
+import type { Timeline } from '../recorder/timeline.ts';
 import { CONSOLE_SIZE, type Echo } from './guest-screen.ts';
 import type { Key } from './input.ts';
 import { LineEditor } from './line-editor.ts';
 
 /** The keyboard of a live guest. Unless the guest has asked for raw keys, it edits and echoes lines as a terminal does. */
 export class GuestKeyboard extends Keyboard {
-  readonly echoes: Echo[] = [];
+  private readonly echoes = new WeakMap<Timeline, Echo[]>();
   private readonly editor = new LineEditor();
 
   constructor() {
@@ -17,13 +18,18 @@ export class GuestKeyboard extends Keyboard {
     return this.editor.text;
   }
 
-  press(key: Key, moment: number): void {
-    if (this.raw) this.type(Buffer.from(key.sequence));
+  echoesOn(timeline: Timeline): readonly Echo[] {
+    return this.echoes.get(timeline) ?? [];
+  }
+
+  press(key: Key, timeline: Timeline): void {
+    // On a timeline forked from a trace, the firmware asked for raw keys before this keyboard was there.
+    if (this.raw || timeline.info.kind === 'efi') this.type(Buffer.from(key.sequence));
     else if (key.name === 'C-d' && !this.pending) this.end();
     else if (key.name !== 'enter') this.editor.edit(key);
     else {
       const text = this.editor.accept();
-      this.echoes.push({ moment, text: `${text}\r\n` });
+      this.echoes.set(timeline, [...this.echoesOn(timeline), { moment: timeline.moment, text: `${text}\r\n` }]);
       this.type(Buffer.from(`${text}\n`));
     }
   }

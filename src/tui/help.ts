@@ -6,8 +6,9 @@ const COLUMN_WIDTH = 39;
 const KEY_WIDTH = 7;
 
 const NOTES = [
-  'Arrows, PgUp, PgDn, Home, End and the mouse select. Enter in the program repeats the last command.',
+  'Arrows, PgUp, PgDn and the mouse select. Enter in the program repeats a move.',
   'While a live program runs, your keys go to it, until Ctrl-C.',
+  '► next instruction  ● breakpoint; now  × false predicate; failed call  ◆ mark',
 ];
 
 /** The keys, in as many columns as fit. */

@@ -1,5 +1,6 @@
 /** The terminal UI. */
 import { EventEmitter, once } from 'node:events';
+import { constants } from 'node:os';
 import { Session } from '../debugger/session.ts';
 import type { SessionOptions } from '../debugger/timelines.ts';
 import { hostFiles } from '../host/files.ts';
@@ -10,9 +11,9 @@ import { GuestKeyboard } from './guest-keyboard.ts';
 import { InputDecoder } from './input.ts';
 import { STYLES } from './style.ts';
 
-const SIGNALS = { SIGHUP: 129, SIGQUIT: 131, SIGTERM: 143 } as const;
+const statusOf = (signal: NodeJS.Signals): number => 128 + constants.signals[signal];
 
-export interface UiOptions extends Omit<SessionOptions, 'host' | 'console'> {
+interface UiOptions extends Omit<SessionOptions, 'host' | 'console'> {
   /** Executed at the start. */
   readonly commands?: string;
   /** Gets what reski has to say when the screen is not there. */
@@ -37,6 +38,15 @@ function begin(app: App, commands: string | undefined): void {
   if (commands) app.execute(commands);
 }
 
+/** `using` undoes things in reverse order, each even if an earlier one throws. */
+const deferred = (undo: () => unknown): Disposable => ({ [Symbol.dispose]: undo });
+
+function listening(emitter: EventEmitter, listeners: Record<string, (bytes: Buffer) => unknown>): Disposable {
+  const all = Object.entries(listeners);
+  for (const [event, listener] of all) emitter.on(event, listener);
+  return deferred(() => all.map(([event, listener]) => emitter.off(event, listener)));
+}
+
 /** Shows a session until the user quits. Gives the exit status. */
 export async function runUi(options: UiOptions, tty: Tty): Promise<number> {
   const keyboard = new GuestKeyboard();
@@ -44,35 +54,40 @@ export async function runUi(options: UiOptions, tty: Tty): Promise<number> {
   // The console pane reads the guest's output from the trace.
   const console = { print() {}, warn: (message: string) => warn(message) };
   const session = await Session.start({ ...options, host: { files: hostFiles, terminal: keyboard }, console });
-  const undo: (() => unknown)[] = [() => session.close()];
-  const listen = (emitter: EventEmitter, event: string, listener: (value: Buffer) => unknown): void => {
-    emitter.on(event, listener);
-    undo.push(() => emitter.off(event, listener));
+
+  const ending = new EventEmitter();
+  const ended = once(ending, 'quit');
+  const quit = (status: number): unknown => ending.emit('quit', status);
+  const fail = (error: unknown): unknown => ending.listenerCount('error') > 0 && ending.emit('error', error);
+  const hangUp = (): unknown => quit(statusOf('SIGHUP'));
+  // A terminal that has gone sends more than one signal, and fails every call. Neither may cost the trace its end.
+  for (const stream of [tty.input, tty.output]) stream.on('error', hangUp);
+  using _signals = listening(process, {
+    SIGHUP: hangUp,
+    SIGQUIT: () => quit(statusOf('SIGQUIT')),
+    SIGTERM: () => quit(statusOf('SIGTERM')),
+  });
+  using _session = deferred(() => session.close());
+  const display = new Display(tty);
+  using _display = deferred(() => display.close());
+
+  const app = new App(session, display, keyboard, quit, fail);
+  const controls = new Controls(app, () => suspend(app));
+  const decoder = new InputDecoder();
+  const data = (bytes: Buffer): unknown => decoder.decode(bytes).map((event) => controls.handle(event));
+  using _input = listening(tty.input, { data, end: hangUp });
+  using _interrupt = listening(process, {
+    SIGINT: () => (app.runner.busy ? app.runner.stop() : quit(statusOf('SIGINT'))),
+  });
+  warn = (message) => {
+    app.print(message);
+    app.say(message, STYLES.changed);
   };
   try {
-    const display = new Display(tty);
-    undo.push(() => display.close());
-    const ending = new EventEmitter();
-    const ended = once(ending, 'quit');
-    const quit = (status: number): unknown => ending.emit('quit', status);
-    const fail = (error: unknown): unknown => ending.listenerCount('error') > 0 && ending.emit('error', error);
-    const app = new App(session, display, keyboard, quit, fail);
-    undo.push(() => app.close());
-    warn = (message) => {
-      app.print(message);
-      app.say(message, STYLES.changed);
-    };
-    const controls = new Controls(app, () => suspend(app));
-    const decoder = new InputDecoder();
-    listen(tty.input, 'data', (bytes) => decoder.decode(bytes).map((event) => controls.handle(event)));
-    for (const gone of ['end', 'error']) listen(tty.input, gone, () => quit(SIGNALS.SIGHUP));
-    tty.output.on('error', () => quit(SIGNALS.SIGHUP));
-    for (const [signal, status] of Object.entries(SIGNALS)) listen(process, signal, () => quit(status));
-    listen(process, 'SIGINT', () => (app.runner.running ? app.runner.stop() : quit(130)));
     begin(app, options.commands);
     return (await ended)[0];
   } finally {
     warn = options.warn;
-    for (const step of undo.reverse()) await step();
+    await app.close();
   }
 }

@@ -1,18 +1,17 @@
 /** What the instruction about to be executed works on. */
+import { ipOf } from '../engine/code.ts';
 import { disassembleParts } from '../engine/isa/disassembler.ts';
 import type { Instruction } from '../engine/isa/instruction.ts';
 import type { Register } from '../engine/registers.ts';
 import type { MachineView } from '../engine/view.ts';
 import { registersOf } from './scene.ts';
 
-const SLOT_STEP = 4;
+export const addressOf = ({ address, slot }: Instruction): bigint => ipOf(address, slot);
 
-export const addressOf = ({ address, slot }: Instruction): bigint => address + BigInt(slot * SLOT_STEP);
-
-export const instructionAt = (view: MachineView, ip: bigint): Instruction | undefined =>
+const instructionAt = (view: MachineView, ip: bigint): Instruction | undefined =>
   view.bundleAt(ip)?.instructions.findLast((each) => addressOf(each) <= ip);
 
-export interface Operands {
+interface Operands {
   /** Those that it reads come first. */
   readonly registers: readonly Register[];
   /** The register that holds the address it loads from or stores to. */

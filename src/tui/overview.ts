@@ -2,7 +2,7 @@
 import { Player } from '../recorder/player.ts';
 import type { Task } from '../recorder/task.ts';
 import type { Timeline } from '../recorder/timeline.ts';
-import { unsuccessfulCalls } from './queries.ts';
+import { callsBefore, unsuccessfulCalls } from './queries.ts';
 
 const CALLS_PER_SLICE = 20_000;
 /** A longer stretch is not executed again for its call depths: those stored at the ends of spans must do. */
@@ -28,9 +28,23 @@ export class Overview {
   private openCalls: number[] = [];
   private readonly depths = new Map<number, number>();
   private readonly roughDepths = new Map<number, number>();
+  private counted: { key: string; calls: number[] } | undefined;
   private player: Player | undefined;
 
   constructor(readonly timeline: Timeline) {}
+
+  /** How many calls are made in each column. */
+  callsOn(scale: Scale): number[] {
+    const { trace } = this.timeline;
+    const key = [scale.start, scale.end, scale.columns, trace.count('calls')].join();
+    if (this.counted?.key !== key) {
+      const totals = Array.from({ length: scale.columns + 1 }, (_, column) =>
+        callsBefore(trace, column < scale.columns ? momentAt(scale, column) : scale.end + 1),
+      );
+      this.counted = { key, calls: totals.slice(1).map((total, column) => total - totals[column]) };
+    }
+    return this.counted.calls;
+  }
 
   /** How deep the call stack is in each column, as far as that is known. */
   depthsOn(scale: Scale): number[] {

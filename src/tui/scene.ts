@@ -1,3 +1,4 @@
+import { basename } from 'node:path';
 import type { Breakpoints } from '../debugger/breakpoints.ts';
 import type { Branch } from '../debugger/timelines.ts';
 import { FIRST_STACKED } from '../engine/layout.ts';
@@ -8,6 +9,7 @@ import { withNat } from '../engine/watch.ts';
 import type { SymbolTable } from '../loader/symbol-table.ts';
 import { hex } from '../numbers.ts';
 import type { Timeline } from '../recorder/timeline.ts';
+import { type Span, STYLES } from './style.ts';
 
 /** All that the panes show. */
 export interface Scene {
@@ -45,6 +47,11 @@ const identityOf = (view: MachineView, register: Register): string | bigint =>
 export function placeOf(symbols: SymbolTable, address: bigint): string {
   const place = symbols.describe(address);
   return place === hex(address) ? '' : place;
+}
+
+export function sourceSpan(symbols: SymbolTable, address: bigint): Span {
+  const source = symbols.lineAt(address);
+  return [source ? ` ${basename(source.file)}:${source.line}` : '', STYLES.source];
 }
 
 /** The registers and a stretch of memory, kept to show what a move changes. */

@@ -2,7 +2,6 @@
 import type { Timeline } from '../recorder/timeline.ts';
 import { grouped } from '../text.ts';
 import { columnOf, momentAt, Overview, type Scale } from './overview.ts';
-import { callsBefore } from './queries.ts';
 import type { Scene } from './scene.ts';
 import { clamp, type Line, padded, type Span, STYLES, type Style } from './style.ts';
 
@@ -55,10 +54,7 @@ export class TimeBar {
     const scale = this.rescale(moment, timeline.end, Math.max(1, width - LABEL_WIDTH - 1));
     const overview = this.overview(timeline);
     const here = columnOf(scale, moment);
-    const totals = Array.from({ length: scale.columns + 1 }, (_, column) =>
-      callsBefore(timeline.trace, column < scale.columns ? momentAt(scale, column) : scale.end + 1),
-    );
-    const calls = totals.slice(1).map((total, column) => total - totals[column]);
+    const calls = overview.callsOn(scale);
     const failed = new Set(overview.failures.map((moment) => columnOf(scale, moment)));
     const tense = (column: number): Style => (column <= here ? STYLES.accent : STYLES.faint);
     const labelled = (label: string, spans: readonly Span[]): Line => [

@@ -108,6 +108,16 @@ test.runIf(hasScript)('the command line opens the UI on a real terminal', async 
   expect(JSON.parse(reski(['info', '--json', trace]).stdout).instructions).toBe(5);
 });
 
+test('a terminal that fails every call does not cost the trace its end', async () => {
+  const path = join(scratch(), 'kept.trace');
+  const ui = await open(ECHO, { path });
+  await ui.press('s', 1);
+  ui.input.setRawMode = () => ui.input.emit('error', new Error('EIO'));
+  process.emit('SIGHUP');
+  expect(await ui.status).toBe(129);
+  expect(JSON.parse(reski(['info', '--json', path]).stdout)).toMatchObject({ instructions: 1, complete: true });
+});
+
 test('the manual has every key', () => {
   const manual = readFileSync(inRepo('docs/terminal-ui.md'), 'utf8');
   for (const { keys, label = keys.join(' ') } of everyBinding)

@@ -2,6 +2,7 @@ import { describeCall } from '../../recorder/describe.ts';
 import type { CallFilter, TraceReader } from '../../recorder/trace/reader.ts';
 import type { Call } from '../../recorder/trace/schema.ts';
 import { grouped, printable } from '../../text.ts';
+import { callsBefore } from '../queries.ts';
 import type { Scene } from '../scene.ts';
 import { type Line, lengthOf, restyled, STYLES, spread } from '../style.ts';
 import { heading, ListPane, type Row } from './pane.ts';
@@ -63,7 +64,8 @@ export class CallsPane extends ListPane {
   }
 
   protected override follow({ timeline: { trace }, view }: Scene): number | undefined {
-    this.latest = this.nearest(trace, view.moment + 1, true)?.id;
+    const next = view.moment + 1;
+    this.latest = this.detail ? this.nearest(trace, next, true)?.id : callsBefore(trace, next) || undefined;
     return this.latest ?? this.nearest(trace, view.moment, false)?.id;
   }
 

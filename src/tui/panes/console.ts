@@ -51,8 +51,8 @@ export class ConsolePane extends ListPane {
     }));
   }
 
-  private update({ timeline: { trace, moment } }: Scene): void {
-    const next = GuestScreen.at(trace, moment, this.keyboard.echoes, this.screen);
+  private update({ timeline }: Scene): void {
+    const next = GuestScreen.at(timeline.trace, timeline.moment, this.keyboard.echoesOn(timeline), this.screen);
     if (next instanceof GuestScreen) return;
     this.updating = true;
     this.whenDone(

@@ -103,7 +103,7 @@ export class DataPane implements Pane {
       const [address, byte] = [start + BigInt(n), bytes?.[n]];
       const changed = byte !== undefined && (before?.byteAt(address) ?? byte) !== byte;
       const plain = changed ? STYLES.changed : byte ? undefined : STYLES.faint;
-      const style = u64(address - this.shown) < this.size ? { ...plain, ...selection } : plain;
+      const style = u64(address - this.shown) < this.size ? { ...(changed && plain), ...selection } : plain;
       const gap = n % WORD === WORD - 1 || n === perRow - 1 ? '  ' : ' ';
       digits.push([byte?.toString(16).padStart(2, '0') ?? '--', style], [gap]);
       text.push([byte && byte >= 0x20 && byte < 0x7f ? String.fromCharCode(byte) : bytes ? '.' : ' ', style]);

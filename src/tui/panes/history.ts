@@ -1,9 +1,9 @@
-import { basename } from 'node:path';
+import type { SymbolTable } from '../../loader/symbol-table.ts';
 import { type Change, changesOf, type Location } from '../../recorder/changes.ts';
 import type { Task } from '../../recorder/task.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
 import { grouped } from '../../text.ts';
-import { placeOf, type Scene } from '../scene.ts';
+import { type Scene, sourceSpan } from '../scene.ts';
 import { type Line, restyled, STYLES } from '../style.ts';
 import { valueText } from '../values.ts';
 import { heading, ListPane, type Row } from './pane.ts';
@@ -11,11 +11,14 @@ import { heading, ListPane, type Row } from './pane.ts';
 /** A busy register has millions of changes, so they are found this many at a time in each direction. */
 const BATCH = 100;
 
+/** A change, with who made it. That is worked out once: each moment may have other images and symbols. */
+type Listed = Change & { readonly writer: Line };
+
 interface Listing {
   readonly timeline: Timeline;
   readonly location: Location;
   readonly probe: ReturnType<typeof changesOf>;
-  readonly changes: Change[];
+  readonly changes: Listed[];
   /** The moments between which every change is listed. */
   from: number;
   to: number;
@@ -83,7 +86,8 @@ export class HistoryPane extends ListPane {
       if (changes.length === limit - BATCH) this.selected = value.at;
       if (backward) listing.from = value.at;
       else listing.to = value.at + 1;
-      return (backward ? changes.unshift(value) : changes.push(value)) >= limit;
+      const listed = { ...value, writer: writerOf(value, timeline.symbols(value.at)) };
+      return (backward ? changes.unshift(listed) : changes.push(listed)) >= limit;
     };
     const { end } = timeline;
     if (backward && !(yield* timeline.findLast(probe, 0, listing.from, found))) listing.from = 0;
@@ -91,22 +95,20 @@ export class HistoryPane extends ListPane {
   }
 }
 
-function changeRow({ view, timeline }: Scene, { at, ip, by }: Change, [old, now]: string[]): Row {
-  const line = (): Line => {
-    const symbols = timeline.symbols(at);
-    const source = symbols.lineAt(ip);
-    const text: Line = [
-      [`${grouped(at).padStart(grouped(timeline.end).length)} `, STYLES.faint],
-      [` ${old} → `],
-      [now, STYLES.strong],
-      [by === 'instruction' ? '' : `  ${by}`, STYLES.accent],
-      [`  ${placeOf(symbols, ip)}`, STYLES.symbol],
-      [source ? ` ${basename(source.file)}:${source.line}` : '', STYLES.source],
-    ];
-    return [
-      [at === view.moment ? '►' : ' ', STYLES.current],
-      ...(at > view.moment ? restyled(text, STYLES.faint) : text),
-    ];
-  };
+function writerOf({ by, ip }: Change, symbols: SymbolTable): Line {
+  return [
+    [by === 'instruction' ? '' : `  ${by}`, STYLES.accent],
+    [`  ${symbols.describe(ip)}`, STYLES.symbol],
+    sourceSpan(symbols, ip),
+  ];
+}
+
+function changeRow({ view, timeline }: Scene, { at, writer }: Listed, [old, now]: string[]): Row {
+  const when = grouped(at).padStart(grouped(timeline.end).length);
+  const text: Line = [[when, STYLES.faint], [`  ${old} → `], [now, STYLES.strong], ...writer];
+  const line = (): Line => [
+    [at === view.moment ? '►' : ' ', STYLES.current],
+    ...(at > view.moment ? restyled(text, STYLES.faint) : text),
+  ];
   return { key: at, target: { moment: at }, line };
 }

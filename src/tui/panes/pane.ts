@@ -63,7 +63,7 @@ export abstract class ListPane implements Pane {
   private rows: readonly Row[] = [];
   private top = 0;
   private shape = { height: 1, columns: 1, width: 1 };
-  private followed: number | undefined;
+  private followed: { timeline: Scene['timeline']; moment: number } | undefined;
 
   get target(): Target | undefined {
     return this.rows[this.indexOf(this.selected)]?.target;
@@ -87,9 +87,10 @@ export abstract class ListPane implements Pane {
   }
 
   draw(scene: Scene, size: Size, focused: boolean): Line[] {
-    const follows = this.followed !== scene.view.moment;
+    const { timeline } = scene;
+    const follows = this.followed?.timeline !== timeline || this.followed.moment !== timeline.moment;
     if (follows) this.selected = this.follow(scene) ?? this.selected;
-    this.followed = scene.view.moment;
+    this.followed = { timeline, moment: timeline.moment };
     const { height } = size;
     const columns = Math.max(1, Math.floor(size.width / this.columnWidth));
     const width = Math.floor((size.width + 1) / columns) - 1;

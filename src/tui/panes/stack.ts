@@ -1,6 +1,5 @@
-import { basename } from 'node:path';
 import { grouped } from '../../text.ts';
-import type { Scene } from '../scene.ts';
+import { type Scene, sourceSpan } from '../scene.ts';
 import { type Line, STYLES } from '../style.ts';
 import { heading, ListPane, type Row } from './pane.ts';
 
@@ -16,14 +15,11 @@ export class StackPane extends ListPane {
 
   protected rowsOf({ view, symbols }: Scene): Row[] {
     const rows = view.callStack(MAX_FRAMES).map((code, frame): Row => {
-      const line = (): Line => {
-        const source = symbols.lineAt(code);
-        return [
-          [`#${frame} `, STYLES.faint],
-          [symbols.describe(code), frame ? undefined : STYLES.current],
-          [source ? ` ${basename(source.file)}:${source.line}` : '', STYLES.source],
-        ];
-      };
+      const line = (): Line => [
+        [`#${frame} `, STYLES.faint],
+        [symbols.describe(code), frame ? undefined : STYLES.current],
+        sourceSpan(symbols, code),
+      ];
       return { key: frame, target: { code, frame }, line };
     });
     const omitted = view.callDepth + 1 - rows.length;
