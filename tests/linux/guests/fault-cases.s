@@ -82,6 +82,9 @@ recover:
 	bundle ILL, 1, 0x16, 2<<27, NOP_B, NOP_B
 	bundle ILL, 1, 0x17, 4<<37|7<<6|1<<13, NOP_B, NOP_B
 	case ILL, 5, "ssm 2"
+	case ILL, 1, "mov ar.pfs = 0", "epc"
+	case ILL, 2, "mov r2 = 0x40", "mov psr.um = r2"
+	case 0, 0, "epc", "thash r2 = r14", "ttag r2 = r15"
 	case ILL, 6, "mov ar.k0 = r0"
 
 	// NaT consumption.
@@ -103,6 +106,9 @@ recover:
 	case BUS, 1, "adds r14 = 1, r14", "sum 8", "ld8 r2 = [r14]"
 	case BUS, 1, "adds r14 = 2, r14", "xchg4 r2 = [r14], r0"
 	case BUS, 1, "adds r14 = 8, r14", "ld16 r2, ar.csd = [r14]"
+	case BUS, 1, "adds r14 = 8, r14", "sum 8", "ldfe f8 = [r14]"
+	case BUS, 1, "adds r14 = 8, r14", "sum 8", "stf.spill [r14] = f1"
+	case BUS, 1, "adds r14 = 4, r14", "sum 8", "ldfps f8, f9 = [r14]"
 
 	// Breaks, and floating-point exceptions with their traps enabled.
 	case ILL, 1, "break 0"
