@@ -6,7 +6,7 @@ import type { Call } from '../recorder/trace/schema.ts';
 import { type SpanFinder, writingMemory } from '../recorder/trace/write-index.ts';
 import type { Trigger } from './travel.ts';
 
-export interface CallPattern {
+interface CallPattern {
   readonly pattern: string;
   readonly failed: boolean;
 }
@@ -18,7 +18,7 @@ export type Breakpoint = { readonly address: bigint } | CallPattern;
 const MAX_INDEXED = 1024 * PAGE_SIZE;
 
 /** As in Ski, a new one takes the lowest free number. */
-export class Numbered<T> extends Map<number, T> {
+class Numbered<T> extends Map<number, T> {
   add(item: T): number {
     let number = 0;
     while (this.has(number)) number++;

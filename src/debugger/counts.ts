@@ -6,8 +6,12 @@ import type { Timeline } from '../recorder/timeline.ts';
 
 type Counts = Record<'on' | 'off' | 'unpredicated', number>;
 
-const nameOf = ({ name, completers, format }: Form): string =>
-  `${[name, ...completers].join('.')} ${FORMATS[format as keyof typeof FORMATS]?.[0] ?? ''}`;
+/** Where each unit has its own form of an instruction, the unit is part of the name. */
+function nameOf({ name, completers, format }: Form): string {
+  const unit =
+    /^(nop|hint|break)$/.test(name) || /^(I2[678]|M29|M3[01])$/.test(format) ? [format[0].toLowerCase()] : [];
+  return `${[name, ...completers, ...unit].join('.')} ${FORMATS[format as keyof typeof FORMATS]?.[0] ?? ''}`;
+}
 
 /** The lines of `-icnt`: each form, then how often it was executed in all, predicated on, predicated off, and on p0. */
 export function* instructionCounts(timeline: Timeline): Task<string[]> {

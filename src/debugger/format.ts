@@ -21,7 +21,7 @@ export function skiAddress(symbols: SymbolTable, address: bigint): string {
   return found.symbol.name + (found.offset ? `+${found.offset.toString(16).padStart(4, '0')}` : '');
 }
 
-export function instructionText(view: MachineView, symbols: SymbolTable): string {
+function instructionText(view: MachineView, symbols: SymbolTable): string {
   const instruction = view.bundleAt(view.ip)?.instructions[view.machine.cpu.slot];
   return instruction ? printable(disassemble(instruction, (target) => symbols.describe(target))) : '(no instruction)';
 }

@@ -14,7 +14,7 @@ const MAX_NESTING = 64;
 /** Lines executed or listed between two chances for the front to show progress or drop the task. */
 const SLICE = 256;
 
-export interface Front {
+interface Front {
   /** Gets each line that a command prints, free of control characters. */
   print(line: string): void;
   /** Without one, Ski's window commands print their window. */

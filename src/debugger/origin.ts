@@ -2,7 +2,7 @@
 import { type Effect, extentOf } from '../engine/effects.ts';
 import type { Instruction } from '../engine/isa/instruction.ts';
 import { frMark } from '../engine/layout.ts';
-import { findRegister, type Register } from '../engine/registers.ts';
+import type { Register } from '../engine/registers.ts';
 import { physicalFr } from '../engine/semantics/operands.ts';
 import type { MachineView } from '../engine/view.ts';
 import { u64 } from '../numbers.ts';
@@ -15,6 +15,7 @@ import type { Timeline } from '../recorder/timeline.ts';
 import type { Call, TraceEvent } from '../recorder/trace/schema.ts';
 import { writingStacked } from '../recorder/trace/write-index.ts';
 import { type Bytes, type Move, moveBy } from './moves.ts';
+import { registerNamed } from './names.ts';
 import { WORD, wordOf } from './scope.ts';
 
 /** One write on a value's way. Only the last has a `how` that is not a way of moving. */
@@ -57,7 +58,7 @@ const stackedWrites = (position: bigint): Probe<Step> => ({
 
 function trailOf(timeline: Timeline, view: MachineView, bytes: Bytes): Trail {
   const { moment } = view;
-  const location = 'address' in bytes ? bytes : { register: findRegister(bytes.register) as Register };
+  const location = 'address' in bytes ? bytes : { register: registerNamed(bytes.register) as Register };
   const changes = changesOf(timeline.trace, location, view);
   const when = (wrote: (step: Step) => boolean): Trail => {
     const { watch, spans } = changes;

@@ -5,6 +5,7 @@ import { ReskiError } from '../errors.ts';
 import { explain } from '../host/explain.ts';
 
 const MAX_FILE_SIZE = 1 << 26;
+const LINE_END = /\r{0,2}\n|\r/;
 const LABEL = /^([A-Za-z$_][\w$]*):$/;
 const BINARY = /[^\P{Cc}\s]/u;
 /** DOS ends a text file with Ctrl-Z. */
@@ -31,7 +32,8 @@ export function readCommandFile(path: string): string {
     return readFileSync(path);
   });
   const text = decode(bytes).replaceAll(END_OF_FILE, '');
-  if (BINARY.test(text.replace(/#.*/g, ''))) throw new ReskiError(`${path} is not a text file of commands`);
+  const line = text.split(LINE_END).findIndex((each) => BINARY.test(each.split('#')[0]));
+  if (line >= 0) throw new ReskiError(`${path}:${line + 1}: a control character; this is not a text file of commands`);
   return text;
 }
 
@@ -54,7 +56,7 @@ export class Script {
     readonly path?: string,
   ) {
     // A byte-order mark can be anywhere in files joined together.
-    for (const line of text.replace(/[\ufeff\u200b]/g, '').split(/\r*\n|\r/)) {
+    for (const line of text.replace(/[\ufeff\u200b]/g, '').split(LINE_END)) {
       const code = line.split('#')[0].trim();
       const label = LABEL.exec(code)?.[1];
       if (label && !this.labels.has(label)) this.labels.set(label, this.lines.length);

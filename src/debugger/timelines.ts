@@ -2,6 +2,7 @@
 import { resolve } from 'node:path';
 import { applyEffect, type Effect } from '../engine/effects.ts';
 import { describeFault, Fault } from '../engine/fault.ts';
+import { PHYSICAL_STACKED } from '../engine/layout.ts';
 import { ReskiError } from '../errors.ts';
 import type { Host } from '../host/host.ts';
 import type { Launch } from '../host/launch.ts';
@@ -32,7 +33,13 @@ const MAX_BRANCHES = 8;
 /** No program, no memory and no firmware: enough for a command file that only calculates, or for `romload`. */
 const BARE: Platform = {
   kind: 'linux',
-  create: () => ({ start() {}, trap: () => 'unhandled', deadline: undefined, interrupt() {}, close() {} }),
+  create: (guest) => ({
+    start: () => guest.setRegister('cfm.sof', BigInt(PHYSICAL_STACKED)),
+    trap: () => 'unhandled',
+    deadline: undefined,
+    interrupt() {},
+    close() {},
+  }),
 };
 const withEmptyProgram = (host: Host): Host => ({
   ...host,

@@ -14,7 +14,7 @@ import { Pace, type Task } from './task.ts';
 import type { TraceReader } from './trace/reader.ts';
 import type { Call, Span, TraceEvent } from './trace/schema.ts';
 
-export interface Difference {
+interface Difference {
   readonly what: 'state' | 'call' | 'output' | 'end';
   /** The moment, or the earlier of the two. */
   readonly at: number;

@@ -76,7 +76,7 @@ export class Timeline {
   /** Goes to a moment, or as near as the run allows. */
   *seek(moment: number): Task<void> {
     const { live } = this;
-    if (live && moment >= this.end) {
+    if (live && Math.max(0, moment) >= this.end) {
       this.cursor = live;
       yield* this.runLive(moment, undefined, () => false);
       return;

@@ -92,5 +92,5 @@ test('a saved state has the firmware', async () => {
 test('a bare machine can be saved too', async () => {
   const state = join(scratch(), 'state');
   const { run } = await debug('');
-  expect(run(`= r5 9; save ${state}; = r5 1; rest ${state}; eval r5`)).toEqual(['r5 = 9']);
+  expect(run(`= r99 9; save ${state}; = r99 1; rest ${state}; eval r99`)).toEqual(['r99 = 9']);
 });

@@ -66,6 +66,12 @@ test('both directions have the same hits, and counts pick among them', async () 
   expect(target.after('rcont 15')).toBe(0);
 });
 
+test('going back from the start of a live run leaves it live', async () => {
+  const { run, session } = await debug();
+  expect(run('dbs input 8; rcont; = r20 1; cont')[2]).toMatch(/^Data breakpoint/);
+  expect(session.timelines.all).toHaveLength(1);
+});
+
 test('rcont finds the latest hit, not the earliest in its span', async () => {
   const { after, value } = await debug(undefined, { spanLimits: undefined });
   after('run; bs fib; rcont');

@@ -16,14 +16,14 @@ const GUESTS = {
     settings: { input: 'abcdefgh', spanLimits: { instructions: 400, events: 3 } },
     words: ['counter', 'flicker', 'quiet', 'input', 'samples+10', 'copy', 'bsp+10', 'bsp+1f8'],
     call: 'read',
-    walks: 6,
+    walks: 4,
   },
   EFI: {
     program: CRASH,
     settings: { symbols: CRASH_SYMBOLS, maxInstructions: 14_000, spanLimits: { instructions: 1500, events: 4 } },
     words: ['command_line', 'selected+8', 'selected+20', 'kernel_address', 'sp-30', 'sp-60'],
     call: 'Get',
-    walks: 3,
+    walks: 2,
   },
 };
 

@@ -18,7 +18,7 @@ import { reportEnding, reportSpeed } from '../start.ts';
 import { printLine, STDERR, write } from '../stdio.ts';
 import { standardTerminal } from '../terminal.ts';
 
-export interface BatchFlags extends StartOptions {
+interface BatchFlags extends StartOptions {
   readonly init?: string;
   readonly commands?: string[];
   readonly output?: string;

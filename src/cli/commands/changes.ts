@@ -7,7 +7,7 @@ import { Timeline } from '../../recorder/timeline.ts';
 import { jsonLine } from '../../text.ts';
 import { query } from '../query.ts';
 
-export interface ChangesFlags {
+interface ChangesFlags {
   readonly json?: boolean;
   readonly jit: boolean;
   readonly from?: number;

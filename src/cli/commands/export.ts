@@ -9,7 +9,7 @@ import { STDOUT, write } from '../stdio.ts';
 
 const BUFFERED = 1 << 16;
 
-export interface ExportFlags extends ExportOptions {
+interface ExportFlags extends ExportOptions {
   readonly output?: string;
   readonly force?: boolean;
 }
