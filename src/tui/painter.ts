@@ -115,7 +115,7 @@ export class Painter {
     return [...this.shown.placed, ...across([...time, status, hints], this.timeLines.first)];
   }
 
-  /** Works on the timeline's overview while there is nothing better to do. */
+  /** Works on the timeline's overview unless that would hold up a move or a search. */
   private gather(): void {
     if (this.gathering) return;
     const { session, timeBar, runner } = this.app;
@@ -123,7 +123,7 @@ export class Painter {
     const { scale } = timeBar;
     const task: Task<boolean> = timeBar.overview(timeline).gather(scale, !runner.running);
     const slice = (): void => {
-      const free = !runner.running || runner.running.progress?.blocked;
+      const free = !runner.running || this.app.guestRuns;
       try {
         const next = !this.closed && timeline === session.timeline && free ? task.next() : undefined;
         this.gathering = next?.done === false;

@@ -5,6 +5,8 @@ import { fitted, type Line, type Span, STYLES, type Style } from '../style.ts';
 import { type Pane, rowsMoved, type Target } from './pane.ts';
 
 const WORD = 8;
+/** A long address loses its first digits sooner than a row loses half its bytes. */
+const LEAST_DIGITS = 8;
 /** The bytes kept on each side of the cursor, to show what a move changes. */
 const REACH = 1 << 15;
 /** Two digits, a space and a character. */
@@ -46,8 +48,9 @@ export class DataPane implements Pane {
   draw(scene: Scene, { width, height }: Size, focused: boolean): Line[] {
     const { view, symbols } = scene;
     const cursor = this.cursor ?? view.register('r12');
-    const left = Math.max(WORD, cursor.toString(16).length) + 1;
-    const perRow = [32, 16, 8].find((n) => left + n * COLUMNS_PER_BYTE + n / WORD <= width) ?? 4;
+    const spare = (bytes: number): number => width - bytes * COLUMNS_PER_BYTE - Math.ceil(bytes / WORD);
+    const perRow = [32, 16, 8].find((bytes) => spare(bytes) > LEAST_DIGITS) ?? 4;
+    const left = Math.min(Math.max(LEAST_DIGITS, cursor.toString(16).length) + 1, spare(perRow));
     this.shape = { perRow, left, height };
     this.shown = cursor;
     this.scrollTo(cursor);
@@ -108,6 +111,7 @@ export class DataPane implements Pane {
       digits.push([byte?.toString(16).padStart(2, '0') ?? '--', style], [gap]);
       text.push([byte && byte >= 0x20 && byte < 0x7f ? String.fromCharCode(byte) : bytes ? '.' : ' ', style]);
     }
-    return [[`${start.toString(16).padStart(left - 1, '0')} `, STYLES.faint], ...digits, ...text];
+    const label = `${start.toString(16).padStart(left - 1, '0')} `;
+    return [[label.length > left ? `…${label.slice(1 - left)}` : label, STYLES.faint], ...digits, ...text];
   }
 }
