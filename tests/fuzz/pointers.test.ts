@@ -1,6 +1,7 @@
 // A wild argument may fail a call or fault the guest. It may not hurt the simulator.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { expect, test } from 'vitest';
 import { GUID } from '../../src/efi/guids.ts';
 import { encodeBundle } from '../../src/engine/isa/encoder.ts';
 import { SYSCALLS } from '../../src/linux/calls/index.ts';
@@ -8,13 +9,14 @@ import { SYSCALL_BREAK } from '../../src/linux/signals/trampoline.ts';
 import { record } from '../../src/recorder/record.ts';
 import { complete } from '../../src/recorder/task.ts';
 import { volumeWith } from '../storage/images.ts';
-import { guestOptions, inRepo, scratch } from '../support/guest.ts';
+import { guestOptions, inRepo, scratch, startGuest } from '../support/guest.ts';
 import { accepted, briefly, fuzz, hostWithOnly } from './fuzz.ts';
 
 const CALLS_A_RUN = 40;
 const CELL = 256n;
 const ARENA = 0x4000_0000_0000n;
 const ARENA_SIZE = 0x10000n;
+const TRAP = encodeBundle('MMI;', [['break', { imm: SYSCALL_BREAK }], ['nop'], ['nop']]);
 const wordBytes = (...words) => new Uint8Array(BigUint64Array.from(words).buffer);
 const cell = (n) => ARENA + BigInt(n) * CELL;
 
@@ -77,6 +79,8 @@ fuzz(`firmware services, up to ${CALLS_A_RUN} calls an input`, 25, async () => {
       const plausible = timeline.trace.notes('handle', 1).map(({ key }) => BigInt(key));
       const contents = [...protocols.map((name) => guidBytes(GUID[name])), ...strings, ...numbers(random)];
       const { call, argument, out } = caller(timeline, contents, plausible);
+      // With memory behind small numbers and handles, a run gets further before it faults.
+      if (random.below(4) > 0) timeline.assign([0n, plausible[0] & -0x1000n].map((at) => ['map', at, 0x2000n, 7]));
       const stub = (name) => timeline.symbols().lookup(`efi_${name}`).address;
       const objects = new Map(protocols.map((name, n) => [name, call(stub('LocateProtocol'), [cell(n), 0n, out])]));
       objects.set('File', call(stub('SimpleFileSystem_OpenVolume'), [objects.get('SimpleFileSystem'), out]));
@@ -85,7 +89,7 @@ fuzz(`firmware services, up to ${CALLS_A_RUN} calls an input`, 25, async () => {
         .symbols()
         .symbols()
         .filter(({ name }) => name.startsWith('efi_'));
-      for (let left = CALLS_A_RUN * random.below(2) + 1; left > 0 && !timeline.outcome; left--) {
+      for (let left = 1 + random.below(CALLS_A_RUN); left > 0 && !timeline.outcome; left--) {
         const { name, address } = random.pick(services);
         const args = Array.from({ length: 8 }, () => argument(random));
         if (random.below(10) > 0) args[0] = objects.get(name.split('_')[1]) ?? args[0];
@@ -99,7 +103,6 @@ fuzz(`system calls, up to ${CALLS_A_RUN} calls an input`, 40, async () => {
   const { options } = await guestOptions(program, { input: 'line\n' });
   const launch = { ...options.launch, program: 'program' };
   const host = hostWithOnly(readFileSync(program), options.host);
-  const trap = encodeBundle('MMI;', [['break', { imm: SYSCALL_BREAK }], ['nop'], ['nop']]);
   const strings = ['/dev/zero', '/dev/null', '/proc/self/maps', '.'].map((text) => Buffer.from(`${text}\0`));
   return (random) =>
     session({ ...options, launch, host }, (timeline) => {
@@ -110,10 +113,28 @@ fuzz(`system calls, up to ${CALLS_A_RUN} calls an input`, 40, async () => {
         const args = Array.from({ length: 8 }, () => (random.below(6) ? argument(random) : random.edge()));
         timeline.assign([
           ['map', ARENA * 2n, 0x1000n, 7],
-          ['write', ARENA * 2n, trap],
+          ['write', ARENA * 2n, TRAP],
         ]);
         call(ARENA * 2n, args, [['r15', number]]);
         plausible.push(timeline.view.register('r8'));
       }
     });
+});
+
+test('a stall that the clock cannot reach ends the run', async () => {
+  const { timeline } = await startGuest(inRepo('examples/crash/crash.efi'));
+  complete(timeline.seek(1));
+  const { call } = caller(timeline, [], []);
+  const stub = (name) => timeline.symbols().lookup(`efi_${name}`).address;
+  call(stub('SetWatchdogTimer'), [0n, 0n, 0n, 0n]);
+  for (const microseconds of [1n << 52n, 1n << 62n]) call(stub('Stall'), [microseconds]);
+  expect(timeline.outcome).toMatchObject({ status: 1, message: 'the program is waiting for centuries' });
+});
+
+test('so does a sleep', async () => {
+  const { timeline } = await startGuest(inRepo('bench/workloads.elf'));
+  const { call } = caller(timeline, [TRAP, wordBytes(1n << 62n, 0n)], []);
+  const { number } = [...SYSCALLS.values()].find(({ name }) => name === 'nanosleep');
+  call(cell(0), [cell(1), 0n], [['r15', BigInt(number)]]);
+  expect(timeline.outcome.message).toContain('nothing can ever wake it');
 });

@@ -76,6 +76,13 @@ test('a changed letter in a plain column, and a cut anywhere, are noticed', asyn
   }
 });
 
+test('a forged answer of the host is refused when a timeline is forked', async () => {
+  const path = await recorded();
+  new Database(path).exec(`UPDATE inputs SET answer = x'${packValue(7).toString('hex')}' WHERE blob IS NULL`).close();
+  const { run } = await debug(path);
+  expect(() => run('= r8 0')).toThrow(/is damaged: an answer to .* is malformed/);
+});
+
 test('msgpack passes whole, and not cut, padded or extended', () => {
   const values = fc.anything({ withNullPrototype: false, maxDepth: 4 });
   const property = fc.property(values, fc.uint8Array({ maxLength: 300 }), fc.bigInt(0n, 1n << 63n), (...value) => {

@@ -7,7 +7,7 @@ import { kindOfFile } from '../kind.ts';
 import { Damage } from './codec.ts';
 import { journalOf, openReadOnly, recover } from './recovery.ts';
 import { APPLICATION_ID, FORMAT_VERSION, SCHEMA } from './schema.ts';
-import { checkSeal, seal } from './seal.ts';
+import { checkSeal, SEAL_SCHEMA, seal } from './seal.ts';
 
 /** Surviving a killed process takes no fsync, and a rollback journal leaves one file between commits. */
 const START_WRITING = 'PRAGMA synchronous = OFF; BEGIN';
@@ -48,7 +48,7 @@ export class TraceFile {
     }
     const file = new TraceFile(new Database(draft), path, draft);
     const marks = `PRAGMA application_id = ${APPLICATION_ID}; PRAGMA user_version = ${FORMAT_VERSION}`;
-    return file.setUp(() => file.exec(`${START_WRITING}; ${marks}; ${SCHEMA}`));
+    return file.setUp(() => file.exec(`${START_WRITING}; ${marks}; ${SEAL_SCHEMA}; ${SCHEMA}`));
   }
 
   static open(path: string, writable = false): TraceFile {

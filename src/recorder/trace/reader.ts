@@ -4,7 +4,7 @@ import type { PageSource, PageVersion } from '../../engine/pages.ts';
 import { Damage, fromMsgpack, unpackBytes, unpackValue } from './codec.ts';
 import type { TraceFile } from './file.ts';
 import type { Call, Input, Note, Output, ProgramKind, RunInfo, Span, SpanState, TraceEvent } from './schema.ts';
-import { asCallValues, asEffects, asLaunch, asSpanState, isRowOf, type Table } from './shapes.ts';
+import { asCallValues, asEffects, asLaunch, asSpanState, isAnswerTo, isRowOf, type Table } from './shapes.ts';
 
 /** Rows are fetched this many at a time, so that no query holds the file, or much memory, for long. */
 const BATCH = 512;
@@ -198,7 +198,8 @@ export class TraceReader {
 
   *inputs(): Generator<Input> {
     for (const { method, answer, blob } of this.rows<Input & { blob: number | null }>('inputs')) {
-      yield { method, answer: blob === null ? this.file.guard(() => unpackValue(answer)) : this.readBlob(blob) };
+      const given = blob === null ? this.file.guard(() => unpackValue(answer)) : this.readBlob(blob);
+      yield isAnswerTo(method, given) ? { method, answer: given } : this.damaged(`an answer to ${method} is malformed`);
     }
   }
 

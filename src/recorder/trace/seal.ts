@@ -10,6 +10,10 @@ const COUNTER_SIZE = 4;
 /** A multiple of every page size. */
 const CHUNK = 1 << 20;
 
+/** It is the first table, since damage to the list of tables most easily hides the last. */
+export const SEAL_SCHEMA =
+  'CREATE TABLE seal (commits INTEGER, crc INTEGER, total INTEGER); INSERT INTO seal VALUES (-1, 0, -1)';
+
 interface Seal {
   readonly commits: number;
   readonly crc: number;
@@ -42,18 +46,21 @@ function measure(database: Database.Database, page: number, wanted: (commits: nu
 
 /** To be called outside any transaction, after the last write. */
 export function seal(database: Database.Database): void {
-  database.exec('CREATE TABLE IF NOT EXISTS seal (id INTEGER PRIMARY KEY, commits INTEGER, crc INTEGER)');
-  const { commits, crc } = measure(database, pageOfSeal(database) as number, () => true) as Seal;
-  database.prepare('INSERT OR REPLACE INTO seal VALUES (1, ?, ?)').run(commits + 1, crc);
+  const page = pageOfSeal(database);
+  if (!page) return;
+  const { commits, crc } = measure(database, page, () => true) as Seal;
+  database.prepare('UPDATE seal SET commits = ?, crc = ?, total = ?').run(commits + 1, crc, commits + 1 + crc);
 }
 
-/** A later commit, by `expand` or by another program, voids a seal. */
+/** A later commit, by `expand` or by another program, voids a seal. Damage to the seal must not. */
 export function checkSeal(database: Database.Database): void {
   // The transaction keeps writers out meanwhile.
   database.transaction(() => {
     const page = pageOfSeal(database);
-    const stored = page && database.prepare<[], Seal>('SELECT commits, crc FROM seal').get();
-    const found = stored && measure(database, page, (commits) => commits === stored.commits);
+    if (!page) return;
+    const stored = database.prepare<[], Seal>('SELECT * FROM seal WHERE total = commits + crc').get();
+    if (!stored) throw new Damage('its seal is broken');
+    const found = measure(database, page, (commits) => commits === stored.commits);
     if (found && found.crc !== stored.crc) throw new Damage('the file fails its checksum');
   })();
 }

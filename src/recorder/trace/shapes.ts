@@ -3,6 +3,7 @@ import type { Effect } from '../../engine/effects.ts';
 import { type CallValues, EXECUTE, READ, WRITE } from '../../engine/guest.ts';
 import type { Mapping } from '../../engine/mappings.ts';
 import { pageNumber } from '../../engine/pages.ts';
+import type { Files, Terminal } from '../../host/host.ts';
 import type { Launch } from '../../host/launch.ts';
 import { Damage } from './codec.ts';
 import { EVENT_KINDS, type SpanState } from './schema.ts';
@@ -11,6 +12,7 @@ type Shape = (value: unknown) => boolean;
 
 const count: Shape = (value) => Number.isSafeInteger(value) && (value as number) >= 0;
 const word: Shape = (value) => typeof value === 'bigint' && value >= 0n;
+const flag: Shape = (value) => typeof value === 'boolean';
 const text: Shape = (value) => typeof value === 'string';
 const bytes: Shape = (value) => value instanceof Uint8Array;
 const isObject = (value: unknown): value is Record<string, unknown> => typeof value === 'object' && value !== null;
@@ -40,6 +42,10 @@ const oneOf =
   (...choices: readonly unknown[]): Shape =>
   (value) =>
     choices.includes(value);
+const either =
+  (...shapes: Shape[]): Shape =>
+  (value) =>
+    shapes.some((shape) => shape(value));
 const both =
   <T>(shape: Shape, rule: (value: T) => boolean): Shape =>
   (value) =>
@@ -48,8 +54,10 @@ const both =
 const ADDRESS_SPACE = 1n << 64n;
 const hexWord = both<string>(text, (value) => /^0x[\da-f]{1,16}$/.test(value));
 const permissions = both<number>(count, (value) => value <= (READ | WRITE | EXECUTE));
-const mappings = both<Mapping[]>(list(record({ first: count, end: count, permissions })), (all) =>
-  all.every(({ first, end }, n) => (all[n - 1]?.end ?? 0) <= first && first < end && end <= pageNumber(ADDRESS_SPACE)),
+const mappings = both<Mapping[]>(list(record({ first: count, end: count, permissions })), (each) =>
+  each.every(
+    ({ first, end }, n) => (each[n - 1]?.end ?? 0) <= first && first < end && end <= pageNumber(ADDRESS_SPACE),
+  ),
 );
 const range = (...more: Shape[]): Shape =>
   both<[string, bigint, bigint]>(tuple(text, word, word, ...more), ([, at, length]) => at + length <= ADDRESS_SPACE);
@@ -95,6 +103,41 @@ const ROWS = {
   inputs: record({ id: count, method: text, blob: nullable(count) }),
 };
 
+const all = (shape: Shape, ...names: string[]): Record<string, Shape> =>
+  Object.fromEntries(names.map((name) => [name, shape]));
+const nothing = oneOf(null);
+const status = record({
+  ...all(count, 'mode', 'size', 'links', 'uid', 'gid'),
+  ...all((value) => typeof value === 'bigint', 'device', 'inode', 'accessed', 'modified', 'changed'),
+});
+
+/** What the Host answers, where that is neither null nor a failure. */
+const FILE_ANSWERS: Partial<Record<keyof Files, Shape>> = {
+  ...all(status, 'stat', 'lstat', 'fstat'),
+  ...all(text, 'realpath', 'readlink'),
+  ...all(bytes, 'readFile', 'read'),
+  ...all(count, 'open', 'write'),
+  list: list(text),
+  owner: record(all(Number.isInteger, 'uid', 'gid')),
+  statfs: record(
+    all(Number.isInteger, 'type', 'blockSize', 'blocks', 'freeBlocks', 'availableBlocks', 'files', 'freeFiles'),
+  ),
+};
+const TERMINAL_ANSWERS: Record<keyof Terminal, Shape> = {
+  info: record({ ...all(flag, 'input', 'output'), ...all(count, 'columns', 'rows') }),
+  read: bytes,
+  wait: either(word, oneOf('ended', 'later')),
+  setRaw: nothing,
+};
+const failure = record({ error: text });
+const ANSWERS = new Map<string, Shape>([
+  ...Object.entries(FILE_ANSWERS).map(([name, shape]) => [`files.${name}`, either(shape, failure)] as const),
+  ...Object.entries(TERMINAL_ANSWERS).map(([name, shape]) => [`terminal.${name}`, shape] as const),
+]);
+
+export const isAnswerTo = (method: string, answer: unknown): boolean =>
+  (ANSWERS.get(method) ?? either(nothing, failure))(answer);
+
 export type Table = keyof typeof ROWS;
 export const isRowOf = (table: Table, row: unknown): boolean => ROWS[table](row);
 
@@ -139,7 +182,7 @@ export const asLaunch = checked<Launch>(
     sysroot: optional(text),
     volumes: list(text),
     disks: list(text),
-    write: (value) => typeof value === 'boolean',
+    write: flag,
     nvram: optional(text),
     memory: optional(count),
   }),
