@@ -15,11 +15,17 @@ const within = (depth: number, watch: Watch): Trigger => ({
 });
 
 /** Goes to the first moment at which no more than `depth` calls are open. */
-export function* returnTo(timeline: Timeline, depth: number, breakpoints: readonly Trigger[]): Task<Stop> {
+export function* returnTo(
+  timeline: Timeline,
+  depth: number,
+  breakpoints: readonly Trigger[],
+  from?: number,
+): Task<Stop> {
   const { moment, view } = timeline;
   const calls = view.callStack().slice(view.callDepth - depth);
   const returns = calls.map((bundle) => bundle + BigInt(BUNDLE_SIZE));
-  const stop = yield* travel(timeline, 'forward', [...breakpoints, within(depth, { addresses: new Set(returns) })]);
+  const returned = within(depth, { addresses: new Set(returns) });
+  const stop = yield* travel(timeline, 'forward', [...breakpoints, returned], Infinity, { from });
   const { callDepth, ip } = timeline.view;
   const stillOpen = callDepth > depth && timeline.view.callStack()[callDepth - depth] === calls[0];
   if (stillOpen || (callDepth === depth && ip === returns[0])) return stop;
@@ -31,9 +37,14 @@ export function* returnTo(timeline: Timeline, depth: number, breakpoints: readon
 }
 
 /** Goes back to the call instruction that took the number of open calls above `depth`. */
-export function backToCall(timeline: Timeline, depth: number, breakpoints: readonly Trigger[]): Task<Stop> {
+export function backToCall(
+  timeline: Timeline,
+  depth: number,
+  breakpoints: readonly Trigger[],
+  from?: number,
+): Task<Stop> {
   const { view } = timeline;
   const bundle: bigint | undefined = view.callStack()[view.callDepth - depth];
   const addresses = new Set(bundle === undefined ? [] : SLOTS.map((slot) => ipOf(bundle, slot)));
-  return travel(timeline, 'backward', [...breakpoints, within(depth, { addresses })]);
+  return travel(timeline, 'backward', [...breakpoints, within(depth, { addresses })], Infinity, { from });
 }

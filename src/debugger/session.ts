@@ -68,11 +68,11 @@ export class Session {
 
   /** Goes to the `count`th breakpoint. */
   cont(count = 1): Task<Stop> {
-    return this.move((triggers) => travel(this.timeline, 'forward', triggers, Infinity, count));
+    return this.move((triggers) => travel(this.timeline, 'forward', triggers, Infinity, { count }));
   }
 
   rcont(count = 1): Task<Stop> {
-    return this.move((triggers) => travel(this.timeline, 'backward', triggers, Infinity, count));
+    return this.move((triggers) => travel(this.timeline, 'backward', triggers, Infinity, { count }));
   }
 
   next(count = 1): Task<Stop> {
@@ -143,10 +143,12 @@ export class Session {
   private *stepOver(direction: Direction, count: number, triggers: Trigger[]): Task<Stop> {
     const { timeline } = this;
     const leave = direction === 'forward' ? returnTo : backToCall;
+    const from = timeline.moment;
     for (let done = 1; ; done++) {
       const depth = timeline.view.callDepth;
-      let stop = yield* travel(timeline, direction, triggers, 1);
-      if (stop.reason === 'done' && timeline.view.callDepth > depth) stop = yield* leave(timeline, depth, triggers);
+      let stop = yield* travel(timeline, direction, triggers, 1, { from });
+      if (stop.reason === 'done' && timeline.view.callDepth > depth)
+        stop = yield* leave(timeline, depth, triggers, from);
       if (stop.reason !== 'done' || done >= count) return stop;
       yield { moment: stop.moment };
     }

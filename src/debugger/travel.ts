@@ -62,18 +62,21 @@ export function arrival(timeline: Timeline, goal: number): Stop {
   return { moment, reason: goal < 0 ? 'start' : goal >= moment && atEnd(timeline) ? 'end' : 'done' };
 }
 
-/** Goes to the `count`th stop in a direction, or else `distance` instructions. Where it starts is never a stop. */
+/**
+ * Goes to the `count`th stop in a direction, or else `distance` instructions. Only the moment that the movement set out
+ * `from` is no stop: where an earlier leg of it ended may be one.
+ */
 export function* travel(
   timeline: Timeline,
   direction: Direction,
   triggers: readonly Trigger[],
   distance = Infinity,
-  count = 1,
+  { count = 1, from = timeline.moment } = {},
 ): Task<Stop> {
   const sign = direction === 'forward' ? 1 : -1;
   const start = timeline.moment;
   const goal = start + sign * distance;
-  const passed: { moment: number; count: number; stop?: Stop } = { moment: start, count: 0 };
+  const passed: { moment: number; count: number; stop?: Stop } = { moment: from, count: 0 };
   const found = ({ value }: Hit<Stop[]>): boolean => {
     passed.stop = value
       .sort((a, b) => sign * (a.moment - b.moment))

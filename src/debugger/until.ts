@@ -82,13 +82,15 @@ export function* travelUntil(
   const needsCycles = termsOf(expression).some((term) => reads(term, '$cycles$'));
   const moments = valuesNeeded(expression, '$insts$')?.map(Number);
   const sign = direction === 'forward' ? 1 : -1;
+  const leg = { from: timeline.moment };
   for (;;) {
     const ahead = moments?.map((moment) => sign * (moment - timeline.moment)).filter((distance) => distance > 0);
-    const stop = yield* travel(timeline, direction, breakpoints, ahead ? Math.min(...ahead) : 1);
+    const stop = yield* travel(timeline, direction, breakpoints, ahead ? Math.min(...ahead) : 1, leg);
     if (needsCycles) yield* context.cycles.at(timeline.moment);
     if (stop.reason !== 'done' || holds(timeline.view)) return stop;
     if (!needsCycles && !moments) break;
     if (timeline.moment % STEPS_IN_A_SLICE === 0) yield { moment: timeline.moment };
   }
-  return yield* travel(timeline, direction, [...breakpoints, conditionTrigger(expression, direction, holds)]);
+  const condition = conditionTrigger(expression, direction, holds);
+  return yield* travel(timeline, direction, [...breakpoints, condition], Infinity, leg);
 }

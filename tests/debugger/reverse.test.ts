@@ -72,6 +72,13 @@ test('going back from the start of a live run leaves it live', async () => {
   expect(session.timelines.all).toHaveLength(1);
 });
 
+test('a hit one instruction away is not skipped by a longer movement', async () => {
+  const { after } = await debug();
+  const hit = after('dbs flicker 8 w; cont');
+  expect([after('back; step until $exited$'), after('back; next 5')]).toEqual([hit, hit]);
+  expect([after('dbD; bs; step; back until 0'), after('step; rnext 5')]).toEqual([hit, hit]);
+});
+
 test('rcont finds the latest hit, not the earliest in its span', async () => {
   const { after, value } = await debug(undefined, { spanLimits: undefined });
   after('run; bs fib; rcont');
