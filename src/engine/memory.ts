@@ -168,15 +168,19 @@ export class Memory {
   /** What has been written since the last call. Needs a tracking state. */
   takeChanges(): MemoryChanges {
     const written: WrittenPage[] = [];
-    for (const { number, frame } of [...this.marked].sort((a, b) => a.number - b.number)) {
+    for (const page of [...this.marked].sort((a, b) => a.number - b.number)) {
+      const { number, frame } = page;
       const bits = takeMarks(this.state.bytes.buffer, frame + MARK_DISTANCE);
       if (bits)
         written.push({ page: number, bytes: this.state.bytes.subarray(frame, frame + PAGE_SIZE), written: bits });
+      else {
+        // A page that was written stays in the TLB, as it will probably be written again.
+        this.marked.delete(page);
+        this.tlbs.write.evict(page.address);
+      }
     }
     const dropped = [...this.dropped];
-    this.marked.clear();
     this.dropped.clear();
-    this.tlbs.write.flush();
     return { written, dropped };
   }
 

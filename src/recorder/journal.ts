@@ -59,6 +59,8 @@ export function resumed(host: Host, inputs: Iterator<Input>, replaying: () => bo
 
   return intercept(host, (method, args, ask) => {
     if (method === 'files.open') return open(args);
+    // The terminal must be in the mode that the guest left it in.
+    if (method === 'terminal.setRaw' && replaying()) ask(...args);
     if (!TAKES_DESCRIPTOR.test(method)) return replaying() ? recorded(method) : ask(...args);
     const file = files.get(args[0] as number);
     if (method === 'files.close') files.delete(args[0] as number);

@@ -69,7 +69,8 @@ export class Timeline {
   symbols(moment = this.moment): SymbolTable {
     const images = this.trace.images(moment);
     const key = images.map(({ id }) => id).join();
-    if (this.symbolCache?.key !== key) this.symbolCache = { key, table: new SymbolTable(images) };
+    if (this.symbolCache?.key !== key)
+      this.symbolCache = { key, table: new SymbolTable(images, this.symbolCache?.table) };
     return this.symbolCache.table;
   }
 

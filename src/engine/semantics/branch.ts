@@ -2,12 +2,12 @@ import { u64 } from '../../numbers.ts';
 import { AR, CFM_FIELDS, PFS_FIELDS, PSR_FIELDS } from '../fields.ts';
 import { BUNDLE_SIZE, type Form, type Instruction } from '../isa/instruction.ts';
 import { arCell, brCell, CFM, PSR } from '../layout.ts';
-import type { Flag, Meaning, Ops, Word } from '../ops.ts';
-import { popCall, pushCall } from './call-stack.ts';
+import type { Flag, Meaning, Ops, Routine, Word } from '../ops.ts';
+import { popCall, pushCall, returnsAsCalled, unwindCalls } from './call-stack.ts';
 import { type Family, named, type Semantics } from './family.ts';
-import { deposit, extract, setPr } from './operands.ts';
-import { popFrame, pushFrame } from './register-stack.ts';
-import { adoptFrame, rotateRegisters } from './rotation.ts';
+import { anySet, deposit, extract, setPr } from './operands.ts';
+import { callerFits, fitCaller, popFrame, pushFrame } from './register-stack.ts';
+import { adoptFrame, GR_BASE, rotateRegisters, unrotateGrs } from './rotation.ts';
 import { unimplemented } from './system.ts';
 
 const PFS = arCell(AR.pfs);
@@ -33,15 +33,43 @@ function call(o: Ops, i: Instruction, target: Word): void {
   o.jump(target);
 }
 
+const anyReturn: Routine = {
+  parameters: 1,
+  results: 0,
+  body(o, target) {
+    const pfs = o.get(PFS);
+    const pfm = extract(o, pfs, PFS_FIELDS.pfm);
+    fitCaller(o, pfm);
+    unrotateGrs(o);
+    popFrame(o, pfm);
+    adoptFrame(o, pfm);
+    o.when(demotes(o), () => o.set(PSR, deposit(o, o.get(PSR), PSR_FIELDS.cpl, extract(o, pfs, PFS_FIELDS.ppl))));
+    o.when(
+      returnsAsCalled(o, target),
+      () => popCall(o),
+      () => unwindCalls(o),
+    );
+    return [];
+  },
+};
+
+const demotes = (o: Ops): Flag => o.ltu(extract(o, o.get(PSR), PSR_FIELDS.cpl), extract(o, o.get(PFS), PFS_FIELDS.ppl));
+
 const ret: Meaning = (o, i) => {
   const [target, pfs] = [indirect(o, i), o.get(PFS)];
   const pfm = extract(o, pfs, PFS_FIELDS.pfm);
-  popFrame(o, pfm);
-  adoptFrame(o, pfm);
+  const rotated = anySet(o, o.or(o.get(CFM), pfm), GR_BASE);
+  const usual = o.both(o.both(callerFits(o, pfm), returnsAsCalled(o, target)), o.not(o.either(rotated, demotes(o))));
+  o.rarely(
+    o.not(usual),
+    () => o.invoke(anyReturn, target),
+    () => {
+      popFrame(o, pfm);
+      o.set(CFM, pfm);
+      popCall(o);
+    },
+  );
   o.set(EC, extract(o, pfs, PFS_FIELDS.pec));
-  const [psr, ppl] = [o.get(PSR), extract(o, pfs, PFS_FIELDS.ppl)];
-  o.rarely(o.ltu(extract(o, psr, PSR_FIELDS.cpl), ppl), () => o.set(PSR, deposit(o, psr, PSR_FIELDS.cpl, ppl)));
-  popCall(o, target);
   o.jump(target, true);
 };
 

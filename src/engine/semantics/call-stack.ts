@@ -3,7 +3,7 @@
  * has no unwind tables, and after the guest has overwritten its own stack.
  */
 import { CALL_DEPTH, CALL_ENTRIES, CALL_ENTRY, CALL_STACK } from '../layout.ts';
-import type { Ops, Routine, Word } from '../ops.ts';
+import type { Flag, Ops, Word } from '../ops.ts';
 import { framePosition } from './register-stack.ts';
 
 const RETURN_ADDRESSES = CALL_STACK + CALL_ENTRY.returnAddress;
@@ -21,35 +21,26 @@ export function pushCall(o: Ops, returnAddress: Word): void {
 }
 
 /** After a `longjmp`: drops the calls made since the current frame was entered, if it can be found. */
-const unwind: Routine = {
-  parameters: 0,
-  results: 0,
-  body(o) {
-    const position = framePosition(o);
-    const start = o.get(CALL_DEPTH);
-    const depth = o.variable(start);
-    const top = (): Word => o.peek(POSITIONS, entry(o, o.sub(depth.get(), 1n)), 8);
-    const inRing = (): Word => o.word(o.ltu(o.sub(start, depth.get()), BigInt(CALL_ENTRIES)));
-    o.while(
-      () => o.both(o.ne(o.mul(depth.get(), inRing()), 0n), o.ne(position, top())),
-      () => depth.set(o.sub(depth.get(), 1n)),
-    );
-    // The outermost frame was never called, so it has no entry.
-    const outermost = o.ltu(position, o.peek(POSITIONS, 0n, 8));
-    const found = o.select(o.eq(depth.get(), 0n), o.word(outermost), o.word(o.eq(top(), position)));
-    o.when(o.ne(found, 0n), () => o.set(CALL_DEPTH, depth.get()));
-    return [];
-  },
-};
+export function unwindCalls(o: Ops): void {
+  const position = framePosition(o);
+  const start = o.get(CALL_DEPTH);
+  const depth = o.variable(start);
+  const top = (): Word => o.peek(POSITIONS, entry(o, o.sub(depth.get(), 1n)), 8);
+  const inRing = (): Word => o.word(o.ltu(o.sub(start, depth.get()), BigInt(CALL_ENTRIES)));
+  o.while(
+    () => o.both(o.ne(o.mul(depth.get(), inRing()), 0n), o.ne(position, top())),
+    () => depth.set(o.sub(depth.get(), 1n)),
+  );
+  // The outermost frame was never called, so it has no entry.
+  const outermost = o.ltu(position, o.peek(POSITIONS, 0n, 8));
+  const found = o.select(o.eq(depth.get(), 0n), o.word(outermost), o.word(o.eq(top(), position)));
+  o.when(o.ne(found, 0n), () => o.set(CALL_DEPTH, depth.get()));
+}
 
-/** Called once the caller's frame is current. */
-export function popCall(o: Ops, target: Word): void {
+export function returnsAsCalled(o: Ops, target: Word): Flag {
   const below = o.sub(o.get(CALL_DEPTH), 1n);
   // With no call left, `below` is all ones and so spoils the match.
-  const expected = o.or(o.peek(RETURN_ADDRESSES, entry(o, below), 8), o.shr(below, 63n));
-  o.rarely(
-    o.ne(expected, target),
-    () => o.invoke(unwind),
-    () => o.set(CALL_DEPTH, below),
-  );
+  return o.eq(o.or(o.peek(RETURN_ADDRESSES, entry(o, below), 8), o.shr(below, 63n)), target);
 }
+
+export const popCall = (o: Ops): void => o.set(CALL_DEPTH, o.sub(o.get(CALL_DEPTH), 1n));

@@ -184,9 +184,11 @@ const makeRoom: Routine = {
   },
 };
 
+const overflows = (o: Ops, back: Word, size: Word): Flag =>
+  o.ltu(o.sub(WINDOW, size), o.sub(o.sub(o.get(FRAME), back), o.get(OLDEST)));
+
 function fitFrame(o: Ops, back: Word, size: Word): void {
-  const above = o.sub(o.sub(o.get(FRAME), back), o.get(OLDEST));
-  o.rarely(o.ltu(o.sub(WINDOW, size), above), () => o.invoke(makeRoom, back, size));
+  o.rarely(overflows(o, back, size), () => o.invoke(makeRoom, back, size));
 }
 
 export const resizeFrame = (o: Ops, sof: Word): void => fitFrame(o, 0n, entries(o, sof));
@@ -197,12 +199,15 @@ export function pushFrame(o: Ops, count: Word): void {
   o.set(FRAME, o.add(o.get(FRAME), entries(o, count)));
 }
 
-/** Goes back to the frame that `pfm` describes. The caller sets CFM. */
+const localsOf = (o: Ops, marker: Word): Word => entries(o, extract(o, marker, CFM_FIELDS.sol));
+const sizeOf = (o: Ops, marker: Word): Word => entries(o, extract(o, marker, CFM_FIELDS.sof));
+
+/** Whether the caller's frame, which `pfm` describes, is all in the physical registers. */
+export const callerFits = (o: Ops, pfm: Word): Flag => o.not(overflows(o, localsOf(o, pfm), sizeOf(o, pfm)));
+export const fitCaller = (o: Ops, pfm: Word): void => fitFrame(o, localsOf(o, pfm), sizeOf(o, pfm));
+
 export function popFrame(o: Ops, pfm: Word): void {
-  const locals = entries(o, extract(o, pfm, CFM_FIELDS.sol));
-  fitFrame(o, locals, entries(o, extract(o, pfm, CFM_FIELDS.sof)));
-  unrotateGrs(o);
-  o.set(FRAME, o.sub(o.get(FRAME), locals));
+  o.set(FRAME, o.sub(o.get(FRAME), localsOf(o, pfm)));
   noteLowest(o);
 }
 

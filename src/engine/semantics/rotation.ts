@@ -9,7 +9,7 @@ import type { Ops, Routine, Word } from '../ops.ts';
 import { type Family, has } from './family.ts';
 import { anySet, deposit, extract, ROTATING_FR_COUNT, ROTATING_PR_COUNT, rotate } from './operands.ts';
 
-const GR_BASE = maskOf(CFM_FIELDS.rrbGr);
+export const GR_BASE = maskOf(CFM_FIELDS.rrbGr);
 export const RENAME_BASES = GR_BASE | maskOf(CFM_FIELDS.rrbFr) | maskOf(CFM_FIELDS.rrbPr);
 const ENTRY = BigInt(STACKED_SIZE);
 

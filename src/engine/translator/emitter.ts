@@ -59,6 +59,8 @@ export abstract class Emitter extends ValueEmitter implements Ops {
 
   /** Hands the current instruction to the interpreter. */
   protected abstract bailIf(condition: Flag): void;
+  /** Either does the same for a TLB miss, or gives false: then the miss path is called on the spot. */
+  protected abstract leaveOnMiss(missed: Flag, address: Word, size: Size, access: 'read' | 'write'): boolean;
   abstract jump(target: Word, returning?: boolean): void;
   abstract plain(meaning: PlainMeaning, i: Instruction, fast?: (o: Ops, i: Instruction) => Flag): void;
 
@@ -277,15 +279,18 @@ export abstract class Emitter extends ValueEmitter implements Ops {
     const hash = this.xor(this.shr(address, TLB_SHIFTS[0]), this.shr(address, TLB_SHIFTS[1]));
     const entry = this.and(hash, BigInt(TLB_MASK));
     const tag = this.xor(this.and(address, u64(BigInt(-PAGE_SIZE + size - 1))), u64(-1n));
-    this.push(this.eq(this.peek(tlb + TLB_ENTRY.tag, entry, 8), tag))
-      .expect(true)
-      .begin(OP.if, {}, I32);
+    const missed = this.ne(this.peek(tlb + TLB_ENTRY.tag, entry, 8), tag);
+    const calls = !this.leaveOnMiss(missed, address, size, access);
+    if (calls) {
+      this.push(missed).expect(false).begin(OP.if, {}, I32);
+      this.push(address).i32(size).call(this.runtime.miss[access], MISS);
+      const place = this.result('flag');
+      this.bailIf(this.not(place));
+      this.push(place).op(OP.else);
+    }
     this.pushOffset(entry).access(OP.i32Load, tlb + TLB_ENTRY.addend);
-    this.push(address).op(OP.i32Wrap).op(OP.i32Add).op(OP.else);
-    this.push(address).i32(size).call(this.runtime.miss[access], MISS);
-    const missed = this.result('flag');
-    this.bailIf(this.not(missed));
-    this.push(missed).end();
+    this.push(address).op(OP.i32Wrap).op(OP.i32Add);
+    if (calls) this.out.end();
     return this.result('flag');
   }
 }

@@ -6,7 +6,7 @@ import { u64 } from '../../numbers.ts';
 import { type Code, ipOf } from '../code.ts';
 import { BUNDLE_SIZE, type Instruction } from '../isa/instruction.ts';
 import { type Cell, EXIT_ADDRESS, EXIT_SITE, JUMP_CACHE, JUMP_ENTRY, JUMP_MASK, REGION_MARKS } from '../layout.ts';
-import type { Flag, Ops, PlainMeaning, Word } from '../ops.ts';
+import type { Flag, Ops, PlainMeaning, Size, Word } from '../ops.ts';
 import { execute } from '../semantics/index.ts';
 import { pr } from '../semantics/operands.ts';
 import type { Watch } from '../watch.ts';
@@ -37,6 +37,8 @@ export interface Site {
   readonly unpaid: number;
   /** Whether the instruction was left out of the translation for the sake of a watch. */
   readonly watched: boolean;
+  /** For a TLB miss, whose address is in EXIT_ADDRESS. */
+  readonly miss?: { readonly size: Size; readonly access: 'read' | 'write' };
 }
 
 /** Abandons an instruction that turns out to write a watched register. */
@@ -61,6 +63,7 @@ export class RegionEmitter extends Emitter {
     private readonly number: number,
     private readonly blocks: readonly Block[],
     private readonly watch: Watch,
+    private readonly missesOften: WeakSet<Code>,
   ) {
     super(new FunctionWriter(REGION), runtime, mode);
     for (const [n, { bundles, entry }] of blocks.entries()) {
@@ -113,19 +116,33 @@ export class RegionEmitter extends Emitter {
 
   protected bailIf(condition: Flag): void {
     if (condition === false) return;
-    if (this.sites.at(-1) !== this.here) this.sites.push(this.here);
     this.push(condition).expect(false).begin(OP.if);
-    this.out
-      .i32(this.sites.length - 1)
-      .set(ENTRY)
-      .branch(OP.br, this.labels.exit)
-      .end();
+    this.leave(this.here);
     if (condition === true) this.reachable = false;
+  }
+
+  protected leaveOnMiss(missed: Flag, address: Word, size: Size, access: 'read' | 'write'): boolean {
+    if (this.missesOften.has(this.here.code)) return false;
+    this.push(missed).expect(false).begin(OP.if);
+    this.out.i32(0);
+    this.push(address).access(OP.i64Store, EXIT_ADDRESS);
+    this.leave({ ...this.here, miss: { size, access } });
+    return true;
   }
 
   protected override wrote(cell: Cell): void {
     super.wrote(cell);
     if (this.watch.cells?.has(cell)) throw new WatchedWrite();
+  }
+
+  /** Ends the `if` that leads here. */
+  private leave(site: Site): void {
+    if (this.sites.at(-1) !== site) this.sites.push(site);
+    this.out
+      .i32(this.sites.length - 1)
+      .set(ENTRY)
+      .branch(OP.br, this.labels.exit)
+      .end();
   }
 
   private emitBlock(n: number): void {

@@ -23,6 +23,10 @@ class RoutineEmitter extends Emitter {
     this.push(condition).expect(false).branch(OP.brIf, this.bail);
   }
 
+  protected leaveOnMiss(): boolean {
+    return false;
+  }
+
   jump(): void {
     throw new Error('a routine cannot branch');
   }

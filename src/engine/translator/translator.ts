@@ -29,6 +29,11 @@ export const OVERDRAFT = 3 * MAX_BUNDLES;
 const MAX_FUEL = 1 << 19;
 /** A region that keeps stopping for a watch that has been lifted is translated again after this many stops. */
 const NEEDLESS_STOPS = 200;
+/**
+ * Leaving for the interpreter on a TLB miss makes small, fast code, and a slow miss. After this many, a region is
+ * translated again to call the miss path instead.
+ */
+const MISSES = 1000;
 
 interface Region {
   readonly number: number;
@@ -42,6 +47,7 @@ interface Region {
   /** The watch that it was translated under. */
   readonly watch: Watch;
   needlessStops: number;
+  misses: number;
 }
 
 interface Entry {
@@ -68,6 +74,7 @@ export class Translator {
   private readonly entries = new Map<bigint, Entry>();
   private readonly containing = new Map<Code, Set<Region>>();
   private readonly routines = new Map<Routine, CompiledRoutine[]>();
+  private readonly missesOften = new WeakSet<Code>();
   private readonly runtime: Runtime;
   private watch: Watch = {};
   private fault: Fault | undefined;
@@ -111,6 +118,7 @@ export class Translator {
     const index = exit & ((1 << SITE_BITS) - 1);
     const site = region.sites[index];
     if (site.watched && region.watch !== this.watch && ++region.needlessStops > NEEDLESS_STOPS) this.discard(region);
+    if (site.miss) this.missed(region, site.miss);
     const { fault } = this;
     this.fault = undefined;
     const bailed = index >= region.entryCount;
@@ -122,11 +130,23 @@ export class Translator {
     const { mode, watch } = this;
     const blocks = planRegion(root, this.cache, (code) => this.entries.has(code.address + BigInt(mode)));
     const number = this.freeNumbers.pop() ?? this.regions.length;
-    const emitter = new RegionEmitter(this.runtime, mode, number, blocks, watch);
+    const emitter = new RegionEmitter(this.runtime, mode, number, blocks, watch, this.missesOften);
     const run = this.instantiate(emitter.emit()) as Region['run'];
     const { sites, entryCount, plainCalls, writes } = emitter;
     const bundles = blocks.flatMap((block) => block.bundles);
-    const region = { number, mode, run, bundles, sites, entryCount, plainCalls, writes, watch, needlessStops: 0 };
+    const region = {
+      number,
+      mode,
+      run,
+      bundles,
+      sites,
+      entryCount,
+      plainCalls,
+      writes,
+      watch,
+      needlessStops: 0,
+      misses: 0,
+    };
 
     this.regions[number] = region;
     this.table.set(number, run);
@@ -164,6 +184,13 @@ export class Translator {
     const { mayHoldNat, bigEndian } = this.evaluator;
     const watchesStack = this.watch.position !== undefined;
     return (mayHoldNat ? MODE.nats : 0) | (bigEndian ? MODE.bigEndian : 0) | (watchesStack ? MODE.watchesStack : 0);
+  }
+
+  private missed(region: Region, { size, access }: NonNullable<Site['miss']>): void {
+    this.runtime.miss[access](this.state.get(EXIT_ADDRESS), size);
+    if (++region.misses < MISSES) return;
+    for (const code of region.bundles) this.missesOften.add(code);
+    this.discard(region);
   }
 
   private collectWritesOf(region: Region): void {

@@ -26,9 +26,10 @@ function looksLikeNoise(bytes: Uint8Array): boolean {
   });
 }
 
-export function packBytes(bytes: Uint8Array): Buffer {
+export function packBytes(bytes: Uint8Array, compress = true): Buffer {
   if (bytes.length > MAX_BLOB) throw new ReskiError(`cannot record ${bytes.length} bytes in one piece`);
-  const deflated = bytes.length < MIN_DEFLATED || looksLikeNoise(bytes) ? bytes : deflateRawSync(bytes, { level: 1 });
+  const worthTrying = compress && bytes.length >= MIN_DEFLATED && !looksLikeNoise(bytes);
+  const deflated = worthTrying ? deflateRawSync(bytes, { level: 1 }) : bytes;
   const payload = deflated.length < bytes.length ? deflated : bytes;
   const blob = Buffer.allocUnsafe(HEADER + payload.length);
   blob[0] = payload === bytes ? CODEC.raw : CODEC.deflate;

@@ -9,6 +9,13 @@ import { type Input, PAGES_PER_BLOB, type ProgramKind, type Span, type SpanState
 import { storedEffects } from './shapes.ts';
 import { packWritten } from './written.ts';
 
+/**
+ * A guest can dirty memory faster than deflate takes it. Pages are stored uncompressed while compression has had more
+ * than this much time, and this share of the recording's.
+ */
+const FREE_MILLISECONDS = 30;
+const PACKING_SHARE = 0.04;
+
 /** What a span wrote, for the index. */
 export interface SpanWrites {
   readonly memory: MemoryChanges;
@@ -23,6 +30,9 @@ export const sortableHex = (value: bigint): string => `0x${value.toString(16).pa
 export class TraceWriter {
   /** A program is both an answer of the Host and an image; it is stored once. */
   private readonly files = new WeakMap<Uint8Array, number>();
+  private readonly began = performance.now();
+  /** Milliseconds spent on compression. */
+  private packing = 0;
 
   constructor(readonly file: TraceFile) {}
 
@@ -107,7 +117,10 @@ export class TraceWriter {
   }
 
   private addBlob(bytes: Uint8Array): number {
-    return this.file.run('INSERT INTO blobs VALUES (NULL, ?)', packBytes(bytes));
+    const start = performance.now();
+    const blob = packBytes(bytes, this.packing < FREE_MILLISECONDS + PACKING_SHARE * (start - this.began));
+    this.packing += performance.now() - start;
+    return this.file.run('INSERT INTO blobs VALUES (NULL, ?)', blob);
   }
 
   private addFile(bytes: Uint8Array): number {

@@ -1,0 +1,17 @@
+import { setFlagsFromString } from 'node:v8';
+
+const FLAGS = [
+  // Keeps the cold paths of translated code out of line.
+  '--experimental-wasm-branch-hinting',
+  // These make optimising slower, and guest code has been optimised already.
+  '--no-wasm-loop-unrolling',
+  '--no-wasm-loop-peeling',
+  // Optimising a region takes about as long as running it some million times, so it is worth doing later.
+  '--wasm-tiering-budget=20000000',
+];
+
+/** Tunes V8 for translated code. Flags hold for the whole process, so the library leaves them to its host. */
+export function tuneV8(): void {
+  // Later versions take the hints anyway, and complain of flags that they have dropped.
+  if (Number.parseInt(process.versions.v8, 10) <= 12) for (const flag of FLAGS) setFlagsFromString(flag);
+}
