@@ -9,3 +9,5 @@ export const hex = (value: bigint | number): string => `0x${value.toString(16)}`
 /** Rounds to a multiple of `unit`, a power of two. */
 export const alignDown = (value: bigint, unit: bigint): bigint => value & -unit;
 export const alignUp = (value: bigint, unit: bigint): bigint => (value + unit - 1n) & -unit;
+
+export const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);

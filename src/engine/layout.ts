@@ -84,7 +84,7 @@ export const CALL_ENTRY = { returnAddress: 0, position: 8, size: 16 } as const;
 export const CALL_STACK = reserve(CALL_ENTRIES * CALL_ENTRY.size);
 
 /** An entry has the complement of a page's address, so that zeros match nothing, and what to add to reach its frame. */
-export const TLB_ENTRIES = 1 << 14;
+const TLB_ENTRIES = 1 << 14;
 export const TLB_ENTRY = { tag: 0, addend: 8, size: 16 } as const;
 export const READ_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
 export const WRITE_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
@@ -93,7 +93,7 @@ export const TLB_SHIFTS = [8n, 46n] as const;
 export const TLB_MASK = (TLB_ENTRIES - 1) * TLB_ENTRY.size;
 
 /** An entry has the complement of a bundle's address, and the table index and entry number of its translation. */
-export const JUMP_ENTRIES = 1 << 15;
+const JUMP_ENTRIES = 1 << 15;
 export const JUMP_ENTRY = { tag: 0, region: 8, entry: 12, size: 16 } as const;
 export const JUMP_CACHE = reserve(JUMP_ENTRIES * JUMP_ENTRY.size);
 export const JUMP_MASK = (JUMP_ENTRIES - 1) * JUMP_ENTRY.size;

@@ -2,7 +2,6 @@ import { ReskiError } from '../errors.ts';
 import { type Cell, FRAMES, MARK_DISTANCE, PAGE_SIZE } from './layout.ts';
 import type { Size } from './ops.ts';
 
-export const WASM_PAGE = 65536;
 export const MAX_WASM_PAGES = 65536;
 const GROWTH = 256;
 

@@ -1,6 +1,6 @@
 /** Reads IA-64 ELF files: programs, libraries and objects. */
 import { ReskiError } from '../errors.ts';
-import { hex } from '../numbers.ts';
+import { hex, viewOf } from '../numbers.ts';
 
 /** A loadable segment. */
 interface ElfSegment {
@@ -102,8 +102,6 @@ function part(file: Uint8Array, offset: bigint, length: bigint | number, what: s
   }
   return file.subarray(Number(offset), Number(end));
 }
-
-const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
 function table(file: Uint8Array, offset: bigint, count: number, size: number, what: string): DataView[] {
   const bytes = part(file, offset, BigInt(count * size), what);

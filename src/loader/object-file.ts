@@ -1,5 +1,7 @@
 /** One view of ELF and PE files, for what needs only their sections and symbols. */
+
 import { ReskiError } from '../errors.ts';
+import { viewOf } from '../numbers.ts';
 import { type ElfSection, isElf, parseElf } from './elf.ts';
 import { isPe, parsePe } from './pe.ts';
 
@@ -55,8 +57,6 @@ export function nameAt(strings: Uint8Array, offset: number): string {
 
 const printable = (text: string): string =>
   text.replace(/\p{Cc}/gu, (control) => `^${String.fromCharCode((control.charCodeAt(0) & 0x7f) ^ 0x40)}`);
-
-const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
 function elfSymbols(headers: readonly ElfSection[], sections: readonly Section[]): FileSymbol[] {
   const table = headers.find(({ type }) => type === SHT.SYMTAB) ?? headers.find(({ type }) => type === SHT.DYNSYM);

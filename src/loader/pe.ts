@@ -1,6 +1,6 @@
 /** Reads IA-64 PE32+ images, the format of EFI programs. */
 import { ReskiError } from '../errors.ts';
-import { hex, ones, u64 } from '../numbers.ts';
+import { hex, ones, u64, viewOf } from '../numbers.ts';
 
 /** EFI has a status of its own for this kind of damage. */
 export class BadRelocation extends ReskiError {}
@@ -85,8 +85,6 @@ const MOVL_PIECES = [
   [22n, 46n, 41],
   [63n, 123n, 1],
 ] as const;
-
-const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
 function part(file: Uint8Array, offset: number, length: number, what: string): Uint8Array {
   if (offset + length > file.length) {

@@ -18,6 +18,9 @@ export interface SpanLimits {
  * slower seeks. The limits are counts and not times, so that the same run always gives the same hashes.
  */
 const SPAN_LIMITS: SpanLimits = { instructions: 1 << 24, events: 2048 };
+/** A span is longer by its usual length for each so many pages that the last one wrote, up to a limit. */
+const PAGES_PER_STRETCH = 64;
+const MAX_STRETCH = 3;
 /** The most that a killed recorder loses, in milliseconds. */
 const COMMIT_INTERVAL = 250;
 
@@ -26,6 +29,7 @@ const INDEXED = REGISTERS.filter(({ group, number = 0 }) => group !== 'general' 
 /** Cuts a run into spans, and keeps the trace up to date. */
 export class Recorder {
   private last: Span | undefined;
+  private stretch = 1;
   private events = 0;
   private committedAt = -Infinity;
 
@@ -46,10 +50,12 @@ export class Recorder {
   beforeRunning(machine: Machine): number {
     const { last, limits } = this;
     const full =
-      !last || machine.moment >= last.end + limits.instructions || this.events >= last.events + limits.events;
+      !last ||
+      machine.moment >= last.end + this.stretch * limits.instructions ||
+      this.events >= last.events + limits.events;
     const { end } = full ? this.endSpan(machine) : last;
     if (performance.now() > this.committedAt + COMMIT_INTERVAL) this.commit(machine);
-    return end + limits.instructions;
+    return end + this.stretch * limits.instructions;
   }
 
   commit(machine: Machine): void {
@@ -73,6 +79,7 @@ export class Recorder {
     const lowestFrame = machine.state.get(LOWEST_POSITION);
     machine.state.set(LOWEST_POSITION, framePosition(machine.cpu) as bigint);
 
+    if (last) this.stretch = Math.min(1 + Math.floor(memory.written.length / PAGES_PER_STRETCH), MAX_STRETCH);
     const hash = hashSpan(last?.hash ?? '', state, memory.written);
     this.last = { id: last ? last.id + 1 : 0, start: last?.end ?? 0, end: machine.moment, events: this.events, hash };
     this.writer.addSpan(this.last, state, { memory, registers, lowestFrame });

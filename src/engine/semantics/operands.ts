@@ -74,7 +74,7 @@ export function physicalFr(o: Ops, f: number): Word {
   return o.add(rotate(o, BigInt(f - FIRST_ROTATING_FR), base, ROTATING_FR_COUNT), BigInt(FIRST_ROTATING_FR));
 }
 
-export const FLOAT_ZERO: Float<bigint> = { significand: 0n, signExponent: 0n };
+const FLOAT_ZERO: Float<bigint> = { significand: 0n, signExponent: 0n };
 export const FLOAT_ONE: Float<bigint> = { significand: 1n << 63n, signExponent: 0xffffn };
 export const NATVAL: Float<bigint> = { significand: 0n, signExponent: 0x1fffen };
 

@@ -41,10 +41,10 @@ const atCollection = (o: Ops, address: Word): Flag => o.eq(slotOf(o, address), C
 const dirty = (o: Ops): Word => o.div(o.sub(o.get(FRAME), o.get(OLDEST)), ENTRY);
 
 /** The address of the register that lies `count` registers above or below `address` in the backing store. */
-export function addressAbove(o: Ops, address: Word, count: Word): Word {
+function addressAbove(o: Ops, address: Word, count: Word): Word {
   return o.add(address, o.shl(o.add(count, o.div(o.add(slotOf(o, address), count), COLLECTION)), 3n));
 }
-export function addressBelow(o: Ops, address: Word, count: Word): Word {
+function addressBelow(o: Ops, address: Word, count: Word): Word {
   const collections = o.div(o.sub(o.add(count, COLLECTION - 1n), slotOf(o, address)), COLLECTION);
   return o.sub(address, o.shl(o.add(count, o.select(o.eq(count, 0n), 0n, collections)), 3n));
 }
@@ -66,7 +66,7 @@ export function setBspstore(o: Ops, value: Word): void {
 }
 
 /** Between a register's value and the backing store's bytes, either way. */
-export function inStoreOrder(o: Ops, value: Word): Word {
+function inStoreOrder(o: Ops, value: Word): Word {
   const result = o.variable(value);
   o.rarely(anySet(o, o.get(RSC), maskOf(RSC_FIELDS.be)), () => result.set(swapBytes(o, value, 8)));
   return result.get();

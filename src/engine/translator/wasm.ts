@@ -7,7 +7,6 @@ export type ValueType = typeof I32 | typeof I64;
 const NO_RESULT = 0x40;
 
 export const OP = {
-  unreachable: 0x00,
   block: 0x02,
   loop: 0x03,
   if: 0x04,

@@ -1,5 +1,5 @@
 /** C types in guest memory. A structure is declared once, and its offsets follow from natural alignment. */
-import { hex } from '../../numbers.ts';
+import { hex, viewOf } from '../../numbers.ts';
 
 export interface Layout<T> {
   readonly size: number;
@@ -122,8 +122,7 @@ export function encode<T>(layout: Layout<T>, value: Partial<T>): Uint8Array {
   return bytes;
 }
 
-export const decode = <T>(layout: Layout<T>, bytes: Uint8Array): T =>
-  layout.get(new DataView(bytes.buffer, bytes.byteOffset, bytes.length), 0);
+export const decode = <T>(layout: Layout<T>, bytes: Uint8Array): T => layout.get(viewOf(bytes), 0);
 
 export function concatenate(parts: readonly Uint8Array[]): Uint8Array {
   if (parts.length === 1) return parts[0];

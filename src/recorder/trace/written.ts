@@ -1,23 +1,22 @@
 /** Which bytes of a page were written: null for all, a bitmap, or anything shorter as pairs of 16-bit start and end. */
 import { PAGE_SIZE } from '../../engine/layout.ts';
+import { viewOf } from '../../numbers.ts';
 
 const BITMAP = PAGE_SIZE / 8;
 const isSet = (bits: Uint8Array, n: number): boolean => ((bits[n >> 3] >> (n & 7)) & 1) === 1;
 
 export function packWritten(bits: Uint8Array): Buffer | null {
+  const words = viewOf(bits);
   const edges: number[] = [];
-  let inside = false;
-  for (let n = 0; n < PAGE_SIZE && 2 * edges.length < BITMAP; ) {
-    if (bits[n >> 3] === (inside ? 0xff : 0)) n = (n | 7) + 1;
-    else {
-      if (isSet(bits, n) !== inside) {
-        inside = !inside;
-        edges.push(n);
-      }
-      n++;
+  let previous = 0;
+  for (let at = 0; at < BITMAP && 2 * edges.length < BITMAP; at += 4) {
+    const word = words.getInt32(at, true);
+    for (let flips = word ^ ((word << 1) | previous); flips !== 0; flips &= flips - 1) {
+      edges.push(8 * at + 31 - Math.clz32(flips & -flips));
     }
+    previous = word >>> 31;
   }
-  if (inside) edges.push(PAGE_SIZE);
+  if (previous) edges.push(PAGE_SIZE);
   if (2 * edges.length >= BITMAP) return Buffer.from(bits);
   if (edges[0] === 0 && edges[1] === PAGE_SIZE) return null;
   const runs = Buffer.alloc(2 * edges.length);
