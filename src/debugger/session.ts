@@ -26,7 +26,7 @@ export class Session {
   readonly marks = new Map<string, Place>();
   /** How the last movement ended. Nothing, if it was dropped. */
   stop: Stop | undefined;
-  private readonly departures: Place[] = [];
+  private departures: Place[] = [];
   private followed: { location: Location; timeline: Timeline; probe: Probe<Change> } | undefined;
 
   private constructor(readonly timelines: Timelines) {}
@@ -123,7 +123,8 @@ export class Session {
     } finally {
       const { branch, moment } = this.place;
       if (branch !== from.branch || moment !== from.moment) this.departures.push(from);
-      if (this.departures.length > MAX_UNDO) this.departures.shift();
+      // A place would keep the machines of a closed timeline alive.
+      this.departures = this.departures.filter((place) => this.timelines.all.includes(place.branch)).slice(-MAX_UNDO);
     }
   }
 
