@@ -96,7 +96,7 @@ export function fuzz(name, inputs, prepare) {
         if (!crashes.has(place)) crashes.set(place, `RESKI_FUZZ_SEED=${seed}: ${cause.message ?? cause.kind} ${place}`);
       }
     }
-    if (SCALE > 1) console.log(name, tally);
+    if (SCALE > 1) console.log(name, tally, [...crashes.values()]);
     expect([...crashes.values()]).toEqual([]);
     expect(Math.min(tally.accepted, tally.refused)).toBeGreaterThan(0);
   });

@@ -67,7 +67,8 @@ function guidBytes(guid) {
 fuzz(`firmware services, up to ${CALLS_A_RUN} calls an input`, 25, async () => {
   const folder = scratch();
   writeFileSync(join(folder, 'disk'), volumeWith('FILE', 'text'));
-  const settings = { volumes: [folder], disks: [join(folder, 'disk')], input: 'keys\n' };
+  // A call may rightly work through all of memory, so there is little.
+  const settings = { memory: 16 << 20, volumes: [folder], disks: [join(folder, 'disk')], input: 'keys\n' };
   const { options } = await guestOptions(inRepo('examples/crash/crash.efi'), settings);
   const protocols =
     `SimpleFileSystem BlockIo DiskIo SerialIo SimpleTextInput SimpleTextOutput UnicodeCollation Decompress

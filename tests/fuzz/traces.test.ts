@@ -48,7 +48,8 @@ function reading(path, use) {
 }
 
 const TABLES = "SELECT name FROM sqlite_schema WHERE type = 'table' AND name != 'seal'";
-const everyRow = ({ file }) => JSON.stringify(file.all(TABLES).map(({ name }) => file.all(`SELECT * FROM ${name}`)));
+const everyRow = (trace) =>
+  JSON.stringify([trace.info(), trace.file.all(TABLES).map(({ name }) => trace.file.all(`SELECT * FROM ${name}`))]);
 
 fuzz('a trace with damaged bytes is refused, or reads as it did', 300, async () => {
   const { path, original } = await recorded();
@@ -61,8 +62,10 @@ fuzz('a trace with damaged bytes is refused, or reads as it did', 300, async () 
     [(ofSeal - 1) * 4096, 4096],
   ];
   return (random) => {
-    writeFileSync(path, random.mutate(original, [random.pick(weakest)]));
-    return accepted(() => expect(reading(path, everyRow) === right).toBe(true));
+    const damaged = random.mutate(original, [random.pick(weakest)]);
+    writeFileSync(path, damaged);
+    const changed = () => [...damaged.keys()].filter((at) => damaged[at] !== original[at]);
+    return accepted(() => reading(path, everyRow) === right || expect.fail(`wrong, with bytes ${changed()} changed`));
   };
 });
 
