@@ -1,6 +1,7 @@
 /** The system table and the tables it points to, with their checksums. */
+
+import { crc32 } from 'node:zlib';
 import type { Core } from './core.ts';
-import { crc32 } from './crc32.ts';
 import type { Guid } from './guids.ts';
 import { MEMORY } from './pages.ts';
 import { EFI, type Status } from './status.ts';

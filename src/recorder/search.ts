@@ -8,6 +8,8 @@ import { type Direction, everySpan } from './trace/write-index.ts';
 /** A backward search looks at this many instructions first, and at this many times more each time that it finds nothing. */
 const FIRST_WINDOW = 1 << 11;
 const GROWTH = 16;
+/** Each hit takes the interpreter, and mostly only the latest is wanted: a window with more than this is given up. */
+const MAX_HITS = 128;
 
 /** The parts of `from` to `to` that can have a hit, nearest first. What follows the last span has no index. */
 function* stretches<T>(
@@ -62,15 +64,26 @@ export function* searchBackward<T>(
 ): Task<Hit<T> | undefined> {
   let window = FIRST_WINDOW;
   for (const [start, end] of stretches(trace, probe, from, to, 'backward')) {
+    // Hits are known to be dense just below this moment, so the search closes in on it by halves.
+    let dense = Infinity;
     for (let high = end; high > start; ) {
+      if (dense < high) window = Math.max(FIRST_WINDOW, Math.ceil((high - dense) / 2));
       const low = Math.max(start, high - window);
       const hits: Hit<T>[] = [];
       yield* player.seek(low);
-      yield* scan(player, high, probe, (hit) => hits.push(hit) < 0);
+      const crowded = yield* scan(
+        player,
+        high,
+        probe,
+        (hit) => hits.push(hit) > MAX_HITS && high - hit.moment > FIRST_WINDOW,
+      );
+      if (crowded) {
+        dense = crowded.moment;
+        continue;
+      }
       const hit = hits.reverse().find(found);
       if (hit) return hit;
-      // Hits are costly, so where they are many the window stays small.
-      if (hits.length < FIRST_WINDOW) window = Math.min(window * GROWTH, Number.MAX_SAFE_INTEGER);
+      if (hits.length <= MAX_HITS / GROWTH) window = Math.min(window * GROWTH, Number.MAX_SAFE_INTEGER);
       high = low;
     }
     // The index says that the next stretch has writes, and they may be dense.

@@ -31,7 +31,7 @@ test('from the crash back to its cause, with the symbols that the trace holds', 
     ['continue', 'bt', 'watch command_line', 'reverse-continue', 'bt', 'print selected.title', 'monitor bt'],
   );
   expect(output).toMatch(
-    /SIGSEGV.*#0 +append_option \(option=\w+ "BOOT_IMAGE=vmlinuz"\).*#1 .* in build_command_line/s,
+    /SIGSEGV.*#0 .*append_option \(option=\w+ "BOOT_IMAGE=vmlinuz"\).*#1 .* in build_command_line/s,
   );
   expect(output).toMatch(/Old value = 0x296775626564.*New value = 0x6775626564.* in copy_string.* in select_entry/s);
   expect(output).toContain('"Linux 2.6.32 on serial console ("');

@@ -1,5 +1,5 @@
 /** Disk images made in memory, so that the tests need no tools. */
-import { crc32 } from '../../src/efi/crc32.ts';
+import { crc32 } from 'node:zlib';
 import { readGeometry } from '../../src/efi/storage/fat/geometry.ts';
 import { FatVolume } from '../../src/efi/storage/fat/volume.ts';
 

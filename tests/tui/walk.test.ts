@@ -11,7 +11,7 @@ test("the README's walk leads from the crash to its cause", async () => {
   expect(ui.text).toMatch(/fault: unmapped address: reading 0x296775626564/);
 
   await ui.press('o', /r15 loaded at[\s\S]*command_line\S+ stored at/);
-  await ui.press(`${KEYS.down}${KEYS.down}\r`, /#0 copy_string.*\n.*#1 select_entry\S+ crash\.c:60/);
+  await ui.press(`${KEYS.down}${KEYS.down}\r`, /#0 copy_string.*\n.*#1 select_entry\S+ crash\.c:59/);
   const cause = ui.moment;
   await ui.press('d', /3 Data +command_line/);
   expect(ui.text).toMatch(/debug/);

@@ -1,6 +1,6 @@
+import { crc32 } from 'node:zlib';
 import { hex } from '../../numbers.ts';
 import type { Core } from '../core.ts';
-import { crc32 } from '../crc32.ts';
 import { bytesOf, isRuntime, MEMORY, memoryType, memoryTypeName } from '../pages.ts';
 import { fill } from '../parameters.ts';
 import { EFI, Refusal, refuse } from '../status.ts';

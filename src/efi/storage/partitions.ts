@@ -1,5 +1,5 @@
 /** MBR and GPT partition tables. */
-import { crc32 } from '../crc32.ts';
+import { crc32 } from 'node:zlib';
 import { GUID } from '../guids.ts';
 import { decode, guid } from '../types.ts';
 import { DiskRecord, split } from './record.ts';
