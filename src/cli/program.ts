@@ -38,6 +38,7 @@ export function buildProgram(finish: (status: number) => void): Command {
     command('debug <program-or-trace> [args...]', 'debug forward and backward on a full screen', 'debug bug.trace')
       .option('-o, --output <trace>', "keep a live session's trace")
       .option('--force', 'overwrite the trace if it exists')
+      .option('--source <dir>', 'look for source files here; a trace leads to no others')
       .option('-c, --commands <commands>', 'execute these commands at the start'),
   ).action(async (path, args, options) =>
     finish(await (await import('./commands/debug.ts')).debug(path, args, options)),

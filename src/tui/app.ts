@@ -21,6 +21,7 @@ import { StackPane } from './panes/stack.ts';
 import { SystemPane } from './panes/system.ts';
 import { type Job, Runner, type Running, Stopped } from './runner.ts';
 import { Earlier, type Scene } from './scene.ts';
+import type { Sources } from './sources.ts';
 import { type Line, STYLES, type Style } from './style.ts';
 import { TimeBar } from './time-bar.ts';
 import { Workspace } from './workspace.ts';
@@ -48,6 +49,7 @@ export class App {
     readonly session: Session,
     readonly display: Display,
     readonly keyboard: GuestKeyboard,
+    sources: Sources,
     readonly quit: (status: number) => void,
     readonly fail: (error: unknown) => void,
   ) {
@@ -58,7 +60,7 @@ export class App {
     });
     this.interpreter.windows.mixed = true;
     this.workspace = new Workspace({
-      program: new ProgramPane(this.interpreter.windows),
+      program: new ProgramPane(this.interpreter.windows, sources),
       registers: new RegistersPane(),
       data: new DataPane(),
       stack: new StackPane(),

@@ -9,6 +9,7 @@ import { Controls } from './controls.ts';
 import { Display, type Tty } from './display.ts';
 import { GuestKeyboard } from './guest-keyboard.ts';
 import { InputDecoder } from './input.ts';
+import { Sources } from './sources.ts';
 import { STYLES } from './style.ts';
 
 const statusOf = (signal: NodeJS.Signals): number => 128 + constants.signals[signal];
@@ -16,6 +17,8 @@ const statusOf = (signal: NodeJS.Signals): number => 128 + constants.signals[sig
 interface UiOptions extends Omit<SessionOptions, 'host' | 'console'> {
   /** Executed at the start. */
   readonly commands?: string;
+  /** Where source files are looked for. */
+  readonly source?: string;
   /** Gets what reski has to say when the screen is not there. */
   warn(message: string): void;
 }
@@ -71,7 +74,7 @@ export async function runUi(options: UiOptions, tty: Tty): Promise<number> {
   const display = new Display(tty);
   using _display = deferred(() => display.close());
 
-  const app = new App(session, display, keyboard, quit, fail);
+  const app = new App(session, display, keyboard, new Sources(options.source), quit, fail);
   const controls = new Controls(app, () => suspend(app));
   const decoder = new InputDecoder();
   const data = (bytes: Buffer): unknown => decoder.decode(bytes).map((event) => controls.handle(event));

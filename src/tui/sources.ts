@@ -1,5 +1,5 @@
 import { readFileSync, statSync } from 'node:fs';
-import { basename, dirname, resolve, sep } from 'node:path';
+import { basename, dirname, join, resolve, sep } from 'node:path';
 import type { Branch } from '../debugger/timelines.ts';
 
 /** The names come from a program or a trace, which must not be able to put any other file on the screen. */
@@ -15,22 +15,24 @@ function linesOf(path: string): string[] | undefined {
   }
 }
 
-/** A trace may be a stranger's, so it leads only to files under the current folder or its own. */
-function pathsFor({ timeline: { info, trace }, reachesFiles }: Branch, file: string): string[] {
-  const folders = [resolve(), resolve(dirname(trace.file.path))];
-  const beside = resolve(info.launch.directory, dirname(info.launch.program));
-  const paths = [file, basename(file)].flatMap((name) => [...folders, beside].map((folder) => resolve(folder, name)));
-  return reachesFiles ? paths : paths.filter((path) => folders.some((folder) => path.startsWith(folder + sep)));
+/** A trace may be a stranger's, so it leads only to files under a folder that the user has given. */
+function pathsFor({ timeline: { info }, reachesFiles }: Branch, given: string | undefined, file: string): string[] {
+  const allowed = given === undefined ? [] : [resolve(given)];
+  const own = reachesFiles ? [resolve(), resolve(info.launch.directory, dirname(info.launch.program))] : [];
+  const paths = [file, basename(file)].flatMap((name) => [...allowed, ...own].map((folder) => resolve(folder, name)));
+  return reachesFiles ? paths : paths.filter((path) => allowed.some((folder) => path.startsWith(join(folder, sep))));
 }
 
 /** The text of source lines, from the files on this machine. */
 export class Sources {
   private readonly files = new Map<string, string[] | undefined>();
 
+  constructor(private readonly folder: string | undefined) {}
+
   line(branch: Branch, file: string, line: number): string | undefined {
     if (!this.files.has(file)) {
       let lines: string[] | undefined;
-      for (const path of SOURCE_NAME.test(file) ? pathsFor(branch, file) : []) lines ??= linesOf(path);
+      for (const path of SOURCE_NAME.test(file) ? pathsFor(branch, this.folder, file) : []) lines ??= linesOf(path);
       this.files.set(file, lines);
     }
     return this.files.get(file)?.[line - 1]?.replaceAll('\t', ' ').trim();

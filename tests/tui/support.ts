@@ -14,7 +14,7 @@ export async function open(program, options) {
 
 /** The example's trace, at its fault. */
 export async function openCrash(options) {
-  const ui = await open(inRepo('traces/crash.trace'), options);
+  const ui = await open(inRepo('traces/crash.trace'), { source: inRepo('.'), ...options });
   await ui.sees(/FAULT[\s\S]*(?<!")Booting entry 3/);
   return ui;
 }

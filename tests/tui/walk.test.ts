@@ -24,6 +24,12 @@ test("the README's walk leads from the crash to its cause", async () => {
   expect(await ui.status).toBe(0);
 });
 
+test('a trace leads to no source file unless a folder is given', async () => {
+  const ui = await openCrash({ source: undefined });
+  expect(ui.text).toMatch(/crash\.c:41/);
+  expect(ui.text).not.toMatch(/while \(\*end\)/);
+});
+
 test('each key that moves has a shifted twin that moves back', async () => {
   const ui = await openCrash();
   await ui.press(':bs select_entry; rcont\r', /#0 select_entry /);

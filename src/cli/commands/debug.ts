@@ -9,10 +9,11 @@ export interface DebugFlags extends StartOptions {
   readonly output?: string;
   readonly force?: boolean;
   readonly commands?: string;
+  readonly source?: string;
 }
 
 export function debug(program: string, args: readonly string[], options: DebugFlags): Promise<number> {
-  const { output, force, commands, jit, maxInsts } = options;
+  const { output, force, commands, source, jit, maxInsts } = options;
   if (kindOfFile(program) === 'trace' && output)
     throw new ReskiError(`${program} is a trace already; -o is for a program`);
   if (!isatty(STDIN) || !isatty(STDOUT) || process.env.TERM === 'dumb') {
@@ -20,7 +21,7 @@ export function debug(program: string, args: readonly string[], options: DebugFl
   }
   const launch = launchOf(program, args, options);
   return runUi(
-    { launch, jit, commands, path: output, overwrite: force, maxInstructions: maxInsts, warn: say },
+    { launch, jit, commands, source, path: output, overwrite: force, maxInstructions: maxInsts, warn: say },
     { input: process.stdin, output: process.stdout, environment: process.env },
   );
 }

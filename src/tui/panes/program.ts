@@ -6,7 +6,7 @@ import { alignDown, hex, u64 } from '../../numbers.ts';
 import type { Size } from '../display.ts';
 import { addressOf, operandsAt } from '../operands.ts';
 import { placeOf, type Scene, valueIn } from '../scene.ts';
-import { Sources } from '../sources.ts';
+import type { Sources } from '../sources.ts';
 import { fitted, type Line, restyled, type Span, STYLES } from '../style.ts';
 import { valueText } from '../values.ts';
 import { heading, ListPane, type Row } from './pane.ts';
@@ -79,12 +79,14 @@ function operandLine({ view, symbols }: Scene): Line {
 export class ProgramPane extends ListPane {
   readonly name = 'Program';
   readonly hints = [['b', 'break']] as const;
-  private readonly sources = new Sources();
   private wanted: bigint | undefined;
   private ip = 0n;
 
   /** `mixed` is whether source lines show. */
-  constructor(private readonly settings: { readonly mixed: boolean }) {
+  constructor(
+    private readonly settings: { readonly mixed: boolean },
+    private readonly sources: Sources,
+  ) {
     super();
   }
 
@@ -98,7 +100,8 @@ export class ProgramPane extends ListPane {
     // The selection shows without the keys too: it may be the frame chosen in the Stack pane.
     const lines = super.draw(scene, { width, height: height - 1 }, true);
     this.detail = scene.symbols.describe(this.target?.code ?? this.ip);
-    return [...lines, fitted([['►', STYLES.faint], ...operandLine(scene)], width)];
+    const operands = operandLine(scene);
+    return [...lines, fitted([[operands.length > 0 ? '►' : '', STYLES.faint], ...operands], width)];
   }
 
   override key(name: string): void {
