@@ -33,7 +33,7 @@ test('from the crash back to its cause, with the symbols that the trace holds', 
   expect(output).toMatch(
     /SIGSEGV.*#0 .*append_option \(option=\w+ "BOOT_IMAGE=vmlinuz"\).*#1 .* in build_command_line/s,
   );
-  expect(output).toMatch(/Old value = 0x296775626564.*New value = 0x6775626564.* in copy_string.* in select_entry/s);
+  expect(output).toMatch(/Old value = 0x296775626564.*New value = 0x6775626564.*#0 .*copy_string.* in select_entry/s);
   expect(output).toContain('"Linux 2.6.32 on serial console ("');
 });
 

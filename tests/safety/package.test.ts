@@ -1,6 +1,8 @@
-import { execFileSync, spawnSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { execFile, execFileSync, spawnSync } from 'node:child_process';
+import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
 import { buildProgram } from '../../src/cli/program.ts';
 import { built } from '../support/cli.ts';
@@ -24,8 +26,7 @@ function install() {
   return { home, root: join(home, 'package') };
 }
 
-test('the packed package records, replays and opens the example', () => {
-  const { home, root } = install();
+function expectWorking({ home, root }) {
   const run = (...args) =>
     spawnSync(process.execPath, [join(root, manifest.bin.reski), ...args], { cwd: home, encoding: 'utf8', input: '' });
   expect(run('record', '-o', 'trace', join(root, 'examples/crash/crash.efi')).status).toBe(139);
@@ -36,6 +37,16 @@ test('the packed package records, replays and opens the example', () => {
   expect(run('debug', 'trace').stderr).toContain('needs a terminal');
   for (const bin of Object.values(manifest.bin)) expect(readFileSync(join(root, bin), 'utf8')).toMatch(/^#!.*node\n/);
   expect([manifest.types, 'LICENSE'].map((name) => existsSync(join(root, name)))).toEqual([true, true]);
+}
+
+test('the packed package records, replays and opens the example', () => expectWorking(install()));
+
+// This one needs the registry and may compile SQLite twice, so it runs only where CI is set.
+test.runIf(process.env.CI)('so does one installed from a git URL', { timeout: 1_800_000 }, async () => {
+  const home = scratch();
+  writeFileSync(join(home, 'package.json'), '{}');
+  await promisify(execFile)('npm', ['install', `git+${pathToFileURL(inRepo(''))}`], { cwd: home, maxBuffer: 2 ** 28 });
+  expectWorking({ home, root: join(home, 'node_modules', manifest.name) });
 });
 
 test.each(buildProgram(() => {}).commands.map((command) => [command.name(), command]))(
