@@ -1,4 +1,5 @@
 import type { Outcome } from '../engine/guest.ts';
+import { BUNDLE_SIZE } from '../engine/isa/instruction.ts';
 import { FIRST_STACKED, LOWEST_POSITION } from '../engine/layout.ts';
 import type { Machine } from '../engine/machine.ts';
 import { REGISTERS } from '../engine/registers.ts';
@@ -26,6 +27,12 @@ const COMMIT_INTERVAL = 250;
 
 const INDEXED = REGISTERS.filter(({ group, number = 0 }) => group !== 'general' || number < FIRST_STACKED);
 
+/** A guest that waits at a `break` stays at this moment, where a debugger can still change its state. */
+function mayBlock(machine: Machine): boolean {
+  const fetchable = !machine.memory.refusal(machine.cpu.bundle, BUNDLE_SIZE, 'execute');
+  return fetchable && machine.instruction?.form.name === 'break';
+}
+
 /** Cuts a run into spans, and keeps the trace up to date. */
 export class Recorder {
   private last: Span | undefined;
@@ -49,13 +56,11 @@ export class Recorder {
    */
   beforeRunning(machine: Machine): number {
     const { last, limits } = this;
-    const full =
-      !last ||
-      machine.moment >= last.end + this.stretch * limits.instructions ||
-      this.events >= last.events + limits.events;
-    const { end } = full ? this.endSpan(machine) : last;
+    const endOf = (span: Span): number => span.end + this.stretch * limits.instructions;
+    const full = !last || machine.moment >= endOf(last) || this.events >= last.events + limits.events;
+    const latest = !last || (full && !mayBlock(machine)) ? this.endSpan(machine) : last;
     if (performance.now() > this.committedAt + COMMIT_INTERVAL) this.commit(machine);
-    return end + this.stretch * limits.instructions;
+    return Math.max(endOf(latest), machine.moment + 1);
   }
 
   commit(machine: Machine): void {

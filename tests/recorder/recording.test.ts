@@ -2,12 +2,15 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { saveProcessor } from '../../src/engine/snapshot.ts';
+import { Keyboard } from '../../src/host/keyboard.ts';
 import { changesOf } from '../../src/recorder/changes.ts';
+import { INTERRUPTED } from '../../src/recorder/live.ts';
+import { record } from '../../src/recorder/record.ts';
 import { complete } from '../../src/recorder/task.ts';
 import { Timeline } from '../../src/recorder/timeline.ts';
 import { packWritten, wroteAny } from '../../src/recorder/trace/written.ts';
 import { verify } from '../../src/recorder/verify.ts';
-import { inRepo, runGuest, scratch, startGuest } from '../support/guest.ts';
+import { guestOptions, inRepo, runGuest, scratch, startGuest } from '../support/guest.ts';
 
 const WORKLOADS = inRepo('bench/workloads.elf');
 const spanLimits = { instructions: 50_000, events: 100 };
@@ -104,4 +107,17 @@ test('the stored form of written bytes loses none and adds none', () => {
     }),
     { seed: 4, numRuns: 60 },
   );
+});
+
+test('no span ends where the guest is waiting, since its state can still be assigned to', async () => {
+  const { options } = await guestOptions(inRepo('tests/tui/echo.elf'), { spanLimits: { instructions: 1, events: 1 } });
+  const terminal = new Keyboard({ info: () => ({ input: true, output: true, columns: 80, rows: 25 }) });
+  const timeline = record({ ...options, host: { ...options.host, terminal } });
+  onTestFinished(() => timeline.close());
+  while (!timeline.live.advance(Infinity).blocked);
+  timeline.assign([['register', 'r20', 7n]]);
+  terminal.end();
+  complete(timeline.seek(1000));
+  timeline.live.finish(INTERRUPTED);
+  expect(complete(verify(timeline.trace, true, () => {}))).toEqual([]);
 });
