@@ -16,6 +16,10 @@ export function buildProgram(finish: (status: number) => void): Command {
   const command = (usage: string, description: string, example: string): Command =>
     program.command(usage).description(description).addHelpText('after', `\nExample:\n  reski ${example}`);
   const withJson = (to: Command): Command => to.option('--json', 'print one JSON object a line');
+  const withRange = (to: Command): Command =>
+    to
+      .option('--from <moment>', 'only from this moment on', parseCount)
+      .option('--to <moment>', 'only up to this moment', parseCount);
 
   withStartOptions(
     command('run <program> [args...]', 'run a program without recording', 'run --fs boot/ loader.efi'),
@@ -61,10 +65,10 @@ export function buildProgram(finish: (status: number) => void): Command {
     finish(await (await import('./commands/info.ts')).info(path, options)),
   );
 
-  withJson(command('calls <trace> [pattern]', 'list the EFI and system calls', "calls --failed bug.trace 'File.*'"))
+  withRange(
+    withJson(command('calls <trace> [pattern]', 'list the EFI and system calls', "calls --failed bug.trace 'File.*'")),
+  )
     .option('--failed', 'only the calls that failed')
-    .option('--from <moment>', 'only the calls from this moment on', parseCount)
-    .option('--to <moment>', 'only the calls up to this moment', parseCount)
     .action(async (path, pattern, options) =>
       finish(await (await import('./commands/calls.ts')).calls(path, pattern, options)),
     );
@@ -88,11 +92,6 @@ export function buildProgram(finish: (status: number) => void): Command {
   ).action(async (path, args, options) =>
     finish(await (await import('./commands/batch.ts')).batch(path, args, options)),
   );
-
-  const withRange = (to: Command): Command =>
-    to
-      .option('--from <moment>', 'only from this moment on', parseCount)
-      .option('--to <moment>', 'only up to this moment', parseCount);
 
   withJitOption(
     withRange(
