@@ -13,10 +13,8 @@ export async function runOptionsOf(
   terminal: Terminal,
   console: Console,
 ): Promise<RunOptions> {
-  const given = launchOf(program, args, options);
-  const platform = await platformFor(given);
-  // An EFI program has no environment, so none of it should end up in a trace.
-  const launch = platform.kind === 'efi' ? { ...given, environment: [] } : given;
+  const launch = launchOf(program, args, options);
+  const platform = await platformFor(launch);
   return {
     platform,
     launch,

@@ -125,12 +125,7 @@ export class Timelines {
       if (launch.args.length > 0) throw new ReskiError(`${program} is a trace, which takes no arguments`);
       return branch(Timeline.open(launch.directory === process.cwd() ? program : file, options.jit), false);
     }
-    // An EFI program has no environment, so none of it should end up in a trace.
-    const environment = kind === 'efi' ? [] : launch.environment;
-    return branch(
-      record({ ...options, path, platform: this.platforms[kind], launch: { ...launch, environment } }),
-      true,
-    );
+    return branch(record({ ...options, path, platform: this.platforms[kind], launch }), true);
   }
 
   private runOptions(from: Pick<Branch, 'timeline' | 'reachesFiles'>): Omit<RecordOptions, 'launch'> {

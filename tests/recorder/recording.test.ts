@@ -72,6 +72,12 @@ test('seeking in any order finds the states that the live run had', async () => 
   }
 });
 
+test("only a Linux program's trace holds the environment", async () => {
+  const stored = async (program) =>
+    (await startGuest(program, { environment: ['A=b'] })).timeline.info.launch.environment;
+  expect([await stored(WORKLOADS), await stored(inRepo('examples/crash/crash.efi'))]).toEqual([['A=b'], []]);
+});
+
 test('the index tells a quiet variable from its busy neighbour', async () => {
   const { timeline } = await runGuest(WORKLOADS, { args: ['heapsort', '1'], spanLimits });
   const { address } = timeline.symbols().lookup('neighbours');

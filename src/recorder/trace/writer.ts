@@ -37,7 +37,9 @@ export class TraceWriter {
   constructor(readonly file: TraceFile) {}
 
   begin(kind: ProgramKind, launch: Launch): void {
-    const given = Object.fromEntries(Object.entries(launch).filter(([, value]) => value !== undefined));
+    // An EFI program has no environment, so none of it should end up in a trace.
+    const kept = kind === 'efi' ? { ...launch, environment: [] } : launch;
+    const given = Object.fromEntries(Object.entries(kept).filter(([, value]) => value !== undefined));
     this.file.run('INSERT INTO run VALUES (?, ?, ?, 0, NULL, NULL, NULL)', kind, launch.program, packValue(given));
   }
 
