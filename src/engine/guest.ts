@@ -38,6 +38,9 @@ export interface Image {
   readonly file: Uint8Array;
 }
 
+/** A run that a signal ends has this status plus the signal's number, as in a shell. */
+export const SIGNALLED = 128;
+
 export interface Outcome {
   readonly kind: 'exit' | 'fault' | 'limit' | 'input-ended' | 'interrupted';
   /** reski's exit status. */

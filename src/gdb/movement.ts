@@ -2,6 +2,7 @@
 import { Breakpoints } from '../debugger/breakpoints.ts';
 import type { Session } from '../debugger/session.ts';
 import { type Stop, type Trigger, travel } from '../debugger/travel.ts';
+import { SIGNALLED } from '../engine/guest.ts';
 import { ReskiError } from '../errors.ts';
 import { describeCall, describeOutcome } from '../recorder/describe.ts';
 import type { Task } from '../recorder/task.ts';
@@ -17,7 +18,6 @@ const WATCHPOINTS: Record<string, { name: string; read: boolean; write: boolean 
 const MAX_POINTS = 4096;
 
 export const TRAPPED = 'T05';
-const SIGNALLED = 128;
 /** GDB's numbers for the signals that Linux numbers otherwise. Up to SIGTERM, the rest are the same. */
 const GDB_SIGNALS: Record<number, number> = { 7: 10, 10: 30, 12: 31 };
 const SIGTERM = 15;

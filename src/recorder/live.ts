@@ -1,6 +1,6 @@
 import type { Effect } from '../engine/effects.ts';
 import { describeFault, FAULTS, Fault } from '../engine/fault.ts';
-import type { Environment, Image, Outcome, TrapResult } from '../engine/guest.ts';
+import { type Environment, type Image, type Outcome, SIGNALLED, type TrapResult } from '../engine/guest.ts';
 import { Machine } from '../engine/machine.ts';
 import { MachineView } from '../engine/view.ts';
 import { ReskiError } from '../errors.ts';
@@ -13,7 +13,6 @@ import { type Platform, readProgram } from './program.ts';
 import type { Recorder } from './recorder.ts';
 import type { TraceEvent } from './trace/schema.ts';
 
-const SIGNALLED = 128;
 const LIMIT_REACHED = 124;
 const SIGINT = 2;
 

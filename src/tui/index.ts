@@ -3,6 +3,7 @@ import { EventEmitter, once } from 'node:events';
 import { constants } from 'node:os';
 import { Session } from '../debugger/session.ts';
 import type { SessionOptions } from '../debugger/timelines.ts';
+import { SIGNALLED } from '../engine/guest.ts';
 import { hostFiles } from '../host/files.ts';
 import { App } from './app.ts';
 import { Controls } from './controls.ts';
@@ -12,7 +13,7 @@ import { InputDecoder } from './input.ts';
 import { Sources } from './sources.ts';
 import { STYLES } from './style.ts';
 
-const statusOf = (signal: NodeJS.Signals): number => 128 + constants.signals[signal];
+const statusOf = (signal: NodeJS.Signals): number => SIGNALLED + constants.signals[signal];
 
 interface UiOptions extends Omit<SessionOptions, 'host' | 'console'> {
   /** Executed at the start. */

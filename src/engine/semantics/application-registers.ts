@@ -3,7 +3,15 @@ import { AR, CFM_FIELDS, maskOf, PFS_FIELDS, PSR_FIELDS, RSC_FIELDS } from '../f
 import type { Instruction } from '../isa/instruction.ts';
 import { arCell, IDLE, PHYSICAL_STACKED, PSR } from '../layout.ts';
 import type { Concrete, Flag, Meaning, Ops, Routine, Word } from '../ops.ts';
-import { anySet, deposit, extract, ROTATING_FR_COUNT, ROTATING_PR_COUNT, zeroExtend } from './operands.ts';
+import {
+  anySet,
+  deposit,
+  extract,
+  ROTATING_FR_COUNT,
+  ROTATING_PR_COUNT,
+  unprivileged,
+  zeroExtend,
+} from './operands.ts';
 import { bsp, setBspstore } from './register-stack.ts';
 import { RENAME_BASES } from './rotation.ts';
 
@@ -21,7 +29,6 @@ const FPSR_PRECISIONS = [0n, 1n, 2n, 3n].reduce((all, field) => all | (1n << (8n
 /** Reads as zero and takes no writes, in either unit. */
 const ignored = (ar: number): boolean => ar % FIRST_I_UNIT >= 48;
 const counts = (ar: number): boolean => ar === AR.itc || ar === AR.ruc;
-const unprivileged = (o: Ops): Flag => anySet(o, o.get(PSR), maskOf(PSR_FIELDS.cpl));
 
 function badSizes(o: Ops, marker: Word): Flag {
   const sof = extract(o, marker, CFM_FIELDS.sof);

@@ -37,6 +37,8 @@ export function deposit(o: Ops, into: Word, [position, length]: Field, value: Wo
 
 export const anySet = (o: Ops, value: Word, mask: Word): Flag => o.ne(o.and(value, mask), 0n);
 
+export const unprivileged = (o: Ops): Flag => anySet(o, o.get(PSR), maskOf(PSR_FIELDS.cpl));
+
 /** `(index + base) % count`, for an index and a base that are both below `count`. */
 export function rotate(o: Ops, index: Word, base: Word, count: Word): Word {
   const sum = o.add(index, base);

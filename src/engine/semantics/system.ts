@@ -7,7 +7,7 @@ import { arCell, PSR } from '../layout.ts';
 import type { Concrete, Meaning, Ops, PlainMeaning, Word } from '../ops.ts';
 import { baseAddress } from './access.ts';
 import { type Family, has, named } from './family.ts';
-import { anySet, extract, zeroExtend } from './operands.ts';
+import { extract, unprivileged, zeroExtend } from './operands.ts';
 
 const ascii = (text: string): bigint => [...text].reduceRight((word, c) => (word << 8n) | BigInt(c.charCodeAt(0)), 0n);
 
@@ -31,11 +31,9 @@ export const unimplemented = (what: string): Meaning =>
     throw new Fault('unimplemented', { what });
   });
 
-const checkPrivilege = (o: Ops): void => o.faultIf(anySet(o, o.get(PSR), psrMask('cpl')), 'privilegedOperation');
-
 function privileged(meaning: Meaning): Meaning {
   return (o, i) => {
-    checkPrivilege(o);
+    o.faultIf(unprivileged(o), 'privilegedOperation');
     meaning(o, i);
   };
 }

@@ -1,5 +1,5 @@
 import { Fault } from '../../engine/fault.ts';
-import type { TrapResult } from '../../engine/guest.ts';
+import { SIGNALLED, type TrapResult } from '../../engine/guest.ts';
 import { ReskiError } from '../../errors.ts';
 import { Errno } from '../abi/errno.ts';
 import { SA_NODEFER, SA_RESETHAND, SIG_DFL, SIGNALS, type SignalInfo, setOf, signalName } from '../abi/signals.ts';
@@ -7,7 +7,8 @@ import { Ending, type Process } from '../process.ts';
 import { signalFor } from './faults.ts';
 import { enterHandler, leaveHandler, withSlotNumber } from './frame.ts';
 
-const death = (signal: number, message: string): Ending => new Ending({ kind: 'fault', status: 128 + signal, message });
+const death = (signal: number, message: string): Ending =>
+  new Ending({ kind: 'fault', status: SIGNALLED + signal, message });
 
 /** A frame that cannot be written, or read back, or that holds impossible values, ends the program as on Linux. */
 function orSegfault(why: string, attempt: () => void): void {
