@@ -1,6 +1,7 @@
 #!/bin/sh
-# Builds workloads.elf. Needs GCC and binutils for ia64-linux-gnu on PATH, or CROSS_COMPILE set to their prefix.
+# Builds the guests. Needs GCC and binutils for ia64-linux-gnu on PATH, or CROSS_COMPILE set to their prefix.
 set -eu
 cd "$(dirname "$0")"
 "${CROSS_COMPILE:-ia64-linux-gnu-}gcc" -O2 -Wall -ffreestanding -nostdlib -static \
   -minline-int-divide-max-throughput -minline-float-divide-max-throughput workloads.c -o workloads.elf
+../examples/build.sh services.c

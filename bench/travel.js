@@ -1,55 +1,62 @@
-// Times questions about the past, on a trace of the project's own workloads. `node bench/travel.js [ROUNDS]`
+// Times questions about the past. `node bench/travel.js --help` lists the options.
 import { spawnSync } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { mkdtempSync, rmSync, statSync } from 'node:fs';
+import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { open } from '../dist/index.js';
+import { Command } from 'commander';
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
-/** 252 rounds are two billion instructions. */
-const rounds = process.argv[2] ?? '252';
-const SAMPLES = 60;
-const GOLDEN = (Math.sqrt(5) - 1) / 2;
+const NEIGHBOURS = { busy: 'neighbours+4,4', 'quiet beside busy': 'neighbours,4' };
+const heapsort = (rounds) => [here('workloads.elf'), 'heapsort', `${rounds}`];
+const services = ['--symbols', here('services.so'), here('services.efi')];
+const OWN = {
+  '2 billion': heapsort(252),
+  '20 billion': heapsort(2520),
+  '100,000 calls': ['--max-insts', '8660000', ...services],
+  'a million calls': services,
+};
 
-async function milliseconds(work) {
-  const start = performance.now();
-  await work();
-  return performance.now() - start;
+const command = new Command('node bench/travel.js')
+  .argument('[programs...]', 'further programs, each with its options and arguments in one quoted word, or traces')
+  .option('--last <location...>', 'what to ask `last` about in those')
+  .option('--samples <n>', 'moments at which each question is asked', Number, 200)
+  .option('--only [name]', `leave out the project's own guests, or all but one: ${Object.keys(OWN).join('; ')}`)
+  .parse();
+const { last = [], samples, only } = command.opts();
+const runs = [
+  ...Object.entries(OWN).flatMap(([name, args]) => (!only || only === name ? [[name, args, NEIGHBOURS]] : [])),
+  ...command.args.map((line) => [line, line.split(' '), Object.fromEntries(last.map((each) => [each, each]))]),
+];
+
+const node = (script, ...args) =>
+  spawnSync(process.execPath, [here(script), ...args], { encoding: 'utf8', maxBuffer: 2 ** 30, input: '' });
+
+function row(times) {
+  const at = (share) => Number(times.toSorted((a, b) => a - b)[Math.ceil(share * times.length) - 1].toFixed(1));
+  return { 'first ms': Number(times[0].toFixed(1)), 'median ms': at(0.5), '95% ms': at(0.95), 'worst ms': at(1) };
 }
 
 const folder = mkdtempSync(join(tmpdir(), 'reski-bench-'));
 try {
-  const path = join(folder, 'trace');
-  const record = [here('../dist/reski.js'), 'record', '-o', path, here('workloads.elf'), 'heapsort', rounds];
-  const recording = await milliseconds(() => spawnSync(process.execPath, record));
-  let trace;
-  const times = { open: [await milliseconds(async () => (trace = await open(path)))] };
-  const questions = {
-    back: () => trace.command('back'),
-    'last, busy': () => trace.last('neighbours+4,4'),
-    'last, quiet beside busy': () => trace.last('neighbours,4'),
-  };
-  for (let n = 1; n <= SAMPLES; n++) {
-    // These moments spread evenly, and each is far from the last.
-    const seek = () => trace.seek(Math.floor(((n * GOLDEN) % 1) * trace.end));
-    for (const [name, ask] of Object.entries({ seek, ...questions })) {
-      times[name] = [...(times[name] ?? []), await milliseconds(ask)];
-    }
+  console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.versions.node}`);
+  for (const [name, args, locations] of runs) {
+    const given = args.length === 1 && node('../dist/reski.js', 'info', args[0]).status === 0;
+    const path = given ? args[0] : join(folder, 'trace');
+    rmSync(join(folder, 'trace'), { force: true });
+    const start = performance.now();
+    const recorder = given ? undefined : node('../dist/reski.js', 'record', '-o', path, ...args);
+    const recording = given ? '' : `, recorded in ${((performance.now() - start) / 1000).toFixed(1)} s`;
+    // In a process of its own, nothing has been translated yet, and the peak of memory is that of this trace.
+    const asked = node('questions.js', JSON.stringify({ path, samples, locations }));
+    if (asked.status !== 0) throw new Error(`${name}: ${recorder?.stderr ?? ''}${asked.stderr}`);
+    const { times, peak } = JSON.parse(asked.stdout);
+    const { instructions, calls } = JSON.parse(node('../dist/reski.js', 'info', '--json', path).stdout);
+    const mebibytes = (statSync(path).size / 2 ** 20).toFixed(1);
+    console.log(`\n${name}: ${instructions} instructions, ${calls} calls, ${mebibytes} MiB${recording}`);
+    console.log(`peak memory while asking: ${Math.round(peak / 2 ** 20)} MiB`);
+    console.table(Object.fromEntries(Object.entries(times).map(([question, each]) => [question, row(each)])));
   }
-  const row = (samples) => {
-    const at = (share) => samples.toSorted((a, b) => a - b)[Math.floor(share * (samples.length - 1))];
-    const rounded = (value, digits) => Number(value.toFixed(digits));
-    return {
-      'median ms': rounded(at(0.5), 1),
-      '95% ms': rounded(at(0.95), 1),
-      'worst ms': rounded(at(1), 1),
-      '95% / recording': rounded(at(0.95) / recording, 4),
-    };
-  };
-  console.log(`${trace.end} instructions; peak memory ${Math.round(process.resourceUsage().maxRSS / 1024)} MiB`);
-  console.table(Object.fromEntries(Object.entries(times).map(([name, samples]) => [name, row(samples)])));
-  trace.close();
 } finally {
   rmSync(folder, { recursive: true });
 }
