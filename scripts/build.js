@@ -9,7 +9,12 @@ const outdir = process.argv[2] ?? `${root}dist`;
 rmSync(`${outdir}/chunks`, { recursive: true, force: true });
 buildSync({
   absWorkingDir: root,
-  entryPoints: { reski: 'src/cli/reski.ts', bski: 'src/cli/bski.ts', index: 'src/index.ts' },
+  entryPoints: {
+    reski: 'src/cli/reski.ts',
+    bski: 'src/cli/bski.ts',
+    index: 'src/index.ts',
+    'chunks/scribe-thread': 'src/recorder/trace/scribe-thread.ts',
+  },
   outdir,
   chunkNames: 'chunks/[name]-[hash]',
   bundle: true,

@@ -25,7 +25,7 @@ export interface MemorySnapshot {
 
 export interface WrittenPage {
   readonly page: number;
-  /** Valid until the machine runs again. */
+  /** The page itself and no copy: valid until it is dropped, or the machine is restored. */
   readonly bytes: Uint8Array;
   /** A bit for each byte written, lowest first. */
   readonly written: Uint8Array;
@@ -38,16 +38,21 @@ export interface MemoryChanges {
   readonly dropped: readonly number[];
 }
 
+/** Multiplying by this gathers the low bit of each byte, and that of each high nibble, into the top byte. */
+const GATHER = 0x01020408;
+
 /** Packs a page's marks, which are bytes of 0 or 1, into bits, and clears them. Gives nothing if none was set. */
 export function takeMarks(buffer: ArrayBufferLike, start: number): Uint8Array | undefined {
   const marks = new Int32Array(buffer, start, PAGE_SIZE / 4);
-  const bits = new Uint8Array(PAGE_SIZE / 8);
-  let any = 0;
-  for (let n = 0; n < bits.length; n++) {
-    const eight = Math.imul(marks[2 * n] | (marks[2 * n + 1] << 4), 0x01020408) >>> 24;
-    bits[n] = eight;
-    any |= eight;
+  let bits: Uint8Array | undefined;
+  for (let n = 0; n < PAGE_SIZE / 8; n++) {
+    const eight = marks[2 * n] | (marks[2 * n + 1] << 4);
+    if (eight === 0) continue;
+    // Small buffers come from a pool, where typed arrays are allocated one by one.
+    bits ??= Buffer.allocUnsafe(PAGE_SIZE / 8).fill(0);
+    bits[n] = Math.imul(eight, GATHER) >>> 24;
+    marks[2 * n] = 0;
+    marks[2 * n + 1] = 0;
   }
-  marks.fill(0);
-  return any ? bits : undefined;
+  return bits;
 }

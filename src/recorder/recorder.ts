@@ -1,27 +1,31 @@
 import type { Outcome } from '../engine/guest.ts';
 import { BUNDLE_SIZE } from '../engine/isa/instruction.ts';
-import { FIRST_STACKED, LOWEST_POSITION } from '../engine/layout.ts';
+import { FIRST_STACKED, LOWEST_POSITION, PAGE_SIZE } from '../engine/layout.ts';
 import type { Machine } from '../engine/machine.ts';
 import { REGISTERS } from '../engine/registers.ts';
 import { framePosition } from '../engine/semantics/register-stack.ts';
 import { saveCallStack, saveProcessor } from '../engine/snapshot.ts';
-import { hashSpan } from './hash.ts';
+import { HashChain } from './hash.ts';
 import type { Span, TraceEvent } from './trace/schema.ts';
 import type { TraceWriter } from './trace/writer.ts';
 
 export interface SpanLimits {
+  /** Between two hashes. These are counts and not times, so that the same run always gives the same hashes. */
   readonly instructions: number;
   readonly events: number;
+  /** After this long a span ends with no hash, if the trace has room for it. */
+  readonly milliseconds?: number;
 }
 
-/**
- * A seek executes at most one span, and each span stores the pages that it wrote: longer spans make smaller traces and
- * slower seeks. The limits are counts and not times, so that the same run always gives the same hashes.
- */
-const SPAN_LIMITS: SpanLimits = { instructions: 1 << 24, events: 2048 };
-/** A span is longer by its usual length for each so many pages that the last one wrote, up to a limit. */
-const PAGES_PER_STRETCH = 64;
-const MAX_STRETCH = 3;
+/** A seek executes at most one span, and so takes about as long as that took to record, whatever the kind of code. */
+const SPAN_LIMITS: SpanLimits = { instructions: 1 << 26, events: 2048, milliseconds: 20 };
+/** Each span stores the pages that it wrote, and ends early only once those before it have been earned at this rate. */
+const INSTRUCTIONS_PER_PAGE = 1 << 16;
+/** A span's registers and rows count as this many pages. */
+const SPAN_OVERHEAD = 8;
+/** How many instructions' worth can be saved up, or owed. */
+const MAX_CREDIT = 1 << 26;
+const MAX_DEBT = 1 << 25;
 /** The most that a killed recorder loses, in milliseconds. */
 const COMMIT_INTERVAL = 250;
 
@@ -35,10 +39,15 @@ function mayBlock(machine: Machine): boolean {
 
 /** Cuts a run into spans, and keeps the trace up to date. */
 export class Recorder {
+  private readonly hashes = new HashChain();
   private last: Span | undefined;
-  private stretch = 1;
+  private lastHashed: Span | undefined;
   private events = 0;
+  /** The moment by which the pages stored so far have been earned. */
+  private earnedBy = 0;
+  private endedAt = 0;
   private committedAt = -Infinity;
+  private readsSeen = 0;
 
   constructor(
     readonly writer: TraceWriter,
@@ -55,26 +64,54 @@ export class Recorder {
    * which it may run.
    */
   beforeRunning(machine: Machine): number {
-    const { last, limits } = this;
-    const endOf = (span: Span): number => span.end + this.stretch * limits.instructions;
-    const full = !last || machine.moment >= endOf(last) || this.events >= last.events + limits.events;
-    const latest = !last || (full && !mayBlock(machine)) ? this.endSpan(machine) : last;
-    if (performance.now() > this.committedAt + COMMIT_INTERVAL) this.commit(machine);
-    return Math.max(endOf(latest), machine.moment + 1);
+    const { lastHashed, limits, writer } = this;
+    const { moment } = machine;
+    const now = performance.now();
+    const full = !lastHashed || moment >= this.nextHash || this.events >= lastHashed.events + limits.events;
+    if (!lastHashed) this.endSpan(machine, true);
+    else if ((full || this.isOverdue(moment, now)) && !mayBlock(machine)) {
+      this.endSpan(machine, full);
+      // A debugger that keeps reading the trace would only keep taking the work back.
+      if (writer.file.reads === this.readsSeen) writer.delegate(() => machine.moment);
+      this.readsSeen = writer.file.reads;
+    }
+    if (now > this.committedAt + COMMIT_INTERVAL || writer.wantsCommit) {
+      writer.commit(moment);
+      this.committedAt = performance.now();
+    }
+    return Math.max(this.nextHash, moment + 1);
   }
 
+  /** Everything so far is in the file when this returns. */
   commit(machine: Machine): void {
     this.writer.commit(machine.moment);
+    this.writer.catchUp();
     this.committedAt = performance.now();
   }
 
   finish(machine: Machine, outcome: Outcome): void {
-    this.endSpan(machine);
+    this.endSpan(machine, true);
     this.writer.commit(machine.moment, outcome);
   }
 
-  endSpan(machine: Machine): Span {
+  private get nextHash(): number {
+    return (this.lastHashed?.end ?? 0) + this.limits.instructions;
+  }
+
+  private isOverdue(moment: number, now: number): boolean {
+    const length = moment - (this.last?.end ?? 0);
+    return (
+      now > this.endedAt + (this.limits.milliseconds ?? Infinity) &&
+      moment >= this.earnedBy &&
+      length >= SPAN_OVERHEAD * INSTRUCTIONS_PER_PAGE &&
+      // It is about to end anyway.
+      length < 4 * (this.nextHash - moment)
+    );
+  }
+
+  private endSpan(machine: Machine, hashed: boolean): void {
     const { last } = this;
+    const { moment } = machine;
     const state = { processor: saveProcessor(machine), calls: saveCallStack(machine), mappings: machine.memory.layout };
     const memory = machine.memory.takeChanges();
     const cells = machine.takeWrittenCells();
@@ -84,10 +121,15 @@ export class Recorder {
     const lowestFrame = machine.state.get(LOWEST_POSITION);
     machine.state.set(LOWEST_POSITION, framePosition(machine.cpu) as bigint);
 
-    if (last) this.stretch = Math.min(1 + Math.floor(memory.written.length / PAGES_PER_STRETCH), MAX_STRETCH);
-    const hash = hashSpan(last?.hash ?? '', state, memory.written);
-    this.last = { id: last ? last.id + 1 : 0, start: last?.end ?? 0, end: machine.moment, events: this.events, hash };
+    this.hashes.note(memory);
+    const hash = hashed ? this.hashes.next(state) : '';
+    this.last = { id: last ? last.id + 1 : 0, start: last?.end ?? 0, end: moment, events: this.events, hash };
+    if (hashed) this.lastHashed = this.last;
     this.writer.addSpan(this.last, state, { memory, registers, lowestFrame });
-    return this.last;
+
+    const pages = (last ? memory.written.length : 0) + SPAN_OVERHEAD + state.calls.entries.length / PAGE_SIZE;
+    const earnedBy = Math.max(this.earnedBy, moment - MAX_CREDIT) + pages * INSTRUCTIONS_PER_PAGE;
+    this.earnedBy = Math.min(earnedBy, moment + MAX_DEBT);
+    this.endedAt = performance.now();
   }
 }

@@ -1,5 +1,5 @@
 import { saveProcessor } from '../engine/snapshot.ts';
-import { hashSpan } from './hash.ts';
+import { HashChain } from './hash.ts';
 import { Divergence, Player } from './player.ts';
 import type { Console } from './port.ts';
 import { Pace, type Task } from './task.ts';
@@ -7,7 +7,7 @@ import type { TraceReader } from './trace/reader.ts';
 import type { Span } from './trace/schema.ts';
 
 export interface Mismatch {
-  /** The stretch after the last span of an incomplete trace has the next id, and no hash. */
+  /** It starts at the previous hash. The stretch after the last hash of an incomplete trace has the next id. */
   readonly span: Pick<Span, 'id' | 'start' | 'end'>;
   readonly reason: string;
 }
@@ -46,12 +46,13 @@ export function* verify(trace: TraceReader, jit: boolean, print: Console['print'
   const mismatches: Mismatch[] = [];
   let previous = trace.span(0) ?? trace.damaged('its first span is missing');
   player.restoreSpan(previous);
-  for (let span = trace.span(1); span && span.end <= instructions; span = trace.span(span.id + 1)) {
+  for (const span of trace.hashedSpans()) {
+    if (span.end > instructions) break;
     let reason = yield* runTo(span.end);
     const state = { processor: saveProcessor(machine), mappings: machine.memory.layout };
-    if (hashSpan(previous.hash, state, machine.memory.takeChanges().written) !== span.hash) {
-      reason ??= 'the state at its end has another hash';
-    }
+    const chain = new HashChain(previous.hash);
+    chain.note(machine.memory.takeChanges());
+    if (chain.next(state) !== span.hash) reason ??= 'the state at its end has another hash';
     if (reason) {
       mismatches.push({ span, reason });
       player.restoreSpan(span);

@@ -108,7 +108,8 @@ test('the stored form of written bytes loses none and adds none', () => {
       const bits = Uint8Array.from({ length: 512 }, (_, n) =>
         marks.subarray(8 * n, 8 * n + 8).reduceRight((all, bit) => 2 * all + bit),
       );
-      const packed = packWritten(bits);
+      const stored = packWritten(bits);
+      const packed = stored && Buffer.from(stored);
       return marks.every((mark, n) => wroteAny(packed, n, n + 1) === (mark === 1));
     }),
     { seed: 4, numRuns: 60 },

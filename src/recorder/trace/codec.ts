@@ -1,6 +1,6 @@
 /** Blobs and msgpack values, as they lie in a trace. */
 import { crc32, deflateRawSync, inflateRawSync } from 'node:zlib';
-import { Packr } from 'msgpackr';
+import { Packr } from 'msgpackr/pack';
 import { ReskiError } from '../../errors.ts';
 import { isPlainMsgpack } from './msgpack.ts';
 
@@ -9,7 +9,7 @@ const CODEC = { raw: 0, deflate: 1 } as const;
 const HEADER = 5;
 const MAX_BLOB = 1 << 29;
 /** Shorter data gains too little to be worth deflate's set-up. */
-const MIN_DEFLATED = 256;
+export const MIN_DEFLATED = 256;
 const SAMPLE = 1024;
 /** A sample with this many different bytes is noise, on which deflate is at its slowest and gains nothing. */
 const NOISE = 235;
@@ -65,10 +65,13 @@ const packr = new Packr({
 export const toMsgpack = (value: unknown): Uint8Array => packr.pack(value);
 export const packValue = (value: unknown): Buffer => packBytes(toMsgpack(value));
 
+/** For what this process has packed itself, and so needs no check. */
+export const fromOwnMsgpack = (bytes: Uint8Array): unknown => packr.unpack(bytes);
+
 export function fromMsgpack(bytes: Uint8Array): unknown {
   if (!isPlainMsgpack(bytes)) throw new Damage('a value is not plain msgpack, or holds too much');
   try {
-    return packr.unpack(bytes);
+    return fromOwnMsgpack(bytes);
   } catch {
     throw new Damage('a blob is not msgpack');
   }

@@ -22,9 +22,25 @@ const CODE = [
 
 type Parameters = readonly (string | number | Uint8Array | null)[];
 
+/** What another thread needs to find the same file. */
+export interface Whereabouts {
+  readonly path: string;
+  readonly absolute: string;
+  readonly inode: bigint | undefined;
+}
+
+const inodeOf = (path: string): bigint | undefined => statSync(path, { bigint: true, throwIfNoEntry: false })?.ino;
+
 /** The SQLite file. Whatever goes wrong inside it comes out as one line that names it. */
 export class TraceFile {
+  /** Known once a new trace has been kept, unless it is temporary. */
+  whereabouts: Whereabouts | undefined;
+  /** Called before the file is read or closed, by which time rows that are with another thread must be in it. */
+  beforeNextUse: (() => void) | undefined;
+  /** How often it has been read. */
+  reads = 0;
   private readonly statements = new Map<string, Database.Statement>();
+  private seals = true;
   private writeFailure: unknown;
   private discardCopy: (() => void) | undefined;
 
@@ -60,6 +76,16 @@ export class TraceFile {
       if (!writable) return;
       if (file.database.name !== real) throw new ReskiError(`cannot write ${path}: it is read-only`);
       file.use(new Database(real, WRITER));
+    });
+  }
+
+  /** A second connection to a trace that is being recorded. The two must take turns, from commit to commit. */
+  static join({ path, absolute, inode }: Whereabouts): TraceFile {
+    const file = new TraceFile(new Database(absolute, { ...WRITER, fileMustExist: true }), path);
+    file.seals = false;
+    return file.setUp(() => {
+      if (inodeOf(absolute) !== inode) throw new ReskiError(`${path} has been replaced`);
+      file.exec(START_WRITING);
     });
   }
 
@@ -116,7 +142,9 @@ export class TraceFile {
       renameSync(this.draft, this.path);
     });
     this.draft = '';
-    this.use(new Database(resolve(this.path), WRITER));
+    const absolute = resolve(this.path);
+    this.use(new Database(absolute, WRITER));
+    this.whereabouts = { path: this.path, absolute, inode: inodeOf(absolute) };
     this.exec(START_WRITING);
   }
 
@@ -124,7 +152,8 @@ export class TraceFile {
     const { database } = this;
     const finished = this.path && !this.draft && database.open && !database.readonly && !database.inTransaction;
     try {
-      if (finished) seal(database);
+      this.beforeNextUse?.();
+      if (finished && this.seals) seal(database);
     } catch {
       // With no room for a seal, or no file left to put it on, nothing that was recorded is lost.
     }
@@ -163,6 +192,8 @@ export class TraceFile {
 
   /** A recorder can be killed before a trace is opened, or while it is being read. */
   private read<T>(query: () => T): T {
+    this.reads++;
+    this.beforeNextUse?.();
     return this.guard(() => {
       try {
         return query();

@@ -63,6 +63,17 @@ export class TraceReader {
     return this.select<Span>('spans', `${SPAN} WHERE id = ? LIMIT 1`, id)[0];
   }
 
+  /** The spans after span 0 that end with a hash. Each is given as starting at the previous hash. */
+  *hashedSpans(): Generator<Span> {
+    const sql = `${SPAN} WHERE id > ? AND hash != '' ORDER BY id LIMIT 1`;
+    for (let previous = { id: 0, end: 0 }; ; ) {
+      const [span] = this.select<Span>('spans', sql, previous.id);
+      if (!span) return;
+      yield { ...span, start: previous.end };
+      previous = span;
+    }
+  }
+
   /** The last span that ends by this moment. */
   spanEndingBy(moment: number): Span {
     const [span] = this.select<Span>('spans', `${SPAN} WHERE end <= ? ORDER BY end DESC, id DESC LIMIT 1`, moment);

@@ -3,18 +3,15 @@ import { PAGE_SIZE } from '../../engine/layout.ts';
 import type { MemoryChanges } from '../../engine/pages.ts';
 import type { Launch } from '../../host/launch.ts';
 import { hex, u64 } from '../../numbers.ts';
-import { packBytes, packValue } from './codec.ts';
 import type { TraceFile } from './file.ts';
 import { type Input, PAGES_PER_BLOB, type ProgramKind, type Span, type SpanState, type TraceEvent } from './schema.ts';
+import { Scribe } from './scribe.ts';
 import { storedEffects } from './shapes.ts';
-import { packWritten } from './written.ts';
+import { type Order, Store } from './store.ts';
+import { WRITTEN_BYTES } from './written.ts';
 
-/**
- * A guest can dirty memory faster than deflate takes it. Pages are stored uncompressed while compression has had more
- * than this much time, and this share of the recording's.
- */
-const FREE_MILLISECONDS = 30;
-const PACKING_SHARE = 0.04;
+/** A guest can dirty memory faster than deflate takes it, and here the guest has to wait for it. */
+const PACKING = { free: 15, share: 0.04 };
 
 /** What a span wrote, for the index. */
 export interface SpanWrites {
@@ -23,6 +20,9 @@ export interface SpanWrites {
   readonly lowestFrame: bigint;
 }
 
+type OpenCall = readonly [id: number, at: number, depth: number, name: string, caller: string, args: string];
+type CallEnd = readonly [ended: number | null, status: string | null, failed: number | null, results: string | null];
+
 /** Fixed width, so that SQL compares these as it would the numbers. */
 export const sortableHex = (value: bigint): string => `0x${value.toString(16).padStart(16, '0')}`;
 
@@ -30,99 +30,137 @@ export const sortableHex = (value: bigint): string => `0x${value.toString(16).pa
 export class TraceWriter {
   /** A program is both an answer of the Host and an image; it is stored once. */
   private readonly files = new WeakMap<Uint8Array, number>();
-  private readonly began = performance.now();
-  /** Milliseconds spent on compression. */
-  private packing = 0;
+  private readonly contents = new Uint8Array(PAGES_PER_BLOB * PAGE_SIZE);
+  private readonly bitmaps = new Uint8Array(PAGES_PER_BLOB * WRITTEN_BYTES);
+  private readonly store: Store;
+  private scribe: Scribe | undefined;
+  private clerk: Store | Scribe;
+  private blobs = 0;
+  /** Most calls return at once. Holding the latest back until the end of its event saves those a statement. */
+  private latestCall: OpenCall | undefined;
 
-  constructor(readonly file: TraceFile) {}
+  constructor(readonly file: TraceFile) {
+    this.store = new Store(file, PACKING);
+    this.clerk = this.store;
+  }
+
+  /** Whether a second thread is waiting to take over, which it does at a commit. */
+  get wantsCommit(): boolean {
+    return this.clerk === this.store && this.scribe?.ready === true;
+  }
+
+  /** Leaves the work to a second thread, until the file is next read or closed. `now` gives the moment reached. */
+  delegate(now: () => number): void {
+    const whereabouts = !this.scribe && this.file.whereabouts;
+    if (!whereabouts) return;
+    this.scribe = new Scribe(whereabouts);
+    this.file.beforeNextUse = () => this.takeBack(now());
+  }
 
   begin(kind: ProgramKind, launch: Launch): void {
-    // An EFI program has no environment, so none of it should end up in a trace.
-    const kept = kind === 'efi' ? { ...launch, environment: [] } : launch;
+    // Only a Linux program has an environment, so for any other none of it should end up in a trace.
+    const kept = kind === 'linux' ? launch : { ...launch, environment: [] };
     const given = Object.fromEntries(Object.entries(kept).filter(([, value]) => value !== undefined));
-    this.file.run('INSERT INTO run VALUES (?, ?, ?, 0, NULL, NULL, NULL)', kind, launch.program, packValue(given));
+    this.give(['run', kind, launch.program, given]);
   }
 
   addSpan({ id, start, end, events, hash }: Span, state: SpanState, writes: SpanWrites): void {
     const registers = ` ${writes.registers.join(' ')} `;
-    const sql = 'INSERT INTO spans VALUES (?, ?, ?, ?, ?, ?, ?, ?)';
-    this.file.run(sql, id, start, end, events, hash, registers, sortableHex(writes.lowestFrame), packValue(state));
+    this.give(['span', id, start, end, events, hash, registers, sortableHex(writes.lowestFrame), state]);
 
-    const addPage = 'INSERT INTO pages VALUES (?, ?, ?, ?, ?)';
+    const { contents, bitmaps } = this;
     const { written } = writes.memory;
     const dropped = new Set(writes.memory.dropped);
     for (let first = 0; first < written.length; first += PAGES_PER_BLOB) {
-      const pages = written.slice(first, first + PAGES_PER_BLOB);
-      const blob = this.addBlob(
-        Buffer.concat(
-          pages.map((page) => page.bytes),
-          pages.length * PAGE_SIZE,
-        ),
-      );
-      for (const [slot, { page, written: bits }] of pages.entries()) {
-        this.file.run(addPage, page, id, blob, slot, dropped.delete(page) ? null : packWritten(bits));
-      }
+      const pages = written.slice(first, first + PAGES_PER_BLOB).map(({ page, bytes, written: bits }, slot) => {
+        contents.set(bytes, slot * PAGE_SIZE);
+        if (dropped.delete(page)) bitmaps.fill(0xff, slot * WRITTEN_BYTES, (slot + 1) * WRITTEN_BYTES);
+        else bitmaps.set(bits, slot * WRITTEN_BYTES);
+        return page;
+      });
+      const blob = this.addBlob(contents.subarray(0, pages.length * PAGE_SIZE));
+      this.give(['pages', id, blob, pages, bitmaps.subarray(0, pages.length * WRITTEN_BYTES)]);
     }
-    for (const page of dropped) this.file.run(addPage, page, id, null, null, null);
+    for (const page of dropped) this.give(['droppedPage', page, id]);
   }
 
   addEvent({ moment, kind, call, effects }: TraceEvent): void {
-    this.file.run(
-      'INSERT INTO events VALUES (NULL, ?, ?, ?, ?)',
-      moment,
-      kind,
-      call,
-      packValue(storedEffects(effects)),
-    );
+    this.releaseCall();
+    this.give(['event', moment, kind, call, storedEffects(effects)]);
   }
 
   addCall(id: number, at: number, depth: number, name: string, caller: bigint, args: CallValues): void {
-    const sql = 'INSERT INTO calls (id, at, depth, name, caller, args) VALUES (?, ?, ?, ?, ?, ?)';
-    this.file.run(sql, id, at, depth, name, hex(caller), JSON.stringify(args));
+    this.releaseCall();
+    this.latestCall = [id, at, depth, name, hex(caller), JSON.stringify(args)];
   }
 
   endCall(id: number, ended: number, result: CallResult | undefined): void {
-    const sql = 'UPDATE calls SET ended = ?, status = ?, failed = ?, results = ? WHERE id = ?';
     const results = result?.results ? JSON.stringify(result.results) : null;
-    this.file.run(sql, ended, result?.status ?? null, result?.failed ? 1 : 0, results, id);
+    const end: CallEnd = [ended, result?.status ?? null, result?.failed ? 1 : 0, results];
+    if (this.latestCall?.[0] === id) this.releaseCall(end);
+    else this.give(['callEnd', ...end, id]);
   }
 
   addOutput(moment: number, stream: Stream, bytes: Uint8Array): void {
-    this.file.run('INSERT INTO output VALUES (NULL, ?, ?, ?)', moment, stream, packBytes(bytes));
+    this.give(['output', moment, stream, bytes]);
   }
 
   addNote(moment: number, topic: string, key: string, value: Plain): void {
-    const blob = value === null ? null : packValue(value);
-    this.file.run('INSERT INTO notes VALUES (NULL, ?, ?, ?, ?)', moment, topic, key, blob);
+    this.give(value === null ? ['withdrawnNote', moment, topic, key] : ['note', moment, topic, key, value]);
   }
 
   addImage(moment: number, { name, base, size, bias, file }: Image): void {
-    const sql = 'INSERT INTO images VALUES (NULL, ?, NULL, ?, ?, ?, ?, ?)';
-    this.file.run(sql, moment, name, hex(base), hex(size), hex(u64(bias)), this.addFile(file));
+    this.give(['image', moment, name, hex(base), hex(size), hex(u64(bias)), this.addFile(file)]);
   }
 
   removeImage(moment: number, base: bigint): void {
-    this.file.run('UPDATE images SET unloaded = ? WHERE base = ? AND unloaded IS NULL', moment, hex(base));
+    this.give(['imageEnd', moment, hex(base)]);
   }
 
   addInput({ method, answer }: Input): void {
-    const sql = 'INSERT INTO inputs VALUES (NULL, ?, ?, ?)';
-    if (answer instanceof Uint8Array && answer.length > PAGE_SIZE)
-      this.file.run(sql, method, null, this.addFile(answer));
-    else this.file.run(sql, method, packValue(answer), null);
+    const large = answer instanceof Uint8Array && answer.length > PAGE_SIZE;
+    this.give(large ? ['fileInput', method, this.addFile(answer)] : ['input', method, answer]);
   }
 
+  /** A second thread may still be at it when this returns, unless there is an outcome. */
   commit(instructions: number, outcome?: Outcome): void {
-    const sql = 'UPDATE run SET instructions = ?, outcome = ?, status = ?, message = ?';
-    this.file.run(sql, instructions, outcome?.kind ?? null, outcome?.status ?? null, outcome?.message ?? null);
-    this.file.exec(outcome ? 'COMMIT' : 'COMMIT; BEGIN');
+    this.releaseCall();
+    if (outcome) this.takeBack(instructions);
+    this.give(['commit', instructions, outcome]);
+    if (this.scribe?.ready) this.clerk = this.scribe;
+  }
+
+  /** Waits until the last commit is in the file. */
+  catchUp(): void {
+    if (this.clerk === this.scribe) this.scribe.catchUp();
+  }
+
+  /** After a failure the work stays with the scribe, which refuses it: whatever was written would follow a gap. */
+  private takeBack(instructions: number): void {
+    const { scribe } = this;
+    if (!scribe) return;
+    this.file.beforeNextUse = undefined;
+    if (this.clerk === scribe) this.commit(instructions);
+    this.catchUp();
+    scribe.dismiss();
+    this.scribe = undefined;
+    this.clerk = this.store;
+  }
+
+  private give(order: Order): void {
+    this.clerk.carryOut(order);
+  }
+
+  private releaseCall([ended, status, failed, results]: CallEnd = [null, null, null, null]): void {
+    if (!this.latestCall) return;
+    const [id, at, ...rest] = this.latestCall;
+    this.latestCall = undefined;
+    this.give(['call', id, at, ended, ...rest, status, failed, results]);
   }
 
   private addBlob(bytes: Uint8Array): number {
-    const start = performance.now();
-    const blob = packBytes(bytes, this.packing < FREE_MILLISECONDS + PACKING_SHARE * (start - this.began));
-    this.packing += performance.now() - start;
-    return this.file.run('INSERT INTO blobs VALUES (NULL, ?)', blob);
+    this.give(['blob', ++this.blobs, bytes]);
+    return this.blobs;
   }
 
   private addFile(bytes: Uint8Array): number {

@@ -2,14 +2,14 @@
 import { PAGE_SIZE } from '../../engine/layout.ts';
 import { viewOf } from '../../numbers.ts';
 
-const BITMAP = PAGE_SIZE / 8;
+export const WRITTEN_BYTES = PAGE_SIZE / 8;
 const isSet = (bits: Uint8Array, n: number): boolean => ((bits[n >> 3] >> (n & 7)) & 1) === 1;
 
-export function packWritten(bits: Uint8Array): Buffer | null {
+export function packWritten(bits: Uint8Array): Uint8Array | null {
   const words = viewOf(bits);
   const edges: number[] = [];
   let previous = 0;
-  for (let at = 0; at < BITMAP && 2 * edges.length < BITMAP; at += 4) {
+  for (let at = 0; at < WRITTEN_BYTES && 2 * edges.length < WRITTEN_BYTES; at += 4) {
     const word = words.getInt32(at, true);
     for (let flips = word ^ ((word << 1) | previous); flips !== 0; flips &= flips - 1) {
       edges.push(8 * at + 31 - Math.clz32(flips & -flips));
@@ -17,7 +17,7 @@ export function packWritten(bits: Uint8Array): Buffer | null {
     previous = word >>> 31;
   }
   if (previous) edges.push(PAGE_SIZE);
-  if (2 * edges.length >= BITMAP) return Buffer.from(bits);
+  if (2 * edges.length >= WRITTEN_BYTES) return bits;
   if (edges[0] === 0 && edges[1] === PAGE_SIZE) return null;
   const runs = Buffer.alloc(2 * edges.length);
   for (const [n, edge] of edges.entries()) runs.writeUInt16LE(edge, 2 * n);
@@ -26,7 +26,7 @@ export function packWritten(bits: Uint8Array): Buffer | null {
 
 export function wroteAny(written: Buffer | null, start: number, end: number): boolean {
   if (written === null) return true;
-  if (written.length === BITMAP) {
+  if (written.length === WRITTEN_BYTES) {
     for (let n = start; n < end; n++) if (isSet(written, n)) return true;
     return false;
   }

@@ -1,0 +1,120 @@
+/** Messages from one thread to another through shared memory. Both ends block, so neither needs an event loop. */
+
+/** A power of two. It holds what a span writes of most programs, so that the sender seldom waits. */
+const CAPACITY = 1 << 24;
+/** V8 copies shared memory by words only where both sides are aligned. */
+const ALIGNMENT = 8;
+/** Waking the receiver takes a system call, so it is left to sleep until there is this much for it. */
+const WORTH_WAKING = 1 << 20;
+const NAP_MILLISECONDS = 100;
+
+/** Two counts of bytes, modulo 2^32. They lie in different cache lines. */
+const [SENT, TAKEN] = [0, 16];
+const HEADER = 128;
+
+const padded = (length: number): number => Math.ceil(length / ALIGNMENT) * ALIGNMENT;
+
+export const pipeMemory = (): SharedArrayBuffer => new SharedArrayBuffer(HEADER + CAPACITY);
+
+class End {
+  protected readonly counts: Int32Array;
+  protected readonly ring: Uint8Array;
+  protected readonly prefix = new Uint32Array(ALIGNMENT / Uint32Array.BYTES_PER_ELEMENT);
+  protected readonly prefixBytes = new Uint8Array(this.prefix.buffer);
+  /** This end's own count, which the other sees only when it is published. */
+  protected count = 0;
+
+  constructor(memory: SharedArrayBuffer) {
+    this.counts = new Int32Array(memory, 0, HEADER / Int32Array.BYTES_PER_ELEMENT);
+    this.ring = new Uint8Array(memory, HEADER);
+  }
+
+  protected publish(which: number): void {
+    Atomics.store(this.counts, which, this.count);
+    Atomics.notify(this.counts, which);
+  }
+}
+
+export class Sender extends End {
+  /** `stalled` is called each time that a wait has brought nothing. It throws if there is no use in waiting on. */
+  constructor(
+    memory: SharedArrayBuffer,
+    private readonly stalled: (milliseconds: number) => void,
+  ) {
+    super(memory);
+  }
+
+  send(message: Uint8Array): void {
+    this.prefix[0] = message.length;
+    this.put(this.prefixBytes);
+    this.put(message);
+    if (((this.count - this.counts[SENT]) | 0) >= WORTH_WAKING) this.flush();
+  }
+
+  flush(): void {
+    this.publish(SENT);
+  }
+
+  /** Waits until the receiver has dealt with every message. */
+  drain(): void {
+    this.waitForRoom(CAPACITY);
+  }
+
+  private put(bytes: Uint8Array): void {
+    for (let done = 0; done < bytes.length; ) {
+      const at = this.count & (CAPACITY - 1);
+      const size = Math.min(bytes.length - done, CAPACITY - at, this.waitForRoom(1));
+      this.ring.set(size === bytes.length ? bytes : bytes.subarray(done, done + size), at);
+      this.count = (this.count + padded(size)) | 0;
+      done += size;
+    }
+  }
+
+  private waitForRoom(wanted: number): number {
+    for (let waited = 0; ; ) {
+      const taken = Atomics.load(this.counts, TAKEN);
+      const room = CAPACITY - ((this.count - taken) | 0);
+      if (room >= wanted) return room;
+      this.flush();
+      if (Atomics.wait(this.counts, TAKEN, taken, NAP_MILLISECONDS) !== 'timed-out') waited = 0;
+      else {
+        waited += NAP_MILLISECONDS;
+        this.stalled(waited);
+      }
+    }
+  }
+}
+
+export class Receiver extends End {
+  private message = Buffer.alloc(0);
+
+  /** The share of the pipe that is full. */
+  get backlog(): number {
+    return ((Atomics.load(this.counts, SENT) - this.count) | 0) / CAPACITY;
+  }
+
+  /** The next message, which is valid until the next call. That call is what says that it has been dealt with. */
+  receive(): Buffer {
+    if (((this.count - this.counts[TAKEN]) | 0) >= WORTH_WAKING) this.publish(TAKEN);
+    this.take(this.prefixBytes);
+    const [length] = this.prefix;
+    if (length > this.message.length) this.message = Buffer.allocUnsafeSlow(length);
+    const message = this.message.subarray(0, length);
+    this.take(message);
+    return message;
+  }
+
+  private take(bytes: Uint8Array): void {
+    for (let done = 0; done < bytes.length; ) {
+      while (this.backlog === 0) {
+        this.publish(TAKEN);
+        Atomics.wait(this.counts, SENT, this.count);
+      }
+      const at = this.count & (CAPACITY - 1);
+      const size = Math.min(bytes.length - done, CAPACITY - at, this.backlog * CAPACITY);
+      bytes.set(this.ring.subarray(at, at + size), done);
+      this.count = (this.count + padded(size)) | 0;
+      done += size;
+    }
+  }
+}

@@ -1,0 +1,32 @@
+/** What a Scribe's thread runs. */
+import { workerData } from 'node:worker_threads';
+import { ReskiError } from '../../errors.ts';
+import { fromOwnMsgpack } from './codec.ts';
+import { TraceFile } from './file.ts';
+import { Receiver } from './pipe.ts';
+import { type Commission, FAILED, HURRY, READY } from './scribe.ts';
+import { type Order, Store } from './store.ts';
+
+/** The optimising compiler needs the second core too. */
+const PACKING = { free: 0, share: 0.2 };
+/** With more of the pipe full than this, the guest may soon have to wait. */
+const BEHIND = 0.4;
+
+const { file: whereabouts, pipe, flags, complaints }: Commission = workerData;
+const receiver = new Receiver(pipe);
+const file = TraceFile.join(whereabouts);
+const hurried = (): boolean => Atomics.load(flags, HURRY) === 1 || receiver.backlog > BEHIND;
+const store = new Store(file, { ...PACKING, hurried });
+Atomics.store(flags, READY, 1);
+
+try {
+  for (let message = receiver.receive(); message.length > 0; message = receiver.receive()) {
+    store.carryOut(fromOwnMsgpack(message) as Order);
+  }
+  file.close();
+} catch (error) {
+  // Closing rolls back, which must be over before the process may end.
+  file.close();
+  complaints.postMessage([error instanceof ReskiError, (error as Error).message]);
+  Atomics.store(flags, FAILED, 1);
+}

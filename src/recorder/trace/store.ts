@@ -1,0 +1,81 @@
+/** Compresses rows and puts them in the file. That is most of the cost of recording, so it can be done on any thread. */
+import type { Outcome } from '../../engine/guest.ts';
+import { MIN_DEFLATED, packBytes, toMsgpack } from './codec.ts';
+import type { TraceFile } from './file.ts';
+import { packWritten, WRITTEN_BYTES } from './written.ts';
+
+/** The statements that record a run, each with the parameter, if any, that is a value or bytes still to be framed. */
+const STATEMENTS = {
+  run: { sql: 'INSERT INTO run VALUES (?, ?, ?, 0, NULL, NULL, NULL)', value: 2 },
+  span: { sql: 'INSERT INTO spans VALUES (?, ?, ?, ?, ?, ?, ?, ?)', value: 7 },
+  droppedPage: { sql: 'INSERT INTO pages VALUES (?, ?, NULL, NULL, NULL)' },
+  event: { sql: 'INSERT INTO events VALUES (NULL, ?, ?, ?, ?)', value: 3 },
+  call: { sql: 'INSERT INTO calls VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)' },
+  callEnd: { sql: 'UPDATE calls SET ended = ?, status = ?, failed = ?, results = ? WHERE id = ?' },
+  output: { sql: 'INSERT INTO output VALUES (NULL, ?, ?, ?)', bytes: 2 },
+  note: { sql: 'INSERT INTO notes VALUES (NULL, ?, ?, ?, ?)', value: 3 },
+  withdrawnNote: { sql: 'INSERT INTO notes VALUES (NULL, ?, ?, ?, NULL)' },
+  image: { sql: 'INSERT INTO images VALUES (NULL, ?, NULL, ?, ?, ?, ?, ?)' },
+  imageEnd: { sql: 'UPDATE images SET unloaded = ? WHERE base = ? AND unloaded IS NULL' },
+  input: { sql: 'INSERT INTO inputs VALUES (NULL, ?, ?, NULL)', value: 1 },
+  fileInput: { sql: 'INSERT INTO inputs VALUES (NULL, ?, NULL, ?)' },
+};
+
+/** One piece of work. It is plain data, and may be changed once it has been handed over. */
+export type Order =
+  | readonly [kind: keyof typeof STATEMENTS, ...parameters: unknown[]]
+  | readonly [kind: 'blob', id: number, bytes: Uint8Array]
+  /** `written` is the bitmaps of the pages, end to end. */
+  | readonly [kind: 'pages', span: number, blob: number, pages: readonly number[], written: Uint8Array]
+  | readonly [kind: 'commit', instructions: number, outcome?: Outcome];
+
+export interface Budget {
+  /** Blobs are stored as they are while compression has had more than these milliseconds and this share of the time. */
+  readonly free: number;
+  readonly share: number;
+  hurried?(): boolean;
+}
+
+export class Store {
+  private readonly began = performance.now();
+  /** Milliseconds spent on compression. */
+  private packing = 0;
+
+  constructor(
+    private readonly file: TraceFile,
+    private readonly budget: Budget,
+  ) {}
+
+  carryOut(order: Order): void {
+    const { file } = this;
+    if (order[0] === 'blob') file.run('INSERT INTO blobs VALUES (?, ?)', order[1], this.pack(order[2]));
+    else if (order[0] === 'pages') {
+      const [, span, blob, pages, written] = order;
+      for (const [slot, page] of pages.entries()) {
+        const bits = written.subarray(slot * WRITTEN_BYTES, (slot + 1) * WRITTEN_BYTES);
+        file.run('INSERT INTO pages VALUES (?, ?, ?, ?, ?)', page, span, blob, slot, packWritten(bits));
+      }
+    } else if (order[0] === 'commit') {
+      const [, instructions, outcome] = order;
+      const sql = 'UPDATE run SET instructions = ?, outcome = ?, status = ?, message = ?';
+      file.run(sql, instructions, outcome?.kind ?? null, outcome?.status ?? null, outcome?.message ?? null);
+      file.exec(outcome ? 'COMMIT' : 'COMMIT; BEGIN');
+    } else {
+      const [kind, ...parameters] = order;
+      const { sql, value, bytes }: { sql: string; value?: number; bytes?: number } = STATEMENTS[kind];
+      if (value !== undefined) parameters[value] = this.pack(toMsgpack(parameters[value]));
+      if (bytes !== undefined) parameters[bytes] = this.pack(parameters[bytes] as Uint8Array);
+      file.run(sql, ...(parameters as (string | number | Uint8Array | null)[]));
+    }
+  }
+
+  private pack(bytes: Uint8Array): Buffer {
+    if (bytes.length < MIN_DEFLATED) return packBytes(bytes);
+    const { free, share, hurried } = this.budget;
+    const start = performance.now();
+    if (this.packing > free + share * (start - this.began) || hurried?.()) return packBytes(bytes, false);
+    const blob = packBytes(bytes);
+    this.packing += performance.now() - start;
+    return blob;
+  }
+}

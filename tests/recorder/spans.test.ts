@@ -1,0 +1,70 @@
+import { once } from 'node:events';
+import { join } from 'node:path';
+import fc from 'fast-check';
+import { expect, onTestFinished, test } from 'vitest';
+import { saveProcessor } from '../../src/engine/snapshot.ts';
+import { complete } from '../../src/recorder/task.ts';
+import { Timeline } from '../../src/recorder/timeline.ts';
+import { pipeMemory, Receiver, Sender } from '../../src/recorder/trace/pipe.ts';
+import { verify } from '../../src/recorder/verify.ts';
+import { built } from '../support/cli.ts';
+import { inRepo, runGuest, scratch } from '../support/guest.ts';
+
+const WORKLOADS = inRepo('bench/workloads.elf');
+const mismatches = (trace) => complete(verify(trace, true, () => {}));
+
+test('spans that the clock ends change no hash and no state', async () => {
+  const recorded = async (milliseconds) => {
+    const spanLimits = { instructions: 12e6, events: 100, milliseconds };
+    return (await runGuest(WORKLOADS, { args: ['heapsort', '4'], spanLimits })).timeline;
+  };
+  const [plain, cut] = [await recorded(undefined), await recorded(0)];
+  const hashes = ({ trace }) => [...trace.hashedSpans()].map(({ start, end, hash }) => [start, end, hash]);
+  expect(cut.trace.count('spans')).toBeGreaterThan(plain.trace.count('spans') + 3);
+  expect([hashes(cut), mismatches(cut.trace)]).toEqual([hashes(plain), []]);
+  expect(cut.trace.file.size / cut.end).toBeLessThan(0.1);
+
+  const { address, size } = cut.symbols().lookup('cells');
+  const stateAt = (timeline, moment) => {
+    complete(timeline.seek(moment));
+    return [
+      saveProcessor(timeline.view.machine),
+      Buffer.from(timeline.view.read(address, Number(size))).toString('hex'),
+    ];
+  };
+  for (const moment of [29e6, 7e6, 19e6]) expect(stateAt(cut, moment)).toEqual(stateAt(plain, moment));
+});
+
+test('a second thread writes the same trace, and hands it back to a reader', async () => {
+  const settings = { maxInstructions: 3e6, clock: Date.UTC(2003, 5, 30) };
+  const [program, output] = [inRepo('bench/services.efi'), join(scratch(), 'trace')];
+  const thread = once(process, 'worker').then(([worker]) => once(worker, 'exit'));
+  const { record } = await import(built('index'));
+  const trace = await record(program, { ...settings, clock: new Date(settings.clock), output });
+  const calls = trace.calls().length;
+  trace.close();
+  expect(await thread).toEqual([0]);
+
+  const threaded = Timeline.open(output);
+  onTestFinished(() => threaded.close());
+  const { timeline: direct } = await runGuest(program, { ...settings, directory: process.cwd() });
+  const rows = ({ trace }) =>
+    JSON.stringify([
+      [...trace.hashedSpans()].map(({ hash }) => hash),
+      ['calls', 'events', 'notes'].map((table) => trace.file.get(`SELECT * FROM ${table} ORDER BY id DESC`)),
+    ]);
+  expect([rows(threaded), calls]).toEqual([rows(direct), direct.trace.count('calls')]);
+  expect(mismatches(threaded.trace)).toEqual([]);
+});
+
+test('the pipe to that thread keeps messages whole as it wraps around', () => {
+  const memory = pipeMemory();
+  const [sender, receiver] = [new Sender(memory, expect.unreachable), new Receiver(memory)];
+  const lengths = fc.sample(fc.oneof(fc.nat(20), fc.integer({ min: 2e6, max: 3e6 })), { seed: 1, numRuns: 60 });
+  for (const [n, length] of lengths.entries()) {
+    const message = Buffer.alloc(length, `message ${n};`);
+    sender.send(message);
+    sender.flush();
+    expect(receiver.receive().equals(message)).toBe(true);
+  }
+});
