@@ -23,6 +23,7 @@ function start(program: string, options: Library.RecordOptions): Promise<Session
   const clock = options.clock?.getTime() ?? Date.now();
   return Session.start({
     launch: {
+      system: true,
       program,
       args,
       directory: process.cwd(),

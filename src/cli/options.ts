@@ -69,6 +69,7 @@ export function launchOf(program: string, args: readonly string[], options: Omit
     directory: process.cwd(),
     environment,
     clock,
+    system: true,
     volumes: fs,
     disks: disk,
     write,

@@ -1,4 +1,4 @@
-import { ALAT, ALAT_ENTRIES, ALAT_ENTRY, IDLE } from './layout.ts';
+import { ALAT, ALAT_ENTRIES, ALAT_ENTRY } from './layout.ts';
 import type { Machine } from './machine.ts';
 import { pageNumber } from './pages.ts';
 import { writeRegister } from './registers.ts';
@@ -9,15 +9,20 @@ export type Effect =
   | readonly [kind: 'write', address: bigint, bytes: Uint8Array]
   | readonly [kind: 'map' | 'protect', address: bigint, length: bigint, permissions: number]
   | readonly [kind: 'unmap', address: bigint, length: bigint]
-  | readonly [kind: 'idle', ticks: bigint];
+  | readonly [kind: 'idle', ticks: bigint]
+  | readonly [kind: 'complete', loaded: bigint];
 
-export function applyEffect({ cpu, memory, state }: Machine, effect: Effect): void {
+export function applyEffect(machine: Machine, effect: Effect): void {
+  const { cpu, memory, state } = machine;
   switch (effect[0]) {
     case 'register':
       writeRegister(cpu.concrete, effect[1], effect[2]);
       return;
     case 'idle':
-      cpu.set(IDLE, cpu.add(cpu.get(IDLE), effect[1]));
+      cpu.idle(effect[1]);
+      return;
+    case 'complete':
+      machine.complete(effect[1]);
       return;
     case 'write':
       memory.write(effect[1], effect[2], 'debug');

@@ -4,12 +4,15 @@ import { Fault, type FaultKind } from './fault.ts';
 import { maskOf, PSR_FIELDS } from './fields.ts';
 import type { Instruction } from './isa/instruction.ts';
 import {
+  bankedNatCell,
   CELLS_END,
   type Cell,
   CFM,
+  FIRST_BANKED,
   FIRST_STACKED,
   FRAME,
   grCell,
+  IDLE,
   natCell,
   OLDEST,
   PHYSICAL_STACKED,
@@ -20,9 +23,12 @@ import {
   STACKED_SIZE,
 } from './layout.ts';
 import type { Memory } from './memory.ts';
+import { MODE } from './mode.ts';
 import type { Concrete, Ops, PlainMeaning, Routine, Size, Variable, Word } from './ops.ts';
 import { stackedPosition } from './semantics/rotation.ts';
 import type { State } from './state.ts';
+import type { Mmu } from './system/mmu.ts';
+import type { ParkedCalls } from './system/parked-calls.ts';
 import { type Touch, type Watch, watchesAccess, withNat } from './watch.ts';
 
 const BIG_ENDIAN = Number(maskOf(PSR_FIELDS.be));
@@ -31,11 +37,16 @@ const SOF_MASK = 127;
 
 /** The interpreter's back end: it carries out each operation at once. */
 export class Evaluator extends Arithmetic implements Ops {
+  readonly interpreting = true;
+  readonly system: boolean = false;
+  readonly mmu: Mmu | undefined;
+  readonly parked: ParkedCalls | undefined;
   moment = 0;
   bundle = 0n;
   slot = 0;
   /** Set by a taken branch. */
   branch: bigint | undefined;
+  branchSlot = 0;
   returning = false;
   /** False only if no general register holds a NaT, which lets translated code ignore them. */
   mayHoldNat = false;
@@ -46,8 +57,8 @@ export class Evaluator extends Arithmetic implements Ops {
   readonly concrete = this as Ops as Concrete;
 
   constructor(
-    private readonly state: State,
-    private readonly memory: Memory,
+    protected readonly state: State,
+    protected readonly memory: Memory,
   ) {
     super();
   }
@@ -63,6 +74,33 @@ export class Evaluator extends Arithmetic implements Ops {
 
   get bigEndian(): boolean {
     return (this.state.bytes[PSR] & BIG_ENDIAN) !== 0;
+  }
+
+  get disabledFloats(): number {
+    return 0;
+  }
+
+  get speculable(): boolean {
+    return true;
+  }
+
+  /** The translations that can run now are those made for this. */
+  get mode(): number {
+    const watchesStack = this.watch?.position === undefined ? 0 : MODE.watchesStack;
+    return (this.mayHoldNat ? MODE.nats : 0) | (this.bigEndian ? MODE.bigEndian : 0) | watchesStack;
+  }
+
+  now(): bigint {
+    return BigInt(this.moment);
+  }
+
+  idle(ticks: bigint): void {
+    this.set(IDLE, this.add(this.get(IDLE), ticks));
+  }
+
+  /** The miss path of translated code. Gives the place of the data, or 0 if the interpreter must make this access. */
+  miss(address: bigint, size: number, access: 'read' | 'write', _stack: boolean): number {
+    return this.misaligned(address, size) ? 0 : this.memory.miss(address, size, access);
   }
 
   misaligned(address: bigint, size: number): boolean {
@@ -179,6 +217,7 @@ export class Evaluator extends Arithmetic implements Ops {
 
   jump(target: bigint, returning = false): void {
     this.branch = target;
+    this.branchSlot = 0;
     this.returning = returning;
   }
 
@@ -190,11 +229,14 @@ export class Evaluator extends Arithmetic implements Ops {
     meaning(this.concrete, i);
   }
 
+  interpretIf(): void {}
+
   /** Looks at every register, to make `mayHoldNat` exact. */
   recountNats(): void {
     const oldest = STACK_BUFFER + Number(this.get(OLDEST)) + STACKED_NAT;
     let any = false;
     for (let r = 0; r < FIRST_STACKED; r++) any ||= this.getFlag(natCell(r));
+    for (let r = FIRST_BANKED; r < FIRST_STACKED; r++) any ||= this.getFlag(bankedNatCell(r - FIRST_BANKED));
     for (let n = 0; n < PHYSICAL_STACKED; n++) any ||= this.getFlag(oldest + n * STACKED_SIZE);
     this.mayHoldNat = any;
   }
@@ -215,8 +257,9 @@ export class Evaluator extends Arithmetic implements Ops {
     if (this.watch && (this.watch.everything || this.watch.cells?.has(cell))) this.touches.push({ kind: 'cell', cell });
   }
 
-  private accessed(address: bigint, size: Size, kind: 'read' | 'write'): void {
-    if (this.watch && watchesAccess(this.watch, address, size, kind)) this.touches.push({ kind, address, size });
+  protected accessed(address: bigint, size: Size, kind: 'read' | 'write', virtual = address): void {
+    if (!this.watch || !watchesAccess(this.watch, address, size, kind, virtual)) return;
+    this.touches.push({ kind, address, size, virtual });
   }
 }
 

@@ -88,3 +88,8 @@ export const PSR_FIELDS = {
 export const maskOf = ([position, length]: Field): bigint => ((1n << BigInt(length)) - 1n) << BigInt(position);
 export const fieldOf = (value: bigint, [position, length]: Field): bigint =>
   BigInt.asUintN(length, value >> BigInt(position));
+
+export type PsrField = keyof typeof PSR_FIELDS;
+const PSR_MASKS = new Map(Object.entries(PSR_FIELDS).map(([name, field]) => [name, maskOf(field)]));
+export const psrMask = (...fields: PsrField[]): bigint =>
+  fields.reduce((all, field) => all | (PSR_MASKS.get(field) as bigint), 0n);

@@ -1,5 +1,5 @@
 /** The one narrow interface between the machine and what surrounds it: the firmware, or the Linux system calls. */
-import type { Fault } from './fault.ts';
+import type { Access, Fault } from './fault.ts';
 
 /** Data that survives a trip through the trace. */
 export type Plain =
@@ -66,7 +66,16 @@ export interface Guest {
   /** Moves `ip` past the current instruction. */
   skip(): void;
 
-  /** These throw a Fault, having changed nothing, unless the guest itself could make the whole access. */
+  /** Executes the load or store at `ip`, which has reached a device. A load gets this value. */
+  complete(loaded: bigint): void;
+  /** Has the processor take this fault through cr.iva, as if the instruction at `ip` had raised it. */
+  raise(fault: Fault): void;
+  /** The ticks until an interrupt is waiting for psr.i, if that ever happens with nothing from outside. */
+  untilInterrupt(): bigint | undefined;
+
+  /** The physical address that the guest's own access would reach. Throws the Fault that it would raise. */
+  translate(address: bigint, access: Access): bigint;
+  /** Physical memory. These throw a Fault, having changed nothing, unless the whole access is allowed. */
   read(address: bigint, length: number): Uint8Array;
   write(address: bigint, bytes: Uint8Array): void;
   /** Ranges are whole 4 KiB pages. `map` replaces what was there with zeros, then `contents` at its start. */
@@ -97,15 +106,16 @@ export interface Guest {
 /**
  * - `handled`: the event took the place of the instruction, and counts as one. `ip` is wherever the handler left it.
  * - `blocked`: the same, if the handler changed anything; but the terminal said `later`, so the run pauses.
+ * - `deliver`: the processor takes it through cr.iva. That counts as an instruction, and is no event.
  * - `unhandled`: the run ends with this fault, at this instruction.
  */
-export type TrapResult = 'handled' | 'blocked' | 'unhandled';
+export type TrapResult = 'handled' | 'blocked' | 'deliver' | 'unhandled';
 
 /** It must be deterministic: given the same answers from its Host, it makes the same effects. */
 export interface Environment {
   /** Loads the program and sets the first registers, at moment 0. Throws a ReskiError for a bad program. */
   start(): void;
-  /** Called for every fault and `break`, with `ip` at the instruction. A Fault that it throws ends the run. */
+  /** Called for every fault, trap, `break` and external interrupt, with `ip` at the instruction. A Fault that it throws ends the run. */
   trap(fault: Fault): TrapResult;
   /** When `ticks` reaches this, `interrupt` is called between two instructions. It must move the deadline on. */
   readonly deadline: bigint | undefined;

@@ -51,6 +51,30 @@ export const LOWEST_POSITION = cell();
 export const WATCHED_POSITION = cell();
 export const CALL_DEPTH = cell();
 
+export const FIRST_BANKED = 16;
+export const KEY_REGISTERS = 16;
+export const DEBUG_REGISTERS = 16;
+export const MONITOR_REGISTERS = 16;
+
+export const crCell = cells(128);
+export const rrCell = cells(8);
+export const pkrCell = cells(KEY_REGISTERS);
+export const dbrCell = cells(DEBUG_REGISTERS);
+export const ibrCell = cells(DEBUG_REGISTERS);
+export const pmcCell = cells(MONITOR_REGISTERS);
+export const pmdCell = cells(MONITOR_REGISTERS);
+/** The bank of r16 to r31 that is not in use. */
+export const bankedCell = cells(FIRST_STACKED - FIRST_BANKED);
+export const bankedNatCell = cells(FIRST_STACKED - FIRST_BANKED);
+/** A bit for each vector whose interrupt has been acknowledged and has not ended. */
+export const inServiceCell = cells(4);
+/** The address of the last instruction that completed. Only a system's processor keeps it. */
+export const PREVIOUS_BUNDLE = cell();
+/** Whether an interrupt will be taken as soon as psr.i is set. */
+export const INTERRUPT_WAITING = cell();
+
+/** The moment at which translated code will have used up its fuel. */
+export const FUEL_ENDS = cell();
 /** How translated code says where it stopped. */
 export const EXIT_ADDRESS = cell();
 export const EXIT_SITE = cell();
@@ -83,7 +107,10 @@ export const CALL_ENTRIES = 1 << 16;
 export const CALL_ENTRY = { returnAddress: 0, position: 8, size: 16 } as const;
 export const CALL_STACK = reserve(CALL_ENTRIES * CALL_ENTRY.size);
 
-/** An entry has the complement of a page's address, so that zeros match nothing, and what to add to reach its frame. */
+/**
+ * An entry has the complement of a page's address and context, so that zeros match nothing, and what to add to reach
+ * its frame.
+ */
 const TLB_ENTRIES = 1 << 14;
 export const TLB_ENTRY = { tag: 0, addend: 8, size: 16 } as const;
 export const READ_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);

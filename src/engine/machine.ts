@@ -1,13 +1,17 @@
 import { u64 } from '../numbers.ts';
-import { type Code, CodeCache, ipOf } from './code.ts';
+import { ALL_PHYSICAL, type Code, CodeCache, ipOf } from './code.ts';
 import { Evaluator } from './evaluator.ts';
 import { Fault } from './fault.ts';
 import { BUNDLE_SIZE, type Instruction } from './isa/instruction.ts';
 import { FRAME, IDLE, OLDEST, WATCHED_POSITION } from './layout.ts';
 import { Memory } from './memory.ts';
+import { writeRegister } from './registers.ts';
 import { execute } from './semantics/index.ts';
 import { setBspstore, WINDOW_HOME } from './semantics/register-stack.ts';
 import { State } from './state.ts';
+import { SystemEvaluator } from './system/evaluator.ts';
+import { interruption } from './system/interruptions.ts';
+import { Sequencer } from './system/sequencer.ts';
 import { MAX_TARGETS } from './translator/plan.ts';
 import { OVERDRAFT, Translator } from './translator/translator.ts';
 import type { Touch, Watch } from './watch.ts';
@@ -23,6 +27,8 @@ export interface MachineOptions {
   readonly jit: boolean;
   /** Whether writes are marked for the recorder. */
   readonly tracking: boolean;
+  /** Whether the processor has the privileged architecture, and so can run an operating system. */
+  readonly system?: boolean;
   /** How many arrivals make code hot. */
   readonly hot?: number;
 }
@@ -37,19 +43,23 @@ export class Machine {
   readonly state: State;
   readonly memory: Memory;
   readonly cpu: Evaluator;
+  /** The same as `cpu`, if it has the privileged architecture. */
+  readonly system: SystemEvaluator | undefined;
+  private readonly sequencer: Sequencer | undefined;
   private readonly cache = new CodeCache((address) => this.memory.fetch(address));
   private readonly translator: Translator | undefined;
   private readonly hot: number;
   private natsCountedAt = 0;
 
-  constructor({ jit, tracking, hot = HOT }: MachineOptions) {
+  constructor({ jit, tracking, system, hot = HOT }: MachineOptions) {
     this.state = new State(tracking);
     this.memory = new Memory(this.state, (address) => {
-      const code = this.cache.forget(address);
-      if (code) this.translator?.forget(code);
+      for (const code of this.cache.forget(address)) this.translator?.forget(code);
     });
-    this.cpu = new Evaluator(this.state, this.memory);
-    this.translator = jit ? new Translator(this.state, this.memory, this.cache, this.cpu) : undefined;
+    this.system = system ? new SystemEvaluator(this.state, this.memory) : undefined;
+    this.cpu = this.system ?? new Evaluator(this.state, this.memory);
+    this.sequencer = this.system && new Sequencer(this.state, this.system, this.cache);
+    this.translator = jit ? new Translator(this.state, this.cache, this.cpu) : undefined;
     this.hot = hot;
     this.state.set(FRAME, WINDOW_HOME);
     this.state.set(OLDEST, WINDOW_HOME);
@@ -64,15 +74,45 @@ export class Machine {
     return BigInt(this.moment) + this.state.get(IDLE);
   }
 
-  /** The instruction at `ip`. Throws a Fault if it cannot be fetched. */
+  /** The instruction at `ip`, if it can be fetched. */
   get instruction(): Instruction | undefined {
-    return this.cache.at(this.cpu.bundle).instructions[this.cpu.slot];
+    try {
+      return this.code.instructions[this.cpu.slot];
+    } catch (fault) {
+      if (fault instanceof Fault) return undefined;
+      throw fault;
+    }
   }
 
   /** Where the instruction after the one at `ip` is. */
   get nextIp(): bigint {
     const { bundle, slot } = this.cpu;
-    return slot + 1 < this.cache.at(bundle).instructions.length ? ipOf(bundle, slot + 1) : u64(bundle + STEP);
+    return slot + 1 < this.code.instructions.length ? ipOf(bundle, slot + 1) : u64(bundle + STEP);
+  }
+
+  /** Has the processor take a fault that `run` has just stopped for. That counts as an instruction. */
+  deliver(fault: Fault): void {
+    for (const [name, value] of interruption(this.system as SystemEvaluator, fault)) {
+      writeRegister(this.cpu.concrete, name, value);
+    }
+    this.cpu.moment++;
+  }
+
+  /** Executes the instruction at `ip` with a device's answer, and does not count it. */
+  complete(loaded: bigint): void {
+    const { system, sequencer, code, instruction, nextIp } = this;
+    if (!system || !sequencer || !instruction) throw new Fault('illegalOperation');
+    system.answer = loaded;
+    system.branch = undefined;
+    try {
+      sequencer.execute(instruction, code.semantics[system.slot], () => nextIp);
+      system.ip = nextIp;
+    } catch (fault) {
+      if (!(fault instanceof Fault) || fault.details.resume === undefined) throw fault;
+      for (const [name, value] of interruption(system, fault)) writeRegister(system.concrete, name, value);
+    } finally {
+      system.answer = undefined;
+    }
   }
 
   /** A watch must not be changed once it is set. Setting the same one again costs nothing. */
@@ -106,11 +146,18 @@ export class Machine {
     }
   }
 
+  /** The bundle at `ip`, fetched with no effect on the TLB. */
+  private get code(): Code {
+    const { bundle } = this.cpu;
+    return this.cache.at(bundle, this.system ? bundle - this.system.translate(bundle, 'execute') : 0n);
+  }
+
   private dispatch(limit: number, pause: number): Stop {
-    const { cpu } = this;
+    const { cpu, sequencer } = this;
     const start = cpu.moment;
     const breakpoints = cpu.watch?.addresses;
     const translator = cpu.watch?.everything ? undefined : this.translator;
+    const next = (): bigint => this.nextIp;
     let code: Code | undefined;
     // Translated code is entered only where control arrives from elsewhere, so only there is it looked for.
     let arrived = true;
@@ -118,24 +165,23 @@ export class Machine {
 
     while (cpu.moment < pause || bailed) {
       if (cpu.moment !== start && breakpoints?.has(cpu.ip)) return { reason: 'breakpoint' };
-      if (!code || code.stale) code = this.cache.at(cpu.bundle);
+      if (sequencer) code = sequencer.begin(code);
+      else if (!code || code.stale) code = this.cache.at(cpu.bundle, 0n);
 
-      if (arrived && !bailed && cpu.slot === 0 && translator) {
+      if (arrived && !bailed && cpu.slot === 0 && translator && !sequencer?.needsInterpreter) {
         arrived = false;
-        if (limit - cpu.moment > OVERDRAFT) {
+        const room = Math.min(limit, sequencer?.timerAt ?? limit) - OVERDRAFT - cpu.moment;
+        if (room > 0) {
           this.recountNats();
-          const exit = translator.run(code, Math.min(limit - OVERDRAFT, pause) - cpu.moment);
+          const window = sequencer?.window ?? ALL_PHYSICAL;
+          const exit = translator.run(code, window, Math.min(room, pause - cpu.moment));
           if (exit) {
-            cpu.moment += exit.executed;
-            cpu.bundle = exit.address;
-            cpu.slot = exit.slot;
-            if (exit.fault) throw exit.fault;
-            [code, arrived, bailed] = [undefined, true, exit.bailed];
+            [code, arrived, bailed] = [undefined, true, exit === 'bailed'];
             continue;
           }
           if (++code.heat >= this.hot) {
             code.heat = 0;
-            translator.translate(code);
+            translator.translate(code, window);
             arrived = true;
             continue;
           }
@@ -144,19 +190,20 @@ export class Machine {
 
       bailed = false;
       const instruction = code.instructions[cpu.slot];
-      // Only an assignment to ip can land on the second half of a long instruction.
+      // Only an assignment to ip, or `rfi`, can land on the second half of a long instruction.
       if (!instruction) throw new Fault('illegalOperation');
       cpu.branch = undefined;
-      execute(cpu, instruction, code.semantics[cpu.slot]);
+      if (sequencer) sequencer.execute(instruction, code.semantics[cpu.slot], next);
+      else execute(cpu, instruction, code.semantics[cpu.slot]);
       cpu.moment++;
       if (cpu.branch !== undefined) {
         if (instruction.target === 0n && !cpu.returning) noteTarget(code, cpu.branch);
         cpu.bundle = cpu.branch;
-        cpu.slot = 0;
+        cpu.slot = cpu.branchSlot;
         code = undefined;
         arrived = true;
       } else if (++cpu.slot === code.instructions.length) {
-        if (!code.next || code.next.stale) code.next = this.cache.known(u64(code.address + STEP));
+        if (!code.next || code.next.stale) code.next = this.cache.known(u64(code.address + STEP), code.offset);
         cpu.bundle = code.next?.address ?? u64(code.address + STEP);
         cpu.slot = 0;
         code = code.next;

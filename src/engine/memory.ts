@@ -35,9 +35,18 @@ interface Page {
   origin: PageVersion | 'zeros' | 'modified';
   /** The offsets of the bundles that have been decoded. */
   readonly decoded: Set<number>;
+  /** The places of the tags through which translated code may be writing to it. */
+  readonly writers: Set<number>;
 }
 
-/** The guest's address space. A page gets a frame when it is first touched. */
+/** How translated code names a physical address, if not by itself. */
+interface Alias {
+  readonly address: bigint;
+  readonly context: number;
+  cached?(place: number): void;
+}
+
+/** Physical memory, which is a Linux program's address space. A page gets a frame when it is first touched. */
 export class Memory {
   private mappings: Mappings = [];
   private source: PageSource = () => undefined;
@@ -92,6 +101,10 @@ export class Memory {
     });
   }
 
+  lacks(address: bigint): boolean {
+    return !this.resident(pageNumber(address));
+  }
+
   /** The fault that an access would raise, if any. */
   refusal(address: bigint, length: number, purpose: Purpose): Fault | undefined {
     const access = purpose === 'debug' ? 'read' : purpose;
@@ -114,24 +127,29 @@ export class Memory {
   /** Reads a bundle to decode it. From now on, a write to it is reported. */
   fetch(address: bigint): Uint8Array {
     const page = this.pageAt(address, 'execute');
-    if (page.decoded.size === 0) this.tlbs.write.evict(page.address);
+    this.stopWriters(page);
     page.decoded.add(pageOffset(address));
     return this.state.copy(page.frame + pageOffset(address), BUNDLE_SIZE);
   }
 
   /** The miss path of translated code. Gives the place of the data, or 0 if the interpreter must make this access. */
-  miss(address: bigint, size: number, access: 'read' | 'write'): number {
+  miss(address: bigint, size: number, access: 'read' | 'write', alias: Alias = { address, context: 0 }): number {
     const offset = pageOffset(address);
     const page = this.resident(pageNumber(address));
     if (!page || !(page.permissions & NEEDED[access]) || offset + size > PAGE_SIZE) return 0;
-    let cacheable = !watchesAccess(this.watch, page.address, PAGE_SIZE, access);
-    if (!cacheable && watchesAccess(this.watch, address, size, access)) return 0;
+    const start = alias.address - BigInt(offset);
+    let cacheable = !watchesAccess(this.watch, page.address, PAGE_SIZE, access, start);
+    if (!cacheable && watchesAccess(this.watch, address, size, access, alias.address)) return 0;
     if (access === 'write') {
       if (page.decoded.has(offset & -BUNDLE_SIZE) || page.decoded.has((offset + size - 1) & -BUNDLE_SIZE)) return 0;
       this.beforeWrite(page, offset, size);
       cacheable &&= page.decoded.size === 0;
     }
-    if (cacheable) this.tlbs[access].fill(page.address, page.frame);
+    if (cacheable) {
+      const place = this.tlbs[access].fill(start, alias.context, page.frame);
+      if (access === 'write') page.writers.add(place);
+      alias.cached?.(place);
+    }
     return page.frame + offset;
   }
 
@@ -176,7 +194,7 @@ export class Memory {
       else {
         // A page that was written stays in the TLB, as it will probably be written again.
         this.marked.delete(page);
-        this.tlbs.write.evict(page.address);
+        this.stopWriters(page);
       }
     }
     const dropped = [...this.dropped];
@@ -237,6 +255,7 @@ export class Memory {
       permissions: mapping.permissions,
       origin: version ?? 'zeros',
       decoded: new Set(),
+      writers: new Set(),
     };
     if (bytes) this.state.bytes.set(bytes, page.frame);
     this.pages.set(number, page);
@@ -289,6 +308,12 @@ export class Memory {
 
   private forgetBundle(page: Page, offset: number): void {
     if (page.decoded.delete(offset)) this.forget(page.address + BigInt(offset));
+  }
+
+  private stopWriters({ writers }: Page): void {
+    if (writers.size === 0) return;
+    for (const place of writers) this.state.set(place, 0n);
+    writers.clear();
   }
 
   private evict(page: Page): void {

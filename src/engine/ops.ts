@@ -8,6 +8,8 @@
 import type { FaultKind } from './fault.ts';
 import type { Instruction } from './isa/instruction.ts';
 import type { Cell } from './layout.ts';
+import type { Mmu } from './system/mmu.ts';
+import type { ParkedCalls } from './system/parked-calls.ts';
 
 /** An unsigned 64-bit value: a constant, or one known only when translated code runs. */
 export type Word = bigint | { readonly type: 'word' };
@@ -78,14 +80,23 @@ export interface Ops {
   setGr(r: number, value: Word, nat: Flag): void;
   /** PSR.be, which translated code is specialised for. */
   readonly bigEndian: boolean;
+  readonly interpreting: boolean;
+  /** Whether the processor has the privileged architecture. */
+  readonly system: boolean;
+  /** PSR.dfl and PSR.dfh, as bits 0 and 1. */
+  readonly disabledFloats: number;
+  /** The number of instructions executed before this one. Not for routines. */
+  now(): Word;
 
-  /** Guest memory, little-endian. These can fault. */
-  load(address: Word, size: Size): Word;
-  store(address: Word, size: Size, value: Word): void;
+  /** Guest memory, little-endian. These can fault. `stack` says that it is the register stack engine's access. */
+  load(address: Word, size: Size, stack?: boolean): Word;
+  store(address: Word, size: Size, value: Word, stack?: boolean): void;
   /** Faults as the access would, and does nothing else. */
   probe(address: Word, size: Size, access: 'read' | 'write'): void;
-  /** Whether a load would not fault. */
+  /** Whether a speculative load gets its value. This faults if the load would, and may not defer that. */
   readable(address: Word, size: Size): Flag;
+  /** Whether the memory last loaded from can be read ahead of time. */
+  readonly speculable: boolean;
 
   /** Words made inside a body do not outlive it: pass them out through a variable. */
   when(condition: Flag, then: () => void, otherwise?: () => void): void;
@@ -103,8 +114,10 @@ export interface Ops {
    * same and gives true, or changes nothing and gives false.
    */
   plain(meaning: PlainMeaning, i: Instruction, fast?: (o: Ops, i: Instruction) => Flag): void;
-  /** Runs a plain meaning outside translated code: for one that reads the time, or changes what code assumes. */
+  /** Runs a plain meaning outside translated code: for one that changes what code assumes. */
   interpret(meaning: PlainMeaning, i: Instruction): void;
+  /** Leaves the whole instruction to the interpreter, in the cases where it does that. */
+  interpretIf(condition: Flag): void;
 }
 
 type Evaluated<T> = T extends Word ? bigint : T extends Flag ? boolean : T;
@@ -114,8 +127,10 @@ type Evaluating = {
 
 /** The operations as a plain meaning sees them: every result is a bigint or a boolean. */
 export interface Concrete extends Evaluating {
-  /** The number of instructions executed before this one. */
-  readonly moment: number;
+  readonly mmu: Mmu | undefined;
+  readonly parked: ParkedCalls | undefined;
+  /** The slot that the branch just taken goes to. */
+  branchSlot: number;
   /** The bundle's address plus 4 times the slot. Up to date only outside translated code. */
   ip: bigint;
 }

@@ -6,7 +6,6 @@ import { AR, CFM_FIELDS, type Field, fieldOf, maskOf, PFS_FIELDS, PSR_FIELDS, RS
 import {
   arCell,
   brCell,
-  type Cell,
   CFM,
   FIRST_ROTATING_FR,
   FIRST_ROTATING_PR,
@@ -22,37 +21,16 @@ import {
   STACKED_MARK,
 } from './layout.ts';
 import type { Concrete } from './ops.ts';
+import { inCell, type Register, range } from './register.ts';
 import { badFrame, getAr, setAr } from './semantics/application-registers.ts';
 import { predicates, setPredicates } from './semantics/moves.ts';
 import { fr, physicalFr, pr, setPr } from './semantics/operands.ts';
+import { setPsr } from './semantics/psr.ts';
 import { resizeFrame } from './semantics/register-stack.ts';
 import { adoptFrame, unrotateGrs } from './semantics/rotation.ts';
+import { SYSTEM_FIELDS, SYSTEM_REGISTERS } from './system/registers.ts';
 
-export type RegisterGroup = 'general' | 'floating' | 'predicate' | 'branch' | 'application' | 'system';
-
-export interface Register {
-  readonly name: string;
-  readonly group: RegisterGroup;
-  /** Its number in its file, if it has one. */
-  readonly number?: number;
-  readonly bits: number;
-  /** For a field or a NaT bit: the register that it is part of. */
-  readonly parent?: Register;
-  /** The cells that are written when it changes. None means that it changes with every instruction. */
-  readonly cells: readonly Cell[];
-  read(o: Concrete): bigint;
-  /** Missing if it is hardwired or read-only. */
-  write?(o: Concrete, value: bigint): void;
-}
-
-const range = (first: number, end: number): number[] => Array.from({ length: end - first }, (_, n) => first + n);
-
-const inCell = (cell: Cell): Pick<Register, 'bits' | 'cells' | 'read' | 'write'> => ({
-  bits: 64,
-  cells: [cell],
-  read: (o) => o.get(cell),
-  write: (o, value) => o.set(cell, value),
-});
+export type { Register, RegisterGroup } from './register.ts';
 
 function general(r: number): Register {
   return {
@@ -151,6 +129,7 @@ const INSTRUCTION_POINTER: Register = {
   },
 };
 
+/** Those that every program has. */
 export const REGISTERS: readonly Register[] = [
   ...range(0, 128).map(general),
   ...range(0, 128).map(floating),
@@ -159,11 +138,13 @@ export const REGISTERS: readonly Register[] = [
   ...range(0, 8).map((b): Register => ({ name: `b${b}`, group: 'branch', number: b, ...inCell(brCell(b)) })),
   ...Object.entries(AR).map(application),
   FRAME_MARKER,
-  { name: 'psr', group: 'system', ...inCell(PSR) },
+  { name: 'psr', group: 'system', ...inCell(PSR), write: setPsr },
   INSTRUCTION_POINTER,
 ];
 
-const BY_NAME = new Map(REGISTERS.map((register) => [register.name, register]));
+export const ALL_REGISTERS = [...REGISTERS, ...SYSTEM_REGISTERS];
+
+const BY_NAME = new Map(ALL_REGISTERS.map((register) => [register.name, register]));
 
 const within = (prefix: string, start: number, fields: Record<string, Field>): Record<string, Field> =>
   Object.fromEntries(Object.entries(fields).map(([name, [at, length]]) => [prefix + name, [start + at, length]]));
@@ -188,6 +169,7 @@ const STATUS_FIELD: Record<string, Field> = {
 };
 const FLOAT_FIELDS: Record<string, Field> = { m: [0, 64], e: [64, 17], s: [81, 1] };
 const FIELDS: Record<string, Record<string, Field>> = {
+  ...SYSTEM_FIELDS,
   psr: { um: [0, 6], ...PSR_FIELDS },
   cfm: FRAME_FIELDS,
   'ar.pfs': { ...PFS_FIELDS, ...within('pfm.', 0, FRAME_FIELDS) },
@@ -203,22 +185,22 @@ const FIELDS: Record<string, Record<string, Field>> = {
 export function partsOf(parent: Register): Register[] {
   if (parent.group === 'general') return [natBit(parent)];
   const { write } = parent;
-  return Object.entries(parent.group === 'floating' ? FLOAT_FIELDS : (FIELDS[parent.name] ?? {})).map(
-    ([name, field]) => ({
-      ...parent,
-      name: `${parent.name}.${name}`,
-      bits: field[1],
-      parent,
-      read: (o) => fieldOf(parent.read(o), field),
-      write: write && ((o, value) => write(o, (parent.read(o) & ~maskOf(field)) | (value << BigInt(field[0])))),
-    }),
-  );
+  return Object.entries(
+    parent.group === 'floating' ? FLOAT_FIELDS : (FIELDS[parent.name.replace(/\d+$/, '')] ?? {}),
+  ).map(([name, field]) => ({
+    ...parent,
+    name: `${parent.name}.${name}`,
+    bits: field[1],
+    parent,
+    read: (o) => fieldOf(parent.read(o), field),
+    write: write && ((o, value) => write(o, (parent.read(o) & ~maskOf(field)) | (value << BigInt(field[0])))),
+  }));
 }
 
 export function findRegister(name: string): Register | undefined {
   if (!BY_NAME.has(name)) {
     // There are a thousand parts, so they are made only when asked for.
-    const parent = BY_NAME.get(/^(ar\.)?[^.]*/.exec(name)?.[0] ?? '');
+    const parent = BY_NAME.get(/^([ac]r\.)?[^.]*/.exec(name)?.[0] ?? '');
     for (const part of parent ? partsOf(parent) : []) if (!BY_NAME.has(part.name)) BY_NAME.set(part.name, part);
   }
   return BY_NAME.get(name);

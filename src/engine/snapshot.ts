@@ -18,14 +18,17 @@ import {
   natCell,
   OLDEST,
   PHYSICAL_STACKED,
+  PSR,
   STACK_BUFFER,
   STACKED_SIZE,
 } from './layout.ts';
 import type { Machine } from './machine.ts';
-import { REGISTERS, writeRegister } from './registers.ts';
+import { ALL_REGISTERS, writeRegister } from './registers.ts';
 import { alatInsert } from './semantics/alat.ts';
 import { badFrame } from './semantics/application-registers.ts';
 import { WINDOW_HOME } from './semantics/register-stack.ts';
+import { MAX_PARKED, type ParkedStack } from './system/parked-calls.ts';
+import { insertable, type SavedTranslations, type Side } from './system/translations.ts';
 
 export interface ProcessorState {
   /** Those that are not zero, by name. Stacked and floating registers are not among them. */
@@ -33,22 +36,26 @@ export interface ProcessorState {
   /** The NaT bits of r0 to r31. */
   readonly nats: number;
   readonly floating: Uint8Array;
-  /** The physical stacked registers, oldest first. The first `dirty` belong to earlier frames. */
+  /** The physical stacked registers, oldest first. The first `dirty` belong to earlier frames; an incomplete frame makes that negative. */
   readonly stacked: Uint8Array;
   readonly dirty: number;
   readonly alat: readonly (readonly [tag: bigint, address: bigint, size: bigint])[];
   readonly idle: bigint;
+  /** Only a system's processor has these. */
+  readonly translations?: Readonly<Record<Side, SavedTranslations>>;
 }
 
 export interface CallStackState {
   readonly depth: number;
   readonly entries: Uint8Array;
+  /** Only a system's processor has these. */
+  readonly parked?: readonly ParkedStack[];
 }
 
 const FLOATING_BYTES = 128 * FR_SIZE;
 const STACKED_BYTES = PHYSICAL_STACKED * STACKED_SIZE;
 
-const SAVED = REGISTERS.filter(({ group, number = 0, name, write }) => {
+const SAVED = ALL_REGISTERS.filter(({ group, number = 0, name, write }) => {
   if (group === 'general') return write && number < FIRST_STACKED;
   return group === 'predicate' ? name === 'pr' : group !== 'floating' && write;
 });
@@ -63,6 +70,7 @@ export function saveProcessor({ state, cpu }: Machine): ProcessorState {
       cpu.sub(field(ALAT_ENTRY.end), field(ALAT_ENTRY.start)),
     ] as const;
   });
+  const sides = cpu.mmu?.sides;
   let nats = 0;
   for (let r = 0; r < FIRST_STACKED; r++) if (cpu.getFlag(natCell(r))) nats += 2 ** r;
   return {
@@ -73,18 +81,30 @@ export function saveProcessor({ state, cpu }: Machine): ProcessorState {
     dirty: Number(state.get(FRAME) - state.get(OLDEST)) / STACKED_SIZE,
     alat: alat.filter(([tag]) => tag !== 0n),
     idle: state.get(IDLE),
+    ...(sides && { translations: { data: sides.data.save(), instruction: sides.instruction.save() } }),
   };
 }
 
-export function saveCallStack({ state }: Machine): CallStackState {
+export function saveCallStack({ state, cpu }: Machine): CallStackState {
   const depth = Number(state.get(CALL_DEPTH));
-  return { depth, entries: state.copy(CALL_STACK, Math.min(depth, CALL_ENTRIES) * CALL_ENTRY.size) };
+  const entries = state.copy(CALL_STACK, Math.min(depth, CALL_ENTRIES) * CALL_ENTRY.size);
+  return { depth, entries, ...(cpu.parked && { parked: cpu.parked.stacks }) };
 }
 
 export function restoreProcessor(machine: Machine, moment: number, saved: ProcessorState, calls: CallStackState): void {
   const { state, cpu } = machine;
   const cfm = saved.registers.cfm ?? 0n;
+  const insertions = Object.values(saved.translations ?? {}).flatMap(({ registers, cache }) => [
+    ...registers,
+    ...cache,
+  ]);
+  const { parked = [] } = calls;
   const fits =
+    parked.length <= MAX_PARKED &&
+    parked.every(([, , { length }]) => length % CALL_ENTRY.size === 0 && length <= CALL_ENTRIES * CALL_ENTRY.size) &&
+    cpu.system === (saved.translations !== undefined) &&
+    insertions.every((each) => !each || insertable(each[2], each[3])) &&
+    saved.dirty >= (cpu.system ? -PHYSICAL_STACKED : 0) &&
     !badFrame(cpu, cfm) &&
     saved.dirty + Number(fieldOf(cfm, CFM_FIELDS.sof)) <= PHYSICAL_STACKED &&
     saved.floating.length === FLOATING_BYTES &&
@@ -101,12 +121,18 @@ export function restoreProcessor(machine: Machine, moment: number, saved: Proces
   state.bytes.set(saved.stacked, STACK_BUFFER + Number(WINDOW_HOME));
   state.bytes.set(calls.entries, CALL_STACK);
   state.set(CALL_DEPTH, BigInt(calls.depth));
+  if (cpu.parked) cpu.parked.stacks = parked;
   state.set(OLDEST, WINDOW_HOME);
   state.set(FRAME, WINDOW_HOME + BigInt(saved.dirty * STACKED_SIZE));
   state.set(CFM, cfm);
   state.set(IDLE, saved.idle);
-  // In this order psr comes after ar.rsc, whose privilege level it would otherwise change.
-  for (const { name } of SAVED) if (name !== 'cfm') writeRegister(cpu.concrete, name, saved.registers[name] ?? 0n);
+  for (const { name } of SAVED) {
+    if (name !== 'cfm' && name !== 'psr') writeRegister(cpu.concrete, name, saved.registers[name] ?? 0n);
+  }
+  // Set any sooner, psr would change the privilege level in ar.rsc.
+  state.set(PSR, saved.registers.psr ?? 0n);
+  if (saved.translations)
+    for (const side of ['data', 'instruction'] as const) cpu.mmu?.sides[side].restore(saved.translations[side]);
   for (let r = 1; r < FIRST_STACKED; r++) cpu.setFlag(natCell(r), ((saved.nats >>> r) & 1) === 1);
   for (const [tag, address, size] of saved.alat) alatInsert(cpu, tag, address, size);
   cpu.recountNats();

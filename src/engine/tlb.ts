@@ -10,15 +10,13 @@ export class Tlb {
     private readonly base: number,
   ) {}
 
-  fill(page: bigint, frame: number): void {
+  /** Gives the place of the entry's tag. */
+  fill(page: bigint, context: number, frame: number): number {
     const entry = this.entryFor(page);
-    this.state.set(entry + TLB_ENTRY.tag, ~page);
+    this.state.set(entry + TLB_ENTRY.tag, ~(page | BigInt(context)));
     this.state.set(entry + TLB_ENTRY.addend, BigInt(frame) - page);
     this.filled.add(entry);
-  }
-
-  evict(page: bigint): void {
-    this.state.set(this.entryFor(page) + TLB_ENTRY.tag, 0n);
+    return entry + TLB_ENTRY.tag;
   }
 
   flush(): void {

@@ -6,6 +6,22 @@ import type { Machine } from './machine.ts';
 import type { Mappings } from './mappings.ts';
 import { pageOffset } from './pages.ts';
 import { readRegister } from './registers.ts';
+import { UNCACHEABLE } from './system/fields.ts';
+import type { Side, Translation } from './system/translations.ts';
+
+function byPage<T>(address: bigint, length: number, visit: (at: bigint, size: number) => T): T[] {
+  const results: T[] = [];
+  for (let done = 0; done < length; ) {
+    const at = address + BigInt(done);
+    const size = Math.min(length - done, PAGE_SIZE - pageOffset(at));
+    results.push(visit(at, size));
+    done += size;
+  }
+  return results;
+}
+
+const joined = (pieces: readonly Uint8Array[]): Uint8Array =>
+  pieces.length === 1 ? pieces[0] : new Uint8Array(Buffer.concat(pieces));
 
 /** Looks at a machine without changing it. */
 export class MachineView {
@@ -33,8 +49,33 @@ export class MachineView {
     return readRegister(this.machine.cpu.concrete, name);
   }
 
+  /** The translation registers by number, and the cache with its oldest entry first. */
+  translations(side: Side): { registers: readonly (Translation | undefined)[]; cache: readonly Translation[] } {
+    const held = this.machine.cpu.mmu?.sides[side];
+    return { registers: held?.registers ?? [], cache: [...(held?.cache ?? [])] };
+  }
+
+  /** Where an address leads under psr.dt or psr.it. While that is off, one where there is no memory is tried as virtual. */
+  physical(address: bigint, side: Side = 'data'): bigint | undefined {
+    const { system, memory } = this.machine;
+    if (!system) return address;
+    if (!system.psr(side === 'data' ? 'dt' : 'it') && !memory.lacks(address & ~UNCACHEABLE))
+      return address & ~UNCACHEABLE;
+    const page = system.mmu.peek(side, address);
+    return page && page.physical | (address & page.mask);
+  }
+
   /** Ignores permissions. Gives nothing if any of it is unmapped. */
-  read(address: bigint, length: number): Uint8Array | undefined {
+  read(address: bigint, length: number, side: Side = 'data'): Uint8Array | undefined {
+    if (!this.machine.system) return this.readPhysical(address, length);
+    const pieces = byPage(address, length, (at, size) => {
+      const physical = this.physical(at, side);
+      return physical === undefined ? undefined : this.readPhysical(physical, size);
+    });
+    return pieces.every((piece) => piece !== undefined) ? joined(pieces) : undefined;
+  }
+
+  readPhysical(address: bigint, length: number): Uint8Array | undefined {
     try {
       return this.machine.memory.read(address, length, 'debug');
     } catch (error) {
@@ -43,21 +84,14 @@ export class MachineView {
     }
   }
 
-  /** Like `read`, with zeros for what is unmapped. */
+  /** Like `readPhysical`, with zeros for what is unmapped. */
   readOrZeros(address: bigint, length: number): Uint8Array {
-    const bytes = new Uint8Array(length);
-    for (let done = 0; done < length; ) {
-      const at = address + BigInt(done);
-      const size = Math.min(length - done, PAGE_SIZE - pageOffset(at));
-      bytes.set(this.read(at, size) ?? [], done);
-      done += size;
-    }
-    return bytes;
+    return joined(byPage(address, length, (at, size) => this.readPhysical(at, size) ?? new Uint8Array(size)));
   }
 
   bundleAt(address: bigint): Bundle | undefined {
     const start = address & BigInt(-BUNDLE_SIZE);
-    const bytes = this.read(start, BUNDLE_SIZE);
+    const bytes = this.read(start, BUNDLE_SIZE, 'instruction');
     return bytes && decodeBundle(bytes, start);
   }
 

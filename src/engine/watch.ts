@@ -5,6 +5,8 @@ export interface WatchedRange {
   readonly end: bigint;
   readonly read: boolean;
   readonly write: boolean;
+  /** Whether these are addresses as instructions give them. Otherwise they are physical. */
+  readonly virtual?: boolean;
 }
 
 /** What makes a run stop early. */
@@ -21,10 +23,10 @@ export interface Watch {
   readonly everything?: boolean;
 }
 
-/** A watched access. A write need not have changed the value. */
+/** A watched access. A write need not have changed the value. `address` is physical. */
 export type Touch =
-  | { readonly kind: 'read'; readonly address: bigint; readonly size: number }
-  | { readonly kind: 'write'; readonly address: bigint; readonly size: number }
+  | { readonly kind: 'read'; readonly address: bigint; readonly virtual: bigint; readonly size: number }
+  | { readonly kind: 'write'; readonly address: bigint; readonly virtual: bigint; readonly size: number }
   | { readonly kind: 'cell'; readonly cell: Cell }
   /** `r` is its name at the time. The values have the NaT bit as bit 64. */
   | {
@@ -35,11 +37,19 @@ export type Touch =
       readonly new: bigint;
     };
 
-export function watchesAccess(watch: Watch, address: bigint, size: number, access: 'read' | 'write'): boolean {
+export function watchesAccess(
+  watch: Watch,
+  address: bigint,
+  size: number,
+  access: 'read' | 'write',
+  virtual: bigint,
+): boolean {
   if (watch.everything || watch.covers?.(address, size)) return true;
   if (watch.ranges === undefined) return false;
-  const end = address + BigInt(size);
-  return watch.ranges.some((range) => range[access] && range.start < end && address < range.end);
+  return watch.ranges.some((range) => {
+    const start = range.virtual ? virtual : address;
+    return range[access] && start < range.end && range.start < start + BigInt(size);
+  });
 }
 
 export const withNat = (value: bigint, nat: boolean): bigint => (nat ? value | (1n << 64n) : value);

@@ -25,7 +25,7 @@ export interface Change {
   /** A general register has its NaT bit as bit 64. */
   readonly old: bigint;
   readonly new: bigint;
-  /** `instruction`, `rse`, `interrupt`, `signal`, `assignment`, or the name of a call. */
+  /** `instruction`, `rse`, `interrupt`, `interruption`, `device`, `signal`, `assignment`, or the name of a call. */
   readonly by: string;
 }
 
@@ -37,6 +37,7 @@ const littleEndian = (bytes: Uint8Array): bigint => BigInt(`0x0${Buffer.from(byt
 
 function author(trace: TraceReader, event: TraceEvent): string {
   const call = event.kind === 'trap' && event.call !== null ? trace.call(event.call) : undefined;
+  if (event.effects.some(([kind]) => kind === 'complete')) return 'device';
   return call?.name ?? (event.kind === 'trap' ? 'signal' : event.kind);
 }
 
@@ -88,8 +89,10 @@ function memoryChanges(trace: TraceReader, start: bigint, length: number): Probe
   };
 }
 
-const writer = (trace: TraceReader, { instruction, events }: Step): string =>
-  instruction || events.length === 0 ? 'instruction' : author(trace, events[0]);
+function writer(trace: TraceReader, { instruction, events, interruption }: Step): string {
+  if (interruption) return 'interruption';
+  return instruction || events.length === 0 ? 'instruction' : author(trace, events[0]);
+}
 
 /**
  * A stacked register keeps its identity through calls, rotation, spills and fills; none of those is a write. While it

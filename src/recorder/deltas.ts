@@ -2,7 +2,7 @@
 import { applyEffect, type Effect } from '../engine/effects.ts';
 import { type Cell, FIRST_ROTATING_FR, FIRST_STACKED, FR_SIZE, FRS, frMark } from '../engine/layout.ts';
 import type { Machine } from '../engine/machine.ts';
-import { REGISTERS } from '../engine/registers.ts';
+import { ALL_REGISTERS } from '../engine/registers.ts';
 import { physicalFr } from '../engine/semantics/operands.ts';
 import type { MachineView } from '../engine/view.ts';
 import { withNat } from '../engine/watch.ts';
@@ -47,7 +47,7 @@ function physicalFloat(physical: number): Tracked {
 /** What each cell is part of. Predicates are logged together, as `pr`; stacked registers announce their own values. */
 function trackedCells(): Map<Cell, Tracked[]> {
   const byCell = new Map(Array.from({ length: FLOATS }, (_, n) => [frMark(n), [physicalFloat(n)]]));
-  for (const { name, group, number, cells, read } of REGISTERS) {
+  for (const { name, group, number, cells, read } of ALL_REGISTERS) {
     if (number !== undefined && (group === 'floating' || group === 'predicate')) continue;
     if (group === 'general' && (number as number) >= FIRST_STACKED) continue;
     const tracked: Tracked = {
@@ -70,7 +70,7 @@ function everyWrite(before: MachineView): Probe<Delta> {
   };
   const fromOutside = (effect: Effect): Write[] => {
     if (effect[0] === 'write') return [wrote(effect[1], effect[2])];
-    if (effect[0] !== 'register') applyEffect(before.machine, effect);
+    if (effect[0] !== 'register' && effect[0] !== 'complete') applyEffect(before.machine, effect);
     return [];
   };
   return {

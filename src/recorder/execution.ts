@@ -1,4 +1,5 @@
 import { ipOf } from '../engine/code.ts';
+import type { Fault } from '../engine/fault.ts';
 import type { Instruction } from '../engine/isa/instruction.ts';
 import type { Machine, Stop } from '../engine/machine.ts';
 import type { MachineView } from '../engine/view.ts';
@@ -14,6 +15,8 @@ export interface Step {
   readonly touches: readonly Touch[];
   /** The trap that took its place, and what happened straight after it. */
   readonly events: readonly TraceEvent[];
+  /** What the processor took through cr.iva, in its place or straight after it. */
+  readonly interruption?: Fault;
   /** Whether the guest is waiting for the terminal. */
   readonly blocked?: boolean;
 }
@@ -27,9 +30,15 @@ export interface Execution {
 }
 
 /** `ip` is where the machine stopped, before any event moved it. */
-export function stepOf(machine: Machine, stop: Stop, ip: bigint, events: readonly TraceEvent[]): Step {
+export function stepOf(
+  machine: Machine,
+  stop: Stop,
+  ip: bigint,
+  events: readonly TraceEvent[],
+  interruption?: Fault,
+): Step {
   const later = machine.cpu.touches.splice(0);
-  if (stop.reason !== 'touch') return { ip, touches: later, events };
+  if (stop.reason !== 'touch') return { ip, touches: later, events, interruption };
   const { instruction, touches } = stop;
   return { ip: ipOf(instruction.address, instruction.slot), instruction, touches: [...touches, ...later], events };
 }

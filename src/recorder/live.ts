@@ -2,6 +2,7 @@ import type { Effect } from '../engine/effects.ts';
 import { describeFault, FAULTS, Fault } from '../engine/fault.ts';
 import { type Environment, type Image, type Outcome, SIGNALLED, type TrapResult } from '../engine/guest.ts';
 import { Machine } from '../engine/machine.ts';
+import { hasVector } from '../engine/system/interruptions.ts';
 import { MachineView } from '../engine/view.ts';
 import { ReskiError } from '../errors.ts';
 import type { Host } from '../host/host.ts';
@@ -11,7 +12,7 @@ import { journaled } from './journal.ts';
 import { type Console, Port } from './port.ts';
 import { type Platform, readProgram } from './program.ts';
 import type { Recorder } from './recorder.ts';
-import type { TraceEvent } from './trace/schema.ts';
+import { isSystem, type TraceEvent } from './trace/schema.ts';
 
 const LIMIT_REACHED = 124;
 const SIGINT = 2;
@@ -41,7 +42,7 @@ export class LiveRun implements Execution {
   ) {
     const { platform, launch, jit } = options;
     const writer = recorder?.writer;
-    this.machine = new Machine({ jit, tracking: recorder !== undefined });
+    this.machine = new Machine({ jit, tracking: recorder !== undefined, system: isSystem(platform.kind, launch) });
     this.view = new MachineView(this.machine);
     this.port = new Port(this.machine, options.console, writer);
     writer?.begin(platform.kind, launch);
@@ -65,13 +66,15 @@ export class LiveRun implements Execution {
     const stop = machine.run(Math.min(limit, spanEnd, due, maxInstructions), pause);
     const ip = machine.cpu.ip;
     const events: TraceEvent[] = [];
-    const blocked = stop.reason === 'fault' && this.trap(stop.fault, events);
+    const fault = stop.reason === 'fault' ? stop.fault : undefined;
+    const result = fault && this.trap(fault, events);
+    const blocked = result === 'blocked';
 
     if (!port.outcome && !blocked && machine.moment > start) this.interruptIfDue(events);
     if (machine.moment >= maxInstructions) port.end({ kind: 'limit', status: LIMIT_REACHED });
     if (port.outcome) this.finish(port.outcome);
     else if (blocked) this.recorder?.commit(machine);
-    return { ...stepOf(machine, stop, ip, events), blocked };
+    return { ...stepOf(machine, stop, ip, events, result === 'deliver' ? fault : undefined), blocked };
   }
 
   /** Changes the state at this moment, as a debugger does. */
@@ -95,8 +98,7 @@ export class LiveRun implements Execution {
     this.environment.close();
   }
 
-  /** Says whether the guest is blocked. */
-  private trap(fault: Fault, events: TraceEvent[]): boolean {
+  private trap(fault: Fault, events: TraceEvent[]): TrapResult {
     this.port.beginEvent(true);
     let result: TrapResult;
     try {
@@ -106,14 +108,16 @@ export class LiveRun implements Execution {
       this.endWith(error);
       result = 'handled';
     }
-    if (result === 'unhandled') {
+    if (result === 'deliver' && !(this.machine.system && hasVector(fault))) result = 'unhandled';
+    if (result === 'deliver') this.machine.deliver(fault);
+    else if (result === 'unhandled') {
       this.endWith(fault);
       events.push(this.record('end'));
     } else if (result === 'handled' || this.port.event.effects.length > 0) {
       events.push(this.record('trap'));
       this.machine.cpu.moment++;
     }
-    return result === 'blocked';
+    return result;
   }
 
   private interruptIfDue(events: TraceEvent[]): void {

@@ -3,12 +3,13 @@ import { describeFault, Fault } from '../engine/fault.ts';
 import { Machine, type MachineOptions } from '../engine/machine.ts';
 import type { MemorySnapshot } from '../engine/pages.ts';
 import { restoreProcessor, saveCallStack, saveProcessor } from '../engine/snapshot.ts';
+import { hasVector } from '../engine/system/interruptions.ts';
 import { MachineView } from '../engine/view.ts';
 import { ReskiError } from '../errors.ts';
 import { type Execution, type Step, stepOf } from './execution.ts';
 import { Pace, type Task } from './task.ts';
 import type { TraceReader } from './trace/reader.ts';
-import type { Span, SpanState, TraceEvent } from './trace/schema.ts';
+import { isSystem, type Span, type SpanState, type TraceEvent } from './trace/schema.ts';
 
 /** A seek leaves a checkpoint this far short of its goal, for each of these, so that the next step back is short. */
 const LADDER = [1 << 21, 1 << 16, 1 << 11];
@@ -44,7 +45,8 @@ export class Player implements Execution {
     options: MachineOptions,
     private readonly checkpoints: Checkpoint[] = [],
   ) {
-    this.machine = new Machine(options);
+    const { kind, launch } = trace.info();
+    this.machine = new Machine({ ...options, system: isSystem(kind, launch) });
     this.view = new MachineView(this.machine);
   }
 
@@ -71,13 +73,18 @@ export class Player implements Execution {
     const ip = machine.cpu.ip;
     const events: TraceEvent[] = [];
     const next = this.next();
-    if (stop.reason === 'fault') {
-      if (next?.kind !== 'trap' || next.moment !== machine.moment) this.diverge(describeFault(stop.fault));
+    let interruption: Fault | undefined;
+    if (stop.reason === 'fault' && next?.kind === 'trap' && next.moment === machine.moment) {
       events.push(this.apply(next));
       machine.cpu.moment++;
-    } else if (next && next.moment < machine.moment) this.diverge(`no trap at moment ${next.moment}`);
+    } else if (stop.reason === 'fault') {
+      interruption = stop.fault;
+      if (!machine.system || !hasVector(interruption)) this.diverge(describeFault(interruption));
+      machine.deliver(interruption);
+    }
+    if (events.length === 0 && next && next.moment < machine.moment) this.diverge(`no trap at moment ${next.moment}`);
     this.settle(events);
-    return stepOf(machine, stop, ip, events);
+    return stepOf(machine, stop, ip, events, interruption);
   }
 
   restoreSpan(span: Span): void {

@@ -1,7 +1,11 @@
 import { applyEffect, type Effect } from '../engine/effects.ts';
+import type { Access, Fault } from '../engine/fault.ts';
 import type { CallResult, CallValues, Guest, Image, Outcome, Plain, Stream } from '../engine/guest.ts';
 import type { Machine } from '../engine/machine.ts';
 import { readRegister } from '../engine/registers.ts';
+import type { SystemEvaluator } from '../engine/system/evaluator.ts';
+import { interruption } from '../engine/system/interruptions.ts';
+import { untilInterrupt } from '../engine/system/interrupts.ts';
 import { u64 } from '../numbers.ts';
 import type { TraceWriter } from './trace/writer.ts';
 
@@ -63,6 +67,23 @@ export class Port implements Guest {
 
   skip(): void {
     this.setRegister('ip', this.machine.nextIp);
+  }
+
+  complete(loaded: bigint): void {
+    this.apply(['complete', u64(loaded)]);
+  }
+
+  raise(fault: Fault): void {
+    for (const [name, value] of interruption(this.machine.system as SystemEvaluator, fault))
+      this.setRegister(name, value);
+  }
+
+  untilInterrupt(): bigint | undefined {
+    return untilInterrupt(this.machine.cpu.concrete);
+  }
+
+  translate(address: bigint, access: Access): bigint {
+    return this.machine.system?.translate(address, access) ?? address;
   }
 
   read(address: bigint, length: number): Uint8Array {

@@ -1,8 +1,7 @@
 import type { Outcome } from '../engine/guest.ts';
-import { BUNDLE_SIZE } from '../engine/isa/instruction.ts';
 import { FIRST_STACKED, LOWEST_POSITION, PAGE_SIZE } from '../engine/layout.ts';
 import type { Machine } from '../engine/machine.ts';
-import { REGISTERS } from '../engine/registers.ts';
+import { ALL_REGISTERS } from '../engine/registers.ts';
 import { framePosition } from '../engine/semantics/register-stack.ts';
 import { saveCallStack, saveProcessor } from '../engine/snapshot.ts';
 import { HashChain } from './hash.ts';
@@ -29,12 +28,11 @@ const MAX_DEBT = 1 << 25;
 /** The most that a killed recorder loses, in milliseconds. */
 const COMMIT_INTERVAL = 250;
 
-const INDEXED = REGISTERS.filter(({ group, number = 0 }) => group !== 'general' || number < FIRST_STACKED);
+const INDEXED = ALL_REGISTERS.filter(({ group, number = 0 }) => group !== 'general' || number < FIRST_STACKED);
 
 /** A guest that waits at a `break` stays at this moment, where a debugger can still change its state. */
 function mayBlock(machine: Machine): boolean {
-  const fetchable = !machine.memory.refusal(machine.cpu.bundle, BUNDLE_SIZE, 'execute');
-  return fetchable && machine.instruction?.form.name === 'break';
+  return machine.instruction?.form.name === 'break';
 }
 
 /** Cuts a run into spans, and keeps the trace up to date. */

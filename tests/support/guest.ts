@@ -32,7 +32,7 @@ export async function guestOptions(program, settings = {}) {
     disks: [],
     write: false,
   };
-  const launch = { ...defaults, program, directory: dirname(program), ...given };
+  const launch = { ...defaults, system: true, program, directory: dirname(program), ...given };
   const printed = { output: '', errors: '', warnings: [] };
   const screen = new EscapeFilter(false);
   const console = {

@@ -91,16 +91,21 @@ export function anyLoad(form: Form, loader: Loader): Meaning {
     const perform = (): void => {
       o.faultIf(askew, 'unaligned', address);
       loader.load(o, i, address);
-      if (remembered) alatInsert(o, loader.tag(o, i), address, extent);
+      if (remembered && o.speculable) alatInsert(o, loader.tag(o, i), address, extent);
+      else if (remembered) alatRemove(o, loader.tag(o, i));
     };
     if (check) {
       o.when(o.not(alatHolds(o, loader.tag(o, i))), perform);
       if (clears) alatRemove(o, loader.tag(o, i));
     } else if (speculative) {
-      o.when(o.both(o.not(o.either(o.nat(i.r3), askew)), canLoad(o, address, loader.length)), perform, () => {
+      const defer = (): void => {
         loader.defer(o, i);
         if (advanced) alatRemove(o, loader.tag(o, i));
-      });
+      };
+      // A system is told of a wide load that is unaligned, and can defer it with psr.ed.
+      o.when(o.either(o.nat(i.r3), !o.system && askew), defer, () =>
+        o.when(canLoad(o, address, loader.length), perform, defer),
+      );
     } else perform();
   });
 }

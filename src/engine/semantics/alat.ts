@@ -9,6 +9,7 @@ import {
   ALAT_FILTER,
   ALAT_FILTER_SLOTS,
   FIRST_STACKED,
+  PAGE_SIZE,
   STACKED_SIZE,
 } from '../layout.ts';
 import type { Flag, Ops, Routine, Word } from '../ops.ts';
@@ -18,6 +19,7 @@ import { stackedPosition } from './rotation.ts';
 const TAGS = ALAT + ALAT_ENTRY.tag;
 const STARTS = ALAT + ALAT_ENTRY.start;
 const ENDS = ALAT + ALAT_ENTRY.end;
+const PAGE = BigInt(PAGE_SIZE);
 const SPACING = BigInt(STACKED_SIZE);
 /** A store that starts this far below an entry can still reach it. */
 const REACH = 7n;
@@ -78,7 +80,10 @@ const collide: Routine = {
         const index = o.ctz(left.get());
         const [entry, bit] = [entryAt(o, index), o.shl(1n, index)];
         const start = o.peek(STARTS, entry, 8);
-        o.when(o.both(o.ltu(start, end), o.ltu(address, o.peek(ENDS, entry, 8))), () => clearEntry(o, entry));
+        // Under a system, any address with the same offset in a page may be the same place.
+        const moved = o.system ? o.and(o.add(o.sub(address, start), PAGE / 2n), o.sub(0n, PAGE)) : 0n;
+        const overlaps = o.both(o.ltu(o.add(start, moved), end), o.ltu(address, o.add(o.peek(ENDS, entry, 8), moved)));
+        o.when(overlaps, () => clearEntry(o, entry));
         const here = o.either(o.eq(filterSlot(o, start), slot), o.eq(filterSlot(o, o.sub(start, REACH)), slot));
         o.when(o.both(here, o.ne(o.peek(TAGS, entry, 8), 0n)), () => kept.set(o.or(kept.get(), bit)));
         left.set(o.xor(left.get(), bit));

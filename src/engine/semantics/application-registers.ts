@@ -12,6 +12,7 @@ import {
   unprivileged,
   zeroExtend,
 } from './operands.ts';
+import { collecting } from './privilege.ts';
 import { bsp, setBspstore } from './register-stack.ts';
 import { RENAME_BASES } from './rotation.ts';
 
@@ -56,10 +57,11 @@ const checkPfs: Routine = {
   },
 };
 
-const elapsed = (o: Concrete, ar: number): bigint => BigInt(o.moment) + (ar === AR.itc ? o.get(IDLE) : 0n);
+const elapsed = (o: Ops, ar: number): Word => o.add(o.now(), ar === AR.itc ? o.get(IDLE) : 0n);
 
 function readAr(o: Ops, ar: number): Word {
-  return ar === AR.bsp ? bsp(o) : o.get(arCell(ar));
+  if (ar === AR.bsp) return bsp(o);
+  return counts(ar) ? o.add(o.get(arCell(ar)), elapsed(o, ar)) : o.get(arCell(ar));
 }
 
 function writeAr(o: Ops, ar: number, value: Word): void {
@@ -82,7 +84,7 @@ function writeAr(o: Ops, ar: number, value: Word): void {
 
 /** An application register as seen from outside the guest, with no check of privilege. */
 export function getAr(o: Concrete, ar: number): bigint {
-  return counts(ar) ? o.add(o.get(arCell(ar)), elapsed(o, ar)) : (readAr(o, ar) as bigint);
+  return readAr(o, ar) as bigint;
 }
 
 export function setAr(o: Concrete, ar: number, value: bigint): void {
@@ -97,21 +99,23 @@ function checkAccess(o: Ops, i: Instruction): void {
   }
 }
 
-function readCounter(o: Concrete, i: Instruction): void {
-  o.checkTarget(i.r1);
-  o.faultIf(o.both(unprivileged(o), anySet(o, o.get(PSR), maskOf(PSR_FIELDS.si))), 'privilegedRegister');
-  o.setGr(i.r1, getAr(o, i.ar3), false);
-}
-
 export const moveFromAr: Meaning = (o, i) => {
   checkAccess(o, i);
-  if (counts(i.ar3)) o.interpret(readCounter, i);
-  else o.setGr(i.r1, readAr(o, i.ar3), false);
+  if (counts(i.ar3)) {
+    o.checkTarget(i.r1);
+    o.faultIf(o.both(unprivileged(o), anySet(o, o.get(PSR), maskOf(PSR_FIELDS.si))), 'privilegedRegister');
+  }
+  o.setGr(i.r1, readAr(o, i.ar3), false);
 };
 
 /** The forms with an immediate have r2 = 0, and those with a register have imm = 0. */
 const source = (o: Ops, i: Instruction): Word => o.or(o.gr(i.r2), i.imm);
 const writeCounter = (o: Concrete, i: Instruction): void => setAr(o, i.ar3, source(o, i) as bigint);
+
+function switchStacks(o: Concrete, i: Instruction): void {
+  o.parked?.move((source(o, i) as bigint) & ~7n, !collecting(o));
+  setBspstore(o, source(o, i));
+}
 
 export const moveToAr: Meaning = (o, i) => {
   checkAccess(o, i);
@@ -119,5 +123,6 @@ export const moveToAr: Meaning = (o, i) => {
   o.faultIf(o.nat(i.r2), 'natConsumption');
   if (i.ar3 <= AR.k7 || counts(i.ar3)) o.faultIf(unprivileged(o), 'privilegedRegister');
   if (counts(i.ar3)) o.interpret(writeCounter, i);
+  else if (o.system && i.ar3 === AR.bspstore) o.interpret(switchStacks, i);
   else if (!ignored(i.ar3)) writeAr(o, i.ar3, source(o, i));
 };

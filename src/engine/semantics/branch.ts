@@ -1,14 +1,15 @@
 import { u64 } from '../../numbers.ts';
-import { AR, CFM_FIELDS, PFS_FIELDS, PSR_FIELDS } from '../fields.ts';
+import { AR, CFM_FIELDS, maskOf, PFS_FIELDS, PSR_FIELDS, psrMask } from '../fields.ts';
 import { BUNDLE_SIZE, type Form, type Instruction } from '../isa/instruction.ts';
-import { arCell, brCell, CFM, PSR } from '../layout.ts';
+import { arCell, brCell, CFM, crCell, PSR } from '../layout.ts';
 import type { Flag, Meaning, Ops, Routine, Word } from '../ops.ts';
+import { CR, IFS_FIELDS } from '../system/fields.ts';
 import { popCall, pushCall, returnsAsCalled, unwindCalls } from './call-stack.ts';
 import { type Family, named, type Semantics } from './family.ts';
 import { anySet, deposit, extract, setPr } from './operands.ts';
-import { callerFits, fitCaller, popFrame, pushFrame } from './register-stack.ts';
+import { collecting, unimplemented } from './privilege.ts';
+import { callerFits, callerSpilled, completeFrame, fitCaller, popFrame, pushFrame, retreat } from './register-stack.ts';
 import { adoptFrame, GR_BASE, rotateRegisters, unrotateGrs } from './rotation.ts';
-import { unimplemented } from './system.ts';
 
 const PFS = arCell(AR.pfs);
 const LC = arCell(AR.lc);
@@ -39,25 +40,39 @@ const anyReturn: Routine = {
   body(o, target) {
     const pfs = o.get(PFS);
     const pfm = extract(o, pfs, PFS_FIELDS.pfm);
+    o.interpretIf(o.system && demotes(o));
     fitCaller(o, pfm);
     unrotateGrs(o);
     popFrame(o, pfm);
     adoptFrame(o, pfm);
-    o.when(demotes(o), () => o.set(PSR, deposit(o, o.get(PSR), PSR_FIELDS.cpl, extract(o, pfs, PFS_FIELDS.ppl))));
-    o.when(
-      returnsAsCalled(o, target),
-      () => popCall(o),
-      () => unwindCalls(o),
-    );
+    leaveCallee(o, target);
     return [];
   },
 };
+
+function leaveCallee(o: Ops, target: Word): void {
+  o.when(demotes(o), () => o.set(PSR, deposit(o, o.get(PSR), PSR_FIELDS.cpl, extract(o, o.get(PFS), PFS_FIELDS.ppl))));
+  o.when(
+    returnsAsCalled(o, target),
+    () => popCall(o),
+    () => unwindCalls(o),
+  );
+}
 
 const demotes = (o: Ops): Flag => o.ltu(extract(o, o.get(PSR), PSR_FIELDS.cpl), extract(o, o.get(PFS), PFS_FIELDS.ppl));
 
 const ret: Meaning = (o, i) => {
   const [target, pfs] = [indirect(o, i), o.get(PFS)];
   const pfm = extract(o, pfs, PFS_FIELDS.pfm);
+  // Under a system, the return is complete before a fill can fault. Translated code leaves such a fill half done to this.
+  if (o.interpreting && callerSpilled(o, pfm)) {
+    retreat(o, extract(o, pfm, CFM_FIELDS.sol), pfm);
+    leaveCallee(o, target);
+    o.set(EC, extract(o, pfs, PFS_FIELDS.pec));
+    o.jump(target, true);
+    completeFrame(o, pfm);
+    return;
+  }
   const rotated = anySet(o, o.or(o.get(CFM), pfm), GR_BASE);
   const usual = o.both(o.both(callerFits(o, pfm), returnsAsCalled(o, target)), o.not(o.either(rotated, demotes(o))));
   o.rarely(
@@ -132,10 +147,25 @@ function branch(form: Form): Meaning | Semantics {
     case 'wexit':
       return conditional(form.completers[0] === 'wtop');
     case 'ia':
-      return unimplemented('the IA-32 instruction set (br.ia)');
+      return (o, i) => {
+        o.faultIf(o.system && anySet(o, o.get(PSR), psrMask('di')), 'disabledTransition');
+        unimplemented('the IA-32 instruction set (br.ia)')(o, i);
+      };
     default:
       return (o, i) => o.jump(target(o, i));
   }
 }
 
-export const branches: Family = named('br brl', branch);
+/** In an interruption's handler it keeps the frame for `rfi`, and the call stack shows the interruption as a call. */
+const cover: Meaning = (o, i) => {
+  o.faultIf(!i.stop, 'illegalOperation');
+  const cfm = o.get(CFM);
+  pushFrame(o, extract(o, cfm, CFM_FIELDS.sof));
+  o.set(CFM, 0n);
+  o.when(o.system && o.not(collecting(o)), () => {
+    o.set(crCell(CR.ifs), o.or(cfm, maskOf(IFS_FIELDS.v)));
+    pushCall(o, o.add(o.get(crCell(CR.iip)), BigInt(BUNDLE_SIZE)));
+  });
+};
+
+export const branches: Family = { ...named('br brl', branch), cover: () => cover };

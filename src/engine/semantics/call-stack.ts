@@ -20,8 +20,11 @@ export function pushCall(o: Ops, returnAddress: Word): void {
   o.set(CALL_DEPTH, o.add(depth, 1n));
 }
 
-/** After a `longjmp`: drops the calls made since the current frame was entered, if it can be found. */
-export function unwindCalls(o: Ops): void {
+/**
+ * After a `longjmp` or an `rfi`: drops the calls made since the current frame was entered, if it can be found. Otherwise, with
+ * `anew`, this is a thread that has made no calls yet.
+ */
+export function unwindCalls(o: Ops, anew = false): void {
   const position = framePosition(o);
   const start = o.get(CALL_DEPTH);
   const depth = o.variable(start);
@@ -34,7 +37,11 @@ export function unwindCalls(o: Ops): void {
   // The outermost frame was never called, so it has no entry.
   const outermost = o.ltu(position, o.peek(POSITIONS, 0n, 8));
   const found = o.select(o.eq(depth.get(), 0n), o.word(outermost), o.word(o.eq(top(), position)));
-  o.when(o.ne(found, 0n), () => o.set(CALL_DEPTH, depth.get()));
+  o.when(
+    o.ne(found, 0n),
+    () => o.set(CALL_DEPTH, depth.get()),
+    () => anew && o.set(CALL_DEPTH, 0n),
+  );
 }
 
 export function returnsAsCalled(o: Ops, target: Word): Flag {

@@ -1,5 +1,7 @@
+import { Fault } from '../fault.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
-import type { Ops } from '../ops.ts';
+import { FIRST_ROTATING_FR } from '../layout.ts';
+import type { Meaning, Ops } from '../ops.ts';
 import { branches } from './branch.ts';
 import { compares } from './compare.ts';
 import type { Family, Semantics } from './family.ts';
@@ -10,9 +12,11 @@ import { floatLoadsAndStores } from './load-store-float.ts';
 import { moves } from './moves.ts';
 import { multimedia } from './multimedia.ts';
 import { pr } from './operands.ts';
+import { processorStatus } from './psr.ts';
 import { registerStack } from './register-stack.ts';
 import { rotation } from './rotation.ts';
 import { NOTHING, system } from './system.ts';
+import { translation } from './translation.ts';
 
 const INSTRUCTIONS: Family = {
   ...integer,
@@ -25,6 +29,8 @@ const INSTRUCTIONS: Family = {
   ...registerStack,
   ...rotation,
   ...moves,
+  ...processorStatus,
+  ...translation,
   ...system,
 };
 
@@ -33,8 +39,20 @@ export function semanticsOf(form: Form): Semantics {
   return typeof found === 'function' ? { meaning: found, otherwise: undefined } : found;
 }
 
-export function execute(o: Ops, i: Instruction, { meaning, otherwise }: Semantics): void {
-  if (meaning === NOTHING) return;
+/** Bit 0 if it names one of f2 to f31, and bit 1 if one of the rest. */
+const floatsIn = ({ f1, f2, f3, f4 }: Instruction): number =>
+  [f1, f2, f3, f4].reduce((all, f) => all | (f >= FIRST_ROTATING_FR ? 2 : f >= 2 ? 1 : 0), 0);
+
+const disabledFloat: Meaning = (o, i) =>
+  o.interpret(() => {
+    throw new Fault('disabledFloat', { code: BigInt(o.disabledFloats & floatsIn(i)) });
+  }, i);
+
+export function execute(o: Ops, i: Instruction, semantics: Semantics): void {
+  if (semantics.meaning === NOTHING) return;
+  const { otherwise } = semantics;
+  const disabled = (i.f1 | i.f2 | i.f3 | i.f4) > 1 && o.disabledFloats & floatsIn(i);
+  const meaning = disabled ? disabledFloat : semantics.meaning;
   if (i.qp === 0) meaning(o, i);
   else o.when(pr(o, i.qp), () => meaning(o, i), otherwise && (() => otherwise(o, i)));
 }

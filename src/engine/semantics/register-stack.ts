@@ -1,6 +1,7 @@
 /**
  * The register stack engine. It is lazy: it spills only when a frame would not fit in the physical registers, and fills
- * only when a return needs it. Each step leaves a state from which the instruction can start again.
+ * only when a return needs it. Each step leaves a state from which the instruction can start again. A system sees how
+ * far it got before a fault; for a program, the backing store is probed first, so that a fault changes nothing.
  */
 import { AR, CFM_FIELDS, maskOf, RSC_FIELDS } from '../fields.ts';
 import {
@@ -21,7 +22,7 @@ import type { Flag, Ops, Routine, Word } from '../ops.ts';
 import { swapBytes } from './byte-order.ts';
 import type { Family } from './family.ts';
 import { anySet, deposit, extract } from './operands.ts';
-import { RENAME_BASES, unrotateGrs } from './rotation.ts';
+import { adoptFrame, RENAME_BASES, unrotateGrs } from './rotation.ts';
 
 const RSC = arCell(AR.rsc);
 const BSPSTORE = arCell(AR.bspstore);
@@ -49,7 +50,16 @@ function addressBelow(o: Ops, address: Word, count: Word): Word {
   return o.sub(address, o.shl(o.add(count, o.select(o.eq(count, 0n), 0n, collections)), 3n));
 }
 
-export const bsp = (o: Ops): Word => addressAbove(o, o.get(BSPSTORE), dirty(o));
+/** Whether a fault has interrupted the fill of the current frame. */
+export const incomplete = (o: Ops): Flag => o.system && o.lt(o.get(FRAME), o.get(OLDEST));
+
+export function bsp(o: Ops): Word {
+  const above = addressAbove(o, o.get(BSPSTORE), dirty(o));
+  if (!o.system) return above;
+  const missing = o.div(o.sub(o.get(OLDEST), o.get(FRAME)), ENTRY);
+  return o.select(incomplete(o), addressBelow(o, o.get(BSPSTORE), missing), above);
+}
+
 export const framePosition = (o: Ops): Word => o.add(o.get(FRAME), o.get(POSITION_BIAS));
 
 function noteLowest(o: Ops): void {
@@ -100,7 +110,7 @@ function keepWindowInBuffer(o: Ops): void {
 function spillCollection(o: Ops): void {
   const address = o.get(BSPSTORE);
   o.rarely(atCollection(o, address), () => {
-    o.store(address, 8, inStoreOrder(o, o.get(RNAT)));
+    o.store(address, 8, inStoreOrder(o, o.get(RNAT)), true);
     o.set(BSPSTORE, o.add(address, 8n));
   });
 }
@@ -113,8 +123,7 @@ function releaseOldest(o: Ops): void {
 }
 
 function spillUpTo(o: Ops, limit: Word): void {
-  // Probing first means that a fault comes before any change, however far the spill would have got.
-  o.when(o.lt(o.get(OLDEST), limit), () => {
+  o.when(!o.system && o.lt(o.get(OLDEST), limit), () => {
     const count = o.div(o.sub(limit, o.get(OLDEST)), ENTRY);
     o.probe(o.get(BSPSTORE), 8, 'write');
     o.probe(addressAbove(o, o.get(BSPSTORE), o.sub(count, 1n)), 8, 'write');
@@ -124,7 +133,7 @@ function spillUpTo(o: Ops, limit: Word): void {
     () => {
       spillCollection(o);
       const [address, oldest] = [o.get(BSPSTORE), o.get(OLDEST)];
-      o.store(address, 8, inStoreOrder(o, o.peek(STACK_BUFFER, oldest, 8)));
+      o.store(address, 8, inStoreOrder(o, o.peek(STACK_BUFFER, oldest, 8)), true);
       const [slot, rnat] = [slotOf(o, address), o.get(RNAT)];
       const differs = o.xor(o.and(o.shr(rnat, slot), 1n), o.peek(STACK_BUFFER + STACKED_NAT, oldest, 8));
       o.set(RNAT, o.xor(rnat, o.shl(differs, slot)));
@@ -137,13 +146,13 @@ function spillUpTo(o: Ops, limit: Word): void {
 function fillCollection(o: Ops): void {
   const address = o.sub(o.get(BSPSTORE), 8n);
   o.rarely(atCollection(o, address), () => {
-    o.set(RNAT, extract(o, inStoreOrder(o, o.load(address, 8)), [0, 63]));
+    o.set(RNAT, extract(o, inStoreOrder(o, o.load(address, 8, true)), [0, 63]));
     o.set(BSPSTORE, address);
   });
 }
 
 function probeFill(o: Ops, limit: Word): void {
-  o.when(o.lt(limit, o.get(OLDEST)), () => {
+  o.when(!o.system && o.lt(limit, o.get(OLDEST)), () => {
     o.probe(o.sub(o.get(BSPSTORE), 8n), 8, 'read');
     o.probe(addressBelow(o, o.get(BSPSTORE), o.div(o.sub(o.get(OLDEST), limit), ENTRY)), 8, 'read');
   });
@@ -155,7 +164,7 @@ function fillDownTo(o: Ops, limit: Word): void {
     () => {
       fillCollection(o);
       const address = o.sub(o.get(BSPSTORE), 8n);
-      const value = inStoreOrder(o, o.load(address, 8));
+      const value = inStoreOrder(o, o.load(address, 8, true));
       const nat = o.and(o.shr(o.get(RNAT), slotOf(o, address)), 1n);
       o.checkNat(o.ne(nat, 0n));
       const oldest = o.sub(o.get(OLDEST), ENTRY);
@@ -211,12 +220,30 @@ export function popFrame(o: Ops, pfm: Word): void {
   noteLowest(o);
 }
 
+/** Makes current the frame that starts `count` registers below this one. If that is incomplete, it must be completed. */
+export function retreat(o: Ops, count: Word, marker: Word): void {
+  keepWindowInBuffer(o);
+  unrotateGrs(o);
+  o.set(FRAME, o.sub(o.get(FRAME), entries(o, count)));
+  noteLowest(o);
+  adoptFrame(o, marker);
+}
+
+export function completeFrame(o: Ops, marker: Word): void {
+  fillDownTo(o, o.get(FRAME));
+  adoptFrame(o, marker);
+}
+
+/** Whether returning to the caller's frame takes a fill that can leave it incomplete. */
+export const callerSpilled = (o: Ops, pfm: Word): Flag =>
+  o.system && o.both(o.not(incomplete(o)), o.lt(o.sub(o.get(FRAME), localsOf(o, pfm)), o.get(OLDEST)));
+
 const flush: Routine = {
   parameters: 0,
   results: 0,
   body(o) {
     keepWindowInBuffer(o);
-    o.when(o.ne(bsp(o), o.get(BSPSTORE)), () => o.probe(o.sub(bsp(o), 8n), 8, 'write'));
+    o.when(!o.system && o.ne(bsp(o), o.get(BSPSTORE)), () => o.probe(o.sub(bsp(o), 8n), 8, 'write'));
     spillUpTo(o, o.get(FRAME));
     spillCollection(o);
     return [];
@@ -254,11 +281,6 @@ export const registerStack: Family = {
     const sizes = deposit(o, deposit(o, BigInt(i.sof), CFM_FIELDS.sol, BigInt(i.sol)), CFM_FIELDS.sor, sor);
     o.set(CFM, o.or(bases, sizes));
     o.setGr(i.r1, o.get(arCell(AR.pfs)), false);
-  },
-  cover: () => (o, i) => {
-    o.faultIf(!i.stop, 'illegalOperation');
-    pushFrame(o, extract(o, o.get(CFM), CFM_FIELDS.sof));
-    o.set(CFM, 0n);
   },
   flushrs: () => (o) => o.invoke(flush),
   loadrs: () => (o, i) => o.interpret(loadrs, i),

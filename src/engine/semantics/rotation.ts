@@ -4,7 +4,16 @@
  */
 import { u64 } from '../../numbers.ts';
 import { CFM_FIELDS, type Field, maskOf } from '../fields.ts';
-import { CFM, FIRST_STACKED, FRAME, POSITION_BIAS, STACK_BUFFER, STACKED_NAT, STACKED_SIZE } from '../layout.ts';
+import {
+  CFM,
+  FIRST_STACKED,
+  FRAME,
+  OLDEST,
+  POSITION_BIAS,
+  STACK_BUFFER,
+  STACKED_NAT,
+  STACKED_SIZE,
+} from '../layout.ts';
 import type { Ops, Routine, Word } from '../ops.ts';
 import { type Family, has } from './family.ts';
 import { anySet, deposit, extract, ROTATING_FR_COUNT, ROTATING_PR_COUNT, rotate } from './operands.ts';
@@ -23,7 +32,8 @@ const shiftGrs: Routine = {
     const first = o.get(FRAME);
     const last = o.add(first, o.mul(o.sub(count, 1n), ENTRY));
     const parts = [STACK_BUFFER, STACK_BUFFER + STACKED_NAT];
-    const left = o.variable(steps);
+    // An incomplete frame stays in physical order until it has been filled.
+    const left = o.variable(o.select(o.system && o.lt(first, o.get(OLDEST)), 0n, steps));
     o.while(
       () => o.ne(left.get(), 0n),
       () => {

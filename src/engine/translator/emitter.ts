@@ -1,7 +1,8 @@
 import { u64 } from '../../numbers.ts';
-import { CFM_FIELDS, maskOf } from '../fields.ts';
+import { AR, CFM_FIELDS, maskOf, RSC_FIELDS } from '../fields.ts';
 import type { Instruction } from '../isa/instruction.ts';
 import {
+  arCell,
   CELLS_END,
   type Cell,
   CFM,
@@ -24,15 +25,17 @@ import {
   WRITE_TLB,
   WRITTEN,
 } from '../layout.ts';
+import { dataContext, MODE, stackContext } from '../mode.ts';
 import type { Flag, Ops, PlainMeaning, Routine, Size, Word } from '../ops.ts';
+import { extract } from '../semantics/operands.ts';
 import { Knowledge } from './knowledge.ts';
-import { MODE, type Runtime } from './runtime.ts';
+import type { Runtime } from './runtime.ts';
 import { type Local, ValueEmitter } from './values.ts';
 import { type FunctionWriter, I32, I64, OP, type Signature } from './wasm.ts';
 
 const LOADS = { 1: OP.i64Load8, 2: OP.i64Load16, 4: OP.i64Load32, 8: OP.i64Load } as const;
 const STORES = { 1: OP.i64Store8, 2: OP.i64Store16, 4: OP.i64Store32, 8: OP.i64Store } as const;
-const MISS: Signature = { parameters: [I64, I32], results: [I32] };
+const MISS: Signature = { parameters: [I64, I32, I32], results: [I32] };
 const SOF = maskOf(CFM_FIELDS.sof);
 
 /** A place is a cell, or STACK_BUFFER plus an offset in the current frame. */
@@ -43,6 +46,9 @@ const natPlace = (r: number): number => (r < FIRST_STACKED ? natCell(r) : stacke
 /** The translator's back end: it writes the WebAssembly for each operation. */
 export abstract class Emitter extends ValueEmitter implements Ops {
   readonly writes = new Set<Cell>();
+  readonly interpreting = false;
+  /** Other memory never enters the software TLB. */
+  readonly speculable = true;
   movesStack = false;
   protected knowledge = new Knowledge();
   /** False after a branch that is always taken. */
@@ -61,11 +67,20 @@ export abstract class Emitter extends ValueEmitter implements Ops {
   protected abstract bailIf(condition: Flag): void;
   /** Either does the same for a TLB miss, or gives false: then the miss path is called on the spot. */
   protected abstract leaveOnMiss(missed: Flag, address: Word, size: Size, access: 'read' | 'write'): boolean;
+  abstract now(): Word;
   abstract jump(target: Word, returning?: boolean): void;
   abstract plain(meaning: PlainMeaning, i: Instruction, fast?: (o: Ops, i: Instruction) => Flag): void;
 
   get bigEndian(): boolean {
     return (this.mode & MODE.bigEndian) !== 0;
+  }
+
+  get system(): boolean {
+    return (this.mode & MODE.system) !== 0;
+  }
+
+  get disabledFloats(): number {
+    return (this.mode / MODE.disabledFloats) & 3;
   }
 
   get(cell: Cell): Word {
@@ -138,13 +153,13 @@ export abstract class Emitter extends ValueEmitter implements Ops {
     if (this.mode & MODE.nats && this.knowledge.values.get(natPlace(r)) !== nat) this.assign(natPlace(r), 'flag', nat);
   }
 
-  load(address: Word, size: Size): Word {
-    this.push(this.locate(address, size, 'read')).access(LOADS[size], 0);
+  load(address: Word, size: Size, stack = false): Word {
+    this.push(this.locate(address, size, 'read', stack)).access(LOADS[size], 0);
     return this.result('word');
   }
 
-  store(address: Word, size: Size, value: Word): void {
-    const place = this.locate(address, size, 'write');
+  store(address: Word, size: Size, value: Word, stack = false): void {
+    const place = this.locate(address, size, 'write', stack);
     this.push(place);
     this.push(value).access(STORES[size], 0);
     if (this.runtime.tracking)
@@ -224,6 +239,10 @@ export abstract class Emitter extends ValueEmitter implements Ops {
     this.bailIf(true);
   }
 
+  interpretIf(condition: Flag): void {
+    this.bailIf(condition);
+  }
+
   protected wrote(cell: Cell): void {
     this.writes.add(cell);
   }
@@ -273,17 +292,26 @@ export abstract class Emitter extends ValueEmitter implements Ops {
     this.knowledge.values.set(place, (held as Word | Flag | undefined) ?? value);
   }
 
+  private context(stack: boolean): Word {
+    if (!stack || !(this.mode & MODE.rt)) return BigInt(stack ? 0 : dataContext(this.mode));
+    const level = extract(this, this.get(arCell(AR.rsc)), RSC_FIELDS.pl);
+    return this.or(BigInt(stackContext(this.mode, 0)), this.mul(level, BigInt(MODE.cpl)));
+  }
+
   /** Gives an i32: where a guest address lies in the WebAssembly memory. An unaligned one always takes the miss path. */
-  private locate(address: Word, size: Size, access: 'read' | 'write'): Local<'flag'> {
+  private locate(address: Word, size: Size, access: 'read' | 'write', stack = false): Local<'flag'> {
     const tlb = access === 'read' ? READ_TLB : WRITE_TLB;
     const hash = this.xor(this.shr(address, TLB_SHIFTS[0]), this.shr(address, TLB_SHIFTS[1]));
     const entry = this.and(hash, BigInt(TLB_MASK));
-    const tag = this.xor(this.and(address, u64(BigInt(-PAGE_SIZE + size - 1))), u64(-1n));
+    const tag = this.xor(
+      this.and(address, u64(BigInt(-PAGE_SIZE + size - 1))),
+      this.xor(this.context(stack), u64(-1n)),
+    );
     const missed = this.ne(this.peek(tlb + TLB_ENTRY.tag, entry, 8), tag);
-    const calls = !this.leaveOnMiss(missed, address, size, access);
+    const calls = stack || !this.leaveOnMiss(missed, address, size, access);
     if (calls) {
       this.push(missed).expect(false).begin(OP.if, {}, I32);
-      this.push(address).i32(size).call(this.runtime.miss[access], MISS);
+      this.push(address).i32(size).i32(Number(stack)).call(this.runtime.miss[access], MISS);
       const place = this.result('flag');
       this.bailIf(this.not(place));
       this.push(place).op(OP.else);

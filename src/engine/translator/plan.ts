@@ -1,5 +1,5 @@
 /** Chooses the bundles of a region, and the shape of the control flow among them. */
-import type { Code, CodeCache } from '../code.ts';
+import type { Code } from '../code.ts';
 import { BUNDLE_SIZE, type Instruction } from '../isa/instruction.ts';
 
 /** Larger regions keep more branches inside one function, but the optimising compiler's time grows faster than they. */
@@ -15,9 +15,13 @@ export interface Block {
   loopEnd?: number;
 }
 
+/** Gives the bundle at an address, if it has been executed and may be in the region. */
+type Known = (address: bigint) => Code | undefined;
+
 const isBranch = (i: Instruction): boolean => i.form.name === 'br' || i.form.name === 'brl';
 const isCall = (i: Instruction): boolean => isBranch(i) && i.form.completers[0] === 'call';
-const leaves = (i: Instruction): boolean => isBranch(i) && i.qp === 0 && ['cond', 'ret'].includes(i.form.completers[0]);
+const leaves = (i: Instruction): boolean =>
+  i.form.name === 'rfi' || (isBranch(i) && i.qp === 0 && ['cond', 'ret'].includes(i.form.completers[0]));
 const after = (code: Code): bigint => code.address + BigInt(BUNDLE_SIZE);
 
 const directTargets = (code: Code): bigint[] =>
@@ -27,7 +31,7 @@ const directTargets = (code: Code): bigint[] =>
  * Follows control flow from the root, nearest first, through bundles that have been executed. It stops at the entries of
  * other regions, so that regions seldom repeat each other.
  */
-function discover(root: Code, cache: CodeCache, isEntry: (code: Code) => boolean): Set<Code> {
+function discover(root: Code, known: Known, isEntry: (code: Code) => boolean): Set<Code> {
   const found = new Set<Code>();
   const starts = [root];
   for (const start of starts) {
@@ -35,18 +39,18 @@ function discover(root: Code, cache: CodeCache, isEntry: (code: Code) => boolean
       if (code !== root && isEntry(code)) break;
       found.add(code);
       for (const address of [...directTargets(code), ...(code.targets ?? [])]) {
-        const target = cache.known(address);
+        const target = known(address);
         if (target) starts.push(target);
       }
-      code = code.instructions.some(leaves) ? undefined : cache.known(after(code));
+      code = code.instructions.some(leaves) ? undefined : known(after(code));
     }
   }
   return found;
 }
 
 /** The blocks, in address order. */
-export function planRegion(root: Code, cache: CodeCache, isEntry: (code: Code) => boolean): Block[] {
-  const bundles = [...discover(root, cache, isEntry)].sort((a, b) => (a.address < b.address ? -1 : 1));
+export function planRegion(root: Code, known: Known, isEntry: (code: Code) => boolean): Block[] {
+  const bundles = [...discover(root, known, isEntry)].sort((a, b) => (a.address < b.address ? -1 : 1));
   const entries = new Set([root.address]);
   const targets = new Set<bigint>();
   for (const code of bundles) {

@@ -5,7 +5,17 @@
 import { u64 } from '../../numbers.ts';
 import { type Code, ipOf } from '../code.ts';
 import { BUNDLE_SIZE, type Instruction } from '../isa/instruction.ts';
-import { type Cell, EXIT_ADDRESS, EXIT_SITE, JUMP_CACHE, JUMP_ENTRY, JUMP_MASK, REGION_MARKS } from '../layout.ts';
+import {
+  type Cell,
+  EXIT_ADDRESS,
+  EXIT_SITE,
+  FUEL_ENDS,
+  JUMP_CACHE,
+  JUMP_ENTRY,
+  JUMP_MASK,
+  PREVIOUS_BUNDLE,
+  REGION_MARKS,
+} from '../layout.ts';
 import type { Flag, Ops, PlainMeaning, Size, Word } from '../ops.ts';
 import { execute } from '../semantics/index.ts';
 import { pr } from '../semantics/operands.ts';
@@ -99,6 +109,12 @@ export class RegionEmitter extends Emitter {
       .op(OP.i32Or)
       .access(OP.i32Store, EXIT_SITE);
     return out.get(FUEL);
+  }
+
+  now(): Word {
+    this.out.get(FUEL).op(OP.i64ExtendS);
+    const fuel = this.result('word');
+    return this.add(this.sub(this.get(FUEL_ENDS), fuel), BigInt(this.here.unpaid));
   }
 
   jump(target: Word): void {
@@ -203,6 +219,7 @@ export class RegionEmitter extends Emitter {
 
   private goTo(target: Word, executed: number, falling: boolean): void {
     const { out, labels } = this;
+    if (this.system) out.i32(0).i64(this.here.code.address).access(OP.i64Store, PREVIOUS_BUNDLE);
     out.get(FUEL).i32(executed).op(OP.i32Sub).set(FUEL);
     const n = typeof target === 'bigint' ? this.indexOf.get(target) : undefined;
     // An indirect branch whose target is a constant may go to a block that the plan did not prepare for it.

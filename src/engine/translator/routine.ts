@@ -27,6 +27,10 @@ class RoutineEmitter extends Emitter {
     return false;
   }
 
+  now(): never {
+    throw new Error('a routine cannot read the time');
+  }
+
   jump(): void {
     throw new Error('a routine cannot branch');
   }

@@ -3,9 +3,6 @@ import type { Cell } from '../layout.ts';
 import type { PlainMeaning, Routine } from '../ops.ts';
 import type { Signature } from './wasm.ts';
 
-/** What translated code is specialised for. These fit in the low bits of a bundle's address. */
-export const MODE = { nats: 1, bigEndian: 2, watchesStack: 4 } as const;
-
 export interface CompiledRoutine {
   /** Gives the routine's results, then 0 if the interpreter must take over, else 1. */
   readonly run: unknown;
@@ -21,7 +18,7 @@ export interface Runtime {
   readonly tracking: boolean;
   /** `(entry, fuel, region) => fuel` */
   readonly enter: unknown;
-  readonly miss: Record<'read' | 'write', (address: bigint, size: number) => number>;
+  readonly miss: Record<'read' | 'write', (address: bigint, size: number, stack: number) => number>;
   /** Runs one of a region's plain calls. Gives 0 if the interpreter must take over. */
   plain(region: number, call: number): number;
   routine(routine: Routine, mode: number): CompiledRoutine;

@@ -1,5 +1,5 @@
 import { u64 } from '../../numbers.ts';
-import type { Code, CodeCache } from '../code.ts';
+import type { Code, CodeCache, CodeWindow } from '../code.ts';
 import type { Evaluator } from '../evaluator.ts';
 import { Fault } from '../fault.ts';
 import { BUNDLE_SIZE } from '../isa/instruction.ts';
@@ -7,20 +7,21 @@ import {
   type Cell,
   EXIT_ADDRESS,
   EXIT_SITE,
+  FUEL_ENDS,
   JUMP_CACHE,
   JUMP_ENTRY,
   JUMP_MASK,
   MAX_REGIONS,
+  PREVIOUS_BUNDLE,
   REGION_MARKS,
 } from '../layout.ts';
-import type { Memory } from '../memory.ts';
 import type { Routine } from '../ops.ts';
 import type { State } from '../state.ts';
 import type { Watch } from '../watch.ts';
 import { MAX_BUNDLES, planRegion } from './plan.ts';
 import { emitEnter, JUMPED, RegionEmitter, SITE_BITS, type Site } from './region.ts';
 import { compileRoutine } from './routine.ts';
-import { type CompiledRoutine, MODE, type PlainCall, type Runtime } from './runtime.ts';
+import type { CompiledRoutine, PlainCall, Runtime } from './runtime.ts';
 import type { FunctionWriter } from './wasm.ts';
 
 /** The most by which translated code overdraws its fuel. */
@@ -55,23 +56,13 @@ interface Entry {
   readonly index: number;
 }
 
-export interface Exit {
-  readonly executed: number;
-  readonly address: bigint;
-  readonly slot: number;
-  /** Whether the next instruction is one for the interpreter. */
-  readonly bailed: boolean;
-  /** Raised by the next instruction. */
-  readonly fault?: Fault;
-}
-
 /** Keeps the translations of hot code, and runs them. */
 export class Translator {
   private readonly table = new WebAssembly.Table({ element: 'anyfunc', initial: MAX_REGIONS });
   private readonly regions: (Region | undefined)[] = [];
   private readonly freeNumbers: number[] = [];
-  /** By a bundle's address plus the mode. */
-  private readonly entries = new Map<bigint, Entry>();
+  /** One for each mode in which a bundle has been translated. */
+  private readonly entries = new Map<Code, Entry[]>();
   private readonly containing = new Map<Code, Set<Region>>();
   private readonly routines = new Map<Routine, CompiledRoutine[]>();
   private readonly missesOften = new WeakSet<Code>();
@@ -81,14 +72,11 @@ export class Translator {
 
   constructor(
     private readonly state: State,
-    memory: Memory,
     private readonly cache: CodeCache,
     private readonly evaluator: Evaluator,
   ) {
-    const miss = (access: 'read' | 'write') => (signed: bigint, size: number) => {
-      const address = u64(signed);
-      return evaluator.misaligned(address, size) ? 0 : memory.miss(address, size, access);
-    };
+    const miss = (access: 'read' | 'write') => (signed: bigint, size: number, stack: number) =>
+      evaluator.miss(u64(signed), size, access, stack !== 0);
     this.runtime = {
       tracking: state.tracking,
       enter: this.instantiate(emitEnter(this.table)),
@@ -98,37 +86,59 @@ export class Translator {
     };
   }
 
-  /** Runs for `budget` instructions and at most OVERDRAFT more, from this bundle, if it has a translation. */
-  run(code: Code, budget: number): Exit | undefined {
-    const key = code.address + BigInt(this.mode);
-    const entry = this.entries.get(key);
+  /**
+   * Runs for `budget` instructions and at most OVERDRAFT more, from this bundle, if it has a translation. Gives `bailed`
+   * if the next instruction is one for the interpreter.
+   */
+  run(code: Code, window: CodeWindow, budget: number): 'left' | 'bailed' | undefined {
+    const { evaluator: cpu, state } = this;
+    const { mode } = cpu;
+    const entry = this.entryAt(code, mode);
     if (!entry) return undefined;
-    const { view } = this.state;
+    const { bundles } = entry.region;
+    if (window.cached && (bundles[0].address < window.start || bundles[bundles.length - 1].address >= window.end)) {
+      this.discard(entry.region);
+      return undefined;
+    }
+    const { view } = state;
     const slot = jumpSlot(code.address);
-    this.state.set(slot + JUMP_ENTRY.tag, ~key);
+    state.set(slot + JUMP_ENTRY.tag, ~(code.address ^ BigInt(mode)));
     view.setInt32(slot + JUMP_ENTRY.region, entry.region.number, true);
     view.setInt32(slot + JUMP_ENTRY.entry, entry.index, true);
+    window.cached?.(slot + JUMP_ENTRY.tag);
 
     const fuel = Math.min(budget, MAX_FUEL);
-    const executed = fuel - entry.region.run(entry.index, fuel);
+    const end = cpu.moment + fuel;
+    state.set(FUEL_ENDS, BigInt(end));
+    cpu.moment = end - entry.region.run(entry.index, fuel);
     const exit = view.getInt32(EXIT_SITE, true);
-    if (exit === JUMPED) return { executed, address: this.state.get(EXIT_ADDRESS), slot: 0, bailed: false };
+    if (exit === JUMPED) {
+      cpu.bundle = state.get(EXIT_ADDRESS);
+      return 'left';
+    }
 
     const region = this.regions[exit >> SITE_BITS] as Region;
     const index = exit & ((1 << SITE_BITS) - 1);
     const site = region.sites[index];
+    cpu.moment += site.unpaid;
+    cpu.bundle = site.code.address;
+    cpu.slot = site.slot;
+    if (cpu.system && site.unpaid > 0) state.set(PREVIOUS_BUNDLE, cpu.bundle - BigInt(site.slot > 0 ? 0 : BUNDLE_SIZE));
     if (site.watched && region.watch !== this.watch && ++region.needlessStops > NEEDLESS_STOPS) this.discard(region);
     if (site.miss) this.missed(region, site.miss);
     const { fault } = this;
     this.fault = undefined;
-    const bailed = index >= region.entryCount;
-    return { executed: executed + site.unpaid, address: site.code.address, slot: site.slot, bailed, fault };
+    if (fault) throw fault;
+    return index >= region.entryCount ? 'bailed' : 'left';
   }
 
-  translate(root: Code): void {
+  translate(root: Code, window: CodeWindow): void {
     if (this.freeNumbers.length === 0 && this.regions.length === MAX_REGIONS) this.discardWhere(() => true);
-    const { mode, watch } = this;
-    const blocks = planRegion(root, this.cache, (code) => this.entries.has(code.address + BigInt(mode)));
+    const { watch } = this;
+    const { mode } = this.evaluator;
+    const known = (address: bigint): Code | undefined =>
+      address >= window.start && address < window.end ? this.cache.known(address, window.offset) : undefined;
+    const blocks = planRegion(root, known, (code) => this.entryAt(code, mode) !== undefined);
     const number = this.freeNumbers.pop() ?? this.regions.length;
     const emitter = new RegionEmitter(this.runtime, mode, number, blocks, watch, this.missesOften);
     const run = this.instantiate(emitter.emit()) as Region['run'];
@@ -152,7 +162,8 @@ export class Translator {
     this.table.set(number, run);
     for (const code of bundles) this.containing.set(code, (this.containing.get(code) ?? new Set()).add(region));
     for (const [index, { code }] of sites.slice(0, entryCount).entries()) {
-      this.entries.set(code.address + BigInt(mode), { region, index });
+      const others = this.entries.get(code)?.filter((entry) => entry.region.mode !== mode) ?? [];
+      this.entries.set(code, [...others, { region, index }]);
       this.state.set(jumpSlot(code.address) + JUMP_ENTRY.tag, 0n);
     }
   }
@@ -165,9 +176,9 @@ export class Translator {
   setWatch(watch: Watch): void {
     this.watch = watch;
     for (const ip of watch.addresses ?? []) {
-      const code = this.cache.known(ip & BigInt(-BUNDLE_SIZE));
-      for (const region of (code && this.containing.get(code)) ?? []) {
-        if (!region.watch.addresses?.has(ip)) this.discard(region);
+      for (const code of this.cache.all(ip & BigInt(-BUNDLE_SIZE))) {
+        for (const region of this.containing.get(code) ?? [])
+          if (!region.watch.addresses?.has(ip)) this.discard(region);
       }
     }
     for (const cell of watch.cells ?? []) {
@@ -180,14 +191,12 @@ export class Translator {
     for (const region of this.regions) if (region) this.collectWritesOf(region);
   }
 
-  private get mode(): number {
-    const { mayHoldNat, bigEndian } = this.evaluator;
-    const watchesStack = this.watch.position !== undefined;
-    return (mayHoldNat ? MODE.nats : 0) | (bigEndian ? MODE.bigEndian : 0) | (watchesStack ? MODE.watchesStack : 0);
+  private entryAt(code: Code, mode: number): Entry | undefined {
+    return this.entries.get(code)?.find(({ region }) => region.mode === mode);
   }
 
   private missed(region: Region, { size, access }: NonNullable<Site['miss']>): void {
-    this.runtime.miss[access](this.state.get(EXIT_ADDRESS), size);
+    this.evaluator.miss(this.state.get(EXIT_ADDRESS), size, access, false);
     if (++region.misses < MISSES) return;
     for (const code of region.bundles) this.missesOften.add(code);
     this.discard(region);
@@ -206,8 +215,9 @@ export class Translator {
   private discard(region: Region): void {
     this.collectWritesOf(region);
     for (const { code } of region.sites.slice(0, region.entryCount)) {
-      const key = code.address + BigInt(region.mode);
-      if (this.entries.get(key)?.region === region) this.entries.delete(key);
+      const others = this.entries.get(code)?.filter((entry) => entry.region !== region);
+      if (others?.length) this.entries.set(code, others);
+      else this.entries.delete(code);
       this.state.set(jumpSlot(code.address) + JUMP_ENTRY.tag, 0n);
     }
     for (const code of region.bundles) {

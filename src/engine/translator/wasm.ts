@@ -62,6 +62,7 @@ export const OP = {
   i64ShrS: 0x87,
   i64ShrU: 0x88,
   i32Wrap: 0xa7,
+  i64ExtendS: 0xac,
   i64ExtendU: 0xad,
 } as const;
 

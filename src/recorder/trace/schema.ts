@@ -7,7 +7,7 @@ import type { Launch } from '../../host/launch.ts';
 
 /** "rski" */
 export const APPLICATION_ID = 0x72736b69;
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 /** A blob of pages holds at most this many: more compress better, and fewer are quicker to fetch one from. */
 export const PAGES_PER_BLOB = 16;
 
@@ -48,6 +48,8 @@ export const DELTAS_SCHEMA =
   'CREATE TABLE IF NOT EXISTS deltas (start INTEGER PRIMARY KEY, end INTEGER NOT NULL, data BLOB NOT NULL)';
 
 export type ProgramKind = 'efi' | 'linux';
+
+export const isSystem = (kind: ProgramKind, launch: Launch): boolean => kind !== 'linux' && launch.system === true;
 
 export interface RunInfo {
   readonly kind: ProgramKind;

@@ -148,6 +148,9 @@ function checked<T>(what: string, shape: Shape): (value: unknown) => T {
   };
 }
 
+const insertion = tuple(word, word, word, word);
+const translations = record({ registers: list(nullable(insertion)), cache: list(insertion) });
+
 export const asSpanState = checked<SpanState>(
   "a span's state",
   record({
@@ -156,11 +159,12 @@ export const asSpanState = checked<SpanState>(
       nats: count,
       floating: bytes,
       stacked: bytes,
-      dirty: count,
+      dirty: Number.isInteger,
       alat: list(tuple(word, word, word)),
       idle: word,
+      translations: optional(record({ data: translations, instruction: translations })),
     }),
-    calls: record({ depth: count, entries: bytes }),
+    calls: record({ depth: count, entries: bytes, parked: optional(list(tuple(word, word, bytes))) }),
     mappings,
   }),
 );
@@ -185,6 +189,7 @@ export const asLaunch = checked<Launch>(
     write: flag,
     nvram: optional(text),
     memory: optional(count),
+    system: optional(flag),
   }),
 );
 
@@ -195,6 +200,7 @@ const EFFECTS = new Map<unknown, Shape>([
   ['protect', range(permissions)],
   ['unmap', range()],
   ['idle', tuple(text, word)],
+  ['complete', tuple(text, word)],
 ]);
 
 const asStoredEffects = checked<(Effect | [kind: 'register', name: string, low: bigint, high: bigint])[]>(

@@ -1,0 +1,106 @@
+/** The processor status register, and the banks of registers that it chooses between. */
+import { u64 } from '../../numbers.ts';
+import { Fault } from '../fault.ts';
+import { PSR_FIELDS, type PsrField, psrMask } from '../fields.ts';
+import type { Form } from '../isa/instruction.ts';
+import {
+  bankedCell,
+  bankedNatCell,
+  FIRST_BANKED,
+  FIRST_STACKED,
+  grCell,
+  INTERRUPT_WAITING,
+  natCell,
+  PSR,
+} from '../layout.ts';
+import type { Meaning, Ops, Routine, Word } from '../ops.ts';
+import { type Family, has } from './family.ts';
+import { anySet } from './operands.ts';
+import { privileged, systemOnly } from './privilege.ts';
+
+const USER_MASK = psrMask('be', 'up', 'ac', 'mfl', 'mfh');
+const LOW_HALF = 0xffffffffn;
+export const PSR_DEFINED = psrMask(...(Object.keys(PSR_FIELDS) as PsrField[]));
+const SYSTEM_ONLY: readonly PsrField[] = ['pk', 'dt', 'dfl', 'dfh', 'db', 'lp', 'tb', 'rt'];
+/** Translated code is made for one value of each of these. */
+const ASSUMED = psrMask('be', ...SYSTEM_ONLY);
+
+const swapBanks: Routine = {
+  parameters: 0,
+  results: 0,
+  body(o) {
+    for (let r = FIRST_BANKED; r < FIRST_STACKED; r++) {
+      const [other, otherNat] = [bankedCell(r - FIRST_BANKED), bankedNatCell(r - FIRST_BANKED)];
+      const [value, nat] = [o.get(grCell(r)), o.getFlag(natCell(r))];
+      o.set(grCell(r), o.get(other));
+      o.setFlag(natCell(r), o.getFlag(otherNat));
+      o.set(other, value);
+      o.setFlag(otherNat, nat);
+    }
+    return [];
+  },
+};
+
+/** The bank in use is always in the places of r16 to r31. */
+export function setPsr(o: Ops, value: Word): void {
+  if (o.system) o.when(anySet(o, o.xor(o.get(PSR), value), psrMask('bn')), () => o.invoke(swapBanks));
+  o.set(PSR, value);
+}
+
+/** Gives the bits in `mask` the values that they have in `value`. `named` must all be `allowed`. */
+function writer(mask: (imm: bigint) => bigint, value: (o: Ops, r2: number) => Word, allowed: bigint): Meaning {
+  return (o, i) => {
+    o.faultIf(o.nat(i.r2), 'natConsumption');
+    const [old, given] = [o.get(PSR), value(o, i.r2)];
+    o.faultIf(anySet(o, o.or(i.imm, o.and(o.gr(i.r2), mask(i.imm))), u64(~allowed)), 'reservedField');
+    const secured = allowed === USER_MASK ? o.select(anySet(o, old, psrMask('sp')), psrMask('up'), 0n) : 0n;
+    const changing = o.and(o.xor(old, given), o.xor(mask(i.imm) & allowed, o.and(secured, mask(i.imm))));
+    const psr = o.xor(old, changing);
+    o.interpretIf(anySet(o, changing, ASSUMED));
+    if (o.system) o.interpretIf(o.both(o.getFlag(INTERRUPT_WAITING), anySet(o, psr, psrMask('i'))));
+    else for (const field of SYSTEM_ONLY) refuseSetting(o, o.and(changing, psr), field);
+    o.set(PSR, psr);
+  };
+}
+
+function refuseSetting(o: Ops, set: Word, field: PsrField): void {
+  if (anySet(o, set, psrMask(field)) === true) throw new Fault('unimplemented', { what: `setting psr.${field}` });
+}
+
+const setMask = (value: bigint, allowed: bigint): Meaning =>
+  writer(
+    (imm) => imm,
+    () => value,
+    allowed,
+  );
+
+const moveTo = (mask: bigint, allowed: bigint): Meaning =>
+  writer(
+    () => mask,
+    (o, r2) => o.gr(r2),
+    allowed,
+  );
+
+const moveFrom =
+  (mask: bigint): Meaning =>
+  (o, i) =>
+    o.setGr(i.r1, o.and(o.get(PSR), mask), false);
+
+export const moveToPsr = (form: Form): Meaning =>
+  has(form, 'um') ? moveTo(u64(-1n), USER_MASK) : privileged(moveTo(LOW_HALF, PSR_DEFINED));
+
+export const moveFromPsr = (form: Form): Meaning =>
+  has(form, 'um') ? moveFrom(USER_MASK) : privileged(moveFrom(LOW_HALF | psrMask('mc', 'it')));
+
+export const processorStatus: Family = {
+  sum: () => setMask(u64(-1n), USER_MASK),
+  rum: () => setMask(0n, USER_MASK),
+  ssm: () => privileged(setMask(u64(-1n), PSR_DEFINED)),
+  rsm: () => privileged(setMask(0n, PSR_DEFINED)),
+  bsw: (form) =>
+    systemOnly(
+      form,
+      (o) => setPsr(o, o.or(o.and(o.get(PSR), u64(~psrMask('bn'))), has(form, '1') ? psrMask('bn') : 0n)),
+      (_, i) => !i.stop,
+    ),
+};

@@ -1,0 +1,219 @@
+/** The interpreter's back end on a machine that has the privileged architecture: every address may be virtual. */
+import { Evaluator } from '../evaluator.ts';
+import { type Access, Fault, type FaultKind } from '../fault.ts';
+import { AR, fieldOf, PSR_FIELDS, type PsrField, RSC_FIELDS } from '../fields.ts';
+import type { Instruction } from '../isa/instruction.ts';
+import {
+  arCell,
+  type Cell,
+  crCell,
+  FIRST_STACKED,
+  FRAME,
+  IDLE,
+  inServiceCell,
+  KEY_REGISTERS,
+  OLDEST,
+  PAGE_SIZE,
+  PSR,
+  pkrCell,
+  rrCell,
+  STACKED_SIZE,
+} from '../layout.ts';
+import type { Memory } from '../memory.ts';
+import { dataContext, MODE, stackContext } from '../mode.ts';
+import type { Size } from '../ops.ts';
+import { pageOffset } from '../pages.ts';
+import type { State } from '../state.ts';
+import { breakpointMatches } from './breakpoints.ts';
+import { CR, DCR_FIELDS, MEMORY_ATTRIBUTE, UNCACHEABLE } from './fields.ts';
+import { timerMatches, untilMatch } from './interrupts.ts';
+import { faultOf, Mmu } from './mmu.ts';
+import { ParkedCalls } from './parked-calls.ts';
+import { accessOf, NON_ACCESS, PLAIN, type Reference, referenceOf, STACK } from './references.ts';
+
+/** The bit of cr.dcr that lets a speculative load defer each fault. */
+const DEFERRED_BY: Partial<Record<FaultKind, keyof typeof DCR_FIELDS>> = {
+  alternateTlbMiss: 'dm',
+  vhptMiss: 'dm',
+  tlbMiss: 'dm',
+  pageNotPresent: 'dp',
+  keyMiss: 'dk',
+  keyPermission: 'dx',
+  accessRights: 'dr',
+  accessBit: 'da',
+  debug: 'dd',
+};
+
+const INTERRUPT_CELLS = new Set([
+  ...[CR.itm, CR.tpr, CR.irr0, CR.irr1, CR.irr2, CR.irr3].map(crCell),
+  ...[0, 1, 2, 3].map(inServiceCell),
+  arCell(AR.itc),
+  IDLE,
+]);
+
+export class SystemEvaluator extends Evaluator {
+  override readonly system = true;
+  override readonly mmu: Mmu;
+  override readonly parked: ParkedCalls;
+  /** The instruction being executed, unless the fault came before it was fetched. */
+  instruction: Instruction | undefined;
+  /** Whether the code's page lets speculative loads defer their faults. */
+  mayDefer = false;
+  /** While a device's answer is being given: the value that a load gets. */
+  answer: bigint | undefined;
+  /** Set when the interrupt that is waiting, or the time of the timer's, may have changed. */
+  interruptsChanged = true;
+  /** The memory attribute of the last address located. */
+  private attribute: number = MEMORY_ATTRIBUTE.wb;
+
+  constructor(state: State, memory: Memory) {
+    super(state, memory);
+    this.mmu = new Mmu(state, memory);
+    this.parked = new ParkedCalls(state, (address) => this.mmu.rid(address));
+  }
+
+  /** A field that lies within one byte. */
+  psr(name: PsrField): number {
+    const [position, length] = PSR_FIELDS[name];
+    return (this.state.bytes[PSR + (position >> 3)] >> (position & 7)) & ((1 << length) - 1);
+  }
+
+  /** Whether a fault has interrupted the fill of the current frame. */
+  get incomplete(): boolean {
+    return this.state.view.getInt32(FRAME, true) < this.state.view.getInt32(OLDEST, true);
+  }
+
+  override get disabledFloats(): number {
+    return this.psr('dfl') | (this.psr('dfh') << 1);
+  }
+
+  override get mode(): number {
+    const translation = this.psr('dt') * MODE.dt + this.psr('rt') * MODE.rt + this.psr('it') * MODE.it;
+    const protection = this.psr('pk') * MODE.pk + this.psr('cpl') * MODE.cpl;
+    return super.mode | MODE.system | translation | protection | (this.disabledFloats * MODE.disabledFloats);
+  }
+
+  override set(cell: Cell, value: bigint): void {
+    if (cell >= rrCell(0) && cell <= pkrCell(KEY_REGISTERS - 1) && value !== this.get(cell)) {
+      this.mmu.changed(cell < pkrCell(0) ? (cell - rrCell(0)) / 8 : undefined);
+    }
+    this.interruptsChanged ||= INTERRUPT_CELLS.has(cell);
+    super.set(cell, value);
+  }
+
+  override idle(ticks: bigint): void {
+    if (untilMatch(this.concrete) <= ticks) timerMatches(this.concrete);
+    super.idle(ticks);
+  }
+
+  override setGr(r: number, value: bigint, nat: boolean): void {
+    const unfilled = this.incomplete ? Number(this.get(OLDEST) - this.get(FRAME)) / STACKED_SIZE : 0;
+    if (r < FIRST_STACKED || r >= FIRST_STACKED + unfilled) super.setGr(r, value, nat);
+  }
+
+  override load(address: bigint, size: Size, stack = false): bigint {
+    const reference = this.reference('read', stack);
+    const physical = this.locate(address, size, reference);
+    if (reference.advanced && !this.speculable) return 0n;
+    if (this.memory.lacks(physical)) return this.device(address, physical, size, reference);
+    const value = this.memory.load(physical, size);
+    this.accessed(physical, size, 'read', address);
+    return value;
+  }
+
+  override store(address: bigint, size: Size, value: bigint, stack = false): void {
+    const reference = this.reference('write', stack);
+    const physical = this.locate(address, size, reference);
+    if (this.memory.lacks(physical)) {
+      this.device(address, physical, size, reference, BigInt.asUintN(8 * size, value));
+      return;
+    }
+    this.memory.store(physical, size, value);
+    this.accessed(physical, size, 'write', address);
+  }
+
+  override probe(address: bigint, size: Size, access: 'read' | 'write'): void {
+    const reference = this.reference(access, false);
+    if (reference.nonAccess === NON_ACCESS.lfetch && this.psr('ed')) return;
+    const physical = this.locate(address, size, reference);
+    if (reference.nonAccess === undefined) this.memory.probe(physical, size, access);
+  }
+
+  override readable(address: bigint, size: Size): boolean {
+    if (this.psr('ed')) return false;
+    try {
+      const physical = this.locate(address, size, this.reference('read', false));
+      return this.speculable && !this.memory.refusal(physical, size, 'read');
+    } catch (fault) {
+      if (fault instanceof Fault && this.defers(fault.kind)) return false;
+      throw fault;
+    }
+  }
+
+  override get speculable(): boolean {
+    return this.attribute === MEMORY_ATTRIBUTE.wb || this.attribute === MEMORY_ATTRIBUTE.wc;
+  }
+
+  override faultIf(condition: boolean, kind: FaultKind, address?: bigint): void {
+    // The faults of translation come first.
+    if (condition && kind === 'unaligned') this.locate(address as bigint, 1, this.reference('read', false));
+    super.faultIf(condition, kind, address);
+  }
+
+  /** Only a page that is in the TLB is given to translated code, so that the walker runs at the same moments without it. */
+  override miss(address: bigint, size: number, access: 'read' | 'write', stack: boolean): number {
+    if (!this.psr(stack ? 'rt' : 'dt')) return super.miss(address, size, access, stack);
+    const [page, level] = [this.mmu.cached('data', address), this.level(stack)];
+    if (page?.ma !== MEMORY_ATTRIBUTE.wb || this.mmu.refusal(page, PLAIN[access], level)) return 0;
+    if (this.misaligned(address, size)) return 0;
+    const context = stack ? stackContext(this.mode, level) : dataContext(this.mode);
+    const cached = (place: number): void => this.mmu.depend(page, address, place);
+    return this.memory.miss(page.physical | (address & page.mask), size, access, { address, context, cached });
+  }
+
+  /** Where an access from outside the processor would go, were it the guest's own. It changes nothing. */
+  translate(address: bigint, access: Access): bigint {
+    if (!this.psr(access === 'execute' ? 'it' : 'dt')) return address & ~UNCACHEABLE;
+    const page = this.mmu.translate(address, PLAIN[access], this.psr('cpl'), false);
+    return page.physical | (address & page.mask);
+  }
+
+  private reference(access: 'read' | 'write', stack: boolean): Reference {
+    return stack ? STACK[access] : this.instruction ? referenceOf(this.instruction.form) : PLAIN[access];
+  }
+
+  private level(stack?: boolean): number {
+    return stack ? Number(fieldOf(this.get(arCell(AR.rsc)), RSC_FIELDS.pl)) : this.psr('cpl');
+  }
+
+  /** Gives the physical address, or throws the most urgent fault. */
+  private locate(address: bigint, size: number, reference: Reference): bigint {
+    const { stack, nonAccess } = reference;
+    const level = this.level(stack);
+    const page = this.psr(stack ? 'rt' : 'dt') ? this.mmu.translate(address, reference, level) : undefined;
+    this.attribute = page?.ma ?? (address & UNCACHEABLE ? MEMORY_ATTRIBUTE.uc : MEMORY_ATTRIBUTE.wb);
+    const debugged = this.psr('db') && !this.psr('dd') && nonAccess !== NON_ACCESS.fc;
+    if (debugged && breakpointMatches(this.concrete, address, size, reference, level)) {
+      throw faultOf('debug', address, reference);
+    }
+    const straddles = page !== undefined && pageOffset(address) + size > PAGE_SIZE;
+    if (straddles || this.misaligned(address, size)) throw faultOf('unaligned', address, reference);
+    if (reference.read && reference.write && nonAccess === undefined && this.attribute !== MEMORY_ATTRIBUTE.wb) {
+      const exported = this.attribute === MEMORY_ATTRIBUTE.uce && this.instruction?.form.name.startsWith('fetchadd');
+      if (!exported) throw faultOf('unsupportedReference', address, reference);
+    }
+    return page ? page.physical | (address & page.mask) : address & ~UNCACHEABLE;
+  }
+
+  private defers(kind: FaultKind): boolean {
+    if (kind === 'natPage' || !this.psr('ic')) return true;
+    const bit = DEFERRED_BY[kind];
+    return this.mayDefer && (!bit || fieldOf(this.get(crCell(CR.dcr)), DCR_FIELDS[bit]) === 1n);
+  }
+
+  private device(address: bigint, physical: bigint, size: Size, reference: Reference, value?: bigint): bigint {
+    if (this.answer !== undefined) return BigInt.asUintN(8 * size, this.answer);
+    const device = reference.stack ? undefined : { address: physical, size, value };
+    throw new Fault('unmapped', { address, access: accessOf(reference), device });
+  }
+}
