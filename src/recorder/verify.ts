@@ -43,6 +43,7 @@ export function* verify(trace: TraceReader, jit: boolean, print: Console['print'
     }
   }
 
+  for (const _ of trace.blobs.check()) yield { moment: 0 };
   const mismatches: Mismatch[] = [];
   let previous = trace.span(0) ?? trace.damaged('its first span is missing');
   player.restoreSpan(previous);

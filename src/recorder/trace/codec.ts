@@ -38,12 +38,17 @@ export function packBytes(bytes: Uint8Array, compress = true): Buffer {
   return blob;
 }
 
-export function unpackBytes(blob: unknown, limit = MAX_BLOB): Uint8Array {
+export function payloadOf(blob: unknown): { codec: number; payload: Buffer } {
   if (!Buffer.isBuffer(blob) || blob.length < HEADER) throw new Damage('a blob is missing');
   const payload = blob.subarray(HEADER);
   if (blob.readUInt32LE(1) !== crc32(payload)) throw new Damage('a blob fails its checksum');
-  if (blob[0] === CODEC.raw) return payload;
-  if (blob[0] !== CODEC.deflate) throw new Damage(`a blob has the unknown codec ${blob[0]}`);
+  return { codec: blob[0], payload };
+}
+
+export function unpackBytes(blob: unknown, limit = MAX_BLOB): Uint8Array {
+  const { codec, payload } = payloadOf(blob);
+  if (codec === CODEC.raw) return payload;
+  if (codec !== CODEC.deflate) throw new Damage(`a blob has the unknown codec ${codec}`);
   try {
     return inflateRawSync(payload, { maxOutputLength: limit });
   } catch {

@@ -93,8 +93,10 @@ export class TraceFile {
     return this.pragma('user_version');
   }
 
+  /** As this connection sees it. */
   get size(): number {
-    return this.pragma('page_count') * this.pragma('page_size');
+    const ask = (name: string): number => this.prepared(`PRAGMA ${name}`).pluck().get() as number;
+    return this.guard(() => ask('page_count') * ask('page_size'));
   }
 
   all<T>(sql: string, ...parameters: Parameters): T[] {
@@ -131,6 +133,12 @@ export class TraceFile {
       }
       throw error;
     }
+  }
+
+  damaged(why: string): never {
+    return this.guard(() => {
+      throw new Damage(why);
+    });
   }
 
   keep(): void {

@@ -1,7 +1,7 @@
 import type { Image, Outcome, Plain } from '../../engine/guest.ts';
-import { PAGE_SIZE } from '../../engine/layout.ts';
-import type { PageSource, PageVersion } from '../../engine/pages.ts';
-import { Damage, fromMsgpack, unpackBytes, unpackValue } from './codec.ts';
+import type { PageSource } from '../../engine/pages.ts';
+import { Blobs } from './blobs.ts';
+import { fromMsgpack, unpackBytes, unpackValue } from './codec.ts';
 import type { TraceFile } from './file.ts';
 import type { Call, Input, Note, Output, ProgramKind, RunInfo, Span, SpanState, TraceEvent } from './schema.ts';
 import { asCallValues, asEffects, asLaunch, asSpanState, isAnswerTo, isRowOf, type Table } from './shapes.ts';
@@ -9,8 +9,6 @@ import { asCallValues, asEffects, asLaunch, asSpanState, isAnswerTo, isRowOf, ty
 /** Rows are fetched this many at a time, so that no query holds the file, or much memory, for long. */
 const BATCH = 512;
 const BATCH_BYTES = 1 << 24;
-const CACHED_BLOBS = 64;
-const MAX_PAGES_BLOB = 1 << 20;
 /** With no bound on a span, a few bytes of a trace could make one seek run for years. */
 const MAX_SPAN = 2 ** 28;
 const SPAN = 'SELECT id, start, end, events, hash FROM spans';
@@ -42,10 +40,12 @@ function likePattern(pattern: string): string {
 
 /** Reads a trace, also one that is still being written. */
 export class TraceReader {
-  private readonly blobs = new Map<number, Uint8Array>();
+  readonly blobs: Blobs;
   private readonly loadedImages = new Map<number, Image>();
 
-  constructor(readonly file: TraceFile) {}
+  constructor(readonly file: TraceFile) {
+    this.blobs = new Blobs(file);
+  }
 
   /** Also checks that the spans cover the whole run. */
   info(): RunInfo {
@@ -87,19 +87,17 @@ export class TraceReader {
 
   /** Memory at the end of a span. Nothing is read until it is asked for. */
   pages(span: Span): PageSource {
-    const known = new Map<number, PageVersion | undefined>();
-    return (page) => {
-      if (!known.has(page)) known.set(page, this.pageVersion(page, span));
-      return known.get(page);
-    };
+    return (page) => this.blobs.page(page, span.id);
   }
 
-  /** A batch of the events that follow the first `count`. */
-  eventsAfter(count: number): TraceEvent[] {
-    const sql = `SELECT * FROM events WHERE id > ? ORDER BY id LIMIT ${BATCH}`;
+  /** A batch of the events that follow the first `count`, of at most `wanted`. */
+  eventsAfter(count: number, wanted = BATCH): TraceEvent[] {
+    const sql = 'SELECT * FROM events WHERE id > ? AND id <= ? ORDER BY id';
+    const rows = this.select<Row<TraceEvent>>('events', sql, count, count + Math.min(wanted, BATCH));
+    if (rows.length === 0 && this.count('events') > count) this.damaged(`event ${count + 1} is missing`);
     const events: TraceEvent[] = [];
     let size = 0;
-    for (const { id, moment, kind, call, effects } of this.select<Row<TraceEvent>>('events', sql, count)) {
+    for (const { id, moment, kind, call, effects } of rows) {
       if (size > BATCH_BYTES) break;
       if (id !== count + events.length + 1) this.damaged(`event ${count + events.length + 1} is missing`);
       this.file.guard(() => {
@@ -190,7 +188,7 @@ export class TraceReader {
       moment ?? -1,
     );
     return rows.map(({ id, loaded, unloaded, name, base, size, bias, blob }) => {
-      const read = (): Uint8Array => this.readBlob(blob);
+      const read = (): Uint8Array => this.blobs.read(blob);
       let file: Uint8Array | undefined;
       const image = this.loadedImages.get(id) ?? {
         name,
@@ -209,15 +207,13 @@ export class TraceReader {
 
   *inputs(): Generator<Input> {
     for (const { method, answer, blob } of this.rows<Input & { blob: number | null }>('inputs')) {
-      const given = blob === null ? this.file.guard(() => unpackValue(answer)) : this.readBlob(blob);
+      const given = blob === null ? this.file.guard(() => unpackValue(answer)) : this.blobs.read(blob);
       yield isAnswerTo(method, given) ? { method, answer: given } : this.damaged(`an answer to ${method} is malformed`);
     }
   }
 
   damaged(why: string): never {
-    return this.file.guard(() => {
-      throw new Damage(why);
-    });
+    return this.file.damaged(why);
   }
 
   private select<T>(table: Table, sql: string, ...parameters: (string | number)[]): T[] {
@@ -258,32 +254,5 @@ export class TraceReader {
 
   private decodeNote({ moment, key, value }: Note): Note {
     return { moment, key, value: value === null ? null : this.file.guard(() => unpackValue(value) as Plain) };
-  }
-
-  private pageVersion(page: number, span: Span): PageVersion | undefined {
-    const sql = 'SELECT blob, slot FROM pages WHERE page = ? AND span <= ? ORDER BY span DESC LIMIT 1';
-    const [row] = this.select<{ blob: number | null; slot: number }>('pages', sql, page, span.id);
-    if (!row || row.blob === null) return undefined;
-    const { blob, slot } = row;
-    return {
-      id: `${blob}.${slot}`,
-      bytes: () => {
-        const bytes = this.cachedBlob(blob).subarray(slot * PAGE_SIZE, (slot + 1) * PAGE_SIZE);
-        return bytes.length === PAGE_SIZE ? bytes : this.damaged(`blob ${blob} lacks a page`);
-      },
-    };
-  }
-
-  private cachedBlob(id: number): Uint8Array {
-    const bytes = this.blobs.get(id) ?? this.readBlob(id, MAX_PAGES_BLOB);
-    this.blobs.delete(id);
-    this.blobs.set(id, bytes);
-    if (this.blobs.size > CACHED_BLOBS) this.blobs.delete(this.blobs.keys().next().value as number);
-    return bytes;
-  }
-
-  private readBlob(id: number, limit?: number): Uint8Array {
-    const row = this.file.get<{ data: unknown }>('SELECT data FROM blobs WHERE id = ?', id);
-    return this.file.guard(() => unpackBytes(row?.data, limit));
   }
 }

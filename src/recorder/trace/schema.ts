@@ -21,7 +21,7 @@ CREATE TABLE spans (
   hash TEXT NOT NULL, registers TEXT NOT NULL, lowest_frame TEXT NOT NULL, state BLOB NOT NULL
 );
 CREATE INDEX spans_by_end ON spans (end);
-CREATE TABLE blobs (id INTEGER PRIMARY KEY, data BLOB NOT NULL);
+CREATE TABLE blobs (id INTEGER PRIMARY KEY, echo INTEGER NOT NULL, data BLOB NOT NULL);
 CREATE TABLE pages (
   page INTEGER, span INTEGER, blob INTEGER, slot INTEGER, written BLOB, PRIMARY KEY (page, span)
 ) WITHOUT ROWID;

@@ -2,6 +2,7 @@
 import type { Outcome } from '../../engine/guest.ts';
 import { MIN_DEFLATED, packBytes, toMsgpack } from './codec.ts';
 import type { TraceFile } from './file.ts';
+import { WHOLLY_SEALED } from './seal.ts';
 import { packWritten, WRITTEN_BYTES } from './written.ts';
 
 /** The statements that record a run, each with the parameter, if any, that is a value or bytes still to be framed. */
@@ -40,6 +41,7 @@ export class Store {
   private readonly began = performance.now();
   /** Milliseconds spent on compression. */
   private packing = 0;
+  private unsealed: { start: number; end: number } | undefined;
 
   constructor(
     private readonly file: TraceFile,
@@ -48,7 +50,7 @@ export class Store {
 
   carryOut(order: Order): void {
     const { file } = this;
-    if (order[0] === 'blob') file.run('INSERT INTO blobs VALUES (?, ?)', order[1], this.pack(order[2]));
+    if (order[0] === 'blob') this.addBlob(order[1], order[2]);
     else if (order[0] === 'pages') {
       const [, span, blob, pages, written] = order;
       for (const [slot, page] of pages.entries()) {
@@ -67,6 +69,17 @@ export class Store {
       if (bytes !== undefined) parameters[bytes] = this.pack(parameters[bytes] as Uint8Array);
       file.run(sql, ...(parameters as (string | number | Uint8Array | null)[]));
     }
+  }
+
+  /** Nothing is ever deleted, so what the file grows by meanwhile belongs to this table. */
+  private addBlob(id: number, bytes: Uint8Array): void {
+    const { file } = this;
+    const start = file.size;
+    file.run('INSERT INTO blobs VALUES (?, ?, ?)', id, id, this.pack(bytes));
+    const end = file.size;
+    if (start < WHOLLY_SEALED || end === start) return;
+    this.unsealed = { start: this.unsealed?.end === start ? this.unsealed.start : start, end };
+    file.run('INSERT OR REPLACE INTO unsealed VALUES (?, ?)', this.unsealed.start, end);
   }
 
   private pack(bytes: Uint8Array): Buffer {
