@@ -3,17 +3,16 @@ import { type Access, Fault } from './fault.ts';
 import { EXECUTE, READ, WRITE } from './guest.ts';
 import { BUNDLE_SIZE } from './isa/instruction.ts';
 import { MARK_DISTANCE, PAGE_SIZE, READ_TLB, WRITE_TLB, WRITTEN } from './layout.ts';
-import { canonical, clip, type Mappings, mappingAt, replace } from './mappings.ts';
+import { canonical, type Mappings, mappingAt } from './mappings.ts';
+import { Marks } from './marks.ts';
 import type { Size } from './ops.ts';
+import { type Page, PageTable } from './page-table.ts';
 import {
   type MemoryChanges,
   type MemorySnapshot,
-  type PageSource,
-  type PageVersion,
   pageAddress,
   pageNumber,
   pageOffset,
-  takeMarks,
   type WrittenPage,
 } from './pages.ts';
 import type { State } from './state.ts';
@@ -26,19 +25,6 @@ type Purpose = Access | 'debug';
 // As on Linux/ia64, a page that allows anything can be read.
 const NEEDED: Record<Access, number> = { read: READ | WRITE | EXECUTE, write: WRITE, execute: EXECUTE };
 
-interface Page {
-  readonly number: number;
-  readonly address: bigint;
-  readonly frame: number;
-  permissions: number;
-  /** What it was loaded from or last copied to, unless it has been written since. */
-  origin: PageVersion | 'zeros' | 'modified';
-  /** The offsets of the bundles that have been decoded. */
-  readonly decoded: Set<number>;
-  /** The places of the tags through which translated code may be writing to it. */
-  readonly writers: Set<number>;
-}
-
 /** How translated code names a physical address, if not by itself. */
 interface Alias {
   readonly address: bigint;
@@ -46,11 +32,10 @@ interface Alias {
   cached?(place: number): void;
 }
 
-/** Physical memory, which is a Linux program's address space. A page gets a frame when it is first touched. */
+/** Physical memory, which is a Linux program's address space. */
 export class Memory {
-  private mappings: Mappings = [];
-  private source: PageSource = () => undefined;
-  private readonly pages = new Map<number, Page>();
+  private readonly pages: PageTable;
+  private readonly marks: Marks;
   private readonly marked = new Set<Page>();
   private readonly dropped = new Set<number>();
   private readonly tlbs: Record<'read' | 'write', Tlb>;
@@ -59,8 +44,10 @@ export class Memory {
   /** `forget` is told of each decoded bundle that is about to change or go. */
   constructor(
     private readonly state: State,
-    private readonly forget: (bundle: bigint) => void,
+    forget: (bundle: bigint) => void,
   ) {
+    this.pages = new PageTable(state, forget);
+    this.marks = new Marks(state);
     this.tlbs = { read: new Tlb(state, READ_TLB), write: new Tlb(state, WRITE_TLB) };
   }
 
@@ -102,14 +89,14 @@ export class Memory {
   }
 
   lacks(address: bigint): boolean {
-    return !this.resident(pageNumber(address));
+    return !this.pages.get(pageNumber(address));
   }
 
   /** The fault that an access would raise, if any. */
   refusal(address: bigint, length: number, purpose: Purpose): Fault | undefined {
     const access = purpose === 'debug' ? 'read' : purpose;
     for (let at = address; at < address + BigInt(length); ) {
-      const mapping = mappingAt(this.mappings, pageNumber(at));
+      const mapping = mappingAt(this.pages.mappings, pageNumber(at));
       if (mapping === undefined) return new Fault('unmapped', { address: u64(at), access });
       if (purpose !== 'debug' && !(mapping.permissions & NEEDED[purpose])) {
         return new Fault('accessRights', { address: at, access });
@@ -135,7 +122,7 @@ export class Memory {
   /** The miss path of translated code. Gives the place of the data, or 0 if the interpreter must make this access. */
   miss(address: bigint, size: number, access: 'read' | 'write', alias: Alias = { address, context: 0 }): number {
     const offset = pageOffset(address);
-    const page = this.resident(pageNumber(address));
+    const page = this.pages.get(pageNumber(address));
     if (!page || !(page.permissions & NEEDED[access]) || offset + size > PAGE_SIZE) return 0;
     const start = alias.address - BigInt(offset);
     let cacheable = !watchesAccess(this.watch, page.address, PAGE_SIZE, access, start);
@@ -159,28 +146,20 @@ export class Memory {
   }
 
   map(first: number, end: number, permissions: number): void {
-    this.unmap(first, end);
-    this.mappings = replace(this.mappings, first, end, [{ first, end, permissions, fresh: true }]);
+    this.drop(this.pages.replace(first, end, permissions));
   }
 
   unmap(first: number, end: number): void {
-    this.mappings = replace(this.mappings, first, end, []);
-    for (const page of this.residentIn(first, end)) {
-      if (this.state.tracking) this.dropped.add(page.number);
-      this.evict(page);
-    }
-    this.flush();
+    this.drop(this.pages.replace(first, end));
   }
 
   protect(first: number, end: number, permissions: number): void {
-    const inside = clip(this.mappings, first, end).map((mapping) => ({ ...mapping, permissions }));
-    this.mappings = replace(this.mappings, first, end, inside);
-    for (const page of this.residentIn(first, end)) this.permit(page, permissions);
+    this.pages.protect(first, end, permissions);
     this.flush();
   }
 
   get layout(): Mappings {
-    return canonical(this.mappings);
+    return canonical(this.pages.mappings);
   }
 
   /** What has been written since the last call. Needs a tracking state. */
@@ -188,7 +167,7 @@ export class Memory {
     const written: WrittenPage[] = [];
     for (const page of [...this.marked].sort((a, b) => a.number - b.number)) {
       const { number, frame } = page;
-      const bits = takeMarks(this.state.bytes.buffer, frame + MARK_DISTANCE);
+      const bits = this.marks.take(frame);
       if (bits)
         written.push({ page: number, bytes: this.state.bytes.subarray(frame, frame + PAGE_SIZE), written: bits });
       else {
@@ -202,74 +181,35 @@ export class Memory {
     return { written, dropped };
   }
 
-  /** Copies only the pages written since the last snapshot or restore. */
-  snapshot(): MemorySnapshot {
-    const copies = new Map<number, PageVersion>();
-    for (const page of this.pages.values()) {
-      if (page.origin === 'modified') {
-        const bytes = this.state.copy(page.frame, PAGE_SIZE);
-        page.origin = { id: bytes, copied: true, bytes: () => bytes };
-      }
-      if (page.origin !== 'zeros' && page.origin.copied) copies.set(page.number, page.origin);
-    }
-    this.tlbs.write.flush();
-    return { mappings: this.mappings, source: this.source, copies };
+  /** Whether any of these bytes has been written since they were last asked about. It spoils `takeChanges`. */
+  takeWritten(address: bigint, length: number): boolean {
+    let written = false;
+    this.eachPiece(address, length, (page, offset, _, size) => {
+      if (this.marks.takeAny(page.frame + offset, size)) written = true;
+    });
+    return written;
   }
 
-  restore({ mappings, source, copies }: MemorySnapshot): void {
-    if (this.state.tracking) this.takeChanges();
-    this.mappings = mappings;
-    this.source = source;
-    for (const page of this.pages.values()) {
-      const mapping = mappingAt(mappings, page.number);
-      const version = copies.get(page.number) ?? (mapping?.fresh ? undefined : source(page.number));
-      const { origin } = page;
-      const same = origin !== 'modified' && (origin === 'zeros' ? !version : origin.id === version?.id);
-      if (!mapping || (!same && page.decoded.size === 0)) this.evict(page);
-      else {
-        this.permit(page, mapping.permissions);
-        if (!same) this.reload(page, version);
-      }
-    }
-    for (const [number, version] of copies) this.resident(number, version);
+  snapshot(): MemorySnapshot {
+    this.tlbs.write.flush();
+    return this.pages.snapshot();
+  }
+
+  restore(snapshot: MemorySnapshot): void {
+    for (const { frame } of this.marked) this.marks.take(frame);
+    this.marked.clear();
+    this.dropped.clear();
     this.flush();
+    this.pages.restore(snapshot);
   }
 
   private pageAt(address: bigint, access: Access): Page {
-    const page = this.resident(pageNumber(address));
+    const page = this.pages.get(pageNumber(address));
     if (page && page.permissions & NEEDED[access]) return page;
     throw new Fault(page ? 'accessRights' : 'unmapped', { address, access });
   }
 
-  private resident(number: number, copy?: PageVersion): Page | undefined {
-    const known = this.pages.get(number);
-    if (known) return known;
-    const mapping = mappingAt(this.mappings, number);
-    if (!mapping) return undefined;
-    const version = copy ?? (mapping.fresh ? undefined : this.source(number));
-    const bytes = version?.bytes();
-    const page: Page = {
-      number,
-      address: pageAddress(number),
-      frame: this.state.allocateFrame(),
-      permissions: mapping.permissions,
-      origin: version ?? 'zeros',
-      decoded: new Set(),
-      writers: new Set(),
-    };
-    if (bytes) this.state.bytes.set(bytes, page.frame);
-    this.pages.set(number, page);
-    return page;
-  }
-
-  private residentIn(first: number, end: number): Page[] {
-    if (end - first > this.pages.size)
-      return [...this.pages.values()].filter((p) => p.number >= first && p.number < end);
-    return Array.from({ length: end - first }, (_, n) => this.pages.get(first + n)).filter(
-      (page) => page !== undefined,
-    );
-  }
-
+  /** Skips the pieces that are not mapped. */
   private eachPiece(
     address: bigint,
     length: number,
@@ -278,7 +218,8 @@ export class Memory {
     let offset = pageOffset(address);
     for (let done = 0, number = pageNumber(address); done < length; number++, offset = 0) {
       const size = Math.min(length - done, PAGE_SIZE - offset);
-      visit(this.resident(number) as Page, offset, done, size);
+      const page = this.pages.get(number);
+      if (page) visit(page, offset, done, size);
       done += size;
     }
   }
@@ -287,27 +228,7 @@ export class Memory {
     page.origin = 'modified';
     if (this.state.tracking) this.marked.add(page);
     if (page.decoded.size === 0) return;
-    for (let at = offset & -BUNDLE_SIZE; at < offset + size; at += BUNDLE_SIZE) this.forgetBundle(page, at);
-  }
-
-  /** Keeps the translations of bundles that stay as they are: EFI images have code and data in one page. */
-  private reload(page: Page, version: PageVersion | undefined): void {
-    const bytes = version?.bytes() ?? new Uint8Array(PAGE_SIZE);
-    for (const at of page.decoded) {
-      const now = this.state.bytes.subarray(page.frame + at, page.frame + at + BUNDLE_SIZE);
-      if (now.some((byte, n) => byte !== bytes[at + n])) this.forgetBundle(page, at);
-    }
-    this.state.bytes.set(bytes, page.frame);
-    page.origin = version ?? 'zeros';
-  }
-
-  private permit(page: Page, permissions: number): void {
-    page.permissions = permissions;
-    if (!(permissions & EXECUTE)) for (const at of page.decoded) this.forgetBundle(page, at);
-  }
-
-  private forgetBundle(page: Page, offset: number): void {
-    if (page.decoded.delete(offset)) this.forget(page.address + BigInt(offset));
+    for (let at = offset & -BUNDLE_SIZE; at < offset + size; at += BUNDLE_SIZE) this.pages.forgetBundle(page, at);
   }
 
   private stopWriters({ writers }: Page): void {
@@ -316,11 +237,12 @@ export class Memory {
     writers.clear();
   }
 
-  private evict(page: Page): void {
-    this.permit(page, 0);
-    this.pages.delete(page.number);
-    this.marked.delete(page);
-    this.state.freeFrame(page.frame);
+  private drop(pages: readonly Page[]): void {
+    for (const page of pages) {
+      if (this.state.tracking) this.dropped.add(page.number);
+      this.marked.delete(page);
+    }
+    this.flush();
   }
 
   private flush(): void {

@@ -13,12 +13,15 @@ export class State {
   view = new DataView(this.memory.buffer);
   private readonly words = new BigUint64Array(this.memory.buffer, 0, FRAMES / 8);
   private readonly frameSize: number;
+  /** V8 fills shared memory byte by byte, but copies to it by words. */
+  private readonly emptyFrame: Uint8Array;
   private readonly freeFrames: number[] = [];
   private nextFrame = FRAMES;
 
   /** With `tracking`, every write to memory and registers is marked for the recorder. */
   constructor(readonly tracking: boolean) {
     this.frameSize = tracking ? MARK_DISTANCE + PAGE_SIZE : PAGE_SIZE;
+    this.emptyFrame = new Uint8Array(this.frameSize);
   }
 
   get(cell: Cell): bigint {
@@ -58,12 +61,17 @@ export class State {
   allocateFrame(): number {
     const used = this.freeFrames.pop();
     if (used !== undefined) {
-      this.clear(used, this.frameSize);
+      this.bytes.set(this.emptyFrame, used);
       return used;
     }
     if (this.nextFrame + this.frameSize > this.bytes.length) this.grow();
     this.nextFrame += this.frameSize;
     return this.nextFrame - this.frameSize;
+  }
+
+  /** `set` would go byte by byte from a source that is not aligned. */
+  fillFrame(frame: number, page: Uint8Array): void {
+    Buffer.from(this.bytes.buffer, frame, PAGE_SIZE).fill(page);
   }
 
   freeFrame(frame: number): void {

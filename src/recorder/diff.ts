@@ -126,14 +126,15 @@ function* firstState(traces: Traces): Task<Difference | undefined> {
 
 /** With the same start and the same events, only two versions of the engine can come to different states. */
 function firstHash(traces: Traces): Difference | undefined {
-  for (let id = 1; ; id++) {
-    const [a, b] = both(traces, (trace) => trace.span(id));
+  const spans = both(traces, (trace) => trace.hashedSpans());
+  for (;;) {
+    const [a, b] = both(spans, (each): Span | undefined => each.next().value);
     if (!a || !b || a.end !== b.end || a.events !== b.events) return undefined;
     if (a.hash !== b.hash)
       return difference(
         'state',
         a.start,
-        both([a, b], ({ hash }) => printable(`span ${id} has the hash ${hash}`)),
+        both([a, b], ({ id, hash }) => printable(`span ${id} has the hash ${hash}`)),
       );
   }
 }

@@ -16,6 +16,8 @@ const LADDER = [1 << 21, 1 << 16, 1 << 11];
 const MAX_CHECKPOINTS = 12;
 /** Running on is quicker than restoring, unless restoring saves this many instructions. */
 const WORTH_RESTORING = 1 << 12;
+/** Events can be large and far apart, so after a restore only a few are fetched at first. */
+const FIRST_BATCH = 2;
 
 export interface Checkpoint extends Omit<SpanState, 'mappings'> {
   readonly moment: number;
@@ -34,6 +36,7 @@ export class Player implements Execution {
   private applied = 0;
   /** The events after the first `applied`, in reverse, as far as they have been fetched. */
   private upcoming: TraceEvent[] = [];
+  private batch = FIRST_BATCH;
   /** How many events there are, once that is known. A live trace can gain more, but only between seeks. */
   private allEvents: number | undefined;
   /** The moment up to which the machine can run without looking for events: a trap announces itself by its fault. */
@@ -123,6 +126,7 @@ export class Player implements Execution {
     this.machine.memory.restore(checkpoint.memory);
     this.applied = checkpoint.events;
     this.upcoming = [];
+    this.batch = FIRST_BATCH;
     this.horizon = undefined;
     this.placed = true;
   }
@@ -138,7 +142,8 @@ export class Player implements Execution {
 
   private next(): TraceEvent | undefined {
     if (this.upcoming.length === 0 && this.applied !== this.allEvents) {
-      this.upcoming = this.trace.eventsAfter(this.applied).reverse();
+      this.upcoming = this.trace.eventsAfter(this.applied, this.batch).reverse();
+      this.batch *= 2;
       if (this.upcoming.length === 0) this.allEvents = this.applied;
       this.horizon = undefined;
     }

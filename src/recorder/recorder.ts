@@ -3,7 +3,7 @@ import { FIRST_STACKED, LOWEST_POSITION, PAGE_SIZE } from '../engine/layout.ts';
 import type { Machine } from '../engine/machine.ts';
 import { ALL_REGISTERS } from '../engine/registers.ts';
 import { framePosition } from '../engine/semantics/register-stack.ts';
-import { saveCallStack, saveProcessor } from '../engine/snapshot.ts';
+import { type CallStackState, saveCallStack, saveProcessor } from '../engine/snapshot.ts';
 import { HashChain } from './hash.ts';
 import type { Span, TraceEvent } from './trace/schema.ts';
 import type { TraceWriter } from './trace/writer.ts';
@@ -17,14 +17,16 @@ export interface SpanLimits {
 }
 
 /** A seek executes at most one span, and so takes about as long as that took to record, whatever the kind of code. */
-const SPAN_LIMITS: SpanLimits = { instructions: 1 << 26, events: 2048, milliseconds: 20 };
+const SPAN_LIMITS: SpanLimits = { instructions: 1 << 27, events: 2048, milliseconds: 22 };
 /** Each span stores the pages that it wrote, and ends early only once those before it have been earned at this rate. */
 const INSTRUCTIONS_PER_PAGE = 1 << 16;
+/** It also runs this many milliseconds longer for each page that the last one stored, up to twice as long. */
+const PAGE_MILLISECONDS = 0.1;
 /** A span's registers and rows count as this many pages. */
 const SPAN_OVERHEAD = 8;
 /** How many instructions' worth can be saved up, or owed. */
 const MAX_CREDIT = 1 << 26;
-const MAX_DEBT = 1 << 25;
+const MAX_DEBT = 3 << 23;
 /** The most that a killed recorder loses, in milliseconds. */
 const COMMIT_INTERVAL = 250;
 
@@ -35,6 +37,9 @@ function mayBlock(machine: Machine): boolean {
   return machine.instruction?.form.name === 'break';
 }
 
+const sizeOf = ({ entries, parked = [] }: CallStackState): number =>
+  parked.reduce((sum, stack) => sum + stack[2].length, entries.length);
+
 /** Cuts a run into spans, and keeps the trace up to date. */
 export class Recorder {
   private readonly hashes = new HashChain();
@@ -43,7 +48,7 @@ export class Recorder {
   private events = 0;
   /** The moment by which the pages stored so far have been earned. */
   private earnedBy = 0;
-  private endedAt = 0;
+  private dueAt = Infinity;
   private committedAt = -Infinity;
   private readsSeen = 0;
 
@@ -99,7 +104,7 @@ export class Recorder {
   private isOverdue(moment: number, now: number): boolean {
     const length = moment - (this.last?.end ?? 0);
     return (
-      now > this.endedAt + (this.limits.milliseconds ?? Infinity) &&
+      now > this.dueAt &&
       moment >= this.earnedBy &&
       length >= SPAN_OVERHEAD * INSTRUCTIONS_PER_PAGE &&
       // It is about to end anyway.
@@ -125,9 +130,10 @@ export class Recorder {
     if (hashed) this.lastHashed = this.last;
     this.writer.addSpan(this.last, state, { memory, registers, lowestFrame });
 
-    const pages = (last ? memory.written.length : 0) + SPAN_OVERHEAD + state.calls.entries.length / PAGE_SIZE;
+    const pages = (last ? memory.written.length : 0) + SPAN_OVERHEAD + sizeOf(state.calls) / PAGE_SIZE;
     const earnedBy = Math.max(this.earnedBy, moment - MAX_CREDIT) + pages * INSTRUCTIONS_PER_PAGE;
     this.earnedBy = Math.min(earnedBy, moment + MAX_DEBT);
-    this.endedAt = performance.now();
+    const { milliseconds = Infinity } = this.limits;
+    this.dueAt = performance.now() + milliseconds + Math.min(pages * PAGE_MILLISECONDS, milliseconds);
   }
 }

@@ -1,15 +1,22 @@
 /** Searches of the recorded past, which skip the spans that the index rules out. */
+import { extentOf } from '../engine/effects.ts';
 import type { Player } from './player.ts';
 import { type Hit, type Probe, scan } from './probe.ts';
-import type { Task } from './task.ts';
+import { Pace, type Task } from './task.ts';
 import type { TraceReader } from './trace/reader.ts';
-import { type Direction, everySpan } from './trace/write-index.ts';
+import { type Direction, type Extent, everySpan } from './trace/write-index.ts';
 
 /** A backward search looks at this many instructions first, and at this many times more each time that it finds nothing. */
 const FIRST_WINDOW = 1 << 11;
 const GROWTH = 16;
 /** Each hit takes the interpreter, and mostly only the latest is wanted: a window with more than this is given up. */
 const MAX_HITS = 128;
+
+/** Sifting looks at the marks this often, and at no more bytes than this. */
+const SLICE = 1 << 15;
+const MAX_SIFTED = 1n << 13n;
+
+type Stretch = [start: number, end: number];
 
 /** The parts of `from` to `to` that can have a hit, nearest first. What follows the last span has no index. */
 function* stretches<T>(
@@ -18,10 +25,11 @@ function* stretches<T>(
   from: number,
   to: number,
   direction: Direction,
-): Generator<[start: number, end: number]> {
+): Generator<Stretch> {
   const forward = direction === 'forward';
   const indexed = trace.spanEndingBy(Number.MAX_SAFE_INTEGER);
-  const tail: [number, number][] = to > indexed.end ? [[Math.max(from, indexed.end), to]] : [];
+  const tail: Stretch[] = to > indexed.end ? [[Math.max(from, indexed.end), to]] : [];
+  if (from >= to) return;
   if (!forward) yield* tail;
   let next = Math.min(trace.spanEndingBy(forward ? from : to).id + 1, indexed.id);
   while (next > 0 && next <= indexed.id) {
@@ -35,6 +43,40 @@ function* stretches<T>(
   if (forward) yield* tail;
 }
 
+/**
+ * The parts of a stretch in which the memory that a probe is about is written, in order. A watch slows every store to
+ * the same page, and stops at each hit; this runs at full speed, and looks at the marks that stores leave.
+ */
+function* sift<T>(player: Player, probe: Probe<T>, start: number, end: number): Task<Stretch[]> {
+  const { machine } = player;
+  const extents = probe.spans?.memory;
+  const size = extents?.reduce((sum, extent) => sum + extent.end - extent.start, 0n) ?? 0n;
+  if (!extents || size > MAX_SIFTED || !machine.state.tracking || end - start <= SLICE) return [[start, end]];
+  const takeWritten = (): boolean =>
+    extents.filter((extent) => machine.memory.takeWritten(extent.start, Number(extent.end - extent.start))).length > 0;
+  const overlaps = (other?: Extent): boolean =>
+    extents.some((extent) => other && other.start < extent.end && extent.start < other.end);
+
+  yield* player.seek(start);
+  takeWritten();
+  const parts: Stretch[] = [];
+  for (const pace = new Pace(); machine.moment < end; ) {
+    const from = machine.moment;
+    const pause = Math.min(from + SLICE, end);
+    let remapped = false;
+    while (machine.moment < pause) {
+      for (const { effects } of player.advance(end, pause).events) remapped ||= effects.map(extentOf).some(overlaps);
+    }
+    if (takeWritten() || remapped) {
+      const previous = parts.at(-1);
+      if (previous?.[1] === from) previous[1] = machine.moment;
+      else parts.push([from, machine.moment]);
+    }
+    if (pace.due()) yield { moment: machine.moment };
+  }
+  return parts;
+}
+
 /** Offers the hits after `from` and up to `to` in order, until `found` gives true. */
 export function* searchForward<T>(
   trace: TraceReader,
@@ -44,11 +86,12 @@ export function* searchForward<T>(
   to: number,
   found: (hit: Hit<T>) => boolean,
 ): Task<Hit<T> | undefined> {
-  for (const [start, end] of stretches(trace, probe, from, to, 'forward')) {
-    if (start >= end) continue;
-    yield* player.seek(start);
-    const hit = yield* scan(player, end, probe, found);
-    if (hit) return hit;
+  for (const stretch of stretches(trace, probe, from, to, 'forward')) {
+    for (const [start, end] of yield* sift(player, probe, ...stretch)) {
+      yield* player.seek(start);
+      const hit = yield* scan(player, end, probe, found);
+      if (hit) return hit;
+    }
   }
   return undefined;
 }
@@ -63,7 +106,8 @@ export function* searchBackward<T>(
   found: (hit: Hit<T>) => boolean,
 ): Task<Hit<T> | undefined> {
   let window = FIRST_WINDOW;
-  for (const [start, end] of stretches(trace, probe, from, to, 'backward')) {
+
+  function* closeIn(start: number, end: number): Task<Hit<T> | undefined> {
     // Hits are known to be dense just below this moment, so the search closes in on it by halves.
     let dense = Infinity;
     for (let high = end; high > start; ) {
@@ -88,6 +132,21 @@ export function* searchBackward<T>(
     }
     // The index says that the next stretch has writes, and they may be dense.
     if (probe.spans) window = FIRST_WINDOW;
+    return undefined;
+  }
+
+  // What was written a moment ago is found sooner than a span is sifted.
+  const recent = probe.spans?.memory ? Math.max(from, to - SLICE) : from;
+  for (const [low, high] of [
+    [recent, to],
+    [from, recent],
+  ]) {
+    for (const stretch of stretches(trace, probe, low, high, 'backward')) {
+      for (const part of (yield* sift(player, probe, ...stretch)).reverse()) {
+        const hit = yield* closeIn(...part);
+        if (hit) return hit;
+      }
+    }
   }
   return undefined;
 }

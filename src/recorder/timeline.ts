@@ -21,7 +21,7 @@ export class Timeline {
   readonly info: RunInfo;
   private readonly checkpoints: Checkpoint[] = [];
   private cursor: Execution;
-  /** One player is the cursor in the past. Searches have their own, so that they move nothing. */
+  /** One player is the cursor in the past. Searches have their own, so that they move nothing, with marks to sift by. */
   private readonly players: Partial<Record<'past' | 'scout', Player>> = {};
   private symbolCache: { key: string; table: SymbolTable } | undefined;
 
@@ -161,7 +161,7 @@ export class Timeline {
   }
 
   private player(role: 'past' | 'scout'): Player {
-    this.players[role] ??= new Player(this.trace, { jit: this.jit, tracking: false }, this.checkpoints);
+    this.players[role] ??= new Player(this.trace, { jit: this.jit, tracking: role === 'scout' }, this.checkpoints);
     return this.players[role];
   }
 }

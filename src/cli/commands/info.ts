@@ -19,7 +19,7 @@ export function info(path: string, options: { json?: boolean }): Promise<number>
       calls: trace.count('calls'),
       events: trace.count('events'),
       spans: trace.count('spans'),
-      hash: trace.spanEndingBy(instructions).hash,
+      hash: trace.lastHash(),
       bytes: trace.file.size,
       format: trace.file.version,
     };

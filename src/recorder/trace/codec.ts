@@ -10,6 +10,8 @@ const HEADER = 5;
 const MAX_BLOB = 1 << 29;
 /** Shorter data gains too little to be worth deflate's set-up. */
 export const MIN_DEFLATED = 256;
+/** Inflating gives pieces of this size, which holds a blob of pages. */
+const MAX_CHUNK = 65 << 10;
 const SAMPLE = 1024;
 /** A sample with this many different bytes is noise, on which deflate is at its slowest and gains nothing. */
 const NOISE = 235;
@@ -50,7 +52,10 @@ export function unpackBytes(blob: unknown, limit = MAX_BLOB): Uint8Array {
   if (codec === CODEC.raw) return payload;
   if (codec !== CODEC.deflate) throw new Damage(`a blob has the unknown codec ${codec}`);
   try {
-    return inflateRawSync(payload, { maxOutputLength: limit });
+    return inflateRawSync(payload, {
+      maxOutputLength: limit,
+      chunkSize: Math.min(MAX_CHUNK, 16 * payload.length + MIN_DEFLATED),
+    });
   } catch {
     throw new Damage(`a blob does not inflate to at most ${limit} bytes`);
   }

@@ -74,6 +74,11 @@ export class TraceReader {
     }
   }
 
+  lastHash(): string {
+    const [span] = this.select<Span>('spans', `${SPAN} WHERE hash != '' ORDER BY id DESC LIMIT 1`);
+    return span?.hash ?? this.damaged('its first span is missing');
+  }
+
   /** The last span that ends by this moment. */
   spanEndingBy(moment: number): Span {
     const [span] = this.select<Span>('spans', `${SPAN} WHERE end <= ? ORDER BY end DESC, id DESC LIMIT 1`, moment);

@@ -73,6 +73,7 @@ export interface Span {
   readonly end: number;
   /** How many events there have been by its end. */
   readonly events: number;
+  /** Empty if it was the clock that ended the span. */
   readonly hash: string;
 }
 

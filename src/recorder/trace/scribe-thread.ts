@@ -8,7 +8,7 @@ import { type Commission, FAILED, HURRY, READY } from './scribe.ts';
 import { type Order, Store } from './store.ts';
 
 /** The optimising compiler needs the second core too. */
-const PACKING = { free: 0, share: 0.2 };
+const PACKING = { free: 50, share: 0.08 };
 /** With more of the pipe full than this, the guest may soon have to wait. */
 const BEHIND = 0.4;
 
@@ -21,7 +21,9 @@ Atomics.store(flags, READY, 1);
 
 try {
   for (let message = receiver.receive(); message.length > 0; message = receiver.receive()) {
-    store.carryOut(fromOwnMsgpack(message) as Order);
+    const [attached, order] = fromOwnMsgpack(message) as [boolean, unknown[]];
+    if (attached) order.push(receiver.receive());
+    store.carryOut(order as unknown as Order);
   }
   file.close();
 } catch (error) {

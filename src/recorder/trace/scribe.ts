@@ -46,7 +46,11 @@ export class Scribe {
   /** Throws if an earlier order has failed. */
   carryOut(order: Order): void {
     this.check();
-    this.sender.send(toMsgpack(order));
+    // Bytes at the end follow as a message of their own, which saves copying them once more.
+    const last = order.at(-1);
+    const attached = last instanceof Uint8Array;
+    this.sender.send(toMsgpack([attached, attached ? order.slice(0, -1) : order]));
+    if (attached) this.sender.send(last);
     if (order[0] === 'commit') this.sender.flush();
   }
 

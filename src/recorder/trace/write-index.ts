@@ -8,8 +8,17 @@ import { wroteAny } from './written.ts';
 
 export type Direction = 'forward' | 'backward';
 
-/** Gives the id of the nearest span that may matter, starting with `from` itself. */
-export type SpanFinder = (file: TraceFile, from: number, direction: Direction) => number | undefined;
+export interface SpanFinder {
+  /** Gives the id of the nearest span that may matter, starting with `from` itself. */
+  (file: TraceFile, from: number, direction: Direction): number | undefined;
+  /** If nothing matters but writes to memory: to which. */
+  readonly memory?: readonly Extent[];
+}
+
+export interface Extent {
+  readonly start: bigint;
+  readonly end: bigint;
+}
 
 const SEARCH = {
   forward: { beyond: '>=', order: 'ASC', step: 1, nearest: Math.min },
@@ -20,10 +29,12 @@ const BATCH = 256;
 export const everySpan: SpanFinder = (_, from) => from;
 
 export function anyOf(finders: readonly SpanFinder[]): SpanFinder {
-  return (file, from, direction) => {
+  const nearest: SpanFinder = (file, from, direction) => {
     const found = finders.map((find) => find(file, from, direction)).filter((id) => id !== undefined);
     return found.length > 0 ? found.reduce((a, b) => SEARCH[direction].nearest(a, b)) : undefined;
   };
+  if (finders.some(({ memory }) => !memory)) return nearest;
+  return Object.assign(nearest, { memory: finders.flatMap(({ memory }) => memory ?? []) });
 }
 
 function writingPage(page: number, start: number, end: number): SpanFinder {
@@ -45,7 +56,7 @@ export function writingMemory(start: bigint, end: bigint): SpanFinder {
     const [from, to] = [start, end].map((address) => Number(address - pageAddress(page)));
     finders.push(writingPage(page, Math.max(from, 0), Math.min(to, PAGE_SIZE)));
   }
-  return anyOf(finders);
+  return Object.assign(anyOf(finders), { memory: [{ start, end }] });
 }
 
 function where(condition: string, value: string): SpanFinder {
