@@ -58,7 +58,7 @@ export class Player implements Execution {
     const { machine } = this;
     machine.setWatch(undefined);
     this.allEvents = undefined;
-    this.startBefore(moment);
+    this.trace.file.sharingLock(() => this.startBefore(moment));
     const pace = new Pace();
     for (const goal of [...LADDER.map((distance) => moment - distance), moment]) {
       if (goal < moment && goal - machine.moment < moment - goal) continue;
@@ -72,7 +72,7 @@ export class Player implements Execution {
 
   advance(limit: number, pause?: number): Step {
     const { machine } = this;
-    const stop = machine.run(Math.min(limit, this.findHorizon()), pause);
+    const stop = this.trace.file.sharingLock(() => machine.run(Math.min(limit, this.findHorizon()), pause));
     const ip = machine.cpu.ip;
     const events: TraceEvent[] = [];
     const next = this.next();
@@ -106,6 +106,15 @@ export class Player implements Execution {
     }
   }
 
+  leaveCheckpoint(): void {
+    const { machine } = this;
+    const [processor, calls, memory] = [saveProcessor(machine), saveCallStack(machine), machine.memory.snapshot()];
+    this.checkpoints.push({ moment: machine.moment, events: this.applied, processor, calls, memory });
+    if (this.checkpoints.length <= MAX_CHECKPOINTS) return;
+    const distances = this.checkpoints.map(({ moment }) => Math.abs(moment - machine.moment));
+    this.checkpoints.splice(distances.indexOf(Math.max(...distances)), 1);
+  }
+
   private startBefore(moment: number): void {
     const span = this.trace.spanEndingBy(moment);
     const usable = this.checkpoints.filter(
@@ -129,15 +138,6 @@ export class Player implements Execution {
     this.batch = FIRST_BATCH;
     this.horizon = undefined;
     this.placed = true;
-  }
-
-  private leaveCheckpoint(): void {
-    const { machine } = this;
-    const [processor, calls, memory] = [saveProcessor(machine), saveCallStack(machine), machine.memory.snapshot()];
-    this.checkpoints.push({ moment: machine.moment, events: this.applied, processor, calls, memory });
-    if (this.checkpoints.length <= MAX_CHECKPOINTS) return;
-    const distances = this.checkpoints.map(({ moment }) => Math.abs(moment - machine.moment));
-    this.checkpoints.splice(distances.indexOf(Math.max(...distances)), 1);
   }
 
   private next(): TraceEvent | undefined {

@@ -72,7 +72,10 @@ function* sift<T>(player: Player, probe: Probe<T>, start: number, end: number): 
       if (previous?.[1] === from) previous[1] = machine.moment;
       else parts.push([from, machine.moment]);
     }
-    if (pace.due()) yield { moment: machine.moment };
+    if (!pace.due()) continue;
+    // The search comes back to these parts.
+    player.leaveCheckpoint();
+    yield { moment: machine.moment };
   }
   return parts;
 }

@@ -8,16 +8,6 @@ import { isRowOf } from './shapes.ts';
 const CACHED_BYTES = 1 << 25;
 const MAX_PAGES_BLOB = 1 << 20;
 const CHECKED_AT_ONCE = 256;
-/** Each query locks the file, which takes longer than looking up this many pages. */
-const NEIGHBOURS = 8;
-const LATEST_ROWS = `
-WITH given AS (SELECT CAST(? AS INTEGER) AS first, ? AS last),
-  offsets(n) AS (VALUES ${Array.from({ length: NEIGHBOURS }, (_, n) => `(${n})`)})
-SELECT page, span, blob, slot FROM given CROSS JOIN offsets CROSS JOIN pages
-WHERE page = first + n AND span = (SELECT max(span) FROM pages WHERE page = first + n AND span <= last)
-LIMIT ${NEIGHBOURS}`;
-
-type PageRow = { page: number; span: number; blob: number | null; slot: number };
 
 /** A page's contents, and the spans at whose ends it is known to have them. */
 interface Known {
@@ -42,15 +32,12 @@ export class Blobs {
   page(page: number, span: number): PageVersion | undefined {
     const known = this.known.get(page);
     if (known && known.first <= span && span <= known.last) return known.version;
-    const first = page - (page % NEIGHBOURS);
-    const rows = this.file.all<PageRow>(LATEST_ROWS, first, span);
-    for (let each = first; each < first + NEIGHBOURS; each++) {
-      const row = rows.find((row) => row.page === each);
-      if (row && !isRowOf('pages', row)) this.file.damaged('a row of pages is malformed');
-      const version = row && row.blob !== null ? this.versionAt(row.blob, row.slot) : undefined;
-      this.known.set(each, { version, first: row?.span ?? 0, last: span });
-    }
-    return this.known.get(page)?.version;
+    const sql = 'SELECT span, blob, slot FROM pages WHERE page = ? AND span <= ? ORDER BY span DESC LIMIT 1';
+    const row = this.file.get<{ span: number; blob: number | null; slot: number }>(sql, page, span);
+    if (row && !isRowOf('pages', row)) this.file.damaged('a row of pages is malformed');
+    const version = row && row.blob !== null ? this.versionAt(row.blob, row.slot) : undefined;
+    this.known.set(page, { version, first: row?.span ?? 0, last: span });
+    return version;
   }
 
   /** Checks those that the seal may have left out. Yields now and then. */

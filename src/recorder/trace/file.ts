@@ -41,6 +41,7 @@ export class TraceFile {
   reads = 0;
   private readonly statements = new Map<string, Database.Statement>();
   private seals = true;
+  private lock: 'wanted' | 'held' | undefined;
   private writeFailure: unknown;
   private discardCopy: (() => void) | undefined;
 
@@ -114,6 +115,17 @@ export class TraceFile {
 
   exec(sql: string): void {
     this.write(() => this.database.exec(sql));
+  }
+
+  /** Locking the file takes several times as long as a small query. The reads of one short operation can share a lock. */
+  sharingLock<T>(operation: () => T): T {
+    this.lock = 'wanted';
+    try {
+      return operation();
+    } finally {
+      if ((this.lock as string) === 'held' && this.database.inTransaction) this.prepared('COMMIT').run();
+      this.lock = undefined;
+    }
   }
 
   /** Runs something that reads or writes this file. */
@@ -204,6 +216,10 @@ export class TraceFile {
     this.beforeNextUse?.();
     return this.guard(() => {
       try {
+        if (this.lock === 'wanted' && !this.database.inTransaction) {
+          this.prepared('BEGIN').run();
+          this.lock = 'held';
+        }
         return query();
       } catch (error) {
         if (!(error instanceof Database.SqliteError) || error.code !== 'SQLITE_READONLY_ROLLBACK') throw error;
