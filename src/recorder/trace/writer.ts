@@ -11,7 +11,7 @@ import { type Order, Store } from './store.ts';
 import { WRITTEN_BYTES } from './written.ts';
 
 /** A guest can dirty memory faster than deflate takes it, and here the guest has to wait for it. */
-const PACKING = { free: 15, share: 0.04 };
+const PACKING = { free: 15, share: 0.01 };
 
 /** What a span wrote, for the index. */
 export interface SpanWrites {
