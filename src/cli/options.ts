@@ -10,7 +10,7 @@ export interface StartOptions {
   readonly memory?: number;
   readonly clock?: number;
   readonly sysroot?: string;
-  readonly symbols?: string;
+  readonly symbols?: string[];
   readonly maxInsts?: number;
   readonly stats?: boolean;
   readonly jit: boolean;
@@ -54,14 +54,14 @@ export function withStartOptions(command: Command): Command {
     .option('--memory <size>', "the EFI machine's memory", parseSize)
     .option('--clock <iso-time>', 'the time at which the run starts (default: now)', parseClock)
     .option('--sysroot <dir>', "where a Linux program's interpreter and libraries are")
-    .option('--symbols <file>', "an ELF file with the program's symbols")
+    .option('--symbols <file>', "an ELF file with the program's symbols, or a kernel's; repeatable", collect)
     .option('--max-insts <n>', 'stop after this many instructions', parseCount)
     .option('--stats', 'report the instruction count and speed')
     .passThroughOptions();
 }
 
 export function launchOf(program: string, args: readonly string[], options: Omit<StartOptions, 'jit'>): Launch {
-  const { fs = [], disk = [], write = false, clock = Date.now(), nvram, memory, sysroot, symbols } = options;
+  const { fs = [], disk = [], write = false, clock = Date.now(), nvram, memory, sysroot, symbols = [] } = options;
   const environment = Object.entries(process.env).map(([name, value]) => `${name}=${value}`);
   return {
     program,
@@ -76,6 +76,7 @@ export function launchOf(program: string, args: readonly string[], options: Omit
     nvram,
     memory,
     sysroot,
-    symbols,
+    symbols: symbols.at(-1),
+    moreSymbols: symbols.length > 1 ? symbols.slice(0, -1) : undefined,
   };
 }

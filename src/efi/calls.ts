@@ -1,16 +1,27 @@
 /** Makes handlers callable by the guest, calls what the guest provides, and tells the trace of both. */
+import { describeFault } from '../engine/fault.ts';
 import type { Guest, TrapResult } from '../engine/guest.ts';
 import type { Core } from './core.ts';
 import type { Arguments, Handler, Implementation, Interface, MethodName, Signature } from './declare.ts';
 import { Frames } from './frames.ts';
+import { isRuntime } from './pages.ts';
 import { EFI, Refusal, refuse } from './status.ts';
 import { BREAK, Stubs } from './stubs.ts';
 import type { Task } from './task.ts';
-import { encode, type Fields, Ref, u64 } from './types.ts';
+import { encode, type Fields, type Memory, Ref, u64 } from './types.ts';
 
-interface Service {
+interface Service extends Convention {
   readonly signature: Signature;
   readonly handler: Handler;
+}
+
+interface Convention {
+  /** Entered and left with a plain branch. */
+  readonly plain?: boolean;
+  /** An operating system may call it with virtual addresses. */
+  readonly runtime?: boolean;
+  /** Whether this call is too frequent, and says too little, to be listed in the trace. */
+  readonly unlisted?: () => boolean;
 }
 
 type Members = Record<string, unknown>;
@@ -46,15 +57,16 @@ export class Calls {
   }
 
   /** Gives the address of a function descriptor for the handler. */
-  expose(signature: Signature, handler: Handler, plain = false): bigint {
-    const { code, descriptor } = this.stubs.add(signature.name, plain);
-    this.services.set(code, { signature, handler, polling: POLLING.test(signature.name) });
+  expose(signature: Signature, handler: Handler, convention: Convention = {}): bigint {
+    const { code, descriptor } = this.stubs.add(signature.name, convention.plain ?? false);
+    this.services.set(code, { ...convention, signature, handler, polling: POLLING.test(signature.name) });
     return descriptor;
   }
 
   /** Lays out a table, or a protocol of which there is one object. It ignores `This`, so copies of it work too. */
   bind<F extends Fields>(declared: Interface<F>, members: Implementation<Interface<F>>, type?: number): bigint {
-    const descriptors = this.exposeAll(declared, (name) => (members as Members)[name] as Handler);
+    const runtime = type !== undefined && isRuntime(type);
+    const descriptors = this.exposeAll(declared, (name) => (members as Members)[name] as Handler, { runtime });
     return this.core.pool.store(encode<Members>(declared, { ...members, ...descriptors }), type);
   }
 
@@ -95,7 +107,7 @@ export class Calls {
 
   /** Calls the guest's function at a descriptor. */
   call(signature: Signature, descriptor: bigint, ...values: readonly bigint[]): Task<bigint> {
-    return this.traced(signature, listed(values), function* (): Task<bigint> {
+    return this.traced({ signature }, listed(values), function* (): Task<bigint> {
       return yield { kind: 'call', descriptor, args: values };
     });
   }
@@ -110,12 +122,19 @@ export class Calls {
     const service = this.services.get(code);
     if (!service) return 'unhandled';
     if (!service.polling && !this.core.events.notifying) this.work++;
-    return this.frames.serve(this.run(service, this.frames.argument, true));
+    const serve = (): TrapResult => this.frames.serve(this.run(service, this.frames.argument, true));
+    return service.runtime ? this.core.caller.restartable(serve) : serve();
   }
 
-  private exposeAll<F extends Fields>(declared: Interface<F>, handlerFor: (name: string) => Handler): Members {
+  private exposeAll<F extends Fields>(
+    declared: Interface<F>,
+    handlerFor: (name: string) => Handler,
+    convention?: Convention,
+  ): Members {
     const entries = Object.entries(declared.signatures);
-    return Object.fromEntries(entries.map(([name, signature]) => [name, this.expose(signature, handlerFor(name))]));
+    return Object.fromEntries(
+      entries.map(([name, signature]) => [name, this.expose(signature, handlerFor(name), convention)]),
+    );
   }
 
   private *thenNotify(value = 0n): Task<bigint> {
@@ -124,9 +143,9 @@ export class Calls {
   }
 
   /** Before a service returns to the guest, the notifications that it has caused are delivered. */
-  private run({ signature, handler }: Service, args: Arguments, outermost = false): Task<bigint> {
-    return this.traced(signature, args, () => {
-      const result = handler(signature.take(this.guest, args));
+  private run(service: Service, args: Arguments, outermost = false): Task<bigint> {
+    return this.traced(service, args, (memory) => {
+      const result = service.handler(service.signature.take(memory, args));
       return outermost ? this.settle(result) : result;
     });
   }
@@ -135,22 +154,31 @@ export class Calls {
     return yield* this.thenNotify(typeof result === 'bigint' ? result : yield* result);
   }
 
-  private *traced(signature: Signature, args: Arguments, body: () => bigint | Task<bigint>): Task<bigint> {
-    const { guest } = this;
+  private *traced(
+    { signature, runtime, unlisted }: Omit<Service, 'handler'>,
+    args: Arguments,
+    body: (memory: Memory) => bigint | Task<bigint>,
+  ): Task<bigint> {
+    const { guest, caller } = this.core;
+    const memory = runtime ? caller : guest;
     // What the firmware does to set itself up is of no interest.
-    const call = this.frames.entered
-      ? guest.beginCall(signature.name, () => signature.showArguments(guest, args))
-      : undefined;
+    const call =
+      this.frames.entered && !unlisted?.()
+        ? guest.beginCall(signature.name, () => signature.showArguments(memory, args))
+        : undefined;
     let value: bigint;
     let reason: string | undefined;
     try {
-      const result = body();
+      const result = body(memory);
       value = typeof result === 'bigint' ? result : yield* result;
     } catch (error) {
+      if (call !== undefined && runtime && caller.restarts(error)) {
+        guest.endCall(call, () => ({ status: 'restarted', failed: false, results: { reason: describeFault(error) } }));
+      }
       if (!(error instanceof Refusal)) throw error;
       ({ status: value, reason } = error);
     }
-    if (call !== undefined) guest.endCall(call, () => signature.showResult(guest, args, value, reason));
+    if (call !== undefined) guest.endCall(call, () => signature.showResult(memory, args, value, reason));
     return value;
   }
 }

@@ -2,6 +2,7 @@
 import type { Guest, Outcome } from '../engine/guest.ts';
 import type { Host } from '../host/host.ts';
 import type { Launch } from '../host/launch.ts';
+import { Caller } from './caller.ts';
 import { Calls } from './calls.ts';
 import { Clock } from './clock.ts';
 import { Keyboard } from './console/keyboard.ts';
@@ -10,7 +11,7 @@ import { Events } from './events.ts';
 import { GUID } from './guids.ts';
 import { Handles } from './handles.ts';
 import { Images } from './images.ts';
-import { Pages } from './pages.ts';
+import { type Hole, Pages } from './pages.ts';
 import { Pool } from './pool.ts';
 import { SystemTable } from './system-table.ts';
 import type { Task } from './task.ts';
@@ -27,6 +28,7 @@ export class Core {
   readonly drivers = new Drivers(this);
   readonly images = new Images(this);
   readonly keyboard = new Keyboard(this);
+  readonly caller: Caller;
   readonly clock: Clock;
   readonly pages: Pages;
   readonly pool: Pool;
@@ -43,9 +45,11 @@ export class Core {
     readonly guest: Guest,
     readonly host: Host,
     readonly launch: Launch,
+    hole?: Hole,
   ) {
+    this.caller = new Caller(guest);
     this.clock = new Clock(guest, launch.clock);
-    this.pages = new Pages(guest, () => this.events.signalGroup(GUID.MemoryMapChangeGroup), launch.memory);
+    this.pages = new Pages(guest, () => this.events.signalGroup(GUID.MemoryMapChangeGroup), launch.memory, hole);
     this.pool = new Pool(guest, this.pages);
     this.calls = new Calls(this);
     this.system = new SystemTable(this);

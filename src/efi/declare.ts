@@ -1,11 +1,21 @@
 /** One declaration of a service gives its place in its table, the decoding of its arguments, and its trace record. */
 import { Fault } from '../engine/fault.ts';
-import type { CallResult, CallValues, Guest } from '../engine/guest.ts';
+import type { CallResult, CallValues } from '../engine/guest.ts';
 import { hex } from '../numbers.ts';
 import { type Argument, type Declared, type Parameter, parameterOf } from './parameters.ts';
 import { isError, Refusal } from './status.ts';
 import type { Task } from './task.ts';
-import { type Fields, pointer, type Scalar, type Shown, type Struct, status, struct, type ValueOf } from './types.ts';
+import {
+  type Fields,
+  type Memory,
+  pointer,
+  type Scalar,
+  type Shown,
+  type Struct,
+  status,
+  struct,
+  type ValueOf,
+} from './types.ts';
 
 type Parameters = Readonly<Record<string, Declared<unknown>>>;
 type Returns = Scalar<unknown> | 'nothing';
@@ -47,7 +57,7 @@ export class Signature {
     this.returns = returns;
   }
 
-  take(guest: Guest, args: Arguments): Record<string, unknown> {
+  take(guest: Memory, args: Arguments): Record<string, unknown> {
     const values: Record<string, unknown> = {};
     for (const [index, [name, parameter]] of this.parameters.entries()) {
       values[name] = parameter.take(argumentAt(guest, args, index));
@@ -55,11 +65,11 @@ export class Signature {
     return values;
   }
 
-  showArguments(guest: Guest, args: Arguments): CallValues {
+  showArguments(guest: Memory, args: Arguments): CallValues {
     return this.show(guest, args, (parameter, argument) => parameter.before(argument));
   }
 
-  showResult(guest: Guest, args: Arguments, value: bigint, reason?: string): CallResult {
+  showResult(guest: Memory, args: Arguments, value: bigint, reason?: string): CallResult {
     const { returns } = this;
     const failed = returns === status && isError(value);
     const results = this.show(guest, args, (parameter, argument) => parameter.after?.(argument, failed));
@@ -72,7 +82,7 @@ export class Signature {
   }
 
   private show(
-    guest: Guest,
+    guest: Memory,
     args: Arguments,
     view: (parameter: Parameter<unknown>, argument: Argument) => Shown | undefined,
   ): CallValues {
@@ -93,7 +103,7 @@ export class Signature {
   }
 }
 
-const argumentAt = (guest: Guest, args: Arguments, index: number): Argument => ({
+const argumentAt = (guest: Memory, args: Arguments, index: number): Argument => ({
   guest,
   raw: args(index),
   neighbour: (distance) => args(index + distance),

@@ -1,9 +1,10 @@
 /** Device paths: their nodes, and the forms they take in memory and as text. */
-import type { Guest } from '../engine/guest.ts';
+
 import { hex } from '../numbers.ts';
 import { guidName } from './guids.ts';
 import { EFI, refuse } from './status.ts';
 import { decodeString, encodeString } from './strings.ts';
+import type { Memory } from './types.ts';
 import { byteArray, concat, decode, encode, guid, struct, type Type, u8, u16, u32, u64 } from './types.ts';
 
 export interface PathNode {
@@ -107,7 +108,7 @@ const HEADER = struct({ Type: u8, SubType: u8, Length: u16 });
 const MOST_NODES = 4096;
 
 /** Refuses a malformed path as an invalid parameter. */
-export function readPath(guest: Guest, address: bigint): DevicePath {
+export function readPath(guest: Memory, address: bigint): DevicePath {
   const path: PathNode[] = [];
   for (let at = address; path.length < MOST_NODES; ) {
     const { Type, SubType, Length } = decode(HEADER, guest.read(at, HEADER.size));

@@ -4,7 +4,7 @@ import { maskOf, PSR_FIELDS } from '../engine/fields.ts';
 import type { Environment, Guest } from '../engine/guest.ts';
 import type { Host } from '../host/host.ts';
 import type { Launch } from '../host/launch.ts';
-import { boot } from './boot.ts';
+import { type Board, boot } from './boot.ts';
 import { Core } from './core.ts';
 
 /** Privilege level 0 and physical addresses, with interrupts on. */
@@ -14,18 +14,24 @@ const FIRST_FPSR = 0x9804c0270033fn;
 /** How long an interrupt is put off while the guest has interrupts disabled. */
 const MASKED_DELAY = 100_000n;
 
-export function createFirmware(guest: Guest, host: Host, launch: Launch, program: Uint8Array): Environment {
+export function createFirmware(
+  guest: Guest,
+  host: Host,
+  launch: Launch,
+  program: Uint8Array,
+  board: Board,
+): Environment {
   let core: Core | undefined;
   let notBefore = 0n;
   return {
     start() {
       guest.setRegister('psr', FIRST_PSR);
       guest.setRegister('ar.fpsr', FIRST_FPSR);
-      core = new Core(guest, host, launch);
-      core.calls.frames.serve(boot(core, program));
+      core = new Core(guest, host, launch, board.hole);
+      core.calls.frames.serve(boot(core, board, program));
     },
     trap({ kind, details }) {
-      const ours = kind === 'break' && core?.calls.stubs.contains(guest.register('ip'));
+      const ours = kind === 'break' && core?.calls.stubs.running;
       return ours && core ? core.calls.trap(Number(details.code)) : 'unhandled';
     },
     get deadline() {
@@ -36,7 +42,7 @@ export function createFirmware(guest: Guest, host: Host, launch: Launch, program
       if (!core || core.timers.bite()) return;
       const { stubs, frames } = core.calls;
       // The firmware's own few instructions are never interrupted, as they may be half way through an exit.
-      if (stubs.contains(guest.register('ip'))) notBefore = guest.ticks + 1n;
+      if (stubs.running) notBefore = guest.ticks + 1n;
       else if (guest.register('psr.i') === 0n) notBefore = guest.ticks + MASKED_DELAY;
       else {
         core.timers.expire();

@@ -55,7 +55,7 @@ export class Frames {
   ) {
     // The two stacks grow towards each other, and a page between them faults when either overflows.
     const backingStore = pages.allocate(MEMORY.BootServicesData, 2 * STACK_PAGES + 1);
-    guest.unmap(backingStore + bytesOf(STACK_PAGES), bytesOf(1));
+    pages.guard(backingStore + bytesOf(STACK_PAGES));
     guest.setRegister('ar.bspstore', backingStore);
     guest.setRegister('r12', backingStore + bytesOf(2 * STACK_PAGES + 1) - SCRATCH_AREA);
   }

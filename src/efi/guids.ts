@@ -64,6 +64,7 @@ export const GUID = {
   Acpi20Table: '8868e871-e4f1-11d3-bc22-0080c73c8881',
   SmbiosTable: 'eb9d2d31-2d88-11d3-9a16-0090273fc14d',
   SalSystemTable: 'eb9d2d32-2d88-11d3-9a16-0090273fc14d',
+  HcdpTable: 'f951938d-620b-42ef-8279-a84b79617898',
   /** Ours: the vendor of the device paths of simulated devices. */
   Reski: '72e5c1a6-4d0b-4f6e-9a64-1a64e5c1d0b7',
 } as const;

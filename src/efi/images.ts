@@ -1,4 +1,5 @@
 /** The life of an image: loading, starting, exiting and unloading. */
+import type { Image } from '../engine/guest.ts';
 import { PAGE_SIZE } from '../engine/layout.ts';
 import { ReskiError } from '../errors.ts';
 import { BadRelocation, layOutPe, type Pe, parsePe } from '../loader/pe.ts';
@@ -52,6 +53,8 @@ export interface LoadedImage {
   /** The address of its EFI_LOADED_IMAGE. */
   readonly info: bigint;
   readonly path: DevicePath;
+  /** What the debugger has been told of it. */
+  readonly shown: Image;
   /** The pool that goes when it does. */
   readonly owned: readonly bigint[];
   started: boolean;
@@ -67,8 +70,8 @@ interface Origin extends Source {
   /** The whole path, device and file. */
   readonly path: DevicePath;
   readonly parent: bigint;
-  /** A file with its symbols, linked at 0. */
-  readonly symbols?: Uint8Array;
+  /** Gives a file with its symbols, linked where the image was. */
+  readonly symbols?: (pe: Pe) => Uint8Array | undefined;
   readonly name?: string;
 }
 
@@ -120,14 +123,15 @@ export class Images {
     const [FilePath, wholePath] = [filePath, path].map((each) => (path.length > 0 ? pool.store(encodePath(each)) : 0n));
     const info = this.describe(kind, base, size, { ParentHandle: parent, DeviceHandle: device, FilePath });
     const handle = this.core.token();
-    const image = { handle, kind, pe, base, info, path, owned: [info, FilePath, wholePath], started: false };
-    this.images.set(handle, image);
     handles.put(handle, GUID.LoadedImage, info);
     handles.put(handle, GUID.LoadedImageDevicePath, wholePath);
 
     const name = given.name ?? (filePath.map(fileNameOf).at(-1)?.split('\\').at(-1) || `image-${hex(base)}`);
-    const symbols = given.symbols ?? this.findSymbols(name, bytes);
-    guest.addImage({ name, base, size, bias: base - pe.base, file: symbols ?? bytes });
+    const symbols = given.symbols?.(pe) ?? this.findSymbols(name, bytes);
+    const shown = { name, base, size, bias: base - pe.base, file: symbols ?? bytes };
+    const image = { handle, kind, pe, base, info, path, shown, owned: [info, FilePath, wholePath], started: false };
+    this.images.set(handle, image);
+    guest.addImage(shown);
     guest.note('image', hex(handle), { name, base: hex(base), size: pe.size, kind: kind.name });
     return image;
   }

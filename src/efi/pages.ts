@@ -30,6 +30,9 @@ export const memoryTypeName = (type: number): string => Object.keys(MEMORY)[type
 export const isRuntime = (type: number): boolean =>
   type === MEMORY.RuntimeServicesCode || type === MEMORY.RuntimeServicesData;
 
+export const isDevice = (type: number): boolean =>
+  type === MEMORY.MemoryMappedIO || type === MEMORY.MemoryMappedIOPortSpace;
+
 export const pagesFor = (bytes: number): number => Math.ceil(bytes / PAGE_SIZE);
 export const bytesOf = (pages: number): bigint => BigInt(pages) * BigInt(PAGE_SIZE);
 const pageOf = (address: bigint): number => Number(address / BigInt(PAGE_SIZE));
@@ -39,6 +42,19 @@ const DEFAULT_SIZE = 512 * MIB;
 const [SMALLEST, LARGEST] = [16 * MIB, 2 ** 40];
 export const ALL_ACCESS = READ | WRITE | EXECUTE;
 
+/**
+ * In system mode, what outlasts the boot services is kept together at the very top. Linux with a flat memory model
+ * takes everything below its highest usable page as its own, whatever the map says.
+ */
+const LASTING: readonly number[] = [
+  MEMORY.RuntimeServicesCode,
+  MEMORY.RuntimeServicesData,
+  MEMORY.ACPIReclaimMemory,
+  MEMORY.ACPIMemoryNVS,
+  MEMORY.PalCode,
+];
+const LASTING_PAGES = MIB / PAGE_SIZE;
+
 /** Pages `first` up to but not including `end`. */
 interface Region {
   readonly first: number;
@@ -46,6 +62,13 @@ interface Region {
   readonly type: number;
   /** Whether the firmware holds it, so that FreePages must not take it. */
   readonly held: boolean;
+}
+
+/** Physical addresses where there is no RAM, and what the memory map lists there. RAM goes on above them. */
+export interface Hole {
+  readonly start: number;
+  readonly end: number;
+  readonly devices: readonly { readonly base: number; readonly size: number; readonly type: number }[];
 }
 
 interface MapEntry {
@@ -67,7 +90,7 @@ function merged(regions: readonly Region[], alike: (a: Region, b: Region) => boo
   const result: Region[] = [];
   for (const region of regions) {
     const last = result.at(-1);
-    if (last && alike(last, region)) result[result.length - 1] = { ...last, end: region.end };
+    if (last?.end === region.first && alike(last, region)) result[result.length - 1] = { ...last, end: region.end };
     else if (region.first < region.end) result.push(region);
   }
   return result;
@@ -77,21 +100,33 @@ export class Pages {
   /** Changes whenever the map does. */
   key = 0;
   private regions: Region[];
+  /** Pages of RAM that are unmapped, so that a stray access faults. */
+  private readonly guards = [0n];
   private published = new Map<bigint, MapEntry>();
 
   constructor(
     private readonly guest: Guest,
     private readonly changed: () => void,
     size = DEFAULT_SIZE,
+    private readonly hole?: Hole,
   ) {
     if (!(size >= SMALLEST && size <= LARGEST)) throw new ReskiError('the memory size must be from 16 MiB to 1 TiB');
-    const end = Math.floor(size / PAGE_SIZE);
-    // Page 0 stays unmapped, so that null pointers fault.
-    guest.map(bytesOf(1), bytesOf(end - 1), ALL_ACCESS);
+    const region = (start: number, length: number, type: number): Region => ({
+      first: start / PAGE_SIZE,
+      end: Math.floor((start + length) / PAGE_SIZE),
+      type,
+      held: type !== MEMORY.ConventionalMemory,
+    });
+    const low = Math.min(size, hole?.start ?? size);
     this.regions = [
-      { first: 0, end: 1, type: MEMORY.ReservedMemoryType, held: true },
-      { first: 1, end, type: MEMORY.ConventionalMemory, held: false },
-    ];
+      // Page 0 stays unmapped, so that null pointers fault.
+      region(0, PAGE_SIZE, MEMORY.ReservedMemoryType),
+      region(PAGE_SIZE, low - PAGE_SIZE, MEMORY.ConventionalMemory),
+      ...(hole?.devices ?? []).map((device) => region(device.base, device.size, device.type)),
+      region(hole?.end ?? 0, size - low, MEMORY.ConventionalMemory),
+    ].filter(({ first, end }) => first < end);
+    for (const { first, end, held } of this.regions)
+      if (!held) guest.map(bytesOf(first), bytesOf(end - first), ALL_ACCESS);
   }
 
   get map(): MapEntry[] {
@@ -101,7 +136,7 @@ export class Pages {
 
   /** Takes the highest pages that fit, because loaders assume that low memory is theirs. */
   allocate(type: number, count: number, placement: Placement = { held: true }): bigint {
-    const first = placement.at === undefined ? this.findRoom(count, placement) : this.checkRoom(count, placement.at);
+    const first = placement.at === undefined ? this.place(type, count, placement) : this.checkRoom(count, placement.at);
     this.assign({ first, end: first + count, type, held: placement.held ?? false });
     this.guest.note('taken', hex(bytesOf(first)), count * PAGE_SIZE);
     return bytesOf(first);
@@ -109,21 +144,42 @@ export class Pages {
 
   free(address: bigint, count: number, held = true): void {
     const first = pageOf(address);
-    if (first >= (this.regions.at(-1)?.end ?? 0)) refuse(EFI.NOT_FOUND);
+    if (!this.regions.some((region) => region.first <= first && first < region.end)) refuse(EFI.NOT_FOUND);
     if (bytesOf(first) !== address || count === 0) refuse(EFI.INVALID_PARAMETER);
     const covered = this.regions.filter((region) => region.first < first + count && region.end > first);
     const allocated = covered.every((region) => region.type !== MEMORY.ConventionalMemory && region.held === held);
-    if (!allocated || covered[covered.length - 1].end < first + count) refuse(EFI.NOT_FOUND);
+    const whole = covered.every(({ end }, index) => end >= (covered[index + 1]?.first ?? first + count));
+    if (!allocated || !whole) refuse(EFI.NOT_FOUND);
     this.assign({ first, end: first + count, type: MEMORY.ConventionalMemory, held: false });
   }
 
-  private findRoom(count: number, { highest, alignment = 1 }: Placement): number {
+  guard(address: bigint): void {
+    this.guards.push(address);
+    this.guest.unmap(address, bytesOf(1));
+  }
+
+  /** An operating system takes all RAM to be there. */
+  dropGuards(): void {
+    for (const address of this.guards.splice(0)) this.guest.map(address, bytesOf(1), ALL_ACCESS);
+  }
+
+  private place(type: number, count: number, { highest, alignment = 1 }: Placement): number {
     const limit = highest === undefined ? Infinity : pageOf(highest + 1n);
+    const top = this.regions.findLast((region) => !isDevice(region.type))?.end ?? 0;
+    const preferred = this.hole && !LASTING.includes(type) ? Math.min(limit, top - LASTING_PAGES) : limit;
+    return (
+      this.findRoom(count, preferred, alignment) ??
+      this.findRoom(count, limit, alignment) ??
+      refuse(EFI.OUT_OF_RESOURCES)
+    );
+  }
+
+  private findRoom(count: number, limit: number, alignment: number): number | undefined {
     for (const { first, end, type } of this.regions.toReversed()) {
       const start = Math.floor((Math.min(end, limit) - count) / alignment) * alignment;
       if (type === MEMORY.ConventionalMemory && count > 0 && start >= first) return start;
     }
-    return refuse(EFI.OUT_OF_RESOURCES);
+    return undefined;
   }
 
   private checkRoom(count: number, address: bigint): number {

@@ -1,12 +1,11 @@
 /** The kinds of a service's parameters: what the service is given for each, and what the trace shows. */
-import type { Guest } from '../engine/guest.ts';
 import { type DevicePath, pathText, readPath } from './device-path.ts';
 import { EFI, refuse } from './status.ts';
 import { readAscii, readString } from './strings.ts';
-import { pointer, Ref, type Scalar, type Shown, type Type } from './types.ts';
+import { type Memory, pointer, Ref, type Scalar, type Shown, type Type } from './types.ts';
 
 export interface Argument {
-  readonly guest: Guest;
+  readonly guest: Memory;
   readonly raw: bigint;
   /** The argument so many places after this one, or before it. */
   neighbour(distance: number): bigint;
@@ -29,8 +28,8 @@ export const parameterOf = <T>(declared: Declared<T>): Parameter<T> =>
 
 /** A pointer to something that `read` fetches. Null is an invalid parameter. */
 function pointing<T>(
-  read: (guest: Guest, address: bigint) => T,
-  show: (value: T, guest: Guest) => Shown | undefined,
+  read: (guest: Memory, address: bigint) => T,
+  show: (value: T, guest: Memory) => Shown | undefined,
 ): Parameter<T> {
   return {
     take: ({ guest, raw }) => (raw === 0n ? refuse(EFI.INVALID_PARAMETER) : read(guest, raw)),

@@ -1,12 +1,11 @@
 /** Strings in the guest's memory. They end at a null character. */
-import type { Guest } from '../engine/guest.ts';
 import { PAGE_SIZE } from '../engine/layout.ts';
-import { concat } from './types.ts';
+import { concat, type Memory } from './types.ts';
 
 /** Strings are short, and a read must not touch the next page unless the string does. */
 const STRIDE = BigInt(PAGE_SIZE / 16);
 
-function readTerminated(guest: Guest, address: bigint, width: number): Uint8Array {
+function readTerminated(guest: Memory, address: bigint, width: number): Uint8Array {
   const parts: Uint8Array[] = [];
   for (let at = address; ; ) {
     const room = Number(STRIDE - (at % STRIDE));
@@ -27,7 +26,7 @@ export function decodeString(bytes: Uint8Array): string {
 /** UCS-2, with its null character. */
 export const encodeString = (text: string): Uint8Array => new Uint8Array(Buffer.from(`${text}\0`, 'utf16le'));
 
-export const readString = (guest: Guest, address: bigint): string => decodeString(readTerminated(guest, address, 2));
+export const readString = (guest: Memory, address: bigint): string => decodeString(readTerminated(guest, address, 2));
 
-export const readAscii = (guest: Guest, address: bigint): string =>
+export const readAscii = (guest: Memory, address: bigint): string =>
   Buffer.from(readTerminated(guest, address, 1)).toString('latin1');

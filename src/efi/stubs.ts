@@ -1,7 +1,9 @@
 /** The firmware's machine code: a stub for each service, and the few bundles through which it calls the guest. */
+import { Fault } from '../engine/fault.ts';
 import type { Guest } from '../engine/guest.ts';
 import { encodeBundle, type Slot } from '../engine/isa/encoder.ts';
 import { BUNDLE_SIZE } from '../engine/isa/instruction.ts';
+import { alignDown } from '../numbers.ts';
 import { bytesOf, MEMORY, type Pages, pagesFor } from './pages.ts';
 import { symbolFile } from './symbol-file.ts';
 import { concat, pointer, Ref, struct } from './types.ts';
@@ -30,12 +32,12 @@ export class Stubs {
   readonly unwinder: bigint;
   /** The stub that a timer interrupt calls. */
   readonly interrupt: bigint;
-  /** How far SetVirtualAddressMap has moved this code. */
-  displacement = 0n;
   private readonly descriptors: bigint;
   private readonly codes = new Map<bigint, number>();
   private readonly names = ['callback', 'callback_return', 'unwind', 'unwind_return', 'timer_interrupt'];
-  private announced = false;
+  private readonly copies: bigint[] = [];
+  /** Where the debugger has been told that this code is. */
+  private announced: bigint | undefined;
 
   constructor(
     private readonly guest: Guest,
@@ -73,10 +75,10 @@ export class Stubs {
   }
 
   /** Tells the debugger the names of the stubs made so far. */
-  announce(): void {
-    const { guest, base, size } = this;
-    if (this.announced) guest.removeImage(base);
-    this.announced = true;
+  announce(base = this.base): void {
+    const { guest, size } = this;
+    if (this.announced !== undefined) guest.removeImage(this.announced);
+    this.announced = base;
     guest.addImage({
       name: 'firmware',
       base,
@@ -91,14 +93,26 @@ export class Stubs {
     return this.codes.get(descriptor) ?? -1;
   }
 
-  /** Whether `ip` is in this code. A program's own `break` is a fault, whatever its immediate. */
-  contains(ip: bigint): boolean {
-    return [ip, ip - this.displacement].some((at) => at >= this.base && at < this.descriptors);
+  /** Makes the stub at `code` work from `address` too. */
+  copy(code: bigint, address: bigint): void {
+    this.guest.write(address, this.guest.read(code, BUNDLE_SIZE));
+    this.copies.push(address);
+  }
+
+  /** Whether `ip` is in this code, at any virtual address. A program's own `break` is a fault, whatever its immediate. */
+  get running(): boolean {
+    try {
+      const at = alignDown(this.guest.translate(this.guest.register('ip'), 'execute'), BigInt(BUNDLE_SIZE));
+      return (at >= this.base && at < this.descriptors) || this.copies.includes(at);
+    } catch (error) {
+      if (error instanceof Fault) return false;
+      throw error;
+    }
   }
 
   /** Points the descriptors at the code's virtual address. */
   move(displacement: bigint): void {
-    this.displacement = displacement;
+    this.announce(this.base + displacement);
     for (const [descriptor, code] of this.codes) {
       DESCRIPTOR.field(this.guest, descriptor, 'code').set(this.addressOf(code) + displacement);
     }

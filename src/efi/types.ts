@@ -5,13 +5,14 @@ import { type Guid, guidName } from './guids.ts';
 import { type Status, statusName } from './status.ts';
 
 export type Shown = CallValues[string];
+export type Memory = Pick<Guest, 'read' | 'write'>;
 
 export interface Type<T> {
   readonly size: number;
   readonly align: number;
   load(bytes: Uint8Array, offset: number): T;
   store(bytes: Uint8Array, offset: number, value: T): void;
-  show(value: T, guest: Guest): Shown;
+  show(value: T, guest: Memory): Shown;
 }
 
 /** A type that fits in a register. */
@@ -144,7 +145,7 @@ export const byteArray = (size: number): Type<Uint8Array> => ({
 /** A value in the guest's memory. A wild address throws a Fault. */
 export class Ref<T> {
   constructor(
-    readonly guest: Guest,
+    readonly guest: Memory,
     readonly type: Type<T>,
     readonly address: bigint,
   ) {}
@@ -170,7 +171,7 @@ export interface Struct<F extends Fields> extends Type<Values<F>> {
   readonly fields: F;
   readonly offsets: Readonly<Record<keyof F, number>>;
   /** One field of the structure at `address`. */
-  field<K extends keyof F>(guest: Guest, address: bigint, name: K): Ref<ValueOf<F[K]>>;
+  field<K extends keyof F>(guest: Memory, address: bigint, name: K): Ref<ValueOf<F[K]>>;
 }
 
 /** Fields are naturally aligned, unless it is `packed`. */

@@ -1,5 +1,6 @@
 /** The one narrow interface between the machine and what surrounds it: the firmware, or the Linux system calls. */
 import type { Access, Fault } from './fault.ts';
+import type { Side, Translation } from './system/translations.ts';
 
 /** Data that survives a trip through the trace. */
 export type Plain =
@@ -72,6 +73,7 @@ export interface Guest {
   raise(fault: Fault): void;
   /** The ticks until an interrupt is waiting for psr.i, if that ever happens with nothing from outside. */
   untilInterrupt(): bigint | undefined;
+  translationRegister(side: Side, slot: number): Translation | undefined;
 
   /** The physical address that the guest's own access would reach. Throws the Fault that it would raise. */
   translate(address: bigint, access: Access): bigint;

@@ -11,6 +11,8 @@ export interface Launch {
   readonly clock: number;
   /** A file of symbols for the program. */
   readonly symbols?: string;
+  /** Under EFI, further such files: of a kernel that the program boots, and of what runs on that. */
+  readonly moreSymbols?: readonly string[];
   readonly sysroot?: string;
   /** Folders to offer as EFI volumes. With none, the program's own folder is one. */
   readonly volumes: readonly string[];

@@ -6,6 +6,7 @@ import { readRegister } from '../engine/registers.ts';
 import type { SystemEvaluator } from '../engine/system/evaluator.ts';
 import { interruption } from '../engine/system/interruptions.ts';
 import { untilInterrupt } from '../engine/system/interrupts.ts';
+import type { Side, Translation } from '../engine/system/translations.ts';
 import { u64 } from '../numbers.ts';
 import type { TraceWriter } from './trace/writer.ts';
 
@@ -80,6 +81,10 @@ export class Port implements Guest {
 
   untilInterrupt(): bigint | undefined {
     return untilInterrupt(this.machine.cpu.concrete);
+  }
+
+  translationRegister(side: Side, slot: number): Translation | undefined {
+    return this.machine.cpu.mmu?.sides[side].registers[slot];
   }
 
   translate(address: bigint, access: Access): bigint {

@@ -15,7 +15,7 @@ export interface Platform {
 
 /** Only the code for this kind of program is loaded. */
 export async function loadPlatform(kind: ProgramKind): Promise<Platform> {
-  if (kind === 'efi') return { kind, create: (await import('../efi/firmware.ts')).createFirmware };
+  if (kind === 'efi') return { kind, create: (await import('../platform/board.ts')).createBoard };
   return { kind, create: (await import('../linux/linux.ts')).createLinux };
 }
 

@@ -79,12 +79,21 @@ test('a read through a null pointer faults', async () => {
 });
 
 test('the firmware keeps to the top of memory, whatever its size', async () => {
-  for (const memory of [undefined, 256 << 20, 2 ** 33]) {
+  const tops = [
+    [undefined, 512 << 20],
+    [256 << 20, 256 << 20],
+    [2 ** 33, 2 ** 33 + (256 << 20)],
+  ];
+  for (const [memory, top] of tops) {
     const { timeline } = await startGuest(MACHINE, { memory });
-    const [, free, ...used] = timeline.trace.notes('memory', 0).map(({ value }) => value);
+    const map = timeline.trace
+      .notes('memory', 0)
+      .map(({ value }) => value)
+      .sort((a, b) => a.start - b.start);
+    const [, free, ...used] = map.filter(({ type }) => !type.startsWith('MemoryMappedIO'));
     expect(free).toMatchObject({ start: '0x1000', type: 'ConventionalMemory' });
     expect(free.pages * 4096).toBeGreaterThan(192 << 20);
-    expect(Number(used.at(-1).start) + used.at(-1).pages * 4096).toBe(memory ?? 512 << 20);
+    expect(Number(used.at(-1).start) + used.at(-1).pages * 4096).toBe(top);
   }
   await expect(startGuest(MACHINE, { memory: 1 << 20 })).rejects.toThrow('from 16 MiB');
 });

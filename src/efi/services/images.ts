@@ -51,6 +51,7 @@ export function imageServices(
       events.signalGroup(GUID.ExitBootServicesGroup);
       yield* events.dispatch();
       core.phase = 'runtime';
+      if (core.launch.system) pages.dropGuards();
       system.update({
         ConsoleInHandle: 0n,
         ConIn: 0n,

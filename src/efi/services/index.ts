@@ -30,7 +30,7 @@ export function describeStatus(status: Status, data: Uint8Array | undefined): st
 const noCapsules = (): never => refuse(EFI.UNSUPPORTED, 'there are no capsules');
 
 export function installServices(core: Core, variables: Variables): void {
-  const { calls, system, guest } = core;
+  const { calls, system, caller } = core;
   const monotonic = monotonicServices(variables);
   const BootServices = calls.bind(BOOT_SERVICES, {
     Hdr: tableHeader('BOOTSERV', BOOT_SERVICES.size),
@@ -51,7 +51,7 @@ export function installServices(core: Core, variables: Variables): void {
       ...monotonic.runtime,
       ResetSystem({ ResetType, ResetStatus, DataSize, ResetData }) {
         const action = ResetType === RESET.EfiResetShutdown ? 'shut the machine down' : 'reset the machine';
-        const data = isError(ResetStatus) && ResetData !== 0n ? guest.read(ResetData, DataSize) : undefined;
+        const data = isError(ResetStatus) && ResetData !== 0n ? caller.read(ResetData, DataSize) : undefined;
         const why = isError(ResetStatus) ? ` with ${describeStatus(ResetStatus, data)}` : '';
         return core.end({ kind: 'exit', status: 0, message: `the program ${action}${why}` });
       },

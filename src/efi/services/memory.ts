@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { hex } from '../../numbers.ts';
 import type { Core } from '../core.ts';
-import { bytesOf, isRuntime, MEMORY, memoryType, memoryTypeName } from '../pages.ts';
+import { bytesOf, isDevice, isRuntime, MEMORY, memoryType, memoryTypeName } from '../pages.ts';
 import { fill } from '../parameters.ts';
 import { EFI, Refusal, refuse } from '../status.ts';
 import { encodeAll, struct, u64, uintn } from '../types.ts';
@@ -17,7 +17,7 @@ export const MEMORY_DESCRIPTOR = struct({
 
 export const DESCRIPTOR_VERSION = 1;
 export const MEMORY_RUNTIME = 1n << 63n;
-const WRITE_BACK = 8n;
+const [UNCACHEABLE, WRITE_BACK] = [1n, 8n];
 /** As in real firmware, entries are longer than the structure, so a program that ignores DescriptorSize fails here too. */
 const MAP_ENTRY = { ...MEMORY_DESCRIPTOR, size: MEMORY_DESCRIPTOR.size + 8 };
 /** From here on, types belong to makers of hardware and of operating systems. */
@@ -38,7 +38,8 @@ type Names =
   | 'CopyMem'
   | 'SetMem';
 
-export function memoryServices({ guest, pages, pool }: Core): BootServices<Names> {
+export function memoryServices(core: Core): BootServices<Names> {
+  const { guest, pages, pool } = core;
   /** What AllocatePages has given out, as the trace shows it. */
   const given = new Map<bigint, { readonly end: bigint; readonly type: number }>();
 
@@ -83,7 +84,8 @@ export function memoryServices({ guest, pages, pool }: Core): BootServices<Names
         PhysicalStart: start,
         VirtualStart: 0n,
         NumberOfPages: count,
-        Attribute: WRITE_BACK | (isRuntime(type) ? MEMORY_RUNTIME : 0n),
+        Attribute:
+          (core.launch.system && isDevice(type) ? UNCACHEABLE : WRITE_BACK) | (isRuntime(type) ? MEMORY_RUNTIME : 0n),
       }));
       return fill(MemoryMapSize, MemoryMap, encodeAll(MAP_ENTRY, entries));
     },

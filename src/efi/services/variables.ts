@@ -20,7 +20,7 @@ function checkAttributes(attributes: number): void {
 type Names = 'GetVariable' | 'GetNextVariableName' | 'SetVariable' | 'QueryVariableInfo';
 
 export function variableServices(core: Core, variables: Variables): RuntimeServices<Names> {
-  const { guest } = core;
+  const { caller } = core;
   return {
     GetVariable({ VariableName, VendorGuid, Attributes, DataSize, Data }) {
       const variable = variables.find(VendorGuid, VariableName) ?? refuse(EFI.NOT_FOUND);
@@ -28,7 +28,7 @@ export function variableServices(core: Core, variables: Variables): RuntimeServi
       return fill(DataSize, Data, variable.data);
     },
     GetNextVariableName({ VariableNameSize, VariableName, VendorGuid }) {
-      const name = readString(guest, VariableName);
+      const name = readString(caller, VariableName);
       if (encodeString(name).length > VariableNameSize.get()) return EFI.INVALID_PARAMETER;
       const { visible } = variables;
       const previous = name ? (variables.find(VendorGuid.get(), name) ?? refuse(EFI.INVALID_PARAMETER)) : undefined;
@@ -46,7 +46,7 @@ export function variableServices(core: Core, variables: Variables): RuntimeServi
       if (old && core.phase !== 'boot' && attributes !== KEPT) return EFI.WRITE_PROTECTED;
 
       const kept = Attributes & APPEND_WRITE && old ? [old.data] : [];
-      const data = Attributes & KEPT ? concat(...kept, guest.read(Data, DataSize)) : new Uint8Array();
+      const data = Attributes & KEPT ? concat(...kept, caller.read(Data, DataSize)) : new Uint8Array();
       if (!old && data.length === 0) return Attributes & APPEND_WRITE && attributes ? EFI.SUCCESS : EFI.NOT_FOUND;
       const variable = { vendor, name, attributes, data };
       if (sizeOf(variable) > LIMITS.variable || (core.phase !== 'boot' && attributes !== KEPT))

@@ -22,7 +22,7 @@ function virtualOf(ranges: readonly Range[], address: bigint): bigint | undefine
 }
 
 /** Relocates again, except where the driver has stored something else since it was loaded. */
-function moveImage({ guest }: Core, { pe, base }: LoadedImage, delta: bigint): void {
+function moveImage({ guest }: Core, { pe, base, shown }: LoadedImage, delta: bigint): void {
   const loaded = layOutPe(pe, base);
   for (const relocation of pe.relocations) {
     const [bytes, address] = [relocatedBytes(loaded, relocation), base + BigInt(relocation.address)];
@@ -30,6 +30,8 @@ function moveImage({ guest }: Core, { pe, base }: LoadedImage, delta: bigint): v
     relocate(bytes, relocation.kind, delta);
     guest.write(address, bytes);
   }
+  guest.removeImage(base);
+  guest.addImage({ ...shown, base: base + delta, bias: shown.bias + delta });
 }
 
 function moveFirmware(core: Core, convert: (address: bigint) => bigint): void {
@@ -50,7 +52,7 @@ function moveFirmware(core: Core, convert: (address: bigint) => bigint): void {
 }
 
 export function virtualServices(core: Core): RuntimeServices<'SetVirtualAddressMap' | 'ConvertPointer'> {
-  const { guest, events, pages } = core;
+  const { caller, events, pages } = core;
   /** The new map, while it is being applied. */
   let ranges: Range[] = [];
   return {
@@ -60,7 +62,7 @@ export function virtualServices(core: Core): RuntimeServices<'SetVirtualAddressM
         return EFI.INVALID_PARAMETER;
       const wanted: Range[] = [];
       for (let offset = 0; offset + DescriptorSize <= MemoryMapSize; offset += DescriptorSize) {
-        const range = new Ref(guest, MEMORY_DESCRIPTOR, VirtualMap + BigInt(offset)).get();
+        const range = new Ref(caller, MEMORY_DESCRIPTOR, VirtualMap + BigInt(offset)).get();
         if (range.Attribute & MEMORY_RUNTIME) wanted.push(range);
       }
       if (pages.map.some(({ start, type }) => isRuntime(type) && virtualOf(wanted, start) === undefined)) {

@@ -183,6 +183,7 @@ export const asLaunch = checked<Launch>(
     environment: list(text),
     clock: Number.isFinite,
     symbols: optional(text),
+    moreSymbols: optional(list(text)),
     sysroot: optional(text),
     volumes: list(text),
     disks: list(text),

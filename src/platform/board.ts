@@ -1,0 +1,82 @@
+/** The machine that an EFI program runs on: the firmware, and in system mode the devices that a kernel needs. */
+import type { Board } from '../efi/boot.ts';
+import { guestHandles } from '../efi/caller.ts';
+import { createFirmware } from '../efi/firmware.ts';
+import { type Hole, MEMORY } from '../efi/pages.ts';
+import type { Task } from '../efi/task.ts';
+import { earlier } from '../efi/timers.ts';
+import type { Environment, Guest } from '../engine/guest.ts';
+import type { Host } from '../host/host.ts';
+import type { Launch } from '../host/launch.ts';
+import { installAcpi } from './acpi/tables.ts';
+import { type Device, serveDevice } from './device.ts';
+import { IO_SAPIC, IoSapic } from './iosapic.ts';
+import { INTERRUPT_BLOCK, interruptBlock } from './ipi.ts';
+import { BASIC_PAL, fullPal } from './pal.ts';
+import { PORT_SPACE, portSpace } from './ports.ts';
+import { powerRegisters } from './power.ts';
+import { BASIC_SAL, FULL_SAL } from './sal.ts';
+import { installSal } from './sal-table.ts';
+import { SerialLine } from './serial-line.ts';
+import { UART, Uart } from './uart.ts';
+
+/** The top 256 MiB below 4 GiB. Linux uses RAM in whole granules of up to 64 MiB, so it loses none beside this. */
+const HOLE: Hole = {
+  start: 0xf000_0000,
+  end: 2 ** 32,
+  devices: [
+    { ...PORT_SPACE, type: MEMORY.MemoryMappedIOPortSpace },
+    { ...IO_SAPIC, type: MEMORY.MemoryMappedIO },
+    { ...INTERRUPT_BLOCK, type: MEMORY.MemoryMappedIO },
+  ],
+};
+
+/** A chipset lets an access to an unused part of its own range pass. Linux sends to a processor -1, which lands there. */
+const UNUSED: Device = { base: 0xfe00_0000, size: 0x100_0000, read: () => -1n, write() {} };
+
+/** The machine of traces in format version 1, which must go on making the same effects. */
+const BASIC: Board = { describe: (core) => installSal(core, BASIC_SAL, BASIC_PAL) };
+
+export function createBoard(guest: Guest, host: Host, launch: Launch, program: Uint8Array): Environment {
+  if (!launch.system) return createFirmware(guest, host, launch, program, BASIC);
+  const ioSapic = new IoSapic(guest);
+  const line = new SerialLine(guest, host.terminal);
+  const uart = new Uart(guest, line, (asserted) => ioSapic.setLine(UART.interrupt, asserted));
+  const devices = [portSpace([uart, ...powerRegisters(guest)]), ioSapic, interruptBlock(guest), UNUSED];
+
+  const firmware = createFirmware(guest, host, launch, program, {
+    hole: HOLE,
+    describe(core) {
+      function* awaitInterrupt(): Task<void> {
+        const timer = core.timers.next();
+        const left = earlier(guest.untilInterrupt(), timer && timer - guest.ticks);
+        if (left !== undefined && left <= 0n) return;
+        while (!line.wait(left, uart.listening)) yield { kind: 'pause' };
+        uart.update();
+      }
+      installSal(core, FULL_SAL, fullPal(core, awaitInterrupt));
+      installAcpi(core);
+    },
+  });
+  const nextLook = (): bigint | undefined => (uart.listening ? line.nextLook : undefined);
+  const isDue = (deadline: bigint | undefined): boolean => deadline !== undefined && deadline <= guest.ticks;
+
+  return {
+    start: firmware.start,
+    trap(fault) {
+      const result = serveDevice(guest, devices, fault) ?? firmware.trap(fault);
+      return result === 'unhandled' && guestHandles(guest, fault) ? 'deliver' : result;
+    },
+    get deadline() {
+      return earlier(firmware.deadline, nextLook());
+    },
+    interrupt() {
+      if (isDue(nextLook())) {
+        line.look();
+        uart.update();
+      }
+      if (isDue(firmware.deadline)) firmware.interrupt();
+    },
+    close: firmware.close,
+  };
+}
