@@ -1,5 +1,5 @@
 import type { Effect } from '../engine/effects.ts';
-import type { Outcome } from '../engine/guest.ts';
+import type { Image, Outcome } from '../engine/guest.ts';
 import type { MachineView } from '../engine/view.ts';
 import { SymbolTable } from '../loader/symbol-table.ts';
 import type { Execution } from './execution.ts';
@@ -19,6 +19,8 @@ import type { RunInfo } from './trace/schema.ts';
 export class Timeline {
   readonly trace: TraceReader;
   readonly info: RunInfo;
+  /** Symbols given for this session only. They hold at every moment, and are only ever added to. */
+  readonly given: Image[] = [];
   private readonly checkpoints: Checkpoint[] = [];
   private cursor: Execution;
   /** One player is the cursor in the past. Searches have their own, so that they move nothing, with marks to sift by. */
@@ -68,9 +70,9 @@ export class Timeline {
   /** The symbols of the images in memory at a moment. */
   symbols(moment = this.moment): SymbolTable {
     const images = this.trace.images(moment);
-    const key = images.map(({ id }) => id).join();
+    const key = `${images.map(({ id }) => id)};${this.given.length}`;
     if (this.symbolCache?.key !== key)
-      this.symbolCache = { key, table: new SymbolTable(images, this.symbolCache?.table) };
+      this.symbolCache = { key, table: new SymbolTable([...images, ...this.given], this.symbolCache?.table) };
     return this.symbolCache.table;
   }
 

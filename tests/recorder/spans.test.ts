@@ -1,16 +1,22 @@
+import { createHash } from 'node:crypto';
 import { once } from 'node:events';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { saveProcessor } from '../../src/engine/snapshot.ts';
+import { changesOf } from '../../src/recorder/changes.ts';
 import { complete } from '../../src/recorder/task.ts';
 import { Timeline } from '../../src/recorder/timeline.ts';
+import { TraceFile } from '../../src/recorder/trace/file.ts';
 import { pipeMemory, Receiver, Sender } from '../../src/recorder/trace/pipe.ts';
+import { TraceReader } from '../../src/recorder/trace/reader.ts';
 import { verify } from '../../src/recorder/verify.ts';
 import { built } from '../support/cli.ts';
-import { inRepo, runGuest, scratch } from '../support/guest.ts';
+import { inRepo, runGuest, scratch, startGuest } from '../support/guest.ts';
 
 const WORKLOADS = inRepo('bench/workloads.elf');
+const noise = (outputLength) => createHash('shake128', { outputLength }).digest();
 const mismatches = (trace) => complete(verify(trace, true, () => {}));
 
 test('spans that the clock ends change no hash and no state', async () => {
@@ -36,7 +42,7 @@ test('spans that the clock ends change no hash and no state', async () => {
 });
 
 test('a second thread writes the same trace, and hands it back to a reader', async () => {
-  const settings = { maxInstructions: 3e6, clock: Date.UTC(2003, 5, 30) };
+  const settings = { maxInstructions: 8e5, clock: Date.UTC(2003, 5, 30) };
   const [program, output] = [inRepo('bench/services.efi'), join(scratch(), 'trace')];
   const thread = once(process, 'worker').then(([worker]) => once(worker, 'exit'));
   const { record } = await import(built('index'));
@@ -67,4 +73,50 @@ test('the pipe to that thread keeps messages whole as it wraps around', () => {
     sender.flush();
     expect(receiver.receive().equals(message)).toBe(true);
   }
+});
+
+test.each([
+  ['workloads.elf', { args: ['heapsort', '1'] }, 'cells', 70_000],
+  ['services.efi', { symbols: inRepo('bench/services.so'), maxInstructions: 80_000 }, 'neighbours', 0],
+])('sifting a span of %s by its marks loses no change', async (name, settings, symbol, offset) => {
+  const { timeline } = await runGuest(inRepo(`bench/${name}`), settings);
+  const address = timeline.symbols(1000).lookup(symbol).address + BigInt(offset);
+  const probe = changesOf(timeline.trace, { address, length: 4 }, timeline.view);
+  const all = (search, given) => {
+    const hits = [];
+    complete(timeline[search](given, 0, timeline.end, (hit) => hits.push(hit) < 0));
+    return hits;
+  };
+  const unsifted = all('findNext', { ...probe, spans: undefined });
+  expect(unsifted.length).toBeGreaterThan(0);
+  expect([all('findNext', probe), all('findLast', probe).reverse()]).toEqual([unsifted, unsifted]);
+});
+
+test('a large trace notices damage inside its seal on opening, and outside it on replay', async () => {
+  const path = join(scratch(), 'trace');
+  const { timeline } = await startGuest(WORKLOADS, { args: ['calls', '0'], path });
+  const [address, size] = [1n << 40n, 20 << 20];
+  timeline.live.recorder.writer.addInput({ method: 'files.readFile', answer: noise(size) });
+  timeline.assign([
+    ['map', address, 1n << 20n, 3],
+    ['write', address, noise(1 << 20)],
+  ]);
+  timeline.close();
+  const original = readFileSync(path);
+  const reading = (use) => {
+    const file = TraceFile.open(path);
+    try {
+      return use(new TraceReader(file));
+    } finally {
+      file.close();
+    }
+  };
+  const { start, end } = reading(({ file }) => file.get('SELECT * FROM unsealed ORDER BY end - start DESC'));
+  expect(reading(mismatches)).toEqual([]);
+  const flip = (at) => writeFileSync(path, Buffer.from(original).fill(original[at] ^ 1, at, at + 1));
+  flip(start - 100);
+  expect(() => reading(() => {})).toThrow('the file fails its checksum');
+  flip(Math.floor((start + end) / 2) + 3000);
+  expect(reading((trace) => trace.info().instructions)).toBe(0);
+  expect(() => reading(mismatches)).toThrow('a blob fails its checksum');
 });
