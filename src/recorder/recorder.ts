@@ -5,6 +5,7 @@ import { ALL_REGISTERS } from '../engine/registers.ts';
 import { framePosition } from '../engine/semantics/register-stack.ts';
 import { type CallStackState, saveCallStack, saveProcessor } from '../engine/snapshot.ts';
 import { HashChain } from './hash.ts';
+import { Spacing } from './spacing.ts';
 import type { Span, TraceEvent } from './trace/schema.ts';
 import type { TraceWriter } from './trace/writer.ts';
 
@@ -16,17 +17,7 @@ export interface SpanLimits {
   readonly milliseconds?: number;
 }
 
-/** A seek executes at most one span, and so takes about as long as that took to record, whatever the kind of code. */
 const SPAN_LIMITS: SpanLimits = { instructions: 1 << 27, events: 2048, milliseconds: 22 };
-/** Each span stores the pages that it wrote, and ends early only once those before it have been earned at this rate. */
-const INSTRUCTIONS_PER_PAGE = 1 << 16;
-/** It also runs this many milliseconds longer for each page that the last one stored, up to twice as long. */
-const PAGE_MILLISECONDS = 0.1;
-/** A span's registers and rows count as this many pages. */
-const SPAN_OVERHEAD = 8;
-/** How many instructions' worth can be saved up, or owed. */
-const MAX_CREDIT = 1 << 26;
-const MAX_DEBT = 3 << 23;
 /** The most that a killed recorder loses, in milliseconds. */
 const COMMIT_INTERVAL = 250;
 
@@ -46,16 +37,16 @@ export class Recorder {
   private last: Span | undefined;
   private lastHashed: Span | undefined;
   private events = 0;
-  /** The moment by which the pages stored so far have been earned. */
-  private earnedBy = 0;
-  private dueAt = Infinity;
+  private readonly spacing: Spacing;
   private committedAt = -Infinity;
   private readsSeen = 0;
 
   constructor(
     readonly writer: TraceWriter,
     private readonly limits: SpanLimits = SPAN_LIMITS,
-  ) {}
+  ) {
+    this.spacing = new Spacing(limits.milliseconds ?? Infinity);
+  }
 
   addEvent(event: TraceEvent): void {
     this.writer.addEvent(event);
@@ -72,7 +63,7 @@ export class Recorder {
     const now = performance.now();
     const full = !lastHashed || moment >= this.nextHash || this.events >= lastHashed.events + limits.events;
     if (!lastHashed) this.endSpan(machine, true);
-    else if ((full || this.isOverdue(moment, now)) && !mayBlock(machine)) {
+    else if ((full || this.spacing.isDue(moment, this.nextHash, now)) && !mayBlock(machine)) {
       this.endSpan(machine, full);
       // A debugger that keeps reading the trace would only keep taking the work back.
       if (writer.file.reads === this.readsSeen) writer.delegate(() => machine.moment);
@@ -101,17 +92,6 @@ export class Recorder {
     return (this.lastHashed?.end ?? 0) + this.limits.instructions;
   }
 
-  private isOverdue(moment: number, now: number): boolean {
-    const length = moment - (this.last?.end ?? 0);
-    return (
-      now > this.dueAt &&
-      moment >= this.earnedBy &&
-      length >= SPAN_OVERHEAD * INSTRUCTIONS_PER_PAGE &&
-      // It is about to end anyway.
-      length < 4 * (this.nextHash - moment)
-    );
-  }
-
   private endSpan(machine: Machine, hashed: boolean): void {
     const { last } = this;
     const { moment } = machine;
@@ -128,12 +108,7 @@ export class Recorder {
     const hash = hashed ? this.hashes.next(state) : '';
     this.last = { id: last ? last.id + 1 : 0, start: last?.end ?? 0, end: moment, events: this.events, hash };
     if (hashed) this.lastHashed = this.last;
-    this.writer.addSpan(this.last, state, { memory, registers, lowestFrame });
-
-    const pages = (last ? memory.written.length : 0) + SPAN_OVERHEAD + sizeOf(state.calls) / PAGE_SIZE;
-    const earnedBy = Math.max(this.earnedBy, moment - MAX_CREDIT) + pages * INSTRUCTIONS_PER_PAGE;
-    this.earnedBy = Math.min(earnedBy, moment + MAX_DEBT);
-    const { milliseconds = Infinity } = this.limits;
-    this.dueAt = performance.now() + milliseconds + Math.min(pages * PAGE_MILLISECONDS, milliseconds);
+    const stored = this.writer.addSpan(this.last, state, { memory, registers, lowestFrame });
+    this.spacing.restart(moment, last ? stored + sizeOf(state.calls) / PAGE_SIZE : 0);
   }
 }

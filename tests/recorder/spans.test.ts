@@ -120,3 +120,18 @@ test('a large trace notices damage inside its seal on opening, and outside it on
   expect(reading((trace) => trace.info().instructions)).toBe(0);
   expect(() => reading(mismatches)).toThrow('a blob fails its checksum');
 });
+
+test('pages of zeros and repeated pages take no room, and come back as they were', async () => {
+  const { timeline } = await startGuest(WORKLOADS, { args: ['calls', '0'] });
+  const address = 1n << 40n;
+  const contents = Buffer.concat([7, 7, 0, 7, 0, 0, 9, 7].map((byte) => Buffer.alloc(4096, byte)));
+  timeline.assign([
+    ['map', address, BigInt(contents.length), 3],
+    ['write', address, contents],
+  ]);
+  complete(timeline.seek(Infinity));
+  const sql = 'SELECT slot FROM pages WHERE page BETWEEN ? AND ? ORDER BY page';
+  const slots = timeline.trace.file.all(sql, 2 ** 28, 2 ** 28 + 7).map(({ slot }) => slot);
+  expect(slots).toEqual([0, 0, null, 0, null, null, 1, 2]);
+  expect(contents.equals(complete(timeline.lookAt(timeline.end)).read(address, contents.length))).toBe(true);
+});

@@ -22,12 +22,15 @@ const STATEMENTS = {
   fileInput: { sql: 'INSERT INTO inputs VALUES (NULL, ?, NULL, ?)' },
 };
 
+/** A page of zeros has no slot. */
+export type Place = readonly [page: number, slot: number | null];
+
 /** One piece of work. It is plain data, and may be changed once it has been handed over. */
 export type Order =
   | readonly [kind: keyof typeof STATEMENTS, ...parameters: unknown[]]
   | readonly [kind: 'blob', id: number, bytes: Uint8Array]
   /** `written` is the bitmaps of the pages, end to end. */
-  | readonly [kind: 'pages', span: number, blob: number, pages: readonly number[], written: Uint8Array]
+  | readonly [kind: 'pages', span: number, blob: number | null, pages: readonly Place[], written: Uint8Array]
   | readonly [kind: 'commit', instructions: number, outcome?: Outcome];
 
 export interface Budget {
@@ -53,9 +56,16 @@ export class Store {
     if (order[0] === 'blob') this.addBlob(order[1], order[2]);
     else if (order[0] === 'pages') {
       const [, span, blob, pages, written] = order;
-      for (const [slot, page] of pages.entries()) {
-        const bits = written.subarray(slot * WRITTEN_BYTES, (slot + 1) * WRITTEN_BYTES);
-        file.run('INSERT INTO pages VALUES (?, ?, ?, ?, ?)', page, span, blob, slot, packWritten(bits));
+      for (const [n, [page, slot]] of pages.entries()) {
+        const bits = written.subarray(n * WRITTEN_BYTES, (n + 1) * WRITTEN_BYTES);
+        file.run(
+          'INSERT INTO pages VALUES (?, ?, ?, ?, ?)',
+          page,
+          span,
+          slot === null ? null : blob,
+          slot,
+          packWritten(bits),
+        );
       }
     } else if (order[0] === 'commit') {
       const [, instructions, outcome] = order;

@@ -1,17 +1,18 @@
 import type { CallResult, CallValues, Image, Outcome, Plain, Stream } from '../../engine/guest.ts';
 import { PAGE_SIZE } from '../../engine/layout.ts';
-import type { MemoryChanges } from '../../engine/pages.ts';
+import type { MemoryChanges, WrittenPage } from '../../engine/pages.ts';
 import type { Launch } from '../../host/launch.ts';
 import { hex, u64 } from '../../numbers.ts';
 import type { TraceFile } from './file.ts';
 import { type Input, PAGES_PER_BLOB, type ProgramKind, type Span, type SpanState, type TraceEvent } from './schema.ts';
 import { Scribe } from './scribe.ts';
 import { storedEffects } from './shapes.ts';
-import { type Order, Store } from './store.ts';
+import { type Order, type Place, Store } from './store.ts';
 import { WRITTEN_BYTES } from './written.ts';
 
 /** A guest can dirty memory faster than deflate takes it, and here the guest has to wait for it. */
 const PACKING = { free: 15, share: 0.01 };
+const ZEROS = new Uint8Array(PAGE_SIZE);
 
 /** What a span wrote, for the index. */
 export interface SpanWrites {
@@ -64,24 +65,19 @@ export class TraceWriter {
     this.give(['run', kind, launch.program, given]);
   }
 
-  addSpan({ id, start, end, events, hash }: Span, state: SpanState, writes: SpanWrites): void {
+  /** Gives how many pages it has stored. */
+  addSpan({ id, start, end, events, hash }: Span, state: SpanState, writes: SpanWrites): number {
     const registers = ` ${writes.registers.join(' ')} `;
     this.give(['span', id, start, end, events, hash, registers, sortableHex(writes.lowestFrame), state]);
 
-    const { contents, bitmaps } = this;
     const { written } = writes.memory;
     const dropped = new Set(writes.memory.dropped);
+    let stored = 0;
     for (let first = 0; first < written.length; first += PAGES_PER_BLOB) {
-      const pages = written.slice(first, first + PAGES_PER_BLOB).map(({ page, bytes, written: bits }, slot) => {
-        contents.set(bytes, slot * PAGE_SIZE);
-        if (dropped.delete(page)) bitmaps.fill(0xff, slot * WRITTEN_BYTES, (slot + 1) * WRITTEN_BYTES);
-        else bitmaps.set(bits, slot * WRITTEN_BYTES);
-        return page;
-      });
-      const blob = this.addBlob(contents.subarray(0, pages.length * PAGE_SIZE));
-      this.give(['pages', id, blob, pages, bitmaps.subarray(0, pages.length * WRITTEN_BYTES)]);
+      stored += this.addPages(id, written.slice(first, first + PAGES_PER_BLOB), dropped);
     }
     for (const page of dropped) this.give(['droppedPage', page, id]);
+    return stored;
   }
 
   addEvent({ moment, kind, call, effects }: TraceEvent): void {
@@ -156,6 +152,24 @@ export class TraceWriter {
     const [id, at, ...rest] = this.latestCall;
     this.latestCall = undefined;
     this.give(['call', id, at, ended, ...rest, status, failed, results]);
+  }
+
+  /** Clearing or filling memory makes many pages alike. Zeros get no slot, and a page like the one before shares its. */
+  private addPages(span: number, pages: readonly WrittenPage[], dropped: Set<number>): number {
+    const { contents, bitmaps } = this;
+    let slots = 0;
+    let previous: Uint8Array = ZEROS;
+    const places = pages.map(({ page, bytes, written }, n): Place => {
+      if (dropped.delete(page)) bitmaps.fill(0xff, n * WRITTEN_BYTES, (n + 1) * WRITTEN_BYTES);
+      else bitmaps.set(written, n * WRITTEN_BYTES);
+      if (Buffer.compare(bytes, ZEROS) === 0) return [page, null];
+      if (Buffer.compare(bytes, previous) !== 0) contents.set(bytes, slots++ * PAGE_SIZE);
+      previous = bytes;
+      return [page, slots - 1];
+    });
+    const blob = slots > 0 ? this.addBlob(contents.subarray(0, slots * PAGE_SIZE)) : null;
+    this.give(['pages', span, blob, places, bitmaps.subarray(0, pages.length * WRITTEN_BYTES)]);
+    return slots;
   }
 
   private addBlob(bytes: Uint8Array): number {
