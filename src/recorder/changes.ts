@@ -96,10 +96,11 @@ function writer(trace: TraceReader, { instruction, events, interruption }: Step)
 
 /**
  * A stacked register keeps its identity through calls, rotation, spills and fills; none of those is a write. While it
- * is spilled to `address`, a write there is.
+ * is spilled, a write to its place in the backing store is.
  */
-function stackedChanges(trace: TraceReader, position: bigint, address: bigint): Probe<Change> {
-  const spilled = memoryChanges(trace, address, SPILL_SIZE);
+function stackedChanges(trace: TraceReader, position: bigint, now: MachineView): Probe<Change> {
+  const address = spillAddress(now, position);
+  const spilled = memoryChanges(trace, now.physical(address, 'data') ?? address, SPILL_SIZE);
   return {
     watch: { ...spilled.watch, position },
     spans: anyOf([writingStacked(position), spilled.spans as SpanFinder]),
@@ -142,7 +143,7 @@ export function changesOf(trace: TraceReader, location: Location, now: MachineVi
   if (group === 'general') {
     if (number >= FIRST_STACKED) {
       const position = stackedPosition(cpu, number) as bigint;
-      return stackedChanges(trace, position, spillAddress(now, position));
+      return stackedChanges(trace, position, now);
     }
     if (!register.parent) {
       return registerChanges(trace, register, ({ machine }) =>

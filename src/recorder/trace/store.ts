@@ -33,7 +33,7 @@ export type Order =
   | readonly [kind: 'pages', span: number, blob: number | null, pages: readonly Place[], written: Uint8Array]
   | readonly [kind: 'commit', instructions: number, outcome?: Outcome];
 
-export interface Budget {
+interface Budget {
   /** Blobs are stored as they are while compression has had more than these milliseconds and this share of the time. */
   readonly free: number;
   readonly share: number;
