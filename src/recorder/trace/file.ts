@@ -1,4 +1,4 @@
-import { realpathSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { close, constants, openSync, realpathSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import Database from 'better-sqlite3';
 import { ReskiError } from '../../errors.ts';
@@ -30,6 +30,21 @@ export interface Whereabouts {
 }
 
 const inodeOf = (path: string): bigint | undefined => statSync(path, { bigint: true, throwIfNoEntry: false })?.ino;
+
+/** Freeing a large file takes a while. If it is open, that falls to the thread that closes it. */
+function replaceFile(draft: string, path: string): void {
+  let old: number | undefined;
+  try {
+    old = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  } catch {
+    // Mostly there is none.
+  }
+  try {
+    renameSync(draft, path);
+  } finally {
+    if (old !== undefined) close(old, () => {});
+  }
+}
 
 /** The SQLite file. Whatever goes wrong inside it comes out as one line that names it. */
 export class TraceFile {
@@ -159,7 +174,7 @@ export class TraceFile {
     this.database.close();
     explain(`cannot create ${this.path}`, () => {
       rmSync(journalOf(this.path), { force: true });
-      renameSync(this.draft, this.path);
+      replaceFile(this.draft, this.path);
     });
     this.draft = '';
     const absolute = resolve(this.path);
