@@ -37,6 +37,7 @@ function start(program: string, options: Library.RecordOptions): Promise<Session
     },
     host: { files: hostFiles, terminal: Script.of(options.input ?? '') },
     console: { print() {}, warn() {} },
+    elfKind: options.system === undefined ? undefined : options.system ? 'bare' : 'linux',
     jit: true,
     maxInstructions,
     path: options.output,

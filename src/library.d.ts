@@ -16,6 +16,8 @@ export interface RecordOptions {
   /** Folders to offer as EFI volumes; by default, the program's own. EFI writes never reach the host. */
   readonly volumes?: readonly string[];
   readonly disks?: readonly string[];
+  /** Whether an ELF program runs on the bare machine, and not on Linux; by default, its content tells. */
+  readonly system?: boolean;
   readonly sysroot?: string;
   /** An ELF file with the program's symbols. */
   readonly symbols?: string;

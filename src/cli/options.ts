@@ -1,6 +1,8 @@
 /** The options for starting a program, which `run`, `record`, `batch` and `debug` share. */
 import { type Command, InvalidArgumentError } from 'commander';
+import { ReskiError } from '../errors.ts';
 import type { Launch } from '../host/launch.ts';
+import type { ElfKind } from '../recorder/program.ts';
 
 export interface StartOptions {
   readonly fs?: string[];
@@ -11,6 +13,8 @@ export interface StartOptions {
   readonly clock?: number;
   readonly sysroot?: string;
   readonly symbols?: string[];
+  readonly system?: boolean;
+  readonly user?: boolean;
   readonly maxInsts?: number;
   readonly stats?: boolean;
   readonly jit: boolean;
@@ -49,15 +53,22 @@ export function withStartOptions(command: Command): Command {
   return withJitOption(command)
     .option('--fs <dir>', "offer a folder as an EFI volume; repeatable (default: the program's folder)", collect)
     .option('--disk <image>', 'attach a disk image; repeatable', collect)
-    .option('--write', 'let EFI writes reach the host')
+    .option('--write', "let an EFI or bare program's writes reach the host")
     .option('--nvram <file>', 'keep EFI variables in this file')
     .option('--memory <size>', "the EFI machine's memory", parseSize)
     .option('--clock <iso-time>', 'the time at which the run starts (default: now)', parseClock)
     .option('--sysroot <dir>', "where a Linux program's interpreter and libraries are")
     .option('--symbols <file>', "an ELF file with the program's symbols, or a kernel's; repeatable", collect)
+    .option('--system', 'run an ELF program on the bare machine, whatever its content says')
+    .option('--user', 'run an ELF program as a Linux application, whatever its content says')
     .option('--max-insts <n>', 'stop after this many instructions', parseCount)
     .option('--stats', 'report the instruction count and speed')
     .passThroughOptions();
+}
+
+export function elfKindOf({ system, user }: Pick<StartOptions, 'system' | 'user'>): ElfKind | undefined {
+  if (system && user) throw new ReskiError('a program runs in system mode or in user mode; give only one');
+  return system ? 'bare' : user ? 'linux' : undefined;
 }
 
 export function launchOf(program: string, args: readonly string[], options: Omit<StartOptions, 'jit'>): Launch {

@@ -4,8 +4,8 @@ import type { Command } from 'commander';
 const FLAGS = {
   '--noconsole': 'accepted for bski; the console is always the standard streams',
   '--nonet': 'accepted for bski; there is never a network',
-  '--forceuser': 'accepted for bski; an ELF program is always a Linux application',
-  '--forcesystem': 'accepted for bski; only EFI programs run privileged',
+  '--forceuser': 'the same as --user',
+  '--forcesystem': 'the same as --system',
   '--icnt <file>': 'write how often each kind of instruction was executed',
   '--rest <file>': 'restore a saved state',
   '--strace': 'print each EFI or system call on standard error',

@@ -4,7 +4,7 @@ import type { LiveRun, RunOptions } from '../recorder/live.ts';
 import type { Console } from '../recorder/port.ts';
 import { platformFor } from '../recorder/program.ts';
 import { grouped } from '../text.ts';
-import { launchOf, type StartOptions } from './options.ts';
+import { elfKindOf, launchOf, type StartOptions } from './options.ts';
 
 export async function runOptionsOf(
   program: string,
@@ -14,7 +14,7 @@ export async function runOptionsOf(
   console: Console,
 ): Promise<RunOptions> {
   const launch = launchOf(program, args, options);
-  const platform = await platformFor(launch);
+  const platform = await platformFor(launch, elfKindOf(options));
   return {
     platform,
     launch,

@@ -32,9 +32,9 @@ export class Session {
   private constructor(readonly timelines: Timelines) {}
 
   static async start(options: SessionOptions): Promise<Session> {
-    // Commands such as `load` cannot wait for a module, so both are loaded now.
-    const [efi, linux] = await Promise.all([loadPlatform('efi'), loadPlatform('linux')]);
-    return new Session(new Timelines(options, { efi, linux }));
+    // Commands such as `load` cannot wait for a module, so all are loaded now.
+    const [efi, linux, bare] = await Promise.all((['efi', 'linux', 'bare'] as const).map(loadPlatform));
+    return new Session(new Timelines(options, { efi, linux, bare }));
   }
 
   /** Another one after an assignment in the past, `load` and `rest`. */

@@ -8,8 +8,7 @@ import type { Host } from '../host/host.ts';
 import type { Launch } from '../host/launch.ts';
 import { CycleCounter } from '../recorder/instructions.ts';
 import { withoutFiles } from '../recorder/journal.ts';
-import { kindOfFile } from '../recorder/kind.ts';
-import type { Platform } from '../recorder/program.ts';
+import { type ElfKind, kindOfProgram, type Platform } from '../recorder/program.ts';
 import { fork, type RecordOptions, record } from '../recorder/record.ts';
 import { saveState, wasSavedHere } from '../recorder/saved.ts';
 import type { Task } from '../recorder/task.ts';
@@ -18,7 +17,7 @@ import type { ProgramKind } from '../recorder/trace/schema.ts';
 import type { Context } from './scope.ts';
 
 /** `launch.program` is a program, a trace, or empty for a bare machine. `path` keeps the first program's recording. */
-export type SessionOptions = Omit<RecordOptions, 'platform'>;
+export type SessionOptions = Omit<RecordOptions, 'platform'> & { readonly elfKind?: ElfKind };
 
 export interface Branch extends Context {
   readonly number: number;
@@ -30,8 +29,8 @@ export interface Branch extends Context {
 /** Each holds a machine or three. Beyond this many, the oldest fork goes. */
 const MAX_BRANCHES = 8;
 
-/** No program, no memory and no firmware: enough for a command file that only calculates, or for `romload`. */
-const BARE: Platform = {
+/** In application mode with no program, there is no memory either. */
+const NOTHING: Platform = {
   kind: 'linux',
   create: (guest) => ({
     start: () => guest.setRegister('cfm.sof', BigInt(PHYSICAL_STACKED)),
@@ -116,10 +115,11 @@ export class Timelines {
     const { program } = launch;
     if (program === '') {
       const host = withEmptyProgram(options.host);
-      return branch(record({ ...options, path, platform: BARE, host, launch: { ...launch, environment: [] } }), true);
+      const platform = options.elfKind === 'linux' ? NOTHING : this.platforms.bare;
+      return branch(record({ ...options, path, platform, host, launch: { ...launch, environment: [] } }), true);
     }
     const file = resolve(launch.directory, program);
-    const kind = kindOfFile(file, program);
+    const kind = kindOfProgram(launch, options.elfKind);
     if (!kind) throw new ReskiError(`${program} is not an EFI (PE32+) program, a Linux (ELF) program or a trace`);
     if (kind === 'trace') {
       if (launch.args.length > 0) throw new ReskiError(`${program} is a trace, which takes no arguments`);
@@ -130,7 +130,7 @@ export class Timelines {
 
   private runOptions(from: Pick<Branch, 'timeline' | 'reachesFiles'>): Omit<RecordOptions, 'launch'> {
     const { kind, launch } = from.timeline.info;
-    const platform = launch.program === '' ? BARE : this.platforms[kind];
+    const platform = launch.program === '' && kind === 'linux' ? NOTHING : this.platforms[kind];
     if (!platform) from.timeline.trace.damaged('it does not say what kind of program was run');
     const host = from.reachesFiles ? this.options.host : withoutFiles(this.options.host);
     return { ...this.options, path: undefined, platform, host };

@@ -1,4 +1,5 @@
 /** Moving until something says to stop. The moments at which a trigger stops do not depend on the direction. */
+import { BUNDLE_SIZE } from '../engine/isa/instruction.ts';
 import type { Watch } from '../engine/watch.ts';
 import type { Change } from '../recorder/changes.ts';
 import type { Hit, Probe } from '../recorder/probe.ts';
@@ -53,8 +54,12 @@ function together(triggers: readonly Trigger[]): Probe<Stop[]> {
 /** Whether there is nothing after the cursor, recorded or still to run. */
 const atEnd = ({ moment, end, live, outcome }: Timeline): boolean => moment === end && (!live || outcome !== undefined);
 
-/** A bare machine has nothing to run until it is given some memory. */
-export const canRun = (timeline: Timeline): boolean => !atEnd(timeline) && timeline.view.mappings.length > 0;
+/** A machine with no program has nothing to run until it is given an instruction. */
+export function canRun(timeline: Timeline): boolean {
+  const { info, moment, view } = timeline;
+  const given = (): boolean => view.read(view.ip, BUNDLE_SIZE, 'instruction')?.some((byte) => byte !== 0) ?? false;
+  return !atEnd(timeline) && (info.launch.program !== '' || moment > 0 || given());
+}
 
 /** The stop for a movement towards `goal` that nothing interrupted. */
 export function arrival(timeline: Timeline, goal: number): Stop {

@@ -5,6 +5,7 @@ import { hex, viewOf } from '../numbers.ts';
 /** A loadable segment. */
 interface ElfSegment {
   readonly address: bigint;
+  readonly physical: bigint;
   /** The size in memory. What `bytes` does not cover is zeros. */
   readonly size: bigint;
   readonly offset: number;
@@ -56,7 +57,7 @@ const FILE_HEADER = {
   sectionNames: 62,
   size: 64,
 } as const;
-const PROGRAM_HEADER = { type: 0, flags: 4, offset: 8, address: 16, stored: 32, length: 40, alignment: 48, size: 56 };
+const PROGRAM_HEADER = { type: 0, flags: 4, offset: 8, address: 16, physical: 24, stored: 32, length: 40, alignment: 48, size: 56 };
 const SECTION_HEADER = {
   name: 0,
   type: 4,
@@ -135,6 +136,7 @@ function readSegment(file: Uint8Array, header: DataView): ElfSegment {
   const flags = header.getUint32(PROGRAM_HEADER.flags, true);
   return {
     address: field('address'),
+    physical: field('physical'),
     size: field('length'),
     offset: Number(field('offset')),
     bytes: part(file, field('offset'), field('stored'), `the segment at ${hex(field('address'))}`),
@@ -181,6 +183,14 @@ function readSections(file: Uint8Array, header: DataView): ElfSection[] {
   const names = sections.at(namesIndex === SHN_XINDEX ? sections[0].link : namesIndex);
   if (!names) throw damaged(`its section names are in section ${namesIndex} of ${count}`);
   return sections.map((section) => ({ ...section, name: stringAt(names.bytes, section.name) }));
+}
+
+/** From the first byte that a file loads to the last. */
+export function extentOfElf({ segments }: Elf): { base: bigint; size: bigint } {
+  const used = segments.filter(({ size }) => size > 0n);
+  const base = used.reduce((low, { address }) => (address < low ? address : low), used.at(0)?.address ?? 0n);
+  const end = used.reduce((high, { address, size }) => (address + size > high ? address + size : high), base);
+  return { base, size: end - base };
 }
 
 /** Throws a ReskiError for anything but a sound IA-64 file. The result shares its bytes with `file`. */

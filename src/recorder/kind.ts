@@ -1,9 +1,8 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { explain } from '../host/explain.ts';
-import type { ProgramKind } from './trace/schema.ts';
 
-const MAGIC = { linux: '\x7fELF', efi: 'MZ', trace: 'SQLite format 3\0' } as const;
-type FileKind = ProgramKind | 'trace';
+const MAGIC = { elf: '\x7fELF', efi: 'MZ', trace: 'SQLite format 3\0' } as const;
+type FileKind = keyof typeof MAGIC;
 
 /** Tells a file's kind from its first bytes. `name` is what to call it in an error. */
 export function kindOfFile(path: string, name = path): FileKind | undefined {

@@ -1,9 +1,12 @@
+import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Environment, Guest } from '../engine/guest.ts';
 import { ReskiError } from '../errors.ts';
-import { reasonFor } from '../host/explain.ts';
+import { explain, reasonFor } from '../host/explain.ts';
 import { failed, type Host } from '../host/host.ts';
 import type { Launch } from '../host/launch.ts';
+import { parseElf } from '../loader/elf.ts';
+import { isBare } from '../platform/bare/recognise.ts';
 import { kindOfFile } from './kind.ts';
 import type { ProgramKind } from './trace/schema.ts';
 
@@ -16,6 +19,7 @@ export interface Platform {
 /** Only the code for this kind of program is loaded. */
 export async function loadPlatform(kind: ProgramKind): Promise<Platform> {
   if (kind === 'efi') return { kind, create: (await import('../platform/board.ts')).createBoard };
+  if (kind === 'bare') return { kind, create: (await import('../platform/bare/bare.ts')).createBare };
   return { kind, create: (await import('../linux/linux.ts')).createLinux };
 }
 
@@ -25,8 +29,18 @@ export function readProgram(host: Host, launch: Launch): Uint8Array {
   return bytes;
 }
 
-export function platformFor(launch: Launch): Promise<Platform> {
-  const kind = kindOfFile(resolve(launch.directory, launch.program), launch.program);
+/** What an ELF file is to be run as, whatever its content says. */
+export type ElfKind = Exclude<ProgramKind, 'efi'>;
+
+export function kindOfProgram({ directory, program }: Launch, forced?: ElfKind): ProgramKind | 'trace' | undefined {
+  const path = resolve(directory, program);
+  const kind = kindOfFile(path, program);
+  if (kind !== 'elf') return kind;
+  return forced ?? (isBare(parseElf(explain(`cannot read ${program}`, () => readFileSync(path)))) ? 'bare' : 'linux');
+}
+
+export function platformFor(launch: Launch, forced?: ElfKind): Promise<Platform> {
+  const kind = kindOfProgram(launch, forced);
   if (kind === 'trace') throw new ReskiError(`${launch.program} is a trace, not a program: try "reski replay"`);
   if (!kind) throw new ReskiError(`${launch.program} is neither an EFI (PE32+) nor a Linux (ELF) program`);
   return loadPlatform(kind);

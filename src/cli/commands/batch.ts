@@ -13,7 +13,7 @@ import type { Task } from '../../recorder/task.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
 import { StandardConsole } from '../console.ts';
 import { drive } from '../drive.ts';
-import { launchOf, type StartOptions } from '../options.ts';
+import { elfKindOf, launchOf, type StartOptions } from '../options.ts';
 import { reportEnding, reportSpeed } from '../start.ts';
 import { printLine, STDERR, write } from '../stdio.ts';
 import { standardTerminal } from '../terminal.ts';
@@ -24,6 +24,7 @@ interface BatchFlags extends StartOptions {
   readonly output?: string;
   readonly force?: boolean;
   readonly forcesystem?: boolean;
+  readonly forceuser?: boolean;
   readonly icnt?: string;
   readonly rest?: string;
   readonly strace?: boolean;
@@ -68,7 +69,7 @@ export async function batch(
   args: readonly string[],
   options: BatchFlags,
 ): Promise<number> {
-  const { init, commands, rest, conslog, sysroot = options.simroot } = options;
+  const { init, commands, rest, conslog, sysroot = options.simroot, system = options.forcesystem, user = options.forceuser } = options;
   if (!(program || init || commands || rest)) throw new ReskiError('give a program, a trace, -i FILE or -c COMMANDS');
   if (program && rest) throw new ReskiError('-rest takes the place of a program; give only one');
   const screen = new StandardConsole();
@@ -88,6 +89,7 @@ export async function batch(
   try {
     session = await Session.start({
       launch: launchOf(program ?? '', args, { ...options, sysroot }),
+      elfKind: elfKindOf({ system, user }),
       host: { files: hostFiles, terminal },
       console,
       jit: options.jit,
@@ -95,9 +97,6 @@ export async function batch(
       path: options.output,
       overwrite: options.force,
     });
-    if (options.forcesystem && session.timeline.info.kind === 'linux') {
-      console.warn('-forcesystem is not supported: an ELF program runs as a Linux application');
-    }
     const print = (line: string): void => {
       traceCalls();
       screen.clearProgress();

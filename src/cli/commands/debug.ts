@@ -2,7 +2,7 @@ import { isatty } from 'node:tty';
 import { ReskiError } from '../../errors.ts';
 import { kindOfFile } from '../../recorder/kind.ts';
 import { runUi } from '../../tui/index.ts';
-import { launchOf, type StartOptions } from '../options.ts';
+import { elfKindOf, launchOf, type StartOptions } from '../options.ts';
 import { STDIN, STDOUT, say } from '../stdio.ts';
 
 export interface DebugFlags extends StartOptions {
@@ -21,7 +21,7 @@ export function debug(program: string, args: readonly string[], options: DebugFl
   }
   const launch = launchOf(program, args, options);
   return runUi(
-    { launch, jit, commands, source, path: output, overwrite: force, maxInstructions: maxInsts, warn: say },
+    { launch, elfKind: elfKindOf(options), jit, commands, source, path: output, overwrite: force, maxInstructions: maxInsts, warn: say },
     { input: process.stdin, output: process.stdout, environment: process.env },
   );
 }

@@ -5,7 +5,7 @@ import { hostFiles } from '../../host/files.ts';
 import { kindOfFile } from '../../recorder/kind.ts';
 import { StandardConsole } from '../console.ts';
 import { Interrupted, SIGNALS } from '../drive.ts';
-import { launchOf, type StartOptions } from '../options.ts';
+import { elfKindOf, launchOf, type StartOptions } from '../options.ts';
 import { reportSpeed } from '../start.ts';
 import { standardTerminal } from '../terminal.ts';
 
@@ -29,7 +29,7 @@ export async function gdbserver(program: string, args: readonly string[], option
   let session: Session | undefined;
   try {
     const [launch, host] = [launchOf(program, args, options), { files: hostFiles, terminal }];
-    session = await Session.start({ launch, host, console, jit, maxInstructions, path, overwrite });
+    session = await Session.start({ launch, elfKind: elfKindOf(options), host, console, jit, maxInstructions, path, overwrite });
     await serveGdb(session, {
       port,
       keyboard,

@@ -28,7 +28,7 @@ export function info(path: string, options: { json?: boolean }): Promise<number>
       return 0;
     }
     const rows = {
-      program: `${[facts.program, ...facts.args].join(' ')} (${kind === 'efi' ? 'EFI' : 'Linux'})`,
+      program: `${[facts.program, ...facts.args].join(' ')} (${{ efi: 'EFI', linux: 'Linux', bare: 'bare' }[kind]})`,
       started: facts.clock,
       length: `${grouped(instructions)} instructions, ${grouped(facts.calls)} calls`,
       ended: describeOutcome(outcome),

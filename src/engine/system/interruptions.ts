@@ -5,7 +5,7 @@ import { fieldOf, maskOf, PSR_FIELDS, psrMask } from '../fields.ts';
 import { crCell, PREVIOUS_BUNDLE, PSR } from '../layout.ts';
 import { deposit } from '../semantics/operands.ts';
 import type { SystemEvaluator } from './evaluator.ts';
-import { CR, DCR_FIELDS, IFS_FIELDS, ISR_FIELDS, RR_FIELDS } from './fields.ts';
+import { CR, DCR_FIELDS, ISR_FIELDS, RR_FIELDS } from './fields.ts';
 import { PLAIN, type Reference, referenceOf } from './references.ts';
 
 interface Vector {
@@ -114,7 +114,7 @@ export function interruption(cpu: SystemEvaluator, fault: Fault): [name: string,
       ['cr.ipsr', deposit(cpu, psr, PSR_FIELDS.ri, BigInt(slot)) as bigint],
       ['cr.iip', resume & ~15n],
       ['cr.iipa', cpu.get(PREVIOUS_BUNDLE)],
-      ['cr.ifs', cpu.get(crCell(CR.ifs)) & ~maskOf(IFS_FIELDS.v)],
+      ['cr.ifs', 0n],
     );
     for (const name of vector.sets ?? []) writes.push([`cr.${name}`, places[name]]);
     if (kind === 'break')

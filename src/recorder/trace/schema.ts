@@ -47,7 +47,7 @@ CREATE TABLE inputs (id INTEGER PRIMARY KEY, method TEXT NOT NULL, answer BLOB, 
 export const DELTAS_SCHEMA =
   'CREATE TABLE IF NOT EXISTS deltas (start INTEGER PRIMARY KEY, end INTEGER NOT NULL, data BLOB NOT NULL)';
 
-export type ProgramKind = 'efi' | 'linux';
+export type ProgramKind = 'efi' | 'linux' | 'bare';
 
 export const isSystem = (kind: ProgramKind, launch: Launch): boolean => kind !== 'linux' && launch.system === true;
 

@@ -65,7 +65,7 @@ const range = (...more: Shape[]): Shape =>
 /** The columns that are not blobs, and whose type SQLite does not vouch for. */
 const ROWS = {
   run: record({
-    kind: oneOf('efi', 'linux'),
+    kind: oneOf('efi', 'linux', 'bare'),
     instructions: count,
     outcome: oneOf(null, 'exit', 'fault', 'limit', 'input-ended', 'interrupted'),
     status: nullable(count),

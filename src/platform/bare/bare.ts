@@ -1,0 +1,75 @@
+/** Ski's system mode: a processor, memory, and the simulator system calls. There is no firmware. */
+import { describeFault, type Fault } from '../../engine/fault.ts';
+import type { Environment, Guest, TrapResult } from '../../engine/guest.ts';
+import { PHYSICAL_STACKED } from '../../engine/layout.ts';
+import type { Host } from '../../host/host.ts';
+import type { Launch } from '../../host/launch.ts';
+import { hex } from '../../numbers.ts';
+import { interruptBlock } from '../ipi.ts';
+import { type Services, simulatorCall } from './calls.ts';
+import { Disks } from './disks.ts';
+import { Keyboard } from './keyboard.ts';
+import { loadProgram, mapMemory } from './load.ts';
+import { SSC_BREAKS } from './recognise.ts';
+import { Sources } from './sources.ts';
+
+/** cr.pta starts with the smallest size that it can hold. */
+const FIRST_PTA = 15n << 2n;
+
+export function createBare(guest: Guest, host: Host, launch: Launch, program: Uint8Array): Environment {
+  const sources = new Sources(guest);
+  const warned = new Set<string>();
+  const services: Services = {
+    guest,
+    host,
+    launch,
+    sources,
+    keyboard: new Keyboard(guest, host.terminal, sources),
+    disks: new Disks(guest, host.files, launch),
+    warnOnce(message) {
+      if (!warned.has(message)) guest.warn(message);
+      warned.add(message);
+    },
+  };
+  const block = interruptBlock(guest);
+  let delivered: { fault: Fault; moment: number } | undefined;
+
+  /** Memory that was never written is all `break 0`, so this is also how a missing handler ends. */
+  function halt(): TrapResult {
+    const cause = delivered?.moment === guest.moment - 1 && `, the vector for ${describeFault(delivered.fault)}`;
+    guest.end({ kind: 'exit', status: 0, message: `halted by break 0 at ${hex(guest.register('ip'))}${cause || ''}` });
+    return 'handled';
+  }
+
+  function access({ address, size, value }: NonNullable<Fault['details']['device']>): TrapResult {
+    const offset = Number(address) - block.base;
+    if (offset < 0 || offset >= block.size) services.warnOnce('outside memory, loads give zero and stores are lost');
+    else if (value !== undefined) block.write(offset, size, value);
+    guest.complete(0n);
+    return 'handled';
+  }
+
+  return {
+    start() {
+      mapMemory(guest);
+      guest.setRegister('cfm.sof', BigInt(PHYSICAL_STACKED));
+      guest.setRegister('cr.pta', FIRST_PTA);
+      if (launch.program !== '') loadProgram(guest, host.files, launch, program);
+    },
+    trap(fault) {
+      const { code, device } = fault.details;
+      if (device) return access(device);
+      if (fault.kind === 'break' && code === 0n) return halt();
+      if (fault.kind === 'break' && SSC_BREAKS.includes(code as bigint)) return simulatorCall(services);
+      delivered = { fault, moment: guest.moment };
+      return 'deliver';
+    },
+    get deadline() {
+      return sources.deadline;
+    },
+    interrupt: () => sources.tick(() => services.keyboard.hasKey()),
+    close() {
+      if (services.disks.diverged) guest.warn('what the program wrote to its disks was not saved; --write saves it');
+    },
+  };
+}

@@ -1,0 +1,96 @@
+/** Host files as disks. Writes stay in the session unless the launch lets them through. */
+import { resolve } from 'node:path';
+import { Refusal } from '../../efi/status.ts';
+import { Backing, HostBytes } from '../../efi/storage/host-bytes.ts';
+import { copyToGuest, pieces, TRANSFER_UNIT } from '../../efi/storage/transfer.ts';
+import type { Guest } from '../../engine/guest.ts';
+import { type Files, failed } from '../../host/host.ts';
+import type { Launch } from '../../host/launch.ts';
+
+const ACCESS = { read: 1n, write: 2n } as const;
+/** As in Ski, where they are the host's descriptors. */
+const FIRST_DESCRIPTOR = 3;
+const MAX_OPEN = 1024;
+/** A program need not ask after its transfers, so the oldest are forgotten. */
+const MAX_COMPLETIONS = 1024;
+const FILE_TYPE = { mask: 0o170000, regular: 0o100000 } as const;
+
+export interface Transfer {
+  readonly address: bigint;
+  readonly length: number;
+}
+
+export interface Completion {
+  readonly descriptor: number;
+  readonly count: number;
+}
+
+export class Disks {
+  private readonly backing: Backing;
+  private readonly byPath = new Map<string, HostBytes>();
+  private readonly opened = new Map<number, { bytes: HostBytes; access: bigint }>();
+  private completions: Completion[] = [];
+
+  constructor(
+    private readonly guest: Guest,
+    private readonly files: Files,
+    private readonly launch: Launch,
+  ) {
+    this.backing = new Backing(files, launch.write);
+  }
+
+  get diverged(): boolean {
+    return this.backing.diverged;
+  }
+
+  /** Opens a file that exists. */
+  open(name: string, access: bigint): number | undefined {
+    const path = this.files.realpath(resolve(this.launch.directory, name));
+    const status = failed(path) ? path : this.files.stat(path);
+    if (failed(path) || failed(status) || (status.mode & FILE_TYPE.mask) !== FILE_TYPE.regular) return undefined;
+    if (!(access & (ACCESS.read | ACCESS.write)) || this.opened.size === MAX_OPEN) return undefined;
+    const bytes = this.byPath.get(path) ?? new HostBytes(this.backing, () => path, status.size);
+    this.byPath.set(path, bytes);
+    let descriptor = FIRST_DESCRIPTOR;
+    while (this.opened.has(descriptor)) descriptor++;
+    this.opened.set(descriptor, { bytes, access });
+    return descriptor;
+  }
+
+  close(descriptor: number): boolean {
+    return this.opened.delete(descriptor);
+  }
+
+  /** It is done at once, and leaves a completion even if it fails. */
+  transfer(way: keyof typeof ACCESS, descriptor: number, parts: Iterable<Transfer>, offset: bigint): boolean {
+    const disk = this.opened.get(descriptor);
+    if (!disk) return false;
+    let [count, sound] = [0, (disk.access & ACCESS[way]) !== 0n && Number.isSafeInteger(2 * Number(offset))];
+    try {
+      for (const part of sound ? parts : []) count += this[way](disk.bytes, Number(offset) + count, part);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      sound = false;
+    }
+    this.completions = [...this.completions, { descriptor, count }].slice(-MAX_COMPLETIONS);
+    return sound;
+  }
+
+  /** Takes the oldest, of one disk or of any. */
+  complete(descriptor?: number): Completion | undefined {
+    const index = this.completions.findIndex((each) => each.descriptor === (descriptor ?? each.descriptor));
+    return index < 0 ? undefined : this.completions.splice(index, 1)[0];
+  }
+
+  private read(bytes: HostBytes, position: number, { address, length }: Transfer): number {
+    const count = Math.max(0, Math.min(length, bytes.size - position));
+    copyToGuest(this.guest, address, bytes, position, count);
+    return count;
+  }
+
+  private write(bytes: HostBytes, position: number, { address, length }: Transfer): number {
+    for (const { done, count } of pieces(position, length, TRANSFER_UNIT))
+      bytes.write(position + done, this.guest.read(address + BigInt(done), count));
+    return length;
+  }
+}
