@@ -57,7 +57,17 @@ const FILE_HEADER = {
   sectionNames: 62,
   size: 64,
 } as const;
-const PROGRAM_HEADER = { type: 0, flags: 4, offset: 8, address: 16, physical: 24, stored: 32, length: 40, alignment: 48, size: 56 };
+const PROGRAM_HEADER = {
+  type: 0,
+  flags: 4,
+  offset: 8,
+  address: 16,
+  physical: 24,
+  stored: 32,
+  length: 40,
+  alignment: 48,
+  size: 56,
+};
 const SECTION_HEADER = {
   name: 0,
   type: 4,
@@ -187,10 +197,9 @@ function readSections(file: Uint8Array, header: DataView): ElfSection[] {
 
 /** From the first byte that a file loads to the last. */
 export function extentOfElf({ segments }: Elf): { base: bigint; size: bigint } {
-  const used = segments.filter(({ size }) => size > 0n);
-  const base = used.reduce((low, { address }) => (address < low ? address : low), used.at(0)?.address ?? 0n);
-  const end = used.reduce((high, { address, size }) => (address + size > high ? address + size : high), base);
-  return { base, size: end - base };
+  const bounds = segments.flatMap(({ address, size }) => (size > 0n ? [address, address + size] : []));
+  const [base = 0n] = bounds.sort((a, b) => Number(a - b));
+  return { base, size: (bounds.at(-1) ?? base) - base };
 }
 
 /** Throws a ReskiError for anything but a sound IA-64 file. The result shares its bytes with `file`. */

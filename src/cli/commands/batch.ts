@@ -69,7 +69,15 @@ export async function batch(
   args: readonly string[],
   options: BatchFlags,
 ): Promise<number> {
-  const { init, commands, rest, conslog, sysroot = options.simroot, system = options.forcesystem, user = options.forceuser } = options;
+  const {
+    init,
+    commands,
+    rest,
+    conslog,
+    sysroot = options.simroot,
+    system = options.forcesystem,
+    user = options.forceuser,
+  } = options;
   if (!(program || init || commands || rest)) throw new ReskiError('give a program, a trace, -i FILE or -c COMMANDS');
   if (program && rest) throw new ReskiError('-rest takes the place of a program; give only one');
   const screen = new StandardConsole();

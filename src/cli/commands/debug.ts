@@ -21,7 +21,17 @@ export function debug(program: string, args: readonly string[], options: DebugFl
   }
   const launch = launchOf(program, args, options);
   return runUi(
-    { launch, elfKind: elfKindOf(options), jit, commands, source, path: output, overwrite: force, maxInstructions: maxInsts, warn: say },
+    {
+      launch,
+      elfKind: elfKindOf(options),
+      jit,
+      commands,
+      source,
+      path: output,
+      overwrite: force,
+      maxInstructions: maxInsts,
+      warn: say,
+    },
     { input: process.stdin, output: process.stdout, environment: process.env },
   );
 }

@@ -29,7 +29,16 @@ export async function gdbserver(program: string, args: readonly string[], option
   let session: Session | undefined;
   try {
     const [launch, host] = [launchOf(program, args, options), { files: hostFiles, terminal }];
-    session = await Session.start({ launch, elfKind: elfKindOf(options), host, console, jit, maxInstructions, path, overwrite });
+    session = await Session.start({
+      launch,
+      elfKind: elfKindOf(options),
+      host,
+      console,
+      jit,
+      maxInstructions,
+      path,
+      overwrite,
+    });
     await serveGdb(session, {
       port,
       keyboard,

@@ -6,6 +6,7 @@ import type { Form } from '../isa/instruction.ts';
 import {
   bankedCell,
   bankedNatCell,
+  crCell,
   FIRST_BANKED,
   FIRST_STACKED,
   grCell,
@@ -14,6 +15,7 @@ import {
   PSR,
 } from '../layout.ts';
 import type { Meaning, Ops, Routine, Word } from '../ops.ts';
+import { CR } from '../system/fields.ts';
 import { type Family, has } from './family.ts';
 import { anySet } from './operands.ts';
 import { privileged, systemOnly } from './privilege.ts';
@@ -59,6 +61,8 @@ function writer(mask: (imm: bigint) => bigint, value: (o: Ops, r2: number) => Wo
     o.interpretIf(anySet(o, changing, ASSUMED));
     if (o.system) o.interpretIf(o.both(o.getFlag(INTERRUPT_WAITING), anySet(o, psr, psrMask('i'))));
     else for (const field of SYSTEM_ONLY) refuseSetting(o, o.and(changing, psr), field);
+    // With psr.ic clear, cr.iipa can be read, and `rfi` goes by it.
+    if (o.system) o.when(anySet(o, o.and(changing, old), psrMask('ic')), () => o.set(crCell(CR.iipa), i.address));
     o.set(PSR, psr);
   };
 }
@@ -86,11 +90,25 @@ const moveFrom =
   (o, i) =>
     o.setGr(i.r1, o.and(o.get(PSR), mask), false);
 
+/** In a system, a target outside the frame is a more urgent fault than a lack of privilege. */
+export const targetFirst =
+  (meaning: Meaning): Meaning =>
+  (o, i) => {
+    if (o.system) o.checkTarget(i.r1);
+    meaning(o, i);
+  };
+
+/** As in Ski, the reserved bits of the upper half count too. */
+const moveToLowHalf: Meaning = (o, i) => {
+  o.faultIf(o.system && o.both(o.not(o.nat(i.r2)), anySet(o, o.gr(i.r2), u64(~PSR_DEFINED))), 'reservedField');
+  moveTo(LOW_HALF, PSR_DEFINED)(o, i);
+};
+
 export const moveToPsr = (form: Form): Meaning =>
-  has(form, 'um') ? moveTo(u64(-1n), USER_MASK) : privileged(moveTo(LOW_HALF, PSR_DEFINED));
+  has(form, 'um') ? moveTo(u64(-1n), USER_MASK) : privileged(moveToLowHalf);
 
 export const moveFromPsr = (form: Form): Meaning =>
-  has(form, 'um') ? moveFrom(USER_MASK) : privileged(moveFrom(LOW_HALF | psrMask('mc', 'it')));
+  has(form, 'um') ? moveFrom(USER_MASK) : targetFirst(privileged(moveFrom(LOW_HALF | psrMask('mc', 'it'))));
 
 export const processorStatus: Family = {
   sum: () => setMask(u64(-1n), USER_MASK),

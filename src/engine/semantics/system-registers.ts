@@ -24,6 +24,7 @@ import {
   IBR_FIELDS,
   IFS_FIELDS,
   ISR_FIELDS,
+  ITIR_FIELDS,
   LID_FIELDS,
   LRR_FIELDS,
   PKR_FIELDS,
@@ -41,7 +42,7 @@ import { badFrame } from './application-registers.ts';
 import { has } from './family.ts';
 import { anySet, extract, unprivileged } from './operands.ts';
 import { collecting, systemOnly, unimplemented, withMmu } from './privilege.ts';
-import { PSR_DEFINED } from './psr.ts';
+import { PSR_DEFINED, targetFirst } from './psr.ts';
 
 /** Bits that are neither kept nor reserved are ignored. */
 interface Rules {
@@ -53,20 +54,18 @@ interface Rules {
 const bitsOf = (fields: Record<string, Field>): bigint => Object.values(fields).reduce((all, f) => all | maskOf(f), 0n);
 const only = (fields: Record<string, Field>): Rules => ({ reserved: u64(~bitsOf(fields)) });
 const VECTOR: Rules = { kept: bitsOf(VECTOR_FIELDS), reserved: 0xef00n };
-const REDIRECTION: Rules = { kept: bitsOf(LRR_FIELDS), reserved: 0x4800n };
-const [LARGEST_SHORT, LARGEST_LONG] = [61n, 52n];
+/** A bit for each of the delivery modes 1, 3 and 6. */
+const RESERVED_MODES = 0b0100_1010n;
+const REDIRECTION: Rules = {
+  kept: bitsOf(LRR_FIELDS),
+  reserved: 0x4800n,
+  invalid: (o, value) => anySet(o, o.shr(RESERVED_MODES, extract(o, value, LRR_FIELDS.dm)), 1n),
+};
 
 const CONTROL: Record<number, Rules> = {
   [CR.dcr]: only(DCR_FIELDS),
   [CR.iva]: { kept: u64(-0x8000n) },
-  [CR.pta]: {
-    ...only(PTA_FIELDS),
-    invalid(o, value) {
-      const size = extract(o, value, PTA_FIELDS.size);
-      const largest = o.select(anySet(o, value, maskOf(PTA_FIELDS.vf)), LARGEST_LONG, LARGEST_SHORT);
-      return o.either(o.ltu(size, SMALLEST_TABLE), o.ltu(largest, size));
-    },
-  },
+  [CR.pta]: { ...only(PTA_FIELDS), invalid: (o, value) => o.ltu(extract(o, value, PTA_FIELDS.size), SMALLEST_TABLE) },
   [CR.ipsr]: { reserved: u64(~PSR_DEFINED), invalid: (o, value) => o.eq(extract(o, value, PSR_FIELDS.ri), 3n) },
   [CR.isr]: only(ISR_FIELDS),
   [CR.ifs]: { ...only(IFS_FIELDS), invalid: (o, value) => o.both(o.lt(value, 0n), badFrame(o, value)) },
@@ -100,11 +99,17 @@ function readVector(o: Concrete, i: Instruction): void {
   acknowledge(o);
 }
 
+/** The other bits of cr.itir are kept for an insertion to refuse, but read as zero. */
+const readControl = (o: Ops, cr: number): Word =>
+  cr === CR.itir ? o.and(o.get(crCell(cr)), bitsOf(ITIR_FIELDS)) : o.get(crCell(cr));
+
 export const moveFromControl = (form: Form): Meaning =>
-  systemOnly(
-    form,
-    (o, i) => (i.cr3 === CR.ivr ? o.interpret(readVector, i) : o.setGr(i.r1, o.get(crCell(i.cr3)), false)),
-    unusable,
+  targetFirst(
+    systemOnly(
+      form,
+      (o, i) => (i.cr3 === CR.ivr ? o.interpret(readVector, i) : o.setGr(i.r1, readControl(o, i.cr3), false)),
+      unusable,
+    ),
   );
 
 export const moveToControl = (form: Form): Meaning =>
@@ -179,7 +184,6 @@ export function moveIndirect(form: Form): Meaning {
   if (!file) return systemOnly(form, unimplemented(`the ${name} registers`));
   if (form.format === 'M43' && has(form, 'pmd')) return moveFromCounter;
   const read = withMmu((o, i) => {
-    o.checkTarget(i.r1);
     const index = indexIn(o, i, file);
     o.setGr(i.r1, index < file.count ? o.get(file.cell(index)) : 0n, false);
   });
@@ -190,5 +194,5 @@ export function moveIndirect(form: Form): Meaning {
     if (file === FILES.pkr) invalidateKey(o, value);
     if (index < file.count) o.set(file.cell(index), value);
   });
-  return systemOnly(form, form.format === 'M43' ? read : write);
+  return form.format === 'M43' ? targetFirst(systemOnly(form, read)) : systemOnly(form, write);
 }

@@ -14,6 +14,7 @@ import { baseAddress } from './access.ts';
 import { type Family, has } from './family.ts';
 import { deposit, extract } from './operands.ts';
 import { collecting, systemOnly, withMmu } from './privilege.ts';
+import { targetFirst } from './psr.ts';
 
 const sideOf = (form: Form): Side => (has(form, 'i') ? 'instruction' : 'data');
 const levelOf = (o: Concrete): bigint => fieldOf(o.get(PSR), PSR_FIELDS.cpl);
@@ -115,8 +116,8 @@ export const translation: Family = {
   itr: insert,
   ptc: purge,
   ptr: purge,
-  tpa: (form) => systemOnly(form, physicalAddress),
-  tak: (form) => systemOnly(form, accessKey),
+  tpa: (form) => targetFirst(systemOnly(form, physicalAddress)),
+  tak: (form) => targetFirst(systemOnly(form, accessKey)),
   fc: () => (o, i) => o.probe(baseAddress(o, i), 1, 'read'),
   probe: (form) => (o, i) => {
     if (o.system) (has(form, 'fault') ? probeFaulting : probeVirtual)(o, i);

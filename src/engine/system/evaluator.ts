@@ -18,6 +18,7 @@ import {
   pkrCell,
   rrCell,
   STACKED_SIZE,
+  STRICT,
 } from '../layout.ts';
 import type { Memory } from '../memory.ts';
 import { dataContext, MODE, stackContext } from '../mode.ts';
@@ -30,6 +31,7 @@ import { timerMatches, untilMatch } from './interrupts.ts';
 import { faultOf, Mmu } from './mmu.ts';
 import { ParkedCalls } from './parked-calls.ts';
 import { accessOf, NON_ACCESS, PLAIN, type Reference, referenceOf, STACK } from './references.ts';
+import { Translation } from './translations.ts';
 
 /** The bit of cr.dcr that lets a speculative load defer each fault. */
 const DEFERRED_BY: Partial<Record<FaultKind, keyof typeof DCR_FIELDS>> = {
@@ -139,15 +141,32 @@ export class SystemEvaluator extends Evaluator {
     if (reference.nonAccess === undefined) this.memory.probe(physical, size, access);
   }
 
+  /** A fault that is deferred hides only those that depend on it. Any other is still raised. */
   override readable(address: bigint, size: Size): boolean {
     if (this.psr('ed')) return false;
-    try {
-      const physical = this.locate(address, size, this.reference('read', false));
-      return this.speculable && !this.memory.refusal(physical, size, 'read');
-    } catch (fault) {
-      if (fault instanceof Fault && this.defers(fault.kind)) return false;
-      throw fault;
-    }
+    const [reference, level] = [this.reference('read', false), this.psr('cpl')];
+    let sound = true;
+    const deferred = (kind: FaultKind): boolean => {
+      sound = false;
+      return this.defers(kind);
+    };
+    const found = this.psr('dt') ? this.mmu.search(address, reference, true) : undefined;
+    const page = found instanceof Translation ? found : undefined;
+    const raised =
+      (page && this.mmu.refusal(page, reference, level, deferred)) ??
+      [
+        typeof found === 'string' && found,
+        this.debugged(address, size, reference, level) && ('debug' as const),
+        this.askew(address, size, found !== undefined) && ('unaligned' as const),
+      ].find((kind) => kind && !deferred(kind));
+    if (raised) throw faultOf(raised, address, reference);
+    if (!sound || (!page && this.getFlag(STRICT))) return false;
+    const physical = this.locate(address, size, reference);
+    return this.speculable && !this.memory.refusal(physical, size, 'read');
+  }
+
+  override misaligned(address: bigint, size: number): boolean {
+    return this.state.bytes[STRICT] ? (address & BigInt(size - 1)) !== 0n : super.misaligned(address, size);
   }
 
   override get speculable(): boolean {
@@ -192,17 +211,23 @@ export class SystemEvaluator extends Evaluator {
     const level = this.level(stack);
     const page = this.psr(stack ? 'rt' : 'dt') ? this.mmu.translate(address, reference, level) : undefined;
     this.attribute = page?.ma ?? (address & UNCACHEABLE ? MEMORY_ATTRIBUTE.uc : MEMORY_ATTRIBUTE.wb);
-    const debugged = this.psr('db') && !this.psr('dd') && nonAccess !== NON_ACCESS.fc;
-    if (debugged && breakpointMatches(this.concrete, address, size, reference, level)) {
-      throw faultOf('debug', address, reference);
-    }
-    const straddles = page !== undefined && pageOffset(address) + size > PAGE_SIZE;
-    if (straddles || this.misaligned(address, size)) throw faultOf('unaligned', address, reference);
+    if (this.debugged(address, size, reference, level)) throw faultOf('debug', address, reference);
+    if (this.askew(address, size, page !== undefined)) throw faultOf('unaligned', address, reference);
     if (reference.read && reference.write && nonAccess === undefined && this.attribute !== MEMORY_ATTRIBUTE.wb) {
       const exported = this.attribute === MEMORY_ATTRIBUTE.uce && this.instruction?.form.name.startsWith('fetchadd');
       if (!exported) throw faultOf('unsupportedReference', address, reference);
     }
     return page ? page.physical | (address & page.mask) : address & ~UNCACHEABLE;
+  }
+
+  private debugged(address: bigint, size: number, reference: Reference, level: number): boolean {
+    if (!this.psr('db') || this.psr('dd') || reference.nonAccess === NON_ACCESS.fc) return false;
+    return breakpointMatches(this.concrete, address, size, reference, level);
+  }
+
+  /** An access never takes two translations. */
+  private askew(address: bigint, size: number, translated: boolean): boolean {
+    return (translated && pageOffset(address) + size > PAGE_SIZE) || this.misaligned(address, size);
   }
 
   private defers(kind: FaultKind): boolean {

@@ -91,7 +91,7 @@ export const PTE_FIELDS = {
 
 export const MEMORY_ATTRIBUTE = { wb: 0, uc: 4, uce: 5, wc: 6, natPage: 7 } as const;
 
-/** A bit for each power of two that a page's size can be: 4 KiB to 4 GiB, as on Itanium 2. */
+/** A bit for each page size that Itanium 2 has, 4 KiB to 4 GiB. As in Ski, any other from 4 KiB up works too. */
 export const PAGE_SIZES = 0x1_5555_7000n;
 export const TRANSLATION_REGISTERS = 16;
 export const TRANSLATION_CACHE_ENTRIES = 1024;

@@ -1,7 +1,9 @@
 /** What the processor's registers become when it takes a fault, a trap or an interrupt. */
+import { u64 } from '../../numbers.ts';
 import { ipOf } from '../code.ts';
 import type { Fault, FaultKind } from '../fault.ts';
 import { fieldOf, maskOf, PSR_FIELDS, psrMask } from '../fields.ts';
+import { BUNDLE_SIZE } from '../isa/instruction.ts';
 import { crCell, PREVIOUS_BUNDLE, PSR } from '../layout.ts';
 import { deposit } from '../semantics/operands.ts';
 import type { SystemEvaluator } from './evaluator.ts';
@@ -65,6 +67,7 @@ const OF_THE_INSTRUCTION: readonly FaultKind[] = [
   'privilegedOperation',
 ];
 const KEPT = psrMask('up', 'mfl', 'mfh', 'pk', 'dt', 'rt', 'mc', 'it');
+const LAST_SLOT = 2;
 const BREAK_IMMEDIATE = 0x1fffffn;
 
 function statusOf(cpu: SystemEvaluator, { kind, details }: Fault, reference: Reference, slot: number): bigint {
@@ -77,7 +80,7 @@ function statusOf(cpu: SystemEvaluator, { kind, details }: Fault, reference: Ref
     rs: reference.stack,
     ir: cpu.incomplete && (details.resume !== undefined || kind === 'externalInterrupt'),
     ni: !cpu.psr('ic'),
-    ed: reference.speculative && cpu.mayDefer,
+    ed: cpu.mayDefer && !reference.stack && !reference.execute && kind !== 'natPage' && details.address !== undefined,
   };
   const code = (VECTORS[kind]?.code ?? 0n) | (kind === 'break' ? 0n : (details.code ?? 0n));
   return (Object.keys(flags) as (keyof typeof flags)[]).reduce(
@@ -91,7 +94,10 @@ function statusOf(cpu: SystemEvaluator, { kind, details }: Fault, reference: Ref
 /** The registers to write, in order. `ip` is at the instruction that raised it. */
 export function interruption(cpu: SystemEvaluator, fault: Fault): [name: string, value: bigint][] {
   const { kind, details } = fault;
-  const { address = 0n, resume = cpu.ip } = details;
+  // A floating-point trap in translated code does not say where to go on. Its instruction is never a long one.
+  const completed = kind === 'floatingPointTrap';
+  const following = cpu.slot < LAST_SLOT ? ipOf(cpu.bundle, cpu.slot + 1) : u64(cpu.bundle + BigInt(BUNDLE_SIZE));
+  const { address = 0n, resume = completed ? following : cpu.ip } = details;
   const vector = VECTORS[kind] as Vector;
   const [psr, dcr] = [cpu.get(PSR), cpu.get(crCell(CR.dcr))];
   const { instruction } = cpu;
@@ -113,7 +119,7 @@ export function interruption(cpu: SystemEvaluator, fault: Fault): [name: string,
     writes.push(
       ['cr.ipsr', deposit(cpu, psr, PSR_FIELDS.ri, BigInt(slot)) as bigint],
       ['cr.iip', resume & ~15n],
-      ['cr.iipa', cpu.get(PREVIOUS_BUNDLE)],
+      ['cr.iipa', completed ? cpu.bundle : cpu.get(PREVIOUS_BUNDLE)],
       ['cr.ifs', 0n],
     );
     for (const name of vector.sets ?? []) writes.push([`cr.${name}`, places[name]]);

@@ -29,6 +29,8 @@ export const regionOf = (address: bigint): number => Number(address >> REGION_SH
 export const faultOf = (kind: FaultKind, address: bigint, reference: Reference): Fault =>
   new Fault(kind, { address, access: accessOf(reference), reference });
 
+const NEVER = (_: FaultKind): boolean => false;
+
 type Miss = 'alternateTlbMiss' | 'vhptMiss' | 'tlbMiss';
 
 export class Mmu {
@@ -94,11 +96,11 @@ export class Mmu {
     return found as Translation;
   }
 
-  /** The most urgent fault that a reference to this page raises, if any. */
-  refusal(page: Translation, reference: Reference, level: number): FaultKind | undefined {
+  /** The most urgent fault that a reference to this page raises, if any. It passes over those that are `deferred`. */
+  refusal(page: Translation, reference: Reference, level: number, deferred = NEVER): FaultKind | undefined {
     const { read, write, execute, nonAccess } = reference;
-    if (!page.p) return 'pageNotPresent';
-    if (page.ma === MEMORY_ATTRIBUTE.natPage) return 'natPage';
+    if (!page.p) return deferred('pageNotPresent') ? undefined : 'pageNotPresent';
+    if (page.ma === MEMORY_ATTRIBUTE.natPage && !deferred('natPage')) return 'natPage';
     if (nonAccess === NON_ACCESS.tpa) return undefined;
     const needed = (read ? R : 0) | (write ? W : 0) | (execute ? X : 0);
     const denied = (rightsAt(page, level) & needed) !== needed;
@@ -106,13 +108,14 @@ export class Mmu {
     const psr = this.state.get(PSR);
     if (psr & PK) {
       const pkr = this.keyRegister(page.key);
-      if (pkr === undefined) return 'keyMiss';
-      if (pkr & ((read ? RD : 0n) | (write ? WD : 0n) | (execute ? XD : 0n))) return 'keyPermission';
+      const disabled = (read ? RD : 0n) | (write ? WD : 0n) | (execute ? XD : 0n);
+      const kind = pkr === undefined ? 'keyMiss' : pkr & disabled ? 'keyPermission' : undefined;
+      if (kind && !deferred(kind)) return kind;
     }
-    if (denied) return 'accessRights';
+    if (denied && !deferred('accessRights')) return 'accessRights';
     if (nonAccess === NON_ACCESS.probe || psr & (execute ? IA : DA)) return undefined;
     if (write && !page.d) return 'dirtyBit';
-    return page.a ? undefined : 'accessBit';
+    return page.a || deferred('accessBit') ? undefined : 'accessBit';
   }
 
   /** Has the tag at `place` cleared once `page` may no longer be what this address means. */

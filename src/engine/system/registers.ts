@@ -19,6 +19,7 @@ import {
   pmcCell,
   pmdCell,
   rrCell,
+  STRICT,
 } from '../layout.ts';
 import { inCell, type Register, type RegisterGroup, range } from '../register.ts';
 import {
@@ -74,6 +75,7 @@ export const SYSTEM_REGISTERS: readonly Register[] = [
   ...file('banked', 'hidden', BANKED.length, bankedCell, FIRST_BANKED),
   BANKED_NATS,
   ...file('inservice', 'hidden', 4, inServiceCell),
+  { name: 'strict', group: 'hidden', ...inCell(STRICT), bits: 1 },
   { name: 'previousip', group: 'hidden', ...inCell(PREVIOUS_BUNDLE), cells: [] },
 ];
 

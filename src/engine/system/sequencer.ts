@@ -84,8 +84,8 @@ export class Sequencer {
       trap = fault;
     }
     const resumes = instruction.form.name === 'rfi';
+    if (!resumes || trap) state.set(PREVIOUS_BUNDLE, instruction.address);
     if (!resumes) {
-      state.set(PREVIOUS_BUNDLE, instruction.address);
       if (before & ONCE) cpu.set(PSR, state.get(PSR) & ~ONCE);
       if (before & TRAPPING || trap) trap = this.trapAfter(before, cpu.psr('cpl') > level, trap);
     }

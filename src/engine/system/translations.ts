@@ -1,9 +1,9 @@
 /** The translation registers and the translation cache of one side, data or instruction. */
 import { fieldOf, maskOf } from '../fields.ts';
+import { PAGE_SIZE } from '../layout.ts';
 import {
   ITIR_FIELDS,
   MEMORY_ATTRIBUTE,
-  PAGE_SIZES,
   PTE_FIELDS,
   TRANSLATION_CACHE_ENTRIES,
   TRANSLATION_REGISTERS,
@@ -25,7 +25,7 @@ const PTE_RESERVED = 0x000c_0000_0000_0002n;
 const ITIR_DEFINED = maskOf(ITIR_FIELDS.ps) | maskOf(ITIR_FIELDS.key);
 const ATTRIBUTES: readonly number[] = Object.values(MEMORY_ATTRIBUTE);
 
-export const isPageSize = (ps: bigint): boolean => ((PAGE_SIZES >> ps) & 1n) === 1n;
+export const isPageSize = (ps: bigint): boolean => 1n << ps >= PAGE_SIZE;
 
 /** Of a page that is not present, all but the size belongs to software. */
 export function insertable(itir: bigint, pte: bigint): boolean {
@@ -60,7 +60,7 @@ export class Translation {
     const field = (name: keyof typeof PTE_FIELDS): number => Number(fieldOf(pte, PTE_FIELDS[name]));
     this.ps = fieldOf(itir, ITIR_FIELDS.ps);
     this.key = fieldOf(itir, ITIR_FIELDS.key);
-    this.mask = (1n << this.ps) - 1n;
+    this.mask = ((1n << this.ps) - 1n) & WITHIN_REGION;
     this.address = address & ~this.mask;
     this.physical = pte & maskOf(PTE_FIELDS.ppn) & ~this.mask;
     this.p = field('p') === 1;
@@ -70,6 +70,10 @@ export class Translation {
     this.ma = field('ma');
     this.pl = field('pl');
     this.ar = field('ar');
+  }
+
+  holds(address: bigint): boolean {
+    return (address ^ this.address) <= this.mask;
   }
 
   /** Whether it has any of the `1 << ps` aligned bytes around an address. The region counts only through its id. */
@@ -90,11 +94,12 @@ export class Translations {
   /** `revoke` is told of each translation that may no longer be the one found. */
   constructor(private readonly revoke: (translation: Translation) => void) {}
 
+  /** As in Ski, a translation serves only the region that it was inserted for, though a purge needs just its id. */
   find(rid: bigint, address: bigint): Translation | undefined {
-    for (const held of this.registers) if (held?.overlaps(rid, address, 0n)) return held;
+    for (const held of this.registers) if (held?.rid === rid && held.holds(address)) return held;
     for (const [ps, pages] of this.bySize) {
       const found = pages.get(keyOf(rid, address, ps));
-      if (found) return found;
+      if (found?.holds(address)) return found;
     }
     return undefined;
   }

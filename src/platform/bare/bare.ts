@@ -5,6 +5,7 @@ import { PHYSICAL_STACKED } from '../../engine/layout.ts';
 import type { Host } from '../../host/host.ts';
 import type { Launch } from '../../host/launch.ts';
 import { hex } from '../../numbers.ts';
+import { serveDevice } from '../device.ts';
 import { interruptBlock } from '../ipi.ts';
 import { type Services, simulatorCall } from './calls.ts';
 import { Disks } from './disks.ts';
@@ -31,7 +32,7 @@ export function createBare(guest: Guest, host: Host, launch: Launch, program: Ui
       warned.add(message);
     },
   };
-  const block = interruptBlock(guest);
+  const devices = [interruptBlock(guest)];
   let delivered: { fault: Fault; moment: number } | undefined;
 
   /** Memory that was never written is all `break 0`, so this is also how a missing handler ends. */
@@ -41,10 +42,8 @@ export function createBare(guest: Guest, host: Host, launch: Launch, program: Ui
     return 'handled';
   }
 
-  function access({ address, size, value }: NonNullable<Fault['details']['device']>): TrapResult {
-    const offset = Number(address) - block.base;
-    if (offset < 0 || offset >= block.size) services.warnOnce('outside memory, loads give zero and stores are lost');
-    else if (value !== undefined) block.write(offset, size, value);
+  function outsideMemory(): TrapResult {
+    services.warnOnce('outside memory, loads give zero and stores are lost');
     guest.complete(0n);
     return 'handled';
   }
@@ -53,12 +52,13 @@ export function createBare(guest: Guest, host: Host, launch: Launch, program: Ui
     start() {
       mapMemory(guest);
       guest.setRegister('cfm.sof', BigInt(PHYSICAL_STACKED));
+      guest.setRegister('strict', 1n);
       guest.setRegister('cr.pta', FIRST_PTA);
       if (launch.program !== '') loadProgram(guest, host.files, launch, program);
     },
     trap(fault) {
       const { code, device } = fault.details;
-      if (device) return access(device);
+      if (device) return serveDevice(guest, devices, fault) ?? outsideMemory();
       if (fault.kind === 'break' && code === 0n) return halt();
       if (fault.kind === 'break' && SSC_BREAKS.includes(code as bigint)) return simulatorCall(services);
       delivered = { fault, moment: guest.moment };

@@ -162,7 +162,9 @@ export function simulatorCall(services: Services): TrapResult {
   const args = parameters.map((_, n) => guest.register(`r${FIRST_STACKED + n}`));
   const shown = (): CallValues =>
     Object.fromEntries(
-      parameters.flatMap((each, n) => (each ? [[each, each === 'path' ? stringAt(guest, args[n]) : hex(args[n])]] : [])),
+      parameters.flatMap((each, n) =>
+        each ? [[each, each === 'path' ? stringAt(guest, args[n]) : hex(args[n])]] : [],
+      ),
     );
   // A poll that finds no key is not worth listing.
   const listed = name === 'getchar' ? undefined : guest.beginCall(name, shown);

@@ -5,7 +5,7 @@ import type { Sources } from './sources.ts';
 
 /** A program that asks this many times, each within so many instructions of the last, is taken to be waiting. */
 const SPINNING = { polls: 1000, gap: 1000 };
-const NAP = TICKS_PER_SECOND / 100n;
+const NAP = Number(TICKS_PER_SECOND) / 100;
 /** After a minute of naps, one that has no interrupt to come either is taken to wait for ever. */
 const PATIENCE = 6000;
 
@@ -49,7 +49,7 @@ export class Keyboard {
       (ticks) => ticks !== undefined,
     );
     const endless = due.length === 0 && this.polls >= SPINNING.polls + PATIENCE;
-    const waited = this.terminal.wait('line', endless ? null : due.reduce((a, b) => (a < b ? a : b), NAP));
+    const waited = this.terminal.wait('line', endless ? null : BigInt(Math.min(NAP, ...due.map(Number))));
     if (waited === 'later') return waited;
     if (waited !== 'ended') guest.idle(waited);
     else guest.end({ kind: 'input-ended', status: 0, message: 'input has ended, and the program waits for a key' });

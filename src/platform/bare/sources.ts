@@ -1,6 +1,7 @@
 /** The simulator's sources of external interrupts, which a program connects to vectors. */
-import type { Guest } from '../../engine/guest.ts';
+
 import { fieldOf } from '../../engine/fields.ts';
+import type { Guest } from '../../engine/guest.ts';
 import { LID_FIELDS } from '../../engine/system/fields.ts';
 import { MESSAGE, sendInterrupt } from '../ipi.ts';
 

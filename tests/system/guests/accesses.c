@@ -75,6 +75,7 @@ void accesses(void) {
   for (u64 n = 0; n < COUNT(all); n++) {
     say(all[n].name), say(" ->");
     for (u64 c = 0; c < 3; c++) {
+      AT(0x1000000) = 0;
       if (c) itc_d(0x1000000, ITIR(14, KEY), FRAME | (c == 1 ? P | A | D | RIGHTS(0, 0) : OPEN));
       if (all[n].name[1] != 'e' || all[n].name[4] != 'h') brief(all[n].code, PHYSICAL | (c == 2 ? PK : 0), 0x1000000, 0);
       reset();
@@ -104,12 +105,12 @@ void rights(void) {
   }
   heading("the level after epc, by ar.pfs.ppl");
   u64 gate = CODE("epc;; br.call.sptk b0=1f;; 1: mov r8=ar.pfs;; shr.u r8=r8,62");
-  for (u64 n = 0; n < 96; n += 8) AT(FRAME + 0x100 + n) = AT(gate + n);
+  for (u64 n = 0; n < 96; n += 8) AT(FRAME + 0x1100 + n) = AT(gate + n);
   for (u64 ar = 0; ar < 8; ar++) for (u64 ppl = 0; ppl < 4; ppl += 3) {
     say("epc"), value("ar", ar), value("ppl", ppl), say(" ->");
     for (u64 pl = 0; pl < 4; pl++) {
       map(P | A | D | RIGHTS(ar, pl));
-      for (u64 cpl = 0; cpl < 4; cpl++) brief(CODE("mov ar.pfs=r3;; " FETCH), VIRTUAL | CPL(cpl), PAGE, ppl << 62);
+      for (u64 cpl = 0; cpl < 4; cpl++) brief(CODE("mov ar.pfs=r3;; " FETCH), VIRTUAL | CPL(cpl), PAGE + 0x1000, ppl << 62);
     }
     say("\n");
   }
@@ -151,6 +152,12 @@ void deferral(void) {
   NAMED("psr.it clear", PHYSICAL | DT, PAGE, 0, "ld8.s r8=[r2]");
   map_self(OPEN | DEFERS), NAMED("a plain load from a page with ed", VIRTUAL, PAGE, 0, "ld8 r8=[r2]");
   map_self(OPEN | DEFERS), NAMED("a speculative one", VIRTUAL, PAGE, 0, "ld8.s r8=[r2]");
+  struct access others[] = {
+    ACCESS("st8 [r2]=r0"), ACCESS("tpa r8=r2"), ACCESS("ld8 r8=[r10]"), ACCESS("mov b6=r10"), ACCESS("ld8 r8=[r3]"),
+    ACCESS("ldfd f40=[r2]"), ACCESS("break 1"), ACCESS("ld8 r32=[r2]"), { "spill", CODE(SPILL) }, { "fetch", CODE(FETCH) },
+  };
+  for (u64 n = 0; n < COUNT(others); n++)
+    map_self(OPEN | DEFERS), report(others[n].name, others[n].code, VIRTUAL | DFH, PAGE, FRAME + 1);
   resume = (struct resume){ CODE("mov r16=cr.ipsr;; dep r16=-1,r16,43,1;; mov cr.ipsr=r16;; rfi"), 1 };
   NAMED("the handler defers", VIRTUAL, PAGE, 0, "nop.m 0; ld8.s r8=[r2]");
 }

@@ -9,4 +9,4 @@ bare() {
     -mconstant-gp -mfixed-range=f6-f127 -ffixed-r4 -ffixed-r5 -ffixed-r6 -ffixed-r7 -fno-unwind-tables -Wa,-W \
     -Wl,-N,-Ttext=0x100000,--build-id=none,--no-warn-rwx-segments,-x -o "$out" "$@"
 }
-bare cases.elf start.s harness.c faults.c registers.c accesses.c tlb.c stack.c traps.c interrupts.c
+bare cases.elf start.s harness.c faults.c registers.c accesses.c tlb.c stack.c traps.c interrupts.c calls.c

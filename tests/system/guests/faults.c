@@ -90,6 +90,7 @@ static void privileged(void) {
   CASE(PHYSICAL | SP, 0, 4, "mov r8=pmd[r3]");
   SET_AT("pmc", 4, BIT(6));
   NAMED("privileged monitor", PHYSICAL | USER, 0, 4, "mov r8=pmd[r3]");
+  SET_AT("pmc", 4, 0), SET_AT("pmd", 4, 0);
 }
 
 static void nats(void) {

@@ -90,10 +90,16 @@ void report(const char *name, u64 code, u64 psr, u64 r2, u64 r3) {
       FIELD(isr), FIELD(iip), FIELD(ipsr);
       /* Each of these is defined for some vectors only. */
       u64 vector = (s->vector - IVT) >> 8, paged = vector <= 0x28 || (vector >= 0x50 && vector <= 0x53);
+      /* A nested fault leaves them as the one before it did. */
+      int stale = vector == 0x14 && s == log;
+      if (stale) paged = 0;
       if (vector == 0x56) paged = (s->isr & 0xf0) == 0x20;
       if (paged || (vector >= 0x59 && vector <= 0x5b)) FIELD(ifa);
       if (paged) FIELD(itir);
-      FIELD(iipa), FIELD(ifs), FIELD(iim), FIELD(iha), FIELD(psr);
+      if (!stale && !(s->isr & BIT(39))) FIELD(iipa);
+      FIELD(ifs), FIELD(iim);
+      if (vector <= 8) FIELD(iha);
+      FIELD(psr);
     }
     results(s, code);
     if (show_stack) value("bsp", s->bsp), value("bspstore", s->bspstore);
@@ -112,13 +118,13 @@ void brief(u64 code, u64 psr, u64 r2, u64 r3) {
 }
 
 #define GROUPS(each) each(faults) each(registers) each(accesses) each(rights) each(deferral) each(tlb) each(vhpt) \
-  each(stack) each(traps) each(interrupts) each(messages)
+  each(stack) each(traps) each(interrupts) each(messages) each(disks) each(echo) each(clocks) each(sources)
 #define DECLARE(name) void name(void);
 GROUPS(DECLARE)
 
-/* Each argument comes with a space after it. */
-static int same(const char *a, const char *b) { return *a == *b && (!*a || same(a + 1, b + 1)); }
+static int starts(const char *text, const char *word) { return !*word || (*text == *word && starts(text + 1, word + 1)); }
 
+/* The arguments name the groups to run. Each comes with a space after it. */
 int main(void) {
   static char argument[256];
   ssc(0, 0, 0, 0, 20);
@@ -126,8 +132,11 @@ int main(void) {
   for (u64 vector = 0; vector < 0x8000; vector += 0x100) copy(IVT + vector, (u64)stub, stub_end - stub);
   SET("cr.iva", IVT);
   reset();
-#define CHOOSE(name) if (same(argument, #name " ")) name(), ssc(0, 0, 0, 0, 66);
-  GROUPS(CHOOSE)
-  say("no such group\n");
-  return ssc(1, 0, 0, 0, 66);
+#define CHOOSE(name) if (starts(next, #name " ")) { name(), show_stack = 0, next += sizeof(#name); continue; }
+  for (const char *next = argument; *next;) {
+    GROUPS(CHOOSE)
+    say("no such group\n");
+    return ssc(1, 0, 0, 0, 66);
+  }
+  return ssc(0, 0, 0, 0, 66);
 }

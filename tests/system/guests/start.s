@@ -82,7 +82,8 @@ handler: mov r18=psr; mov b7=r17; mov r31=pr;;
 	mov pr=r31,-1;;
 	br.sptk b7
 
-abandon: movl r16=leave
+abandon: cover;;	// or rfi would finish the fill of an incomplete frame
+	movl r16=leave
 	movl r17=1<<44;;
 	mov cr.iip=r16; mov cr.ipsr=r17; mov cr.ifs=r0;;
 	rfi;;

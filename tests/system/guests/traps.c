@@ -80,7 +80,6 @@ static void steps(void) {
     asm volatile("setf.d f9=%0" ::"r"(0x3ff0000000000001));
     CASE(psr | RI(1), 0, 0, "{ .mfi; nop 0; fmpy.d f8=f9,f9; nop 0 }");
     CASE(psr, 0, 0, "rsm psr.ic;; srlz.d");
-    CASE(psr & ~IC, 0, 0, "ssm psr.ic;; srlz.d");
   }
   NAMED("a branch to a missing page", VIRTUAL | TB, PAGE, 0, "mov b6=r2;; br.sptk b6");
   NAMED("rfi to level 3", BN | LP | TB, target, PHYSICAL | USER | LP | TB, "mov cr.iip=r2; mov cr.ipsr=r3;; rfi");

@@ -1,0 +1,8 @@
+import { complete } from '../../src/recorder/task.ts';
+import { verify } from '../../src/recorder/verify.ts';
+import { inRepo } from '../support/guest.ts';
+
+export const CASES = inRepo('tests/system/guests/cases.elf');
+
+/** Whether a recording comes out the same again, translated only where it is hot. */
+export const replayed = ({ trace }) => complete(verify(trace, true, () => {})).length === 0;
