@@ -1,6 +1,7 @@
 /** The library. library.d.ts declares it, and is shipped as it is. */
 import { setImmediate } from 'node:timers/promises';
 import { Interpreter } from './debugger/interpreter.ts';
+import { changesAt } from './debugger/locations.ts';
 import { Session } from './debugger/session.ts';
 import { ReskiError } from './errors.ts';
 import { EscapeFilter } from './host/escapes.ts';
@@ -8,7 +9,7 @@ import { hostFiles } from './host/files.ts';
 import { Script } from './host/script.ts';
 import type * as Library from './library.d.ts';
 import { hex } from './numbers.ts';
-import { type Change, changesOf } from './recorder/changes.ts';
+import type { Change } from './recorder/changes.ts';
 import { kindOfFile } from './recorder/kind.ts';
 import type { Probe } from './recorder/probe.ts';
 import { complete } from './recorder/task.ts';
@@ -53,8 +54,7 @@ function checkWhole(what: string, value: number): void {
 function traceOf(session: Session): Library.Trace {
   let printed: string[] = [];
   const interpreter = new Interpreter(session, { print: (line) => printed.push(line) });
-  const probe = (location: string): Probe<Change> =>
-    changesOf(session.timeline.trace, session.location(location), session.timeline.view);
+  const probe = (location: string): Probe<Change> => changesAt(session.timeline, session.location(location));
   return {
     get moment() {
       return session.timeline.moment;

@@ -1,9 +1,11 @@
-import { extentOf } from '../engine/effects.ts';
+import { type Effect, extentOf } from '../engine/effects.ts';
 import { PAGE_SIZE } from '../engine/layout.ts';
 import type { WatchedRange } from '../engine/watch.ts';
+import type { Probe } from '../recorder/probe.ts';
 import type { TraceReader } from '../recorder/trace/reader.ts';
 import type { Call } from '../recorder/trace/schema.ts';
 import { type SpanFinder, writingMemory } from '../recorder/trace/write-index.ts';
+import type { Interruption } from './interruptions.ts';
 import type { Trigger } from './travel.ts';
 
 interface CallPattern {
@@ -12,7 +14,10 @@ interface CallPattern {
 }
 
 /** An instruction's address is its bundle's plus 4 times its slot. */
-export type Breakpoint = { readonly address: bigint } | CallPattern;
+export type Breakpoint =
+  | { readonly address: bigint; readonly virtual?: boolean }
+  | CallPattern
+  | { readonly kind: string; readonly interruptions: Probe<Interruption> };
 
 /** The index is asked about each page, so for a larger range it is quicker to execute every span. */
 const MAX_INDEXED = 1024 * PAGE_SIZE;
@@ -38,19 +43,28 @@ const atAddresses = (addresses: ReadonlySet<bigint>): Trigger => ({
 
 /** As in Ski, the stop is before the access. A write counts even if it changes nothing. */
 function onAccess(number: number, range: WatchedRange): Trigger {
-  const overlaps = (other?: { start: bigint; end: bigint }): boolean =>
-    !!other && other.start < range.end && range.start < other.end;
+  const overlaps = (start: bigint, end: bigint, shift = 0n): boolean =>
+    start < range.end + shift && range.start + shift < end;
+  const indexed = !range.read && !range.virtual && range.end - range.start <= MAX_INDEXED;
   return {
     watch: { ranges: [range] },
-    spans: range.read || range.end - range.start > MAX_INDEXED ? undefined : writingMemory(range.start, range.end),
-    test({ moment }, { touches, events }) {
+    spans: indexed ? writingMemory(range.start, range.end) : undefined,
+    test(view, { touches, events }) {
       const touched = (access: 'read' | 'write'): boolean =>
-        touches.some((t) => t.kind === access && overlaps({ start: t.address, end: t.address + BigInt(t.size) }));
+        touches.some((touch) => {
+          if (touch.kind !== access) return false;
+          const start = range.virtual ? touch.virtual : touch.address;
+          return overlaps(start, start + BigInt(touch.size));
+        });
+      const written = (effect: Effect): boolean => {
+        const [extent, place] = [extentOf(effect), range.virtual ? view.physical(range.start) : range.start];
+        return !!extent && place !== undefined && overlaps(extent.start, extent.end, place - range.start);
+      };
       const fromOutside = (): boolean =>
-        events.some(({ kind, effects }) => kind !== 'assignment' && effects.map(extentOf).some(overlaps));
+        events.some(({ kind, effects }) => kind !== 'assignment' && effects.some(written));
       const access =
         range.write && (touched('write') || fromOutside()) ? 'write' : range.read && touched('read') && 'read';
-      return access ? { moment: moment - 1, reason: 'data', number, access } : undefined;
+      return access ? { moment: view.moment - 1, reason: 'data', number, access } : undefined;
     },
   };
 }
@@ -87,6 +101,14 @@ function onCall(trace: TraceReader, filter: CallPattern): Trigger {
   };
 }
 
+const onInterruption = (probe: Probe<Interruption>): Trigger => ({
+  watch: probe.watch,
+  test(view, step) {
+    const found = probe.test(view, step);
+    return found && { moment: found.at, reason: 'interruption', description: found.description };
+  },
+});
+
 export class Breakpoints {
   readonly code = new Numbered<Breakpoint>();
   readonly data = new Numbered<WatchedRange>();
@@ -102,6 +124,7 @@ export class Breakpoints {
     return [
       ...(addresses.size > 0 ? [atAddresses(addresses)] : []),
       ...code.flatMap((each) => ('pattern' in each ? onCall(trace, each) : [])),
+      ...code.flatMap((each) => ('kind' in each ? onInterruption(each.interruptions) : [])),
       ...this.data.inOrder().map(([number, range]) => onAccess(number, range)),
     ];
   }

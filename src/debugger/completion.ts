@@ -37,7 +37,8 @@ function vocabularyAfter(words: readonly string[]): Vocabulary | undefined {
 
 function wordsOf(vocabulary: Vocabulary, word: string, { timeline, marks }: Session): readonly string[] {
   // Fields would crowd out the rest, so they come only after the dot.
-  const registers = (): string[] => registerNames().filter((name) => word.includes('.') || !name.includes('.'));
+  const registers = (): string[] =>
+    registerNames(!!timeline.view.machine.system).filter((name) => word.includes('.') || !name.includes('.'));
   switch (vocabulary) {
     case 'commands':
       return COMMANDS.map(({ name }) => name);

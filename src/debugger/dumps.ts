@@ -8,8 +8,10 @@ import type { MachineView } from '../engine/view.ts';
 import { alignDown, ones, u64 } from '../numbers.ts';
 import type { Timeline } from '../recorder/timeline.ts';
 import { fullHex, skiAddress } from './format.ts';
+import { type Address, readAt } from './memory.ts';
 import { registerNamed } from './names.ts';
 import { WORD, wordOf } from './scope.ts';
+import { systemLines } from './system-dumps.ts';
 
 /** The bytes on a line of data, which are also a bundle. */
 export const ROW = BigInt(BUNDLE_SIZE);
@@ -29,15 +31,15 @@ function* rows(first: bigint, last: bigint): Generator<bigint> {
   for (let address = first; address <= last; address += ROW) yield address;
 }
 
-function hexRow(view: MachineView, address: bigint): string {
-  const words = [address, u64(address + BigInt(WORD))].map((at) => view.read(at, WORD));
+function hexRow(view: MachineView, { address, physical }: Address): string {
+  const words = [address, u64(address + BigInt(WORD))].map((at) => readAt(view, { address: at, physical }, WORD));
   const character = (byte: number): string => (byte >= 0x20 && byte < 0x7f ? String.fromCharCode(byte) : '.');
   const values = words.map((bytes) => (bytes ? fullHex(wordOf(view, bytes)) : 'x'.repeat(2 * WORD)));
   return `${values.join(' ')} ${words.map((bytes) => Array.from(bytes ?? [], character).join('')).join('')}`;
 }
 
-function bundleRow(view: MachineView, address: bigint): string {
-  const bytes = view.read(address, BUNDLE_SIZE);
+function bundleRow(view: MachineView, at: Address): string {
+  const bytes = readAt(view, at, BUNDLE_SIZE);
   if (!bytes) return 'xx';
   const bits = bytes.reduceRight((all, byte) => (all << 8n) | BigInt(byte), 0n);
   const field = (position: number, length: number): string =>
@@ -47,11 +49,16 @@ function bundleRow(view: MachineView, address: bigint): string {
   );
 }
 
-export function* dataLines(timeline: Timeline, first: bigint, last: bigint, format: DataFormat): Generator<string> {
+export function* dataLines(
+  timeline: Timeline,
+  { address: first, physical }: Address,
+  last: bigint,
+  format: DataFormat,
+): Generator<string> {
   const [{ view }, symbols] = [timeline, timeline.symbols()];
   for (const address of rows(alignDown(first, format === 'hex' ? BigInt(WORD) : ROW), last)) {
-    const label = symbols.at(address)?.offset === 0n ? skiAddress(symbols, address) : fullHex(address);
-    yield `${label.padEnd(16)} ${(format === 'hex' ? hexRow : bundleRow)(view, address)}`;
+    const label = !physical && symbols.at(address)?.offset === 0n ? skiAddress(symbols, address) : fullHex(address);
+    yield `${label.padEnd(16)} ${(format === 'hex' ? hexRow : bundleRow)(view, { address, physical })}`;
   }
 }
 
@@ -145,6 +152,7 @@ export function registerLines(timeline: Timeline, set: RegisterSet): string[] {
     }
     default:
       return [
+        ...(view.machine.system ? [...systemLines(view), ''] : []),
         withFields('psr'),
         ...inColumns(
           [0, 1, 2, 3, 4].map((n) => plain(registerNamed(`cpuid${n}`) as Register)),

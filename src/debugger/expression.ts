@@ -3,7 +3,8 @@ import type { Register } from '../engine/registers.ts';
 import { ReskiError } from '../errors.ts';
 import type { ImageSymbol } from '../loader/symbols.ts';
 import { u64 } from '../numbers.ts';
-import { refuseAbsentRegister, registerNamed, registerNames } from './names.ts';
+import { type Address, PHYSICAL } from './memory.ts';
+import { needsSystem, refuseAbsentRegister, registerNamed, registerNames } from './names.ts';
 import { quoted, suggestion } from './nearest.ts';
 
 export const VARIABLES = ['$cycles$', '$exited$', '$heap$', '$insts$'] as const;
@@ -43,10 +44,12 @@ export type Expression =
   | { readonly kind: 'constant'; readonly value: bigint; readonly symbol?: ImageSymbol }
   | { readonly kind: 'register'; readonly register: Register }
   | { readonly kind: 'variable'; readonly name: Variable }
-  | { readonly kind: 'memory'; readonly address: Expression }
+  | { readonly kind: 'memory'; readonly address: Expression; readonly physical: boolean }
   | { readonly kind: 'binary'; readonly operator: string; readonly left: Expression; readonly right: Expression };
 
 export interface Symbols {
+  /** Whether the system registers exist. */
+  readonly system: boolean;
   lookup(name: string): ImageSymbol | undefined;
   symbols(): ImageSymbol[];
 }
@@ -55,10 +58,10 @@ export interface Symbols {
 export interface Scope {
   register(register: Register): bigint;
   variable(name: Variable): bigint;
-  memory(address: bigint): bigint;
+  memory(at: Address): bigint;
 }
 
-const TOKEN = /[\p{L}\p{N}_$.@]+|<<|>>|[<>=!]=|&&|\|\||./gsu;
+const TOKEN = /phys:|[\p{L}\p{N}_$.@]+|<<|>>|[<>=!]=|&&|\|\||./gsu;
 const NAME = /^[\p{L}\p{N}_$.@]/u;
 const MAX_TOKENS = 1000;
 /** Ski has no name for a whole floating register, so to it these are numbers. */
@@ -71,11 +74,17 @@ function numberIn(token: string, radix: Radix): bigint | undefined {
   return /^\d+$/.test(token) ? BigInt(token) : undefined;
 }
 
+/** A program may well have its own `isr` or `lid`, so a symbol hides a system register. */
+export function registerAmong(symbols: Symbols, name: string): Register | undefined {
+  const register = registerNamed(name);
+  return register && needsSystem(register) && (!symbols.system || symbols.lookup(name)) ? undefined : register;
+}
+
 function operand(token: string, radix: Radix, symbols: Symbols): Expression {
   const variable = VARIABLES.find((name) => name === token);
   if (variable) return { kind: 'variable', name: variable };
   const isWord = !/^\d/.test(token);
-  const register = isWord && !WHOLE_FLOAT.test(token) ? registerNamed(token) : undefined;
+  const register = isWord && !WHOLE_FLOAT.test(token) ? registerAmong(symbols, token) : undefined;
   if (register) return { kind: 'register', register };
   const symbol = isWord ? symbols.lookup(token) : undefined;
   if (symbol) return { kind: 'constant', value: symbol.address, symbol };
@@ -84,7 +93,7 @@ function operand(token: string, radix: Radix, symbols: Symbols): Expression {
   if (value !== undefined) return { kind: 'constant', value };
   if (!isWord) throw new ReskiError(`${quoted(token)} is not a ${radix === 10 ? 'decimal' : 'hexadecimal'} number`);
   refuseAbsentRegister(token);
-  const names = [...symbols.symbols().map(({ name }) => name), ...VARIABLES, ...registerNames()];
+  const names = [...symbols.symbols().map(({ name }) => name), ...VARIABLES, ...registerNames(symbols.system)];
   throw new ReskiError(`there is no symbol or register ${quoted(token)}${suggestion(token, names)}`);
 }
 
@@ -110,7 +119,11 @@ export function parseExpression(text: string, radix: Radix, symbols: Symbols): E
     const token = tokens.pop() ?? fail(undefined);
     const prefix = PREFIXES.get(token);
     if (prefix) return binary(prefix[0], { kind: 'constant', value: prefix[1] }, unary());
-    if (token === '*') return { kind: 'memory', address: unary() };
+    if (token === '*') {
+      const physical = tokens.at(-1) === PHYSICAL && tokens.pop() !== undefined;
+      return { kind: 'memory', address: unary(), physical };
+    }
+    if (token === PHYSICAL) throw new ReskiError(`${PHYSICAL} goes after *, or first in an address of data`);
     if (token !== '(') return NAME.test(token) ? operand(token, radix, symbols) : fail(token);
     const inner = from(0);
     const closing = tokens.pop();
@@ -138,7 +151,7 @@ export function evaluate(expression: Expression, scope: Scope): bigint {
     case 'variable':
       return scope.variable(expression.name);
     case 'memory':
-      return scope.memory(evaluate(expression.address, scope));
+      return scope.memory({ address: evaluate(expression.address, scope), physical: expression.physical });
     default: {
       const { operator } = expression;
       const left = evaluate(expression.left, scope);

@@ -63,6 +63,8 @@ export function describeStop(timeline: Timeline, stop: Stop): string {
       return `Data breakpoint encountered (#${stop.number}, ${stop.access})`;
     case 'call':
       return `Breakpoint on ${describeCall(stop.call)}`;
+    case 'interruption':
+      return `Breakpoint on ${stop.description}`;
     case 'change':
       return `Changed here: ${describeValues(stop.change, timeline.symbols())}`;
     case 'end':

@@ -1,10 +1,13 @@
-/** Moving out of calls, in either direction. */
+/** Moving over and out of calls, in either direction. */
 import { ipOf } from '../engine/code.ts';
 import { BUNDLE_SIZE } from '../engine/isa/instruction.ts';
 import { CALL_DEPTH } from '../engine/layout.ts';
 import type { Watch } from '../engine/watch.ts';
+import { ReskiError } from '../errors.ts';
 import type { Task } from '../recorder/task.ts';
 import type { Timeline } from '../recorder/timeline.ts';
+import type { Direction } from '../recorder/trace/write-index.ts';
+import { backInThread, callers, interrupted, leaving, resuming, stepInThread, takesInterruptions } from './threads.ts';
 import { type Stop, type Trigger, travel } from './travel.ts';
 
 const SLOTS = [0, 1, 2];
@@ -15,13 +18,11 @@ const within = (depth: number, watch: Watch): Trigger => ({
 });
 
 /** Goes to the first moment at which no more than `depth` calls are open. */
-export function* returnTo(
-  timeline: Timeline,
-  depth: number,
-  breakpoints: readonly Trigger[],
-  from?: number,
-): Task<Stop> {
+function* returnTo(timeline: Timeline, depth: number, breakpoints: readonly Trigger[], from?: number): Task<Stop> {
   const { moment, view } = timeline;
+  if (takesInterruptions(view)) {
+    return yield* travel(timeline, 'forward', [...breakpoints, resuming(callers(view, depth))], Infinity, { from });
+  }
   const calls = view.callStack().slice(view.callDepth - depth);
   const returns = calls.map((bundle) => bundle + BigInt(BUNDLE_SIZE));
   const returned = within(depth, { addresses: new Set(returns) });
@@ -44,7 +45,50 @@ export function backToCall(
   from?: number,
 ): Task<Stop> {
   const { view } = timeline;
+  const [frame] = takesInterruptions(view) ? callers(view, depth) : [];
+  if (frame) return travel(timeline, 'backward', [...breakpoints, leaving(frame, true)], Infinity, { from });
   const bundle: bigint | undefined = view.callStack()[view.callDepth - depth];
   const addresses = new Set(bundle === undefined ? [] : SLOTS.map((slot) => ipOf(bundle, slot)));
   return travel(timeline, 'backward', [...breakpoints, within(depth, { addresses })], Infinity, { from });
+}
+
+const LEAVE = { forward: returnTo, backward: backToCall };
+
+/** Out of this call, or out of this interruption's handler. */
+export function leaveFrame(timeline: Timeline, direction: Direction, breakpoints: readonly Trigger[]): Task<Stop> {
+  const frame = interrupted(timeline.view);
+  if (frame) {
+    const arrived = direction === 'forward' ? resuming([frame]) : leaving(frame, false);
+    return travel(timeline, direction, [...breakpoints, arrived]);
+  }
+  const { callDepth } = timeline.view;
+  if (callDepth === 0) throw new ReskiError('this is the outermost frame');
+  return LEAVE[direction](timeline, callDepth - 1, breakpoints);
+}
+
+/** A change of thread and a handler's `cover` change the number of open calls too, but are no calls. */
+const isBranch = ({ view }: Timeline): boolean => /^brl?$/.test(view.machine.instruction?.form.name ?? '');
+
+export function* stepOver(
+  timeline: Timeline,
+  direction: Direction,
+  count: number,
+  breakpoints: readonly Trigger[],
+): Task<Stop> {
+  const from = timeline.moment;
+  for (let done = 1; ; done++) {
+    const [depth, threaded, branches] = [
+      timeline.view.callDepth,
+      takesInterruptions(timeline.view),
+      isBranch(timeline),
+    ];
+    let stop = yield* threaded
+      ? (direction === 'forward' ? stepInThread : backInThread)(timeline, breakpoints, from)
+      : travel(timeline, direction, breakpoints, 1, { from });
+    const called = !threaded || (direction === 'forward' ? branches : isBranch(timeline));
+    if (stop.reason === 'done' && called && timeline.view.callDepth > depth)
+      stop = yield* LEAVE[direction](timeline, depth, breakpoints, from);
+    if (stop.reason !== 'done' || done >= count) return stop;
+    yield { moment: stop.moment };
+  }
 }

@@ -7,14 +7,15 @@ import { physicalFr } from '../engine/semantics/operands.ts';
 import type { MachineView } from '../engine/view.ts';
 import { u64 } from '../numbers.ts';
 import { positionAt, spillAddress } from '../recorder/backing-store.ts';
-import { changesOf, type Location } from '../recorder/changes.ts';
+import { changesOf } from '../recorder/changes.ts';
 import type { Step } from '../recorder/execution.ts';
 import type { Hit, Probe } from '../recorder/probe.ts';
 import type { Task } from '../recorder/task.ts';
 import type { Timeline } from '../recorder/timeline.ts';
 import type { Call, TraceEvent } from '../recorder/trace/schema.ts';
 import { writingStacked } from '../recorder/trace/write-index.ts';
-import { type Bytes, type Move, moveBy } from './moves.ts';
+import type { Location } from './locations.ts';
+import { type Bytes, inMemory, type Move, moveBy } from './moves.ts';
 import { registerNamed } from './names.ts';
 import { WORD, wordOf } from './scope.ts';
 
@@ -25,7 +26,17 @@ export interface Link {
   readonly ip: bigint;
   /** What was written, under its name at the time. */
   readonly target: Bytes;
-  readonly how: Move['how'] | 'spill' | 'computed' | 'call' | 'trap' | 'interrupt' | 'assignment' | 'start' | 'stale';
+  readonly how:
+    | Move['how']
+    | 'spill'
+    | 'computed'
+    | 'call'
+    | 'trap'
+    | 'interrupt'
+    | 'interruption'
+    | 'assignment'
+    | 'start'
+    | 'stale';
   readonly instruction?: Instruction;
   readonly call?: Call;
 }
@@ -41,10 +52,12 @@ interface Trail {
 const overlap = (bytes: Bytes, range?: { start: bigint; end: bigint }): boolean =>
   !!range && 'address' in bytes && range.start < bytes.address + BigInt(bytes.length) && bytes.address < range.end;
 
-const storeTo = (bytes: Bytes, { touches }: Step): { start: bigint; end: bigint } | undefined =>
+const storeTo = (bytes: Bytes, { touches }: Step): { start: bigint; end: bigint; virtual: bigint } | undefined =>
   touches
     .flatMap((touch) =>
-      touch.kind === 'write' ? { start: touch.address, end: touch.address + BigInt(touch.size) } : [],
+      touch.kind === 'write'
+        ? { start: touch.address, end: touch.address + BigInt(touch.size), virtual: touch.virtual }
+        : [],
     )
     .find((range) => overlap(bytes, range));
 
@@ -92,14 +105,14 @@ function* latestWrite(timeline: Timeline, trail: Trail): Task<{ trail: Trail; hi
   // It was overwritten while it was spilled; or else it is what another frame left in the physical register.
   const view = yield* timeline.lookAt(trail.moment);
   const address = spillAddress(view, trail.stacked.position) + BigInt(trail.bytes.skip);
-  const spilled = trailOf(timeline, view, { address, length: trail.bytes.length });
+  const spilled = trailOf(timeline, view, inMemory(view, address, trail.bytes.length));
   const overwrite = yield* timeline.findLast(spilled.writes, hit?.moment ?? 0, trail.moment);
   const byRse = overwrite && storeTo(spilled.bytes, overwrite.value) !== undefined && isSpill(overwrite.value);
   return overwrite && !byRse ? { trail: spilled, hit: overwrite } : { trail, stale: true };
 }
 
-function afterSpill(view: MachineView, bytes: Bytes, address: bigint): Trail | undefined {
-  const position = positionAt(address);
+function afterSpill(view: MachineView, bytes: Bytes, address: bigint, virtual: bigint): Trail | undefined {
+  const position = positionAt(virtual);
   if (position === undefined || !('address' in bytes)) return undefined;
   const skip = Math.max(0, Number(bytes.address - address));
   const part = { register: 'a spilled register', skip, length: Math.min(bytes.length, WORD - skip) };
@@ -111,9 +124,14 @@ function afterSpill(view: MachineView, bytes: Bytes, address: bigint): Trail | u
 function nameIn(step: Step, trail: Trail, before: MachineView): Bytes {
   if ('address' in trail.bytes) {
     const { address, length } = trail.bytes;
-    const { start, end } = storeTo(trail.bytes, step) ?? { start: address, end: address + BigInt(length) };
+    const whole = { start: address, end: address + BigInt(length), virtual: trail.bytes.virtual ?? address };
+    const { start, end, virtual } = storeTo(trail.bytes, step) ?? whole;
     const first = start > address ? start : address;
-    return { address: first, length: Math.min(Number(end - first), length - Number(first - address)) };
+    return {
+      address: first,
+      virtual: virtual + first - start,
+      length: Math.min(Number(end - first), length - Number(first - address)),
+    };
   }
   const stacked = step.touches.findLast((touch) => touch.kind === 'stacked');
   if (trail.stacked && stacked) return { ...trail.bytes, register: `r${stacked.r}` };
@@ -139,10 +157,13 @@ function* stepBack(timeline: Timeline, from: Trail): Task<[link: Link, next?: Tr
   const { instruction } = hit.value;
   const stored = storeTo(trail.bytes, hit.value);
   const spilled = stored !== undefined && isSpill(hit.value);
-  const register = spilled ? afterSpill(yield* timeline.lookAt(hit.moment), trail.bytes, stored.start) : undefined;
+  const register = spilled
+    ? afterSpill(yield* timeline.lookAt(hit.moment), trail.bytes, stored.start, stored.virtual)
+    : undefined;
   const before = yield* timeline.lookAt(hit.moment - 1);
   const link = { at: before.moment, ip: before.ip, target: nameIn(hit.value, trail, before) };
   if (spilled) return [{ ...link, how: 'spill', instruction }, register];
+  if (hit.value.interruption && !instruction) return [{ ...link, how: 'interruption' }];
   const event = eventIn(hit.value, link.target);
   if (event) {
     const call = event.kind === 'trap' && event.call !== null ? timeline.trace.call(event.call) : undefined;

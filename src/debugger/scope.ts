@@ -1,14 +1,21 @@
 /** What names mean, and what they hold, at a moment of a timeline. */
+import type { Register } from '../engine/registers.ts';
 import type { MachineView } from '../engine/view.ts';
 import { ReskiError } from '../errors.ts';
 import { SymbolTable } from '../loader/symbol-table.ts';
-import { hex } from '../numbers.ts';
-import type { Location } from '../recorder/changes.ts';
 import type { CycleCounter } from '../recorder/instructions.ts';
 import { complete } from '../recorder/task.ts';
 import type { Timeline } from '../recorder/timeline.ts';
-import { evaluate, parseExpression, type Radix, type Scope, type Symbols, type Variable } from './expression.ts';
-import { registerNamed } from './names.ts';
+import {
+  evaluate,
+  parseExpression,
+  type Radix,
+  registerAmong,
+  type Scope,
+  type Symbols,
+  type Variable,
+} from './expression.ts';
+import { absence, readAt } from './memory.ts';
 import { quoted } from './nearest.ts';
 
 export const WORD = 8;
@@ -32,8 +39,15 @@ export function symbolsOf(timeline: Timeline): Symbols {
     everything ??= new SymbolTable(timeline.trace.images(), timeline.symbols());
     return everything;
   };
-  return { lookup: (name) => timeline.symbols().lookup(name) ?? all().lookup(name), symbols: () => all().symbols() };
+  return {
+    system: !!timeline.view.machine.system,
+    lookup: (name) => timeline.symbols().lookup(name) ?? all().lookup(name),
+    symbols: () => all().symbols(),
+  };
 }
+
+export const registerIn = (timeline: Timeline, name: string): Register | undefined =>
+  registerAmong(symbolsOf(timeline), name);
 
 function variable({ timeline, cycles }: Context, { moment }: MachineView, name: Variable): bigint {
   if (name === '$insts$') return BigInt(moment);
@@ -47,9 +61,9 @@ export function scopeOf(context: Context, view = context.timeline.view): Scope {
   return {
     register: (register) => register.read(view.machine.cpu.concrete),
     variable: (name) => variable(context, view, name),
-    memory(address) {
-      const bytes = view.read(address, WORD);
-      if (!bytes) throw new ReskiError(`there is no memory at ${hex(address)}`);
+    memory(at) {
+      const bytes = readAt(view, at, WORD);
+      if (!bytes) throw new ReskiError(absence(view, at));
       return wordOf(view, bytes);
     },
   };
@@ -62,18 +76,4 @@ export function countOfText(context: Context, text: string): number {
   const count = Number(valueOfText(context, text, 10));
   if (!Number.isSafeInteger(count)) throw new ReskiError(`the count ${quoted(text)} is negative or too large`);
   return count;
-}
-
-/** A register, or `ADDRESS[,LENGTH]`. The length is decimal, and defaults to the symbol's size, else 8. */
-export function parseLocation(context: Context, text: string): Location {
-  const register = registerNamed(text);
-  if (register) return { register };
-  const [start, length, ...more] = text.split(',');
-  if (more.length > 0) throw new ReskiError(`${quoted(text)} is neither a register nor ADDRESS[,LENGTH]`);
-  const expression = parseExpression(start, 16, symbolsOf(context.timeline));
-  const size = expression.kind === 'constant' ? Number(expression.symbol?.size ?? 0) : 0;
-  return {
-    address: evaluate(expression, scopeOf(context)),
-    length: length === undefined ? size || WORD : countOfText(context, length),
-  };
 }

@@ -1,5 +1,5 @@
 import { ReskiError } from '../errors.ts';
-import { type Change, changesOf, type Location } from '../recorder/changes.ts';
+import type { Change } from '../recorder/changes.ts';
 import type { Probe } from '../recorder/probe.ts';
 import { loadPlatform } from '../recorder/program.ts';
 import type { Task } from '../recorder/task.ts';
@@ -7,8 +7,9 @@ import type { Timeline } from '../recorder/timeline.ts';
 import type { Direction } from '../recorder/trace/write-index.ts';
 import { Breakpoints } from './breakpoints.ts';
 import type { Expression, Radix } from './expression.ts';
-import { backToCall, returnTo } from './frames.ts';
-import { parseLocation, valueOfText } from './scope.ts';
+import { leaveFrame, stepOver } from './frames.ts';
+import { changesAt, type Location, parseLocation } from './locations.ts';
+import { valueOfText } from './scope.ts';
 import { type Branch, type SessionOptions, Timelines } from './timelines.ts';
 import { arrival, type Stop, type Trigger, travel } from './travel.ts';
 import { travelUntil } from './until.ts';
@@ -76,19 +77,19 @@ export class Session {
   }
 
   next(count = 1): Task<Stop> {
-    return this.move((triggers) => this.stepOver('forward', count, triggers));
+    return this.move((triggers) => stepOver(this.timeline, 'forward', count, triggers));
   }
 
   rnext(count = 1): Task<Stop> {
-    return this.move((triggers) => this.stepOver('backward', count, triggers));
+    return this.move((triggers) => stepOver(this.timeline, 'backward', count, triggers));
   }
 
   finish(): Task<Stop> {
-    return this.move((triggers) => returnTo(this.timeline, this.callerDepth(), triggers));
+    return this.move((triggers) => leaveFrame(this.timeline, 'forward', triggers));
   }
 
   rfinish(): Task<Stop> {
-    return this.move((triggers) => backToCall(this.timeline, this.callerDepth(), triggers));
+    return this.move((triggers) => leaveFrame(this.timeline, 'backward', triggers));
   }
 
   /** Passes breakpoints by. */
@@ -135,33 +136,13 @@ export class Session {
     return arrival(branch.timeline, moment);
   }
 
-  private callerDepth(): number {
-    const { callDepth } = this.timeline.view;
-    if (callDepth === 0) throw new ReskiError('this is the outermost frame');
-    return callDepth - 1;
-  }
-
-  private *stepOver(direction: Direction, count: number, triggers: Trigger[]): Task<Stop> {
-    const { timeline } = this;
-    const leave = direction === 'forward' ? returnTo : backToCall;
-    const from = timeline.moment;
-    for (let done = 1; ; done++) {
-      const depth = timeline.view.callDepth;
-      let stop = yield* travel(timeline, direction, triggers, 1, { from });
-      if (stop.reason === 'done' && timeline.view.callDepth > depth)
-        stop = yield* leave(timeline, depth, triggers, from);
-      if (stop.reason !== 'done' || done >= count) return stop;
-      yield { moment: stop.moment };
-    }
-  }
-
   private *toLastChange(given: Location | undefined): Task<Stop> {
     const { timeline } = this;
     const location = given ?? this.followed?.location;
     if (!location) throw new ReskiError('give a LOCATION: there is none to repeat yet');
     // A repeat keeps its probe, since a stacked register may have another name by now.
     if (given || this.followed?.timeline !== timeline) {
-      this.followed = { location, timeline, probe: changesOf(timeline.trace, location, timeline.view) };
+      this.followed = { location, timeline, probe: changesAt(timeline, location) };
     }
     const change = (yield* timeline.findLast(this.followed.probe, 0, timeline.moment))?.value;
     if (!change) return { moment: timeline.moment, reason: 'unchanged' };

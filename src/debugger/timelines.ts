@@ -77,6 +77,7 @@ export class Timelines {
       forked.close();
       throw error;
     }
+    forked.given.push(...timeline.given);
     const last = this.all[this.all.length - 1].number;
     this.current = { ...branch(forked, reachesFiles), number: last + 1, parent: { number, moment } };
     this.all.push(this.current);

@@ -12,6 +12,7 @@ import { anyOf, type Direction } from '../recorder/trace/write-index.ts';
 export type Stop = { readonly moment: number } & (
   | { readonly reason: 'done' | 'start' | 'end' | 'unchanged' | 'breakpoint' }
   | { readonly reason: 'data'; readonly number: number; readonly access: 'read' | 'write' }
+  | { readonly reason: 'interruption'; readonly description: string }
   | { readonly reason: 'call'; readonly call: Call }
   | { readonly reason: 'change'; readonly change: Change }
 );

@@ -1,10 +1,19 @@
 /** Moving to the nearest moment at which an expression is not zero. */
-import { CFM, FIRST_ROTATING_PR, FIRST_STACKED } from '../engine/layout.ts';
+import { CFM, FIRST_ROTATING_PR, FIRST_STACKED, rrCell } from '../engine/layout.ts';
+import { regionOf } from '../engine/system/mmu.ts';
 import type { MachineView } from '../engine/view.ts';
-import type { Watch } from '../engine/watch.ts';
+import type { Watch, WatchedRange } from '../engine/watch.ts';
 import type { Task } from '../recorder/task.ts';
-import type { Direction } from '../recorder/trace/write-index.ts';
+import {
+  anyOf,
+  type Direction,
+  type SpanFinder,
+  writingMemory,
+  writingRegister,
+} from '../recorder/trace/write-index.ts';
 import { type Expression, evaluate, termsOf } from './expression.ts';
+import { type Address, isVirtual, readPadded } from './memory.ts';
+import { indexedAs } from './names.ts';
 import { type Context, scopeOf, WORD, wordOf } from './scope.ts';
 import { joinWatches, type Stop, type Trigger, travel } from './travel.ts';
 
@@ -26,21 +35,45 @@ function valuesNeeded(expression: Expression, name: string): bigint[] | undefine
 }
 
 /** What stops a run whenever this term may have changed. Nothing, if that is after every instruction. */
-function watchFor(term: Expression): Watch | undefined {
+function watchFor(view: MachineView, term: Expression): Watch | undefined {
   if (term.kind === 'variable') return term.name === '$insts$' ? undefined : {};
   if (term.kind === 'memory') {
     if (term.address.kind !== 'constant') return undefined;
-    const start = term.address.value;
-    return { ranges: [{ start, end: start + BigInt(WORD), read: false, write: true }] };
+    const address = term.address.value;
+    const writes = (start: bigint, virtual: boolean): WatchedRange => ({
+      start,
+      end: start + BigInt(WORD),
+      read: false,
+      write: true,
+      virtual,
+    });
+    if (!isVirtual(view, { address, physical: term.physical })) return { ranges: [writes(address, false)] };
+    // It changes through an alias too, and when the address comes to be of another address space.
+    const place = view.physical(address);
+    const ranges = [writes(address, true), ...(place === undefined ? [] : [writes(place, false)])];
+    return { ranges, cells: new Set([rrCell(regionOf(address))]) };
   }
   if (term.kind !== 'register') return {};
-  const { group, number = 0, cells } = term.register;
+  const { group, number = 0, cells } = indexedAs(term.register, !!view.machine.system);
   if (cells.length === 0 || (group === 'general' && number >= FIRST_STACKED)) return undefined;
   const rotates = group === 'floating' ? cells.length > 1 : group === 'predicate' && number >= FIRST_ROTATING_PR;
   return { cells: new Set(rotates ? [...cells, CFM] : cells) };
 }
 
+/** The spans in which a term may change, if the index knows. */
+function spansFor(view: MachineView, term: Expression): SpanFinder[] | undefined {
+  if (term.kind === 'constant' || term.kind === 'binary') return [];
+  if (term.kind === 'variable') return undefined;
+  if (term.kind === 'register') {
+    const register = indexedAs(term.register, !!view.machine.system);
+    return /^(floating|predicate)$/.test(register.group) ? undefined : [writingRegister(register)];
+  }
+  const [range] = watchFor(view, term)?.ranges ?? [];
+  return range && !range.virtual ? [writingMemory(range.start, range.end)] : undefined;
+}
+
 function conditionTrigger(
+  now: MachineView,
   expression: Expression,
   direction: Direction,
   holds: (view: MachineView) => boolean,
@@ -48,13 +81,16 @@ function conditionTrigger(
   const whileTrue: Trigger['test'] = (view) => (holds(view) ? { moment: view.moment, reason: 'done' } : undefined);
   const addresses = valuesNeeded(expression, 'ip');
   if (addresses) return { watch: { addresses: new Set(addresses) }, test: whileTrue };
-  const watches = termsOf(expression).map(watchFor);
+  const watches = termsOf(expression).map((term) => watchFor(now, term));
   if (!watches.every((watch) => watch !== undefined)) return { watch: {}, everyStep: true, test: whileTrue };
-  if (direction === 'forward') return { watch: joinWatches(watches), test: whileTrue };
+  const finders = termsOf(expression).map((term) => spansFor(now, term));
+  const spans = finders.every((found) => found !== undefined) ? anyOf(finders.flat()) : undefined;
+  if (direction === 'forward') return { watch: joinWatches(watches), spans, test: whileTrue };
   // Seen from the future, it comes to hold where it ceased to.
   let held = false;
   return {
     watch: joinWatches(watches),
+    spans,
     begin(view) {
       held = holds(view);
     },
@@ -75,7 +111,7 @@ export function* travelUntil(
 ): Task<Stop> {
   const { timeline } = context;
   const holds = (view: MachineView): boolean => {
-    const memory = (address: bigint): bigint => wordOf(view, view.readOrZeros(address, WORD));
+    const memory = (at: Address): bigint => wordOf(view, readPadded(view, at, WORD));
     return evaluate(expression, { ...scopeOf(context, view), memory }) !== 0n;
   };
   // Counting cycles is itself a search, so it cannot be done inside one.
@@ -91,6 +127,6 @@ export function* travelUntil(
     if (!needsCycles && !moments) break;
     if (timeline.moment % STEPS_IN_A_SLICE === 0) yield { moment: timeline.moment };
   }
-  const condition = conditionTrigger(expression, direction, holds);
+  const condition = conditionTrigger(timeline.view, expression, direction, holds);
   return yield* travel(timeline, direction, [...breakpoints, condition], Infinity, leg);
 }

@@ -2,6 +2,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { alignDown, u64 } from '../numbers.ts';
 import { type DataFormat, dataLines, programLines, type RegisterSet, ROW, registerLines } from './dumps.ts';
+import type { Address } from './memory.ts';
 import type { Session } from './session.ts';
 
 export type WindowName = 'program' | 'data' | 'registers';
@@ -21,11 +22,13 @@ const MAX_SOURCE_SIZE = 1 << 24;
 class Position {
   /** With none, the program window is at `ip` and the data window at `gp`. */
   address: bigint | undefined;
-  private previous: bigint | undefined;
+  physical = false;
+  private previous: Partial<Address> = {};
 
   /** With no address, goes back to where it was before the last jump. */
-  jump(address = this.previous): void {
-    [this.previous, this.address] = [this.address, address];
+  jump({ address, physical = false } = this.previous): void {
+    this.previous = { address: this.address, physical: this.physical };
+    [this.address, this.physical] = [address, physical];
   }
 }
 
@@ -74,7 +77,8 @@ export class Windows {
     const first = this.top(window);
     const beyond = first + BigInt(this.size(window) - 1) * ROW;
     const last = beyond === u64(beyond) ? beyond : u64(-1n);
-    if (window === 'data') return dataLines(timeline, first, last, this.dataFormat);
+    if (window === 'data')
+      return dataLines(timeline, { address: first, physical: this.data.physical }, last, this.dataFormat);
     return programLines(timeline, first, last, this.mixed ? (file, line) => this.sourceLine(file, line) : undefined);
   }
 

@@ -54,7 +54,7 @@ export const CALL_DEPTH = cell();
 export const FIRST_BANKED = 16;
 export const KEY_REGISTERS = 16;
 export const DEBUG_REGISTERS = 16;
-export const MONITOR_REGISTERS = 16;
+export const MONITOR_REGISTERS = 64;
 
 export const crCell = cells(128);
 export const rrCell = cells(8);
@@ -72,6 +72,10 @@ export const inServiceCell = cells(4);
 export const PREVIOUS_BUNDLE = cell();
 /** Whether an interrupt will be taken as soon as psr.i is set. */
 export const INTERRUPT_WAITING = cell();
+/** Whether, as in Ski, every unaligned access faults and every speculative load from a physical address is deferred. */
+export const STRICT = cell();
+/** Written whenever psr.cpl changes, so that a watch and the index can tell that from the rest of psr. */
+export const LEVEL_MARK = cell();
 
 /** The moment at which translated code will have used up its fuel. */
 export const FUEL_ENDS = cell();

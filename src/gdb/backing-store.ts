@@ -2,6 +2,7 @@
  * GDB has no numbers for stacked registers. It looks for them below `ar.bsp`, where a kernel leaves them when it stops a
  * process. This is how the backing store would look then; the guest's memory is not touched.
  */
+import { readPadded, writesTo } from '../debugger/memory.ts';
 import type { Effect } from '../engine/effects.ts';
 import { CFM_FIELDS, fieldOf } from '../engine/fields.ts';
 import { FIRST_STACKED, STACKED_NAT, STACKED_SIZE } from '../engine/layout.ts';
@@ -47,19 +48,20 @@ export class FlushedStore {
   /** As much as is mapped, from the start. */
   read(address: bigint, length: number): Uint8Array {
     const { view } = this;
-    const bytes = view.readOrZeros(address, length);
+    const bytes = readPadded(view, { address }, length);
     const flushed = new Uint8Array(BigUint64Array.from(this.words).buffer);
     const offset = Number(address - this.start);
     for (let n = 0; n < length; n++) {
       if (offset + n >= 0 && offset + n < flushed.length) bytes[n] = flushed[offset + n];
-      else if (view.machine.memory.refusal(address + BigInt(n), 1, 'debug')) return bytes.subarray(0, n);
+      else if (!view.read(address + BigInt(n), 1)) return bytes.subarray(0, n);
     }
     return bytes;
   }
 
   /** What a write comes to: one to the place of a register is an assignment to that register. */
-  effectOfWrite(address: bigint, bytes: Uint8Array): Effect {
-    if (address >= this.end || address + BigInt(bytes.length) <= this.start) return ['write', address, bytes];
+  effectsOfWrite(address: bigint, bytes: Uint8Array): Effect[] {
+    if (address >= this.end || address + BigInt(bytes.length) <= this.start)
+      return writesTo(this.view, { address }, bytes);
     const offset = Number(address - this.start);
     const index = Math.floor(offset / WORD);
     const name = this.names.get(index);
@@ -68,7 +70,7 @@ export class FlushedStore {
     }
     const word = BigUint64Array.of(this.words[index]);
     new Uint8Array(word.buffer).set(bytes, offset % WORD);
-    return ['register', name, word[0]];
+    return [['register', name, word[0]]];
   }
 
   private get nextSlot(): bigint {

@@ -1,5 +1,6 @@
 /** GDB's breakpoints and watchpoints, and its four ways to move. */
 import { Breakpoints } from '../debugger/breakpoints.ts';
+import { isVirtual } from '../debugger/memory.ts';
 import type { Session } from '../debugger/session.ts';
 import { type Stop, type Trigger, travel } from '../debugger/travel.ts';
 import { SIGNALLED } from '../engine/guest.ts';
@@ -52,8 +53,9 @@ export class Movement {
     if (this.numbers.size >= MAX_POINTS) throw new ReskiError(`there are ${MAX_POINTS} breakpoints already`);
     const { code, data } = this.points;
     const watch = WATCHPOINTS[type];
+    const virtual = isVirtual(this.session.timeline.view, { address });
     const number = watch
-      ? data.add({ start: address, end: address + length, read: watch.read, write: watch.write })
+      ? data.add({ virtual, start: address, end: address + length, read: watch.read, write: watch.write })
       : code.add({ address: ipOfPc(address) });
     this.numbers.set(`${type},${address},${length}`, number);
   }
@@ -81,6 +83,7 @@ export class Movement {
     if (stop.reason === 'start') return `${TRAPPED}replaylog:begin;`;
     if (stop.reason === 'end') return this.ending();
     if (stop.reason === 'call') this.print(describeCall(stop.call));
+    if (stop.reason === 'interruption') this.print(stop.description);
     const range = stop.reason === 'data' ? this.points.data.get(stop.number) : undefined;
     const watch = Object.values(WATCHPOINTS).find((each) => each?.read === range?.read && each?.write === range?.write);
     return range && watch ? `${TRAPPED}${watch.name}:${range.start.toString(16)};` : TRAPPED;

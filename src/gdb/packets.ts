@@ -76,7 +76,7 @@ function statePackets(session: Session, warn: (message: string) => void): Handle
 
   function write(address: bigint, bytes: Buffer): Task<string> {
     if (store().read(address, bytes.length).length < bytes.length) throw new ReskiError(`no memory at ${hex(address)}`);
-    return assign(bytes.length > 0 ? [store().effectOfWrite(address, bytes)] : []);
+    return assign(bytes.length > 0 ? store().effectsOfWrite(address, bytes) : []);
   }
 
   return [

@@ -1,4 +1,7 @@
+import { isElf } from './elf.ts';
+import { readMapFile } from './map-file.ts';
 import { type FileSymbol, readObjectFile } from './object-file.ts';
+import { isPe } from './pe.ts';
 
 export interface ImageSymbol {
   readonly name: string;
@@ -48,6 +51,8 @@ function imageSymbol({ name, address, size, section, type, binding }: FileSymbol
 
 /** In order of address, and of those at one address the best name last. Throws a ReskiError for a damaged file. */
 export function readSymbols(file: Uint8Array): ImageSymbol[] {
+  const mapped = isElf(file) || isPe(file) ? [] : readMapFile(file);
+  if (mapped.length > 0) return mapped.sort(compareAddresses);
   return readObjectFile(file)
     .symbols()
     .filter(({ section }) => section.loaded)

@@ -1,11 +1,16 @@
 /** What the keys and the mouse can ask for. Each is a few lines on the session. */
+import type { Breakpoint } from '../debugger/breakpoints.ts';
+import { parseExpression } from '../debugger/expression.ts';
 import { describeStop } from '../debugger/format.ts';
 import { backToCall } from '../debugger/frames.ts';
+import { interruptionsOf } from '../debugger/interruptions.ts';
+import { changesAt } from '../debugger/locations.ts';
+import { type Address, isVirtual } from '../debugger/memory.ts';
+import { symbolsOf } from '../debugger/scope.ts';
 import type { Session } from '../debugger/session.ts';
 import type { Stop } from '../debugger/travel.ts';
 import { ReskiError } from '../errors.ts';
 import { hex } from '../numbers.ts';
-import { changesOf } from '../recorder/changes.ts';
 import type { Task } from '../recorder/task.ts';
 import type { App } from './app.ts';
 import { operandsAt } from './operands.ts';
@@ -56,6 +61,31 @@ export function toCall(app: App, backward: boolean): void {
   });
 }
 
+export function toOtherLevel(app: App, backward: boolean): void {
+  move(app, `${backward ? 'back' : 'step'} to another privilege level`, (session) => {
+    const { timeline } = session;
+    if (!timeline.view.machine.system) refuse('this program does not run in system mode');
+    const condition = parseExpression(`psr.cpl!=${timeline.view.register('psr.cpl')}`, 10, symbolsOf(timeline));
+    return session.until(backward ? 'backward' : 'forward', condition);
+  });
+}
+
+export function toInterruption(app: App, backward: boolean): void {
+  move(app, `${backward ? 'previous' : 'next'} interruption`, function* (session) {
+    if (!session.timeline.view.machine.system) refuse('this program does not run in system mode');
+    return yield* withBreakpoint(session, { kind: '', interruptions: interruptionsOf() }, backward);
+  });
+}
+
+function* withBreakpoint(session: Session, breakpoint: Breakpoint, backward: boolean): Task<Stop> {
+  const number = session.breakpoints.code.add(breakpoint);
+  try {
+    return yield* backward ? session.rcont() : session.cont();
+  } finally {
+    session.breakpoints.code.delete(number);
+  }
+}
+
 /** Where the pane that has the keys offers nothing, it is the first register that the next instruction uses. */
 function selectedLocation(app: App): string {
   const { view } = app.session.timeline;
@@ -75,7 +105,7 @@ export function nextWrite(app: App): void {
   const location = selectedLocation(app);
   move(app, `next change of ${location}`, function* (session) {
     const { timeline } = session;
-    const probe = changesOf(timeline.trace, session.location(location), timeline.view);
+    const probe = changesAt(timeline, session.location(location));
     const hit = yield* timeline.findNext(probe, timeline.moment + 1, timeline.end);
     const change = hit?.value ?? refuse(`${location} does not change again in what has been recorded`);
     return { ...(yield* session.seek(change.at)), reason: 'change', change };
@@ -94,8 +124,8 @@ function listHistory(app: App, location: string): void {
   app.perform({ title: `changes ${location}`, task });
 }
 
-export function showData(app: App, address: bigint, size?: number): void {
-  app.workspace.panes.data.show(address, size);
+export function showData(app: App, at: Address, size?: number): void {
+  app.workspace.panes.data.show(at, size);
   app.workspace.select('data');
 }
 
@@ -103,14 +133,15 @@ export function followPointer(app: App): void {
   const { view } = app.session.timeline;
   const accessed = (): bigint =>
     view.register(operandsAt(view, view.ip).base?.name ?? refuse('this instruction neither loads nor stores'));
-  showData(app, app.target.address ?? accessed());
+  showData(app, { address: app.target.address ?? accessed() });
 }
 
 export function toggleBreakpoint(app: App): void {
   const { breakpoints, timeline } = app.session;
   const address = selectedCode(app);
   const number = breakpoints.at(address);
-  if (number === undefined) breakpoints.code.add({ address });
+  if (number === undefined)
+    breakpoints.code.add({ address, virtual: isVirtual(timeline.view, { address }, 'instruction') });
   else breakpoints.code.delete(number);
   app.say(`Breakpoint ${number === undefined ? 'set at' : 'removed from'} ${timeline.symbols().describe(address)}`);
 }
@@ -118,13 +149,8 @@ export function toggleBreakpoint(app: App): void {
 export function runToSelection(app: App, backward: boolean): void {
   const address = selectedCode(app);
   move(app, `run ${backward ? 'back ' : ''}to ${hex(address)}`, function* (session) {
-    const number = session.breakpoints.code.add({ address });
-    try {
-      const stop = yield* backward ? session.rcont() : session.cont();
-      return session.timeline.view.ip === address ? { moment: stop.moment, reason: 'done' } : stop;
-    } finally {
-      session.breakpoints.code.delete(number);
-    }
+    const stop = yield* withBreakpoint(session, { address }, backward);
+    return session.timeline.view.ip === address ? { moment: stop.moment, reason: 'done' } : stop;
   });
 }
 
@@ -151,6 +177,6 @@ export function open(app: App): void {
   else if (location) listHistory(app, location);
   else if (moment !== undefined) move(app, 'seek', (session) => session.seek(moment));
   else if (frame) move(app, 'back to the call', (session) => backToFrame(session, frame));
-  else if (address !== undefined) showData(app, address);
+  else if (address !== undefined) showData(app, { address });
   else if (app.workspace.focus === 'program') app.execute('', 'repeat');
 }

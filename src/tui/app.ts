@@ -161,6 +161,7 @@ export class App {
     this.painter.catchUp();
     interpreter.windows.program.address = program.target?.code;
     interpreter.windows.data.address = data.address;
+    interpreter.windows.data.physical = data.physical;
     output.begin(line);
     this.printed = { count: 0 };
     yield* interpreter.execute(line);
@@ -191,10 +192,17 @@ export class App {
     if (window === 'data' && windows.dataFormat !== 'hex') {
       const [first, bundles] = [windows.top(window), BigInt(this.windowSize(window) - 1)];
       const last = first + bundles * ROW;
-      for (const line of dataLines(this.session.timeline, first, last, windows.dataFormat)) this.print(line);
+      for (const line of dataLines(
+        this.session.timeline,
+        { address: first, physical: windows.data.physical },
+        last,
+        windows.dataFormat,
+      ))
+        this.print(line);
     }
     if (window === 'registers') panes.registers.show(this.scene, windows.registerSet, windows.registerLine);
-    else panes[window].show(windows.top(window));
+    else if (window === 'data') panes.data.show({ address: windows.top(window), physical: windows.data.physical });
+    else panes.program.show(windows.top(window));
     this.workspace.show(window);
   }
 }

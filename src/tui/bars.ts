@@ -1,6 +1,7 @@
 /** The lines above and below the panes. */
 import { basename } from 'node:path';
 import { describeStop } from '../debugger/format.ts';
+import { takesInterruptions } from '../debugger/threads.ts';
 import { describeCall } from '../recorder/describe.ts';
 import { grouped } from '../text.ts';
 import type { Pane } from './panes/pane.ts';
@@ -28,6 +29,7 @@ export function header(scene: Scene, width: number): Line {
   ];
   const right: Line = [
     [branch.parent ? ` timeline ${branch.number}` : '', STYLES.mark],
+    [takesInterruptions(view) ? ` cpl ${view.register('psr.cpl')} ` : '', STYLES.accent],
     [' moment ', STYLES.faint],
     [grouped(view.moment), STYLES.strong],
     [` of ${grouped(timeline.end)} `, STYLES.faint],

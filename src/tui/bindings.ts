@@ -45,6 +45,8 @@ export const BINDINGS: Record<string, readonly Binding[]> = {
     bind('f F', 'finish: out of this call', moving('finish', 'rfinish')),
     bind('c C', 'continue to a breakpoint', moving('cont', 'rcont')),
     bind('e E', 'to an EFI or system call', (app, index) => actions.toCall(app, index === 1)),
+    bind('i I', 'to an interruption', (app, index) => actions.toInterruption(app, index === 1)),
+    bind('p P', 'to another privilege level', (app, index) => actions.toOtherLevel(app, index === 1)),
     bind('h H', 'to the selected instruction', (app, index) => actions.runToSelection(app, index === 1)),
     bind('w W', 'to a write of the selection', (app, index) => (index ? actions.lastWrite : actions.nextWrite)(app)),
   ],

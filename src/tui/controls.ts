@@ -1,5 +1,7 @@
 /** Where each key and mouse report goes: to a prompt, the help, a live guest, or the panes. */
+
 import { type Completion, completeLine } from '../debugger/completion.ts';
+import { parseRange } from '../debugger/locations.ts';
 import * as actions from './actions.ts';
 import type { App } from './app.ts';
 import { progressLine } from './bars.ts';
@@ -77,9 +79,8 @@ export class Controls implements Dialogs {
       this.ask({ label: 'Code at: ', editor, accept: (text) => text && program.show(session.evaluate(text.trim())) });
     } else {
       const accept = (text: string): void => {
-        const location = session.location(text.trim());
-        if ('address' in location) actions.showData(this.app, location.address, location.length);
-        else actions.showData(this.app, session.evaluate(text.trim()));
+        const range = parseRange(session.timelines.current, text.trim());
+        actions.showData(this.app, range, range.length);
       };
       this.ask({ label: 'Data at: ', editor, accept: (text) => text && accept(text) });
     }

@@ -24,7 +24,7 @@ export function operandsAt(view: MachineView, ip: bigint): Operands {
   const { text } = disassembleParts(instruction, () => '');
   const [written, read = ''] = text.replace(/^\S+/, '').split('=');
   const baseName = /[ =]\[(r\d+)\]/.exec(text)?.[1];
-  const names = `${baseName} ${read} ${written} p${instruction.qp}`.match(/\b([rfpb]\d+|ar\.\w+)\b/g) ?? [];
+  const names = `${baseName} ${read} ${written} p${instruction.qp}`.match(/\b([rfpb]\d+|[ac]r\.\w+)\b/g) ?? [];
   const existing = registersOf(view).filter(({ write }) => write);
   const registers = [...new Set(names)].flatMap((name) => existing.find((each) => each.name === name) ?? []);
   return { registers, base: registers.find(({ name }) => name === baseName) };

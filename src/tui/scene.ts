@@ -1,9 +1,11 @@
 import { basename } from 'node:path';
 import type { Breakpoints } from '../debugger/breakpoints.ts';
+import { type Address, type Piece, readPadded } from '../debugger/memory.ts';
 import type { Branch } from '../debugger/timelines.ts';
 import { FIRST_STACKED } from '../engine/layout.ts';
 import { partsOf, REGISTERS, type Register } from '../engine/registers.ts';
 import { stackedPosition } from '../engine/semantics/rotation.ts';
+import { SYSTEM_REGISTERS } from '../engine/system/registers.ts';
 import type { MachineView } from '../engine/view.ts';
 import { withNat } from '../engine/watch.ts';
 import type { SymbolTable } from '../loader/symbol-table.ts';
@@ -25,12 +27,15 @@ export interface Scene {
 
 const SYSTEM_FIELDS = REGISTERS.filter(({ group }) => group === 'system').flatMap(partsOf);
 
+const PRIVILEGED = SYSTEM_REGISTERS.filter(({ group }) => group !== 'hidden');
+
 const isStacked = ({ group, number = 0 }: Register): boolean => group === 'general' && number >= FIRST_STACKED;
 
 /** The registers that exist now: of the stacked ones, those in the frame. */
 export function registersOf(view: MachineView): Register[] {
   const end = FIRST_STACKED + Number(view.register('cfm.sof'));
-  return REGISTERS.filter((register) => !isStacked(register) || (register.number as number) < end);
+  const framed = REGISTERS.filter((register) => !isStacked(register) || (register.number as number) < end);
+  return view.machine.system ? [...framed, ...PRIVILEGED] : framed;
 }
 
 /** A general register has its NaT bit as bit 64. */
@@ -62,13 +67,13 @@ export class Earlier {
 
   constructor(
     view: MachineView,
-    private readonly stretch: { readonly start: bigint; readonly length: number },
+    private readonly stretch: Address & Piece,
   ) {
     this.moment = view.moment;
     this.registers = new Map(
       [...registersOf(view), ...SYSTEM_FIELDS].map((each) => [identityOf(view, each), valueIn(view, each)]),
     );
-    this.bytes = view.readOrZeros(stretch.start, stretch.length);
+    this.bytes = readPadded(view, stretch, stretch.length);
   }
 
   /** What a register held, if it now holds something else. Those that every instruction changes are left out. */
@@ -78,15 +83,15 @@ export class Earlier {
   }
 
   differsFrom(now: MachineView): boolean {
-    const { start, length } = this.stretch;
+    const { stretch } = this;
     return (
       now.moment !== this.moment ||
       registersOf(now).some((register) => this.oldValue(now, register) !== undefined) ||
-      Buffer.compare(this.bytes, now.readOrZeros(start, length)) !== 0
+      Buffer.compare(this.bytes, readPadded(now, stretch, stretch.length)) !== 0
     );
   }
 
   byteAt(address: bigint): number | undefined {
-    return this.bytes[Number(address - this.stretch.start)];
+    return this.bytes[Number(address - this.stretch.address)];
   }
 }

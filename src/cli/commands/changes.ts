@@ -1,7 +1,7 @@
 import { describeChange } from '../../debugger/format.ts';
-import { parseLocation } from '../../debugger/scope.ts';
+import { changesAt, parseLocation } from '../../debugger/locations.ts';
 import { hex } from '../../numbers.ts';
-import { type Change, changesOf } from '../../recorder/changes.ts';
+import type { Change } from '../../recorder/changes.ts';
 import { CycleCounter } from '../../recorder/instructions.ts';
 import { Timeline } from '../../recorder/timeline.ts';
 import { jsonLine } from '../../text.ts';
@@ -29,7 +29,7 @@ export async function changes(path: string, text: string, options: ChangesFlags)
     await query('searching', timeline.end, function* (print) {
       yield* timeline.seek(from);
       const location = parseLocation({ timeline, cycles: new CycleCounter(timeline) }, text);
-      const probe = changesOf(timeline.trace, location, timeline.view);
+      const probe = changesAt(timeline, location);
       let listed = 0;
       yield* timeline.findNext(probe, from, limit > 0 ? to + 1 : from, ({ value }) => {
         print((options.json ? asJson : describeChange)(timeline, value));

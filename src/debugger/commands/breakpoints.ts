@@ -4,8 +4,9 @@ import { ReskiError } from '../../errors.ts';
 import { alignDown } from '../../numbers.ts';
 import type { Breakpoint } from '../breakpoints.ts';
 import { skiAddress } from '../format.ts';
+import { isVirtual } from '../memory.ts';
 import type { Session } from '../session.ts';
-import { ADDRESS, choice, command, count, one, optional, type Shell, text } from './declare.ts';
+import { choice, command, count, data, one, optional, type Shell, text } from './declare.ts';
 
 const SLOT_SIZE = 4;
 const LAST_SLOT = 2;
@@ -22,7 +23,7 @@ function addressOfLine(session: Session, file: string, line: number): bigint {
 const PLACE = one(
   'ADDRESS|FILE:LINE',
   (word, session) => {
-    const [, file, line] = /^(.+):(\d+)$/.exec(word) ?? [];
+    const [, file, line] = /^(?!phys:)(.+):(\d+)$/.exec(word) ?? [];
     return file ? addressOfLine(session, file, Number(line)) : session.evaluate(word);
   },
   'names',
@@ -39,8 +40,11 @@ function instructionAt({ timeline }: Session, address: bigint): bigint {
 
 function describe({ timeline }: Session, breakpoint: Breakpoint): [place: string, kind: string] {
   if ('address' in breakpoint) return [skiAddress(timeline.symbols(), breakpoint.address), 'IA-64'];
+  if ('kind' in breakpoint) return [breakpoint.kind || '*', 'interruption'];
   return [breakpoint.pattern, breakpoint.failed ? 'failed call' : 'call'];
 }
+
+const spaceOf = ({ virtual }: { virtual?: boolean }): string => (virtual ? 'V' : 'P');
 
 function listOrSay(shell: Shell, heading: string, rows: readonly string[], none: string): void {
   for (const line of rows.length > 0 ? [heading, ...rows] : [none]) shell.print(line);
@@ -53,7 +57,8 @@ export const BREAKING = [
     ['Sets a breakpoint, by default at `ip`.', 'The slots of a bundle are at +0, +4 and +8.'],
     ({ session, print }, place = session.timeline.view.ip) => {
       const address = instructionAt(session, place);
-      if (session.breakpoints.at(address) === undefined) session.breakpoints.code.add({ address });
+      const virtual = isVirtual(session.timeline.view, { address }, 'instruction');
+      if (session.breakpoints.at(address) === undefined) session.breakpoints.code.add({ address, virtual });
       else print('Breakpoint already set at that location');
     },
   ),
@@ -70,22 +75,23 @@ export const BREAKING = [
   command('bl', [], ['Lists the breakpoints.'], (shell) => {
     const rows = shell.session.breakpoints.code.inOrder().map(([number, breakpoint]) => {
       const [place, kind] = describe(shell.session, breakpoint);
-      return `${String(number).padStart(4)}  ${'address' in breakpoint ? 'P' : ' '} ${place.padEnd(17)} ${kind}`;
+      return `${String(number).padStart(4)}  ${'address' in breakpoint ? spaceOf(breakpoint) : ' '} ${place.padEnd(17)} ${kind}`;
     });
     listOrSay(shell, '   #    Address                   Command', rows, 'No breakpoints set');
   }),
   command(
     'dbs',
-    [ADDRESS, one('LENGTH', (word, session) => session.evaluate(word, 10), 'names'), optional(choice('r', 'w', 'rw'))],
+    [data(), one('LENGTH', (word, session) => session.evaluate(word, 10), 'names'), optional(choice('r', 'w', 'rw'))],
     [
       'Sets a data breakpoint, by default on reads and writes.',
       'It stops just before the access. Writes by the firmware, a system call or a register spill count; their reads do not.',
     ],
-    ({ session }, start, length, type = 'rw') => {
+    ({ session }, at, length, type = 'rw') => {
+      const [start, virtual] = [at.address, isVirtual(session.timeline.view, at)];
       const end = start + length;
       if (length === 0n || end > 1n << 64n)
         throw new ReskiError('a data breakpoint covers a byte or more of the address space');
-      session.breakpoints.data.add({ start, end, read: type.includes('r'), write: type.includes('w') });
+      session.breakpoints.data.add({ start, end, virtual, read: type.includes('r'), write: type.includes('w') });
     },
   ),
   command('dbD', [], ['Deletes all data breakpoints.'], ({ session }) => session.breakpoints.data.clear()),
@@ -93,10 +99,10 @@ export const BREAKING = [
     if (!session.breakpoints.data.delete(number)) print(`Data breakpoint #${number} wasn't set`);
   }),
   command('dbl', [], ['Lists the data breakpoints.'], (shell) => {
-    const rows = shell.session.breakpoints.data.inOrder().map(([number, { start, end, read, write }]) => {
+    const rows = shell.session.breakpoints.data.inOrder().map(([number, { start, end, read, write, virtual }]) => {
       const type = `${read ? 'R' : ''}${write ? 'W' : ''}`;
       const place = skiAddress(shell.session.timeline.symbols(), start);
-      return `${String(number).padStart(4)}   ${type.padEnd(3)} P ${place.padEnd(17)} ${(end - start).toString(16)}`;
+      return `${String(number).padStart(4)}   ${type.padEnd(3)} ${spaceOf({ virtual })} ${place.padEnd(17)} ${(end - start).toString(16)}`;
     });
     listOrSay(shell, '   #  Type       Address      Length', rows, 'No data breakpoints set');
   }),

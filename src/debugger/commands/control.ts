@@ -111,7 +111,7 @@ const unsupported = (names: string, why: string): Command[] =>
 /** They keep their places, so that no abbreviation changes its meaning. */
 export const UNSUPPORTED = [
   ...unsupported('iar iabs iaload', 'reski does not run IA-32 code'),
-  ...unsupported('sdt sit itr.d itr.i', 'reski has no TLB'),
+  ...unsupported('itr.d itr.i', 'only the program inserts translations'),
   ...unsupported('=i =t', 'reski has no assembler; use =8'),
   ...unsupported('trace trfile', 'every run is recorded; see deltas'),
   ...unsupported('fwload', 'the firmware is built in'),

@@ -2,8 +2,9 @@
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { ReskiError } from '../../errors.ts';
-import type { Location } from '../../recorder/changes.ts';
 import type { Task } from '../../recorder/task.ts';
+import { type Location, parseAddress } from '../locations.ts';
+import type { Address } from '../memory.ts';
 import { countOfText } from '../scope.ts';
 import type { Session } from '../session.ts';
 import type { Windows } from '../windows.ts';
@@ -125,4 +126,7 @@ export const pathOf = (word: string): string =>
 
 export const FILE = one('FILE', pathOf, 'files');
 export const ADDRESS = number('ADDRESS');
+/** One that may be physical. */
+export const data = (usage = 'ADDRESS'): Parameter<Address> =>
+  one(usage, (word, session) => parseAddress(session.timelines.current, word), 'names');
 export const LOCATION: Parameter<Location> = one('LOCATION', (word, session) => session.location(word), 'names');

@@ -5,6 +5,7 @@ import type { Command } from './declare.ts';
 import { MOVING } from './moving.ts';
 import { ASKING } from './past.ts';
 import { SHOWING } from './state.ts';
+import { SYSTEM } from './system.ts';
 import { WINDOWING } from './windows.ts';
 
 export const GROUPS: Record<string, readonly Command[]> = {
@@ -15,6 +16,7 @@ export const GROUPS: Record<string, readonly Command[]> = {
   Assigning: ASSIGNING,
   Windows: WINDOWING,
   'Files and control': CONTROLLING,
+  'System mode': SYSTEM,
   'Not supported': UNSUPPORTED,
 };
 

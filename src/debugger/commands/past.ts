@@ -2,11 +2,11 @@
 import { disassemble } from '../../engine/isa/disassembler.ts';
 import type { SymbolTable } from '../../loader/symbol-table.ts';
 import { hex } from '../../numbers.ts';
-import { changesOf } from '../../recorder/changes.ts';
 import { type Delta, eachDelta } from '../../recorder/deltas.ts';
 import { describeAddress, describeCall } from '../../recorder/describe.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
 import { describeChange } from '../format.ts';
+import { changesAt } from '../locations.ts';
 import type { Bytes } from '../moves.ts';
 import { followOrigin, type Link } from '../origin.ts';
 import { command, count, LOCATION, optional, text } from './declare.ts';
@@ -16,7 +16,7 @@ const MAX_LINKS = 256;
 const MAX_INDENT = 16;
 
 const nameOf = (bytes: Bytes, symbols: SymbolTable): string =>
-  'address' in bytes ? `${symbols.describe(bytes.address)},${bytes.length}` : bytes.register;
+  'address' in bytes ? `${symbols.describe(bytes.virtual ?? bytes.address)},${bytes.length}` : bytes.register;
 
 function describeLink(timeline: Timeline, { at, ip, target, how, instruction, call }: Link): string {
   const symbols = timeline.symbols(at);
@@ -58,15 +58,10 @@ export const ASKING = [
     ],
     function* ({ session: { timeline }, print }, location, limit = DEFAULT_CHANGES) {
       let listed = 0;
-      const more = yield* timeline.findNext(
-        changesOf(timeline.trace, location, timeline.view),
-        0,
-        timeline.end,
-        (hit) => {
-          if (listed++ < limit) print(describeChange(timeline, hit.value));
-          return listed > limit;
-        },
-      );
+      const more = yield* timeline.findNext(changesAt(timeline, location), 0, timeline.end, (hit) => {
+        if (listed++ < limit) print(describeChange(timeline, hit.value));
+        return listed > limit;
+      });
       if (more) print(`There are more, from moment ${more.value.at}; give a larger LIMIT`);
       else if (listed === 0) print('No changes');
     },

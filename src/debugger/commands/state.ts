@@ -36,11 +36,11 @@ function evaluated(session: Session, source: string): string {
 }
 
 /** `r0 - r127` for a numbered family. */
-function internalNames(): string[] {
+function internalNames({ timeline }: Session): string[] {
   const families = new Map<string, string[]>();
-  for (const name of [...VARIABLES, ...registerNames()]) {
-    const family = name.replace(/^(r|f|p|b|k|ar\.k|cpuid)\d+/, '$1#');
-    if (family !== 'f#') families.set(family, [...(families.get(family) ?? []), name]);
+  for (const name of [...VARIABLES, ...registerNames(!!timeline.view.machine.system)]) {
+    const family = name.replace(/^(r|f|p|b|k|ar\.k|cpuid|rr|pkr|[di]br|pm[cd]|bkr)\d+/, '$1#');
+    if (family !== 'f#' && !/^cr\d/.test(name)) families.set(family, [...(families.get(family) ?? []), name]);
   }
   return [...families.values()].map((names) => (names.length > 1 ? `${names[0]} - ${names.at(-1)}` : names[0])).sort();
 }
@@ -109,8 +109,8 @@ export const SHOWING = [
     const symbols = session.timeline.symbols().symbols().sort(compareAddresses);
     return list(['Value            Name', ...symbols.map(({ address, name }) => `${fullHex(address)} ${name}`)], path);
   }),
-  command('isyms', [optional(FILE)], ['Lists the names of registers and variables.'], ({ list }, path) =>
-    list(['Name', ...internalNames()], path),
+  command('isyms', [optional(FILE)], ['Lists the names of registers and variables.'], ({ session, list }, path) =>
+    list(['Name', ...internalNames(session)], path),
   ),
   command('slm', [optional(FILE)], ['The same as `images`.'], listImages),
   command('images', [], ['Lists the programs, drivers and libraries in memory.'], listImages),

@@ -2,15 +2,31 @@
 import { ReskiError } from '../../errors.ts';
 import { hex } from '../../numbers.ts';
 import { dataLines, programLines, REGISTER_SETS, type RegisterSet, registerLines } from '../dumps.ts';
+import type { Address } from '../memory.ts';
 import type { WindowName, Windows } from '../windows.ts';
-import { ADDRESS, type Command, command, count, FILE, number, optional, repeating, type Shell } from './declare.ts';
+import {
+  type Command,
+  command,
+  count,
+  data,
+  FILE,
+  one,
+  optional,
+  type Parameter,
+  repeating,
+  type Shell,
+} from './declare.ts';
 
 const MAX_DUMP = 1n << 32n;
+
+const CODE = (usage: string): Parameter<Address> =>
+  one(usage, (word, session) => ({ address: session.evaluate(word) }), 'names');
+const PLACES = { program: CODE, data };
 
 const jumping = (name: string, window: 'program' | 'data'): Command =>
   command(
     name,
-    [optional(ADDRESS)],
+    [optional(PLACES[window]('ADDRESS'))],
     [`Shows an address in the ${window} window, or the one it showed before.`],
     ({ windows }, address) => {
       windows[window].jump(address);
@@ -40,22 +56,28 @@ const registers = (name: string, registerSet: RegisterSet, what: string): Comman
 
 const dumping = (
   name: string,
+  window: keyof typeof PLACES,
   summary: string,
-  lines: (shell: Shell, first: bigint, last: bigint) => Iterable<string>,
+  lines: (shell: Shell, first: Address, last: bigint) => Iterable<string>,
 ): Command =>
-  command(name, [number('FIRST'), number('LAST'), optional(FILE)], [summary], (shell, first, last, path) => {
-    if (last < first) throw new ReskiError(`the last address, ${hex(last)}, is below the first`);
-    if (last - first >= MAX_DUMP) throw new ReskiError('a dump covers at most 4 GiB');
-    return shell.list(lines(shell, first, last), path);
-  });
+  command(
+    name,
+    [PLACES[window]('FIRST'), PLACES[window]('LAST'), optional(FILE)],
+    [summary],
+    (shell, first, { address: last }, path) => {
+      if (last < first.address) throw new ReskiError(`the last address, ${hex(last)}, is below the first`);
+      if (last - first.address >= MAX_DUMP) throw new ReskiError('a dump covers at most 4 GiB');
+      return shell.list(lines(shell, first, last), path);
+    },
+  );
 
 export const WINDOWING = [
   jumping('pj', 'program'),
   ...scrolling('p', 'program', 'bundles'),
   setting('pa', 'program', 'Shows only instructions in the program window.', { mixed: false }),
   setting('pm', 'program', 'Shows source lines among the instructions.', { mixed: true }),
-  dumping('pd', 'Disassembles the bundles from one address to another.', ({ session }, first, last) =>
-    programLines(session.timeline, first, last),
+  dumping('pd', 'program', 'Disassembles the bundles from one address to another.', ({ session }, first, last) =>
+    programLines(session.timeline, first.address, last),
   ),
   jumping('dj', 'data'),
   ...scrolling('d', 'data', 'lines'),
@@ -63,6 +85,7 @@ export const WINDOWING = [
   setting('dbndl', 'data', 'Shows data as the template and slots of bundles.', { dataFormat: 'bundles' }),
   dumping(
     'dd',
+    'data',
     'Dumps the memory from one address to another, as `dh` or `dbndl` chose.',
     ({ session, windows }, first, last) => dataLines(session.timeline, first, last, windows.dataFormat),
   ),

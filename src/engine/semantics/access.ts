@@ -1,7 +1,7 @@
 /** What all memory instructions share: byte order, the ALAT, speculation and the update of the base register. */
 import { maskOf, PSR_FIELDS } from '../fields.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
-import { PSR } from '../layout.ts';
+import { PSR, STRICT } from '../layout.ts';
 import type { Flag, Meaning, Ops, Size, Word } from '../ops.ts';
 import { alatHolds, alatInsert, alatRemove, alatStore } from './alat.ts';
 import { inDataOrder } from './byte-order.ts';
@@ -17,7 +17,10 @@ export function store(o: Ops, address: Word, size: Size, value: Word): void {
 
 /** For an access made in two parts, each of which may be aligned when the whole is not. */
 const misaligned = (o: Ops, address: Word, size: bigint): Flag =>
-  o.both(anySet(o, o.get(PSR), maskOf(PSR_FIELDS.ac)), anySet(o, address, size - 1n));
+  o.both(
+    o.either(anySet(o, o.get(PSR), maskOf(PSR_FIELDS.ac)), o.system && o.getFlag(STRICT)),
+    anySet(o, address, size - 1n),
+  );
 
 /** Stores eight bytes and then `size` more, or nothing. */
 export function storePair(o: Ops, address: Word, first: Word, size: Size, second: Word): void {
@@ -102,6 +105,7 @@ export function anyLoad(form: Form, loader: Loader): Meaning {
         loader.defer(o, i);
         if (advanced) alatRemove(o, loader.tag(o, i));
       };
+      if (o.system) o.interpretIf(o.both(o.getFlag(STRICT), o.not(anySet(o, o.get(PSR), maskOf(PSR_FIELDS.dt)))));
       // A system is told of a wide load that is unaligned, and can defer it with psr.ed.
       o.when(o.either(o.nat(i.r3), !o.system && askew), defer, () =>
         o.when(canLoad(o, address, loader.length), perform, defer),

@@ -1,7 +1,7 @@
 import { u64 } from '../../numbers.ts';
 import { AR, CFM_FIELDS, maskOf, PFS_FIELDS, PSR_FIELDS, psrMask } from '../fields.ts';
 import { BUNDLE_SIZE, type Form, type Instruction } from '../isa/instruction.ts';
-import { arCell, brCell, CFM, crCell, PSR } from '../layout.ts';
+import { arCell, brCell, CFM, crCell, FRAME, OLDEST, PSR } from '../layout.ts';
 import type { Flag, Meaning, Ops, Routine, Word } from '../ops.ts';
 import { CR, IFS_FIELDS } from '../system/fields.ts';
 import { popCall, pushCall, returnsAsCalled, unwindCalls } from './call-stack.ts';
@@ -148,6 +148,7 @@ function branch(form: Form): Meaning | Semantics {
       return conditional(form.completers[0] === 'wtop');
     case 'ia':
       return (o, i) => {
+        o.faultIf(o.system && o.ne(o.get(FRAME), o.get(OLDEST)), 'illegalOperation');
         o.faultIf(o.system && anySet(o, o.get(PSR), psrMask('di')), 'disabledTransition');
         unimplemented('the IA-32 instruction set (br.ia)')(o, i);
       };

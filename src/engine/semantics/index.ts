@@ -4,7 +4,7 @@ import { FIRST_ROTATING_FR } from '../layout.ts';
 import type { Meaning, Ops } from '../ops.ts';
 import { branches } from './branch.ts';
 import { compares } from './compare.ts';
-import type { Family, Semantics } from './family.ts';
+import { type Family, has, type Semantics } from './family.ts';
 import { floatingPoint } from './float.ts';
 import { integer } from './integer.ts';
 import { loadsAndStores } from './load-store.ts';
@@ -43,15 +43,19 @@ export function semanticsOf(form: Form): Semantics {
 const floatsIn = ({ f1, f2, f3, f4 }: Instruction): number =>
   [f1, f2, f3, f4].reduce((all, f) => all | (f >= FIRST_ROTATING_FR ? 2 : f >= 2 ? 1 : 0), 0);
 
+/** These name a register's entry in the ALAT, and not the register. */
+const onlyTags = (form: Form): boolean => form.name === 'invala' || (form.name === 'chk' && has(form, 'a'));
+
 const disabledFloat: Meaning = (o, i) =>
-  o.interpret(() => {
+  o.interpret((cpu) => {
+    if (i.form.name === 'getf') cpu.checkTarget(i.r1);
     throw new Fault('disabledFloat', { code: BigInt(o.disabledFloats & floatsIn(i)) });
   }, i);
 
 export function execute(o: Ops, i: Instruction, semantics: Semantics): void {
   if (semantics.meaning === NOTHING) return;
   const { otherwise } = semantics;
-  const disabled = (i.f1 | i.f2 | i.f3 | i.f4) > 1 && o.disabledFloats & floatsIn(i);
+  const disabled = (i.f1 | i.f2 | i.f3 | i.f4) > 1 && o.disabledFloats & floatsIn(i) && !onlyTags(i.form);
   const meaning = disabled ? disabledFloat : semantics.meaning;
   if (i.qp === 0) meaning(o, i);
   else o.when(pr(o, i.qp), () => meaning(o, i), otherwise && (() => otherwise(o, i)));

@@ -1,7 +1,7 @@
 /** The interpreter's back end on a machine that has the privileged architecture: every address may be virtual. */
 import { Evaluator } from '../evaluator.ts';
 import { type Access, Fault, type FaultKind } from '../fault.ts';
-import { AR, fieldOf, PSR_FIELDS, type PsrField, RSC_FIELDS } from '../fields.ts';
+import { AR, fieldOf, PSR_FIELDS, type PsrField, psrMask, RSC_FIELDS } from '../fields.ts';
 import type { Instruction } from '../isa/instruction.ts';
 import {
   arCell,
@@ -12,6 +12,7 @@ import {
   IDLE,
   inServiceCell,
   KEY_REGISTERS,
+  LEVEL_MARK,
   OLDEST,
   PAGE_SIZE,
   PSR,
@@ -46,6 +47,7 @@ const DEFERRED_BY: Partial<Record<FaultKind, keyof typeof DCR_FIELDS>> = {
   debug: 'dd',
 };
 
+const LEVEL = psrMask('cpl');
 const INTERRUPT_CELLS = new Set([
   ...[CR.itm, CR.tpr, CR.irr0, CR.irr1, CR.irr2, CR.irr3].map(crCell),
   ...[0, 1, 2, 3].map(inServiceCell),
@@ -99,6 +101,7 @@ export class SystemEvaluator extends Evaluator {
     if (cell >= rrCell(0) && cell <= pkrCell(KEY_REGISTERS - 1) && value !== this.get(cell)) {
       this.mmu.changed(cell < pkrCell(0) ? (cell - rrCell(0)) / 8 : undefined);
     }
+    if (cell === PSR && (value ^ this.get(PSR)) & LEVEL) super.set(LEVEL_MARK, 0n);
     this.interruptsChanged ||= INTERRUPT_CELLS.has(cell);
     super.set(cell, value);
   }

@@ -1,6 +1,7 @@
 /** The call stacks of the threads that are not running. A system changes threads by moving the backing store. */
+import { u64 } from '../../numbers.ts';
 import { AR } from '../fields.ts';
-import { arCell, CALL_DEPTH, CALL_ENTRIES, CALL_ENTRY, CALL_STACK } from '../layout.ts';
+import { arCell, CALL_DEPTH, CALL_ENTRIES, CALL_ENTRY, CALL_STACK, FRAME, OLDEST, POSITION_BIAS } from '../layout.ts';
 import type { State } from '../state.ts';
 
 /** A region id, the value of ar.bspstore that resumes it, and its entries. Stored in traces as it is. */
@@ -24,18 +25,29 @@ export class ParkedCalls {
     const { state } = this;
     const from = state.get(arCell(AR.bspstore));
     const rid = this.ridOf(to);
-    const resumed = this.stacks.find((stack) => stack[1] === to && stack[0] === rid);
-    if (!resumed && (handling || (to <= from && from - to < SAME_STACK))) return;
     const depth = Number(state.get(CALL_DEPTH));
+    // Such a handler may have changed the address space already, or not yet, so the region id says nothing.
+    const switching = handling && this.justFlushed(depth);
+    const resumed = this.stacks.find((stack) => stack[1] === to && (switching || stack[0] === rid));
+    if (!resumed && !switching && (handling || (to <= from && from - to < SAME_STACK))) return;
     const left: ParkedStack = [
       this.ridOf(from),
       from,
       state.copy(CALL_STACK, Math.min(depth, CALL_ENTRIES) * CALL_ENTRY.size),
     ];
     const kept = this.stacks.filter((stack) => stack !== resumed && (stack[1] !== from || stack[0] !== left[0]));
-    this.stacks = (handling || depth === 0 || depth > CALL_ENTRIES ? kept : [...kept, left]).slice(-MAX_PARKED);
+    this.stacks = ((handling && !switching) || depth === 0 || depth > CALL_ENTRIES ? kept : [...kept, left]).slice(-MAX_PARKED);
+    if (!resumed && handling) return;
     const entries = resumed?.[2] ?? new Uint8Array(0);
     state.bytes.set(entries, CALL_STACK);
     state.set(CALL_DEPTH, BigInt(entries.length / CALL_ENTRY.size));
+  }
+
+  /** Whether a handler has covered a frame and flushed it, and done no more: all that it takes to change threads. */
+  private justFlushed(depth: number): boolean {
+    const { state } = this;
+    const top = CALL_STACK + ((depth - 1) % CALL_ENTRIES) * CALL_ENTRY.size + CALL_ENTRY.position;
+    const frame = state.get(FRAME);
+    return depth > 0 && frame === state.get(OLDEST) && state.get(top) === u64(frame + state.get(POSITION_BIAS));
   }
 }

@@ -1,6 +1,6 @@
 /** The registers that only a system's processor has. */
 import type { Field } from '../fields.ts';
-import { PSR_FIELDS } from '../fields.ts';
+import { fieldOf, PSR_FIELDS } from '../fields.ts';
 import {
   bankedCell,
   bankedNatCell,
@@ -13,8 +13,10 @@ import {
   ibrCell,
   inServiceCell,
   KEY_REGISTERS,
+  LEVEL_MARK,
   MONITOR_REGISTERS,
   PREVIOUS_BUNDLE,
+  PSR,
   pkrCell,
   pmcCell,
   pmdCell,
@@ -63,6 +65,15 @@ const BANKED_NATS: Register = {
   },
 };
 
+/** psr.cpl, for searches: the rest of psr is written all the time. */
+export const PRIVILEGE_LEVEL: Register = {
+  name: 'level',
+  group: 'hidden',
+  bits: PSR_FIELDS.cpl[1],
+  cells: [LEVEL_MARK],
+  read: (o) => fieldOf(o.get(PSR), PSR_FIELDS.cpl),
+};
+
 export const SYSTEM_REGISTERS: readonly Register[] = [
   ...Object.entries(CR).map(control),
   ...file('rr', 'region', 8, rrCell),
@@ -74,6 +85,7 @@ export const SYSTEM_REGISTERS: readonly Register[] = [
   // The bank that is not in use, the vectors in service, and what cr.iipa will get.
   ...file('banked', 'hidden', BANKED.length, bankedCell, FIRST_BANKED),
   BANKED_NATS,
+  PRIVILEGE_LEVEL,
   ...file('inservice', 'hidden', 4, inServiceCell),
   { name: 'strict', group: 'hidden', ...inCell(STRICT), bits: 1 },
   { name: 'previousip', group: 'hidden', ...inCell(PREVIOUS_BUNDLE), cells: [] },

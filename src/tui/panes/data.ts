@@ -1,3 +1,4 @@
+import { type Address, PHYSICAL, type Piece, readAt } from '../../debugger/memory.ts';
 import { alignDown, hex, u64 } from '../../numbers.ts';
 import type { Size } from '../display.ts';
 import { placeOf, type Scene } from '../scene.ts';
@@ -23,6 +24,7 @@ export class DataPane implements Pane {
   ] as const;
   detail = '';
   target: Target | undefined;
+  physical = false;
   /** Until the user says where, the pane stays at the stack pointer. */
   private cursor: bigint | undefined;
   private shown = 0n;
@@ -35,14 +37,14 @@ export class DataPane implements Pane {
   }
 
   /** The memory whose changes can be shown. */
-  get stretch(): { start: bigint; length: number } {
+  get stretch(): Address & Piece {
     const middle = this.address;
     const start = middle < REACH ? 0n : middle - BigInt(REACH);
-    return { start, length: Math.min(2 * REACH, Number((1n << 64n) - start)) };
+    return { address: start, physical: this.physical, length: Math.min(2 * REACH, Number((1n << 64n) - start)) };
   }
 
-  show(address: bigint, size = WORD): void {
-    [this.cursor, this.size] = [address, Math.min(size, WORD)];
+  show({ address, physical = false }: Address, size = WORD): void {
+    [this.cursor, this.physical, this.size] = [address, physical, Math.min(size, WORD)];
   }
 
   draw(scene: Scene, { width, height }: Size, focused: boolean): Line[] {
@@ -55,11 +57,12 @@ export class DataPane implements Pane {
     this.shown = cursor;
     this.scrollTo(cursor);
 
-    const bytes = view.read(cursor, this.size);
+    const bytes = readAt(view, { address: cursor, physical: this.physical }, this.size);
     const value = bytes?.reduceRight((sum, byte) => (sum << 8n) | BigInt(byte), 0n);
-    const place = placeOf(symbols, cursor) || (this.cursor === undefined ? 'sp' : hex(cursor));
+    const where = (this.physical ? PHYSICAL : '') + hex(cursor);
+    const place = (!this.physical && placeOf(symbols, cursor)) || (this.cursor === undefined ? 'sp' : where);
     this.detail = `${place},${this.size}${value === undefined ? '' : ` = ${value.toString(16)}`}`;
-    this.target = { location: `${hex(cursor)},${this.size}`, address: this.size === WORD ? value : undefined };
+    this.target = { location: `${where},${this.size}`, address: this.size === WORD ? value : undefined };
     const marked = focused || this.cursor !== undefined;
     return Array.from({ length: height }, (_, y) =>
       fitted(
@@ -73,7 +76,7 @@ export class DataPane implements Pane {
     const { perRow, height } = this.shape;
     const by = { left: -this.size, right: this.size }[name] ?? rowsMoved(name, height) * perRow;
     if (by) this.cursor = u64(this.address + BigInt(by));
-    if (name === 'home') this.cursor = undefined;
+    if (name === 'home') [this.cursor, this.physical] = [undefined, false];
     if (name === '.') this.size = this.size < WORD ? this.size * 2 : 1;
   }
 
@@ -99,7 +102,7 @@ export class DataPane implements Pane {
 
   private row({ view, before }: Scene, start: bigint, selection: Style): Line {
     const { perRow, left } = this.shape;
-    const bytes = view.read(start, perRow);
+    const bytes = readAt(view, { address: start, physical: this.physical }, perRow);
     const digits: Span[] = [];
     const text: Span[] = [];
     for (let n = 0; n < perRow; n++) {

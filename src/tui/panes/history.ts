@@ -1,5 +1,6 @@
+import { changesAt, type Location } from '../../debugger/locations.ts';
 import type { SymbolTable } from '../../loader/symbol-table.ts';
-import { type Change, changesOf, type Location } from '../../recorder/changes.ts';
+import type { Change } from '../../recorder/changes.ts';
 import type { Task } from '../../recorder/task.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
 import { grouped } from '../../text.ts';
@@ -17,7 +18,7 @@ type Listed = Change & { readonly writer: Line };
 interface Listing {
   readonly timeline: Timeline;
   readonly location: Location;
-  readonly probe: ReturnType<typeof changesOf>;
+  readonly probe: ReturnType<typeof changesAt>;
   readonly changes: Listed[];
   /** The moments between which every change is listed. */
   from: number;
@@ -32,13 +33,13 @@ export class HistoryPane extends ListPane {
 
   /** Lists the changes on both sides of this moment. */
   *list(timeline: Timeline, location: Location): Task<void> {
-    const { moment, trace, view } = timeline;
-    const probe = changesOf(trace, location, view);
+    const { moment } = timeline;
+    const probe = changesAt(timeline, location);
     this.listing = { timeline, location, probe, changes: [], from: moment, to: moment };
     this.detail =
       'register' in location
         ? location.register.name
-        : `${timeline.symbols().describe(location.address)},${location.length}`;
+        : `${timeline.symbols().describe(location.virtual ?? location.address)},${location.length}`;
     try {
       yield* this.extend(this.listing, true);
       yield* this.extend(this.listing, false);

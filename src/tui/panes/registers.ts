@@ -16,10 +16,11 @@ const PAGES = {
   general: ['general'],
   floating: ['floating'],
   user: ['branch', 'application', 'predicate'],
-  system: ['system'],
+  system: ['system', 'control', 'region', 'key', 'debug', 'performance'],
 } as const satisfies Record<string, readonly RegisterGroup[]>;
 type Page = keyof typeof PAGES;
 
+const PRIVILEGED_GROUPS: readonly RegisterGroup[] = PAGES.system.slice(1);
 const ROLES: Record<string, string> = { r1: 'gp', r8: 'ret', r12: 'sp', r13: 'tp', b0: 'rp' };
 const ROTATING_UNIT = 8;
 /** How many bundles back to look for the `alloc` that made this frame. */
@@ -49,10 +50,16 @@ function frameRoles(view: MachineView): (index: number) => string {
   return (n) => (n < inputs ? `in${n}` : n < locals ? `loc${n - inputs}` : `out${n - locals}`);
 }
 
-function note({ symbols }: Scene, register: Register, value: bigint): Span {
+function note({ view, symbols }: Scene, register: Register, value: bigint): Span {
   if (register.group === 'floating') {
     return [`${(value >> 64n).toString(16)} ${fullHex(u64(value))}`, STYLES.faint];
   }
+  const fields = PRIVILEGED_GROUPS.includes(register.group) ? partsOf(register) : [];
+  const set = fields.flatMap((field) => {
+    const [name, held] = [field.name.slice(register.name.length + 1), valueIn(view, field)];
+    return held === 0n ? [] : field.bits === 1 ? name : `${name}=${held.toString(16)}`;
+  });
+  if (fields.length > 0) return [set.join(' '), STYLES.faint];
   return [register.bits === 64 ? placeOf(symbols, value) : '', STYLES.symbol];
 }
 
@@ -150,7 +157,12 @@ export class RegistersPane extends PagedPane<Page> {
       ...registers.map((each) => valueText(each, valueIn(scene.view, each)).length),
     );
     if (this.page === 'general') return generalRows(scene, registers, width);
-    const shown = this.page === 'system' ? registers.toReversed().flatMap((r) => [r, ...partsOf(r)]) : registers;
+    const own = registers.filter(({ group }) => group === 'system').reverse();
+    const others = registers.filter(({ group }) => group !== 'system');
+    const expanded = own.flatMap((register) => [register, ...partsOf(register)]);
+    // Where there are control registers, they come before the long list of fields.
+    const [control, rest] = [true, false].map((is) => others.filter(({ group }) => (group === 'control') === is));
+    const shown = [...control, ...expanded, ...rest];
     return shown.map((register) => registerRow(scene, register, width));
   }
 

@@ -1,10 +1,14 @@
+import { TLB_HEADING, translationLine } from '../../debugger/system-dumps.ts';
 import { EXECUTE, type Plain, READ, WRITE } from '../../engine/guest.ts';
 import { PAGE_SIZE } from '../../engine/layout.ts';
+import type { Side } from '../../engine/system/translations.ts';
 import { hex } from '../../numbers.ts';
 import { grouped } from '../../text.ts';
 import { placeOf, type Scene } from '../scene.ts';
 import { type Line, STYLES } from '../style.ts';
 import { heading, PagedPane, type Row, type Target } from './pane.ts';
+
+const NAME_WIDTH = 5;
 
 type Entry = readonly [key: string, target: Target, line: Line];
 
@@ -58,7 +62,28 @@ function memory({ timeline: { trace, moment }, view, symbols }: Scene): Entry[] 
   });
 }
 
-const PAGES = { images, handles, 'memory map': memory };
+const tlb =
+  (side: Side) =>
+  ({ view }: Scene): Entry[] => {
+    const { registers, cache } = view.translations(side);
+    const named = [
+      ...registers.map((held, n) => [`tr${n}`, held] as const),
+      ...cache.map((held) => ['tc', held] as const),
+    ];
+    return named.flatMap(([name, held]): Entry[] =>
+      held
+        ? [
+            [
+              `${name} ${held.rid} ${held.address}`,
+              { address: held.address },
+              [[name.padEnd(NAME_WIDTH), STYLES.faint], [translationLine(held)]],
+            ],
+          ]
+        : [],
+    );
+  };
+
+const PAGES = { images, handles, 'memory map': memory, 'data TLB': tlb('data'), 'instruction TLB': tlb('instruction') };
 
 /** What the firmware or the kernel had set up at this moment. */
 export class SystemPane extends PagedPane<keyof typeof PAGES> {
@@ -71,6 +96,7 @@ export class SystemPane extends PagedPane<keyof typeof PAGES> {
 
   protected rowsOf(scene: Scene): Row[] {
     const rows = PAGES[this.page](scene).map(([key, target, line]) => ({ key, target, line: () => line }));
+    if (rows.length > 0 && this.page.endsWith('TLB')) return [heading(''.padEnd(NAME_WIDTH) + TLB_HEADING), ...rows];
     return rows.length > 0 ? rows : [heading(`No ${this.page} at this moment.`)];
   }
 }
