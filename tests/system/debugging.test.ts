@@ -81,7 +81,11 @@ test('memory has virtual and physical addresses', async () => {
     'V RID    Virtual Page  Physical Page PgSz ED AR PL D A MA  P KEY',
     '1 000000 0000000002000 0000000000400  64K 0  3  3  1 1 WB  1 000000',
   ]);
-  expect(run('sdt').slice(-3)).toEqual(['', expect.stringContaining(' 0000000000400 '), expect.stringMatching(/^1 000001/)]);
+  expect(run('sdt').slice(-3)).toEqual([
+    '',
+    expect.stringContaining(' 0000000000400 '),
+    expect.stringMatching(/^1 000001/),
+  ]);
   expect(value('*counter')).toBe(value('*phys:400000'));
   expect(run('dd phys:400000 400000')[0]).toMatch(/^0000000000400000 0000000000000320/);
   expect(run('origin counter')[0]).toMatch(/counter,8 stored/);

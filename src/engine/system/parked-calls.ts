@@ -36,7 +36,9 @@ export class ParkedCalls {
       state.copy(CALL_STACK, Math.min(depth, CALL_ENTRIES) * CALL_ENTRY.size),
     ];
     const kept = this.stacks.filter((stack) => stack !== resumed && (stack[1] !== from || stack[0] !== left[0]));
-    this.stacks = ((handling && !switching) || depth === 0 || depth > CALL_ENTRIES ? kept : [...kept, left]).slice(-MAX_PARKED);
+    this.stacks = ((handling && !switching) || depth === 0 || depth > CALL_ENTRIES ? kept : [...kept, left]).slice(
+      -MAX_PARKED,
+    );
     if (!resumed && handling) return;
     const entries = resumed?.[2] ?? new Uint8Array(0);
     state.bytes.set(entries, CALL_STACK);
