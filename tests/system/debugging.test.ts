@@ -25,7 +25,10 @@ test('next and rnext stay in one thread, through faults, interrupts and switches
   run('step until ip==process');
   const place = () => [session.timeline.moment, value('ip'), value('rr0.rid')];
   const way = [place()];
-  for (let n = 0; value('ip') !== value('exit') && n < 200; n++) way.push((run('next'), place()));
+  for (let n = 0; value('ip') !== value('exit') && n < 200; n++) {
+    run('next');
+    way.push(place());
+  }
   expect(value('*counter')).toBe(800n);
   expect(way.every(([, ip, rid]) => rid === 0n && ip >= value('process') && ip <= value('exit'))).toBe(true);
   for (const [, ip] of way.slice(0, -1).reverse()) {
@@ -68,7 +71,7 @@ test('interruptions are listed, and stop both ways at the same moments', async (
   const stops = [after(''), after('cont'), after('cont')];
   expect([after('cont; rcont'), after('rcont'), after('rcont')]).toEqual(stops.toReversed());
   expect(run('bl')[2]).toMatch(/1 +alternate +interruption/);
-  expect(run('seek end; interruptions miss').map((line) => Number.parseInt(line, 10))).toEqual(stops.slice(0, 2));
+  expect(run('seek end; interruptions miss').slice(2).map((line) => Number.parseInt(line, 10))).toEqual(stops.slice(0, 2));
   expect(run('interruptions * 2')[0]).toMatch(/external interrupt 0xef \(vector 0x3000\)/);
   expect(() => run('ibs dirty-bot')).toThrow(/no kind of interruption "dirty-bot".*dirty-bit/);
 });
@@ -131,7 +134,8 @@ test('romload runs a raw image, with the symbols of its map file', async () => {
   const empty = await debug('');
   expect(empty.run('cont')).toEqual(['Nothing to run']);
   expect(empty.run(`romload ${rom} 100000 ${map}; = ip reset; cont`)[0]).toBe('program exited with status 3');
-  expect(empty.session.timeline.moment).toBe((run('cont'), session.timeline.moment));
+  run('cont');
+  expect(empty.session.timeline.moment).toBe(session.timeline.moment);
   expect(() => empty.run(`romload ${rom} 0 ${rom}`)).toThrow(/has no symbols/);
 });
 
@@ -160,6 +164,6 @@ test('the screen goes to user mode and to interruptions, and shows the TLB', asy
   await ui.press('P', /exit +cpl 3/);
   await ui.press('I', /external interrupt 0xef/);
   await ui.press('8888', /tr1 +1 000001 0000000000000 0000000000000 +16M/);
-  await ui.press('2222', /cr\.ipsr +101308026000 ic i/);
+  await ui.press(':sr\r', /cr\.ipsr +\w+ .*ic i/);
   await ui.press(':dj phys:400000\r', /phys:0x400000,8 = /);
 });

@@ -82,9 +82,9 @@ test('calls can be filtered and gone to, and the firmware shows as it was', asyn
   await ui.press('x/AllocatePages\r', /Calls +AllocatePages/);
   await ui.press('\r', /#1 efi_main/);
   const before = ui.moment;
-  await ui.press('8', /images 1\/3[\s\S]*KiB +crash\.efi/);
-  await ui.press('8', /handles 2\/3[\s\S]*LoadedImage/);
-  await ui.press('8z', /memory map 3\/3[\s\S]*RuntimeServicesData/);
+  await ui.press('8', /images 1\/5[\s\S]*KiB +crash\.efi/);
+  await ui.press('8', /handles 2\/5[\s\S]*LoadedImage/);
+  await ui.press('8z', /memory map 3\/5[\s\S]*RuntimeServicesData/);
   expect(ui.text).not.toMatch(/1,0\d\d KiB +LoaderData/);
   await ui.press('s', before + 1);
   expect(ui.text).toMatch(/1,0\d\d KiB +LoaderData/);

@@ -50,10 +50,9 @@ function returnFromInterruption(o: Concrete): void {
   o.faultIf(covered && o.either(badFrame(o, marker), incomplete(o)), 'illegalOperation');
   o.set(PREVIOUS_BUNDLE, o.get(crCell(CR.iipa)));
   setPsr(o, ipsr & ~maskOf(PSR_FIELDS.ri));
-  if (covered) {
-    retreat(o, fieldOf(marker, CFM_FIELDS.sof), marker);
-    unwindCalls(o, true);
-  }
+  if (covered) retreat(o, fieldOf(marker, CFM_FIELDS.sof), marker);
+  // With no frame to restore, this may be the start of a process. At level 0 it is more often a change of mode.
+  if (covered || ipsr & psrMask('cpl')) unwindCalls(o, true);
   o.jump(o.get(crCell(CR.iip)) & u64(BigInt(-BUNDLE_SIZE)), true);
   o.branchSlot = Math.min(Number(fieldOf(ipsr, PSR_FIELDS.ri)), 2);
   if (incomplete(o)) completeFrame(o, o.get(CFM));
