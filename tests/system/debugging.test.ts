@@ -71,7 +71,11 @@ test('interruptions are listed, and stop both ways at the same moments', async (
   const stops = [after(''), after('cont'), after('cont')];
   expect([after('cont; rcont'), after('rcont'), after('rcont')]).toEqual(stops.toReversed());
   expect(run('bl')[2]).toMatch(/1 +alternate +interruption/);
-  expect(run('seek end; interruptions miss').slice(2).map((line) => Number.parseInt(line, 10))).toEqual(stops.slice(0, 2));
+  expect(
+    run('seek end; interruptions miss')
+      .slice(2)
+      .map((line) => Number.parseInt(line, 10)),
+  ).toEqual(stops.slice(0, 2));
   expect(run('interruptions * 2')[0]).toMatch(/external interrupt 0xef \(vector 0x3000\)/);
   expect(() => run('ibs dirty-bot')).toThrow(/no kind of interruption "dirty-bot".*dirty-bit/);
 });
