@@ -6,6 +6,11 @@ const FLAGS = [
   // These make optimising slower, and guest code has been optimised already.
   '--no-wasm-loop-unrolling',
   '--no-wasm-loop-peeling',
+  // Translated code limits its own depth and time.
+  '--no-wasm-stack-checks',
+  // With more, optimising reski itself takes the time that optimising the guest's code needs.
+  '--max-inlined-bytecode-size-cumulative=100',
+  '--max-inlined-bytecode-size-absolute=300',
   // Optimising a region takes about as long as running it some million times, so it is worth doing later.
   '--wasm-tiering-budget=20000000',
 ];

@@ -68,6 +68,9 @@ export class Arithmetic {
   select(condition: boolean, a: bigint, b: bigint): bigint {
     return condition ? a : b;
   }
+  keep(a: boolean): boolean {
+    return a;
+  }
   word(a: boolean): bigint {
     return a ? 1n : 0n;
   }

@@ -2,6 +2,7 @@ import { decodeBundle } from './isa/decoder.ts';
 import type { Form, Instruction } from './isa/instruction.ts';
 import type { Semantics } from './semantics/family.ts';
 import { semanticsOf } from './semantics/index.ts';
+import type { Entry } from './translator/translator.ts';
 
 /** Addresses from `start` up to `end`, whose bundles lie `offset` lower in physical memory. */
 export interface CodeWindow {
@@ -14,6 +15,8 @@ export interface CodeWindow {
 
 export const ALL_PHYSICAL: CodeWindow = { start: 0n, end: 1n << 64n, offset: 0n };
 
+const NONE: readonly Entry[] = [];
+
 /** A bundle that has been executed, with what the interpreter has seen of it. */
 export class Code {
   /** How often control has arrived here from elsewhere, since it was last translated. */
@@ -23,6 +26,11 @@ export class Code {
   next: Code | undefined;
   /** Where its indirect branches have gone. */
   targets: Set<bigint> | undefined;
+  /** The sizes in CFM when it has been executed, or -1 if they have differed; and whether registers were ever rotated. */
+  frameSizes: number | undefined;
+  rotated = false;
+  /** The translator's: its ways into translated code, one for each mode. */
+  entries: readonly Entry[] = NONE;
 
   constructor(
     readonly address: bigint,

@@ -47,6 +47,7 @@ export class Evaluator extends Arithmetic implements Ops {
   /** Set by a taken branch. */
   branch: bigint | undefined;
   branchSlot = 0;
+  /** Whether that branch was a call or a return, whose target is not worth remembering. */
   returning = false;
   /** False only if no general register holds a NaT, which lets translated code ignore them. */
   mayHoldNat = false;
@@ -76,6 +77,10 @@ export class Evaluator extends Arithmetic implements Ops {
     return (this.state.bytes[PSR] & BIG_ENDIAN) !== 0;
   }
 
+  get tracking(): boolean {
+    return this.state.tracking;
+  }
+
   get disabledFloats(): number {
     return 0;
   }
@@ -87,7 +92,8 @@ export class Evaluator extends Arithmetic implements Ops {
   /** The translations that can run now are those made for this. */
   get mode(): number {
     const watchesStack = this.watch?.position === undefined ? 0 : MODE.watchesStack;
-    return (this.mayHoldNat ? MODE.nats : 0) | (this.bigEndian ? MODE.bigEndian : 0) | watchesStack;
+    const cpl = (this.state.bytes[PSR + (PSR_FIELDS.cpl[0] >> 3)] & 3) * MODE.cpl;
+    return cpl | (this.mayHoldNat ? MODE.nats : 0) | (this.bigEndian ? MODE.bigEndian : 0) | watchesStack;
   }
 
   now(): bigint {
@@ -114,6 +120,14 @@ export class Evaluator extends Arithmetic implements Ops {
   set(cell: Cell, value: bigint): void {
     this.state.set(cell, value);
     this.wrote(cell);
+  }
+
+  bits(cell: Cell, mask: bigint): bigint {
+    return this.state.get(cell) & mask;
+  }
+
+  setBits(cell: Cell, mask: bigint, value: bigint): void {
+    this.set(cell, (this.state.get(cell) & ~mask) | value);
   }
 
   getFlag(cell: Cell): boolean {
@@ -219,6 +233,14 @@ export class Evaluator extends Arithmetic implements Ops {
     this.branch = target;
     this.branchSlot = 0;
     this.returning = returning;
+  }
+
+  call(target: bigint): void {
+    this.jump(target, true);
+  }
+
+  succeeded(flag: boolean): boolean {
+    return flag;
   }
 
   plain(meaning: PlainMeaning, i: Instruction): void {

@@ -25,7 +25,9 @@ export const FIRST_ROTATING_FR = 32;
 
 export const grCell = cells(FIRST_STACKED);
 export const natCell = cells(FIRST_STACKED);
-export const prCell = cells(FIRST_ROTATING_PR);
+/** These flags are a byte apart, so that `mov pr` moves eight at a time. The byte of p0 means nothing. */
+export const STATIC_PRS = reserve(FIRST_ROTATING_PR);
+export const prCell = (p: number): Cell => STATIC_PRS + p;
 export const brCell = cells(8);
 export const arCell = cells(128);
 /** Never read: a write to a floating register is announced here, by physical number, for watchers and the index. */
@@ -79,9 +81,8 @@ export const LEVEL_MARK = cell();
 
 /** The moment at which translated code will have used up its fuel. */
 export const FUEL_ENDS = cell();
-/** How translated code says where it stopped. */
-export const EXIT_ADDRESS = cell();
-export const EXIT_SITE = cell();
+/** Where translated code is to start, and then where it stopped. */
+export const OUTCOME = cell();
 export const CELLS_END = next;
 
 /** In physical order: the significand, then sign and exponent as bit 17 and bits 16 to 0. */
@@ -111,10 +112,13 @@ export const CALL_ENTRIES = 1 << 16;
 export const CALL_ENTRY = { returnAddress: 0, position: 8, size: 16 } as const;
 export const CALL_STACK = reserve(CALL_ENTRIES * CALL_ENTRY.size);
 
-/**
- * An entry has the complement of a page's address and context, so that zeros match nothing, and what to add to reach
- * its frame.
- */
+/** The value of f1, in the form of the others. */
+export const FR_ONE = reserve(FR_SIZE);
+
+/** This tag matches nothing. Nor does zero, but for the first entry of a table. */
+export const NO_TAG = (1n << 64n) - 1n;
+
+/** An entry has a page's address and context, and what to add to reach its frame. */
 const TLB_ENTRIES = 1 << 14;
 export const TLB_ENTRY = { tag: 0, addend: 8, size: 16 } as const;
 export const READ_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
@@ -123,7 +127,7 @@ export const WRITE_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
 export const TLB_SHIFTS = [8n, 46n] as const;
 export const TLB_MASK = (TLB_ENTRIES - 1) * TLB_ENTRY.size;
 
-/** An entry has the complement of a bundle's address, and the table index and entry number of its translation. */
+/** An entry has a bundle's address and mode, and the table index and entry number of its translation. */
 const JUMP_ENTRIES = 1 << 15;
 export const JUMP_ENTRY = { tag: 0, region: 8, entry: 12, size: 16 } as const;
 export const JUMP_CACHE = reserve(JUMP_ENTRIES * JUMP_ENTRY.size);

@@ -3,10 +3,12 @@ import { ALL_PHYSICAL, type Code, CodeCache, ipOf } from './code.ts';
 import { Evaluator } from './evaluator.ts';
 import { Fault } from './fault.ts';
 import { BUNDLE_SIZE, type Instruction } from './isa/instruction.ts';
-import { FRAME, IDLE, OLDEST, WATCHED_POSITION } from './layout.ts';
+import { CFM, FR_ONE, FRAME, IDLE, OLDEST, WATCHED_POSITION } from './layout.ts';
 import { Memory } from './memory.ts';
 import { writeRegister } from './registers.ts';
+import { FRAME_SIZES } from './semantics/frame.ts';
 import { execute } from './semantics/index.ts';
+import { FLOAT_ONE } from './semantics/operands.ts';
 import { setBspstore, WINDOW_HOME } from './semantics/register-stack.ts';
 import { State } from './state.ts';
 import { SystemEvaluator } from './system/evaluator.ts';
@@ -20,6 +22,7 @@ import type { Touch, Watch } from './watch.ts';
 const HOT = 40;
 /** How many instructions pass between looks at whether the last NaT has gone, and the faster translations can return. */
 const NAT_RECOUNT = 1 << 16;
+const SIZES = Number(FRAME_SIZES);
 const STEP = BigInt(BUNDLE_SIZE);
 
 export interface MachineOptions {
@@ -63,6 +66,8 @@ export class Machine {
     this.hot = hot;
     this.state.set(FRAME, WINDOW_HOME);
     this.state.set(OLDEST, WINDOW_HOME);
+    this.state.set(FR_ONE, FLOAT_ONE.significand);
+    this.state.set(FR_ONE + 8, FLOAT_ONE.signExponent);
     setBspstore(this.cpu, 0n);
   }
 
@@ -192,6 +197,7 @@ export class Machine {
       const instruction = code.instructions[cpu.slot];
       // Only an assignment to ip, or `rfi`, can land on the second half of a long instruction.
       if (!instruction) throw new Fault('illegalOperation');
+      if (cpu.slot === 0) this.noteFrame(code);
       cpu.branch = undefined;
       if (sequencer) sequencer.execute(instruction, code.semantics[cpu.slot], next);
       else execute(cpu, instruction, code.semantics[cpu.slot]);
@@ -211,6 +217,14 @@ export class Machine {
       if (cpu.touches.length > 0) return { reason: 'touch', instruction, touches: cpu.touches.splice(0) };
     }
     return { reason: 'limit' };
+  }
+
+  private noteFrame(code: Code): void {
+    const { view } = this.state;
+    const low = view.getInt32(CFM, true);
+    const sizes = low & SIZES;
+    code.frameSizes = (code.frameSizes ?? sizes) === sizes ? sizes : -1;
+    code.rotated ||= low !== sizes || view.getInt32(CFM + 4, true) !== 0;
   }
 
   private recountNats(): void {

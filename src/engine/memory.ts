@@ -2,7 +2,7 @@ import { u64 } from '../numbers.ts';
 import { type Access, Fault } from './fault.ts';
 import { EXECUTE, READ, WRITE } from './guest.ts';
 import { BUNDLE_SIZE } from './isa/instruction.ts';
-import { MARK_DISTANCE, PAGE_SIZE, READ_TLB, WRITE_TLB, WRITTEN } from './layout.ts';
+import { MARK_DISTANCE, NO_TAG, PAGE_SIZE, READ_TLB, WRITE_TLB, WRITTEN } from './layout.ts';
 import { canonical, type Mappings, mappingAt } from './mappings.ts';
 import { Marks } from './marks.ts';
 import type { Size } from './ops.ts';
@@ -233,7 +233,7 @@ export class Memory {
 
   private stopWriters({ writers }: Page): void {
     if (writers.size === 0) return;
-    for (const place of writers) this.state.set(place, 0n);
+    for (const place of writers) this.state.set(place, NO_TAG);
     writers.clear();
   }
 

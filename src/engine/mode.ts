@@ -1,6 +1,6 @@
 /**
  * What translated code is specialised for. The jump cache mixes these bits into a bundle's address; bit 3 stays clear,
- * so that the result is never all ones. `disabledFloats` and `cpl` are the low bits of two-bit fields.
+ * to tell the result from other things. `disabledFloats` and `cpl` are the low bits of two-bit fields.
  */
 export const MODE = {
   nats: 1,

@@ -58,11 +58,17 @@ export interface Ops {
   both(a: Flag, b: Flag): Flag;
   either(a: Flag, b: Flag): Flag;
   select(condition: Flag, a: Word, b: Word): Word;
+  /** The same flag, computed once however often it is used. */
+  keep(a: Flag): Flag;
   /** 1 or 0. */
   word(a: Flag): Word;
 
   get(cell: Cell): Word;
   set(cell: Cell, value: Word): void;
+  /** The bits of a cell that `mask` has, which translated code may know when it does not know them all. */
+  bits(cell: Cell, mask: bigint): Word;
+  /** `value` has no bits outside the mask. */
+  setBits(cell: Cell, mask: bigint, value: Word): void;
   getFlag(cell: Cell): Flag;
   setFlag(cell: Cell, value: Flag): void;
   /** Machine state outside the cells, at a computed place. */
@@ -81,6 +87,8 @@ export interface Ops {
   /** PSR.be, which translated code is specialised for. */
   readonly bigEndian: boolean;
   readonly interpreting: boolean;
+  /** Whether writes are being noted for the recorder. */
+  readonly tracking: boolean;
   /** Whether the processor has the privileged architecture. */
   readonly system: boolean;
   /** PSR.dfl and PSR.dfh, as bits 0 and 1. */
@@ -106,14 +114,18 @@ export interface Ops {
   variable(initial: Word): Variable;
   invoke(routine: Routine, ...args: Word[]): readonly Word[];
   faultIf(condition: Flag, kind: FaultKind, address?: Word): void;
-  /** Takes a branch: the last thing that an instruction does. `returning` says that the target is not worth remembering. */
+  /** Takes a branch: the last thing that an instruction does. */
   jump(target: Word, returning?: boolean): void;
+  /** A jump that is likely to come back, by one that is `returning`, to the next bundle. */
+  call(target: Word): void;
 
   /**
    * Runs a plain meaning, from translated code too. Translated code tries `fast` first, which either does exactly the
    * same and gives true, or changes nothing and gives false.
    */
   plain(meaning: PlainMeaning, i: Instruction, fast?: (o: Ops, i: Instruction) => Flag): void;
+  /** For a fast path: the same flag, or true if translated code stops at once where it is false. */
+  succeeded(flag: Flag): Flag;
   /** Runs a plain meaning outside translated code: for one that changes what code assumes. */
   interpret(meaning: PlainMeaning, i: Instruction): void;
   /** Leaves the whole instruction to the interpreter, in the cases where it does that. */

@@ -1,4 +1,4 @@
-import { TLB_ENTRY, TLB_MASK, TLB_SHIFTS } from './layout.ts';
+import { NO_TAG, TLB_ENTRY, TLB_MASK, TLB_SHIFTS } from './layout.ts';
 import type { State } from './state.ts';
 
 /** One of the tables through which translated code finds a page's frame. */
@@ -8,19 +8,21 @@ export class Tlb {
   constructor(
     private readonly state: State,
     private readonly base: number,
-  ) {}
+  ) {
+    state.set(base + TLB_ENTRY.tag, NO_TAG);
+  }
 
   /** Gives the place of the entry's tag. */
   fill(page: bigint, context: number, frame: number): number {
     const entry = this.entryFor(page);
-    this.state.set(entry + TLB_ENTRY.tag, ~(page | BigInt(context)));
+    this.state.set(entry + TLB_ENTRY.tag, page | BigInt(context));
     this.state.set(entry + TLB_ENTRY.addend, BigInt(frame) - page);
     this.filled.add(entry);
     return entry + TLB_ENTRY.tag;
   }
 
   flush(): void {
-    for (const entry of this.filled) this.state.set(entry + TLB_ENTRY.tag, 0n);
+    for (const entry of this.filled) this.state.set(entry + TLB_ENTRY.tag, NO_TAG);
     this.filled.clear();
   }
 

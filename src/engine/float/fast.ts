@@ -45,7 +45,7 @@ const COMPARE: Routine = {
 
 function ordered(o: Ops, a: Float, b: Float, use: (order: Word) => void): Flag {
   const [order] = o.invoke(COMPARE, a.significand, a.signExponent, b.significand, b.signExponent);
-  const done = accepted(o, order);
+  const done = o.succeeded(accepted(o, order));
   o.when(done, () => use(order));
   return done;
 }

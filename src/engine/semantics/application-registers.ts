@@ -3,10 +3,12 @@ import { AR, CFM_FIELDS, maskOf, PFS_FIELDS, PSR_FIELDS, RSC_FIELDS } from '../f
 import type { Instruction } from '../isa/instruction.ts';
 import { arCell, IDLE, PHYSICAL_STACKED, PSR } from '../layout.ts';
 import type { Concrete, Flag, Meaning, Ops, Routine, Word } from '../ops.ts';
+import { RENAME_BASES } from './frame.ts';
 import {
   anySet,
   deposit,
   extract,
+  privilegeLevel,
   ROTATING_FR_COUNT,
   ROTATING_PR_COUNT,
   unprivileged,
@@ -14,7 +16,6 @@ import {
 } from './operands.ts';
 import { collecting } from './privilege.ts';
 import { bsp, setBspstore } from './register-stack.ts';
-import { RENAME_BASES } from './rotation.ts';
 
 const IMPLEMENTED = new Set<number>(Object.values(AR));
 const FIRST_I_UNIT = 64;
@@ -76,7 +77,7 @@ function writeAr(o: Ops, ar: number, value: Word): void {
     o.set(cell, value);
   } else if (ar === AR.rsc) {
     o.faultIf(anySet(o, value, RSC_RESERVED), 'reservedField');
-    const cpl = extract(o, o.get(PSR), PSR_FIELDS.cpl);
+    const cpl = privilegeLevel(o);
     o.set(cell, o.select(o.ltu(extract(o, value, RSC_FIELDS.pl), cpl), deposit(o, value, RSC_FIELDS.pl, cpl), value));
   } else if (ar === AR.bspstore) setBspstore(o, value);
   else o.set(cell, zeroExtend(o, value, ar === AR.ec ? 6 : ar === AR.rnat ? 63 : 64));

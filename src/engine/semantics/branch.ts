@@ -6,14 +6,16 @@ import type { Flag, Meaning, Ops, Routine, Word } from '../ops.ts';
 import { CR, IFS_FIELDS } from '../system/fields.ts';
 import { popCall, pushCall, returnsAsCalled, unwindCalls } from './call-stack.ts';
 import { type Family, named, type Semantics } from './family.ts';
-import { anySet, deposit, extract, setPr } from './operands.ts';
+import { frameMarker, framePart, GR_BASE } from './frame.ts';
+import { anySet, deposit, extract, privilegeLevel, setPr } from './operands.ts';
 import { collecting, unimplemented } from './privilege.ts';
 import { callerFits, callerSpilled, completeFrame, fitCaller, popFrame, pushFrame, retreat } from './register-stack.ts';
-import { adoptFrame, GR_BASE, rotateRegisters, unrotateGrs } from './rotation.ts';
+import { adoptFrame, grsRotated, rotateRegisters, unrotateGrs } from './rotation.ts';
 
 const PFS = arCell(AR.pfs);
 const LC = arCell(AR.lc);
 const EC = arCell(AR.ec);
+const LEAST_PRIVILEGE = 3n;
 const BUNDLE_MASK = u64(BigInt(-BUNDLE_SIZE));
 
 type Target = (o: Ops, i: Instruction) => Word;
@@ -21,17 +23,16 @@ const relative: Target = (_, i) => i.target;
 const indirect: Target = (o, i) => o.and(o.get(brCell(i.b2)), BUNDLE_MASK);
 
 function call(o: Ops, i: Instruction, target: Word): void {
-  const cfm = o.get(CFM);
-  const sol = extract(o, cfm, CFM_FIELDS.sol);
+  const [cfm, sof, sol] = [frameMarker(o), framePart(o, 'sof'), framePart(o, 'sol')];
   const returnAddress = u64(i.address + BigInt(BUNDLE_SIZE));
   const pec = o.shl(o.get(EC), BigInt(PFS_FIELDS.pec[0]));
-  const ppl = o.shl(extract(o, o.get(PSR), PSR_FIELDS.cpl), BigInt(PFS_FIELDS.ppl[0]));
+  const ppl = o.shl(privilegeLevel(o), BigInt(PFS_FIELDS.ppl[0]));
   o.set(brCell(i.b1), returnAddress);
-  o.set(PFS, o.or(o.or(cfm, pec), ppl));
+  o.set(PFS, o.or(pec, o.or(cfm, ppl)));
   pushFrame(o, sol);
-  o.set(CFM, o.sub(extract(o, cfm, CFM_FIELDS.sof), sol));
+  o.set(CFM, o.sub(sof, sol));
   pushCall(o, returnAddress);
-  o.jump(target);
+  o.call(target);
 }
 
 const anyReturn: Routine = {
@@ -40,7 +41,7 @@ const anyReturn: Routine = {
   body(o, target) {
     const pfs = o.get(PFS);
     const pfm = extract(o, pfs, PFS_FIELDS.pfm);
-    o.interpretIf(o.system && demotes(o));
+    o.interpretIf(demotes(o));
     fitCaller(o, pfm);
     unrotateGrs(o);
     popFrame(o, pfm);
@@ -51,7 +52,9 @@ const anyReturn: Routine = {
 };
 
 function leaveCallee(o: Ops, target: Word): void {
-  o.when(demotes(o), () => o.set(PSR, deposit(o, o.get(PSR), PSR_FIELDS.cpl, extract(o, o.get(PFS), PFS_FIELDS.ppl))));
+  o.when(o.interpreting && demotes(o), () =>
+    o.set(PSR, deposit(o, o.get(PSR), PSR_FIELDS.cpl, extract(o, o.get(PFS), PFS_FIELDS.ppl))),
+  );
   o.when(
     returnsAsCalled(o, target),
     () => popCall(o),
@@ -59,7 +62,10 @@ function leaveCallee(o: Ops, target: Word): void {
   );
 }
 
-const demotes = (o: Ops): Flag => o.ltu(extract(o, o.get(PSR), PSR_FIELDS.cpl), extract(o, o.get(PFS), PFS_FIELDS.ppl));
+function demotes(o: Ops): Flag {
+  const level = privilegeLevel(o);
+  return level !== LEAST_PRIVILEGE && o.ltu(level, extract(o, o.get(PFS), PFS_FIELDS.ppl));
+}
 
 const ret: Meaning = (o, i) => {
   const [target, pfs] = [indirect(o, i), o.get(PFS)];
@@ -73,7 +79,7 @@ const ret: Meaning = (o, i) => {
     completeFrame(o, pfm);
     return;
   }
-  const rotated = anySet(o, o.or(o.get(CFM), pfm), GR_BASE);
+  const rotated = o.either(grsRotated(o), anySet(o, pfs, GR_BASE));
   const usual = o.both(o.both(callerFits(o, pfm), returnsAsCalled(o, target)), o.not(o.either(rotated, demotes(o))));
   o.rarely(
     o.not(usual),

@@ -20,7 +20,10 @@ function predicates(form: Form, test: Test): Semantics {
       const holds = o.both(result, o.not(nat));
       if (or) o.when(holds, () => setBoth(o, i, true, !andcm));
       else if (and) o.when(o.not(holds), () => setBoth(o, i, false, false));
-      else setBoth(o, i, holds, o.both(o.not(result), o.not(nat)));
+      else {
+        const first = o.keep(holds);
+        setBoth(o, i, first, o.not(o.either(first, nat)));
+      }
     },
     otherwise: has(form, 'unc')
       ? (o, i) => {

@@ -5,6 +5,8 @@ export interface Semantics {
   readonly meaning: Meaning;
   /** What happens when the qualifying predicate is false, for the few forms that do something. */
   readonly otherwise?: Meaning;
+  /** Whether all that it does is to compute r1 from general registers. */
+  readonly pure?: boolean;
 }
 
 /** Instructions by name. An entry looks at a form's completers and format once, and gives its meaning. */

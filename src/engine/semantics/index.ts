@@ -36,7 +36,8 @@ const INSTRUCTIONS: Family = {
 
 export function semanticsOf(form: Form): Semantics {
   const found = INSTRUCTIONS[form.name](form);
-  return typeof found === 'function' ? { meaning: found, otherwise: undefined } : found;
+  const { meaning, otherwise }: Semantics = typeof found === 'function' ? { meaning: found } : found;
+  return { meaning, otherwise, pure: form.name in integer };
 }
 
 /** Bit 0 if it names one of f2 to f31, and bit 1 if one of the rest. */

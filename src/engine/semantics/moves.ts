@@ -1,25 +1,35 @@
-import { brCell, FIRST_ROTATING_PR, prCell, ROTATING_PRS } from '../layout.ts';
+import { brCell, FIRST_ROTATING_PR, prCell, ROTATING_PRS, STATIC_PRS } from '../layout.ts';
 import type { Meaning, Ops, Word } from '../ops.ts';
 import { moveFromAr, moveToAr } from './application-registers.ts';
 import type { Family } from './family.ts';
-import { anySet } from './operands.ts';
 import { systemMove } from './system.ts';
 
 const ROTATING = BigInt(FIRST_ROTATING_PR);
+const LOW_BITS = 0x0101010101010101n;
+
+/** Between eight bits and eight bytes of 0 or 1. */
+const gather = (o: Ops, bytes: Word): Word => o.shr(o.mul(bytes, 0x0102040810204080n), 56n);
+function scatter(o: Ops, bits: Word): Word {
+  const own = o.and(o.mul(o.and(bits, 0xffn), LOW_BITS), 0x8040201008040201n);
+  return o.and(o.shr(o.add(own, 0x7fn * LOW_BITS), 7n), LOW_BITS);
+}
 
 /** All the predicates, in physical order. */
 export function predicates(o: Ops): Word {
-  let all = o.or(o.shl(o.get(ROTATING_PRS), ROTATING), 1n);
-  for (let p = 1; p < FIRST_ROTATING_PR; p++) all = o.or(all, o.shl(o.word(o.getFlag(prCell(p))), BigInt(p)));
-  return all;
+  const [low, high] = [0n, 8n].map((first) => o.shl(gather(o, o.peek(STATIC_PRS, first, 8)), first));
+  return o.or(o.or(o.shl(o.get(ROTATING_PRS), ROTATING), 1n), o.or(low, high));
 }
 
 /** Bit 16 of the mask stands for all the rotating predicates. */
 export function setPredicates(o: Ops, value: Word, mask: bigint): void {
-  for (let p = 1; p < FIRST_ROTATING_PR; p++) {
-    const bit = 1n << BigInt(p);
-    if (mask & bit) o.setFlag(prCell(p), anySet(o, value, bit));
+  for (const first of [0n, 8n]) {
+    const taken = scatter(o, (mask | 1n) >> first) as bigint;
+    const kept = taken === LOW_BITS ? 0n : o.and(o.peek(STATIC_PRS, first, 8), LOW_BITS ^ taken);
+    const given = scatter(o, o.shr(value, first));
+    o.poke(STATIC_PRS, first, 8, taken === LOW_BITS ? given : o.or(kept, o.and(given, taken)));
   }
+  for (let p = 1; p < FIRST_ROTATING_PR; p++)
+    if ((mask >> BigInt(p)) & 1n) o.mark(prCell(p), prCell(p), BigInt(prCell(p)));
   if ((mask >> ROTATING) & 1n) o.set(ROTATING_PRS, o.shr(value, ROTATING));
 }
 
@@ -33,7 +43,7 @@ const BY_FORMAT: Record<string, Meaning> = {
     o.faultIf(o.nat(i.r2), 'natConsumption');
     setPredicates(o, o.gr(i.r2), i.imm);
   },
-  I24: (o, i) => setPredicates(o, i.imm, 1n << ROTATING),
+  I24: (o, i) => o.set(ROTATING_PRS, i.imm >> ROTATING),
   I26: moveToAr,
   I27: moveToAr,
   I28: moveFromAr,

@@ -1,18 +1,9 @@
 /** The vocabulary that meanings share: bit fields, predicates and floating registers, under rotation. */
 import { ones, u64 } from '../../numbers.ts';
-import { CFM_FIELDS, type Field, maskOf, PSR_FIELDS } from '../fields.ts';
-import {
-  CFM,
-  FIRST_ROTATING_FR,
-  FIRST_ROTATING_PR,
-  FR_SIZE,
-  FRS,
-  frMark,
-  PSR,
-  prCell,
-  ROTATING_PRS,
-} from '../layout.ts';
+import { type Field, maskOf, PSR_FIELDS } from '../fields.ts';
+import { FIRST_ROTATING_FR, FIRST_ROTATING_PR, FR_SIZE, FRS, frMark, PSR, prCell, ROTATING_PRS } from '../layout.ts';
 import type { Flag, Ops, Word } from '../ops.ts';
+import { framePart } from './frame.ts';
 
 const MASKS = Array.from({ length: 65 }, (_, length) => ones(length));
 
@@ -37,7 +28,9 @@ export function deposit(o: Ops, into: Word, [position, length]: Field, value: Wo
 
 export const anySet = (o: Ops, value: Word, mask: Word): Flag => o.ne(o.and(value, mask), 0n);
 
-export const unprivileged = (o: Ops): Flag => anySet(o, o.get(PSR), maskOf(PSR_FIELDS.cpl));
+const [CPL, CPL_SHIFT] = [maskOf(PSR_FIELDS.cpl), BigInt(PSR_FIELDS.cpl[0])];
+export const unprivileged = (o: Ops): Flag => o.ne(o.bits(PSR, CPL), 0n);
+export const privilegeLevel = (o: Ops): Word => o.shr(o.bits(PSR, CPL), CPL_SHIFT);
 
 /** `(index + base) % count`, for an index and a base that are both below `count`. */
 export function rotate(o: Ops, index: Word, base: Word, count: Word): Word {
@@ -49,7 +42,7 @@ export const ROTATING_PR_COUNT = 48n;
 export const ROTATING_FR_COUNT = 96n;
 
 const rotatingPrBit = (o: Ops, p: number): Word =>
-  rotate(o, BigInt(p - FIRST_ROTATING_PR), extract(o, o.get(CFM), CFM_FIELDS.rrbPr), ROTATING_PR_COUNT);
+  rotate(o, BigInt(p - FIRST_ROTATING_PR), framePart(o, 'rrbPr'), ROTATING_PR_COUNT);
 
 export function pr(o: Ops, p: number): Flag {
   if (p === 0) return true;
@@ -72,7 +65,7 @@ export interface Float<T extends Word = Word> {
 
 export function physicalFr(o: Ops, f: number): Word {
   if (f < FIRST_ROTATING_FR) return BigInt(f);
-  const base = extract(o, o.get(CFM), CFM_FIELDS.rrbFr);
+  const base = framePart(o, 'rrbFr');
   return o.add(rotate(o, BigInt(f - FIRST_ROTATING_FR), base, ROTATING_FR_COUNT), BigInt(FIRST_ROTATING_FR));
 }
 
@@ -83,10 +76,21 @@ export const NATVAL: Float<bigint> = { significand: 0n, signExponent: 0x1fffen }
 export const isNatVal = (o: Ops, value: Float): Flag =>
   o.both(o.eq(value.signExponent, NATVAL.signExponent), o.eq(value.significand, NATVAL.significand));
 
+export const frPlace = (o: Ops, f: number): Word => o.mul(physicalFr(o, f), BigInt(FR_SIZE));
+
+export const frAt = (o: Ops, place: Word): Float => ({
+  significand: o.peek(FRS, place, 8),
+  signExponent: o.peek(FRS + 8, place, 8),
+});
+
+export function setFrAt(o: Ops, place: Word, value: Float): void {
+  o.poke(FRS, place, 8, value.significand);
+  o.poke(FRS + 8, place, 8, value.signExponent);
+}
+
 export function fr(o: Ops, f: number): Float {
   if (f < 2) return f === 0 ? FLOAT_ZERO : FLOAT_ONE;
-  const offset = o.mul(physicalFr(o, f), BigInt(FR_SIZE));
-  return { significand: o.peek(FRS, offset, 8), signExponent: o.peek(FRS + 8, offset, 8) };
+  return frAt(o, frPlace(o, f));
 }
 
 /** Faults for f0 and f1. `setFr` does this too; call it first when other changes come earlier. */
@@ -95,17 +99,17 @@ export const checkFloatTarget = (o: Ops, f: number): void => o.faultIf(f < 2, 'i
 const MODIFIED_LOW = maskOf(PSR_FIELDS.mfl);
 const MODIFIED_HIGH = maskOf(PSR_FIELDS.mfh);
 
+/** Tells watchers, the index and the processor's own status that a floating register has been written. */
+export function announceFr(o: Ops, f: number): void {
+  const rotates = f >= FIRST_ROTATING_FR;
+  const actual = o.add(BigInt(frMark(0)), o.shl(physicalFr(o, f), 3n));
+  o.mark(frMark(rotates ? FIRST_ROTATING_FR : f), frMark(rotates ? 127 : f), actual);
+  const modified = rotates ? MODIFIED_HIGH : MODIFIED_LOW;
+  o.setBits(PSR, modified, modified);
+}
+
 export function setFr(o: Ops, f: number, value: Float): void {
   checkFloatTarget(o, f);
-  const physical = physicalFr(o, f);
-  const rotates = f >= FIRST_ROTATING_FR;
-  o.mark(
-    frMark(rotates ? FIRST_ROTATING_FR : f),
-    frMark(rotates ? 127 : f),
-    o.add(BigInt(frMark(0)), o.shl(physical, 3n)),
-  );
-  const offset = o.mul(physical, BigInt(FR_SIZE));
-  o.poke(FRS, offset, 8, value.significand);
-  o.poke(FRS + 8, offset, 8, value.signExponent);
-  o.set(PSR, o.or(o.get(PSR), rotates ? MODIFIED_HIGH : MODIFIED_LOW));
+  setFrAt(o, frPlace(o, f), value);
+  announceFr(o, f);
 }

@@ -21,8 +21,9 @@ import {
 import type { Flag, Ops, Routine, Word } from '../ops.ts';
 import { swapBytes } from './byte-order.ts';
 import type { Family } from './family.ts';
-import { anySet, deposit, extract } from './operands.ts';
-import { adoptFrame, RENAME_BASES, unrotateGrs } from './rotation.ts';
+import { FRAME_SIZES, framePart, RENAME_BASES } from './frame.ts';
+import { anySet, extract } from './operands.ts';
+import { adoptFrame, unrotateGrs } from './rotation.ts';
 
 const RSC = arCell(AR.rsc);
 const BSPSTORE = arCell(AR.bspstore);
@@ -63,6 +64,7 @@ export function bsp(o: Ops): Word {
 export const framePosition = (o: Ops): Word => o.add(o.get(FRAME), o.get(POSITION_BIAS));
 
 function noteLowest(o: Ops): void {
+  if (!o.tracking) return;
   const position = framePosition(o);
   o.rarely(o.ltu(position, o.get(LOWEST_POSITION)), () => o.set(LOWEST_POSITION, position));
 }
@@ -274,12 +276,13 @@ export const registerStack: Family = {
   alloc: () => (o, i) => {
     const outside = i.r1 === 0 || i.r1 >= FIRST_STACKED + i.sof;
     o.faultIf(outside || i.qp !== 0 || i.sof > PHYSICAL_STACKED || i.sol > i.sof || i.sor > i.sof, 'illegalOperation');
-    const [cfm, sor] = [o.get(CFM), BigInt(i.sor / 8)];
-    const bases = o.and(cfm, RENAME_BASES);
-    o.rarely(o.ne(bases, 0n), () => o.faultIf(o.ne(extract(o, cfm, CFM_FIELDS.sor), sor), 'reservedField'));
+    const [bases, sor] = [o.bits(CFM, RENAME_BASES), i.sor / 8];
+    o.rarely(o.ne(bases, 0n), () => o.faultIf(o.ne(framePart(o, 'sor'), BigInt(sor)), 'reservedField'));
     resizeFrame(o, BigInt(i.sof));
-    const sizes = deposit(o, deposit(o, BigInt(i.sof), CFM_FIELDS.sol, BigInt(i.sol)), CFM_FIELDS.sor, sor);
+    const sizes = BigInt(i.sof | (i.sol << CFM_FIELDS.sol[0]) | (sor << CFM_FIELDS.sor[0]));
     o.set(CFM, o.or(bases, sizes));
+    // This changes nothing, but tells translated code the sizes where it does not know the bases.
+    o.setBits(CFM, FRAME_SIZES, sizes);
     o.setGr(i.r1, o.get(arCell(AR.pfs)), false);
   },
   flushrs: () => (o) => o.invoke(flush),

@@ -2,8 +2,7 @@
  * Floating and predicate registers are renamed on each use. General registers are moved instead, so that translated
  * code finds r32 and up at fixed places; a frame is put back in physical order before it is left.
  */
-import { u64 } from '../../numbers.ts';
-import { CFM_FIELDS, type Field, maskOf } from '../fields.ts';
+import { CFM_FIELDS, maskOf } from '../fields.ts';
 import {
   CFM,
   FIRST_STACKED,
@@ -14,15 +13,15 @@ import {
   STACKED_NAT,
   STACKED_SIZE,
 } from '../layout.ts';
-import type { Ops, Routine, Word } from '../ops.ts';
+import type { Flag, Ops, Routine, Word } from '../ops.ts';
 import { type Family, has } from './family.ts';
-import { anySet, deposit, extract, ROTATING_FR_COUNT, ROTATING_PR_COUNT, rotate } from './operands.ts';
+import { framePart, GR_BASE, RENAME_BASES, setFramePart } from './frame.ts';
+import { ROTATING_FR_COUNT, ROTATING_PR_COUNT, rotate } from './operands.ts';
 
-export const GR_BASE = maskOf(CFM_FIELDS.rrbGr);
-export const RENAME_BASES = GR_BASE | maskOf(CFM_FIELDS.rrbFr) | maskOf(CFM_FIELDS.rrbPr);
 const ENTRY = BigInt(STACKED_SIZE);
 
-const rotatingGrs = (o: Ops, cfm: Word): Word => o.shl(extract(o, cfm, CFM_FIELDS.sor), 3n);
+const rotatingGrs = (o: Ops): Word => o.shl(framePart(o, 'sor'), 3n);
+export const grsRotated = (o: Ops): Flag => o.ne(o.bits(CFM, GR_BASE), 0n);
 
 /** Moves each of `count` registers' values `steps` registers up, around the end. */
 const shiftGrs: Routine = {
@@ -57,40 +56,36 @@ const shiftGrs: Routine = {
 
 /** Puts the current frame in physical order, and clears `rrb.gr` to match. */
 export function unrotateGrs(o: Ops): void {
-  const cfm = o.get(CFM);
-  o.rarely(anySet(o, cfm, GR_BASE), () => {
-    o.invoke(shiftGrs, rotatingGrs(o, cfm), extract(o, cfm, CFM_FIELDS.rrbGr));
-    o.set(CFM, o.and(cfm, u64(~GR_BASE)));
+  o.rarely(grsRotated(o), () => {
+    o.invoke(shiftGrs, rotatingGrs(o), framePart(o, 'rrbGr'));
+    o.setBits(CFM, GR_BASE, 0n);
   });
 }
 
 /** Sets CFM for a frame that is now in physical order. */
 export function adoptFrame(o: Ops, cfm: Word): void {
   o.set(CFM, cfm);
-  o.rarely(anySet(o, cfm, GR_BASE), () => {
-    const count = rotatingGrs(o, cfm);
-    o.invoke(shiftGrs, count, o.sub(count, extract(o, cfm, CFM_FIELDS.rrbGr)));
-  });
+  o.rarely(grsRotated(o), () => o.invoke(shiftGrs, rotatingGrs(o), o.sub(rotatingGrs(o), framePart(o, 'rrbGr'))));
 }
 
 export function rotateRegisters(o: Ops): void {
-  const lower = (cfm: Word, base: Field, count: Word): Word => {
-    const value = extract(o, cfm, base);
-    return deposit(o, cfm, base, o.sub(o.select(o.eq(value, 0n), count, value), 1n));
+  const lower = (base: 'rrbGr' | 'rrbFr' | 'rrbPr', count: Word): void => {
+    const value = framePart(o, base);
+    setFramePart(o, base, o.sub(o.select(o.eq(value, 0n), count, value), 1n));
   };
-  o.set(CFM, lower(lower(o.get(CFM), CFM_FIELDS.rrbFr, ROTATING_FR_COUNT), CFM_FIELDS.rrbPr, ROTATING_PR_COUNT));
-  const count = rotatingGrs(o, o.get(CFM));
+  lower('rrbFr', ROTATING_FR_COUNT);
+  lower('rrbPr', ROTATING_PR_COUNT);
+  const count = rotatingGrs(o);
   o.when(o.ne(count, 0n), () => {
     o.invoke(shiftGrs, count, 1n);
-    o.set(CFM, lower(o.get(CFM), CFM_FIELDS.rrbGr, count));
+    lower('rrbGr', count);
   });
 }
 
 /** What tells a stacked register from all others, whatever it is called now: see POSITION_BIAS. */
 export function stackedPosition(o: Ops, r: number): Word {
-  const [cfm, index] = [o.get(CFM), BigInt(r - FIRST_STACKED)];
-  const count = rotatingGrs(o, cfm);
-  const physical = o.select(o.ltu(index, count), rotate(o, index, extract(o, cfm, CFM_FIELDS.rrbGr), count), index);
+  const [count, index] = [rotatingGrs(o), BigInt(r - FIRST_STACKED)];
+  const physical = o.select(o.ltu(index, count), rotate(o, index, framePart(o, 'rrbGr'), count), index);
   return o.add(o.add(o.get(FRAME), o.get(POSITION_BIAS)), o.mul(physical, ENTRY));
 }
 
@@ -98,6 +93,6 @@ export const rotation: Family = {
   clrrrb: (form) => (o, i) => {
     o.faultIf(!i.stop, 'illegalOperation');
     if (!has(form, 'pr')) unrotateGrs(o);
-    o.set(CFM, o.and(o.get(CFM), u64(~(has(form, 'pr') ? maskOf(CFM_FIELDS.rrbPr) : RENAME_BASES))));
+    o.setBits(CFM, has(form, 'pr') ? maskOf(CFM_FIELDS.rrbPr) : RENAME_BASES, 0n);
   },
 };

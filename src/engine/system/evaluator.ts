@@ -93,7 +93,7 @@ export class SystemEvaluator extends Evaluator {
 
   override get mode(): number {
     const translation = this.psr('dt') * MODE.dt + this.psr('rt') * MODE.rt + this.psr('it') * MODE.it;
-    const protection = this.psr('pk') * MODE.pk + this.psr('cpl') * MODE.cpl;
+    const protection = this.psr('pk') * MODE.pk;
     return super.mode | MODE.system | translation | protection | (this.disabledFloats * MODE.disabledFloats);
   }
 

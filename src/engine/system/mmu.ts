@@ -1,7 +1,7 @@
 /** Address translation: the search of the TLBs and the VHPT, and the checks of a page against a reference. */
 import { Fault, type FaultKind } from '../fault.ts';
 import { fieldOf, maskOf, PSR_FIELDS } from '../fields.ts';
-import { crCell, KEY_REGISTERS, PSR, pkrCell, rrCell } from '../layout.ts';
+import { crCell, KEY_REGISTERS, NO_TAG, PSR, pkrCell, rrCell } from '../layout.ts';
 import type { Memory } from '../memory.ts';
 import type { State } from '../state.ts';
 import { CR, DCR_FIELDS, MEMORY_ATTRIBUTE, PKR_FIELDS, PTA_FIELDS, REGION_SHIFT, RR_FIELDS } from './fields.ts';
@@ -131,7 +131,7 @@ export class Mmu {
   }
 
   private revoke(places: Set<number>): void {
-    for (const place of places) this.state.set(place, 0n);
+    for (const place of places) this.state.set(place, NO_TAG);
     places.clear();
   }
 

@@ -1,11 +1,12 @@
 import { u64 } from '../../numbers.ts';
-import { AR, CFM_FIELDS, maskOf, RSC_FIELDS } from '../fields.ts';
+import { AR, CFM_FIELDS, maskOf, PSR_FIELDS, psrMask, RSC_FIELDS } from '../fields.ts';
 import type { Instruction } from '../isa/instruction.ts';
 import {
   arCell,
   CELLS_END,
   type Cell,
   CFM,
+  FIRST_ROTATING_PR,
   FIRST_STACKED,
   FRAME,
   grCell,
@@ -13,11 +14,14 @@ import {
   natCell,
   PAGE_SIZE,
   POSITION_BIAS,
+  PSR,
+  prCell,
   READ_TLB,
   STACK_BUFFER,
   STACKED_MARK,
   STACKED_NAT,
   STACKED_SIZE,
+  STATIC_PRS,
   TLB_ENTRY,
   TLB_MASK,
   TLB_SHIFTS,
@@ -27,16 +31,18 @@ import {
 } from '../layout.ts';
 import { dataContext, MODE, stackContext } from '../mode.ts';
 import type { Flag, Ops, PlainMeaning, Routine, Size, Word } from '../ops.ts';
+import { framePart, GR_BASE } from '../semantics/frame.ts';
 import { extract } from '../semantics/operands.ts';
-import { Knowledge } from './knowledge.ts';
-import type { Runtime } from './runtime.ts';
+import { Knowledge, NO_BITS } from './knowledge.ts';
+import { MISS, type Runtime } from './runtime.ts';
 import { type Local, ValueEmitter } from './values.ts';
-import { type FunctionWriter, I32, I64, OP, type Signature } from './wasm.ts';
+import { type FunctionWriter, I32, OP } from './wasm.ts';
 
 const LOADS = { 1: OP.i64Load8, 2: OP.i64Load16, 4: OP.i64Load32, 8: OP.i64Load } as const;
 const STORES = { 1: OP.i64Store8, 2: OP.i64Store16, 4: OP.i64Store32, 8: OP.i64Store } as const;
-const MISS: Signature = { parameters: [I64, I32, I32], results: [I32] };
 const SOF = maskOf(CFM_FIELDS.sof);
+const CPL = psrMask('cpl');
+const ALL = u64(-1n);
 
 /** A place is a cell, or STACK_BUFFER plus an offset in the current frame. */
 const stackedPlace = (r: number): number => STACK_BUFFER + (r - FIRST_STACKED) * STACKED_SIZE;
@@ -50,7 +56,7 @@ export abstract class Emitter extends ValueEmitter implements Ops {
   /** Other memory never enters the software TLB. */
   readonly speculable = true;
   movesStack = false;
-  protected knowledge = new Knowledge();
+  protected knowledge: Knowledge;
   /** False after a branch that is always taken. */
   protected reachable = true;
   private readonly homes = new Map<number, Local>();
@@ -61,18 +67,25 @@ export abstract class Emitter extends ValueEmitter implements Ops {
     protected readonly mode: number,
   ) {
     super(out);
+    this.knowledge = this.initialKnowledge();
   }
 
   /** Hands the current instruction to the interpreter. */
   protected abstract bailIf(condition: Flag): void;
-  /** Either does the same for a TLB miss, or gives false: then the miss path is called on the spot. */
-  protected abstract leaveOnMiss(missed: Flag, address: Word, size: Size, access: 'read' | 'write'): boolean;
+  /** Whether to do that for a TLB miss. Otherwise the miss path is called on the spot. */
+  protected abstract stopsOnMiss(size: Size, access: 'read' | 'write'): boolean;
+  abstract call(target: Word): void;
+  abstract succeeded(flag: Flag): Flag;
   abstract now(): Word;
   abstract jump(target: Word, returning?: boolean): void;
   abstract plain(meaning: PlainMeaning, i: Instruction, fast?: (o: Ops, i: Instruction) => Flag): void;
 
   get bigEndian(): boolean {
     return (this.mode & MODE.bigEndian) !== 0;
+  }
+
+  get tracking(): boolean {
+    return this.runtime.tracking;
   }
 
   get system(): boolean {
@@ -84,13 +97,36 @@ export abstract class Emitter extends ValueEmitter implements Ops {
   }
 
   get(cell: Cell): Word {
-    return this.recall(cell, 'word') as Word;
+    const known = this.knowledge.bits[cell];
+    return known?.mask === ALL ? known.value : (this.recall(cell, 'word') as Word);
   }
 
   set(cell: Cell, value: Word): void {
     this.wrote(cell);
     this.forgetAfter(cell);
     this.assign(cell, 'word', value);
+    if (cell === FRAME) this.frameMoved(value);
+    if (cell === CFM && typeof value === 'bigint') this.knowledge.learn(cell, { mask: ALL, value });
+  }
+
+  bits(cell: Cell, mask: bigint): Word {
+    const known = this.knowledge.bits[cell] ?? NO_BITS;
+    return (known.mask & mask) === mask ? known.value & mask : this.and(this.get(cell), mask);
+  }
+
+  setBits(cell: Cell, mask: bigint, value: Word): void {
+    const known = this.knowledge.bits[cell] ?? NO_BITS;
+    if ((known.mask & mask) === mask && (known.value & mask) === value) {
+      this.wrote(cell);
+      return;
+    }
+    const others = value === mask && known.mask !== (ALL ^ mask) ? this.get(cell) : this.bits(cell, ALL ^ mask);
+    this.set(cell, this.or(others, value));
+    const learnt = typeof value === 'bigint' ? { mask, value } : NO_BITS;
+    this.knowledge.learn(cell, {
+      mask: (known.mask & ~mask) | learnt.mask,
+      value: (known.value & ~mask) | learnt.value,
+    });
   }
 
   getFlag(cell: Cell): Flag {
@@ -99,7 +135,7 @@ export abstract class Emitter extends ValueEmitter implements Ops {
 
   setFlag(cell: Cell, value: Flag): void {
     this.wrote(cell);
-    this.assign(cell, 'flag', value);
+    this.assign(cell, 'flag', this.keep(value));
   }
 
   peek(base: number, offset: Word, size: Size): Word {
@@ -109,6 +145,7 @@ export abstract class Emitter extends ValueEmitter implements Ops {
 
   poke(base: number, offset: Word, size: Size, value: Word): void {
     if (base === STACK_BUFFER) this.forgetStacked();
+    if (base === STATIC_PRS) for (let p = 1; p < FIRST_ROTATING_PR; p++) this.knowledge.values.delete(prCell(p));
     this.pushOffset(offset);
     this.push(value).access(STORES[size], base);
   }
@@ -128,15 +165,15 @@ export abstract class Emitter extends ValueEmitter implements Ops {
   checkTarget(r: number): void {
     this.bailIf(r === 0);
     const index = r - FIRST_STACKED;
-    if (index >= this.knowledge.frameSize) {
-      this.bailIf(this.ltu(this.and(this.get(CFM), SOF), BigInt(index + 1)));
+    if (index >= this.frameSize) {
+      this.bailIf(this.ltu(framePart(this, 'sof'), BigInt(index + 1)));
       this.knowledge.frameSize = index + 1;
     }
     if (index >= 0 && this.mode & MODE.watchesStack) {
       // While the frame is rotated, any of its registers may be the watched one.
       const offset = this.sub(this.get(WATCHED_POSITION), this.add(this.get(FRAME), this.get(POSITION_BIAS)));
-      const rotated = this.ne(this.and(this.get(CFM), maskOf(CFM_FIELDS.rrbGr)), 0n);
-      const inFrame = this.ltu(offset, this.mul(this.and(this.get(CFM), SOF), BigInt(STACKED_SIZE)));
+      const rotated = this.ne(this.bits(CFM, GR_BASE), 0n);
+      const inFrame = this.ltu(offset, this.mul(framePart(this, 'sof'), BigInt(STACKED_SIZE)));
       this.bailIf(this.either(this.eq(offset, BigInt(index * STACKED_SIZE)), this.both(rotated, inFrame)));
     }
   }
@@ -150,7 +187,8 @@ export abstract class Emitter extends ValueEmitter implements Ops {
     this.checkNat(nat);
     this.wrote(r < FIRST_STACKED ? grCell(r) : STACKED_MARK);
     this.assign(valuePlace(r), 'word', value);
-    if (this.mode & MODE.nats && this.knowledge.values.get(natPlace(r)) !== nat) this.assign(natPlace(r), 'flag', nat);
+    if (this.mode & MODE.nats && this.knowledge.values.get(natPlace(r)) !== nat)
+      this.assign(natPlace(r), 'flag', this.keep(nat));
   }
 
   load(address: Word, size: Size, stack = false): Word {
@@ -162,7 +200,7 @@ export abstract class Emitter extends ValueEmitter implements Ops {
     const place = this.locate(address, size, 'write', stack);
     this.push(place);
     this.push(value).access(STORES[size], 0);
-    if (this.runtime.tracking)
+    if (this.tracking)
       this.push(place)
         .i64(BigInt.asUintN(8 * size, WRITTEN))
         .access(STORES[size], MARK_DISTANCE);
@@ -187,18 +225,20 @@ export abstract class Emitter extends ValueEmitter implements Ops {
       return;
     }
     const [before, wasReachable] = [this.knowledge.clone(), this.reachable];
-    this.push(condition);
-    if (rare) this.out.expect(false);
-    this.out.begin(OP.if);
+    const [{ out }, done, other] = [this, {}, {}];
+    if (otherwise) out.begin(OP.block, done);
+    out.begin(OP.block, other);
+    this.branchIf(condition, false, other, rare || undefined);
     then();
+    if (otherwise) out.branch(OP.br, done);
+    out.end();
     const taken = this.reachable ? this.knowledge : undefined;
     this.knowledge = before;
     this.reachable = wasReachable;
     if (otherwise) {
-      this.out.op(OP.else);
       otherwise();
+      out.end();
     }
-    this.out.end();
     const after = Knowledge.meet(taken, this.reachable ? this.knowledge : undefined);
     this.knowledge = after ?? new Knowledge();
     this.reachable = after !== undefined;
@@ -208,7 +248,7 @@ export abstract class Emitter extends ValueEmitter implements Ops {
     const [done, again, wasReachable] = [{}, {}, this.reachable];
     this.knowledge = new Knowledge();
     this.out.begin(OP.block, done).begin(OP.loop, again);
-    this.push(this.not(condition())).branch(OP.brIf, done);
+    this.branchIf(condition(), false, done);
     body();
     this.out.branch(OP.br, again).end().end();
     this.knowledge = new Knowledge();
@@ -225,9 +265,10 @@ export abstract class Emitter extends ValueEmitter implements Ops {
     if (compiled.movesStack) this.forgetStacked();
     for (const arg of args) this.push(arg);
     this.out.call(compiled.run, compiled.signature);
-    const finished = this.result('flag');
+    const finished = !compiled.bails || this.result('flag');
     const results = Array.from({ length: routine.results }, () => this.result('word')).reverse();
-    if (compiled.bails) this.bailIf(this.not(finished));
+    this.bailIf(this.not(finished));
+    if (compiled.writes.has(FRAME)) this.frameMoved();
     return results;
   }
 
@@ -247,7 +288,35 @@ export abstract class Emitter extends ValueEmitter implements Ops {
     this.writes.add(cell);
   }
 
+  /** The frame has at least this many registers. */
+  protected get frameSize(): number {
+    const { mask, value } = this.knowledge.bits[CFM] ?? NO_BITS;
+    return (mask & SOF) === SOF ? Number(value & SOF) : this.knowledge.frameSize;
+  }
+
+  protected initialKnowledge(): Knowledge {
+    const value = BigInt((this.mode / MODE.cpl) & 3) << BigInt(PSR_FIELDS.cpl[0]);
+    return new Knowledge(new Map(), { [PSR]: { mask: CPL, value } });
+  }
+
+  /** Has a general register's value in its local, even if it is a constant. */
+  protected hold(r: number): void {
+    const [place, value] = [valuePlace(r), this.gr(r)];
+    if (typeof value !== 'bigint') return;
+    const home = this.home(place, 'word');
+    this.push(value).set(home.index);
+    this.knowledge.values.set(place, home as Word);
+  }
+
+  /** Pushes FRAME as an i32. */
+  protected pushFrame(): FunctionWriter {
+    return this.pushOffset(this.get(FRAME));
+  }
+
+  protected frameMoved(_to?: Word): void {}
+
   private forgetAfter(cell: Cell): void {
+    if (this.knowledge.bits[cell]) this.knowledge.learn(cell, NO_BITS);
     if (cell === CFM) this.knowledge.frameSize = 0;
     if (cell === FRAME) this.forgetStacked();
   }
@@ -257,12 +326,12 @@ export abstract class Emitter extends ValueEmitter implements Ops {
     for (const place of this.knowledge.values.keys()) if (place >= CELLS_END) this.knowledge.values.delete(place);
   }
 
-  private pushOffset(offset: Word): FunctionWriter {
+  protected pushOffset(offset: Word): FunctionWriter {
     return typeof offset === 'bigint' ? this.out.i32(Number(offset)) : this.push(offset).op(OP.i32Wrap);
   }
 
   private pushBase(place: number): FunctionWriter {
-    return this.pushOffset(place < CELLS_END ? 0n : this.get(FRAME));
+    return place < CELLS_END ? this.out.i32(0) : this.pushFrame();
   }
 
   private home(place: number, type: Local['type']): Local {
@@ -301,22 +370,22 @@ export abstract class Emitter extends ValueEmitter implements Ops {
   /** Gives an i32: where a guest address lies in the WebAssembly memory. An unaligned one always takes the miss path. */
   private locate(address: Word, size: Size, access: 'read' | 'write', stack = false): Local<'flag'> {
     const tlb = access === 'read' ? READ_TLB : WRITE_TLB;
-    const hash = this.xor(this.shr(address, TLB_SHIFTS[0]), this.shr(address, TLB_SHIFTS[1]));
-    const entry = this.and(hash, BigInt(TLB_MASK));
-    const tag = this.xor(
-      this.and(address, u64(BigInt(-PAGE_SIZE + size - 1))),
-      this.xor(this.context(stack), u64(-1n)),
-    );
-    const missed = this.ne(this.peek(tlb + TLB_ENTRY.tag, entry, 8), tag);
-    const calls = stack || !this.leaveOnMiss(missed, address, size, access);
+    const { out } = this;
+    this.push(address).op(OP.i32Wrap).i32(Number(TLB_SHIFTS[0])).op(OP.i32ShrU);
+    this.push(address).i64(TLB_SHIFTS[1]).op(OP.i64ShrU).op(OP.i32Wrap).op(OP.i32Xor).i32(TLB_MASK).op(OP.i32And);
+    const entry = this.result('flag');
+    const tag = this.or(this.and(address, u64(BigInt(-PAGE_SIZE + size - 1))), this.context(stack));
+    this.push(entry).access(OP.i64Load, tlb + TLB_ENTRY.tag);
+    this.push(tag).op(OP.i64Ne);
+    const calls = stack || !this.stopsOnMiss(size, access);
     if (calls) {
-      this.push(missed).expect(false).begin(OP.if, {}, I32);
-      this.push(address).i32(size).i32(Number(stack)).call(this.runtime.miss[access], MISS);
+      out.expect(false).begin(OP.if, {}, I32);
+      this.push(address).i32(size).i32(Number(stack)).call(this.runtime.miss(access), MISS);
       const place = this.result('flag');
       this.bailIf(this.not(place));
       this.push(place).op(OP.else);
-    }
-    this.pushOffset(entry).access(OP.i32Load, tlb + TLB_ENTRY.addend);
+    } else this.bailIf(this.result('flag'));
+    this.push(entry).access(OP.i32Load, tlb + TLB_ENTRY.addend);
     this.push(address).op(OP.i32Wrap).op(OP.i32Add);
     if (calls) this.out.end();
     return this.result('flag');

@@ -1,262 +1,242 @@
 /**
- * A region is one WebAssembly function, `(entry, fuel) => fuel`. Fuel counts instructions. It is tested only at entries
- * and loop heads, so a region may overdraw it by at most its own length.
+ * A region is one WebAssembly function: see links.ts. Fuel counts instructions. It is tested only at entries, which
+ * include the heads of loops, so a region may overdraw it by at most its own length.
  */
 import { u64 } from '../../numbers.ts';
-import { type Code, ipOf } from '../code.ts';
-import { BUNDLE_SIZE, type Instruction } from '../isa/instruction.ts';
-import {
-  type Cell,
-  EXIT_ADDRESS,
-  EXIT_SITE,
-  FUEL_ENDS,
-  JUMP_CACHE,
-  JUMP_ENTRY,
-  JUMP_MASK,
-  PREVIOUS_BUNDLE,
-  REGION_MARKS,
-} from '../layout.ts';
-import type { Flag, Ops, PlainMeaning, Size, Word } from '../ops.ts';
-import { execute } from '../semantics/index.ts';
-import { pr } from '../semantics/operands.ts';
-import type { Watch } from '../watch.ts';
-import { Emitter } from './emitter.ts';
-import { Knowledge } from './knowledge.ts';
-import type { Block } from './plan.ts';
-import type { PlainCall, Runtime } from './runtime.ts';
-import { FunctionWriter, I32, I64, OP, type Signature } from './wasm.ts';
+import type { Code } from '../code.ts';
+import { CFM, FRAME, JUMP_CACHE, JUMP_ENTRY, PREVIOUS_BUNDLE, REGION_MARKS } from '../layout.ts';
+import type { Word } from '../ops.ts';
+import { updatesBase } from '../semantics/access.ts';
+import { FRAME_SIZES } from '../semantics/frame.ts';
+import { type Circumstances, InstructionEmitter } from './instructions.ts';
+import { type Bits, Knowledge } from './knowledge.ts';
+import { DEPTH, ENTER, ENTRY, FUEL, keyOf, lookUp } from './links.ts';
+import { after, type Block } from './plan.ts';
+import type { Runtime } from './runtime.ts';
+import { type FunctionWriter, I32, I64, type Label, OP } from './wasm.ts';
 
-const REGION: Signature = { parameters: [I32, I32], results: [I32] };
-const ENTER: Signature = { parameters: [I32, I32, I32], results: [I32] };
-const PLAIN: Signature = { parameters: [I32, I32], results: [I32] };
-const [ENTRY, FUEL, NUMBER] = [0, 1, 2];
+/** The host has few registers, so only so many stay in them from one turn of a loop to the next. */
+const MAX_CARRIED = 6;
 
-/** The way from one region into another. V8 copies a table for each module that imports it, so only this one does. */
-export const emitEnter = (regions: WebAssembly.Table): FunctionWriter =>
-  new FunctionWriter(ENTER).get(ENTRY).get(FUEL).get(NUMBER).tailCallThrough(regions, REGION);
-
-/** EXIT_SITE holds a region's number above this many bits of site number, or this for a jump to EXIT_ADDRESS. */
-export const SITE_BITS = 16;
-export const JUMPED = -1;
-
-/** A place where translated code can stop. The first ones are the entries. */
-export interface Site {
-  readonly code: Code;
-  readonly slot: number;
-  /** Instructions executed and not yet taken from the fuel. */
-  readonly unpaid: number;
-  /** Whether the instruction was left out of the translation for the sake of a watch. */
-  readonly watched: boolean;
-  /** For a TLB miss, whose address is in EXIT_ADDRESS. */
-  readonly miss?: { readonly size: Size; readonly access: 'read' | 'write' };
+/** What code at this bundle can assume of CFM, having tested it. Until `alloc`, the sizes are the caller's choice. */
+function expectedFrame({ frameSizes, rotated }: Code): Bits {
+  const sized = frameSizes !== undefined && frameSizes > 0x7f;
+  return {
+    mask: (sized ? FRAME_SIZES : 0n) | (rotated ? 0n : u64(~FRAME_SIZES)),
+    value: sized ? BigInt(frameSizes) : 0n,
+  };
 }
 
-/** Abandons an instruction that turns out to write a watched register. */
-class WatchedWrite {}
+/** The general registers that one turn of a loop leaves for the next. */
+function carriedBy(blocks: readonly Block[]): number[] {
+  const [early, written] = [new Set<number>(), new Set<number>()];
+  for (const i of blocks.flatMap(({ bundles }) => bundles.flatMap((code) => code.instructions))) {
+    for (const r of [i.r2, i.r3]) if (!written.has(r)) early.add(r);
+    written.add(i.r1).add(updatesBase(i.form) ? i.r3 : 0);
+  }
+  return [...early].filter((r) => r !== 0 && written.has(r)).slice(0, MAX_CARRIED);
+}
 
-export class RegionEmitter extends Emitter {
-  readonly sites: Site[] = [];
-  readonly plainCalls: PlainCall[] = [];
-  readonly entryCount: number;
+interface Loop {
+  readonly head: number;
+  readonly carried: readonly number[];
+}
+
+export class RegionEmitter extends InstructionEmitter {
   private readonly indexOf = new Map<bigint, number>();
-  private readonly entryOf = new Map<number, number>();
   private readonly arriving: (Knowledge | undefined)[] = [];
-  private readonly labels = { exit: {}, lookup: {}, dispatch: {}, loop: {} };
-  private readonly address: number;
+  private readonly labels = { lookUp: {}, dispatch: {} };
+  /** Those being emitted, which are also their labels. A block's own label is the place before any loop that it heads. */
+  private readonly loops: Loop[] = [];
+  private readonly key = this.out.local(I64);
+  private readonly frame = this.out.local(I32);
+  private readonly switches: boolean;
   private current = 0;
-  private loopHead: number | undefined;
-  private here: Site;
 
   constructor(
     runtime: Runtime,
-    mode: number,
-    private readonly number: number,
+    circumstances: Circumstances,
     private readonly blocks: readonly Block[],
-    private readonly watch: Watch,
-    private readonly missesOften: WeakSet<Code>,
   ) {
-    super(new FunctionWriter(REGION), runtime, mode);
-    for (const [n, { bundles, entry }] of blocks.entries()) {
-      this.indexOf.set(bundles[0].address, n);
-      if (entry) this.entryOf.set(n, this.sites.push({ code: bundles[0], slot: 0, unpaid: 0, watched: false }) - 1);
-    }
-    this.address = this.out.local(I64);
-    this.entryCount = this.sites.length;
-    this.here = this.sites[0];
+    super(runtime, circumstances);
+    for (let n = 0; n < blocks.length; n++) this.indexOf.set(blocks[n].bundles[0].address, n);
+    this.switches = blocks.some(({ bundles }) => bundles.some((code) => code.targets));
   }
 
   emit(): FunctionWriter {
-    const { out, blocks, labels } = this;
-    if (this.runtime.tracking)
-      out
-        .i32(0)
-        .i32(1)
-        .access(OP.i32Store8, REGION_MARKS + this.number);
-    out.begin(OP.block, labels.exit).begin(OP.loop, labels.dispatch).begin(OP.block, labels.lookup);
-    const outer = blocks.filter((_, n) => !blocks.some((head, h) => h < n && n <= (head.loopEnd ?? -1)));
-    for (const block of outer.toReversed()) out.begin(OP.block, block);
-    out.get(FUEL).i32(0).op(OP.i32LtS).branch(OP.brIf, labels.exit);
-    out.get(ENTRY).branchTable(blocks.filter((block) => block.entry));
-    this.reachable = false;
-    for (const n of blocks.keys()) this.emitBlock(n);
+    const { out, labels } = this;
+    const mark = REGION_MARKS + this.circumstances.number;
+    if (this.tracking) out.i32(0).i32(1).access(OP.i32Store8, mark);
+    this.frameMoved();
+    out.begin(OP.loop, labels.dispatch).begin(OP.block, labels.lookUp);
+    this.emitBlocks(0, this.blocks.length - 1);
     out.end();
-    this.emitLookup();
-    out.end().end();
-    out
-      .i32(0)
-      .get(ENTRY)
-      .i32(this.number << SITE_BITS)
-      .op(OP.i32Or)
-      .access(OP.i32Store, EXIT_SITE);
-    return out.get(FUEL);
+    if (this.switches) this.emitLookUp();
+    return out.end().get(this.key).get(FUEL).get(DEPTH).call(this.runtime.enter, ENTER, OP.returnCall);
   }
 
-  now(): Word {
-    this.out.get(FUEL).op(OP.i64ExtendS);
-    const fuel = this.result('word');
-    return this.add(this.sub(this.get(FUEL_ENDS), fuel), BigInt(this.here.unpaid));
+  jump(target: Word, returning = false): void {
+    this.pay(this.here.code, this.here.unpaid + 1);
+    if (returning) {
+      const key = this.keyFor(target);
+      this.out.get(FUEL);
+      this.push(key).op(OP.return);
+      this.reachable = false;
+    } else this.goTo(target, false);
   }
 
-  jump(target: Word): void {
-    this.goTo(target, this.here.unpaid + 1, false);
+  call(target: Word): void {
+    const { out, key } = this;
+    const next = after(this.here.code);
+    this.pay(this.here.code, this.here.unpaid + 1);
+    this.push(this.keyFor(target)).get(FUEL).get(DEPTH).i32(1).op(OP.i32Sub);
+    out.call(this.runtime.enter, ENTER).set(key).set(FUEL);
+    out.get(key).i64(keyOf(next, this.mode)).op(OP.i64Ne).expect(false).begin(OP.if);
+    out.get(FUEL).get(key).op(OP.return).end();
+    this.frameMoved();
+    this.knowledge = this.initialKnowledge();
+    this.goTo(next, false);
   }
 
-  plain(meaning: PlainMeaning, instruction: Instruction, fast?: (o: Ops, i: Instruction) => Flag): void {
-    this.rarely(this.not(fast?.(this, instruction) ?? false), () => {
-      const call = this.plainCalls.push({ meaning, instruction }) - 1;
-      this.out.i32(this.number).i32(call).call(this.runtime.plain, PLAIN);
-      this.bailIf(this.not(this.result('flag')));
-      this.knowledge = new Knowledge();
-    });
+  protected override pushFrame(): FunctionWriter {
+    return this.out.get(this.frame);
   }
 
-  protected bailIf(condition: Flag): void {
-    if (condition === false) return;
-    this.push(condition).expect(false).begin(OP.if);
-    this.leave(this.here);
-    if (condition === true) this.reachable = false;
+  protected override frameMoved(to?: Word): void {
+    if (to === undefined) this.out.i32(0).access(OP.i32Load, FRAME);
+    else this.pushOffset(to);
+    this.out.set(this.frame);
   }
 
-  protected leaveOnMiss(missed: Flag, address: Word, size: Size, access: 'read' | 'write'): boolean {
-    if (this.missesOften.has(this.here.code)) return false;
-    this.push(missed).expect(false).begin(OP.if);
-    this.out.i32(0);
-    this.push(address).access(OP.i64Store, EXIT_ADDRESS);
-    this.leave({ ...this.here, miss: { size, access } });
+  /** Emits the whole region, or the inside of a loop. */
+  private emitBlocks(first: number, last: number, loop?: Loop): void {
+    const { out, blocks } = this;
+    const endOf = (n: number): number => (n === loop?.head ? n : (blocks[n].loopEnd ?? n));
+    const parts: number[] = [];
+    const table: Label[] = [];
+    for (let n = first; n <= last; n = endOf(n) + 1) {
+      parts.push(n);
+      for (let inner = n; inner <= endOf(n); inner++) if (blocks[inner].dispatch !== undefined) table.push(blocks[n]);
+    }
+    for (const n of parts.toReversed()) out.begin(OP.block, blocks[n]);
+    if (!loop) out.get(ENTRY).branchTable(table);
+    else if (blocks[first].dispatches) {
+      const own = blocks[first].dispatch as number;
+      out.get(ENTRY).i32(own).op(OP.i32Eq).expect(true).branch(OP.brIf, blocks[first]);
+      out
+        .get(ENTRY)
+        .i32(own + 1)
+        .op(OP.i32Sub)
+        .branchTable(table.slice(1));
+    }
+    for (const n of parts) {
+      out.end();
+      if (n !== loop?.head && blocks[n].loopEnd !== undefined) this.emitLoop(n);
+      else this.emitBlock(n, n === loop?.head && !blocks[n].dispatches);
+    }
+  }
+
+  private emitLoop(head: number): void {
+    const { loopEnd = head, dispatches } = this.blocks[head];
+    const loop = { head, carried: dispatches ? [] : carriedBy(this.blocks.slice(head, loopEnd + 1)) };
+    if (!dispatches) {
+      this.knowledge = this.initialKnowledge();
+      this.prepare(loop);
+      this.knowledge.values.delete(CFM);
+    }
+    this.loops.push(loop);
+    this.out.begin(OP.loop, loop);
+    this.emitBlocks(head, loopEnd, loop);
+    this.out.end();
+    this.loops.pop();
+  }
+
+  /** Makes true what the head of a loop with no other way in assumes. */
+  private prepare({ head, carried }: Loop): void {
+    this.checkEntry(head);
+    for (const r of carried) this.hold(r);
+  }
+
+  private checkEntry(n: number): void {
+    const [code] = this.blocks[n].bundles;
+    const { mask, value } = expectedFrame(code);
+    const { here } = this;
+    this.here = { code, slot: 0, unpaid: 0, kind: 'entry', shortcuts: undefined };
+    this.reachable = true;
+    this.out.get(FUEL).i32(0).op(OP.i32LtS);
+    this.bailIf(this.either(this.result('flag'), this.ne(this.bits(CFM, mask), value)));
+    this.knowledge.learn(CFM, { mask, value });
+    this.here = here;
+  }
+
+  private emitBlock(n: number, prepared: boolean): void {
+    const { bundles, entry } = this.blocks[n];
+    this.current = n;
+    this.releaseTemporaries();
+    if (!prepared) {
+      this.knowledge = (entry ? undefined : this.arriving[n]) ?? this.initialKnowledge();
+      this.reachable = this.arriving[n] !== undefined;
+      if (entry) this.checkEntry(n);
+    }
+    const executed = this.emitBundles(bundles);
+    if (!this.reachable) return;
+    const last = bundles[bundles.length - 1];
+    this.pay(last, executed);
+    this.goTo(after(last), true);
+  }
+
+  private pay(last: Code, executed: number): void {
+    if (this.system) this.out.i32(0).i64(last.address).access(OP.i64Store, PREVIOUS_BUNDLE);
+    this.out.get(FUEL).i32(executed).op(OP.i32Sub).set(FUEL);
+  }
+
+  private keyFor(target: Word): Word {
+    return this.xor(target, BigInt(this.mode));
+  }
+
+  private goTo(target: Word, falling: boolean): void {
+    const n = typeof target === 'bigint' ? this.indexOf.get(target) : undefined;
+    const inside = n !== undefined && (n > this.current ? this.goForward(n, falling) : this.goBack(n));
+    if (!inside) {
+      this.push(this.keyFor(target));
+      if (typeof target !== 'bigint') this.out.set(this.key).branch(OP.br, this.labels.lookUp);
+      else this.out.get(FUEL).get(DEPTH).call(this.runtime.enter, ENTER, OP.returnCall);
+    }
+    this.reachable = false;
+  }
+
+  /** An indirect branch whose target is a constant may go to a block that the plan did not prepare for it. */
+  private goForward(n: number, falling: boolean): boolean {
+    const { out, blocks } = this;
+    let part = n;
+    while (!out.isOpen(blocks[part])) part--;
+    const { dispatch } = blocks[n];
+    if (part !== n && dispatch === undefined) return false;
+    if (blocks[part].dispatches) out.i32(dispatch as number).set(ENTRY);
+    const knowledge = part === n ? this.knowledge.clone() : this.knowledge.withoutValues();
+    this.arriving[n] = Knowledge.meet(this.arriving[n], knowledge);
+    if (!falling) out.branch(OP.br, blocks[part]);
     return true;
   }
 
-  protected override wrote(cell: Cell): void {
-    super.wrote(cell);
-    if (this.watch.cells?.has(cell)) throw new WatchedWrite();
+  private goBack(n: number): boolean {
+    const { entry, dispatch, dispatches } = this.blocks[n];
+    if (!entry) return false;
+    const loop = this.loops.find(({ head }) => head === n);
+    if (loop && !dispatches) this.prepare(loop);
+    else this.out.i32(dispatch as number).set(ENTRY);
+    this.out.branch(OP.br, loop ?? this.labels.dispatch);
+    return true;
   }
 
-  /** Ends the `if` that leads here. */
-  private leave(site: Site): void {
-    if (this.sites.at(-1) !== site) this.sites.push(site);
-    this.out
-      .i32(this.sites.length - 1)
-      .set(ENTRY)
-      .branch(OP.br, this.labels.exit)
-      .end();
-  }
-
-  private emitBlock(n: number): void {
+  /** An indirect branch to an entry of this very region need not leave it. */
+  private emitLookUp(): void {
     const { out } = this;
-    const block = this.blocks[n];
-    out.end();
-    this.current = n;
-    const knowledge = block.entry ? new Knowledge() : this.arriving[n];
-    this.knowledge = knowledge ?? new Knowledge();
-    this.reachable = knowledge !== undefined;
-    if (block.loopEnd !== undefined) {
-      this.loopHead = n;
-      out.begin(OP.loop, this.labels.loop);
-      for (let inner = block.loopEnd; inner > n; inner--) out.begin(OP.block, this.blocks[inner]);
-    }
-
-    let unpaid = 0;
-    for (const code of block.bundles) {
-      for (const slot of code.instructions.keys()) {
-        if (this.reachable) this.emitInstruction({ code, slot, unpaid: unpaid++, watched: false });
-      }
-    }
-    const last = block.bundles[block.bundles.length - 1];
-    if (this.reachable) this.goTo(u64(last.address + BigInt(BUNDLE_SIZE)), unpaid, true);
-
-    if (this.loopHead !== undefined && this.blocks[this.loopHead].loopEnd === n) {
-      out.end();
-      this.loopHead = undefined;
-    }
-  }
-
-  private emitInstruction(site: Site): void {
-    const i = site.code.instructions[site.slot];
-    const semantics = site.code.semantics[site.slot];
-    this.releaseTemporaries();
-    if (this.watch.addresses?.has(ipOf(i.address, i.slot))) {
-      this.here = { ...site, watched: true };
-      this.bailIf(true);
-      return;
-    }
-    this.here = site;
-    if (!this.watch.cells?.size) {
-      execute(this, i, semantics);
-      return;
-    }
-    const [undo, knowledge] = [this.out.checkpoint(), this.knowledge.clone()];
-    try {
-      execute(this, i, semantics);
-    } catch (error) {
-      if (!(error instanceof WatchedWrite)) throw error;
-      undo();
-      this.knowledge = knowledge;
-      this.reachable = true;
-      this.here = { ...site, watched: true };
-      this.bailIf(semantics.otherwise ? true : pr(this, i.qp));
-    }
-  }
-
-  private goTo(target: Word, executed: number, falling: boolean): void {
-    const { out, labels } = this;
-    if (this.system) out.i32(0).i64(this.here.code.address).access(OP.i64Store, PREVIOUS_BUNDLE);
-    out.get(FUEL).i32(executed).op(OP.i32Sub).set(FUEL);
-    const n = typeof target === 'bigint' ? this.indexOf.get(target) : undefined;
-    // An indirect branch whose target is a constant may go to a block that the plan did not prepare for it.
-    const direct = n !== undefined && (n > this.current ? out.isOpen(this.blocks[n]) : this.entryOf.has(n));
-    if (!direct) this.push(target).set(this.address).branch(OP.br, labels.lookup);
-    else if (n > this.current) {
-      this.arriving[n] = Knowledge.meet(this.arriving[n], this.knowledge.clone());
-      if (!falling) out.branch(OP.br, this.blocks[n]);
-    } else {
-      if (n === this.loopHead) out.get(FUEL).i32(0).op(OP.i32LtS).op(OP.i32Eqz).branch(OP.brIf, labels.loop);
-      out
-        .i32(this.entryOf.get(n) as number)
-        .set(ENTRY)
-        .branch(OP.br, labels.dispatch);
-    }
-    this.reachable = false;
-  }
-
-  /** Goes to `address`: in this region, in another, or back to the interpreter. */
-  private emitLookup(): void {
-    const { out } = this;
-    const [slot, region] = [out.local(I32), out.local(I32)];
-    out.get(this.address).op(OP.i32Wrap).i32(JUMP_MASK).op(OP.i32And).set(slot);
-    out.get(slot).access(OP.i64Load, JUMP_CACHE + JUMP_ENTRY.tag);
-    out.get(this.address).i64(~BigInt(this.mode)).op(OP.i64Xor).op(OP.i64Eq).begin(OP.if);
-    out
-      .get(slot)
-      .access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.entry)
-      .set(ENTRY);
-    out
-      .get(slot)
-      .access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.region)
-      .set(region);
-    out.get(region).i32(this.number).op(OP.i32Eq).branch(OP.brIf, this.labels.dispatch);
-    out.get(ENTRY).get(FUEL).get(region).call(this.runtime.enter, ENTER, OP.returnCall).end();
-    out.i32(0).get(this.address).access(OP.i64Store, EXIT_ADDRESS);
-    out.i32(0).i32(JUMPED).access(OP.i32Store, EXIT_SITE);
-    out.get(FUEL).op(OP.return);
+    const slot = out.local(I32);
+    lookUp(out, this.key, slot).begin(OP.if);
+    out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.entry);
+    out.set(ENTRY);
+    out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.region);
+    out.i32(this.circumstances.number).op(OP.i32Eq).branch(OP.brIf, this.labels.dispatch).end();
   }
 }

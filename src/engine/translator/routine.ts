@@ -6,25 +6,34 @@ import { FunctionWriter, I32, I64, OP, type Signature } from './wasm.ts';
 
 class RoutineEmitter extends Emitter {
   bails = false;
-  private readonly bail = {};
-
   emit(routine: Routine): void {
     const args = Array.from({ length: routine.parameters }, (_, index): Local<'word'> => ({ type: 'word', index }));
-    this.out.begin(OP.block, this.bail);
+    const { out } = this;
+    out.begin(OP.block, this);
     for (const result of routine.body(this, ...args)) this.push(result);
-    this.out.i32(1).op(OP.return).end();
-    for (let n = 0; n < routine.results; n++) this.out.i64(0n);
-    this.out.i32(0);
+    if (this.bails) out.i32(1);
+    out.op(OP.return).end();
+    for (let n = 0; n < routine.results; n++) out.i64(0n);
+    if (!this.bails) return;
+    out.i32(0).signature = { ...out.signature, results: [...out.signature.results, I32] };
   }
 
   protected bailIf(condition: Flag): void {
     if (condition === false) return;
     this.bails = true;
-    this.push(condition).expect(false).branch(OP.brIf, this.bail);
+    this.branchIf(condition, true, this, false);
   }
 
-  protected leaveOnMiss(): boolean {
+  protected stopsOnMiss(): boolean {
     return false;
+  }
+
+  succeeded(flag: Flag): Flag {
+    return flag;
+  }
+
+  call(): void {
+    this.jump();
   }
 
   now(): never {
@@ -48,11 +57,11 @@ export function compileRoutine(
 ): CompiledRoutine {
   const signature: Signature = {
     parameters: Array(routine.parameters).fill(I64),
-    results: [...Array(routine.results).fill(I64), I32],
+    results: Array(routine.results).fill(I64),
   };
   const out = new FunctionWriter(signature);
   const emitter = new RoutineEmitter(out, runtime, mode);
   emitter.emit(routine);
   const { writes, movesStack, bails } = emitter;
-  return { run: instantiate(out), signature, writes, movesStack, bails };
+  return { run: instantiate(out), signature: out.signature, writes, movesStack, bails };
 }

@@ -1,10 +1,10 @@
 import type { Instruction } from '../isa/instruction.ts';
 import type { Cell } from '../layout.ts';
 import type { PlainMeaning, Routine } from '../ops.ts';
-import type { Signature } from './wasm.ts';
+import { I32, I64, type Signature } from './wasm.ts';
 
 export interface CompiledRoutine {
-  /** Gives the routine's results, then 0 if the interpreter must take over, else 1. */
+  /** Gives the routine's results. One that `bails` then gives 0 if the interpreter must take over, else 1. */
   readonly run: unknown;
   readonly signature: Signature;
   readonly writes: ReadonlySet<Cell>;
@@ -13,14 +13,17 @@ export interface CompiledRoutine {
   readonly bails: boolean;
 }
 
+export const MISS: Signature = { parameters: [I64, I32, I32], results: [I32] };
+export const PLAIN: Signature = { parameters: [I32, I32], results: [I32] };
+
 /** What translated code can call. */
 export interface Runtime {
   readonly tracking: boolean;
-  /** `(entry, fuel, region) => fuel` */
   readonly enter: unknown;
-  readonly miss: Record<'read' | 'write', (address: bigint, size: number, stack: number) => number>;
-  /** Runs one of a region's plain calls. Gives 0 if the interpreter must take over. */
-  plain(region: number, call: number): number;
+  /** `(address, size, stack) => place`: see `Evaluator.miss`. */
+  miss(access: 'read' | 'write'): unknown;
+  /** `(region, call)`: runs one of a region's plain calls. Gives 0 if the interpreter must take over. */
+  plain(): unknown;
   routine(routine: Routine, mode: number): CompiledRoutine;
 }
 

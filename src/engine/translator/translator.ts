@@ -5,55 +5,57 @@ import { Fault } from '../fault.ts';
 import { BUNDLE_SIZE } from '../isa/instruction.ts';
 import {
   type Cell,
-  EXIT_ADDRESS,
-  EXIT_SITE,
   FUEL_ENDS,
   JUMP_CACHE,
   JUMP_ENTRY,
-  JUMP_MASK,
   MAX_REGIONS,
+  NO_TAG,
+  OUTCOME,
   PREVIOUS_BUNDLE,
   REGION_MARKS,
 } from '../layout.ts';
 import type { Routine } from '../ops.ts';
 import type { State } from '../state.ts';
 import type { Watch } from '../watch.ts';
+import type { Site } from './instructions.ts';
+import { emitAdapter, emitEnter, emitRun, jumpSlot, keyOf, regionIn, STOPPED, siteIn } from './links.ts';
 import { MAX_BUNDLES, planRegion } from './plan.ts';
-import { emitEnter, JUMPED, RegionEmitter, SITE_BITS, type Site } from './region.ts';
+import { RegionEmitter } from './region.ts';
 import { compileRoutine } from './routine.ts';
-import type { CompiledRoutine, PlainCall, Runtime } from './runtime.ts';
-import type { FunctionWriter } from './wasm.ts';
+import { type CompiledRoutine, MISS, PLAIN, type PlainCall, type Runtime } from './runtime.ts';
+import type { FunctionWriter, Signature } from './wasm.ts';
 
 /** The most by which translated code overdraws its fuel. */
 export const OVERDRAFT = 3 * MAX_BUNDLES;
 /** Optimised code takes over only on entering a function, so no stay in one should be long. */
 const MAX_FUEL = 1 << 19;
-/** A region that keeps stopping for a watch that has been lifted is translated again after this many stops. */
-const NEEDLESS_STOPS = 200;
 /**
- * Leaving for the interpreter on a TLB miss makes small, fast code, and a slow miss. After this many, a region is
- * translated again to call the miss path instead.
+ * A region is translated again once its needless stops have cost this much. Stopping for a TLB miss, or for a fast
+ * path that gives up, makes small and fast code, so that goes on longest; the next translation deals with those itself.
  */
-const MISSES = 1000;
+const PATIENCE = 1000;
+const STOP_COSTS = { instruction: 1, watch: 5, entry: 100 } as const;
 
 interface Region {
   readonly number: number;
   readonly mode: number;
-  readonly run: (entry: number, fuel: number) => number;
   readonly bundles: readonly Code[];
   readonly sites: readonly Site[];
-  readonly entryCount: number;
   readonly plainCalls: readonly PlainCall[];
   readonly writes: ReadonlySet<Cell>;
   /** The watch that it was translated under. */
   readonly watch: Watch;
-  needlessStops: number;
-  misses: number;
+  stops: number;
 }
 
-interface Entry {
+export interface Entry {
   readonly region: Region;
   readonly index: number;
+}
+
+function once<T>(make: () => T): () => T {
+  let made: T | undefined;
+  return () => (made ??= make());
 }
 
 /** Keeps the translations of hot code, and runs them. */
@@ -61,12 +63,11 @@ export class Translator {
   private readonly table = new WebAssembly.Table({ element: 'anyfunc', initial: MAX_REGIONS });
   private readonly regions: (Region | undefined)[] = [];
   private readonly freeNumbers: number[] = [];
-  /** One for each mode in which a bundle has been translated. */
-  private readonly entries = new Map<Code, Entry[]>();
   private readonly containing = new Map<Code, Set<Region>>();
   private readonly routines = new Map<Routine, CompiledRoutine[]>();
-  private readonly missesOften = new WeakSet<Code>();
+  private readonly stopsOften = new WeakSet<Code>();
   private readonly runtime: Runtime;
+  private readonly start: (fuel: number) => number;
   private watch: Watch = {};
   private fault: Fault | undefined;
 
@@ -75,15 +76,26 @@ export class Translator {
     private readonly cache: CodeCache,
     private readonly evaluator: Evaluator,
   ) {
-    const miss = (access: 'read' | 'write') => (signed: bigint, size: number, stack: number) =>
-      evaluator.miss(u64(signed), size, access, stack !== 0);
+    const adapted = (callee: unknown, signature: Signature): (() => unknown) =>
+      once(() => this.instantiate(emitAdapter(callee, signature)));
+    const [read, write] = (['read', 'write'] as const).map((access) =>
+      adapted(
+        (signed: bigint, size: number, stack: number) => evaluator.miss(u64(signed), size, access, stack !== 0),
+        MISS,
+      ),
+    );
     this.runtime = {
       tracking: state.tracking,
       enter: this.instantiate(emitEnter(this.table)),
-      miss: { read: miss('read'), write: miss('write') },
-      plain: (region, call) => this.callPlain((this.regions[region] as Region).plainCalls[call]),
+      miss: (access) => (access === 'read' ? read() : write()),
+      plain: adapted(
+        (region: number, call: number) => this.callPlain((this.regions[region] as Region).plainCalls[call]),
+        PLAIN,
+      ),
       routine: (routine, mode) => this.routine(routine, mode),
     };
+    this.start = this.instantiate(emitRun(this.runtime.enter)) as Translator['start'];
+    state.set(JUMP_CACHE + JUMP_ENTRY.tag, NO_TAG);
   }
 
   /**
@@ -91,80 +103,58 @@ export class Translator {
    * if the next instruction is one for the interpreter.
    */
   run(code: Code, window: CodeWindow, budget: number): 'left' | 'bailed' | undefined {
+    if (code.entries.length === 0) return undefined;
     const { evaluator: cpu, state } = this;
     const { mode } = cpu;
-    const entry = this.entryAt(code, mode);
+    const entry = entryAt(code, mode);
     if (!entry) return undefined;
     const { bundles } = entry.region;
     if (window.cached && (bundles[0].address < window.start || bundles[bundles.length - 1].address >= window.end)) {
       this.discard(entry.region);
       return undefined;
     }
-    const { view } = state;
-    const slot = jumpSlot(code.address);
-    state.set(slot + JUMP_ENTRY.tag, ~(code.address ^ BigInt(mode)));
-    view.setInt32(slot + JUMP_ENTRY.region, entry.region.number, true);
-    view.setInt32(slot + JUMP_ENTRY.entry, entry.index, true);
+    const key = keyOf(code.address, mode);
+    const slot = jumpSlot(key);
+    state.set(slot + JUMP_ENTRY.tag, key);
+    state.view.setInt32(slot + JUMP_ENTRY.region, entry.region.number, true);
+    state.view.setInt32(slot + JUMP_ENTRY.entry, entry.index, true);
     window.cached?.(slot + JUMP_ENTRY.tag);
 
     const fuel = Math.min(budget, MAX_FUEL);
     const end = cpu.moment + fuel;
     state.set(FUEL_ENDS, BigInt(end));
-    cpu.moment = end - entry.region.run(entry.index, fuel);
-    const exit = view.getInt32(EXIT_SITE, true);
-    if (exit === JUMPED) {
-      cpu.bundle = state.get(EXIT_ADDRESS);
-      return 'left';
-    }
-
-    const region = this.regions[exit >> SITE_BITS] as Region;
-    const index = exit & ((1 << SITE_BITS) - 1);
-    const site = region.sites[index];
-    cpu.moment += site.unpaid;
-    cpu.bundle = site.code.address;
-    cpu.slot = site.slot;
-    if (cpu.system && site.unpaid > 0) state.set(PREVIOUS_BUNDLE, cpu.bundle - BigInt(site.slot > 0 ? 0 : BUNDLE_SIZE));
-    if (site.watched && region.watch !== this.watch && ++region.needlessStops > NEEDLESS_STOPS) this.discard(region);
-    if (site.miss) this.missed(region, site.miss);
-    const { fault } = this;
-    this.fault = undefined;
-    if (fault) throw fault;
-    return index >= region.entryCount ? 'bailed' : 'left';
+    state.set(OUTCOME, key);
+    const left = this.start(fuel);
+    cpu.moment = end - left;
+    if (state.bytes[OUTCOME] & STOPPED) return this.stopped(Number(state.get(OUTCOME)), left);
+    cpu.bundle = keyOf(state.get(OUTCOME), mode);
+    return 'left';
   }
 
   translate(root: Code, window: CodeWindow): void {
     if (this.freeNumbers.length === 0 && this.regions.length === MAX_REGIONS) this.discardWhere(() => true);
-    const { watch } = this;
+    const { watch, stopsOften } = this;
     const { mode } = this.evaluator;
     const known = (address: bigint): Code | undefined =>
       address >= window.start && address < window.end ? this.cache.known(address, window.offset) : undefined;
-    const blocks = planRegion(root, known, (code) => this.entryAt(code, mode) !== undefined);
+    const blocks = planRegion(root, known, (code) => entryAt(code, mode) !== undefined);
     const number = this.freeNumbers.pop() ?? this.regions.length;
-    const emitter = new RegionEmitter(this.runtime, mode, number, blocks, watch, this.missesOften);
-    const run = this.instantiate(emitter.emit()) as Region['run'];
-    const { sites, entryCount, plainCalls, writes } = emitter;
+    const emitter = new RegionEmitter(this.runtime, { mode, number, watch, stopsOften }, blocks);
+    this.table.set(number, this.instantiate(emitter.emit()));
+    const { sites, plainCalls, writes } = emitter;
     const bundles = blocks.flatMap((block) => block.bundles);
-    const region = {
-      number,
-      mode,
-      run,
-      bundles,
-      sites,
-      entryCount,
-      plainCalls,
-      writes,
-      watch,
-      needlessStops: 0,
-      misses: 0,
-    };
+    const region = { number, mode, bundles, sites, plainCalls, writes, watch, stops: 0 };
 
     this.regions[number] = region;
-    this.table.set(number, run);
     for (const code of bundles) this.containing.set(code, (this.containing.get(code) ?? new Set()).add(region));
-    for (const [index, { code }] of sites.slice(0, entryCount).entries()) {
-      const others = this.entries.get(code)?.filter((entry) => entry.region.mode !== mode) ?? [];
-      this.entries.set(code, [...others, { region, index }]);
-      this.state.set(jumpSlot(code.address) + JUMP_ENTRY.tag, 0n);
+    for (const {
+      bundles: [code],
+      entry,
+      dispatch = 0,
+    } of blocks) {
+      if (!entry) continue;
+      this.dropEntry(code, mode);
+      code.entries = [...code.entries, { region, index: dispatch }];
     }
   }
 
@@ -191,15 +181,32 @@ export class Translator {
     for (const region of this.regions) if (region) this.collectWritesOf(region);
   }
 
-  private entryAt(code: Code, mode: number): Entry | undefined {
-    return this.entries.get(code)?.find(({ region }) => region.mode === mode);
+  private stopped(outcome: number, fuel: number): 'left' | 'bailed' {
+    const { evaluator: cpu, fault } = this;
+    const region = this.regions[regionIn(outcome)] as Region;
+    const { code, slot, unpaid, kind, shortcuts } = region.sites[siteIn(outcome)];
+    cpu.moment += unpaid;
+    cpu.bundle = code.address;
+    cpu.slot = slot;
+    if (kind === 'entry' && fuel < 0) return 'left';
+    if (cpu.system && unpaid > 0) this.state.set(PREVIOUS_BUNDLE, cpu.bundle - BigInt(slot > 0 ? 0 : BUNDLE_SIZE));
+    for (const each of shortcuts ?? []) {
+      if (each !== 'fast') cpu.miss(cpu.gr(code.instructions[slot].r3), each.size, each.access, false);
+    }
+    const needless = kind === 'watch' ? region.watch !== this.watch : kind === 'entry' || shortcuts;
+    if (needless) region.stops += STOP_COSTS[kind];
+    if (region.stops >= PATIENCE) {
+      if (kind === 'instruction') for (const each of region.bundles) this.stopsOften.add(each);
+      this.discard(region);
+    }
+    this.fault = undefined;
+    if (fault) throw fault;
+    return 'bailed';
   }
 
-  private missed(region: Region, { size, access }: NonNullable<Site['miss']>): void {
-    this.evaluator.miss(this.state.get(EXIT_ADDRESS), size, access, false);
-    if (++region.misses < MISSES) return;
-    for (const code of region.bundles) this.missesOften.add(code);
-    this.discard(region);
+  private dropEntry(code: Code, mode: number): void {
+    code.entries = code.entries.filter(({ region }) => region.mode !== mode);
+    this.state.set(jumpSlot(keyOf(code.address, mode)) + JUMP_ENTRY.tag, NO_TAG);
   }
 
   private collectWritesOf(region: Region): void {
@@ -214,13 +221,8 @@ export class Translator {
 
   private discard(region: Region): void {
     this.collectWritesOf(region);
-    for (const { code } of region.sites.slice(0, region.entryCount)) {
-      const others = this.entries.get(code)?.filter((entry) => entry.region !== region);
-      if (others?.length) this.entries.set(code, others);
-      else this.entries.delete(code);
-      this.state.set(jumpSlot(code.address) + JUMP_ENTRY.tag, 0n);
-    }
     for (const code of region.bundles) {
+      if (entryAt(code, region.mode)?.region === region) this.dropEntry(code, region.mode);
       const regions = this.containing.get(code);
       if (regions?.delete(region) && regions.size === 0) this.containing.delete(code);
     }
@@ -254,4 +256,5 @@ export class Translator {
   }
 }
 
-const jumpSlot = (address: bigint): number => JUMP_CACHE + Number(address & BigInt(JUMP_MASK));
+const entryAt = (code: Code, mode: number): Entry | undefined =>
+  code.entries.find(({ region }) => region.mode === mode);

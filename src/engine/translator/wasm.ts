@@ -48,6 +48,8 @@ export const OP = {
   i32Sub: 0x6b,
   i32And: 0x71,
   i32Or: 0x72,
+  i32Xor: 0x73,
+  i32ShrU: 0x76,
   i64Clz: 0x79,
   i64Ctz: 0x7a,
   i64Popcnt: 0x7b,
@@ -96,7 +98,8 @@ export class FunctionWriter {
   private lastSet = { start: -1, end: -1, local: -1 };
   private table: { table: WebAssembly.Table; signature: Signature } | undefined;
 
-  constructor(private readonly signature: Signature) {}
+  /** The results may be changed until it is instantiated. */
+  constructor(public signature: Signature) {}
 
   local(type: ValueType): number {
     return this.signature.parameters.length + this.locals.push(type) - 1;

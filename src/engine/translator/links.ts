@@ -1,0 +1,65 @@
+/**
+ * How control passes between regions. Each is a function `(entry, fuel, depth) => (fuel, outcome)`. An outcome is the key
+ * of the bundle to go on at, or says at which site a region stopped.
+ *
+ * A guest's call is a WebAssembly call, and its return a return, which the host's processor predicts. A caller passes on
+ * any outcome but its own return address, so nothing depends on calls and returns being paired.
+ */
+import { JUMP_CACHE, JUMP_ENTRY, JUMP_MASK, OUTCOME } from '../layout.ts';
+import { FunctionWriter, I32, I64, OP, type Signature } from './wasm.ts';
+
+export const REGION: Signature = { parameters: [I32, I32, I32], results: [I32, I64] };
+export const ENTER: Signature = { parameters: [I64, I32, I32], results: REGION.results };
+/** The parameters of a region. `enter` has a key in place of the entry. */
+export const [ENTRY, FUEL, DEPTH] = [0, 1, 2];
+/** Deeper calls start again from the bottom of the host's stack. */
+const MAX_DEPTH = 64;
+
+export const keyOf = (address: bigint, mode: number): bigint => address ^ BigInt(mode);
+export const jumpSlot = (key: bigint): number => JUMP_CACHE + Number(key & BigInt(JUMP_MASK));
+
+/** No key has this bit. */
+export const STOPPED = 8;
+const [SITE_UNIT, REGION_UNIT] = [2 ** 4, 2 ** 20];
+export const stoppedAt = (region: number, site: number): bigint =>
+  BigInt(region * REGION_UNIT + site * SITE_UNIT + STOPPED);
+export const regionIn = (outcome: number): number => Math.floor(outcome / REGION_UNIT);
+export const siteIn = (outcome: number): number => Math.floor((outcome % REGION_UNIT) / SITE_UNIT);
+
+/** Sets `slot`, and leaves on the stack whether the jump cache has the key there. */
+export function lookUp(out: FunctionWriter, key: number, slot: number): FunctionWriter {
+  out.get(key).op(OP.i32Wrap).i32(JUMP_MASK).op(OP.i32And).set(slot);
+  return out
+    .get(slot)
+    .access(OP.i64Load, JUMP_CACHE + JUMP_ENTRY.tag)
+    .get(key)
+    .op(OP.i64Eq);
+}
+
+/** The way into any region. V8 copies a table for each module that imports it, so only this one does. */
+export function emitEnter(regions: WebAssembly.Table): FunctionWriter {
+  const out = new FunctionWriter(ENTER);
+  const [key, slot] = [ENTRY, out.local(I32)];
+  lookUp(out, key, slot).expect(true).begin(OP.if).get(DEPTH).expect(true).begin(OP.if);
+  out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.entry);
+  out.get(FUEL).get(DEPTH);
+  out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.region);
+  return out.tailCallThrough(regions, REGION).end().end().get(FUEL).get(key);
+}
+
+/** `(fuel) => fuel`: goes on from the key in OUTCOME for as long as there are translations, and leaves the last there. */
+export function emitRun(enter: unknown): FunctionWriter {
+  const out = new FunctionWriter({ parameters: [I32], results: [I32] });
+  const [fuel, key, slot, again] = [0, out.local(I64), out.local(I32), {}];
+  out.i32(0).access(OP.i64Load, OUTCOME).set(key).begin(OP.loop, again);
+  out.get(key).get(fuel).i32(MAX_DEPTH).call(enter, ENTER).set(key).set(fuel);
+  lookUp(out, key, slot).branch(OP.brIf, again).end();
+  return out.i32(0).get(key).access(OP.i64Store, OUTCOME).get(fuel);
+}
+
+/** A WebAssembly function that calls a JavaScript one. V8 would compile an adapter for each module that did so itself. */
+export function emitAdapter(callee: unknown, signature: Signature): FunctionWriter {
+  const out = new FunctionWriter(signature);
+  for (const parameter of signature.parameters.keys()) out.get(parameter);
+  return out.call(callee, signature);
+}
