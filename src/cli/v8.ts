@@ -3,6 +3,8 @@ import { setFlagsFromString } from 'node:v8';
 const FLAGS = [
   // Keeps the cold paths of translated code out of line.
   '--experimental-wasm-branch-hinting',
+  // Has a fused multiply-add.
+  '--experimental-wasm-relaxed-simd',
   // These make optimising slower, and guest code has been optimised already.
   '--no-wasm-loop-unrolling',
   '--no-wasm-loop-peeling',

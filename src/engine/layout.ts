@@ -88,6 +88,8 @@ export const CELLS_END = next;
 /** In physical order: the significand, then sign and exponent as bit 17 and bits 16 to 0. */
 export const FR_SIZE = 16;
 export const FRS = reserve(128 * FR_SIZE);
+/** The places of f0 and f1 hold zeros. This has the value of f1. */
+export const FR_ONE = reserve(FR_SIZE);
 
 /** An entry has a register tag, and the first and the past-the-end address loaded. An empty one is all zeros. */
 export const ALAT_ENTRIES = 32;
@@ -111,9 +113,6 @@ export const STACK_BUFFER = reserve(STACK_BUFFER_SIZE);
 export const CALL_ENTRIES = 1 << 16;
 export const CALL_ENTRY = { returnAddress: 0, position: 8, size: 16 } as const;
 export const CALL_STACK = reserve(CALL_ENTRIES * CALL_ENTRY.size);
-
-/** The value of f1, in the form of the others. */
-export const FR_ONE = reserve(FR_SIZE);
 
 /** This tag matches nothing. Nor does zero, but for the first entry of a table. */
 export const NO_TAG = (1n << 64n) - 1n;

@@ -3,7 +3,7 @@ import { ALL_PHYSICAL, type Code, CodeCache, ipOf } from './code.ts';
 import { Evaluator } from './evaluator.ts';
 import { Fault } from './fault.ts';
 import { BUNDLE_SIZE, type Instruction } from './isa/instruction.ts';
-import { CFM, FR_ONE, FRAME, IDLE, OLDEST, WATCHED_POSITION } from './layout.ts';
+import { CALL_STACK, CFM, FR_ONE, FRAME, IDLE, OLDEST, WATCHED_POSITION } from './layout.ts';
 import { Memory } from './memory.ts';
 import { writeRegister } from './registers.ts';
 import { FRAME_SIZES } from './semantics/frame.ts';
@@ -64,6 +64,11 @@ export class Machine {
     this.sequencer = this.system && new Sequencer(this.state, this.system, this.cache);
     this.translator = jit ? new Translator(this.state, this.cache, this.cpu) : undefined;
     this.hot = hot;
+    this.clearRegisters();
+  }
+
+  clearRegisters(): void {
+    this.state.clear(0, CALL_STACK);
     this.state.set(FRAME, WINDOW_HOME);
     this.state.set(OLDEST, WINDOW_HOME);
     this.state.set(FR_ONE, FLOAT_ONE.significand);

@@ -26,6 +26,18 @@ export interface Routine {
   readonly parameters: number;
   readonly results: number;
   body(o: Ops, ...args: Word[]): readonly Word[];
+  /** Translated code tries these first. Each does exactly what the body does, or gives up having changed nothing. */
+  readonly shortcuts?: readonly ((o: ShortcutOps, ...args: Word[]) => void)[];
+}
+
+export interface ShortcutOps extends Ops {
+  giveUpIf(condition: Flag): void;
+  /** Leaves the routine. */
+  finish(results: readonly Word[]): void;
+  /** Whether `hostMultiplyAdd` can take two factors and an addend. */
+  readonly hostFuses: boolean;
+  /** On the bits of IEEE numbers, rounded once, to nearest. */
+  hostMultiplyAdd(size: 4 | 8, factors: readonly Word[], addend: Word | undefined): Word;
 }
 
 /** An instruction's meaning, for when its qualifying predicate is true. */

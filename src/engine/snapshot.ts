@@ -114,7 +114,7 @@ export function restoreProcessor(machine: Machine, moment: number, saved: Proces
 
   const { watch } = cpu;
   machine.setWatch(undefined);
-  state.clear(0, CALL_STACK);
+  machine.clearRegisters();
   cpu.moment = moment;
   cpu.ip = 0n;
   state.bytes.set(saved.floating, FRS);
@@ -122,7 +122,6 @@ export function restoreProcessor(machine: Machine, moment: number, saved: Proces
   state.bytes.set(calls.entries, CALL_STACK);
   state.set(CALL_DEPTH, BigInt(calls.depth));
   if (cpu.parked) cpu.parked.stacks = parked;
-  state.set(OLDEST, WINDOW_HOME);
   state.set(FRAME, WINDOW_HOME + BigInt(saved.dirty * STACKED_SIZE));
   state.set(CFM, cfm);
   state.set(IDLE, saved.idle);

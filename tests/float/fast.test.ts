@@ -1,4 +1,5 @@
 import { expect, test, vi } from 'vitest';
+import { tuneV8 } from '../../src/cli/v8.ts';
 import { applyEffect } from '../../src/engine/effects.ts';
 import { maskOf, PSR_FIELDS } from '../../src/engine/fields.ts';
 import { PSR } from '../../src/engine/layout.ts';
@@ -85,6 +86,24 @@ test('translated floating point gives what the interpreter gives', () => {
   }
 });
 
+test('the shortcuts for a usual fma give what the interpreter gives', () => {
+  // This lets translated code use the host's fused instruction, if it has one.
+  tuneV8();
+  const settled = USUAL_FPSR | [0n, 1n].reduce((all, field) => all | (1n << (18n + 13n * field)), 0n);
+  const forms = CASES.filter(([mnemonic]) => /^fn?m[as]\./.test(mnemonic));
+  for (let seed = 0; seed < (forms.length * ROWS) / 500; seed++) {
+    const [mnemonic, shape] = forms[seed % forms.length];
+    const random = generator(2000 + seed);
+    const spare = BigInt(/\.s\./.test(mnemonic) ? 40 : /\.d\./.test(mnemonic) ? 11 : 0);
+    const row = (_, n) => {
+      const operands = random.usualTriple().map((bits) => (n % 2 ? (bits >> spare) << spare : bits));
+      return [...operands.flatMap((bits) => [bits, bits >> 64n]), settled, 0n];
+    };
+    const rows = new BigUint64Array(Array.from({ length: ROW_COUNT }, row).flat());
+    expect(runRows(line(mnemonic, shape), rows, true), mnemonic).toEqual(runRows(line(mnemonic, shape), rows, false));
+  }
+});
+
 test('a compiled integer division never leaves translated code', () => {
   const step = (mnemonic, f1, f3, f4, f2) => ['F', mnemonic, { qp: 6, f1, f3, f4, f2 }];
   const lines = [
@@ -110,7 +129,8 @@ test('a compiled integer division never leaves translated code', () => {
     ['M', 'break'],
   ];
   const view = bareMachine(assemble(lines), { r15: 7n, 'ar.lc': 1000n, 'ar.fpsr': USUAL_FPSR });
-  const plain = vi.spyOn(view.machine.translator.runtime, 'plain');
+  view.machine.run(40 * 3 * (lines.length - 1));
+  const plain = vi.spyOn(view.machine.cpu, 'plain');
   expect(view.machine.run(1e9).fault.kind).toBe('break');
   const sum = Array.from({ length: 1001 }, (_, n) => Math.floor(n / 7)).reduce((a, b) => a + b);
   expect(view.machine.cpu.gr(8)).toBe(BigInt(sum));

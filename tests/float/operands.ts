@@ -91,5 +91,13 @@ export function generator(seed) {
     return [a, b, below(3) ? float() : nearProduct(a, b)];
   }
 
-  return { random, below, pick, word, pair, triple, fpsr };
+  /** The same, of normal numbers that are seldom near the end of a range. */
+  function usualTriple() {
+    const number = () =>
+      below(20) ? ordinary() : signed(near(0xffff + pick(1, -1) * pick(32, 256), 2), significand());
+    const [a, b] = [number(), below(8) ? number() : (0xffffn << 64n) | TOP];
+    return [a, b, below(2) ? number() : nearProduct(a, b)];
+  }
+
+  return { random, below, pick, word, pair, triple, usualTriple, fpsr };
 }

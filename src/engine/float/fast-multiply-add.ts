@@ -7,11 +7,10 @@ import { accepted, between, type Fast, GIVE_UP, raise } from './attempt.ts';
 import type { Signs } from './exact.ts';
 import { normalise, sum, type Term } from './fast-sum.ts';
 import { BIAS, EXPONENT, INTEGER_BIT, SIGN } from './formats.ts';
-import { produce, registerRoutine } from './register-routine.ts';
-import { DENORMAL, FPSR, INEXACT, MODELS, PC, STATUS, type StatusField, WIDE_RANGE } from './status.ts';
+import { produce, registerRoutine, type Shortcut } from './register-routine.ts';
+import { DENORMAL, FPSR, INEXACT, MODELS, type StatusField, WIDE_RANGE } from './status.ts';
+import { inWords, onHost, type Scalar, type Terms, usualStatus } from './usual.ts';
 import { product } from './wide.ts';
-
-type Scalar = keyof typeof MODELS;
 
 /** Zero is given an exponent so low that any other term outweighs it. */
 const ZERO_EXPONENT = u64(-(1n << 24n));
@@ -63,11 +62,7 @@ function finish(o: Ops, status: StatusField, model: Scalar, term: Term, raised: 
   const [significand, signExponent] = [o.variable(rounded), o.variable(o.or(sign, term.exponent))];
 
   const fpsr = o.get(FPSR);
-  const dynamic = model === 'extended';
-  const controls = maskOf(status.rc) | (dynamic ? maskOf(status.pc) : 0n);
-  const usual = dynamic ? PC.extended << BigInt(status.pc[0]) : 0n;
-  // Once inexact is both disabled and flagged, as it soon is, it no longer matters whether a result is exact.
-  const settled = BigInt(INEXACT) | (BigInt(INEXACT) << BigInt(status.flags[0]));
+  const { controls, usual, settled } = usualStatus(status, model);
   const reach = BigInt(range.highest + 1) - BIAS;
   const surprises = [
     o.and(o.xor(fpsr, usual | settled), controls | settled),
@@ -91,33 +86,45 @@ function finish(o: Ops, status: StatusField, model: Scalar, term: Term, raised: 
   return { significand: significand.get(), signExponent: signExponent.get() };
 }
 
-/** Takes f3, then f4 if it multiplies, then f2 if it adds. In its option, SIGN negates f3 and the bit above, f2. */
-function routine(status: StatusField, model: Scalar, multiplies: boolean, adds: boolean): Routine {
-  return registerRoutine(1 + Number(multiplies) + Number(adds), (o, values, negations) => {
+/** Takes f3, then f4 if it multiplies, then f2 if it adds. */
+function routine(status: StatusField, model: Scalar, signs: Signs, multiplies: boolean, adds: boolean): Routine {
+  const count = 1 + Number(multiplies) + Number(adds);
+  const termsOf = (o: Ops, values: readonly Float[]): Terms => {
+    const signed = (value: Float, negated: boolean): Float => ({
+      ...value,
+      signExponent: o.xor(value.signExponent, negated ? SIGN : 0n),
+    });
+    return {
+      factors: [signed(values[0], signs.negateProduct), ...(multiplies ? [values[1]] : [])],
+      addend: adds ? signed(values[count - 1], signs.negateAddend) : undefined,
+    };
+  };
+  const shortcuts: Shortcut[] = [
+    (o, operands, use) => {
+      if (model !== 'extended' && (count < 3 || o.hostFuses)) use(onHost(o, status, model, termsOf(o, operands())));
+    },
+    (o, operands, use) => inWords(o, status, model, termsOf(o, operands()), use),
+  ];
+  const body = (o: Ops, values: Float[]): Float => {
+    const { factors, addend } = termsOf(o, values);
     const raised = o.variable(0n);
-    const negated = (term: Term, flip: Word): Term => ({ ...term, sign: o.xor(term.sign, flip) });
-    const operands = terms(o, values, raised);
-    let result = negated(operands[0], negations);
+    const operands = terms(o, addend ? [...factors, addend] : factors, raised);
+    let [result] = operands;
     if (multiplies) result = multiply(o, result, operands[1]);
-    if (adds) result = sum(o, result, negated(operands[values.length - 1], o.shr(negations, 1n)), raised);
+    if (adds) result = sum(o, result, operands[count - 1], raised);
     else if (multiplies) result = normalise(o, result);
     return finish(o, status, model, result, raised.get());
-  });
+  };
+  return registerRoutine(count, body, shortcuts);
 }
 
-const BOTH = [false, true];
-
-/** By status field, then whether it multiplies, then whether it adds. `fma`, `fms` and `fnma` share them. */
-const routinesFor = (model: Scalar): Routine[][][] =>
-  STATUS.map((status) => BOTH.map((multiplies) => BOTH.map((adds) => routine(status, model, multiplies, adds))));
-const ROUTINES = { single: routinesFor('single'), double: routinesFor('double'), extended: routinesFor('extended') };
-
 export function fastMultiplyAdd(status: StatusField, model: Scalar, signs: Signs): Fast {
-  const negations = (signs.negateProduct ? SIGN : 0n) | (signs.negateAddend ? SIGN << 1n : 0n);
+  const routines: Routine[] = [];
   return (o, i) => {
     const factors = i.f4 === 1 ? [i.f3] : i.f3 === 1 ? [i.f4] : [i.f3, i.f4];
     const addends = i.f2 === 0 ? [] : [i.f2];
-    const chosen = ROUTINES[model][status.number][factors.length - 1][addends.length];
-    return produce(o, chosen, i.f1, [...factors, ...addends], negations);
+    const shape = 2 * factors.length + addends.length;
+    routines[shape] ??= routine(status, model, signs, factors.length === 2, addends.length === 1);
+    return produce(o, routines[shape], i.f1, [...factors, ...addends]);
   };
 }

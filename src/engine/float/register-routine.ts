@@ -3,28 +3,48 @@
  * call, and maths libraries, which are long runs of `fma`, stay small when translated.
  */
 import { FR_ONE, FRS } from '../layout.ts';
-import type { Flag, Ops, Routine, Word } from '../ops.ts';
-import { announceFr, type Float, frAt, frPlace, setFrAt } from '../semantics/operands.ts';
+import type { Flag, Ops, Routine, ShortcutOps, Word } from '../ops.ts';
+import { announceFr, extract, type Float, frAt, frPlace, setFrAt } from '../semantics/operands.ts';
 import { accepted } from './attempt.ts';
 
-/** `body` gives the result, with GIVE_UP as its sign and exponent if it has none. `option` is for its own use. */
-export function registerRoutine(sources: number, body: (o: Ops, values: Float[], option: Word) => Float): Routine {
+export type Shortcut = (o: ShortcutOps, operands: () => Float[], use: (result: Float) => void) => void;
+
+/** The places share one word, the target's first, because the host has few registers. */
+const PLACE_BITS = 16;
+const placeIn = (o: Ops, places: Word, n: number): Word => extract(o, places, [n * PLACE_BITS, PLACE_BITS]);
+
+/** `body` gives the result, with GIVE_UP as its sign and exponent if it has none. */
+export function registerRoutine(
+  sources: number,
+  body: (o: Ops, values: Float[]) => Float,
+  shortcuts: readonly Shortcut[] = [],
+): Routine {
+  const read = (o: Ops, places: Word): Float[] =>
+    Array.from({ length: sources }, (_, n) => frAt(o, placeIn(o, places, n + 1)));
   return {
-    parameters: 2 + sources,
+    parameters: 1,
     results: 1,
-    body(o, option, target, ...places) {
-      const values = places.map((place) => frAt(o, place));
-      const result = body(o, values, option);
-      o.when(accepted(o, result.signExponent), () => setFrAt(o, target, result));
+    shortcuts: shortcuts.map((shortcut) => (o, places) => {
+      const use = (result: Float): void => {
+        setFrAt(o, placeIn(o, places, 0), result);
+        o.finish([0n]);
+      };
+      shortcut(o, () => read(o, places), use);
+    }),
+    body(o, places) {
+      const result = body(o, read(o, places));
+      o.when(accepted(o, result.signExponent), () => setFrAt(o, placeIn(o, places, 0), result));
       return [result.signExponent];
     },
   };
 }
 
 /** Gives whether the routine wrote `target`. */
-export function produce(o: Ops, routine: Routine, target: number, sources: readonly number[], option = 0n): Flag {
-  const places = [target, ...sources].map((f) => (f === 1 ? BigInt(FR_ONE - FRS) : frPlace(o, f)));
-  const done = o.succeeded(accepted(o, o.invoke(routine, option, ...places)[0]));
+export function produce(o: Ops, routine: Routine, target: number, sources: readonly number[]): Flag {
+  const places = [target, ...sources]
+    .map((f, n) => o.shl(f === 1 ? BigInt(FR_ONE - FRS) : frPlace(o, f), BigInt(n * PLACE_BITS)))
+    .reduce((all, place) => o.or(all, place));
+  const done = o.succeeded(accepted(o, o.invoke(routine, places)[0]));
   o.when(done, () => announceFr(o, target));
   return done;
 }

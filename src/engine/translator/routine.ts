@@ -1,14 +1,23 @@
-import type { Flag, Routine } from '../ops.ts';
+import type { Flag, Routine, ShortcutOps, Word } from '../ops.ts';
 import { Emitter } from './emitter.ts';
+import { emitMultiplyAdd } from './host-floats.ts';
 import type { CompiledRoutine, Runtime } from './runtime.ts';
 import type { Local } from './values.ts';
 import { FunctionWriter, I32, I64, OP, type Signature } from './wasm.ts';
 
-class RoutineEmitter extends Emitter {
+class RoutineEmitter extends Emitter implements ShortcutOps {
   bails = false;
+  private readonly givenUp = {};
   emit(routine: Routine): void {
     const args = Array.from({ length: routine.parameters }, (_, index): Local<'word'> => ({ type: 'word', index }));
     const { out } = this;
+    for (const shortcut of routine.shortcuts ?? []) {
+      out.begin(OP.block, this.givenUp);
+      shortcut(this, ...args);
+      out.end();
+      this.knowledge = this.initialKnowledge();
+      this.reachable = true;
+    }
     out.begin(OP.block, this);
     for (const result of routine.body(this, ...args)) this.push(result);
     if (this.bails) out.i32(1);
@@ -16,6 +25,32 @@ class RoutineEmitter extends Emitter {
     for (let n = 0; n < routine.results; n++) out.i64(0n);
     if (!this.bails) return;
     out.i32(0).signature = { ...out.signature, results: [...out.signature.results, I32] };
+  }
+
+  giveUpIf(condition: Flag): void {
+    this.branchIf(condition, true, this.givenUp, false);
+  }
+
+  /** A routine that has shortcuts never bails, so this is all that it gives. */
+  finish(results: readonly Word[]): void {
+    for (const result of results) this.push(result);
+    this.out.op(OP.return);
+    this.reachable = false;
+  }
+
+  get hostFuses(): boolean {
+    return this.runtime.hostFuses();
+  }
+
+  hostMultiplyAdd(size: 4 | 8, factors: readonly Word[], addend: Word | undefined): Word {
+    const operands = addend === undefined ? factors : [...factors, addend];
+    emitMultiplyAdd(
+      this.out,
+      size,
+      operands.map((operand) => () => this.push(operand)),
+      addend !== undefined,
+    );
+    return this.result('word');
   }
 
   protected bailIf(condition: Flag): void {

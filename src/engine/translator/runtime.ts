@@ -24,6 +24,7 @@ export interface Runtime {
   miss(access: 'read' | 'write'): unknown;
   /** `(region, call)`: runs one of a region's plain calls. Gives 0 if the interpreter must take over. */
   plain(): unknown;
+  hostFuses(): boolean;
   routine(routine: Routine, mode: number): CompiledRoutine;
 }
 

@@ -17,6 +17,7 @@ import {
 import type { Routine } from '../ops.ts';
 import type { State } from '../state.ts';
 import type { Watch } from '../watch.ts';
+import { hostFuses } from './host-floats.ts';
 import type { Site } from './instructions.ts';
 import { emitAdapter, emitEnter, emitRun, jumpSlot, keyOf, regionIn, STOPPED, siteIn } from './links.ts';
 import { MAX_BUNDLES, planRegion } from './plan.ts';
@@ -92,6 +93,7 @@ export class Translator {
         (region: number, call: number) => this.callPlain((this.regions[region] as Region).plainCalls[call]),
         PLAIN,
       ),
+      hostFuses: once(() => hostFuses(state.memory)),
       routine: (routine, mode) => this.routine(routine, mode),
     };
     this.start = this.instantiate(emitRun(this.runtime.enter)) as Translator['start'];
