@@ -83,6 +83,8 @@ export const LEVEL_MARK = cell();
 export const FUEL_ENDS = cell();
 /** Where translated code is to start, and then where it stopped. */
 export const OUTCOME = cell();
+/** The exclusive or of this and a bundle's address is its tag in the jump cache, in the current mode. */
+export const JUMP_SALT = cell();
 export const CELLS_END = next;
 
 /** In physical order: the significand, then sign and exponent as bit 17 and bits 16 to 0. */
@@ -114,8 +116,8 @@ export const CALL_ENTRIES = 1 << 16;
 export const CALL_ENTRY = { returnAddress: 0, position: 8, size: 16 } as const;
 export const CALL_STACK = reserve(CALL_ENTRIES * CALL_ENTRY.size);
 
-/** This tag matches nothing. Nor does zero, but for the first entry of a table. */
-export const NO_TAG = (1n << 64n) - 1n;
+/** This tag matches nothing, in any table. Nor does zero, but for the first entry of a TLB. */
+export const NO_TAG = 0x10n;
 
 /** An entry has a page's address and context, and what to add to reach its frame. */
 const TLB_ENTRIES = 1 << 14;

@@ -1,60 +1,66 @@
 /**
- * How control passes between regions. Each is a function `(entry, fuel, depth) => (fuel, outcome)`. An outcome is the key
- * of the bundle to go on at, or says at which site a region stopped.
+ * How control passes between regions. Each is a function `(entry, fuel, depth) => (fuel, outcome)`. An outcome is the
+ * address of the bundle to go on at, or says at which site a region stopped.
  *
  * A guest's call is a WebAssembly call, and its return a return, which the host's processor predicts. A caller passes on
  * any outcome but its own return address, so nothing depends on calls and returns being paired.
  */
-import { JUMP_CACHE, JUMP_ENTRY, JUMP_MASK, OUTCOME } from '../layout.ts';
+import { JUMP_CACHE, JUMP_ENTRY, JUMP_MASK, JUMP_SALT, OUTCOME } from '../layout.ts';
 import { FunctionWriter, I32, I64, OP, type Signature } from './wasm.ts';
 
 export const REGION: Signature = { parameters: [I32, I32, I32], results: [I32, I64] };
 export const ENTER: Signature = { parameters: [I64, I32, I32], results: REGION.results };
-/** The parameters of a region. `enter` has a key in place of the entry. */
+/** The parameters of a region. `enter` has an address in place of the entry. */
 export const [ENTRY, FUEL, DEPTH] = [0, 1, 2];
 /** Deeper calls start again from the bottom of the host's stack. */
 const MAX_DEPTH = 64;
 
-export const keyOf = (address: bigint, mode: number): bigint => address ^ BigInt(mode);
-export const jumpSlot = (key: bigint): number => JUMP_CACHE + Number(key & BigInt(JUMP_MASK));
-
-/** No key has this bit. */
+/** No bundle's address has this bit, and no mode. */
 export const STOPPED = 8;
+
+/** The mode lies in bits that the slot implies or the address lacks, so a tag tells both. None is zero. */
+export const saltOf = (mode: number): bigint => BigInt(mode | STOPPED);
+export const jumpSlot = (address: bigint): number => JUMP_CACHE + Number(address & BigInt(JUMP_MASK));
+
 const [SITE_UNIT, REGION_UNIT] = [2 ** 4, 2 ** 20];
 export const stoppedAt = (region: number, site: number): bigint =>
   BigInt(region * REGION_UNIT + site * SITE_UNIT + STOPPED);
 export const regionIn = (outcome: number): number => Math.floor(outcome / REGION_UNIT);
 export const siteIn = (outcome: number): number => Math.floor((outcome % REGION_UNIT) / SITE_UNIT);
 
-/** Sets `slot`, and leaves on the stack whether the jump cache has the key there. */
-export function lookUp(out: FunctionWriter, key: number, slot: number): FunctionWriter {
-  out.get(key).op(OP.i32Wrap).i32(JUMP_MASK).op(OP.i32And).set(slot);
+/** Sets `slot`, and leaves on the stack whether the jump cache has the address there. */
+export function lookUp(out: FunctionWriter, address: number, slot: number): FunctionWriter {
+  out.get(address).op(OP.i32Wrap).i32(JUMP_MASK).op(OP.i32And).set(slot);
   return out
     .get(slot)
     .access(OP.i64Load, JUMP_CACHE + JUMP_ENTRY.tag)
-    .get(key)
+    .get(address)
+    .i32(0)
+    .access(OP.i64Load, JUMP_SALT)
+    .op(OP.i64Xor)
     .op(OP.i64Eq);
 }
 
 /** The way into any region. V8 copies a table for each module that imports it, so only this one does. */
 export function emitEnter(regions: WebAssembly.Table): FunctionWriter {
   const out = new FunctionWriter(ENTER);
-  const [key, slot] = [ENTRY, out.local(I32)];
-  lookUp(out, key, slot).expect(true).begin(OP.if).get(DEPTH).expect(true).begin(OP.if);
+  const [address, slot] = [ENTRY, out.local(I32)];
+  lookUp(out, address, slot).expect(true).begin(OP.if).get(DEPTH).expect(true).begin(OP.if);
   out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.entry);
   out.get(FUEL).get(DEPTH);
   out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.region);
-  return out.tailCallThrough(regions, REGION).end().end().get(FUEL).get(key);
+  return out.tailCallThrough(regions, REGION).end().end().get(FUEL).get(address);
 }
 
-/** `(fuel) => fuel`: goes on from the key in OUTCOME for as long as there are translations, and leaves the last there. */
+/** `(fuel) => fuel`: goes on from the address in OUTCOME for as long as there are translations, and leaves the last there. */
 export function emitRun(enter: unknown): FunctionWriter {
   const out = new FunctionWriter({ parameters: [I32], results: [I32] });
-  const [fuel, key, slot, again] = [0, out.local(I64), out.local(I32), {}];
-  out.i32(0).access(OP.i64Load, OUTCOME).set(key).begin(OP.loop, again);
-  out.get(key).get(fuel).i32(MAX_DEPTH).call(enter, ENTER).set(key).set(fuel);
-  lookUp(out, key, slot).branch(OP.brIf, again).end();
-  return out.i32(0).get(key).access(OP.i64Store, OUTCOME).get(fuel);
+  const [fuel, address, slot, again] = [0, out.local(I64), out.local(I32), {}];
+  out.i32(0).access(OP.i64Load, OUTCOME).set(address).begin(OP.loop, again);
+  out.get(address).get(fuel).i32(MAX_DEPTH).call(enter, ENTER).set(address).set(fuel);
+  out.get(address).op(OP.i32Wrap).i32(STOPPED).op(OP.i32And).op(OP.i32Eqz);
+  lookUp(out, address, slot).op(OP.i32And).branch(OP.brIf, again).end();
+  return out.i32(0).get(address).access(OP.i64Store, OUTCOME).get(fuel);
 }
 
 /** A WebAssembly function that calls a JavaScript one. V8 would compile an adapter for each module that did so itself. */

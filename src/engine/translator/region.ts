@@ -10,7 +10,7 @@ import { updatesBase } from '../semantics/access.ts';
 import { FRAME_SIZES } from '../semantics/frame.ts';
 import { type Circumstances, InstructionEmitter } from './instructions.ts';
 import { type Bits, Knowledge } from './knowledge.ts';
-import { DEPTH, ENTER, ENTRY, FUEL, keyOf, lookUp } from './links.ts';
+import { DEPTH, ENTER, ENTRY, FUEL, lookUp } from './links.ts';
 import { after, type Block } from './plan.ts';
 import type { Runtime } from './runtime.ts';
 import { type FunctionWriter, I32, I64, type Label, OP } from './wasm.ts';
@@ -48,7 +48,7 @@ export class RegionEmitter extends InstructionEmitter {
   private readonly labels = { lookUp: {}, dispatch: {} };
   /** Those being emitted, which are also their labels. A block's own label is the place before any loop that it heads. */
   private readonly loops: Loop[] = [];
-  private readonly key = this.out.local(I64);
+  private readonly address = this.out.local(I64);
   private readonly frame = this.out.local(I32);
   private readonly switches: boolean;
   private current = 0;
@@ -72,27 +72,26 @@ export class RegionEmitter extends InstructionEmitter {
     this.emitBlocks(0, this.blocks.length - 1);
     out.end();
     if (this.switches) this.emitLookUp();
-    return out.end().get(this.key).get(FUEL).get(DEPTH).call(this.runtime.enter, ENTER, OP.returnCall);
+    return out.end().get(this.address).get(FUEL).get(DEPTH).call(this.runtime.enter, ENTER, OP.returnCall);
   }
 
   jump(target: Word, returning = false): void {
     this.pay(this.here.code, this.here.unpaid + 1);
     if (returning) {
-      const key = this.keyFor(target);
       this.out.get(FUEL);
-      this.push(key).op(OP.return);
+      this.push(target).op(OP.return);
       this.reachable = false;
     } else this.goTo(target, false);
   }
 
   call(target: Word): void {
-    const { out, key } = this;
+    const { out, address } = this;
     const next = after(this.here.code);
     this.pay(this.here.code, this.here.unpaid + 1);
-    this.push(this.keyFor(target)).get(FUEL).get(DEPTH).i32(1).op(OP.i32Sub);
-    out.call(this.runtime.enter, ENTER).set(key).set(FUEL);
-    out.get(key).i64(keyOf(next, this.mode)).op(OP.i64Ne).expect(false).begin(OP.if);
-    out.get(FUEL).get(key).op(OP.return).end();
+    this.push(target).get(FUEL).get(DEPTH).i32(1).op(OP.i32Sub);
+    out.call(this.runtime.enter, ENTER).set(address).set(FUEL);
+    out.get(address).i64(next).op(OP.i64Ne).expect(false).begin(OP.if);
+    out.get(FUEL).get(address).op(OP.return).end();
     this.frameMoved();
     this.knowledge = this.initialKnowledge();
     this.goTo(next, false);
@@ -190,16 +189,12 @@ export class RegionEmitter extends InstructionEmitter {
     this.out.get(FUEL).i32(executed).op(OP.i32Sub).set(FUEL);
   }
 
-  private keyFor(target: Word): Word {
-    return this.xor(target, BigInt(this.mode));
-  }
-
   private goTo(target: Word, falling: boolean): void {
     const n = typeof target === 'bigint' ? this.indexOf.get(target) : undefined;
     const inside = n !== undefined && (n > this.current ? this.goForward(n, falling) : this.goBack(n));
     if (!inside) {
-      this.push(this.keyFor(target));
-      if (typeof target !== 'bigint') this.out.set(this.key).branch(OP.br, this.labels.lookUp);
+      this.push(target);
+      if (typeof target !== 'bigint') this.out.set(this.address).branch(OP.br, this.labels.lookUp);
       else this.out.get(FUEL).get(DEPTH).call(this.runtime.enter, ENTER, OP.returnCall);
     }
     this.reachable = false;
@@ -233,7 +228,7 @@ export class RegionEmitter extends InstructionEmitter {
   private emitLookUp(): void {
     const { out } = this;
     const slot = out.local(I32);
-    lookUp(out, this.key, slot).begin(OP.if);
+    lookUp(out, this.address, slot).begin(OP.if);
     out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.entry);
     out.set(ENTRY);
     out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.region);

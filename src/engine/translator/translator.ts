@@ -6,8 +6,8 @@ import { BUNDLE_SIZE } from '../isa/instruction.ts';
 import {
   type Cell,
   FUEL_ENDS,
-  JUMP_CACHE,
   JUMP_ENTRY,
+  JUMP_SALT,
   MAX_REGIONS,
   NO_TAG,
   OUTCOME,
@@ -19,7 +19,7 @@ import type { State } from '../state.ts';
 import type { Watch } from '../watch.ts';
 import { hostFuses } from './host-floats.ts';
 import type { Site } from './instructions.ts';
-import { emitAdapter, emitEnter, emitRun, jumpSlot, keyOf, regionIn, STOPPED, siteIn } from './links.ts';
+import { emitAdapter, emitEnter, emitRun, jumpSlot, regionIn, STOPPED, saltOf, siteIn } from './links.ts';
 import { MAX_BUNDLES, planRegion } from './plan.ts';
 import { RegionEmitter } from './region.ts';
 import { compileRoutine } from './routine.ts';
@@ -97,7 +97,6 @@ export class Translator {
       routine: (routine, mode) => this.routine(routine, mode),
     };
     this.start = this.instantiate(emitRun(this.runtime.enter)) as Translator['start'];
-    state.set(JUMP_CACHE + JUMP_ENTRY.tag, NO_TAG);
   }
 
   /**
@@ -115,9 +114,9 @@ export class Translator {
       this.discard(entry.region);
       return undefined;
     }
-    const key = keyOf(code.address, mode);
-    const slot = jumpSlot(key);
-    state.set(slot + JUMP_ENTRY.tag, key);
+    const [slot, salt] = [jumpSlot(code.address), saltOf(mode)];
+    state.set(JUMP_SALT, salt);
+    state.set(slot + JUMP_ENTRY.tag, code.address ^ salt);
     state.view.setInt32(slot + JUMP_ENTRY.region, entry.region.number, true);
     state.view.setInt32(slot + JUMP_ENTRY.entry, entry.index, true);
     window.cached?.(slot + JUMP_ENTRY.tag);
@@ -125,11 +124,11 @@ export class Translator {
     const fuel = Math.min(budget, MAX_FUEL);
     const end = cpu.moment + fuel;
     state.set(FUEL_ENDS, BigInt(end));
-    state.set(OUTCOME, key);
+    state.set(OUTCOME, code.address);
     const left = this.start(fuel);
     cpu.moment = end - left;
     if (state.bytes[OUTCOME] & STOPPED) return this.stopped(Number(state.get(OUTCOME)), left);
-    cpu.bundle = keyOf(state.get(OUTCOME), mode);
+    cpu.bundle = state.get(OUTCOME);
     return 'left';
   }
 
@@ -208,7 +207,7 @@ export class Translator {
 
   private dropEntry(code: Code, mode: number): void {
     code.entries = code.entries.filter(({ region }) => region.mode !== mode);
-    this.state.set(jumpSlot(keyOf(code.address, mode)) + JUMP_ENTRY.tag, NO_TAG);
+    this.state.set(jumpSlot(code.address) + JUMP_ENTRY.tag, NO_TAG);
   }
 
   private collectWritesOf(region: Region): void {
