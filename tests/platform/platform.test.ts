@@ -165,7 +165,9 @@ test('executables given for their symbols become images of their own', async () 
   const { base } = timeline.trace.images().find(({ name }) => name === 'workloads.elf');
   const inside = symbols.symbols().find(({ address, kind }) => kind === 'code' && address >= base);
   expect(symbols.at(inside.address).symbol.address).toBe(inside.address);
-  await expect(startGuest(program, { symbols: own, moreSymbols: [program] })).rejects.toThrow('cannot place the symbols');
+  await expect(startGuest(program, { symbols: own, moreSymbols: [program] })).rejects.toThrow(
+    'cannot place the symbols',
+  );
 });
 
 test('without system mode there is only the SAL table, and no device', async () => {
