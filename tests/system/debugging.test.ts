@@ -14,6 +14,8 @@ const threads = () => debug(THREADS, { spanLimits: { instructions: 2000, events:
 test('from a panic back into user mode, and forward out of it', async () => {
   const { run, value, after } = await threads();
   expect(run('cont')[0]).toBe('program exited with status 3');
+  // The kernel has moved the backing store, and then returned to where it was not called from.
+  expect(run('back 9; bt').map((line) => line.split(/[ +]/)[2])).toEqual(['waiting', 'system_call', 'exit']);
   run('back until psr.cpl==3');
   expect(value('ip')).toBe(value('exit'));
   const first = after('seek 0; step until psr.cpl==3');

@@ -4,7 +4,7 @@ import { BUNDLE_SIZE, type Form, type Instruction } from '../isa/instruction.ts'
 import { arCell, brCell, CFM, crCell, FRAME, OLDEST, PSR } from '../layout.ts';
 import type { Flag, Meaning, Ops, Routine, Word } from '../ops.ts';
 import { CR, IFS_FIELDS } from '../system/fields.ts';
-import { popCall, pushCall, returnsAsCalled, unwindCalls } from './call-stack.ts';
+import { popCall, pushCall, returnElsewhere, returnsAsCalled } from './call-stack.ts';
 import { type Family, named, type Semantics } from './family.ts';
 import { frameMarker, framePart, GR_BASE } from './frame.ts';
 import { anySet, deposit, extract, privilegeLevel, setPr } from './operands.ts';
@@ -58,7 +58,7 @@ function leaveCallee(o: Ops, target: Word): void {
   o.when(
     returnsAsCalled(o, target),
     () => popCall(o),
-    () => unwindCalls(o),
+    () => returnElsewhere(o),
   );
 }
 

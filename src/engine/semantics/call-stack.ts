@@ -2,8 +2,10 @@
  * The calls not yet returned from. This is no part of the architecture: keeping it gives exact call stacks in code that
  * has no unwind tables, and after the guest has overwritten its own stack.
  */
-import { CALL_DEPTH, CALL_ENTRIES, CALL_ENTRY, CALL_STACK } from '../layout.ts';
+import { AR, CFM_FIELDS } from '../fields.ts';
+import { arCell, CALL_DEPTH, CALL_ENTRIES, CALL_ENTRY, CALL_STACK, STACKED_SIZE } from '../layout.ts';
 import type { Flag, Ops, Word } from '../ops.ts';
+import { extract } from './operands.ts';
 import { framePosition } from './register-stack.ts';
 
 const RETURN_ADDRESSES = CALL_STACK + CALL_ENTRY.returnAddress;
@@ -41,6 +43,22 @@ export function unwindCalls(o: Ops, anew = false): void {
     o.ne(found, 0n),
     () => o.set(CALL_DEPTH, depth.get()),
     () => anew && o.set(CALL_DEPTH, 0n),
+  );
+}
+
+/** After a `br.ret` that does not go where it was called from. A kernel does that from a frame that it has moved. */
+export function returnElsewhere(o: Ops): void {
+  if (!o.system) {
+    unwindCalls(o);
+    return;
+  }
+  const depth = o.get(CALL_DEPTH);
+  const locals = o.mul(extract(o, o.get(arCell(AR.pfs)), CFM_FIELDS.sol), BigInt(STACKED_SIZE));
+  const innermost = o.eq(o.peek(POSITIONS, entry(o, o.sub(depth, 1n)), 8), o.add(framePosition(o), locals));
+  o.when(
+    o.both(o.ne(depth, 0n), innermost),
+    () => popCall(o),
+    () => unwindCalls(o),
   );
 }
 

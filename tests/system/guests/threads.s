@@ -76,8 +76,17 @@ _start:	alloc r2=ar.pfs,0,0,0,0
 	mov ar.bspstore=r3
 	br.sptk resume;;
 
+detour:	movl r2=waiting;;
+	mov b0=r2;;
+	br.ret.sptk b0;;
+
 panic:	alloc r2=ar.pfs,0,0,1,0
-	mov r2=3000;;
+	movl r2=0x700000;;
+	mov ar.bspstore=r2
+	br.call.sptk b0=detour;;
+	break 0;;
+	.align 16
+waiting: mov r2=3000;;
 	mov ar.lc=r2;;
 1:	br.cloop.sptk 1b;;
 	mov r32=3
