@@ -17,7 +17,7 @@ const BUNDLE = BigInt(BUNDLE_SIZE);
 const VECTOR_TABLE_SIZE = 0x8000n;
 
 /** A frame that was left at a bundle, by a call or an interruption. */
-export interface Departure {
+interface Departure {
   readonly bundle: bigint;
   holds(view: MachineView): boolean;
 }
@@ -35,7 +35,7 @@ function departure(view: MachineView, address: bigint, isFrame: (now: MachineVie
 }
 
 /** The current frame, when it is at this address. */
-export function thisFrame(view: MachineView, address: bigint): Departure {
+function thisFrame(view: MachineView, address: bigint): Departure {
   const position = positionOf(view);
   return departure(view, address, (now) => positionOf(now) === position);
 }
