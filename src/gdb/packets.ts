@@ -41,8 +41,11 @@ function transfer(text: string, offset: string, length: string): string {
 /** GDB gets the program's symbols as a file on the target. It comes from the trace, and no other file is served. */
 function symbolPackets(session: Session): Handler[] {
   const { trace, info } = session.timeline;
-  const name = basename(info.launch.program);
-  const image = trace.images().find((each) => basename(each.name) === name);
+  const images = trace.images();
+  const own = images.find((each) => basename(each.name) === basename(info.launch.program));
+  // Behind a boot loader that has no symbols, it is the kernel that is to be debugged. That lies where it was linked.
+  const image = (own && !isElf(own.file) && images.find((each) => each.bias === 0n && isElf(each.file))) || own;
+  const name = basename(image?.name ?? info.launch.program);
   const file = image && isElf(image.file) ? image.file : undefined;
   const path = `/${name.replace(/[^\w.-]/g, '_')}`;
   const bias = u64(image?.bias ?? 0n).toString(16);
