@@ -23,7 +23,9 @@ export class Code {
   heat = 0;
   /** Set when memory no longer holds this bundle. */
   stale = false;
+  /** The bundle that follows it, and the last that it branched to. Either may be stale. */
   next: Code | undefined;
+  taken: Code | undefined;
   /** Where its indirect branches have gone. */
   targets: Set<bigint> | undefined;
   /** The sizes in CFM when it has been executed, or -1 if they have differed; and whether registers were ever rotated. */

@@ -19,7 +19,7 @@ import { OVERDRAFT, Translator } from './translator/translator.ts';
 import type { Touch, Watch } from './watch.ts';
 
 /** Translating an instruction costs about as much as interpreting it this many times. */
-const HOT = 40;
+const HOT = 20;
 /** How many instructions pass between looks at whether the last NaT has gone, and the faster translations can return. */
 const NAT_RECOUNT = 1 << 16;
 const SIZES = Number(FRAME_SIZES);
@@ -211,7 +211,9 @@ export class Machine {
         if (instruction.target === 0n && !cpu.returning) noteTarget(code, cpu.branch);
         cpu.bundle = cpu.branch;
         cpu.slot = cpu.branchSlot;
-        code = undefined;
+        if (code.taken?.address !== cpu.branch || code.taken.stale)
+          code.taken = this.cache.known(cpu.branch, code.offset);
+        code = code.taken;
         arrived = true;
       } else if (++cpu.slot === code.instructions.length) {
         if (!code.next || code.next.stale) code.next = this.cache.known(u64(code.address + STEP), code.offset);

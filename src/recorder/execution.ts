@@ -1,5 +1,6 @@
 import { ipOf } from '../engine/code.ts';
 import type { Fault } from '../engine/fault.ts';
+import type { TrapResult } from '../engine/guest.ts';
 import type { Instruction } from '../engine/isa/instruction.ts';
 import type { Machine, Stop } from '../engine/machine.ts';
 import type { MachineView } from '../engine/view.ts';
@@ -35,10 +36,16 @@ export function stepOf(
   stop: Stop,
   ip: bigint,
   events: readonly TraceEvent[],
-  interruption?: Fault,
+  result?: TrapResult,
 ): Step {
   const later = machine.cpu.touches.splice(0);
-  if (stop.reason !== 'touch') return { ip, touches: later, events, interruption };
-  const { instruction, touches } = stop;
-  return { ip: ipOf(instruction.address, instruction.slot), instruction, touches: [...touches, ...later], events };
+  const touched = stop.reason === 'touch' ? stop : undefined;
+  return {
+    ip: touched ? ipOf(touched.instruction.address, touched.instruction.slot) : ip,
+    instruction: touched?.instruction,
+    touches: touched ? [...touched.touches, ...later] : later,
+    events,
+    interruption: stop.reason === 'fault' && result === 'deliver' ? stop.fault : undefined,
+    blocked: result === 'blocked',
+  };
 }

@@ -66,15 +66,14 @@ export class LiveRun implements Execution {
     const stop = machine.run(Math.min(limit, spanEnd, due, maxInstructions), pause);
     const ip = machine.cpu.ip;
     const events: TraceEvent[] = [];
-    const fault = stop.reason === 'fault' ? stop.fault : undefined;
-    const result = fault && this.trap(fault, events);
+    const result = stop.reason === 'fault' ? this.trap(stop.fault, events) : undefined;
     const blocked = result === 'blocked';
 
     if (!port.outcome && !blocked && machine.moment > start) this.interruptIfDue(events);
     if (machine.moment >= maxInstructions) port.end({ kind: 'limit', status: LIMIT_REACHED });
     if (port.outcome) this.finish(port.outcome);
     else if (blocked) this.recorder?.commit(machine);
-    return { ...stepOf(machine, stop, ip, events, result === 'deliver' ? fault : undefined), blocked };
+    return stepOf(machine, stop, ip, events, result);
   }
 
   /** Changes the state at this moment, as a debugger does. */
@@ -138,7 +137,8 @@ export class LiveRun implements Execution {
   }
 
   private record(kind: TraceEvent['kind']): TraceEvent {
-    const event = { moment: this.machine.moment, kind, ...this.port.event };
+    const { call, effects } = this.port.event;
+    const event = { moment: this.machine.moment, kind, call, effects };
     this.recorder?.addEvent(event);
     return event;
   }

@@ -87,7 +87,7 @@ export class Player implements Execution {
     }
     if (events.length === 0 && next && next.moment < machine.moment) this.diverge(`no trap at moment ${next.moment}`);
     this.settle(events);
-    return stepOf(machine, stop, ip, events, interruption);
+    return stepOf(machine, stop, ip, events, interruption && 'deliver');
   }
 
   restoreSpan(span: Span): void {

@@ -48,7 +48,7 @@ test('a machine restored from a snapshot goes on as the original does', () => {
       checkpoint(original)(other);
       expect(runTo(other, 3000)).toEqual(runTo(original, 3000));
     }),
-    { seed: 2, numRuns: numRuns / 3 },
+    { seed: 2, numRuns: Math.ceil(numRuns / 3) },
   );
 });
 
