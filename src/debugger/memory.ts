@@ -1,5 +1,7 @@
 /** Memory by the addresses that a user gives: as the program sees them at this moment, or physical. */
+
 import type { Effect } from '../engine/effects.ts';
+import { PSR_FIELDS } from '../engine/fields.ts';
 import { PAGE_SIZE } from '../engine/layout.ts';
 import { pageOffset } from '../engine/pages.ts';
 import { UNCACHEABLE } from '../engine/system/fields.ts';
@@ -21,7 +23,7 @@ export interface Piece {
 }
 
 export const isTranslating = (view: MachineView, side: Side = 'data'): boolean =>
-  !!view.machine.system?.psr(side === 'data' ? 'dt' : 'it');
+  !!view.machine.system?.psr(side === 'data' ? PSR_FIELDS.dt : PSR_FIELDS.it);
 
 /** While translation is off, so is an address where there is no memory. */
 export const isVirtual = (view: MachineView, { address, physical }: Address, side: Side = 'data'): boolean =>

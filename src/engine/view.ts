@@ -1,4 +1,5 @@
 import { Fault } from './fault.ts';
+import { PSR_FIELDS } from './fields.ts';
 import { decodeBundle } from './isa/decoder.ts';
 import { BUNDLE_SIZE, type Bundle } from './isa/instruction.ts';
 import { CALL_DEPTH, CALL_ENTRIES, CALL_ENTRY, CALL_STACK, PAGE_SIZE } from './layout.ts';
@@ -59,7 +60,7 @@ export class MachineView {
   physical(address: bigint, side: Side = 'data'): bigint | undefined {
     const { system, memory } = this.machine;
     if (!system) return address;
-    if (!system.psr(side === 'data' ? 'dt' : 'it') && !memory.lacks(address & ~UNCACHEABLE))
+    if (!system.psr(side === 'data' ? PSR_FIELDS.dt : PSR_FIELDS.it) && !memory.lacks(address & ~UNCACHEABLE))
       return address & ~UNCACHEABLE;
     const page = system.mmu.peek(side, address);
     return page && page.physical | (address & page.mask);

@@ -1,7 +1,7 @@
 /** The interpreter's back end on a machine that has the privileged architecture: every address may be virtual. */
 import { Evaluator } from '../evaluator.ts';
 import { type Access, Fault, type FaultKind } from '../fault.ts';
-import { AR, fieldOf, PSR_FIELDS, type PsrField, psrMask, RSC_FIELDS } from '../fields.ts';
+import { AR, type Field, fieldOf, PSR_FIELDS, psrMask, RSC_FIELDS } from '../fields.ts';
 import type { Instruction } from '../isa/instruction.ts';
 import {
   arCell,
@@ -55,6 +55,9 @@ const INTERRUPT_CELLS = new Set([
   IDLE,
 ]);
 
+/** No cell below this needs more than to be written. */
+const FIRST_WATCHED = Math.min(PSR, ...INTERRUPT_CELLS);
+
 export class SystemEvaluator extends Evaluator {
   override readonly system = true;
   override readonly mmu: Mmu;
@@ -77,9 +80,8 @@ export class SystemEvaluator extends Evaluator {
   }
 
   /** A field that lies within one byte. */
-  psr(name: PsrField): number {
-    const [position, length] = PSR_FIELDS[name];
-    return (this.state.bytes[PSR + (position >> 3)] >> (position & 7)) & ((1 << length) - 1);
+  psr(field: Field): number {
+    return (this.state.bytes[PSR + (field[0] >> 3)] >> (field[0] & 7)) & ((1 << field[1]) - 1);
   }
 
   /** Whether a fault has interrupted the fill of the current frame. */
@@ -88,16 +90,21 @@ export class SystemEvaluator extends Evaluator {
   }
 
   override get disabledFloats(): number {
-    return this.psr('dfl') | (this.psr('dfh') << 1);
+    return this.psr(PSR_FIELDS.dfl) | (this.psr(PSR_FIELDS.dfh) << 1);
   }
 
   override get mode(): number {
-    const translation = this.psr('dt') * MODE.dt + this.psr('rt') * MODE.rt + this.psr('it') * MODE.it;
-    const protection = this.psr('pk') * MODE.pk;
+    const translation =
+      this.psr(PSR_FIELDS.dt) * MODE.dt + this.psr(PSR_FIELDS.rt) * MODE.rt + this.psr(PSR_FIELDS.it) * MODE.it;
+    const protection = this.psr(PSR_FIELDS.pk) * MODE.pk;
     return super.mode | MODE.system | translation | protection | (this.disabledFloats * MODE.disabledFloats);
   }
 
   override set(cell: Cell, value: bigint): void {
+    if (cell < FIRST_WATCHED) {
+      super.set(cell, value);
+      return;
+    }
     if (cell >= rrCell(0) && cell <= pkrCell(KEY_REGISTERS - 1) && value !== this.get(cell)) {
       this.mmu.changed(cell < pkrCell(0) ? (cell - rrCell(0)) / 8 : undefined);
     }
@@ -139,21 +146,21 @@ export class SystemEvaluator extends Evaluator {
 
   override probe(address: bigint, size: Size, access: 'read' | 'write'): void {
     const reference = this.reference(access, false);
-    if (reference.nonAccess === NON_ACCESS.lfetch && this.psr('ed')) return;
+    if (reference.nonAccess === NON_ACCESS.lfetch && this.psr(PSR_FIELDS.ed)) return;
     const physical = this.locate(address, size, reference);
     if (reference.nonAccess === undefined) this.memory.probe(physical, size, access);
   }
 
   /** A fault that is deferred hides only those that depend on it. Any other is still raised. */
   override readable(address: bigint, size: Size): boolean {
-    if (this.psr('ed')) return false;
-    const [reference, level] = [this.reference('read', false), this.psr('cpl')];
+    if (this.psr(PSR_FIELDS.ed)) return false;
+    const [reference, level] = [this.reference('read', false), this.psr(PSR_FIELDS.cpl)];
     let sound = true;
     const deferred = (kind: FaultKind): boolean => {
       sound = false;
       return this.defers(kind);
     };
-    const found = this.psr('dt') ? this.mmu.search(address, reference, true) : undefined;
+    const found = this.psr(PSR_FIELDS.dt) ? this.mmu.search(address, reference, true) : undefined;
     const page = found instanceof Translation ? found : undefined;
     const raised =
       (page && this.mmu.refusal(page, reference, level, deferred)) ??
@@ -184,7 +191,7 @@ export class SystemEvaluator extends Evaluator {
 
   /** Only a page that is in the TLB is given to translated code, so that the walker runs at the same moments without it. */
   override miss(address: bigint, size: number, access: 'read' | 'write', stack: boolean): number {
-    if (!this.psr(stack ? 'rt' : 'dt')) return super.miss(address, size, access, stack);
+    if (!this.psr(stack ? PSR_FIELDS.rt : PSR_FIELDS.dt)) return super.miss(address, size, access, stack);
     const [page, level] = [this.mmu.cached('data', address), this.level(stack)];
     if (page?.ma !== MEMORY_ATTRIBUTE.wb || this.mmu.refusal(page, PLAIN[access], level)) return 0;
     if (this.misaligned(address, size)) return 0;
@@ -195,8 +202,8 @@ export class SystemEvaluator extends Evaluator {
 
   /** Where an access from outside the processor would go, were it the guest's own. It changes nothing. */
   translate(address: bigint, access: Access): bigint {
-    if (!this.psr(access === 'execute' ? 'it' : 'dt')) return address & ~UNCACHEABLE;
-    const page = this.mmu.translate(address, PLAIN[access], this.psr('cpl'), false);
+    if (!this.psr(access === 'execute' ? PSR_FIELDS.it : PSR_FIELDS.dt)) return address & ~UNCACHEABLE;
+    const page = this.mmu.translate(address, PLAIN[access], this.psr(PSR_FIELDS.cpl), false);
     return page.physical | (address & page.mask);
   }
 
@@ -205,14 +212,16 @@ export class SystemEvaluator extends Evaluator {
   }
 
   private level(stack?: boolean): number {
-    return stack ? Number(fieldOf(this.get(arCell(AR.rsc)), RSC_FIELDS.pl)) : this.psr('cpl');
+    return stack ? Number(fieldOf(this.get(arCell(AR.rsc)), RSC_FIELDS.pl)) : this.psr(PSR_FIELDS.cpl);
   }
 
   /** Gives the physical address, or throws the most urgent fault. */
   private locate(address: bigint, size: number, reference: Reference): bigint {
     const { stack, nonAccess } = reference;
     const level = this.level(stack);
-    const page = this.psr(stack ? 'rt' : 'dt') ? this.mmu.translate(address, reference, level) : undefined;
+    const page = this.psr(stack ? PSR_FIELDS.rt : PSR_FIELDS.dt)
+      ? this.mmu.translate(address, reference, level)
+      : undefined;
     this.attribute = page?.ma ?? (address & UNCACHEABLE ? MEMORY_ATTRIBUTE.uc : MEMORY_ATTRIBUTE.wb);
     if (this.debugged(address, size, reference, level)) throw faultOf('debug', address, reference);
     if (this.askew(address, size, page !== undefined)) throw faultOf('unaligned', address, reference);
@@ -224,7 +233,7 @@ export class SystemEvaluator extends Evaluator {
   }
 
   private debugged(address: bigint, size: number, reference: Reference, level: number): boolean {
-    if (!this.psr('db') || this.psr('dd') || reference.nonAccess === NON_ACCESS.fc) return false;
+    if (!this.psr(PSR_FIELDS.db) || this.psr(PSR_FIELDS.dd) || reference.nonAccess === NON_ACCESS.fc) return false;
     return breakpointMatches(this.concrete, address, size, reference, level);
   }
 
@@ -234,7 +243,7 @@ export class SystemEvaluator extends Evaluator {
   }
 
   private defers(kind: FaultKind): boolean {
-    if (kind === 'natPage' || !this.psr('ic')) return true;
+    if (kind === 'natPage' || !this.psr(PSR_FIELDS.ic)) return true;
     const bit = DEFERRED_BY[kind];
     return this.mayDefer && (!bit || fieldOf(this.get(crCell(CR.dcr)), DCR_FIELDS[bit]) === 1n);
   }

@@ -79,7 +79,7 @@ function statusOf(cpu: SystemEvaluator, { kind, details }: Fault, reference: Ref
     sp: reference.speculative,
     rs: reference.stack,
     ir: cpu.incomplete && (details.resume !== undefined || kind === 'externalInterrupt'),
-    ni: !cpu.psr('ic'),
+    ni: !cpu.psr(PSR_FIELDS.ic),
     ed: cpu.mayDefer && !reference.stack && !reference.execute && kind !== 'natPage' && details.address !== undefined,
   };
   const code = (VECTORS[kind]?.code ?? 0n) | (kind === 'break' ? 0n : (details.code ?? 0n));
@@ -103,13 +103,13 @@ export function interruption(cpu: SystemEvaluator, fault: Fault): [name: string,
   const { instruction } = cpu;
   const own = instruction && OF_THE_INSTRUCTION.includes(kind) ? referenceOf(instruction.form) : {};
   const reference = details.reference ?? (details.access ? PLAIN[details.access] : own);
-  const nested = !cpu.psr('ic') && !reference.execute && MISSES.includes(kind);
+  const nested = !cpu.psr(PSR_FIELDS.ic) && !reference.execute && MISSES.includes(kind);
   const slot = Number(resume & 15n) >> 2;
   const writes: [string, bigint][] = [];
 
   // A trap names the slot that caused it. A fill that a return needs belongs to the instruction returned to.
   if (!nested) writes.push(['cr.isr', statusOf(cpu, fault, reference, reference.stack ? slot : cpu.slot)]);
-  if (cpu.psr('ic')) {
+  if (cpu.psr(PSR_FIELDS.ic)) {
     const paged = kind === 'vhptMiss' ? cpu.mmu.hashAddress(address) : address;
     const places = {
       ifa: address,

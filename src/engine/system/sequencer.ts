@@ -1,7 +1,8 @@
 /** What the privileged architecture adds around each instruction: interrupts before it, its fetch, and traps after it. */
+
 import { type Code, type CodeCache, type CodeWindow, ipOf } from '../code.ts';
 import { Fault, type FaultKind } from '../fault.ts';
-import { psrMask } from '../fields.ts';
+import { PSR_FIELDS, psrMask } from '../fields.ts';
 import { BUNDLE_SIZE, type Instruction } from '../isa/instruction.ts';
 import { INTERRUPT_WAITING, PREVIOUS_BUNDLE, PSR } from '../layout.ts';
 import type { Semantics } from '../semantics/family.ts';
@@ -16,9 +17,14 @@ import { PLAIN } from './references.ts';
 
 /** These last for one instruction. */
 const ONCE = psrMask('id', 'da', 'dd', 'ed', 'ia');
-const NEEDS_INTERPRETER = ONCE | psrMask('ss', 'tb', 'db');
-const FETCHING = psrMask('it', 'cpl', 'pk', 'ia');
 const TRAPPING = psrMask('ss', 'tb', 'lp');
+
+/** Bits 14 to 45 of psr, as a number: testing those is much quicker than testing a bigint. */
+const SHIFT = 14;
+const quick = (mask: bigint): number => Number(mask >> BigInt(SHIFT)) | 0;
+const NEEDS_INTERPRETER = quick(ONCE | psrMask('ss', 'tb', 'db'));
+const FETCHING = quick(psrMask('it', 'cpl', 'pk', 'ia'));
+const UNUSUAL = quick(ONCE | TRAPPING);
 /** The bits of ISR.code, most urgent first. */
 const TRAPS = { floatingPointTrap: 1n, lowerPrivilege: 2n, takenBranch: 4n, singleStep: 8n } as const;
 
@@ -27,7 +33,8 @@ export class Sequencer {
   timerAt = Infinity;
   /** The addresses that are fetched as the last one was. */
   window: CodeWindow = { start: 0n, end: 0n, offset: 0n };
-  private fetched = { psr: 0n, epoch: -1 };
+  private current: Code | undefined;
+  private fetched = { psr: 0, epoch: -1 };
 
   constructor(
     private readonly state: State,
@@ -36,7 +43,7 @@ export class Sequencer {
   ) {}
 
   get needsInterpreter(): boolean {
-    return (this.state.get(PSR) & NEEDS_INTERPRETER) !== 0n || this.cpu.incomplete;
+    return (this.psr & NEEDS_INTERPRETER) !== 0 || this.cpu.incomplete;
   }
 
   /** Throws an interrupt that is due, or else fetches the bundle at `ip`. `likely` saves a look-up if it is right. */
@@ -49,31 +56,34 @@ export class Sequencer {
       this.noticeInterrupts();
       this.timerAt = Infinity;
     }
-    if (cpu.getFlag(INTERRUPT_WAITING) && cpu.psr('i')) throw new Fault('externalInterrupt');
+    if (cpu.getFlag(INTERRUPT_WAITING) && cpu.psr(PSR_FIELDS.i)) throw new Fault('externalInterrupt');
 
     const { bundle } = cpu;
-    const psr = this.state.get(PSR) & FETCHING;
+    const psr = this.psr & FETCHING;
     const same = psr === this.fetched.psr && cpu.mmu.epoch === this.fetched.epoch;
+    if (same && likely === this.current && likely && !likely.stale && !cpu.psr(PSR_FIELDS.db)) return likely;
+    this.current = undefined;
     if (!same || bundle < this.window.start || bundle >= this.window.end) {
       this.window = this.windowAround(bundle);
       this.fetched = { psr, epoch: cpu.mmu.epoch };
     }
     if (
-      cpu.psr('db') &&
-      !cpu.psr('id') &&
-      breakpointMatches(cpu.concrete, bundle, BUNDLE_SIZE, PLAIN.execute, cpu.psr('cpl'))
+      cpu.psr(PSR_FIELDS.db) &&
+      !cpu.psr(PSR_FIELDS.id) &&
+      breakpointMatches(cpu.concrete, bundle, BUNDLE_SIZE, PLAIN.execute, cpu.psr(PSR_FIELDS.cpl))
     ) {
       throw faultOf('debug', bundle, PLAIN.execute);
     }
     const { offset } = this.window;
-    return likely && !likely.stale && likely.offset === offset ? likely : this.cache.at(bundle, offset);
+    this.current = likely && !likely.stale && likely.offset === offset ? likely : this.cache.at(bundle, offset);
+    return this.current;
   }
 
   /** `next` gives the `ip` of the instruction that follows it in memory. */
   execute(instruction: Instruction, semantics: Semantics, next: () => bigint): void {
     const { cpu, state } = this;
-    const before = state.get(PSR);
-    const level = cpu.psr('cpl');
+    const before = this.psr & UNUSUAL ? state.get(PSR) : undefined;
+    const level = cpu.psr(PSR_FIELDS.cpl);
     let trap: Fault | undefined;
     cpu.instruction = instruction;
     try {
@@ -85,13 +95,18 @@ export class Sequencer {
     }
     const resumes = instruction.form.name === 'rfi';
     if (!resumes || trap) state.set(PREVIOUS_BUNDLE, instruction.address);
-    if (!resumes) {
-      if (before & ONCE) cpu.set(PSR, state.get(PSR) & ~ONCE);
-      if (before & TRAPPING || trap) trap = this.trapAfter(before, cpu.psr('cpl') > level, trap);
+    if (!resumes && (before || trap)) {
+      if (before && before & ONCE) cpu.set(PSR, state.get(PSR) & ~ONCE);
+      trap = this.trapAfter(before ?? 0n, cpu.psr(PSR_FIELDS.cpl) > level, trap);
     }
     if (!trap) return;
     const resume = cpu.branch === undefined ? next() : ipOf(cpu.branch, cpu.branchSlot);
     throw new Fault(trap.kind, { ...trap.details, resume });
+  }
+
+  private get psr(): number {
+    const { view } = this.state;
+    return (view.getInt32(PSR, true) >>> SHIFT) | (view.getInt32(PSR + 4, true) << (32 - SHIFT));
   }
 
   /** A trap outranks the fault of a fill, which comes again on the `rfi`. */
@@ -117,7 +132,9 @@ export class Sequencer {
 
   private windowAround(address: bigint): CodeWindow {
     const { cpu } = this;
-    const page = cpu.psr('it') ? cpu.mmu.translate(address, PLAIN.execute, cpu.psr('cpl')) : undefined;
+    const page = cpu.psr(PSR_FIELDS.it)
+      ? cpu.mmu.translate(address, PLAIN.execute, cpu.psr(PSR_FIELDS.cpl))
+      : undefined;
     cpu.mayDefer = page?.ed ?? false;
     const start = page ? address & ~page.mask : address & UNCACHEABLE;
     if (!page) return { start, end: start + UNCACHEABLE, offset: start };
