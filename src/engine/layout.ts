@@ -92,6 +92,8 @@ export const FR_SIZE = 16;
 export const FRS = reserve(128 * FR_SIZE);
 /** The places of f0 and f1 hold zeros. This has the value of f1. */
 export const FR_ONE = reserve(FR_SIZE);
+/** No part of the architecture: see `Float.twin`. They are spaced as the registers are. */
+export const FR_TWINS = reserve(128 * FR_SIZE);
 
 /** An entry has a register tag, and the first and the past-the-end address loaded. An empty one is all zeros. */
 export const ALAT_ENTRIES = 32;

@@ -11,7 +11,7 @@ const GATHER = 0x0102040810204080n;
 
 /** `(frame) => whether any was set`. JavaScript takes ten times as long over shared memory. */
 function emitPacker(): FunctionWriter {
-  const out = new FunctionWriter({ parameters: [I32], results: [I32] });
+  const out = new FunctionWriter({ parameters: [I32], results: [I32], foreign: true });
   const [FROM, to, end, eight, any, loop] = [0, out.local(I32), out.local(I32), out.local(I64), out.local(I64), {}];
   out.get(FROM).set(to).get(to).i32(BITS_SIZE).op(OP.i32Add).set(end).begin(OP.loop, loop);
   out.get(FROM).access(OP.i64Load, MARK_DISTANCE).set(eight).get(eight).get(any).op(OP.i64Or).set(any);

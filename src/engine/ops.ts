@@ -26,14 +26,17 @@ export interface Routine {
   readonly parameters: number;
   readonly results: number;
   body(o: Ops, ...args: Word[]): readonly Word[];
-  /** Translated code tries these first. Each does exactly what the body does, or gives up having changed nothing. */
-  readonly shortcuts?: readonly ((o: ShortcutOps, ...args: Word[]) => void)[];
+  /** Translated code tries this first. It does exactly what the body does, or gives up having changed nothing. */
+  readonly shortcut?: (o: ShortcutOps, ...args: Word[]) => void;
 }
 
 export interface ShortcutOps extends Ops {
   giveUpIf(condition: Flag): void;
   /** Leaves the routine. */
   finish(results: readonly Word[]): void;
+}
+
+export interface FastOps extends Ops {
   /** Whether `hostMultiplyAdd` can take two factors and an addend. */
   readonly hostFuses: boolean;
   /** On the bits of IEEE numbers, rounded once, to nearest. */
@@ -42,6 +45,7 @@ export interface ShortcutOps extends Ops {
 
 /** An instruction's meaning, for when its qualifying predicate is true. */
 export type Meaning = (o: Ops, i: Instruction) => void;
+export type Fast = (o: FastOps, i: Instruction) => Flag;
 /** A meaning in plain TypeScript. It may throw a Fault. Under `plain`, it must not touch memory or make a NaT. */
 export type PlainMeaning = (o: Concrete, i: Instruction) => void;
 
@@ -135,7 +139,7 @@ export interface Ops {
    * Runs a plain meaning, from translated code too. Translated code tries `fast` first, which either does exactly the
    * same and gives true, or changes nothing and gives false.
    */
-  plain(meaning: PlainMeaning, i: Instruction, fast?: (o: Ops, i: Instruction) => Flag): void;
+  plain(meaning: PlainMeaning, i: Instruction, fast?: Fast): void;
   /** For a fast path: the same flag, or true if translated code stops at once where it is false. */
   succeeded(flag: Flag): Flag;
   /** Runs a plain meaning outside translated code: for one that changes what code assumes. */

@@ -1,4 +1,5 @@
 /** Every register that can be named from outside the guest, declared once. */
+
 import { ReskiError } from '../errors.ts';
 import { hex, ones, u64 } from '../numbers.ts';
 import { Fault } from './fault.ts';
@@ -24,7 +25,7 @@ import type { Concrete } from './ops.ts';
 import { inCell, type Register, range } from './register.ts';
 import { badFrame, getAr, setAr } from './semantics/application-registers.ts';
 import { predicates, setPredicates } from './semantics/moves.ts';
-import { fr, physicalFr, pr, setPr } from './semantics/operands.ts';
+import { fr, physicalFr, pr, setFrAt, setPr } from './semantics/operands.ts';
 import { setPsr } from './semantics/psr.ts';
 import { resizeFrame } from './semantics/register-stack.ts';
 import { adoptFrame, unrotateGrs } from './semantics/rotation.ts';
@@ -68,8 +69,7 @@ function floating(f: number): Register {
             // Unlike an instruction's write, this leaves psr.mfl and psr.mfh alone.
             const physical = Number(physicalFr(o, f));
             o.set(frMark(physical), 0n);
-            o.poke(FRS, BigInt(physical * FR_SIZE), 8, u64(value));
-            o.poke(FRS + 8, BigInt(physical * FR_SIZE), 8, value >> 64n);
+            setFrAt(o, BigInt(physical * FR_SIZE), { significand: u64(value), signExponent: value >> 64n });
           },
   };
 }

@@ -1,4 +1,5 @@
 /** The processor's state as plain data that owes nothing to the layout of the engine. docs/trace-format.md describes it. */
+
 import { ReskiError } from '../errors.ts';
 import { CFM_FIELDS, fieldOf } from './fields.ts';
 import {
@@ -12,6 +13,7 @@ import {
   CFM,
   FIRST_STACKED,
   FR_SIZE,
+  FR_TWINS,
   FRAME,
   FRS,
   IDLE,
@@ -26,6 +28,7 @@ import type { Machine } from './machine.ts';
 import { ALL_REGISTERS, writeRegister } from './registers.ts';
 import { alatInsert } from './semantics/alat.ts';
 import { badFrame } from './semantics/application-registers.ts';
+import { NO_TWIN } from './semantics/operands.ts';
 import { WINDOW_HOME } from './semantics/register-stack.ts';
 import { MAX_PARKED, type ParkedStack } from './system/parked-calls.ts';
 import { insertable, type SavedTranslations, type Side } from './system/translations.ts';
@@ -118,6 +121,7 @@ export function restoreProcessor(machine: Machine, moment: number, saved: Proces
   cpu.moment = moment;
   cpu.ip = 0n;
   state.bytes.set(saved.floating, FRS);
+  for (let at = 0; at < FLOATING_BYTES; at += FR_SIZE) state.set(FR_TWINS + at, NO_TWIN);
   state.bytes.set(saved.stacked, STACK_BUFFER + Number(WINDOW_HOME));
   state.bytes.set(calls.entries, CALL_STACK);
   state.set(CALL_DEPTH, BigInt(calls.depth));

@@ -3,8 +3,9 @@ import { tuneV8 } from '../../src/cli/v8.ts';
 import { applyEffect } from '../../src/engine/effects.ts';
 import { maskOf, PSR_FIELDS } from '../../src/engine/fields.ts';
 import { PSR } from '../../src/engine/layout.ts';
-import { fr } from '../../src/engine/semantics/operands.ts';
-import { assemble, bareMachine, bundleAt, CODE, DATA, FORMS } from '../engine/bare.ts';
+import { writeRegister } from '../../src/engine/registers.ts';
+import { fr, NO_TWIN } from '../../src/engine/semantics/operands.ts';
+import { assemble, bareMachine, bundleAt, CODE, checkpoint, DATA, FORMS } from '../engine/bare.ts';
 import { generator } from './operands.ts';
 import { line, newCpu, stepper, USUAL_FPSR } from './single-step.ts';
 
@@ -19,6 +20,7 @@ const CASES = FORMS.filter(({ mnemonic }) => /^f(n?m[as]|a?min|a?max|cmp|cvt|rcp
 /** An interpreter that tries the fast path first, as translated code does. */
 function hastyCpu(counts) {
   const cpu = newCpu();
+  cpu.hostMultiplyAdd = () => NO_TWIN;
   cpu.plain = (meaning, i, fast) => {
     if (fast(cpu, i)) counts.fast++;
     else meaning(cpu, i);
@@ -46,12 +48,12 @@ const ROW_SIZE = 64;
 const ROW_COUNT = 200;
 
 /** Runs the instruction on each row, and writes what it gives over the row. */
-function runRows(source, rows, jit) {
+function runRows(source, rows, jit, loads = Array(3).fill('ldf.fill')) {
   const code = assemble([
-    ...[6, 7, 8].map((f1) => ['M', 'ldf.fill', { f1, r3: 20, imm: 16n }]),
+    ...loads.map((load, n) => ['M', load, { f1: 6 + n, r3: 20, imm: 16n }]),
     ['M', 'ld8', { r1: 2, r3: 20, imm: 16n }],
     ['M', 'mov', { ar3: 40, r2: 2 }],
-    source,
+    ...source,
     ['M', 'mov', { r1: 2, ar3: 40 }],
     ['I', 'mov.pr', { r1: 3 }],
     ['M', 'stf.spill', { r3: 21, f2: 9, imm: 16n }],
@@ -82,14 +84,68 @@ test('translated floating point gives what the interpreter gives', () => {
       0n,
     ];
     const rows = new BigUint64Array(Array.from({ length: ROW_COUNT }, row).flat());
-    expect(runRows(line(mnemonic, shape), rows, true), mnemonic).toEqual(runRows(line(mnemonic, shape), rows, false));
+    const source = [line(mnemonic, shape)];
+    expect(runRows(source, rows, true), mnemonic).toEqual(runRows(source, rows, false));
   }
 });
 
-test('the shortcuts for a usual fma give what the interpreter gives', () => {
+/** Inexact has been flagged in two status fields. */
+const SETTLED = USUAL_FPSR | [0n, 1n].reduce((all, field) => all | (1n << (18n + 13n * field)), 0n);
+
+/** The bits of a single or a double. Products and sums of these often fall just within its range, or just outside. */
+function ieee({ pick, below, word }, load) {
+  const [exponentBits, fractionBits] = load === 'ldfs' ? [8n, 23n] : [11n, 52n];
+  const [top, bias] = [2 ** Number(exponentBits) - 1, 2 ** Number(exponentBits - 1n) - 1];
+  const exponent = pick(bias, bias, bias, bias, bias >> 1, bias + (bias >> 1), 1, top - 1) + below(3) - 1;
+  const fraction = BigInt.asUintN(Number(fractionBits), pick(word(), word(), 0n, 1n, -1n, -2n));
+  return (((BigInt(below(2)) << exponentBits) | BigInt(exponent)) << fractionBits) | fraction;
+}
+
+test("the host's arithmetic gives what the interpreter gives", () => {
   // This lets translated code use the host's fused instruction, if it has one.
   tuneV8();
-  const settled = USUAL_FPSR | [0n, 1n].reduce((all, field) => all | (1n << (18n + 13n * field)), 0n);
+  const forms = FORMS.filter(({ mnemonic }) => /^fn?m[as]\.[sd]\.s[01]$/.test(mnemonic));
+  for (let seed = 0; seed < (forms.length * SHAPES.length * ROWS) / 500; seed++) {
+    const random = generator(3000 + seed);
+    const { mnemonic } = forms[seed % forms.length];
+    const shape = SHAPES[Math.floor(seed / forms.length) % SHAPES.length];
+    const [own, other] = mnemonic.includes('.s.') ? ['ldfs', 'ldfd'] : ['ldfd', 'ldfs'];
+    const loads = [0, 1, 2].map(() => (random.below(12) ? own : other));
+    // A result, or a copy of one, is an operand in its turn.
+    const copy = ['F', 'fmerge.s', { f1: random.pick(6, 7, 8), f2: 9, f3: 9 }];
+    const source = [line(mnemonic, shape), ...(random.below(3) ? [] : [copy, line(mnemonic, shape)])];
+    const row = (_, n) => [
+      ...loads.flatMap((load) => [ieee(random, load), 0n]),
+      n % 8 ? SETTLED : random.fpsr({ usual: false, traps: false }),
+      0n,
+    ];
+    const rows = new BigUint64Array(Array.from({ length: ROW_COUNT }, row).flat());
+    expect(runRows(source, rows, true, loads), `${mnemonic} ${loads}`).toEqual(runRows(source, rows, false, loads));
+  }
+});
+
+test('a floating register that is assigned or restored keeps nothing of its old value', () => {
+  const code = assemble([
+    ['F', 'fma.d.s0', { f1: 9, f3: 6, f4: 1, f2: 1 }],
+    ['B', 'br.cloop', { target: CODE }],
+    ['M', 'setf.d', { f1: 6, r2: 2 }],
+    ['M', 'break'],
+  ]);
+  const [two, three, four] = [0x10000_8000000000000000n, 0x10000_c000000000000000n, 0x10001_8000000000000000n];
+  const view = bareMachine(code, { f6: two, r2: 0x4059000000000000n, 'ar.lc': 5000n, 'ar.fpsr': SETTLED });
+  const { machine } = view;
+  const restore = checkpoint(machine);
+  const sum = () => (machine.run(1e9) ? view.register('f9') : 0n);
+  expect(sum()).toBe(three);
+  restore();
+  expect(sum()).toBe(three);
+  for (const [name, value] of Object.entries({ ip: CODE, 'ar.lc': 5000n, f6: three })) {
+    writeRegister(machine.cpu.concrete, name, value);
+  }
+  expect(sum()).toBe(four);
+});
+
+test('the shortcut for a usual fma gives what the interpreter gives', () => {
   const forms = CASES.filter(([mnemonic]) => /^fn?m[as]\./.test(mnemonic));
   for (let seed = 0; seed < (forms.length * ROWS) / 500; seed++) {
     const [mnemonic, shape] = forms[seed % forms.length];
@@ -97,10 +153,11 @@ test('the shortcuts for a usual fma give what the interpreter gives', () => {
     const spare = BigInt(/\.s\./.test(mnemonic) ? 40 : /\.d\./.test(mnemonic) ? 11 : 0);
     const row = (_, n) => {
       const operands = random.usualTriple().map((bits) => (n % 2 ? (bits >> spare) << spare : bits));
-      return [...operands.flatMap((bits) => [bits, bits >> 64n]), settled, 0n];
+      return [...operands.flatMap((bits) => [bits, bits >> 64n]), SETTLED, 0n];
     };
     const rows = new BigUint64Array(Array.from({ length: ROW_COUNT }, row).flat());
-    expect(runRows(line(mnemonic, shape), rows, true), mnemonic).toEqual(runRows(line(mnemonic, shape), rows, false));
+    const source = [line(mnemonic, shape)];
+    expect(runRows(source, rows, true), mnemonic).toEqual(runRows(source, rows, false));
   }
 });
 

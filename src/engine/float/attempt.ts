@@ -1,11 +1,8 @@
 /** What the fast paths share. They work in 64-bit integers, and give up before changing anything. */
 import { maskOf } from '../fields.ts';
-import type { Instruction } from '../isa/instruction.ts';
 import type { Flag, Ops, Word } from '../ops.ts';
 import { anySet } from '../semantics/operands.ts';
 import { FPSR, type StatusField } from './status.ts';
-
-export type Fast = (o: Ops, i: Instruction) => Flag;
 
 /** In a routine's result, or among the exceptions it has raised, this bit leaves the instruction to the exact code. */
 export const GIVE_UP = 1n << 63n;

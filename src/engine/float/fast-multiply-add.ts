@@ -1,15 +1,16 @@
 /** `fma` and its kin for finite operands, rounding to nearest, and a result that is normal or zero. */
 import { u64 } from '../../numbers.ts';
 import { maskOf } from '../fields.ts';
-import type { Ops, Routine, Variable, Word } from '../ops.ts';
+import type { Fast, Flag, Ops, Routine, Variable, Word } from '../ops.ts';
 import { anySet, type Float } from '../semantics/operands.ts';
-import { accepted, between, type Fast, GIVE_UP, raise } from './attempt.ts';
+import { accepted, between, GIVE_UP, raise } from './attempt.ts';
 import type { Signs } from './exact.ts';
 import { normalise, sum, type Term } from './fast-sum.ts';
 import { BIAS, EXPONENT, INTEGER_BIT, SIGN } from './formats.ts';
 import { produce, registerRoutine, type Shortcut } from './register-routine.ts';
 import { DENORMAL, FPSR, INEXACT, MODELS, type StatusField, WIDE_RANGE } from './status.ts';
-import { inWords, onHost, type Scalar, type Terms, usualStatus } from './usual.ts';
+import { HOST_FORMATS, onTwins } from './twins.ts';
+import { inWords, type Scalar, type Terms, unusualStatus, usualStatus } from './usual.ts';
 import { product } from './wide.ts';
 
 /** Zero is given an exponent so low that any other term outweighs it. */
@@ -99,12 +100,7 @@ function routine(status: StatusField, model: Scalar, signs: Signs, multiplies: b
       addend: adds ? signed(values[count - 1], signs.negateAddend) : undefined,
     };
   };
-  const shortcuts: Shortcut[] = [
-    (o, operands, use) => {
-      if (model !== 'extended' && (count < 3 || o.hostFuses)) use(onHost(o, status, model, termsOf(o, operands())));
-    },
-    (o, operands, use) => inWords(o, status, model, termsOf(o, operands()), use),
-  ];
+  const shortcut: Shortcut = (o, operands, use) => inWords(o, status, model, termsOf(o, operands), use);
   const body = (o: Ops, values: Float[]): Float => {
     const { factors, addend } = termsOf(o, values);
     const raised = o.variable(0n);
@@ -115,7 +111,7 @@ function routine(status: StatusField, model: Scalar, signs: Signs, multiplies: b
     else if (multiplies) result = normalise(o, result);
     return finish(o, status, model, result, raised.get());
   };
-  return registerRoutine(count, body, shortcuts);
+  return registerRoutine(count, body, shortcut);
 }
 
 export function fastMultiplyAdd(status: StatusField, model: Scalar, signs: Signs): Fast {
@@ -125,6 +121,9 @@ export function fastMultiplyAdd(status: StatusField, model: Scalar, signs: Signs
     const addends = i.f2 === 0 ? [] : [i.f2];
     const shape = 2 * factors.length + addends.length;
     routines[shape] ??= routine(status, model, signs, factors.length === 2, addends.length === 1);
-    return produce(o, routines[shape], i.f1, [...factors, ...addends]);
+    const inRoutine = (): Flag => produce(o, routines[shape], i.f1, [...factors, ...addends]);
+    const format = HOST_FORMATS[model];
+    if (!format || (factors.length + addends.length === 3 && !o.hostFuses)) return inRoutine();
+    return onTwins(o, format, i, { factors, addend: addends[0] }, signs, unusualStatus(o, status, model), inRoutine);
   };
 }

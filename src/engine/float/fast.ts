@@ -1,9 +1,9 @@
 /** Fast paths for comparisons, conversions to integers, and the estimates. */
 import { u64 } from '../../numbers.ts';
 import { maskOf } from '../fields.ts';
-import type { Flag, Ops, Routine, Word } from '../ops.ts';
+import type { Fast, Flag, Ops, Routine, Word } from '../ops.ts';
 import { anySet, type Float, fr, setFr, setPr } from '../semantics/operands.ts';
-import { accepted, between, type Fast, GIVE_UP, raise } from './attempt.ts';
+import { accepted, between, GIVE_UP, raise } from './attempt.ts';
 import type { Conversion } from './exact.ts';
 import { BIAS, EXPONENT, INTEGER_BIT, INTEGER_EXPONENT, SIGN } from './formats.ts';
 import { produce, registerRoutine } from './register-routine.ts';

@@ -1,6 +1,6 @@
 /** The register format, and its conversions to and from the memory formats. These only move bits: none rounds. */
-import type { Ops, Routine, Word } from '../ops.ts';
-import { anySet, type Float, zeroExtend } from '../semantics/operands.ts';
+import type { Flag, Ops, Routine, Word } from '../ops.ts';
+import { anySet, type Float, NO_TWIN, zeroExtend } from '../semantics/operands.ts';
 
 const SIGN_POSITION = 17n;
 export const SIGN = 1n << SIGN_POSITION;
@@ -12,13 +12,16 @@ export const INTEGER_EXPONENT = BIAS + 63n;
 export const INTEGER_BIT = 1n << 63n;
 export const QUIET_BIT = INTEGER_BIT >> 1n;
 
-interface MemoryFormat {
+export interface IeeeFormat {
+  readonly size: 4 | 8;
   readonly exponentBits: bigint;
   readonly fractionBits: bigint;
+  /** What a twin has above the number's own bits. */
+  readonly box: bigint;
 }
 
-const SINGLE: MemoryFormat = { exponentBits: 8n, fractionBits: 23n };
-const DOUBLE: MemoryFormat = { exponentBits: 11n, fractionBits: 52n };
+export const SINGLE: IeeeFormat = { size: 4, exponentBits: 8n, fractionBits: 23n, box: 0xffffffff_00000000n };
+export const DOUBLE: IeeeFormat = { size: 8, exponentBits: 11n, fractionBits: 52n, box: 0n };
 const EXTENDED_EXPONENT_BITS = 15n;
 
 const largest = (exponentBits: bigint): bigint => (1n << exponentBits) - 1n;
@@ -40,7 +43,23 @@ function narrow(o: Ops, signExponent: Word, exponentBits: bigint): Word {
   return o.or(o.shl(o.shr(signExponent, SIGN_POSITION - 1n), low), o.and(signExponent, largest(low)));
 }
 
-function fromIeee({ exponentBits, fractionBits }: MemoryFormat): (o: Ops, bits: Word) => Float {
+/** Whether the biased exponent is below `lowest`, or is that of infinities and NaNs. */
+export function atExtremes(o: Ops, { exponentBits, fractionBits }: IeeeFormat, bits: Word, lowest: bigint): Flag {
+  const all = largest(exponentBits);
+  return o.ltu(all - 1n - lowest, o.sub(o.and(o.shr(bits, fractionBits), all), lowest));
+}
+
+export function fromNormal(o: Ops, { exponentBits, fractionBits, box }: IeeeFormat, bits: Word): Required<Float> {
+  const top = o.shr(bits, fractionBits);
+  return {
+    significand: o.or(o.shl(bits, 63n - fractionBits), INTEGER_BIT),
+    signExponent: o.or(signOf(o, top, exponentBits), o.add(o.and(top, largest(exponentBits)), rebias(exponentBits))),
+    twin: o.or(bits, box),
+  };
+}
+
+function fromIeee(format: IeeeFormat): (o: Ops, bits: Word) => Float {
+  const { exponentBits, fractionBits, box } = format;
   const notNormal: Routine = {
     parameters: 1,
     results: 2,
@@ -51,22 +70,21 @@ function fromIeee({ exponentBits, fractionBits }: MemoryFormat): (o: Ops, bits: 
       return [o.or(fraction, integerBit), widen(o, signExponent, exponentBits, lowest)];
     },
   };
-  const [all, bias] = [largest(exponentBits), rebias(exponentBits)];
   return (o, bits) => {
-    const top = o.shr(bits, fractionBits);
-    const exponent = o.and(top, all);
-    const significand = o.variable(o.or(o.shl(bits, 63n - fractionBits), INTEGER_BIT));
-    const signExponent = o.variable(o.or(signOf(o, top, exponentBits), o.add(exponent, bias)));
-    o.rarely(o.ltu(all - 2n, o.sub(exponent, 1n)), () => {
+    const normal = fromNormal(o, format, bits);
+    const [significand, signExponent] = [o.variable(normal.significand), o.variable(normal.signExponent)];
+    const twin = o.variable(normal.twin);
+    o.rarely(atExtremes(o, format, bits, 1n), () => {
       const words = o.invoke(notNormal, bits);
       significand.set(words[0]);
       signExponent.set(words[1]);
+      twin.set(o.select(o.eq(words[0], 0n), o.or(bits, box), NO_TWIN));
     });
-    return { significand: significand.get(), signExponent: signExponent.get() };
+    return { significand: significand.get(), signExponent: signExponent.get(), twin: twin.get() };
   };
 }
 
-function toIeee(o: Ops, { significand, signExponent }: Float, { exponentBits, fractionBits }: MemoryFormat): Word {
+export function toIeee(o: Ops, { significand, signExponent }: Float, { exponentBits, fractionBits }: IeeeFormat): Word {
   const kept = o.and(signExponent, o.or(o.sar(significand, 63n), SIGN));
   const fraction = zeroExtend(o, o.shr(significand, 63n - fractionBits), Number(fractionBits));
   return o.or(o.shl(narrow(o, kept, exponentBits), fractionBits), fraction);

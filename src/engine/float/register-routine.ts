@@ -7,7 +7,7 @@ import type { Flag, Ops, Routine, ShortcutOps, Word } from '../ops.ts';
 import { announceFr, extract, type Float, frAt, frPlace, setFrAt } from '../semantics/operands.ts';
 import { accepted } from './attempt.ts';
 
-export type Shortcut = (o: ShortcutOps, operands: () => Float[], use: (result: Float) => void) => void;
+export type Shortcut = (o: ShortcutOps, operands: Float[], use: (result: Float) => void) => void;
 
 /** The places share one word, the target's first, because the host has few registers. */
 const PLACE_BITS = 16;
@@ -17,20 +17,20 @@ const placeIn = (o: Ops, places: Word, n: number): Word => extract(o, places, [n
 export function registerRoutine(
   sources: number,
   body: (o: Ops, values: Float[]) => Float,
-  shortcuts: readonly Shortcut[] = [],
+  shortcut?: Shortcut,
 ): Routine {
   const read = (o: Ops, places: Word): Float[] =>
     Array.from({ length: sources }, (_, n) => frAt(o, placeIn(o, places, n + 1)));
   return {
     parameters: 1,
     results: 1,
-    shortcuts: shortcuts.map((shortcut) => (o, places) => {
-      const use = (result: Float): void => {
-        setFrAt(o, placeIn(o, places, 0), result);
-        o.finish([0n]);
-      };
-      shortcut(o, () => read(o, places), use);
-    }),
+    shortcut:
+      shortcut &&
+      ((o, places) =>
+        shortcut(o, read(o, places), (result) => {
+          setFrAt(o, placeIn(o, places, 0), result);
+          o.finish([0n]);
+        })),
     body(o, places) {
       const result = body(o, read(o, places));
       o.when(accepted(o, result.signExponent), () => setFrAt(o, placeIn(o, places, 0), result));

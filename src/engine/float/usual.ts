@@ -1,14 +1,15 @@
 /**
- * Shortcuts for the usual `fma`: normal operands and result, rounding to nearest, and inexact both disabled and flagged
+ * A shortcut for the usual `fma`: normal operands and result, rounding to nearest, and inexact both disabled and flagged
  * already, as it soon is. It then no longer matters whether a result is exact.
  */
 import { ones } from '../../numbers.ts';
 import { maskOf } from '../fields.ts';
-import type { ShortcutOps, Word } from '../ops.ts';
+import type { Flag, Ops, ShortcutOps, Word } from '../ops.ts';
 import { anySet, type Float } from '../semantics/operands.ts';
 import { normalise, type Term } from './fast-sum.ts';
 import { BIAS, EXPONENT, INTEGER_BIT, SIGN } from './formats.ts';
 import { FPSR, INEXACT, MODELS, PC, type StatusField } from './status.ts';
+import { HOST_FORMATS, twinFrom } from './twins.ts';
 import { minus, plus, product, shiftedOut } from './wide.ts';
 
 export type Scalar = keyof typeof MODELS;
@@ -29,61 +30,26 @@ export function usualStatus(status: StatusField, model: Scalar): { controls: big
   };
 }
 
-/** `reach` is a power of two. */
-const beyond = (o: ShortcutOps, signExponents: readonly Word[], reach: bigint): void => {
-  const offsets = signExponents.map((each) => o.sub(each, BIAS - reach)).reduce((all, one) => o.or(all, one));
-  o.giveUpIf(anySet(o, offsets, EXPONENT & -(2n * reach)));
-};
-
-function check(o: ShortcutOps, status: StatusField, model: Scalar, { factors, addend }: Terms, reach: bigint): void {
-  const values = addend ? [...factors, addend] : factors;
+export function unusualStatus(o: Ops, status: StatusField, model: Scalar): Flag {
   const { controls, usual, settled } = usualStatus(status, model);
-  o.giveUpIf(
-    o.not(
-      o.lt(
-        values.map((value) => value.significand).reduce((all, one) => o.and(all, one)),
-        0n,
-      ),
-    ),
-  );
-  beyond(
-    o,
-    values.map((value) => value.signExponent),
-    reach,
-  );
-  o.giveUpIf(o.ne(o.bits(FPSR, controls | settled), usual | settled));
+  return o.ne(o.bits(FPSR, controls | settled), usual | settled);
 }
 
-/** Within `reach`, no result overflows, and none but zero is too small to be normal. */
-const HOST_FORMATS = { single: { size: 4, reach: 32n }, double: { size: 8, reach: 256n } } as const;
-
-/** For operands that the result's own format can hold. */
-export function onHost(o: ShortcutOps, status: StatusField, model: 'single' | 'double', terms: Terms): Float {
-  const { size, reach } = HOST_FORMATS[model];
-  const { precision, range } = MODELS[model];
-  const [fraction, spare, top] = [precision - 1, 64 - precision, 8 * size - 1].map(BigInt);
-  const [rebias, signShift] = [BigInt(range.lowest - 1), top - 17n];
-  const { factors, addend } = terms;
-  const tails = [...factors, ...(addend ? [addend] : [])].map((value) => value.significand);
+/** Operands are normal, with exponents in the middle half of all. */
+function check(o: ShortcutOps, status: StatusField, model: Scalar, { factors, addend }: Terms): void {
+  const values = addend ? [...factors, addend] : factors;
+  const half = (EXPONENT + 1n) / 2n;
+  const integerBits = values.map((value) => value.significand).reduce((all, one) => o.and(all, one));
+  o.giveUpIf(o.not(o.lt(integerBits, 0n)));
+  const offsets = values.map((value) => o.sub(value.signExponent, BIAS - half / 2n));
   o.giveUpIf(
     anySet(
       o,
-      tails.reduce((all, one) => o.or(all, one)),
-      ones(Number(spare)),
+      offsets.reduce((all, one) => o.or(all, one)),
+      half,
     ),
   );
-  check(o, status, model, terms, reach);
-
-  // The integer bit adds one to the exponent. The sign leaves a single's low half by the top.
-  const pack = ({ significand, signExponent }: Float): Word => {
-    const magnitude = o.add(o.shr(significand, spare), o.shl(o.sub(signExponent, rebias + 1n), fraction));
-    return o.or(magnitude, o.shl(o.shr(signExponent, 17n), top));
-  };
-  const bits = o.hostMultiplyAdd(size, factors.map(pack), addend && pack(addend));
-  const exponent = o.and(o.shr(bits, fraction), ones(Number(top - fraction)));
-  o.giveUpIf(o.eq(exponent, 0n));
-  const sign = o.and(o.shr(bits, signShift), SIGN);
-  return { significand: o.or(o.shl(bits, spare), INTEGER_BIT), signExponent: o.or(sign, o.add(exponent, rebias)) };
+  o.giveUpIf(unusualStatus(o, status, model));
 }
 
 /** The low word may be out by one, and by this much once a few leading bits have cancelled. */
@@ -98,7 +64,7 @@ export function inWords(
   terms: Terms,
   use: (result: Float) => void,
 ): void {
-  check(o, status, model, terms, (EXPONENT + 1n) / 4n);
+  check(o, status, model, terms);
   const { precision, range } = MODELS[model];
   const spare = BigInt(64 - precision);
   const round = ({ high, low, exponent, sign }: Term): void => {
@@ -111,7 +77,8 @@ export function inWords(
     const significand = o.shl(o.add(o.shr(high, spare), o.shr(rest, 63n)), spare);
     o.giveUpIf(o.not(o.lt(significand, 0n)));
     o.giveUpIf(o.ltu(BigInt(range.highest - range.lowest), o.sub(exponent, BigInt(range.lowest))));
-    use({ significand, signExponent: o.or(o.and(sign, SIGN), exponent) });
+    const [result, format] = [{ significand, signExponent: o.or(o.and(sign, SIGN), exponent) }, HOST_FORMATS[model]];
+    use({ ...result, twin: format && twinFrom(o, format, result) });
   };
 
   const exponentOf = (value: Float): Word => o.and(value.signExponent, EXPONENT);

@@ -1,7 +1,6 @@
 /** The floating-point instructions that can raise exceptions, scalar and parallel. */
 import { ones } from '../../numbers.ts';
 import { reciprocal, reciprocalRoot } from '../float/approximations.ts';
-import type { Fast } from '../float/attempt.ts';
 import { complete } from '../float/completion.ts';
 import { compare, multiplyAdd, toInteger } from '../float/exact.ts';
 import { fastCompare, fastExtreme, fastReciprocal, fastReciprocalRoot, fastToInteger } from '../float/fast.ts';
@@ -10,7 +9,7 @@ import { fromInteger, fromSingle, INTEGER_EXPONENT, toSingle } from '../float/fo
 import { Environment, FPSR, type Model, statusOf } from '../float/status.ts';
 import { type Bits, unpack, type Value } from '../float/values.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
-import type { Concrete, Meaning, PlainMeaning } from '../ops.ts';
+import type { Concrete, Fast, Meaning, PlainMeaning } from '../ops.ts';
 import { type Family, has, named, type Semantics } from './family.ts';
 import { comparison, convertFromSigned } from './float-bits.ts';
 import { checkFloatTarget, fr, NATVAL, setFr, setPr } from './operands.ts';

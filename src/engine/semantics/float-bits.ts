@@ -12,11 +12,12 @@ import {
   toDouble,
   toSingle,
 } from '../float/formats.ts';
+import { twinOf } from '../float/twins.ts';
 import { plus, product } from '../float/wide.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
 import type { Flag, Meaning, Ops, Word } from '../ops.ts';
 import { type Family, has, type Semantics } from './family.ts';
-import { anySet, type Float, fr, isNatVal, NATVAL, setFr, setPr } from './operands.ts';
+import { anySet, type Float, fr, isNatVal, NATVAL, NO_TWIN, setFr, setPr } from './operands.ts';
 
 const LOW = ones(32);
 const HIGH = LOW << 32n;
@@ -29,6 +30,7 @@ function setFrOrNatVal(o: Ops, f: number, value: Float, nat: Flag): void {
   setFr(o, f, {
     significand: o.select(nat, NATVAL.significand, value.significand),
     signExponent: o.select(nat, NATVAL.signExponent, value.signExponent),
+    twin: value.twin === undefined ? undefined : o.select(nat, NO_TWIN, value.twin),
   });
 }
 
@@ -62,7 +64,8 @@ function fmerge(form: Form): Meaning {
     signExponent: merge(o, taken, o.xor(a.signExponent, flipped), b.signExponent),
   }));
   // With one register twice, this is the move between floating registers.
-  return (o, i) => (i.f2 === i.f3 && !flipped ? setFr(o, i.f1, fr(o, i.f3)) : general(o, i));
+  return (o, i) =>
+    i.f2 === i.f3 && !flipped ? setFr(o, i.f1, { ...fr(o, i.f3), twin: twinOf(o, i.f3) }) : general(o, i);
 }
 
 function xma(form: Form): Meaning {

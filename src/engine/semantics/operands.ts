@@ -1,7 +1,17 @@
 /** The vocabulary that meanings share: bit fields, predicates and floating registers, under rotation. */
 import { ones, u64 } from '../../numbers.ts';
 import { type Field, maskOf, PSR_FIELDS } from '../fields.ts';
-import { FIRST_ROTATING_FR, FIRST_ROTATING_PR, FR_SIZE, FRS, frMark, PSR, prCell, ROTATING_PRS } from '../layout.ts';
+import {
+  FIRST_ROTATING_FR,
+  FIRST_ROTATING_PR,
+  FR_SIZE,
+  FR_TWINS,
+  FRS,
+  frMark,
+  PSR,
+  prCell,
+  ROTATING_PRS,
+} from '../layout.ts';
 import type { Flag, Ops, Word } from '../ops.ts';
 import { framePart } from './frame.ts';
 
@@ -61,7 +71,15 @@ export function setPr(o: Ops, p: number, value: Flag): void {
 export interface Float<T extends Word = Word> {
   readonly significand: T;
   readonly signExponent: T;
+  /**
+   * The same number for the host's own arithmetic, if it is normal or zero and that is known: the bits of a double, or
+   * those of a single below 32 ones. Without one, a register only takes longer to compute with.
+   */
+  readonly twin?: T;
 }
+
+/** A NaN, both as a double and as a single. */
+export const NO_TWIN = ones(64);
 
 export function physicalFr(o: Ops, f: number): Word {
   if (f < FIRST_ROTATING_FR) return BigInt(f);
@@ -86,6 +104,7 @@ export const frAt = (o: Ops, place: Word): Float => ({
 export function setFrAt(o: Ops, place: Word, value: Float): void {
   o.poke(FRS, place, 8, value.significand);
   o.poke(FRS + 8, place, 8, value.signExponent);
+  o.poke(FR_TWINS, place, 8, value.twin ?? NO_TWIN);
 }
 
 export function fr(o: Ops, f: number): Float {

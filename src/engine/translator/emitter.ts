@@ -30,7 +30,7 @@ import {
   WRITTEN,
 } from '../layout.ts';
 import { dataContext, MODE, stackContext } from '../mode.ts';
-import type { Flag, Ops, PlainMeaning, Routine, Size, Word } from '../ops.ts';
+import type { Fast, Flag, Ops, PlainMeaning, Routine, Size, Word } from '../ops.ts';
 import { framePart, GR_BASE } from '../semantics/frame.ts';
 import { extract } from '../semantics/operands.ts';
 import { Knowledge, NO_BITS } from './knowledge.ts';
@@ -78,7 +78,7 @@ export abstract class Emitter extends ValueEmitter implements Ops {
   abstract succeeded(flag: Flag): Flag;
   abstract now(): Word;
   abstract jump(target: Word, returning?: boolean): void;
-  abstract plain(meaning: PlainMeaning, i: Instruction, fast?: (o: Ops, i: Instruction) => Flag): void;
+  abstract plain(meaning: PlainMeaning, i: Instruction, fast?: Fast): void;
 
   get bigEndian(): boolean {
     return (this.mode & MODE.bigEndian) !== 0;

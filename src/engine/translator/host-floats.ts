@@ -49,7 +49,7 @@ const TRIALS = [
 
 export function hostFuses(memory: State['memory']): boolean {
   return TRIALS.every(([size, factor, addend, exact]) => {
-    const out = new FunctionWriter({ parameters: [], results: [I64] });
+    const out = new FunctionWriter({ parameters: [], results: [I64], foreign: true });
     emitMultiplyAdd(
       out,
       size,

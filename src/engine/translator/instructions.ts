@@ -3,13 +3,14 @@ import { type Code, ipOf } from '../code.ts';
 import type { Instruction } from '../isa/instruction.ts';
 import { type Cell, FIRST_ROTATING_PR, FIRST_STACKED, FUEL_ENDS, prCell } from '../layout.ts';
 import { MODE } from '../mode.ts';
-import type { Flag, Ops, PlainMeaning, Size, Word } from '../ops.ts';
+import type { Fast, FastOps, Flag, PlainMeaning, Size, Word } from '../ops.ts';
 import type { Semantics } from '../semantics/family.ts';
 import { execute } from '../semantics/index.ts';
 import { pr } from '../semantics/operands.ts';
 import { NOTHING } from '../semantics/system.ts';
 import type { Watch } from '../watch.ts';
 import { Emitter } from './emitter.ts';
+import { emitMultiplyAdd } from './host-floats.ts';
 import { FUEL, REGION, stoppedAt } from './links.ts';
 import { PLAIN, type PlainCall, type Runtime } from './runtime.ts';
 import { FunctionWriter, OP } from './wasm.ts';
@@ -43,7 +44,7 @@ const semanticsAt = ({ code, slot }: Site): Semantics => code.semantics[slot];
 /** Abandons an instruction that turns out to write a watched register. */
 class WatchedWrite {}
 
-export abstract class InstructionEmitter extends Emitter {
+export abstract class InstructionEmitter extends Emitter implements FastOps {
   readonly sites: Site[] = [];
   readonly plainCalls: PlainCall[] = [];
   protected here!: Site;
@@ -67,13 +68,28 @@ export abstract class InstructionEmitter extends Emitter {
     super.setGr(r, this.selecting === true ? value : this.select(this.selecting, value, this.gr(r)), nat);
   }
 
+  get hostFuses(): boolean {
+    return this.runtime.hostFuses();
+  }
+
+  hostMultiplyAdd(size: 4 | 8, factors: readonly Word[], addend: Word | undefined): Word {
+    const operands = addend === undefined ? factors : [...factors, addend];
+    emitMultiplyAdd(
+      this.out,
+      size,
+      operands.map((operand) => () => this.push(operand)),
+      addend !== undefined,
+    );
+    return this.result('word');
+  }
+
   succeeded(flag: Flag): Flag {
     if (!this.takeShortcut('fast')) return flag;
     this.bailIf(this.not(flag));
     return true;
   }
 
-  plain(meaning: PlainMeaning, instruction: Instruction, fast?: (o: Ops, i: Instruction) => Flag): void {
+  plain(meaning: PlainMeaning, instruction: Instruction, fast?: Fast): void {
     this.rarely(this.not(fast?.(this, instruction) ?? false), () => {
       const call = this.plainCalls.push({ meaning, instruction }) - 1;
       this.out.i32(this.circumstances.number).i32(call).call(this.runtime.plain(), PLAIN);

@@ -47,14 +47,14 @@ export function emitEnter(regions: WebAssembly.Table): FunctionWriter {
   const [address, slot] = [ENTRY, out.local(I32)];
   lookUp(out, address, slot).expect(true).begin(OP.if).get(DEPTH).expect(true).begin(OP.if);
   out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.entry);
-  out.get(FUEL).get(DEPTH);
   out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.region);
-  return out.tailCallThrough(regions, REGION).end().end().get(FUEL).get(address);
+  out.set(slot).get(FUEL).get(DEPTH);
+  return out.tailCallThrough(regions, slot, REGION).end().end().get(FUEL).get(address);
 }
 
 /** `(fuel) => fuel`: goes on from the address in OUTCOME for as long as there are translations, and leaves the last there. */
 export function emitRun(enter: unknown): FunctionWriter {
-  const out = new FunctionWriter({ parameters: [I32], results: [I32] });
+  const out = new FunctionWriter({ parameters: [I32], results: [I32], foreign: true });
   const [fuel, address, slot, again] = [0, out.local(I64), out.local(I32), {}];
   out.i32(0).access(OP.i64Load, OUTCOME).set(address).begin(OP.loop, again);
   out.get(address).get(fuel).i32(MAX_DEPTH).call(enter, ENTER).set(address).set(fuel);
@@ -67,5 +67,5 @@ export function emitRun(enter: unknown): FunctionWriter {
 export function emitAdapter(callee: unknown, signature: Signature): FunctionWriter {
   const out = new FunctionWriter(signature);
   for (const parameter of signature.parameters.keys()) out.get(parameter);
-  return out.call(callee, signature);
+  return out.call(callee, { ...signature, foreign: true });
 }

@@ -1,6 +1,5 @@
 import type { Flag, Routine, ShortcutOps, Word } from '../ops.ts';
 import { Emitter } from './emitter.ts';
-import { emitMultiplyAdd } from './host-floats.ts';
 import type { CompiledRoutine, Runtime } from './runtime.ts';
 import type { Local } from './values.ts';
 import { FunctionWriter, I32, I64, OP, type Signature } from './wasm.ts';
@@ -11,9 +10,9 @@ class RoutineEmitter extends Emitter implements ShortcutOps {
   emit(routine: Routine): void {
     const args = Array.from({ length: routine.parameters }, (_, index): Local<'word'> => ({ type: 'word', index }));
     const { out } = this;
-    for (const shortcut of routine.shortcuts ?? []) {
+    if (routine.shortcut) {
       out.begin(OP.block, this.givenUp);
-      shortcut(this, ...args);
+      routine.shortcut(this, ...args);
       out.end();
       this.knowledge = this.initialKnowledge();
       this.reachable = true;
@@ -31,26 +30,11 @@ class RoutineEmitter extends Emitter implements ShortcutOps {
     this.branchIf(condition, true, this.givenUp, false);
   }
 
-  /** A routine that has shortcuts never bails, so this is all that it gives. */
+  /** A routine that has a shortcut never bails, so this is all that it gives. */
   finish(results: readonly Word[]): void {
     for (const result of results) this.push(result);
     this.out.op(OP.return);
     this.reachable = false;
-  }
-
-  get hostFuses(): boolean {
-    return this.runtime.hostFuses();
-  }
-
-  hostMultiplyAdd(size: 4 | 8, factors: readonly Word[], addend: Word | undefined): Word {
-    const operands = addend === undefined ? factors : [...factors, addend];
-    emitMultiplyAdd(
-      this.out,
-      size,
-      operands.map((operand) => () => this.push(operand)),
-      addend !== undefined,
-    );
-    return this.result('word');
   }
 
   protected bailIf(condition: Flag): void {

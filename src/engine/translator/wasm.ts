@@ -4,6 +4,7 @@ import { MAX_WASM_PAGES } from '../state.ts';
 export const I32 = 0x7f;
 export const I64 = 0x7e;
 export type ValueType = typeof I32 | typeof I64;
+const V128 = 0x7b;
 const NO_RESULT = 0x40;
 
 export const OP = {
@@ -71,7 +72,16 @@ export const OP = {
 export interface Signature {
   readonly parameters: readonly ValueType[];
   readonly results: readonly ValueType[];
+  /**
+   * Whether JavaScript is at one end of the call. Any other function gets a last parameter that JavaScript cannot pass,
+   * a vector. Without it, V8 compiles an adapter for each import of each module, in case the import is JavaScript.
+   */
+  readonly foreign?: boolean;
 }
+
+const parametersOf = ({ parameters, foreign }: Signature): readonly number[] =>
+  foreign ? parameters : [...parameters, V128];
+const ANY_VECTOR = [OP.i32Const, 0, 0xfd, 0x11];
 
 function unsigned(value: number, out: number[] = []): number[] {
   let rest = value;
@@ -90,6 +100,7 @@ export type Label = object;
 /** Writes one function, and makes a module of it. */
 export class FunctionWriter {
   private readonly code: number[] = [];
+  private readonly firstLocal: number;
   private readonly locals: ValueType[] = [];
   private readonly hints: [offset: number, taken: boolean][] = [];
   private readonly open: Label[] = [];
@@ -99,10 +110,12 @@ export class FunctionWriter {
   private table: { table: WebAssembly.Table; signature: Signature } | undefined;
 
   /** The results may be changed until it is instantiated. */
-  constructor(public signature: Signature) {}
+  constructor(public signature: Signature) {
+    this.firstLocal = parametersOf(signature).length;
+  }
 
   local(type: ValueType): number {
-    return this.signature.parameters.length + this.locals.push(type) - 1;
+    return this.firstLocal + this.locals.push(type) - 1;
   }
 
   op(opcode: number, index?: number): this {
@@ -180,12 +193,15 @@ export class FunctionWriter {
   call(callee: unknown, signature: Signature, opcode: number = OP.call): this {
     const known = this.imports.get(callee) ?? { index: this.imports.size, signature };
     this.imports.set(callee, known);
+    if (!signature.foreign) this.code.push(...ANY_VECTOR);
     return this.op(opcode, known.index);
   }
 
-  /** Goes on in the function whose place in the table is on the stack. */
-  tailCallThrough(table: WebAssembly.Table, signature: Signature): this {
+  /** Goes on in the function whose place in the table is in a local. */
+  tailCallThrough(table: WebAssembly.Table, place: number, signature: Signature): this {
     this.table = { table, signature };
+    this.code.push(...ANY_VECTOR);
+    this.get(place);
     return this.op(OP.returnCallIndirect, 1 + this.imports.size).op(0);
   }
 
@@ -220,7 +236,7 @@ export class FunctionWriter {
       ...[0, 0x61, 0x73, 0x6d, 1, 0, 0, 0],
       ...section(
         1,
-        vector(types.map((t) => [0x60, t.parameters.length, ...t.parameters, t.results.length, ...t.results])),
+        vector(types.map((t) => [0x60, parametersOf(t).length, ...parametersOf(t), t.results.length, ...t.results])),
       ),
       ...section(
         2,
