@@ -1,28 +1,29 @@
-// Bundles the product into dist/, or into the folder given. Each command loads only the chunks it needs.
-import { copyFileSync, rmSync } from 'node:fs';
+// Bundles the product into dist/, or into the folder given.
+import { copyFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { buildSync } from 'esbuild';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const outdir = process.argv[2] ?? `${root}dist`;
+const common = { absWorkingDir: root, outdir, bundle: true, platform: 'node', target: 'node20', logLevel: 'warning' };
 
-rmSync(`${outdir}/chunks`, { recursive: true, force: true });
 buildSync({
-  absWorkingDir: root,
-  entryPoints: {
-    reski: 'src/cli/reski.ts',
-    bski: 'src/cli/bski.ts',
-    index: 'src/index.ts',
-    'chunks/scribe-thread': 'src/recorder/trace/scribe-thread.ts',
-  },
-  outdir,
-  chunkNames: 'chunks/[name]-[hash]',
-  bundle: true,
-  splitting: true,
+  ...common,
+  entryPoints: { reski: 'src/cli/reski.ts', bski: 'src/cli/bski.ts', index: 'src/index.ts' },
   format: 'esm',
-  platform: 'node',
-  target: 'node20',
   packages: 'external',
-  logLevel: 'warning',
 });
 copyFileSync(`${root}src/library.d.ts`, `${outdir}/index.d.ts`);
+
+// Node loads one CommonJS file sooner than many ES modules. Each module in it is set up only when a command needs it.
+buildSync({
+  ...common,
+  entryPoints: { main: 'src/cli/main.ts', 'scribe-thread': 'src/recorder/trace/scribe-thread.ts' },
+  format: 'cjs',
+  outExtension: { '.js': '.cjs' },
+  external: ['better-sqlite3', 'blessed', '@xterm/headless'],
+  minifyWhitespace: true,
+  lineLimit: 120,
+  define: { 'import.meta.url': 'ownUrl' },
+  banner: { js: "'use strict'; const ownUrl = require('node:url').pathToFileURL(__filename).href;" },
+});

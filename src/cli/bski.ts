@@ -1,4 +1,4 @@
 #!/usr/bin/env node
-import { main } from './main.ts';
+import { main } from './bundled.ts';
 
 await main(['batch', ...process.argv.slice(2)]);

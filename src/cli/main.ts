@@ -3,7 +3,6 @@ import { ReskiError } from '../errors.ts';
 import { Interrupted } from './drive.ts';
 import { buildProgram } from './program.ts';
 import { OutputClosed, say } from './stdio.ts';
-import { tuneV8 } from './v8.ts';
 
 const OWN_ERROR = 125;
 const SIGINT_STATUS = 130;
@@ -36,7 +35,6 @@ function statusFor(error: unknown): number {
 /** Runs one command line, and ends the process. */
 export async function main(args: readonly string[]): Promise<never> {
   let status = 0;
-  tuneV8();
   try {
     await buildProgram((given) => {
       status = given;

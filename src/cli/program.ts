@@ -3,6 +3,14 @@ import { Command } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { collect, parseCount, withJitOption, withStartOptions } from './options.ts';
 import { withSkiFlags } from './ski-flags.ts';
+import { tuneV8 } from './v8.ts';
+
+/** Node has bytecode for its own modules, but not under other flags. So those that a command needs are loaded first. */
+async function load<T>(command: Promise<T>): Promise<T> {
+  const loaded = await command;
+  tuneV8();
+  return loaded;
+}
 
 /** `finish` gets the exit status of the command that ran. */
 export function buildProgram(finish: (status: number) => void): Command {
@@ -23,7 +31,9 @@ export function buildProgram(finish: (status: number) => void): Command {
 
   withStartOptions(
     command('run <program> [args...]', 'run a program without recording', 'run --fs boot/ loader.efi'),
-  ).action(async (path, args, options) => finish(await (await import('./commands/run.ts')).run(path, args, options)));
+  ).action(async (path, args, options) =>
+    finish(await (await load(import('./commands/run.ts'))).run(path, args, options)),
+  );
 
   withStartOptions(
     command('record <program> [args...]', 'run a program and record it', 'record -o bug.trace loader.efi')
@@ -31,11 +41,11 @@ export function buildProgram(finish: (status: number) => void): Command {
       .option('--full', 'also store the writes of each instruction, as "expand" does')
       .option('--force', 'overwrite the trace if it exists'),
   ).action(async (path, args, options) =>
-    finish(await (await import('./commands/record.ts')).record(path, args, options)),
+    finish(await (await load(import('./commands/record.ts'))).record(path, args, options)),
   );
 
   withJitOption(command('replay <trace>', 'execute a recording again and check every hash', 'replay bug.trace')).action(
-    async (path, options) => finish(await (await import('./commands/replay.ts')).replay(path, options)),
+    async (path, options) => finish(await (await load(import('./commands/replay.ts'))).replay(path, options)),
   );
 
   withStartOptions(
@@ -45,7 +55,7 @@ export function buildProgram(finish: (status: number) => void): Command {
       .option('--source <dir>', 'look for source files here; a trace leads to no others')
       .option('-c, --commands <commands>', 'execute these commands at the start'),
   ).action(async (path, args, options) =>
-    finish(await (await import('./commands/debug.ts')).debug(path, args, options)),
+    finish(await (await load(import('./commands/debug.ts'))).debug(path, args, options)),
   );
 
   withStartOptions(
@@ -58,11 +68,11 @@ export function buildProgram(finish: (status: number) => void): Command {
       .option('-o, --output <trace>', "keep a live session's trace")
       .option('--force', 'overwrite the trace if it exists'),
   ).action(async (path, args, options) =>
-    finish(await (await import('./commands/gdbserver.ts')).gdbserver(path, args, options)),
+    finish(await (await load(import('./commands/gdbserver.ts'))).gdbserver(path, args, options)),
   );
 
   withJson(command('info <trace>', 'say what a trace holds', 'info bug.trace')).action(async (path, options) =>
-    finish(await (await import('./commands/info.ts')).info(path, options)),
+    finish(await (await load(import('./commands/info.ts'))).info(path, options)),
   );
 
   withRange(
@@ -70,12 +80,12 @@ export function buildProgram(finish: (status: number) => void): Command {
   )
     .option('--failed', 'only the calls that failed')
     .action(async (path, pattern, options) =>
-      finish(await (await import('./commands/calls.ts')).calls(path, pattern, options)),
+      finish(await (await load(import('./commands/calls.ts'))).calls(path, pattern, options)),
     );
 
   withJson(
     withJitOption(command('audit <trace>', 'find misuse of EFI resources; exit 1 if any', 'audit bug.trace')),
-  ).action(async (path, options) => finish(await (await import('./commands/audit.ts')).audit(path, options)));
+  ).action(async (path, options) => finish(await (await load(import('./commands/audit.ts'))).audit(path, options)));
 
   withSkiFlags(
     withStartOptions(
@@ -90,7 +100,7 @@ export function buildProgram(finish: (status: number) => void): Command {
         .option('--force', 'overwrite the trace if it exists'),
     ),
   ).action(async (path, args, options) =>
-    finish(await (await import('./commands/batch.ts')).batch(path, args, options)),
+    finish(await (await load(import('./commands/batch.ts'))).batch(path, args, options)),
   );
 
   withJitOption(
@@ -106,25 +116,27 @@ export function buildProgram(finish: (status: number) => void): Command {
   )
     .option('--limit <n>', 'at most this many', parseCount)
     .action(async (path, location, options) =>
-      finish(await (await import('./commands/changes.ts')).changes(path, location, options)),
+      finish(await (await load(import('./commands/changes.ts'))).changes(path, location, options)),
     );
 
   withJson(command('diff <a> <b>', 'say where two traces first differ', 'diff good.trace bad.trace')).action(
-    async (a, b, options) => finish(await (await import('./commands/diff.ts')).diff(a, b, options)),
+    async (a, b, options) => finish(await (await load(import('./commands/diff.ts'))).diff(a, b, options)),
   );
 
   withRange(command('expand <trace>', 'store the writes of each instruction in a trace', 'expand bug.trace')).action(
-    async (path, options) => finish(await (await import('./commands/expand.ts')).expand(path, options)),
+    async (path, options) => finish(await (await load(import('./commands/expand.ts'))).expand(path, options)),
   );
 
   withRange(command('export <trace>', 'write Chrome trace JSON, for Perfetto', 'export -o bug.json bug.trace'))
     .option('-o, --output <file>', 'the file to write (default: standard output)')
     .option('--force', 'overwrite the file if it exists')
     .option('--functions', "include the guest's own function calls")
-    .action(async (path, options) => finish(await (await import('./commands/export.ts')).exportTrace(path, options)));
+    .action(async (path, options) =>
+      finish(await (await load(import('./commands/export.ts'))).exportTrace(path, options)),
+    );
 
   command('disasm <file>', 'disassemble an ELF or EFI program', 'disasm loader.efi').action(async (path) =>
-    finish((await import('./commands/disasm.ts')).disasm(path)),
+    finish((await load(import('./commands/disasm.ts'))).disasm(path)),
   );
 
   return program;

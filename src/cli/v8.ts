@@ -1,4 +1,5 @@
 import { setFlagsFromString } from 'node:v8';
+import { lowerPriority } from '../host/threads.ts';
 
 const FLAGS = [
   // Keeps the cold paths of translated code out of line.
@@ -10,15 +11,22 @@ const FLAGS = [
   '--no-wasm-loop-peeling',
   // Translated code limits its own depth and time.
   '--no-wasm-stack-checks',
-  // With more, optimising reski itself takes the time that optimising the guest's code needs.
+  // Done sooner or more thoroughly, optimising reski itself takes the time that optimising the guest's code needs.
+  '--interrupt-budget=200000',
   '--max-inlined-bytecode-size-cumulative=100',
   '--max-inlined-bytecode-size-absolute=300',
+  // A region is compiled as soon as it is made, which validates it.
+  '--wasm-lazy-validation',
+  // Nearly all garbage is short-lived. A small nursery stays in the cache, and is too small to share among threads.
+  '--semi-space-growth-factor=1',
+  '--no-parallel-scavenge',
   // Optimising a region takes about as long as running it some million times, so it is worth doing later.
   '--wasm-tiering-budget=20000000',
 ];
 
 /** Tunes V8 for translated code. Flags hold for the whole process, so the library leaves them to its host. */
 export function tuneV8(): void {
+  lowerPriority('others');
   // Later versions take the hints anyway, and complain of flags that they have dropped.
   if (Number.parseInt(process.versions.v8, 10) <= 12) for (const flag of FLAGS) setFlagsFromString(flag);
 }

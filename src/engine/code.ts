@@ -2,7 +2,7 @@ import { decodeBundle } from './isa/decoder.ts';
 import type { Form, Instruction } from './isa/instruction.ts';
 import type { Semantics } from './semantics/family.ts';
 import { semanticsOf } from './semantics/index.ts';
-import type { Entry } from './translator/translator.ts';
+import type { Entry, Region } from './translator/translator.ts';
 
 /** Addresses from `start` up to `end`, whose bundles lie `offset` lower in physical memory. */
 export interface CodeWindow {
@@ -15,7 +15,7 @@ export interface CodeWindow {
 
 export const ALL_PHYSICAL: CodeWindow = { start: 0n, end: 1n << 64n, offset: 0n };
 
-const NONE: readonly Entry[] = [];
+const NONE: readonly never[] = [];
 
 /** A bundle that has been executed, with what the interpreter has seen of it. */
 export class Code {
@@ -31,7 +31,8 @@ export class Code {
   /** The sizes in CFM when it has been executed, or -1 if they have differed; and whether registers were ever rotated. */
   frameSizes: number | undefined;
   rotated = false;
-  /** The translator's: its ways into translated code, one for each mode. */
+  /** The translator's: the regions that have it, and its ways into translated code, one for each mode. */
+  regions: readonly Region[] = NONE;
   entries: readonly Entry[] = NONE;
 
   constructor(

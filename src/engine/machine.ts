@@ -20,6 +20,8 @@ import type { Touch, Watch } from './watch.ts';
 
 /** Translating an instruction costs about as much as interpreting it this many times. */
 const HOT = 20;
+/** Finishing what translated code stopped in says little about where a region should start. */
+const DETOUR_HEAT = 1 / 8;
 /** How many instructions pass between looks at whether the last NaT has gone, and the faster translations can return. */
 const NAT_RECOUNT = 1 << 16;
 const SIZES = Number(FRAME_SIZES);
@@ -172,6 +174,7 @@ export class Machine {
     // Translated code is entered only where control arrives from elsewhere, so only there is it looked for.
     let arrived = true;
     let bailed = false;
+    let warmth = DETOUR_HEAT;
 
     while (cpu.moment < pause || bailed) {
       if (cpu.moment !== start && breakpoints?.has(cpu.ip)) return { reason: 'breakpoint' };
@@ -187,9 +190,11 @@ export class Machine {
           const exit = translator.run(code, window, Math.min(room, pause - cpu.moment));
           if (exit) {
             [code, arrived, bailed] = [undefined, true, exit === 'bailed'];
+            warmth = bailed ? DETOUR_HEAT : 1;
             continue;
           }
-          if (++code.heat >= this.hot) {
+          code.heat += translator.covers(code) ? warmth : 1;
+          if (code.heat >= this.hot) {
             code.heat = 0;
             translator.translate(code, window);
             arrived = true;
@@ -220,6 +225,7 @@ export class Machine {
         cpu.bundle = code.next?.address ?? u64(code.address + STEP);
         cpu.slot = 0;
         code = code.next;
+        arrived ||= code !== undefined && code.entries.length > 0;
       }
       if (cpu.touches.length > 0) return { reason: 'touch', instruction, touches: cpu.touches.splice(0) };
     }

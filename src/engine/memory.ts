@@ -25,6 +25,9 @@ type Purpose = Access | 'debug';
 // As on Linux/ia64, a page that allows anything can be read.
 const NEEDED: Record<Access, number> = { read: READ | WRITE | EXECUTE, write: WRITE, execute: EXECUTE };
 
+/** A page that was written stays in the TLB for a while: a miss costs as much as this many looks at its marks. */
+const MAX_IDLE = 12;
+
 /** How translated code names a physical address, if not by itself. */
 interface Alias {
   readonly address: bigint;
@@ -36,7 +39,8 @@ interface Alias {
 export class Memory {
   private readonly pages: PageTable;
   private readonly marks: Marks;
-  private readonly marked = new Set<Page>();
+  /** The pages that may have marks, and how many times in a row each has been found to have none. */
+  private readonly marked = new Map<Page, number>();
   private readonly dropped = new Set<number>();
   private readonly tlbs: Record<'read' | 'write', Tlb>;
   private watch: Watch = {};
@@ -165,17 +169,18 @@ export class Memory {
   /** What has been written since the last call. Needs a tracking state. */
   takeChanges(): MemoryChanges {
     const written: WrittenPage[] = [];
-    for (const page of [...this.marked].sort((a, b) => a.number - b.number)) {
+    this.marked.forEach((idle, page) => {
       const { number, frame } = page;
       const bits = this.marks.take(frame);
       if (bits)
         written.push({ page: number, bytes: this.state.bytes.subarray(frame, frame + PAGE_SIZE), written: bits });
+      if (bits || idle < MAX_IDLE) this.marked.set(page, bits ? 0 : idle + 1);
       else {
-        // A page that was written stays in the TLB, as it will probably be written again.
         this.marked.delete(page);
         this.stopWriters(page);
       }
-    }
+    });
+    written.sort((a, b) => a.page - b.page);
     const dropped = [...this.dropped];
     this.dropped.clear();
     return { written, dropped };
@@ -196,7 +201,7 @@ export class Memory {
   }
 
   restore(snapshot: MemorySnapshot): void {
-    for (const { frame } of this.marked) this.marks.take(frame);
+    for (const { frame } of this.marked.keys()) this.marks.take(frame);
     this.marked.clear();
     this.dropped.clear();
     this.flush();
@@ -226,7 +231,7 @@ export class Memory {
 
   private beforeWrite(page: Page, offset: number, size: number): void {
     page.origin = 'modified';
-    if (this.state.tracking) this.marked.add(page);
+    if (this.state.tracking) this.marked.set(page, 0);
     if (page.decoded.size === 0) return;
     for (let at = offset & -BUNDLE_SIZE; at < offset + size; at += BUNDLE_SIZE) this.pages.forgetBundle(page, at);
   }

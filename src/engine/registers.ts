@@ -13,7 +13,6 @@ import {
   FIRST_STACKED,
   FR_SIZE,
   FRAME,
-  FRS,
   frMark,
   grCell,
   PSR,

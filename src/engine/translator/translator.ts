@@ -37,7 +37,7 @@ const MAX_FUEL = 1 << 19;
 const PATIENCE = 1000;
 const STOP_COSTS = { instruction: 1, watch: 5, entry: 100 } as const;
 
-interface Region {
+export interface Region {
   readonly number: number;
   readonly mode: number;
   readonly bundles: readonly Code[];
@@ -64,7 +64,6 @@ export class Translator {
   private readonly table = new WebAssembly.Table({ element: 'anyfunc', initial: MAX_REGIONS });
   private readonly regions: (Region | undefined)[] = [];
   private readonly freeNumbers: number[] = [];
-  private readonly containing = new Map<Code, Set<Region>>();
   private readonly routines = new Map<Routine, CompiledRoutine[]>();
   private readonly stopsOften = new WeakSet<Code>();
   private readonly runtime: Runtime;
@@ -147,7 +146,7 @@ export class Translator {
     const region = { number, mode, bundles, sites, plainCalls, writes, watch, stops: 0 };
 
     this.regions[number] = region;
-    for (const code of bundles) this.containing.set(code, (this.containing.get(code) ?? new Set()).add(region));
+    for (const code of bundles) code.regions = code.regions.concat(region);
     for (const {
       bundles: [code],
       entry,
@@ -159,8 +158,12 @@ export class Translator {
     }
   }
 
+  covers(code: Code): boolean {
+    return code.regions.some(({ mode }) => mode === this.evaluator.mode);
+  }
+
   forget(code: Code): void {
-    for (const region of this.containing.get(code) ?? []) this.discard(region);
+    for (const region of code.regions) this.discard(region);
   }
 
   /** Discards the translations that would run past something newly watched. */
@@ -168,8 +171,7 @@ export class Translator {
     this.watch = watch;
     for (const ip of watch.addresses ?? []) {
       for (const code of this.cache.all(ip & BigInt(-BUNDLE_SIZE))) {
-        for (const region of this.containing.get(code) ?? [])
-          if (!region.watch.addresses?.has(ip)) this.discard(region);
+        for (const region of code.regions) if (!region.watch.addresses?.has(ip)) this.discard(region);
       }
     }
     for (const cell of watch.cells ?? []) {
@@ -224,8 +226,7 @@ export class Translator {
     this.collectWritesOf(region);
     for (const code of region.bundles) {
       if (entryAt(code, region.mode)?.region === region) this.dropEntry(code, region.mode);
-      const regions = this.containing.get(code);
-      if (regions?.delete(region) && regions.size === 0) this.containing.delete(code);
+      code.regions = code.regions.filter((other) => other !== region);
     }
     this.regions[region.number] = undefined;
     this.table.set(region.number, null);

@@ -67,7 +67,11 @@ export const OP = {
   i32Wrap: 0xa7,
   i64ExtendS: 0xac,
   i64ExtendU: 0xad,
+  vector: 0xfd,
 } as const;
+
+/** These follow `OP.vector`. */
+export const VECTOR_OP = { load: 0x00, store: 0x0b, splat: 0x11, negateBytes: 0x61, signsOfBytes: 0x64 } as const;
 
 export interface Signature {
   readonly parameters: readonly ValueType[];
@@ -81,7 +85,6 @@ export interface Signature {
 
 const parametersOf = ({ parameters, foreign }: Signature): readonly number[] =>
   foreign ? parameters : [...parameters, V128];
-const ANY_VECTOR = [OP.i32Const, 0, 0xfd, 0x11];
 
 function unsigned(value: number, out: number[] = []): number[] {
   let rest = value;
@@ -90,7 +93,7 @@ function unsigned(value: number, out: number[] = []): number[] {
   return out;
 }
 
-const vector = (items: readonly (readonly number[])[]): number[] => [...unsigned(items.length), ...items.flat()];
+const vector = (items: readonly (readonly number[])[]): number[] => unsigned(items.length).concat(...items);
 const name = (text: string): number[] => [text.length, ...Buffer.from(text)];
 const section = (id: number, content: number[]): number[] => [id, ...unsigned(content.length), ...content];
 
@@ -150,6 +153,10 @@ export class FunctionWriter {
     return this.signed(Number(rest));
   }
 
+  zeroVector(): this {
+    return this.i32(0).op(OP.vector, VECTOR_OP.splat);
+  }
+
   /** A load or store, `offset` past the address on the stack. */
   access(opcode: number, offset: number): this {
     this.code.push(opcode, 0);
@@ -193,14 +200,14 @@ export class FunctionWriter {
   call(callee: unknown, signature: Signature, opcode: number = OP.call): this {
     const known = this.imports.get(callee) ?? { index: this.imports.size, signature };
     this.imports.set(callee, known);
-    if (!signature.foreign) this.code.push(...ANY_VECTOR);
+    if (!signature.foreign) this.zeroVector();
     return this.op(opcode, known.index);
   }
 
   /** Goes on in the function whose place in the table is in a local. */
   tailCallThrough(table: WebAssembly.Table, place: number, signature: Signature): this {
     this.table = { table, signature };
-    this.code.push(...ANY_VECTOR);
+    this.zeroVector();
     this.get(place);
     return this.op(OP.returnCallIndirect, 1 + this.imports.size).op(0);
   }

@@ -1,11 +1,12 @@
 /** Messages from one thread to another through shared memory. Both ends block, so neither needs an event loop. */
 
 /** A power of two. It holds what a span writes of most programs, so that the sender seldom waits. */
-const CAPACITY = 1 << 24;
+const CAPACITY = 1 << 23;
 /** V8 copies shared memory by words only where both sides are aligned. */
 const ALIGNMENT = 8;
 /** Waking the receiver takes a system call, so it is left to sleep until there is this much for it. */
-const WORTH_WAKING = 1 << 20;
+const WORTH_WAKING = CAPACITY >> 4;
+const HOST_PAGE = 4096;
 const NAP_MILLISECONDS = 100;
 
 /** Two counts of bytes, modulo 2^32. They lie in different cache lines. */
@@ -87,6 +88,11 @@ export class Sender extends End {
 
 export class Receiver extends End {
   private message = Buffer.alloc(0);
+
+  /** The first write to each page of memory is slow, and better made here. It must come before any message. */
+  warmUp(): void {
+    for (let at = 0; at < CAPACITY; at += HOST_PAGE) this.ring[at] = 0;
+  }
 
   /** The share of the pipe that is full. */
   get backlog(): number {

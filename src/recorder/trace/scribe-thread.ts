@@ -1,6 +1,7 @@
 /** What a Scribe's thread runs. */
 import { workerData } from 'node:worker_threads';
 import { ReskiError } from '../../errors.ts';
+import { lowerPriority } from '../../host/threads.ts';
 import { fromOwnMsgpack } from './codec.ts';
 import { TraceFile } from './file.ts';
 import { Receiver } from './pipe.ts';
@@ -12,11 +13,13 @@ const PACKING = { free: 50, share: 0.08 };
 /** With more of the pipe full than this, the guest may soon have to wait. */
 const BEHIND = 0.4;
 
+lowerPriority('own');
 const { file: whereabouts, pipe, flags, complaints }: Commission = workerData;
 const receiver = new Receiver(pipe);
 const file = TraceFile.join(whereabouts);
 const hurried = (): boolean => Atomics.load(flags, HURRY) === 1 || receiver.backlog > BEHIND;
 const store = new Store(file, { ...PACKING, hurried });
+receiver.warmUp();
 Atomics.store(flags, READY, 1);
 
 try {

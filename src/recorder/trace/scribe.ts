@@ -30,9 +30,9 @@ export class Scribe {
     const workerData: Commission = { file, pipe, flags: this.flags, complaints: this.channel.port2 };
     this.sender = new Sender(pipe, (waited) => this.check(waited));
     try {
-      // The build puts the thread's code beside the chunks.
+      // The build puts the thread's code beside the bundles.
       const options = { workerData, transferList: [workerData.complaints], execArgv: [] };
-      new Worker(new URL('./scribe-thread.js', import.meta.url), options).on('error', () => {}).unref();
+      new Worker(new URL('./scribe-thread.cjs', import.meta.url), options).on('error', () => {}).unref();
     } catch {
       // A thread that cannot start is never ready, which costs only time.
     }

@@ -16,7 +16,7 @@ CREATE TABLE seal (commits INTEGER, crc INTEGER, total INTEGER); INSERT INTO sea
 CREATE TABLE unsealed (start INTEGER PRIMARY KEY, end INTEGER NOT NULL)`;
 
 /** Beyond this many bytes the seal leaves out blobs, which have checksums of their own, so that opening stays quick. */
-export const WHOLLY_SEALED = 1 << 24;
+export const WHOLLY_SEALED = 1 << 22;
 
 interface Seal {
   readonly commits: number;

@@ -12,6 +12,8 @@ import { WRITTEN_BYTES } from './written.ts';
 
 /** A guest can dirty memory faster than deflate takes it, and here the guest has to wait for it. */
 const PACKING = { free: 15, share: 0.01 };
+/** SQLite keeps these bytes in memory, and the end of a run would have to wait for them to be written. */
+const MAX_UNCOMMITTED = 1 << 19;
 const ZEROS = new Uint8Array(PAGE_SIZE);
 
 /** What a span wrote, for the index. */
@@ -37,6 +39,7 @@ export class TraceWriter {
   private scribe: Scribe | undefined;
   private clerk: Store | Scribe;
   private blobs = 0;
+  private uncommitted = 0;
   /** Most calls return at once. Holding the latest back until the end of its event saves those a statement. */
   private latestCall: OpenCall | undefined;
 
@@ -45,9 +48,9 @@ export class TraceWriter {
     this.clerk = this.store;
   }
 
-  /** Whether a second thread is waiting to take over, which it does at a commit. */
+  /** Whether much has been stored since the last commit, or a second thread is waiting to take over at the next. */
   get wantsCommit(): boolean {
-    return this.clerk === this.store && this.scribe?.ready === true;
+    return this.uncommitted > MAX_UNCOMMITTED || (this.clerk === this.store && this.scribe?.ready === true);
   }
 
   /** Leaves the work to a second thread, until the file is next read or closed. `now` gives the moment reached. */
@@ -123,6 +126,7 @@ export class TraceWriter {
     this.releaseCall();
     if (outcome) this.takeBack(instructions);
     this.give(['commit', instructions, outcome]);
+    this.uncommitted = 0;
     if (this.scribe?.ready) this.clerk = this.scribe;
   }
 
@@ -173,6 +177,7 @@ export class TraceWriter {
   }
 
   private addBlob(bytes: Uint8Array): number {
+    this.uncommitted += bytes.length;
     this.give(['blob', ++this.blobs, bytes]);
     return this.blobs;
   }
