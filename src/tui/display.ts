@@ -93,7 +93,7 @@ export class Display {
     const border = 2;
     this.spark.width = values.length + border;
     this.spark.setData([''], [values]);
-    return this.spark.content.replace(/[^▁-█]/g, '');
+    return this.spark.content.replace(/[^\u2581-\u2588]/g, '');
   }
 
   draw(frame: readonly Placed[]): void {
