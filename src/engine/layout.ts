@@ -139,6 +139,8 @@ export const JUMP_MASK = (JUMP_ENTRIES - 1) * JUMP_ENTRY.size;
 /** While recording, a translated region sets its byte here when it runs. */
 export const MAX_REGIONS = 1 << 15;
 export const REGION_MARKS = reserve(MAX_REGIONS);
+/** A region's byte here is set until it is discarded. */
+export const REGIONS_LIVE = reserve(MAX_REGIONS);
 
 export const PAGE_SIZE = 4096;
 export const FRAMES = Math.ceil(next / PAGE_SIZE) * PAGE_SIZE;

@@ -19,7 +19,7 @@ import { OVERDRAFT, Translator } from './translator/translator.ts';
 import type { Touch, Watch } from './watch.ts';
 
 /** Translating an instruction costs about as much as interpreting it this many times. */
-const HOT = 20;
+const HOT = 32;
 /** Finishing what translated code stopped in says little about where a region should start. */
 const DETOUR_HEAT = 1 / 8;
 /** How many instructions pass between looks at whether the last NaT has gone, and the faster translations can return. */

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { applyEffect } from '../../src/engine/effects.ts';
 import { describeFault } from '../../src/engine/fault.ts';
 import { semanticsOf } from '../../src/engine/semantics/index.ts';
-import { BACKING_STORE, bareMachine, bundleAt, checkpoint, DATA, FORMS } from './bare.ts';
+import { assemble, BACKING_STORE, bareMachine, bundleAt, CODE, checkpoint, DATA, FORMS } from './bare.ts';
 import { everything, generator, LENGTH, randomProgram, randomRegisters } from './random.ts';
 
 function start(seed, jit) {
@@ -50,6 +50,32 @@ test('a machine restored from a snapshot goes on as the original does', () => {
     }),
     { seed: 2, numRuns: Math.ceil(numRuns / 3) },
   );
+});
+
+test.each([
+  ['calls', ['B', 'br.call', { target: CODE }], ['B', 'br.ret']],
+  ['jumps to', ['B', 'br.cond', { target: CODE }], ['B', 'br.cond', { target: bundleAt(3) }]],
+])('a region that %s another directly sees it change, and sees its breakpoints', (_, there, back) => {
+  const adding = (imm) => ['I', 'adds', { r1: 8, r3: 8, imm }];
+  const view = bareMachine(
+    assemble([adding(1n), back, there, ['B', 'br.cloop', { target: bundleAt(2) }], ['M', 'break']]),
+  );
+  const { machine } = view;
+  const run = () => {
+    const registers = { ip: bundleAt(2), r8: 0n, 'ar.lc': 999n };
+    for (const [name, value] of Object.entries(registers)) applyEffect(machine, ['register', name, value]);
+    return [machine.run(1e9).reason, view.register('r8')];
+  };
+  // The target gets its region before the loop has been seen.
+  for (let n = 0; n < 40; n++) {
+    applyEffect(machine, ['register', 'ip', CODE]);
+    machine.run(1e9, machine.moment + 4);
+  }
+  expect(run()).toEqual(['fault', 1000n]);
+  applyEffect(machine, ['write', CODE, assemble([adding(2n)])]);
+  expect(run()).toEqual(['fault', 2000n]);
+  machine.setWatch({ addresses: new Set([bundleAt(1)]) });
+  expect(run()).toEqual(['breakpoint', 2n]);
 });
 
 test('every form has a meaning', () => {

@@ -59,6 +59,7 @@ export abstract class Emitter extends ValueEmitter implements Ops {
   protected knowledge: Knowledge;
   /** False after a branch that is always taken. */
   protected reachable = true;
+  private readonly modeBits: Knowledge['bits'];
   private readonly homes = new Map<number, Local>();
 
   constructor(
@@ -67,6 +68,8 @@ export abstract class Emitter extends ValueEmitter implements Ops {
     protected readonly mode: number,
   ) {
     super(out);
+    const value = BigInt((mode / MODE.cpl) & 3) << BigInt(PSR_FIELDS.cpl[0]);
+    this.modeBits = new Map([[PSR, { mask: CPL, value }]]);
     this.knowledge = this.initialKnowledge();
   }
 
@@ -97,7 +100,7 @@ export abstract class Emitter extends ValueEmitter implements Ops {
   }
 
   get(cell: Cell): Word {
-    const known = this.knowledge.bits[cell];
+    const known = this.knowledge.bits.get(cell);
     return known?.mask === ALL ? known.value : (this.recall(cell, 'word') as Word);
   }
 
@@ -110,12 +113,12 @@ export abstract class Emitter extends ValueEmitter implements Ops {
   }
 
   bits(cell: Cell, mask: bigint): Word {
-    const known = this.knowledge.bits[cell] ?? NO_BITS;
+    const known = this.knowledge.bits.get(cell) ?? NO_BITS;
     return (known.mask & mask) === mask ? known.value & mask : this.and(this.get(cell), mask);
   }
 
   setBits(cell: Cell, mask: bigint, value: Word): void {
-    const known = this.knowledge.bits[cell] ?? NO_BITS;
+    const known = this.knowledge.bits.get(cell) ?? NO_BITS;
     if ((known.mask & mask) === mask && (known.value & mask) === value) {
       this.wrote(cell);
       return;
@@ -290,13 +293,12 @@ export abstract class Emitter extends ValueEmitter implements Ops {
 
   /** The frame has at least this many registers. */
   protected get frameSize(): number {
-    const { mask, value } = this.knowledge.bits[CFM] ?? NO_BITS;
+    const { mask, value } = this.knowledge.bits.get(CFM) ?? NO_BITS;
     return (mask & SOF) === SOF ? Number(value & SOF) : this.knowledge.frameSize;
   }
 
   protected initialKnowledge(): Knowledge {
-    const value = BigInt((this.mode / MODE.cpl) & 3) << BigInt(PSR_FIELDS.cpl[0]);
-    return new Knowledge(new Map(), { [PSR]: { mask: CPL, value } });
+    return new Knowledge(new Map(), this.modeBits);
   }
 
   /** Has a general register's value in its local, even if it is a constant. */
@@ -316,7 +318,7 @@ export abstract class Emitter extends ValueEmitter implements Ops {
   protected frameMoved(_to?: Word): void {}
 
   private forgetAfter(cell: Cell): void {
-    if (this.knowledge.bits[cell]) this.knowledge.learn(cell, NO_BITS);
+    if (this.knowledge.bits.get(cell)) this.knowledge.learn(cell, NO_BITS);
     if (cell === CFM) this.knowledge.frameSize = 0;
     if (cell === FRAME) this.forgetStacked();
   }

@@ -13,6 +13,7 @@ import { Emitter } from './emitter.ts';
 import { emitMultiplyAdd } from './host-floats.ts';
 import { FUEL, REGION, stoppedAt } from './links.ts';
 import { PLAIN, type PlainCall, type Runtime } from './runtime.ts';
+import type { Entry } from './translator.ts';
 import { FunctionWriter, OP } from './wasm.ts';
 
 /** A place where translated code can stop. */
@@ -33,6 +34,8 @@ export interface Circumstances {
   readonly watch: Watch;
   /** The bundles at which stopping has proved too costly. */
   readonly stopsOften: WeakSet<Code>;
+  /** Another region's entry that can be reached without the jump cache, for as long as that region is there. */
+  link(address: bigint): Entry | undefined;
 }
 
 /** Up to this many instructions under one predicate choose their results, where a branch would be hard to predict. */

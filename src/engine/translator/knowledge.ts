@@ -8,6 +8,7 @@ export interface Bits {
 }
 
 export const NO_BITS: Bits = { mask: 0n, value: 0n };
+const NOTHING_KNOWN: ReadonlyMap<Cell, Bits> = new Map();
 
 /**
  * What translated code need not read from memory at some point in it. Every write goes to memory at once, so
@@ -18,7 +19,7 @@ export class Knowledge {
     /** By place: a constant, or the local that holds the value. */
     readonly values = new Map<number, Word | Flag>(),
     /** Never changed in place. */
-    public bits: Readonly<Record<Cell, Bits | undefined>> = {},
+    public bits: ReadonlyMap<Cell, Bits> = NOTHING_KNOWN,
     /** The frame has at least this many registers. */
     public frameSize = 0,
   ) {}
@@ -33,7 +34,7 @@ export class Knowledge {
   }
 
   learn(cell: Cell, bits: Bits): void {
-    this.bits = { ...this.bits, [cell]: bits };
+    this.bits = new Map(this.bits).set(cell, bits);
   }
 
   /** Keeps what also holds on another path. A path that is never taken is `undefined`. */
@@ -43,11 +44,11 @@ export class Knowledge {
       if (b.values.get(place) !== value) a.values.delete(place);
     });
     if (a.bits !== b.bits) {
-      for (const cell of Object.keys(a.bits).map(Number)) {
-        const [ours = NO_BITS, theirs = NO_BITS] = [a.bits[cell], b.bits[cell]];
+      a.bits.forEach((ours, cell) => {
+        const theirs = b.bits.get(cell) ?? NO_BITS;
         const mask = ours.mask & theirs.mask & ~(ours.value ^ theirs.value);
         if (mask !== ours.mask) a.learn(cell, { mask, value: ours.value & mask });
-      }
+      });
     }
     a.frameSize = Math.min(a.frameSize, b.frameSize);
     return a;

@@ -4,13 +4,13 @@
  */
 import { u64 } from '../../numbers.ts';
 import type { Code } from '../code.ts';
-import { CFM, FRAME, JUMP_CACHE, JUMP_ENTRY, PREVIOUS_BUNDLE, REGION_MARKS } from '../layout.ts';
+import { CFM, FRAME, JUMP_CACHE, JUMP_ENTRY, PREVIOUS_BUNDLE, REGION_MARKS, REGIONS_LIVE } from '../layout.ts';
 import type { Word } from '../ops.ts';
 import { updatesBase } from '../semantics/access.ts';
 import { FRAME_SIZES } from '../semantics/frame.ts';
 import { type Circumstances, InstructionEmitter } from './instructions.ts';
 import { type Bits, Knowledge } from './knowledge.ts';
-import { DEPTH, ENTER, ENTRY, FUEL, lookUp } from './links.ts';
+import { DEPTH, ENTER, ENTRY, FUEL, lookUp, REGION } from './links.ts';
 import { after, type Block } from './plan.ts';
 import type { Runtime } from './runtime.ts';
 import { type FunctionWriter, I32, I64, type Label, OP } from './wasm.ts';
@@ -88,8 +88,7 @@ export class RegionEmitter extends InstructionEmitter {
     const { out, address } = this;
     const next = after(this.here.code);
     this.pay(this.here.code, this.here.unpaid + 1);
-    this.push(target).get(FUEL).get(DEPTH).i32(1).op(OP.i32Sub);
-    out.call(this.runtime.enter, ENTER).set(address).set(FUEL);
+    this.transfer(target, OP.call);
     out.get(address).i64(next).op(OP.i64Ne).expect(false).begin(OP.if);
     out.get(FUEL).get(address).op(OP.return).end();
     this.frameMoved();
@@ -192,12 +191,43 @@ export class RegionEmitter extends InstructionEmitter {
   private goTo(target: Word, falling: boolean): void {
     const n = typeof target === 'bigint' ? this.indexOf.get(target) : undefined;
     const inside = n !== undefined && (n > this.current ? this.goForward(n, falling) : this.goBack(n));
-    if (!inside) {
-      this.push(target);
-      if (typeof target !== 'bigint') this.out.set(this.address).branch(OP.br, this.labels.lookUp);
-      else this.out.get(FUEL).get(DEPTH).call(this.runtime.enter, ENTER, OP.returnCall);
-    }
+    if (typeof target !== 'bigint') this.push(target).set(this.address).branch(OP.br, this.labels.lookUp);
+    else if (!inside) this.transfer(target, OP.returnCall);
     this.reachable = false;
+  }
+
+  /** Goes on in the translation of a bundle, or calls it and sets `address` and the fuel. */
+  private transfer(target: Word, opcode: typeof OP.call | typeof OP.returnCall): void {
+    const { out } = this;
+    const deeper = opcode === OP.call;
+    const pass = (call: () => void): void => {
+      out.get(FUEL).get(DEPTH);
+      if (deeper) out.i32(1).op(OP.i32Sub);
+      call();
+      if (deeper) out.set(this.address).set(FUEL);
+    };
+    const lookingUp = (): void => {
+      this.push(target);
+      pass(() => out.call(this.runtime.enter, ENTER, opcode));
+    };
+    const own = typeof target === 'bigint' ? this.blocks[this.indexOf.get(target) ?? -1] : undefined;
+    const link = typeof target === 'bigint' && !own?.entry ? this.circumstances.link(target) : undefined;
+    if (!link && !own?.entry) {
+      lookingUp();
+      return;
+    }
+    // A region's byte is 1 while it is there, and the depth must stay above 0.
+    if (link) out.i32(0).access(OP.i32Load8, REGIONS_LIVE + link.region.number);
+    else out.i32(1);
+    if (deeper) out.i32(1).get(DEPTH).op(OP.i32LtS).op(OP.i32And);
+    out
+      .expect(true)
+      .begin(OP.if)
+      .i32(link?.index ?? (own?.dispatch as number));
+    pass(() => (link ? out.call(link.region.run, REGION, opcode) : out.callItself(opcode)));
+    out.op(OP.else);
+    lookingUp();
+    out.end();
   }
 
   /** An indirect branch whose target is a constant may go to a block that the plan did not prepare for it. */

@@ -13,6 +13,7 @@ import {
   OUTCOME,
   PREVIOUS_BUNDLE,
   REGION_MARKS,
+  REGIONS_LIVE,
 } from '../layout.ts';
 import type { Routine } from '../ops.ts';
 import type { State } from '../state.ts';
@@ -40,6 +41,7 @@ const STOP_COSTS = { instruction: 1, watch: 5, entry: 100 } as const;
 export interface Region {
   readonly number: number;
   readonly mode: number;
+  readonly run: unknown;
   readonly bundles: readonly Code[];
   readonly sites: readonly Site[];
   readonly plainCalls: readonly PlainCall[];
@@ -62,8 +64,8 @@ function once<T>(make: () => T): () => T {
 /** Keeps the translations of hot code, and runs them. */
 export class Translator {
   private readonly table = new WebAssembly.Table({ element: 'anyfunc', initial: MAX_REGIONS });
+  /** A number is used again only once all regions have gone, since others may still ask whether its region is there. */
   private readonly regions: (Region | undefined)[] = [];
-  private readonly freeNumbers: number[] = [];
   private readonly routines = new Map<Routine, CompiledRoutine[]>();
   private readonly stopsOften = new WeakSet<Code>();
   private readonly runtime: Runtime;
@@ -132,20 +134,30 @@ export class Translator {
   }
 
   translate(root: Code, window: CodeWindow): void {
-    if (this.freeNumbers.length === 0 && this.regions.length === MAX_REGIONS) this.discardWhere(() => true);
     const { watch, stopsOften } = this;
     const { mode } = this.evaluator;
     const known = (address: bigint): Code | undefined =>
       address >= window.start && address < window.end ? this.cache.known(address, window.offset) : undefined;
     const blocks = planRegion(root, known, (code) => entryAt(code, mode) !== undefined);
-    const number = this.freeNumbers.pop() ?? this.regions.length;
-    const emitter = new RegionEmitter(this.runtime, { mode, number, watch, stopsOften }, blocks);
-    this.table.set(number, this.instantiate(emitter.emit()));
-    const { sites, plainCalls, writes } = emitter;
     const bundles = blocks.flatMap((block) => block.bundles);
-    const region = { number, mode, bundles, sites, plainCalls, writes, watch, stops: 0 };
+    const link = (address: bigint): Entry | undefined => {
+      // With translation on, only the jump cache knows what an address outside the region means now.
+      const code = window.cached ? undefined : known(address);
+      return code && entryAt(code, mode);
+    };
+    if (this.regions.length === MAX_REGIONS) {
+      this.discardWhere(() => true);
+      this.regions.length = 0;
+    }
+    const number = this.regions.length;
+    const emitter = new RegionEmitter(this.runtime, { mode, number, watch, stopsOften, link }, blocks);
+    const run = this.instantiate(emitter.emit());
+    const { sites, plainCalls, writes } = emitter;
+    const region = { number, mode, run, bundles, sites, plainCalls, writes, watch, stops: 0 };
 
+    this.table.set(number, run);
     this.regions[number] = region;
+    this.state.bytes[REGIONS_LIVE + number] = 1;
     for (const code of bundles) code.regions = code.regions.concat(region);
     for (const {
       bundles: [code],
@@ -230,7 +242,7 @@ export class Translator {
     }
     this.regions[region.number] = undefined;
     this.table.set(region.number, null);
-    this.freeNumbers.push(region.number);
+    this.state.bytes[REGIONS_LIVE + region.number] = 0;
   }
 
   private callPlain({ meaning, instruction }: PlainCall): number {

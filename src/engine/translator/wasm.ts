@@ -106,6 +106,7 @@ export class FunctionWriter {
   private readonly firstLocal: number;
   private readonly locals: ValueType[] = [];
   private readonly hints: [offset: number, taken: boolean][] = [];
+  private recursions: number[] = [];
   private readonly open: Label[] = [];
   private readonly imports = new Map<unknown, { index: number; signature: Signature }>();
   /** Where the last `local.set` starts and ends, so that a `local.get` straight after can make it a `local.tee`. */
@@ -204,6 +205,13 @@ export class FunctionWriter {
     return this.op(opcode, known.index);
   }
 
+  /** Its own number follows those of the imports, so two bytes are left for it. */
+  callItself(opcode: number): this {
+    this.zeroVector().op(opcode);
+    this.recursions.push(this.code.push(0, 0) - 2);
+    return this;
+  }
+
   /** Goes on in the function whose place in the table is in a local. */
   tailCallThrough(table: WebAssembly.Table, place: number, signature: Signature): this {
     this.table = { table, signature };
@@ -220,12 +228,14 @@ export class FunctionWriter {
       this.code.length = length;
       this.open.length = depth;
       this.hints.length = hints;
+      this.recursions = this.recursions.filter((at) => at < length);
       this.lastSet.local = -1;
     };
   }
 
   instantiate(memory: WebAssembly.Memory): unknown {
     const callees = [...this.imports];
+    for (const at of this.recursions) this.code.splice(at, 2, (callees.length & 0x7f) | 0x80, callees.length >> 7);
     const types = [
       this.signature,
       ...callees.map(([, { signature }]) => signature),
