@@ -1,6 +1,7 @@
 import { setFlagsFromString } from 'node:v8';
 import { lowerPriority } from '../host/threads.ts';
 
+const FIXED_NURSERY = '--semi-space-growth-factor=1';
 const FLAGS = [
   // Keeps the cold paths of translated code out of line.
   '--experimental-wasm-branch-hinting',
@@ -18,7 +19,7 @@ const FLAGS = [
   // A region is compiled as soon as it is made, which validates it.
   '--wasm-lazy-validation',
   // Nearly all garbage is short-lived. A small nursery stays in the cache, and is too small to share among threads.
-  '--semi-space-growth-factor=1',
+  FIXED_NURSERY,
   '--no-parallel-scavenge',
   // Optimising a region takes about as long as running it some million times, so it is worth doing later.
   '--wasm-tiering-budget=20000000',
@@ -28,5 +29,8 @@ const FLAGS = [
 export function tuneV8(): void {
   lowerPriority('others');
   // Later versions take the hints anyway, and complain of flags that they have dropped.
-  if (Number.parseInt(process.versions.v8, 10) <= 12) for (const flag of FLAGS) setFlagsFromString(flag);
+  if (Number.parseInt(process.versions.v8, 10) > 12) return;
+  for (const flag of FLAGS) setFlagsFromString(flag);
+  // Setting up a thread's heap resets this one.
+  process.on('worker', (worker) => worker.once('online', () => setFlagsFromString(FIXED_NURSERY)));
 }

@@ -7,7 +7,7 @@ const SPAN_OVERHEAD = 8;
 /** How many instructions' worth can be saved up, or owed. */
 const MAX_CREDIT = 1 << 26;
 const MAX_DEBT = 3 << 23;
-/** A span runs this many milliseconds longer for each page that the last one stored, up to twice as long. */
+/** A span runs this many milliseconds longer for each page that the last one stored, up to three times as long. */
 const PAGE_MILLISECONDS = 0.1;
 /** Code that runs only once, as in a kernel's start-up, is too slow to pay a debt: after this much longer it need not. */
 const PATIENCE_MILLISECONDS = 160;
@@ -22,9 +22,9 @@ class Timer {
   private byClock: number;
   private readonly byProcessor: number;
 
-  constructor(milliseconds: number) {
+  constructor(milliseconds: number, used = processorMilliseconds()) {
     this.byClock = performance.now() + milliseconds;
-    this.byProcessor = processorMilliseconds() + milliseconds;
+    this.byProcessor = used + milliseconds;
   }
 
   expired(now: number): boolean {
@@ -47,10 +47,11 @@ export class Spacing {
   restart(moment: number, pages: number): void {
     const { milliseconds } = this;
     const cost = (pages + SPAN_OVERHEAD) * INSTRUCTIONS_PER_PAGE;
+    const used = processorMilliseconds();
     this.start = moment;
     this.earnedBy = Math.min(Math.max(this.earnedBy, moment - MAX_CREDIT) + cost, moment + MAX_DEBT);
-    this.usual = new Timer(milliseconds + Math.min(pages * PAGE_MILLISECONDS, milliseconds));
-    this.longest = new Timer(PATIENCE_MILLISECONDS + milliseconds);
+    this.usual = new Timer(milliseconds + Math.min(pages * PAGE_MILLISECONDS, 2 * milliseconds), used);
+    this.longest = new Timer(PATIENCE_MILLISECONDS + milliseconds, used);
   }
 
   /** `end` is where the span will end anyway. */

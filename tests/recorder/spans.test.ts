@@ -69,7 +69,7 @@ test('the pipe to that thread keeps messages whole as it wraps around', () => {
   const lengths = fc.sample(fc.oneof(fc.nat(20), fc.integer({ min: 2e6, max: 3e6 })), { seed: 1, numRuns: 60 });
   for (const [n, length] of lengths.entries()) {
     const message = Buffer.alloc(length, `message ${n};`);
-    sender.send(message);
+    sender.send([message]);
     sender.flush();
     expect(receiver.receive().equals(message)).toBe(true);
   }

@@ -45,10 +45,11 @@ export class Sender extends End {
     super(memory);
   }
 
-  send(message: Uint8Array): void {
-    this.prefix[0] = message.length;
+  /** Sends one message. The length of each part but the last is a multiple of 8. */
+  send(parts: readonly Uint8Array[]): void {
+    this.prefix[0] = parts.reduce((sum, part) => sum + part.length, 0);
     this.put(this.prefixBytes);
-    this.put(message);
+    for (const part of parts) this.put(part);
     if (((this.count - this.counts[SENT]) | 0) >= WORTH_WAKING) this.flush();
   }
 

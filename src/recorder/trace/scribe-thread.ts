@@ -25,7 +25,7 @@ Atomics.store(flags, READY, 1);
 try {
   for (let message = receiver.receive(); message.length > 0; message = receiver.receive()) {
     const [attached, order] = fromOwnMsgpack(message) as [boolean, unknown[]];
-    if (attached) order.push(receiver.receive());
+    if (attached) order.push(order[0] === 'blob' ? [receiver.receive()] : receiver.receive());
     store.carryOut(order as unknown as Order);
   }
   file.close();

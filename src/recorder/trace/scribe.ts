@@ -48,9 +48,9 @@ export class Scribe {
     this.check();
     // Bytes at the end follow as a message of their own, which saves copying them once more.
     const last = order.at(-1);
-    const attached = last instanceof Uint8Array;
-    this.sender.send(toMsgpack([attached, attached ? order.slice(0, -1) : order]));
-    if (attached) this.sender.send(last);
+    const attached = order[0] === 'blob' ? order[2] : last instanceof Uint8Array && [last];
+    this.sender.send([toMsgpack([attached !== false, attached ? order.slice(0, -1) : order])]);
+    if (attached) this.sender.send(attached);
     if (order[0] === 'commit') this.sender.flush();
   }
 
@@ -64,7 +64,7 @@ export class Scribe {
 
   /** An empty message ends the thread. */
   dismiss(): void {
-    if (!this.failure) this.sender.send(new Uint8Array(0));
+    if (!this.failure) this.sender.send([]);
     this.sender.flush();
     this.channel.port1.close();
   }

@@ -28,7 +28,7 @@ export type Place = readonly [page: number, slot: number | null];
 /** One piece of work. It is plain data, and may be changed once it has been handed over. */
 export type Order =
   | readonly [kind: keyof typeof STATEMENTS, ...parameters: unknown[]]
-  | readonly [kind: 'blob', id: number, bytes: Uint8Array]
+  | readonly [kind: 'blob', id: number, parts: readonly Uint8Array[]]
   /** `written` is the bitmaps of the pages, end to end. */
   | readonly [kind: 'pages', span: number, blob: number | null, pages: readonly Place[], written: Uint8Array]
   | readonly [kind: 'commit', instructions: number, outcome?: Outcome];
@@ -53,7 +53,7 @@ export class Store {
 
   carryOut(order: Order): void {
     const { file } = this;
-    if (order[0] === 'blob') this.addBlob(order[1], order[2]);
+    if (order[0] === 'blob') this.addBlob(order[1], order[2].length === 1 ? order[2][0] : Buffer.concat(order[2]));
     else if (order[0] === 'pages') {
       const [, span, blob, pages, written] = order;
       for (const [n, [page, slot]] of pages.entries()) {

@@ -33,7 +33,6 @@ export const sortableHex = (value: bigint): string => `0x${value.toString(16).pa
 export class TraceWriter {
   /** A program is both an answer of the Host and an image; it is stored once. */
   private readonly files = new WeakMap<Uint8Array, number>();
-  private readonly contents = new Uint8Array(PAGES_PER_BLOB * PAGE_SIZE);
   private readonly bitmaps = new Uint8Array(PAGES_PER_BLOB * WRITTEN_BYTES);
   private readonly store: Store;
   private scribe: Scribe | undefined;
@@ -160,30 +159,28 @@ export class TraceWriter {
 
   /** Clearing or filling memory makes many pages alike. Zeros get no slot, and a page like the one before shares its. */
   private addPages(span: number, pages: readonly WrittenPage[], dropped: Set<number>): number {
-    const { contents, bitmaps } = this;
-    let slots = 0;
-    let previous: Uint8Array = ZEROS;
+    const { bitmaps } = this;
+    const slots: Uint8Array[] = [];
     const places = pages.map(({ page, bytes, written }, n): Place => {
       if (dropped.delete(page)) bitmaps.fill(0xff, n * WRITTEN_BYTES, (n + 1) * WRITTEN_BYTES);
       else bitmaps.set(written, n * WRITTEN_BYTES);
       if (Buffer.compare(bytes, ZEROS) === 0) return [page, null];
-      if (Buffer.compare(bytes, previous) !== 0) contents.set(bytes, slots++ * PAGE_SIZE);
-      previous = bytes;
-      return [page, slots - 1];
+      if (Buffer.compare(bytes, slots.at(-1) ?? ZEROS) !== 0) slots.push(bytes);
+      return [page, slots.length - 1];
     });
-    const blob = slots > 0 ? this.addBlob(contents.subarray(0, slots * PAGE_SIZE)) : null;
+    const blob = slots.length > 0 ? this.addBlob(slots) : null;
     this.give(['pages', span, blob, places, bitmaps.subarray(0, pages.length * WRITTEN_BYTES)]);
-    return slots;
+    return slots.length;
   }
 
-  private addBlob(bytes: Uint8Array): number {
-    this.uncommitted += bytes.length;
-    this.give(['blob', ++this.blobs, bytes]);
+  private addBlob(parts: readonly Uint8Array[]): number {
+    for (const part of parts) this.uncommitted += part.length;
+    this.give(['blob', ++this.blobs, parts]);
     return this.blobs;
   }
 
   private addFile(bytes: Uint8Array): number {
-    const blob = this.files.get(bytes) ?? this.addBlob(bytes);
+    const blob = this.files.get(bytes) ?? this.addBlob([bytes]);
     this.files.set(bytes, blob);
     return blob;
   }
