@@ -142,6 +142,9 @@ export const REGION_MARKS = reserve(MAX_REGIONS);
 /** A region's byte here is set until it is discarded. */
 export const REGIONS_LIVE = reserve(MAX_REGIONS);
 
+/** Where the frames that have never been used begin, for other threads to see. */
+export const NEXT_FRAME = reserve(8);
+
 export const PAGE_SIZE = 4096;
 export const FRAMES = Math.ceil(next / PAGE_SIZE) * PAGE_SIZE;
 /**

@@ -1,5 +1,6 @@
 import { ReskiError } from '../errors.ts';
-import { type Cell, FRAMES, MARK_DISTANCE, PAGE_SIZE } from './layout.ts';
+import { AHEAD } from './first-touch.ts';
+import { type Cell, FRAMES, MARK_DISTANCE, NEXT_FRAME, PAGE_SIZE } from './layout.ts';
 import type { Size } from './ops.ts';
 
 export const MAX_WASM_PAGES = 65536;
@@ -64,8 +65,9 @@ export class State {
       this.bytes.set(this.emptyFrame, used);
       return used;
     }
-    if (this.nextFrame + this.frameSize > this.bytes.length) this.grow();
+    if (this.nextFrame + this.frameSize + AHEAD > this.bytes.length) this.grow();
     this.nextFrame += this.frameSize;
+    this.view.setUint32(NEXT_FRAME, this.nextFrame, true);
     return this.nextFrame - this.frameSize;
   }
 

@@ -2,8 +2,8 @@
 import { readdirSync } from 'node:fs';
 import { getPriority, setPriority } from 'node:os';
 
-/** On a busy host such a thread still gets a tenth of the time that the guest does. */
-const NICER = 10;
+/** On a busy host these still get a third and a tenth of the guest's share. The guest may have to wait for the first. */
+const NICER = { own: 5, others: 10 };
 const NICEST = 19;
 const CALLER = 0;
 
@@ -11,7 +11,7 @@ const CALLER = 0;
 export function lowerPriority(whose: 'own' | 'others'): void {
   if (process.platform !== 'linux') return;
   try {
-    const priority = Math.min(getPriority(process.pid) + NICER, NICEST);
+    const priority = Math.min(getPriority(process.pid) + NICER[whose], NICEST);
     const threads = whose === 'own' ? [CALLER] : readdirSync('/proc/self/task').map(Number);
     for (const thread of threads) if (thread !== process.pid) setPriority(thread, priority);
   } catch {

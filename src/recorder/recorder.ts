@@ -66,7 +66,7 @@ export class Recorder {
     else if ((full || this.spacing.isDue(moment, this.nextHash, now)) && !mayBlock(machine)) {
       this.endSpan(machine, full);
       // A debugger that keeps reading the trace would only keep taking the work back.
-      if (writer.file.reads === this.readsSeen) writer.delegate(() => machine.moment);
+      if (writer.file.reads === this.readsSeen) writer.delegate(machine);
       this.readsSeen = writer.file.reads;
     }
     if (now > this.committedAt + COMMIT_INTERVAL || writer.wantsCommit) {

@@ -6,7 +6,6 @@ const CAPACITY = 1 << 23;
 const ALIGNMENT = 8;
 /** Waking the receiver takes a system call, so it is left to sleep until there is this much for it. */
 const WORTH_WAKING = CAPACITY >> 4;
-const HOST_PAGE = 4096;
 const NAP_MILLISECONDS = 100;
 
 /** Two counts of bytes, modulo 2^32. They lie in different cache lines. */
@@ -89,11 +88,6 @@ export class Sender extends End {
 
 export class Receiver extends End {
   private message = Buffer.alloc(0);
-
-  /** The first write to each page of memory is slow, and better made here. It must come before any message. */
-  warmUp(): void {
-    for (let at = 0; at < CAPACITY; at += HOST_PAGE) this.ring[at] = 0;
-  }
 
   /** The share of the pipe that is full. */
   get backlog(): number {

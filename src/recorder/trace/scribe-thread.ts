@@ -1,5 +1,6 @@
 /** What a Scribe's thread runs. */
 import { workerData } from 'node:worker_threads';
+import { touch, touchingAhead } from '../../engine/first-touch.ts';
 import { ReskiError } from '../../errors.ts';
 import { lowerPriority } from '../../host/threads.ts';
 import { fromOwnMsgpack } from './codec.ts';
@@ -14,19 +15,22 @@ const PACKING = { free: 50, share: 0.08 };
 const BEHIND = 0.4;
 
 lowerPriority('own');
-const { file: whereabouts, pipe, flags, complaints }: Commission = workerData;
+const { file: whereabouts, pipe, flags, complaints, memory }: Commission = workerData;
 const receiver = new Receiver(pipe);
 const file = TraceFile.join(whereabouts);
 const hurried = (): boolean => Atomics.load(flags, HURRY) === 1 || receiver.backlog > BEHIND;
 const store = new Store(file, { ...PACKING, hurried });
-receiver.warmUp();
+const touchAhead = touchingAhead(memory);
+touch(pipe, 0, pipe.byteLength);
 Atomics.store(flags, READY, 1);
+touchAhead();
 
 try {
   for (let message = receiver.receive(); message.length > 0; message = receiver.receive()) {
     const [attached, order] = fromOwnMsgpack(message) as [boolean, unknown[]];
     if (attached) order.push(order[0] === 'blob' ? [receiver.receive()] : receiver.receive());
     store.carryOut(order as unknown as Order);
+    if (order[0] === 'commit' && !hurried()) touchAhead();
   }
   file.close();
 } catch (error) {

@@ -17,6 +17,8 @@ export interface Commission {
   readonly flags: Int32Array;
   /** For what went wrong: whether it is a ReskiError, and its message. */
   readonly complaints: MessagePort;
+  /** The machine's, which the thread prepares in its spare time. */
+  readonly memory: WebAssembly.Memory;
 }
 
 export class Scribe {
@@ -25,9 +27,12 @@ export class Scribe {
   private readonly sender: Sender;
   private failure: Error | undefined;
 
-  constructor(private readonly file: Whereabouts) {
+  constructor(
+    private readonly file: Whereabouts,
+    memory: WebAssembly.Memory,
+  ) {
     const pipe = pipeMemory();
-    const workerData: Commission = { file, pipe, flags: this.flags, complaints: this.channel.port2 };
+    const workerData: Commission = { file, pipe, flags: this.flags, complaints: this.channel.port2, memory };
     this.sender = new Sender(pipe, (waited) => this.check(waited));
     try {
       // The build puts the thread's code beside the bundles.

@@ -1,5 +1,6 @@
 import type { CallResult, CallValues, Image, Outcome, Plain, Stream } from '../../engine/guest.ts';
 import { PAGE_SIZE } from '../../engine/layout.ts';
+import type { Machine } from '../../engine/machine.ts';
 import type { MemoryChanges, WrittenPage } from '../../engine/pages.ts';
 import type { Launch } from '../../host/launch.ts';
 import { hex, u64 } from '../../numbers.ts';
@@ -52,12 +53,12 @@ export class TraceWriter {
     return this.uncommitted > MAX_UNCOMMITTED || (this.clerk === this.store && this.scribe?.ready === true);
   }
 
-  /** Leaves the work to a second thread, until the file is next read or closed. `now` gives the moment reached. */
-  delegate(now: () => number): void {
+  /** Leaves the work to a second thread, until the file is next read or closed. */
+  delegate(machine: Machine): void {
     const whereabouts = !this.scribe && this.file.whereabouts;
     if (!whereabouts) return;
-    this.scribe = new Scribe(whereabouts);
-    this.file.beforeNextUse = () => this.takeBack(now());
+    this.scribe = new Scribe(whereabouts, machine.state.memory);
+    this.file.beforeNextUse = () => this.takeBack(machine.moment);
   }
 
   begin(kind: ProgramKind, launch: Launch): void {
