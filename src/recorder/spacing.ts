@@ -7,7 +7,7 @@ const SPAN_OVERHEAD = 8;
 /** How many instructions' worth can be saved up, or owed. */
 const MAX_CREDIT = 1 << 26;
 const MAX_DEBT = 3 << 23;
-/** A span runs this many milliseconds longer for each page that the last one stored, up to three times as long. */
+/** A span runs this many milliseconds longer for each page that the last one stored, up to twice as long. */
 const PAGE_MILLISECONDS = 0.1;
 /** Code that runs only once, as in a kernel's start-up, is too slow to pay a debt: after this much longer it need not. */
 const PATIENCE_MILLISECONDS = 160;
@@ -50,7 +50,7 @@ export class Spacing {
     const used = processorMilliseconds();
     this.start = moment;
     this.earnedBy = Math.min(Math.max(this.earnedBy, moment - MAX_CREDIT) + cost, moment + MAX_DEBT);
-    this.usual = new Timer(milliseconds + Math.min(pages * PAGE_MILLISECONDS, 2 * milliseconds), used);
+    this.usual = new Timer(milliseconds + Math.min(pages * PAGE_MILLISECONDS, milliseconds), used);
     this.longest = new Timer(PATIENCE_MILLISECONDS + milliseconds, used);
   }
 

@@ -9,7 +9,7 @@ import { packWritten, WRITTEN_BYTES } from './written.ts';
 const STATEMENTS = {
   run: { sql: 'INSERT INTO run VALUES (?, ?, ?, 0, NULL, NULL, NULL)', value: 2 },
   span: { sql: 'INSERT INTO spans VALUES (?, ?, ?, ?, ?, ?, ?, ?)', value: 7 },
-  droppedPage: { sql: 'INSERT INTO pages VALUES (?, ?, NULL, NULL, NULL)' },
+  droppedPages: { sql: 'INSERT INTO pages SELECT value, ?, NULL, NULL, NULL FROM json_each(?)' },
   event: { sql: 'INSERT INTO events VALUES (NULL, ?, ?, ?, ?)', value: 3 },
   call: { sql: 'INSERT INTO calls VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)' },
   callEnd: { sql: 'UPDATE calls SET ended = ?, status = ?, failed = ?, results = ? WHERE id = ?' },

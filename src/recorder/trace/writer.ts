@@ -79,7 +79,7 @@ export class TraceWriter {
     for (let first = 0; first < written.length; first += PAGES_PER_BLOB) {
       stored += this.addPages(id, written.slice(first, first + PAGES_PER_BLOB), dropped);
     }
-    for (const page of dropped) this.give(['droppedPage', page, id]);
+    if (dropped.size > 0) this.give(['droppedPages', id, JSON.stringify([...dropped])]);
     return stored;
   }
 
