@@ -98,6 +98,21 @@ describe('run and record', () => {
   ])('%j is refused in one line', expectRefusal);
 });
 
+describe('the traces of format version 2', () => {
+  test('a bare system replays, and has its threads', () => {
+    const path = inRepo('traces/threads.trace');
+    expect([reski(['replay', path]).status, info(path)]).toMatchObject([0, { kind: 'bare', status: 3, format: 2 }]);
+    const { stdout } = reski(['batch', '-c', 'seek end; last counter', path]);
+    expect(stdout).toContain('0x31f -> 0x320 by instruction\nmoment 14389,');
+  });
+
+  test('a kernel under EFI replays, with its devices', () => {
+    const path = inRepo('traces/interrupts.trace');
+    expect(reski(['replay', path])).toMatchObject({ status: 0, stdout: expect.stringContaining('woken = ef') });
+    expect(info(path)).toMatchObject({ kind: 'efi', events: 204, format: 2 });
+  });
+});
+
 describe('the trace of format version 1', () => {
   test('replays, and is not altered by being read', () => {
     const before = readFileSync(FIXTURE);
