@@ -1,4 +1,4 @@
-/** The command line. Each command's code is loaded only when it runs. */
+/** The command line. Each command's code is set up only when it runs. */
 import { Command } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { collect, parseCount, withJitOption, withStartOptions } from './options.ts';

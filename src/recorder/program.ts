@@ -16,7 +16,7 @@ export interface Platform {
   create(guest: Guest, host: Host, launch: Launch, program: Uint8Array): Environment;
 }
 
-/** Only the code for this kind of program is loaded. */
+/** Only the code for this kind of program is set up. */
 export async function loadPlatform(kind: ProgramKind): Promise<Platform> {
   if (kind === 'efi') return { kind, create: (await import('../platform/board.ts')).createBoard };
   if (kind === 'bare') return { kind, create: (await import('../platform/bare/bare.ts')).createBare };
