@@ -16,7 +16,7 @@ const FLAGS = [
   '--interrupt-budget=200000',
   '--max-inlined-bytecode-size-cumulative=100',
   '--max-inlined-bytecode-size-absolute=300',
-  // A region is compiled as soon as it is made, which validates it.
+  // Compiling a region, at its first call, validates it anyway.
   '--wasm-lazy-validation',
   // Nearly all garbage is short-lived. A small nursery stays in the cache, and is too small to share among threads.
   FIXED_NURSERY,

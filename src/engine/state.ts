@@ -17,12 +17,12 @@ export class State {
   /** V8 fills shared memory byte by byte, but copies to it by words. */
   private readonly emptyFrame: Uint8Array;
   private readonly freeFrames: number[] = [];
-  private nextFrame = FRAMES;
 
   /** With `tracking`, every write to memory and registers is marked for the recorder. */
   constructor(readonly tracking: boolean) {
     this.frameSize = tracking ? MARK_DISTANCE + PAGE_SIZE : PAGE_SIZE;
     this.emptyFrame = new Uint8Array(this.frameSize);
+    this.nextFrame = FRAMES;
   }
 
   get(cell: Cell): bigint {
@@ -67,7 +67,6 @@ export class State {
     }
     if (this.nextFrame + this.frameSize + AHEAD > this.bytes.length) this.grow();
     this.nextFrame += this.frameSize;
-    this.view.setUint32(NEXT_FRAME, this.nextFrame, true);
     return this.nextFrame - this.frameSize;
   }
 
@@ -78,6 +77,14 @@ export class State {
 
   freeFrame(frame: number): void {
     this.freeFrames.push(frame);
+  }
+
+  private get nextFrame(): number {
+    return this.view.getUint32(NEXT_FRAME, true);
+  }
+
+  private set nextFrame(frame: number) {
+    this.view.setUint32(NEXT_FRAME, frame, true);
   }
 
   private grow(): void {

@@ -135,7 +135,10 @@ test('a floating register that is assigned or restored keeps nothing of its old 
   const view = bareMachine(code, { f6: two, r2: 0x4059000000000000n, 'ar.lc': 5000n, 'ar.fpsr': SETTLED });
   const { machine } = view;
   const restore = checkpoint(machine);
-  const sum = () => (machine.run(1e9) ? view.register('f9') : 0n);
+  const sum = () => {
+    machine.run(1e9);
+    return view.register('f9');
+  };
   expect(sum()).toBe(three);
   restore();
   expect(sum()).toBe(three);

@@ -124,6 +124,7 @@ export function fastMultiplyAdd(status: StatusField, model: Scalar, signs: Signs
     const inRoutine = (): Flag => produce(o, routines[shape], i.f1, [...factors, ...addends]);
     const format = HOST_FORMATS[model];
     if (!format || (factors.length + addends.length === 3 && !o.hostFuses)) return inRoutine();
-    return onTwins(o, format, i, { factors, addend: addends[0] }, signs, unusualStatus(o, status, model), inRoutine);
+    const registers = { target: i.f1, factors, addend: addends[0] };
+    return onTwins(o, format, registers, signs, unusualStatus(o, status, model), inRoutine);
   };
 }

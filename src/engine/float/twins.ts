@@ -1,5 +1,4 @@
 /** Single and double arithmetic by the host, on the twins of registers: see `Float.twin`. */
-import type { Instruction } from '../isa/instruction.ts';
 import { FR_TWINS } from '../layout.ts';
 import type { FastOps, Flag, Ops, Word } from '../ops.ts';
 import { type Float, fr, frPlace, setFr } from '../semantics/operands.ts';
@@ -15,7 +14,8 @@ export const twinFrom = (o: Ops, format: IeeeFormat, value: Float): Word => o.or
 export const twinOf = (o: Ops, f: number, format = DOUBLE): Word =>
   f < 2 ? twinFrom(o, format, fr(o, f)) : o.peek(FR_TWINS, frPlace(o, f), 8);
 
-export interface Sources {
+interface Registers {
+  readonly target: number;
   readonly factors: readonly number[];
   readonly addend: number | undefined;
 }
@@ -27,8 +27,7 @@ export interface Sources {
 export function onTwins(
   o: FastOps,
   format: IeeeFormat,
-  { f1 }: Instruction,
-  { factors, addend }: Sources,
+  { target, factors, addend }: Registers,
   signs: Signs,
   unusual: Flag,
   otherwise: () => Flag,
@@ -55,7 +54,7 @@ export function onTwins(
       sure = flag === true;
       if (!sure) done.set(o.word(flag));
     },
-    () => setFr(o, f1, fromNormal(o, format, bits)),
+    () => setFr(o, target, fromNormal(o, format, bits)),
   );
   return sure || o.ne(done.get(), 0n);
 }

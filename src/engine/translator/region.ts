@@ -13,6 +13,7 @@ import { type Bits, Knowledge } from './knowledge.ts';
 import { DEPTH, ENTER, ENTRY, FUEL, lookUp, REGION } from './links.ts';
 import { after, type Block } from './plan.ts';
 import type { Runtime } from './runtime.ts';
+import type { Region } from './translator.ts';
 import { type FunctionWriter, I32, I64, type Label, OP } from './wasm.ts';
 
 /** The host has few registers, so only so many stay in them from one turn of a loop to the next. */
@@ -210,24 +211,27 @@ export class RegionEmitter extends InstructionEmitter {
       this.push(target);
       pass(() => out.call(this.runtime.enter, ENTER, opcode));
     };
-    const own = typeof target === 'bigint' ? this.blocks[this.indexOf.get(target) ?? -1] : undefined;
-    const link = typeof target === 'bigint' && !own?.entry ? this.circumstances.link(target) : undefined;
-    if (!link && !own?.entry) {
+    const link = typeof target === 'bigint' ? this.linkTo(target) : undefined;
+    if (!link) {
       lookingUp();
       return;
     }
     // A region's byte is 1 while it is there, and the depth must stay above 0.
-    if (link) out.i32(0).access(OP.i32Load8, REGIONS_LIVE + link.region.number);
+    const { region, index } = link;
+    if (region) out.i32(0).access(OP.i32Load8, REGIONS_LIVE + region.number);
     else out.i32(1);
     if (deeper) out.i32(1).get(DEPTH).op(OP.i32LtS).op(OP.i32And);
-    out
-      .expect(true)
-      .begin(OP.if)
-      .i32(link?.index ?? (own?.dispatch as number));
-    pass(() => (link ? out.call(link.region.run, REGION, opcode) : out.callItself(opcode)));
+    out.expect(true).begin(OP.if).i32(index);
+    pass(() => (region ? out.call(region.run, REGION, opcode) : out.callItself(opcode)));
     out.op(OP.else);
     lookingUp();
     out.end();
+  }
+
+  /** With no region, it is an entry of this one. */
+  private linkTo(address: bigint): { region?: Region; index: number } | undefined {
+    const own = this.blocks[this.indexOf.get(address) ?? -1];
+    return own?.entry ? { index: own.dispatch as number } : this.circumstances.link(address);
   }
 
   /** An indirect branch whose target is a constant may go to a block that the plan did not prepare for it. */
