@@ -1,7 +1,11 @@
 import { decodeBundle } from './isa/decoder.ts';
-import type { Form, Instruction } from './isa/instruction.ts';
+import { BUNDLE_SIZE, type Form, type Instruction } from './isa/instruction.ts';
+import { CFM } from './layout.ts';
+import type { Assembly } from './microcode/microcode.ts';
 import type { Semantics } from './semantics/family.ts';
+import { FRAME_SIZES } from './semantics/frame.ts';
 import { semanticsOf } from './semantics/index.ts';
+import type { State } from './state.ts';
 import type { Entry, Region } from './translator/translator.ts';
 
 /** Addresses from `start` up to `end`, whose bundles lie `offset` lower in physical memory. */
@@ -17,7 +21,14 @@ export const ALL_PHYSICAL: CodeWindow = { start: 0n, end: 1n << 64n, offset: 0n 
 
 const NONE: readonly never[] = [];
 
-/** A bundle that has been executed, with what the interpreter has seen of it. */
+const SIZES = Number(FRAME_SIZES);
+
+export interface Decoded {
+  readonly instructions: readonly Instruction[];
+  readonly semantics: readonly Semantics[];
+}
+
+/** A bundle that has been executed, with what has been seen of it. */
 export class Code {
   /** How often control has arrived here from elsewhere, since it was last translated. */
   heat = 0;
@@ -34,65 +45,113 @@ export class Code {
   /** The translator's: the regions that have it, and its ways into translated code, one for each mode. */
   regions: readonly Region[] = NONE;
   entries: readonly Entry[] = NONE;
+  microcode: Assembly | undefined;
+  private kept: Decoded | undefined;
 
   constructor(
     readonly address: bigint,
     /** How far its address is above its place in physical memory. */
     readonly offset: bigint,
-    readonly instructions: readonly Instruction[],
-    readonly semantics: readonly Semantics[],
-    /** Another bundle that has had this address. */
+    /** Where its bytes are in the WebAssembly memory. */
+    readonly place: number,
+    private readonly cache: CodeCache,
+    /** The next with the same key of its address. */
     public other: Code | undefined,
   ) {}
+
+  get instructions(): readonly Instruction[] {
+    this.kept ??= this.decode();
+    return this.kept.instructions;
+  }
+
+  get semantics(): readonly Semantics[] {
+    this.kept ??= this.decode();
+    return this.kept.semantics;
+  }
+
+  /** Keeps nothing. Most bundles are needed just once, and would cost the garbage collector more than that. */
+  decode(): Decoded {
+    return this.kept ?? this.cache.decode(this);
+  }
+
+  /** To be called when it is about to be executed. */
+  noteFrame({ view }: State): void {
+    const low = view.getInt32(CFM, true);
+    const sizes = low & SIZES;
+    this.frameSizes = (this.frameSizes ?? sizes) === sizes ? sizes : -1;
+    this.rotated ||= low !== sizes || view.getInt32(CFM + 4, true) !== 0;
+  }
 }
 
-/** The decoded bundles, by address. */
+/** A map finds a small integer several times as quickly as a bigint. Addresses 16 GiB apart share a key. */
+const keyOf = (address: bigint): number => (Number(BigInt.asUintN(34, address)) / BUNDLE_SIZE) | 0;
+
+/** The bundles that have been executed, by address. */
 export class CodeCache {
-  private readonly bundles = new Map<bigint, Code>();
+  private readonly bundles = new Map<number, Code>();
   /** By physical address, those whose own address is another. */
-  private readonly moved = new Map<bigint, Code[]>();
+  private readonly moved = new Map<number, Code[]>();
   private readonly semantics = new Map<Form, Semantics>();
 
-  constructor(private readonly fetch: (physical: bigint) => Uint8Array) {}
+  constructor(
+    private readonly state: State,
+    private readonly fetch: (physical: bigint) => number,
+  ) {}
 
   known(address: bigint, offset: bigint): Code | undefined {
-    let code = this.bundles.get(address);
-    while (code && code.offset !== offset) code = code.other;
+    let code = this.bundles.get(keyOf(address));
+    while (code && (code.address !== address || code.offset !== offset)) code = code.other;
     return code;
   }
 
   /** Every bundle that has had this address. */
   all(address: bigint): Code[] {
-    const found: Code[] = [];
-    for (let code = this.bundles.get(address); code; code = code.other) found.push(code);
-    return found;
+    return this.sharing(keyOf(address)).filter((code) => code.address === address);
   }
 
   at(address: bigint, offset: bigint): Code {
     let code = this.known(address, offset);
     if (!code) {
-      const physical = address - offset;
-      const { instructions } = decodeBundle(this.fetch(physical), address);
-      const semantics = instructions.map(({ form }) => this.semanticsOf(form));
-      code = new Code(address, offset, instructions, semantics, this.bundles.get(address));
-      this.bundles.set(address, code);
-      if (offset !== 0n) this.moved.set(physical, [...(this.moved.get(physical) ?? []), code]);
+      const [key, physical] = [keyOf(address), address - offset];
+      code = new Code(address, offset, this.fetch(physical), this, this.bundles.get(key));
+      this.bundles.set(key, code);
+      if (offset !== 0n) this.moved.set(keyOf(physical), this.moved.get(keyOf(physical))?.concat(code) ?? [code]);
     }
     return code;
   }
 
-  /** Gives the bundles that were decoded from this place. */
+  decode({ address, place }: Code): Decoded {
+    const { instructions } = decodeBundle(this.state.bytes, address, place);
+    return { instructions, semantics: instructions.map(({ form }) => this.semanticsOf(form)) };
+  }
+
+  /** Gives the bundles that lie at this place. */
   forget(physical: bigint): Code[] {
-    const gone = [this.known(physical, 0n) ?? [], this.moved.get(physical) ?? []].flat();
-    this.moved.delete(physical);
+    const moved = this.moved.get(keyOf(physical)) ?? [];
+    const gone = moved.filter(({ address, offset }) => address - offset === physical);
+    if (gone.length === moved.length) this.moved.delete(keyOf(physical));
+    else
+      this.moved.set(
+        keyOf(physical),
+        moved.filter((code) => !gone.includes(code)),
+      );
+    const unmoved = this.known(physical, 0n);
+    if (unmoved) gone.push(unmoved);
     for (const code of gone) {
-      code.stale = true;
-      const before = this.all(code.address).find(({ other }) => other === code);
+      const key = keyOf(code.address);
+      const before = this.sharing(key).find(({ other }) => other === code);
       if (before) before.other = code.other;
-      else if (code.other) this.bundles.set(code.address, code.other);
-      else this.bundles.delete(code.address);
+      else if (code.other) this.bundles.set(key, code.other);
+      else this.bundles.delete(key);
+      code.stale = true;
     }
     return gone;
+  }
+
+  private sharing(key: number): Code[] {
+    const found: Code[] = [];
+    for (let code = this.bundles.get(key); code; code = code.other) found.push(code);
+    return found;
   }
 
   private semanticsOf(form: Form): Semantics {

@@ -21,6 +21,8 @@ import {
   STACKED_MARK,
   STACKED_NAT,
   STACKED_SIZE,
+  stackedPlace,
+  WRITTEN_CELLS,
 } from './layout.ts';
 import type { Memory } from './memory.ts';
 import { MODE } from './mode.ts';
@@ -51,8 +53,8 @@ export class Evaluator extends Arithmetic implements Ops {
   returning = false;
   /** False only if no general register holds a NaT, which lets translated code ignore them. */
   mayHoldNat = false;
-  /** A byte for each cell, set when it is written. */
-  readonly written = new Uint8Array(CELLS_END / 8);
+  /** See WRITTEN_CELLS. */
+  readonly written: Uint8Array;
   watch: Watch | undefined;
   readonly touches: Touch[] = [];
   readonly concrete = this as Ops as Concrete;
@@ -62,6 +64,7 @@ export class Evaluator extends Arithmetic implements Ops {
     protected readonly memory: Memory,
   ) {
     super();
+    this.written = state.bytes.subarray(WRITTEN_CELLS, WRITTEN_CELLS + CELLS_END / 8);
   }
 
   get ip(): bigint {
@@ -264,7 +267,7 @@ export class Evaluator extends Arithmetic implements Ops {
   }
 
   private stacked(r: number): number {
-    return STACK_BUFFER + this.state.view.getInt32(FRAME, true) + (r - FIRST_STACKED) * STACKED_SIZE;
+    return stackedPlace(r) + this.state.view.getInt32(FRAME, true);
   }
 
   private watchStacked(watch: Watch, r: number, value: bigint): void {

@@ -1,7 +1,7 @@
 /**
  * Where the machine's state lies in the WebAssembly memory that the interpreter and translated code share.
  *
- *   cells | floating registers | ALAT | stacked registers | call stack | TLBs | jump cache | region marks | page frames ...
+ *   cells | floating registers | ALAT | stacked registers | call stack | TLBs | jump cache | marks | microcode | frames ...
  */
 
 /** The byte offset of one 64-bit word of state. A cell that holds a flag holds 0 or 1. */
@@ -85,6 +85,8 @@ export const FUEL_ENDS = cell();
 export const OUTCOME = cell();
 /** The exclusive or of this and a bundle's address is its tag in the jump cache, in the current mode. */
 export const JUMP_SALT = cell();
+/** Set while microcode must not run. */
+export const MICROCODE_OFF = cell();
 export const CELLS_END = next;
 
 /** In physical order: the significand, then sign and exponent as bit 17 and bits 16 to 0. */
@@ -112,6 +114,8 @@ export const STACKED_SIZE = 16;
 export const STACKED_NAT = 8;
 export const STACK_BUFFER_SIZE = 2048 * STACKED_SIZE;
 export const STACK_BUFFER = reserve(STACK_BUFFER_SIZE);
+/** FRAME is added to this. */
+export const stackedPlace = (r: number): number => STACK_BUFFER + (r - FIRST_STACKED) * STACKED_SIZE;
 
 /** A ring of the calls not yet returned from: the return address, and the position of the callee's r32. */
 export const CALL_ENTRIES = 1 << 16;
@@ -141,6 +145,15 @@ export const MAX_REGIONS = 1 << 15;
 export const REGION_MARKS = reserve(MAX_REGIONS);
 /** A region's byte here is set until it is discarded. */
 export const REGIONS_LIVE = reserve(MAX_REGIONS);
+
+/** A byte for each cell, set when the interpreter or microcode writes it. */
+export const WRITTEN_CELLS = reserve(8 * Math.ceil(CELLS_END / 64));
+
+/** See microcode/format.ts. */
+export const TEMPORARY_COUNT = 256;
+export const TEMPORARIES = reserve(8 * TEMPORARY_COUNT);
+export const MICROCODE_SIZE = 1 << 24;
+export const MICROCODE = reserve(MICROCODE_SIZE);
 
 /** Where the frames that have never been used begin, for other threads to see. */
 export const NEXT_FRAME = reserve(8);

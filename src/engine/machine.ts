@@ -3,10 +3,9 @@ import { ALL_PHYSICAL, type Code, CodeCache, ipOf } from './code.ts';
 import { Evaluator } from './evaluator.ts';
 import { Fault } from './fault.ts';
 import { BUNDLE_SIZE, type Instruction } from './isa/instruction.ts';
-import { CALL_STACK, CFM, FR_ONE, FRAME, IDLE, OLDEST, WATCHED_POSITION } from './layout.ts';
+import { CALL_STACK, FR_ONE, FRAME, IDLE, OLDEST, WATCHED_POSITION } from './layout.ts';
 import { Memory } from './memory.ts';
 import { writeRegister } from './registers.ts';
-import { FRAME_SIZES } from './semantics/frame.ts';
 import { execute } from './semantics/index.ts';
 import { FLOAT_ONE } from './semantics/operands.ts';
 import { setBspstore, WINDOW_HOME } from './semantics/register-stack.ts';
@@ -15,27 +14,20 @@ import { SystemEvaluator } from './system/evaluator.ts';
 import { interruption } from './system/interruptions.ts';
 import { Sequencer } from './system/sequencer.ts';
 import { MAX_TARGETS } from './translator/plan.ts';
-import { OVERDRAFT, Translator } from './translator/translator.ts';
+import { type Arrival, OVERDRAFT, type Tiers, Translator } from './translator/translator.ts';
 import type { Touch, Watch } from './watch.ts';
 
-/** Translating an instruction costs about as much as interpreting it this many times. */
-const HOT = 32;
-/** Finishing what translated code stopped in says little about where a region should start. */
-const DETOUR_HEAT = 1 / 8;
 /** How many instructions pass between looks at whether the last NaT has gone, and the faster translations can return. */
 const NAT_RECOUNT = 1 << 16;
-const SIZES = Number(FRAME_SIZES);
 const STEP = BigInt(BUNDLE_SIZE);
 
-export interface MachineOptions {
-  /** Whether hot code is translated to WebAssembly. */
+export interface MachineOptions extends Tiers {
+  /** Whether code is translated, or only interpreted. */
   readonly jit: boolean;
   /** Whether writes are marked for the recorder. */
   readonly tracking: boolean;
   /** Whether the processor has the privileged architecture, and so can run an operating system. */
   readonly system?: boolean;
-  /** How many arrivals make code hot. */
-  readonly hot?: number;
 }
 
 export type Stop =
@@ -51,21 +43,20 @@ export class Machine {
   /** The same as `cpu`, if it has the privileged architecture. */
   readonly system: SystemEvaluator | undefined;
   private readonly sequencer: Sequencer | undefined;
-  private readonly cache = new CodeCache((address) => this.memory.fetch(address));
+  private readonly cache: CodeCache;
   private readonly translator: Translator | undefined;
-  private readonly hot: number;
   private natsCountedAt = 0;
 
-  constructor({ jit, tracking, system, hot = HOT }: MachineOptions) {
+  constructor({ jit, tracking, system, ...tiers }: MachineOptions) {
     this.state = new State(tracking);
+    this.cache = new CodeCache(this.state, (address) => this.memory.fetch(address));
     this.memory = new Memory(this.state, (address) => {
       for (const code of this.cache.forget(address)) this.translator?.forget(code);
     });
     this.system = system ? new SystemEvaluator(this.state, this.memory) : undefined;
     this.cpu = this.system ?? new Evaluator(this.state, this.memory);
     this.sequencer = this.system && new Sequencer(this.state, this.system, this.cache);
-    this.translator = jit ? new Translator(this.state, this.cache, this.cpu) : undefined;
-    this.hot = hot;
+    this.translator = jit ? new Translator(this.state, this.cache, this.cpu, tiers) : undefined;
     this.clearRegisters();
   }
 
@@ -171,43 +162,37 @@ export class Machine {
     const translator = cpu.watch?.everything ? undefined : this.translator;
     const next = (): bigint => this.nextIp;
     let code: Code | undefined;
-    // Translated code is entered only where control arrives from elsewhere, so only there is it looked for.
     let arrived = true;
+    let arrival: Arrival = 'detour';
     let bailed = false;
-    let warmth = DETOUR_HEAT;
 
     while (cpu.moment < pause || bailed) {
       if (cpu.moment !== start && breakpoints?.has(cpu.ip)) return { reason: 'breakpoint' };
       if (sequencer) code = sequencer.begin(code);
       else if (!code || code.stale) code = this.cache.at(cpu.bundle, 0n);
 
-      if (arrived && !bailed && cpu.slot === 0 && translator && !sequencer?.needsInterpreter) {
-        arrived = false;
+      if (!bailed && cpu.slot === 0 && translator && !sequencer?.needsInterpreter) {
         const room = Math.min(limit, sequencer?.timerAt ?? limit) - OVERDRAFT - cpu.moment;
         if (room > 0) {
           this.recountNats();
-          const window = sequencer?.window ?? ALL_PHYSICAL;
-          const exit = translator.run(code, window, Math.min(room, pause - cpu.moment));
+          const budget = Math.min(room, pause - cpu.moment);
+          const exit = translator.run(code, sequencer?.window ?? ALL_PHYSICAL, budget, arrived ? arrival : undefined);
           if (exit) {
-            [code, arrived, bailed] = [undefined, true, exit === 'bailed'];
-            warmth = bailed ? DETOUR_HEAT : 1;
-            continue;
-          }
-          code.heat += translator.covers(code) ? warmth : 1;
-          if (code.heat >= this.hot) {
-            code.heat = 0;
-            translator.translate(code, window);
+            code = undefined;
             arrived = true;
+            bailed = exit === 'bailed';
+            arrival = bailed ? 'detour' : 'direct';
             continue;
           }
         }
+        arrived = false;
       }
 
       bailed = false;
       const instruction = code.instructions[cpu.slot];
       // Only an assignment to ip, or `rfi`, can land on the second half of a long instruction.
       if (!instruction) throw new Fault('illegalOperation');
-      if (cpu.slot === 0) this.noteFrame(code);
+      if (cpu.slot === 0) code.noteFrame(this.state);
       cpu.branch = undefined;
       if (sequencer) sequencer.execute(instruction, code.semantics[cpu.slot], next);
       else execute(cpu, instruction, code.semantics[cpu.slot]);
@@ -225,19 +210,10 @@ export class Machine {
         cpu.bundle = code.next?.address ?? u64(code.address + STEP);
         cpu.slot = 0;
         code = code.next;
-        arrived ||= code !== undefined && code.entries.length > 0;
       }
       if (cpu.touches.length > 0) return { reason: 'touch', instruction, touches: cpu.touches.splice(0) };
     }
     return { reason: 'limit' };
-  }
-
-  private noteFrame(code: Code): void {
-    const { view } = this.state;
-    const low = view.getInt32(CFM, true);
-    const sizes = low & SIZES;
-    code.frameSizes = (code.frameSizes ?? sizes) === sizes ? sizes : -1;
-    code.rotated ||= low !== sizes || view.getInt32(CFM + 4, true) !== 0;
   }
 
   private recountNats(): void {

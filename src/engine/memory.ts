@@ -115,12 +115,13 @@ export class Memory {
     if (fault) throw fault;
   }
 
-  /** Reads a bundle to decode it. From now on, a write to it is reported. */
-  fetch(address: bigint): Uint8Array {
+  /** Gives the place of a bundle, which holds until a change to the bundle is reported. */
+  fetch(address: bigint): number {
     const page = this.pageAt(address, 'execute');
     this.stopWriters(page);
-    page.decoded.add(pageOffset(address));
-    return this.state.copy(page.frame + pageOffset(address), BUNDLE_SIZE);
+    const offset = pageOffset(address);
+    page.decoded.add(offset);
+    return page.frame + offset;
   }
 
   /** The miss path of translated code. Gives the place of the data, or 0 if the interpreter must make this access. */

@@ -1,6 +1,6 @@
 /**
  * The operations in which each instruction's meaning is written, once. The interpreter evaluates them on the spot;
- * the translator turns them into WebAssembly.
+ * the translator turns them into microcode or WebAssembly.
  *
  * One rule makes faults precise: an instruction does everything that can fault before it changes any state.
  * Translated code then handles every hard case alike, by handing the whole instruction back to the interpreter.
@@ -36,11 +36,12 @@ export interface ShortcutOps extends Ops {
   finish(results: readonly Word[]): void;
 }
 
+/** On the bits of IEEE numbers, rounded once, to nearest. */
+export type HostMultiplyAdd = (size: 4 | 8, factors: readonly Word[], addend: Word | undefined) => Word;
+
 export interface FastOps extends Ops {
-  /** Whether `hostMultiplyAdd` can take two factors and an addend. */
-  readonly hostFuses: boolean;
-  /** On the bits of IEEE numbers, rounded once, to nearest. */
-  hostMultiplyAdd(size: 4 | 8, factors: readonly Word[], addend: Word | undefined): Word;
+  /** The host's own arithmetic, if it can be had for so many operands. */
+  hostMultiplyAdd(operands: number): HostMultiplyAdd | undefined;
 }
 
 /** An instruction's meaning, for when its qualifying predicate is true. */

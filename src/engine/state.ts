@@ -4,12 +4,14 @@ import { type Cell, FRAMES, MARK_DISTANCE, NEXT_FRAME, PAGE_SIZE } from './layou
 import type { Size } from './ops.ts';
 
 export const MAX_WASM_PAGES = 65536;
+const WASM_PAGE = 1 << 16;
 const GROWTH = 256;
+const INITIAL = Math.ceil(FRAMES / WASM_PAGE) + GROWTH;
 
 /** The WebAssembly memory that holds a machine's registers and page frames. */
 export class State {
   /** Shared only so that growing it leaves existing views usable. */
-  readonly memory = new WebAssembly.Memory({ initial: GROWTH, maximum: MAX_WASM_PAGES, shared: true });
+  readonly memory = new WebAssembly.Memory({ initial: INITIAL, maximum: MAX_WASM_PAGES, shared: true });
   bytes = new Uint8Array(this.memory.buffer);
   view = new DataView(this.memory.buffer);
   private readonly words = new BigUint64Array(this.memory.buffer, 0, FRAMES / 8);

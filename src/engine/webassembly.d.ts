@@ -7,6 +7,8 @@ declare namespace WebAssembly {
   }
   class Table {
     constructor(descriptor: { element: 'anyfunc'; initial: number });
+    readonly length: number;
+    grow(entries: number): number;
     set(index: number, value: unknown): void;
   }
   class Module {

@@ -3,13 +3,13 @@ import { expect, test } from 'vitest';
 import { applyEffect } from '../../src/engine/effects.ts';
 import { describeFault } from '../../src/engine/fault.ts';
 import { semanticsOf } from '../../src/engine/semantics/index.ts';
-import { assemble, BACKING_STORE, bareMachine, bundleAt, CODE, checkpoint, DATA, FORMS } from './bare.ts';
+import { assemble, BACKING_STORE, bareMachine, bundleAt, CODE, checkpoint, DATA, FORMS, TRANSLATING } from './bare.ts';
 import { everything, generator, LENGTH, randomProgram, randomRegisters } from './random.ts';
 
-function start(seed, jit) {
+function start(seed, options) {
   const random = generator(seed);
   const [code, registers] = [randomProgram(random), randomRegisters(random)];
-  const view = bareMachine(code, { ...registers, 'ar.bspstore': BACKING_STORE + 0x2000n }, { jit });
+  const view = bareMachine(code, { ...registers, 'ar.bspstore': BACKING_STORE + 0x2000n }, options);
   applyEffect(view.machine, ['write', DATA + 0xf00n, Uint8Array.from({ length: 512 }, () => random() * 256)]);
   return view.machine;
 }
@@ -29,20 +29,20 @@ function runTo(machine, limit) {
 
 const numRuns = Number(process.env.RUNS ?? 60);
 
-test('translated code does just what the interpreter does', () => {
+test.each(TRANSLATING)('code in %s does just what it does in the interpreter', (_, options) => {
   fc.assert(
     fc.property(fc.noShrink(fc.noBias(fc.integer())), (seed) => {
-      const [interpreted, translated] = [start(seed, false), start(seed, true)];
+      const [interpreted, translated] = [start(seed, { jit: false }), start(seed, options)];
       for (const limit of [1500, 3001, 6002]) expect(runTo(translated, limit)).toEqual(runTo(interpreted, limit));
     }),
     { seed: 1, numRuns },
   );
 });
 
-test('a machine restored from a snapshot goes on as the original does', () => {
+test.each(TRANSLATING)('a machine restored from a snapshot goes on in %s as the original does', (_, options) => {
   fc.assert(
     fc.property(fc.noShrink(fc.noBias(fc.integer())), (seed) => {
-      const [original, other] = [start(seed, false), start(seed + 1, true)];
+      const [original, other] = [start(seed, { jit: false }), start(seed + 1, options)];
       runTo(original, 1000);
       runTo(other, 2000);
       checkpoint(original)(other);

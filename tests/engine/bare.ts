@@ -28,8 +28,15 @@ export function assemble(lines) {
   return Buffer.concat(lines.map(([unit, ...slot], n) => encodeBundle(...BUNDLES[unit](slot), bundleAt(n))));
 }
 
+/** Options that bring code into each translating back end at once, and into one after the other. */
+export const TRANSLATING = [
+  ['microcode', { microcode: true, hot: 1e6 }],
+  ['regions', { microcode: false, hot: 2 }],
+  ['microcode and regions', { microcode: true, hot: 1 / 8 }],
+];
+
 export function bareMachine(code, registers = {}, options = {}) {
-  const machine = new Machine({ jit: true, tracking: true, hot: 2, ...options });
+  const machine = new Machine({ jit: true, tracking: true, microcode: false, hot: 2, ...options });
   applyEffect(machine, ['map', CODE, SIZE, READ | WRITE | EXECUTE]);
   applyEffect(machine, ['map', DATA, SIZE, READ | WRITE]);
   applyEffect(machine, ['map', BACKING_STORE, 64n * SIZE, READ | WRITE]);

@@ -1,4 +1,4 @@
-// Values that the architecture gives, from both back ends.
+// Values that the architecture gives, from every back end.
 import { describe, expect, test } from 'vitest';
 import { describeFault } from '../../src/engine/fault.ts';
 import { u64 } from '../../src/numbers.ts';
@@ -10,7 +10,8 @@ const word = (view, address) => Buffer.from(view.read(address, 8)).readBigUInt64
 
 describe.each([
   ['interpreted', { jit: false }],
-  ['translated', { jit: true, hot: 1 }],
+  ['in microcode', { microcode: true, hot: 1e6 }],
+  ['in regions', { hot: 1 }],
 ])('%s', (_, options) => {
   /** Runs to the first fault. The first pass only lets the translator see the code. */
   function run(lines, registers = {}) {

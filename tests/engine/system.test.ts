@@ -8,7 +8,7 @@ import { Machine } from '../../src/engine/machine.ts';
 import { writeRegister } from '../../src/engine/registers.ts';
 import { hasVector } from '../../src/engine/system/interruptions.ts';
 import { Translation } from '../../src/engine/system/translations.ts';
-import { assemble, BACKING_STORE, bundleAt, CODE, checkpoint } from './bare.ts';
+import { assemble, BACKING_STORE, bundleAt, CODE, checkpoint, TRANSLATING } from './bare.ts';
 import { everything, generator, LENGTH, randomProgram, randomRegisters } from './random.ts';
 
 const VECTORS = 0x8000n;
@@ -25,8 +25,8 @@ function assign(machine, registers) {
 }
 
 /** Each vector only returns. Each region's id is its number. */
-function systemMachine(jit, frames) {
-  const machine = new Machine({ jit, tracking: true, system: true, hot: 2 });
+function systemMachine(options, frames) {
+  const machine = new Machine({ jit: true, tracking: true, system: true, ...options });
   applyEffect(machine, ['map', 0n, MEMORY, READ | WRITE | EXECUTE]);
   applyEffect(machine, ['write', VECTORS, assemble(Array(0x610).fill(['B', 'rfi']))]);
   for (const [frame, code] of frames) applyEffect(machine, ['write', frame, code]);
@@ -40,10 +40,10 @@ const CODE_FRAMES = [0x20000n, 0x21000n];
 const TRANSLATED = psrMask('ic', 'i', 'it', 'dt', 'rt', 'bn');
 const SOMETIMES = ['dfh', 'dfl', 'ac', 'cpl', 'cpl', 'ss', 'tb', 'lp', 'ed'].map((field) => psrMask(field));
 
-function start(seed, jit) {
+function start(seed, options) {
   const random = generator(seed);
   const machine = systemMachine(
-    jit,
+    options,
     CODE_FRAMES.map((frame) => [frame, randomProgram(random)]),
   );
   assign(machine, { psr: TRANSLATED, ...randomRegisters(random), 'cr.itv': 0xefn, 'cr.itm': 2500n });
@@ -88,20 +88,20 @@ function runTo(machine, limit) {
 
 const numRuns = Number(process.env.RUNS ?? 25);
 
-test('under address translation and interruptions, translated code does just what the interpreter does', () => {
+test.each(TRANSLATING)('under address translation and interruptions, code in %s does as interpreted', (_, options) => {
   fc.assert(
     fc.property(fc.noShrink(fc.noBias(fc.integer())), (seed) => {
-      const [interpreted, translated] = [start(seed, false), start(seed, true)];
+      const [interpreted, translated] = [start(seed, { jit: false }), start(seed, options)];
       for (const limit of [1500, 4001, 9002]) expect(runTo(translated, limit)).toEqual(runTo(interpreted, limit));
     }),
     { seed: 3, numRuns },
   );
 });
 
-test('a system restored from a snapshot goes on as the original does', () => {
+test.each(TRANSLATING)('a system restored from a snapshot goes on in %s as the original does', (_, options) => {
   fc.assert(
     fc.property(fc.noShrink(fc.noBias(fc.integer())), (seed) => {
-      const [original, other] = [start(seed, false), start(seed + 1, true)];
+      const [original, other] = [start(seed, { jit: false }), start(seed + 1, options)];
       runTo(original, 1000);
       runTo(other, 3000);
       checkpoint(original)(other);
@@ -111,9 +111,9 @@ test('a system restored from a snapshot goes on as the original does', () => {
   );
 });
 
-test('code that is translated in one mode is never taken for other code in another', () => {
+test.each(TRANSLATING)('code in %s for one mode is never taken for other code in another', (_, options) => {
   const near = (distance) => bundleAt(distance / 16);
-  const machine = systemMachine(true, []);
+  const machine = systemMachine(options, []);
   const counter = (r1, distance) => [
     ['M', 'adds', { r1, r3: r1, imm: 1n }],
     ['B', 'br.cond', { b2: 1 + (distance > 0) }],

@@ -20,7 +20,7 @@ const CASES = FORMS.filter(({ mnemonic }) => /^f(n?m[as]|a?min|a?max|cmp|cvt|rcp
 /** An interpreter that tries the fast path first, as translated code does. */
 function hastyCpu(counts) {
   const cpu = newCpu();
-  cpu.hostMultiplyAdd = () => NO_TWIN;
+  cpu.hostMultiplyAdd = (operands) => (operands < 3 ? () => NO_TWIN : undefined);
   cpu.plain = (meaning, i, fast) => {
     if (fast(cpu, i)) counts.fast++;
     else meaning(cpu, i);

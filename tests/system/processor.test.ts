@@ -1,9 +1,10 @@
 // The expected text is what Ski prints, but for the lines in differences.txt, which docs/differences-from-ski.md
 // explains. Ski has no processor interrupt block, so messages.txt follows the architecture.
 import { readFileSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { ALL_REGISTERS } from '../../src/engine/registers.ts';
 import { complete } from '../../src/recorder/task.ts';
+import { TRANSLATING } from '../engine/bare.ts';
 import { inRepo, runGuest, startGuest } from '../support/guest.ts';
 import { CASES, replayed } from './support.ts';
 
@@ -24,11 +25,14 @@ test.each(['registers', 'rights', 'deferral', 'tlb'])('%s', async (group) => {
 });
 
 // Code is translated when it is reached again, so the first pass interprets each case and the second does not.
-test.each(['faults', 'accesses', 'vhpt', 'stack', 'traps', 'interrupts', 'messages'])('%s', async (group) => {
-  const { timeline, printed } = await startGuest(CASES, { args: [group, group] });
-  Object.assign(timeline.live.machine, { hot: 2 });
-  complete(timeline.seek(Infinity));
-  expect(printed.output).toBe(expected(group).repeat(2));
+describe.each(TRANSLATING.slice(0, 2))('in %s', (_, tiers) => {
+  test.each(['faults', 'accesses', 'vhpt', 'stack', 'traps', 'interrupts', 'messages'])('%s', async (group) => {
+    const { timeline, printed } = await startGuest(CASES, { args: [group, group] });
+    const { translator } = timeline.live.machine;
+    Object.assign(translator.tiers, tiers);
+    complete(timeline.seek(Infinity));
+    expect(printed.output).toBe(expected(group).repeat(2));
+  });
 });
 
 test('interruptions replay, and a seek finds the state that the run had', async () => {

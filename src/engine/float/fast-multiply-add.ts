@@ -123,8 +123,9 @@ export function fastMultiplyAdd(status: StatusField, model: Scalar, signs: Signs
     routines[shape] ??= routine(status, model, signs, factors.length === 2, addends.length === 1);
     const inRoutine = (): Flag => produce(o, routines[shape], i.f1, [...factors, ...addends]);
     const format = HOST_FORMATS[model];
-    if (!format || (factors.length + addends.length === 3 && !o.hostFuses)) return inRoutine();
+    const multiplyAdd = format && o.hostMultiplyAdd(factors.length + addends.length);
+    if (!multiplyAdd) return inRoutine();
     const registers = { target: i.f1, factors, addend: addends[0] };
-    return onTwins(o, format, registers, signs, unusualStatus(o, status, model), inRoutine);
+    return onTwins(o, multiplyAdd, format, registers, signs, unusualStatus(o, status, model), inRoutine);
   };
 }

@@ -1,6 +1,6 @@
 /** Single and double arithmetic by the host, on the twins of registers: see `Float.twin`. */
 import { FR_TWINS } from '../layout.ts';
-import type { FastOps, Flag, Ops, Word } from '../ops.ts';
+import type { Flag, HostMultiplyAdd, Ops, Word } from '../ops.ts';
 import { type Float, fr, frPlace, setFr } from '../semantics/operands.ts';
 import type { Signs } from './exact.ts';
 import { atExtremes, DOUBLE, fromNormal, type IeeeFormat, SINGLE, toIeee } from './formats.ts';
@@ -25,7 +25,8 @@ interface Registers {
  * lowest exponent is left out, since a result that has it may have been tiny before it was rounded.
  */
 export function onTwins(
-  o: FastOps,
+  o: Ops,
+  multiplyAdd: HostMultiplyAdd,
   format: IeeeFormat,
   { target, factors, addend }: Registers,
   signs: Signs,
@@ -34,7 +35,7 @@ export function onTwins(
 ): Flag {
   const twins = [...factors, ...(addend === undefined ? [] : [addend])].map((f) => twinOf(o, f, format));
   const sign = 1n << BigInt(8 * format.size - 1);
-  const bits = o.hostMultiplyAdd(
+  const bits = multiplyAdd(
     format.size,
     twins.slice(0, factors.length).map((twin, n) => (n === 0 && signs.negateProduct ? o.xor(twin, sign) : twin)),
     addend === undefined ? undefined : o.xor(twins[factors.length], signs.negateAddend ? sign : 0n),

@@ -65,9 +65,9 @@ function decode(unit: Unit, address: bigint, slot: number, stop: boolean, bits: 
 }
 
 /** The 41 bits of a slot always lie within six bytes. */
-function slotBits(bytes: Uint8Array, slot: number): number {
+function slotBits(bytes: Uint8Array, first: number, slot: number): number {
   const start = TEMPLATE_BITS + SLOT_BITS * slot;
-  const at = start >> 3;
+  const at = first + (start >> 3);
   const low = bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16);
   const high = bytes[at + 3] | (bytes[at + 4] << 8) | (bytes[at + 5] << 16);
   const skipped = start & 7;
@@ -75,15 +75,15 @@ function slotBits(bytes: Uint8Array, slot: number): number {
   return (high & ((1 << (SLOT_BITS - lowLength)) - 1)) * (1 << lowLength) + (low >> skipped);
 }
 
-export function decodeBundle(bytes: Uint8Array, address: bigint): Bundle {
-  const template = bytes[0] & ((1 << TEMPLATE_BITS) - 1);
+export function decodeBundle(bytes: Uint8Array, address: bigint, at = 0): Bundle {
+  const template = bytes[at] & ((1 << TEMPLATE_BITS) - 1);
   const layout = TEMPLATES[template];
   const instructions = layout
     ? layout.units.map((unit, slot) =>
         unit === 'X'
-          ? decode(unit, address, slot, layout.stops[slot], slotBits(bytes, slot + 1), slotBits(bytes, slot))
-          : decode(unit, address, slot, layout.stops[slot], slotBits(bytes, slot), 0),
+          ? decode(unit, address, slot, layout.stops[slot], slotBits(bytes, at, slot + 1), slotBits(bytes, at, slot))
+          : decode(unit, address, slot, layout.stops[slot], slotBits(bytes, at, slot), 0),
       )
-    : [0, 1, 2].map((slot) => blank(ALWAYS_RESERVED, 'M', address, slot, false, slotBits(bytes, slot)));
+    : [0, 1, 2].map((slot) => blank(ALWAYS_RESERVED, 'M', address, slot, false, slotBits(bytes, at, slot)));
   return { address, template, instructions };
 }

@@ -22,6 +22,7 @@ import {
   STACKED_NAT,
   STACKED_SIZE,
   STATIC_PRS,
+  stackedPlace,
   TLB_ENTRY,
   TLB_MASK,
   TLB_SHIFTS,
@@ -33,28 +34,23 @@ import { dataContext, MODE, stackContext } from '../mode.ts';
 import type { Fast, Flag, Ops, PlainMeaning, Routine, Size, Word } from '../ops.ts';
 import { framePart, GR_BASE } from '../semantics/frame.ts';
 import { extract } from '../semantics/operands.ts';
+import type { Local } from './folding.ts';
 import { Knowledge, NO_BITS } from './knowledge.ts';
 import { MISS, type Runtime } from './runtime.ts';
-import { type Local, ValueEmitter } from './values.ts';
-import { type FunctionWriter, I32, OP } from './wasm.ts';
+import { ValueEmitter } from './values.ts';
+import { type FunctionWriter, I32, LOADS, OP, STORES } from './wasm.ts';
 
-const LOADS = { 1: OP.i64Load8, 2: OP.i64Load16, 4: OP.i64Load32, 8: OP.i64Load } as const;
-const STORES = { 1: OP.i64Store8, 2: OP.i64Store16, 4: OP.i64Store32, 8: OP.i64Store } as const;
 const SOF = maskOf(CFM_FIELDS.sof);
 const CPL = psrMask('cpl');
 const ALL = u64(-1n);
 
 /** A place is a cell, or STACK_BUFFER plus an offset in the current frame. */
-const stackedPlace = (r: number): number => STACK_BUFFER + (r - FIRST_STACKED) * STACKED_SIZE;
 const valuePlace = (r: number): number => (r < FIRST_STACKED ? grCell(r) : stackedPlace(r));
 const natPlace = (r: number): number => (r < FIRST_STACKED ? natCell(r) : stackedPlace(r) + STACKED_NAT);
 
-/** The translator's back end: it writes the WebAssembly for each operation. */
+/** The back end for regions and routines: it writes the WebAssembly for each operation. */
 export abstract class Emitter extends ValueEmitter implements Ops {
   readonly writes = new Set<Cell>();
-  readonly interpreting = false;
-  /** Other memory never enters the software TLB. */
-  readonly speculable = true;
   movesStack = false;
   protected knowledge: Knowledge;
   /** False after a branch that is always taken. */
@@ -62,42 +58,20 @@ export abstract class Emitter extends ValueEmitter implements Ops {
   private readonly modeBits: Knowledge['bits'];
   private readonly homes = new Map<number, Local>();
 
-  constructor(
-    out: FunctionWriter,
-    protected readonly runtime: Runtime,
-    protected readonly mode: number,
-  ) {
-    super(out);
+  constructor(out: FunctionWriter, runtime: Runtime, mode: number) {
+    super(out, runtime, mode);
     const value = BigInt((mode / MODE.cpl) & 3) << BigInt(PSR_FIELDS.cpl[0]);
     this.modeBits = new Map([[PSR, { mask: CPL, value }]]);
     this.knowledge = this.initialKnowledge();
   }
 
-  /** Hands the current instruction to the interpreter. */
-  protected abstract bailIf(condition: Flag): void;
-  /** Whether to do that for a TLB miss. Otherwise the miss path is called on the spot. */
+  /** Whether to bail for a TLB miss. Otherwise the miss path is called on the spot. */
   protected abstract stopsOnMiss(size: Size, access: 'read' | 'write'): boolean;
   abstract call(target: Word): void;
   abstract succeeded(flag: Flag): Flag;
   abstract now(): Word;
   abstract jump(target: Word, returning?: boolean): void;
   abstract plain(meaning: PlainMeaning, i: Instruction, fast?: Fast): void;
-
-  get bigEndian(): boolean {
-    return (this.mode & MODE.bigEndian) !== 0;
-  }
-
-  get tracking(): boolean {
-    return this.runtime.tracking;
-  }
-
-  get system(): boolean {
-    return (this.mode & MODE.system) !== 0;
-  }
-
-  get disabledFloats(): number {
-    return (this.mode / MODE.disabledFloats) & 3;
-  }
 
   get(cell: Cell): Word {
     const known = this.knowledge.bits.get(cell);
@@ -179,10 +153,6 @@ export abstract class Emitter extends ValueEmitter implements Ops {
       const inFrame = this.ltu(offset, this.mul(framePart(this, 'sof'), BigInt(STACKED_SIZE)));
       this.bailIf(this.either(this.eq(offset, BigInt(index * STACKED_SIZE)), this.both(rotated, inFrame)));
     }
-  }
-
-  checkNat(nat: Flag): void {
-    if (!(this.mode & MODE.nats)) this.bailIf(nat);
   }
 
   setGr(r: number, value: Word, nat: Flag): void {
@@ -275,18 +245,6 @@ export abstract class Emitter extends ValueEmitter implements Ops {
     return results;
   }
 
-  faultIf(condition: Flag): void {
-    this.bailIf(condition);
-  }
-
-  interpret(): void {
-    this.bailIf(true);
-  }
-
-  interpretIf(condition: Flag): void {
-    this.bailIf(condition);
-  }
-
   protected wrote(cell: Cell): void {
     this.writes.add(cell);
   }
@@ -363,7 +321,7 @@ export abstract class Emitter extends ValueEmitter implements Ops {
     this.knowledge.values.set(place, (held as Word | Flag | undefined) ?? value);
   }
 
-  private context(stack: boolean): Word {
+  protected context(stack: boolean): Word {
     if (!stack || !(this.mode & MODE.rt)) return BigInt(stack ? 0 : dataContext(this.mode));
     const level = extract(this, this.get(arCell(AR.rsc)), RSC_FIELDS.pl);
     return this.or(BigInt(stackContext(this.mode, 0)), this.mul(level, BigInt(MODE.cpl)));

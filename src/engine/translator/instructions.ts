@@ -3,7 +3,7 @@ import { type Code, ipOf } from '../code.ts';
 import type { Instruction } from '../isa/instruction.ts';
 import { type Cell, FIRST_ROTATING_PR, FIRST_STACKED, FUEL_ENDS, prCell } from '../layout.ts';
 import { MODE } from '../mode.ts';
-import type { Fast, FastOps, Flag, PlainMeaning, Size, Word } from '../ops.ts';
+import type { Fast, FastOps, Flag, HostMultiplyAdd, PlainMeaning, Size, Word } from '../ops.ts';
 import type { Semantics } from '../semantics/family.ts';
 import { execute } from '../semantics/index.ts';
 import { pr } from '../semantics/operands.ts';
@@ -71,19 +71,13 @@ export abstract class InstructionEmitter extends Emitter implements FastOps {
     super.setGr(r, this.selecting === true ? value : this.select(this.selecting, value, this.gr(r)), nat);
   }
 
-  get hostFuses(): boolean {
-    return this.runtime.hostFuses();
-  }
-
-  hostMultiplyAdd(size: 4 | 8, factors: readonly Word[], addend: Word | undefined): Word {
-    const operands = addend === undefined ? factors : [...factors, addend];
-    emitMultiplyAdd(
-      this.out,
-      size,
-      operands.map((operand) => () => this.push(operand)),
-      addend !== undefined,
-    );
-    return this.result('word');
+  hostMultiplyAdd(operands: number): HostMultiplyAdd | undefined {
+    if (operands === 3 && !this.runtime.hostFuses()) return undefined;
+    return (size, factors, addend) => {
+      const pushes = [...factors, ...(addend === undefined ? [] : [addend])].map((each) => () => this.push(each));
+      emitMultiplyAdd(this.out, size, pushes, addend !== undefined);
+      return this.result('word');
+    };
   }
 
   succeeded(flag: Flag): Flag {

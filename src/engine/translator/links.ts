@@ -22,7 +22,7 @@ export const STOPPED = 8;
 export const saltOf = (mode: number): bigint => BigInt(mode | STOPPED);
 export const jumpSlot = (address: bigint): number => JUMP_CACHE + Number(address & BigInt(JUMP_MASK));
 
-const [SITE_UNIT, REGION_UNIT] = [2 ** 4, 2 ** 20];
+export const [SITE_UNIT, REGION_UNIT] = [2 ** 4, 2 ** 20];
 export const stoppedAt = (region: number, site: number): bigint =>
   BigInt(region * REGION_UNIT + site * SITE_UNIT + STOPPED);
 export const regionIn = (outcome: number): number => Math.floor(outcome / REGION_UNIT);
@@ -49,7 +49,7 @@ export function emitEnter(regions: WebAssembly.Table): FunctionWriter {
   out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.entry);
   out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.region);
   out.set(slot).get(FUEL).get(DEPTH);
-  return out.tailCallThrough(regions, slot, REGION).end().end().get(FUEL).get(address);
+  return out.callThrough(regions, slot, REGION, OP.returnCallIndirect).end().end().get(FUEL).get(address);
 }
 
 /** `(fuel) => fuel`: goes on from the address in OUTCOME for as long as there are translations, and leaves the last there. */

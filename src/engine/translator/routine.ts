@@ -1,10 +1,10 @@
 import type { Flag, Routine, ShortcutOps, Word } from '../ops.ts';
 import { Emitter } from './emitter.ts';
+import type { Local } from './folding.ts';
 import type { CompiledRoutine, Runtime } from './runtime.ts';
-import type { Local } from './values.ts';
 import { FunctionWriter, I32, I64, OP, type Signature } from './wasm.ts';
 
-class RoutineEmitter extends Emitter implements ShortcutOps {
+export class RoutineEmitter extends Emitter implements ShortcutOps {
   bails = false;
   private readonly givenUp = {};
   emit(routine: Routine): void {

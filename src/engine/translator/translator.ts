@@ -15,6 +15,8 @@ import {
   REGION_MARKS,
   REGIONS_LIVE,
 } from '../layout.ts';
+import { EXECUTOR } from '../microcode/executor.ts';
+import { Microcode } from '../microcode/microcode.ts';
 import type { Routine } from '../ops.ts';
 import type { State } from '../state.ts';
 import type { Watch } from '../watch.ts';
@@ -38,6 +40,20 @@ const MAX_FUEL = 1 << 19;
 const PATIENCE = 1000;
 const STOP_COSTS = { instruction: 1, watch: 5, entry: 100 } as const;
 
+/** A region costs about as much as interpreting its bundles this many times. */
+const HOT = 32;
+/** A detour through a region's code says little about where another should start. */
+const DETOUR_HEAT = 1 / 8;
+/** Microcode is so much quicker than the interpreter that a bundle in it waits this many times as long for a region. */
+const MICROCODE_PATIENCE = 32;
+
+export interface Tiers {
+  /** Whether cold code runs as microcode where it can, as it does by default, and not in the interpreter. */
+  readonly microcode?: boolean;
+  /** How many arrivals in the interpreter make a bundle the root of a region. */
+  readonly hot?: number;
+}
+
 export interface Region {
   readonly number: number;
   readonly mode: number;
@@ -51,6 +67,9 @@ export interface Region {
   stops: number;
 }
 
+/** How control has come to a bundle, unless from the one before it. A `detour` finishes what translated code stopped in. */
+export type Arrival = 'direct' | 'detour' | undefined;
+
 export interface Entry {
   readonly region: Region;
   readonly index: number;
@@ -61,14 +80,15 @@ function once<T>(make: () => T): () => T {
   return () => (made ??= make());
 }
 
-/** Keeps the translations of hot code, and runs them. */
+/** Keeps the regions of hot code, and runs them and the microcode of the rest. */
 export class Translator {
-  private readonly table = new WebAssembly.Table({ element: 'anyfunc', initial: MAX_REGIONS });
+  private readonly table = new WebAssembly.Table({ element: 'anyfunc', initial: EXECUTOR + 1 });
   /** A number is used again only once all regions have gone, since others may still ask whether its region is there. */
   private readonly regions: (Region | undefined)[] = [];
   private readonly routines = new Map<Routine, CompiledRoutine[]>();
   private readonly stopsOften = new WeakSet<Code>();
   private readonly runtime: Runtime;
+  private readonly microcode: Microcode;
   private readonly start: (fuel: number) => number;
   private watch: Watch = {};
   private fault: Fault | undefined;
@@ -77,6 +97,7 @@ export class Translator {
     private readonly state: State,
     private readonly cache: CodeCache,
     private readonly evaluator: Evaluator,
+    private readonly tiers: Tiers,
   ) {
     const adapted = (callee: unknown, signature: Signature): (() => unknown) =>
       once(() => this.instantiate(emitAdapter(callee, signature)));
@@ -97,29 +118,25 @@ export class Translator {
       hostFuses: once(() => hostFuses(state.memory)),
       routine: (routine, mode) => this.routine(routine, mode),
     };
+    this.microcode = new Microcode(state, this.runtime, this.table, MICROCODE_PATIENCE * (tiers.hot ?? HOT));
     this.start = this.instantiate(emitRun(this.runtime.enter)) as Translator['start'];
   }
 
   /**
-   * Runs for `budget` instructions and at most OVERDRAFT more, from this bundle, if it has a translation. Gives `bailed`
-   * if the next instruction is one for the interpreter.
+   * Runs for `budget` instructions and at most OVERDRAFT more, from this bundle, if it has or has now earned a
+   * translation. Gives `bailed` if the next instruction is one for the interpreter.
    */
-  run(code: Code, window: CodeWindow, budget: number): 'left' | 'bailed' | undefined {
-    if (code.entries.length === 0) return undefined;
+  run(code: Code, window: CodeWindow, budget: number, arrival: Arrival): 'left' | 'bailed' | undefined {
     const { evaluator: cpu, state } = this;
     const { mode } = cpu;
-    const entry = entryAt(code, mode);
-    if (!entry) return undefined;
-    const { bundles } = entry.region;
-    if (window.cached && (bundles[0].address < window.start || bundles[bundles.length - 1].address >= window.end)) {
-      this.discard(entry.region);
-      return undefined;
-    }
+    const warm = this.tiers.microcode !== false && this.microcode.usable;
+    const entry = this.entryFor(code, window, mode, warm ? undefined : arrival);
+    if (!entry && !warm) return undefined;
     const [slot, salt] = [jumpSlot(code.address), saltOf(mode)];
-    state.set(JUMP_SALT, salt);
+    state.view.setInt32(slot + JUMP_ENTRY.entry, entry ? entry.index : this.microcode.placeOf(code, mode), true);
+    state.view.setInt32(slot + JUMP_ENTRY.region, entry ? entry.region.number : EXECUTOR, true);
     state.set(slot + JUMP_ENTRY.tag, code.address ^ salt);
-    state.view.setInt32(slot + JUMP_ENTRY.region, entry.region.number, true);
-    state.view.setInt32(slot + JUMP_ENTRY.entry, entry.index, true);
+    state.set(JUMP_SALT, salt);
     window.cached?.(slot + JUMP_ENTRY.tag);
 
     const fuel = Math.min(budget, MAX_FUEL);
@@ -133,7 +150,48 @@ export class Translator {
     return 'left';
   }
 
-  translate(root: Code, window: CodeWindow): void {
+  forget(code: Code): void {
+    this.microcode.forget(code);
+    for (const region of code.regions) this.discard(region);
+  }
+
+  /** Discards the translations that would run past something newly watched. */
+  setWatch(watch: Watch): void {
+    this.watch = watch;
+    this.microcode.setWatch(watch);
+    for (const ip of watch.addresses ?? []) {
+      for (const code of this.cache.all(ip & BigInt(-BUNDLE_SIZE))) {
+        this.microcode.forget(code);
+        for (const region of code.regions) if (!region.watch.addresses?.has(ip)) this.discard(region);
+      }
+    }
+    for (const cell of watch.cells ?? []) {
+      this.discardWhere((region) => region.writes.has(cell) && !region.watch.cells?.has(cell));
+    }
+  }
+
+  /** Tells the evaluator of the cells that the regions run since the last call may have written. */
+  collectWrites(): void {
+    for (const region of this.regions) if (region) this.collectWritesOf(region);
+  }
+
+  private entryFor(code: Code, window: CodeWindow, mode: number, arrival: Arrival): Entry | undefined {
+    const entry = code.entries.length > 0 ? entryAt(code, mode) : undefined;
+    if (entry) {
+      const { bundles } = entry.region;
+      if (!window.cached || (bundles[0].address >= window.start && bundles[bundles.length - 1].address < window.end)) {
+        return entry;
+      }
+      this.discard(entry.region);
+    }
+    if (arrival) code.heat += arrival === 'detour' && code.regions.some((each) => each.mode === mode) ? DETOUR_HEAT : 1;
+    if (code.heat < (this.tiers.hot ?? HOT)) return undefined;
+    code.heat = 0;
+    this.translate(code, window);
+    return entryAt(code, mode);
+  }
+
+  private translate(root: Code, window: CodeWindow): void {
     const { watch, stopsOften } = this;
     const { mode } = this.evaluator;
     const known = (address: bigint): Code | undefined =>
@@ -170,41 +228,17 @@ export class Translator {
     }
   }
 
-  covers(code: Code): boolean {
-    return code.regions.some(({ mode }) => mode === this.evaluator.mode);
-  }
-
-  forget(code: Code): void {
-    for (const region of code.regions) this.discard(region);
-  }
-
-  /** Discards the translations that would run past something newly watched. */
-  setWatch(watch: Watch): void {
-    this.watch = watch;
-    for (const ip of watch.addresses ?? []) {
-      for (const code of this.cache.all(ip & BigInt(-BUNDLE_SIZE))) {
-        for (const region of code.regions) if (!region.watch.addresses?.has(ip)) this.discard(region);
-      }
-    }
-    for (const cell of watch.cells ?? []) {
-      this.discardWhere((region) => region.writes.has(cell) && !region.watch.cells?.has(cell));
-    }
-  }
-
-  /** Tells the evaluator of the cells that the regions run since the last call may have written. */
-  collectWrites(): void {
-    for (const region of this.regions) if (region) this.collectWritesOf(region);
-  }
-
   private stopped(outcome: number, fuel: number): 'left' | 'bailed' {
+    if (regionIn(outcome) >= EXECUTOR) {
+      const { code, slot } = this.microcode.stopped(outcome, fuel);
+      this.stopBefore(code, slot ?? 0, slot ?? 0);
+      return slot === undefined ? 'left' : 'bailed';
+    }
     const { evaluator: cpu, fault } = this;
     const region = this.regions[regionIn(outcome)] as Region;
     const { code, slot, unpaid, kind, shortcuts } = region.sites[siteIn(outcome)];
-    cpu.moment += unpaid;
-    cpu.bundle = code.address;
-    cpu.slot = slot;
+    this.stopBefore(code, slot, unpaid);
     if (kind === 'entry' && fuel < 0) return 'left';
-    if (cpu.system && unpaid > 0) this.state.set(PREVIOUS_BUNDLE, cpu.bundle - BigInt(slot > 0 ? 0 : BUNDLE_SIZE));
     for (const each of shortcuts ?? []) {
       if (each !== 'fast') cpu.miss(cpu.gr(code.instructions[slot].r3), each.size, each.access, false);
     }
@@ -217,6 +251,14 @@ export class Translator {
     this.fault = undefined;
     if (fault) throw fault;
     return 'bailed';
+  }
+
+  private stopBefore(code: Code, slot: number, unpaid: number): void {
+    const { evaluator: cpu } = this;
+    cpu.moment += unpaid;
+    cpu.bundle = code.address;
+    cpu.slot = slot;
+    if (cpu.system && unpaid > 0) this.state.set(PREVIOUS_BUNDLE, cpu.bundle - BigInt(slot > 0 ? 0 : BUNDLE_SIZE));
   }
 
   private dropEntry(code: Code, mode: number): void {

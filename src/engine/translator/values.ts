@@ -1,12 +1,8 @@
-import { Arithmetic } from '../arithmetic.ts';
 import type { Flag, Variable, Word } from '../ops.ts';
+import type { Local } from './folding.ts';
+import type { Runtime } from './runtime.ts';
+import { Specialised } from './specialised.ts';
 import { type FunctionWriter, I32, I64, type Label, OP, type ValueType } from './wasm.ts';
-
-/** A value in a WebAssembly local: an i64 for a word, and an i32 of 0 or 1 for a flag. */
-export interface Local<T extends 'word' | 'flag' = 'word' | 'flag'> {
-  readonly type: T;
-  readonly index: number;
-}
 
 /** A flag that has not been computed. Where it decides a branch that is easy to predict, each part gets its own. */
 type Logic = { readonly type: 'flag' } & (
@@ -17,95 +13,23 @@ type Logic = { readonly type: 'flag' } & (
 const isLogic = (value: Word | Flag): value is Logic => typeof value === 'object' && 'operator' in value;
 const logic = (operator: Logic['operator'], a: Flag, b?: Flag): Flag => ({ type: 'flag', operator, a, b }) as Logic;
 
-const ALL = (1n << 64n) - 1n;
-const fold = new Arithmetic();
-const known = (value: Word): value is bigint => typeof value === 'bigint';
-const powerOfTwo = (value: Word): value is bigint => known(value) && value !== 0n && (value & (value - 1n)) === 0n;
-
-type Operator = 'add' | 'sub' | 'mul' | 'div' | 'and' | 'or' | 'xor' | 'shl' | 'shr' | 'sar';
-
-/** Emits the operations that touch no state, folding constants. Each result gets a temporary local. */
-export class ValueEmitter {
+/** Keeps values in WebAssembly locals: an i64 for a word, and an i32 of 0 or 1 for a flag. Each result gets its own. */
+export abstract class ValueEmitter extends Specialised {
   private readonly temporaries = { word: [] as Local<'word'>[], flag: [] as Local<'flag'>[] };
   private readonly used = { word: 0, flag: 0 };
 
-  constructor(protected readonly out: FunctionWriter) {}
-
-  add(a: Word, b: Word): Word {
-    return a === 0n ? b : b === 0n ? a : this.binary('add', OP.i64Add, a, b);
-  }
-  sub(a: Word, b: Word): Word {
-    return b === 0n ? a : this.binary('sub', OP.i64Sub, a, b);
-  }
-  mul(a: Word, b: Word): Word {
-    return powerOfTwo(b) ? this.shl(a, fold.ctz(b)) : this.binary('mul', OP.i64Mul, a, b);
-  }
-  div(a: Word, b: Word): Word {
-    return powerOfTwo(b) ? this.shr(a, fold.ctz(b)) : this.binary('div', OP.i64DivU, a, b);
-  }
-  and(a: Word, b: Word): Word {
-    return a === 0n || b === 0n ? 0n : b === ALL ? a : this.binary('and', OP.i64And, a, b);
-  }
-  or(a: Word, b: Word): Word {
-    return a === 0n ? b : b === 0n ? a : this.binary('or', OP.i64Or, a, b);
-  }
-  xor(a: Word, b: Word): Word {
-    return a === 0n ? b : b === 0n ? a : this.binary('xor', OP.i64Xor, a, b);
-  }
-  shl(a: Word, count: Word): Word {
-    return count === 0n ? a : this.binary('shl', OP.i64Shl, a, count);
-  }
-  shr(a: Word, count: Word): Word {
-    return count === 0n ? a : this.binary('shr', OP.i64ShrU, a, count);
-  }
-  sar(a: Word, count: Word): Word {
-    return count === 0n ? a : this.binary('sar', OP.i64ShrS, a, count);
-  }
-  clz(a: Word): Word {
-    return known(a) ? fold.clz(a) : this.compute('word', OP.i64Clz, a);
-  }
-  ctz(a: Word): Word {
-    return known(a) ? fold.ctz(a) : this.compute('word', OP.i64Ctz, a);
-  }
-  popcnt(a: Word): Word {
-    return known(a) ? fold.popcnt(a) : this.compute('word', OP.i64Popcnt, a);
+  constructor(
+    protected readonly out: FunctionWriter,
+    runtime: Runtime,
+    mode: number,
+  ) {
+    super(runtime, mode);
   }
 
-  eq(a: Word, b: Word): Flag {
-    return known(a) && known(b) ? fold.eq(a, b) : this.compute('flag', OP.i64Eq, a, b);
-  }
-  ne(a: Word, b: Word): Flag {
-    return known(a) && known(b) ? fold.ne(a, b) : this.compute('flag', OP.i64Ne, a, b);
-  }
-  lt(a: Word, b: Word): Flag {
-    return known(a) && known(b) ? fold.lt(a, b) : this.compute('flag', OP.i64LtS, a, b);
-  }
-  ltu(a: Word, b: Word): Flag {
-    return known(a) && known(b) ? fold.ltu(a, b) : this.compute('flag', OP.i64LtU, a, b);
-  }
-  not(a: Flag): Flag {
-    if (typeof a === 'boolean') return !a;
-    return isLogic(a) && a.operator === 'not' ? a.a : logic('not', a);
-  }
-  both(a: Flag, b: Flag): Flag {
-    if (typeof a === 'boolean') return a && b;
-    return typeof b === 'boolean' ? b && a : logic('both', a, b);
-  }
-  either(a: Flag, b: Flag): Flag {
-    if (typeof a === 'boolean') return a || b;
-    return typeof b === 'boolean' ? b || a : logic('either', a, b);
-  }
-  select(condition: Flag, a: Word, b: Word): Word {
-    if (typeof condition === 'boolean') return condition ? a : b;
-    return this.compute('word', OP.select, a, b, condition);
-  }
   keep(a: Flag): Flag {
     if (!isLogic(a)) return a;
     this.push(a);
     return this.result('flag');
-  }
-  word(a: Flag): Word {
-    return typeof a === 'boolean' ? fold.word(a) : this.compute('word', OP.i64ExtendU, a);
   }
 
   variable(initial: Word): Variable {
@@ -187,13 +111,25 @@ export class ValueEmitter {
     this.used.flag = 0;
   }
 
-  private binary(operator: Operator, opcode: number, a: Word, b: Word): Word {
-    return known(a) && known(b) ? fold[operator](a, b) : this.compute('word', opcode, a, b);
-  }
-
-  private compute<T extends 'word' | 'flag'>(type: T, opcode: number, ...operands: (Word | Flag)[]): Local<T> {
-    for (const operand of operands) this.push(operand);
+  protected compute<T extends Local['type']>(
+    type: T,
+    opcode: number,
+    a: Word | Flag,
+    b?: Word,
+    condition?: Flag,
+  ): Local<T> {
+    this.push(a);
+    if (b !== undefined) this.push(b);
+    if (condition !== undefined) this.push(condition);
     this.out.op(opcode);
     return this.result(type);
+  }
+
+  protected negate(a: Flag): Flag {
+    return isLogic(a) && a.operator === 'not' ? a.a : logic('not', a);
+  }
+
+  protected combine(operator: 'both' | 'either', a: Flag, b: Flag): Flag {
+    return logic(operator, a, b);
   }
 }

@@ -6,8 +6,11 @@ export const I64 = 0x7e;
 export type ValueType = typeof I32 | typeof I64;
 const V128 = 0x7b;
 const NO_RESULT = 0x40;
+/** A module's types are its function's, that of what it calls through a table, and those of its imports. */
+const TABLE_TYPE = 1;
 
 export const OP = {
+  unreachable: 0x00,
   block: 0x02,
   loop: 0x03,
   if: 0x04,
@@ -18,6 +21,7 @@ export const OP = {
   brTable: 0x0e,
   return: 0x0f,
   call: 0x10,
+  callIndirect: 0x11,
   returnCall: 0x12,
   returnCallIndirect: 0x13,
   select: 0x1b,
@@ -47,6 +51,7 @@ export const OP = {
   i64LtU: 0x54,
   i32Add: 0x6a,
   i32Sub: 0x6b,
+  i32Mul: 0x6c,
   i32And: 0x71,
   i32Or: 0x72,
   i32Xor: 0x73,
@@ -69,6 +74,10 @@ export const OP = {
   i64ExtendU: 0xad,
   vector: 0xfd,
 } as const;
+
+/** Of a word, by size in bytes. */
+export const LOADS = { 1: OP.i64Load8, 2: OP.i64Load16, 4: OP.i64Load32, 8: OP.i64Load } as const;
+export const STORES = { 1: OP.i64Store8, 2: OP.i64Store16, 4: OP.i64Store32, 8: OP.i64Store } as const;
 
 /** These follow `OP.vector`. */
 export const VECTOR_OP = { load: 0x00, store: 0x0b, splat: 0x11, negateBytes: 0x61, signsOfBytes: 0x64 } as const;
@@ -212,12 +221,10 @@ export class FunctionWriter {
     return this;
   }
 
-  /** Goes on in the function whose place in the table is in a local. */
-  tailCallThrough(table: WebAssembly.Table, place: number, signature: Signature): this {
+  /** Calls the function whose place in the table is in a local. */
+  callThrough(table: WebAssembly.Table, place: number, signature: Signature, opcode: number): this {
     this.table = { table, signature };
-    this.zeroVector();
-    this.get(place);
-    return this.op(OP.returnCallIndirect, 1 + this.imports.size).op(0);
+    return this.zeroVector().get(place).op(opcode, TABLE_TYPE).op(0);
   }
 
   /** Gives a function that takes back everything written after now. */
@@ -236,11 +243,7 @@ export class FunctionWriter {
   instantiate(memory: WebAssembly.Memory): unknown {
     const callees = [...this.imports];
     for (const at of this.recursions) this.code.splice(at, 2, (callees.length & 0x7f) | 0x80, callees.length >> 7);
-    const types = [
-      this.signature,
-      ...callees.map(([, { signature }]) => signature),
-      ...(this.table ? [this.table.signature] : []),
-    ];
+    const types = [this.signature, (this.table ?? this).signature, ...callees.map(([, { signature }]) => signature)];
     const [FUNCTION, TABLE, MEMORY, FUNCREF, SHARED] = [0, 1, 2, 0x70, 3];
     const imported = (field: string, ...description: number[]): number[] => [
       ...name('e'),
@@ -260,7 +263,7 @@ export class FunctionWriter {
         vector([
           imported('memory', MEMORY, SHARED, 1, ...unsigned(MAX_WASM_PAGES)),
           ...(this.table ? [imported('table', TABLE, FUNCREF, 0, 1)] : []),
-          ...callees.map((_, n) => imported(`${n}`, FUNCTION, ...unsigned(n + 1))),
+          ...callees.map((_, n) => imported(`${n}`, FUNCTION, ...unsigned(TABLE_TYPE + 1 + n))),
         ]),
       ),
       ...section(3, vector([[0]])),

@@ -1,0 +1,206 @@
+/**
+ * The function that executes microcode. To the jump cache it is one more region, whose entries are the places of
+ * bundles' headers. It goes from bundle to bundle through that cache, and leaves at the first that is not its own.
+ */
+import {
+  CFM,
+  FRAME,
+  JUMP_CACHE,
+  JUMP_ENTRY,
+  MAX_REGIONS,
+  MICROCODE_OFF,
+  PREVIOUS_BUNDLE,
+  STACKED_MARK,
+  TEMPORARIES,
+  WRITTEN_CELLS,
+} from '../layout.ts';
+import type { Flag, Size, Word } from '../ops.ts';
+import type { Local } from '../translator/folding.ts';
+import { ENTRY, FUEL, lookUp, REGION, SITE_UNIT } from '../translator/links.ts';
+import { RoutineEmitter } from '../translator/routine.ts';
+import type { CompiledRoutine, Runtime } from '../translator/runtime.ts';
+import { FunctionWriter, I32, I64, LOADS, OP, type Signature, STORES } from '../translator/wasm.ts';
+import { CODE, HEADER, OPERATION, OPERATORS, SITE, SLOT_BITS, TEMPORARY } from './format.ts';
+
+/** Its place in the table of regions. */
+export const EXECUTOR = MAX_REGIONS;
+/** `() => whether it finished` */
+const INVOKER: Signature = { parameters: [], results: [I32] };
+const SIZES: readonly Size[] = [1, 2, 4, 8];
+
+/** Calls a routine on the temporaries. */
+export function emitInvoker(routine: CompiledRoutine, tracking: boolean): FunctionWriter {
+  const { run, signature, bails, writes } = routine;
+  const out = new FunctionWriter(INVOKER);
+  const [finished, result] = [out.local(I32), out.local(I64)];
+  const passed = (n: number): number => TEMPORARIES + 8 * (TEMPORARY.passed + n);
+  for (const cell of tracking ? writes : []) {
+    out.i32(cell >> 3).i32(1);
+    out.access(OP.i32Store8, WRITTEN_CELLS);
+  }
+  for (const n of signature.parameters.keys()) out.i32(0).access(OP.i64Load, passed(n));
+  out.call(run, signature);
+  if (!bails) out.i32(1);
+  out.set(finished);
+  for (let n = signature.results.length - Number(bails) - 1; n >= 0; n--) {
+    out.set(result).i32(0).get(result).access(OP.i64Store, passed(n));
+  }
+  return out.get(finished);
+}
+
+/** A routine's way of bailing, a branch to the label `this`, leads here to a stop at the operation's slot. */
+class ExecutorEmitter extends RoutineEmitter {
+  private readonly header = ENTRY;
+  /** The place of the operation being executed. */
+  private readonly place = this.out.local(I32);
+  private readonly a = this.newLocal('word');
+  private readonly b = this.newLocal('word');
+  private readonly labels = { arrive: {}, enter: {}, execute: {}, next: {}, result: {} };
+  private readonly result64 = this.out.local(I64);
+
+  emitExecutor(invokers: WebAssembly.Table): FunctionWriter {
+    const { out, labels, header, place } = this;
+    out.i32(0).access(OP.i32Load, MICROCODE_OFF);
+    this.stopAtIf(SITE.entry);
+    out.begin(OP.loop, labels.arrive);
+    out.get(header).get(header).access(OP.i32Load, HEADER.arrivals).i32(1).op(OP.i32Sub);
+    out.access(OP.i32Store, HEADER.arrivals).get(header).access(OP.i32Load, HEADER.arrivals).op(OP.i32Eqz);
+    this.stopAtIf(SITE.hot);
+
+    out.begin(OP.loop, labels.enter).get(FUEL).i32(0).op(OP.i32LtS);
+    out.i32(0).access(OP.i64Load, CFM).get(header).access(OP.i64Load, HEADER.frameMask).op(OP.i64And);
+    out.get(header).access(OP.i64Load32, HEADER.frame).op(OP.i64Ne).op(OP.i32Or);
+    this.stopAtIf(SITE.entry);
+    out.get(header).i32(HEADER.size).op(OP.i32Add).set(place);
+
+    out.begin(OP.block, this);
+    this.emitOperations(invokers);
+    out.end();
+    this.stopAt(() => this.pushSlot().i32(SITE_UNIT).op(OP.i32Mul));
+    return out.end().end().op(OP.unreachable);
+  }
+
+  protected override context(): Word {
+    this.pushArgument().op(OP.i64ExtendU);
+    return this.result('word');
+  }
+
+  private emitOperations(invokers: WebAssembly.Table): void {
+    const { out, labels, place } = this;
+    const cases = this.cases(invokers);
+    out.begin(OP.loop, labels.execute).i32(0).get(place).access(OP.i64Load, OPERATION.constant);
+    out.access(OP.i64Store, TEMPORARIES + 8 * TEMPORARY.constant);
+    this.pushTemporary(OPERATION.a).access(OP.i64Load, TEMPORARIES).set(this.a.index);
+    this.pushTemporary(OPERATION.b).access(OP.i64Load, TEMPORARIES).set(this.b.index);
+    out.begin(OP.block, labels.next).begin(OP.block, labels.result);
+    for (const body of [...cases.values()].reverse()) out.begin(OP.block, body);
+    const table = Array.from({ length: Math.max(...cases.keys()) + 1 }, (_, code) => cases.get(code) ?? this);
+    out.get(place).access(OP.i32Load8, OPERATION.code).branchTable(table);
+    for (const body of cases.values()) {
+      out.end();
+      this.releaseTemporaries();
+      this.knowledge = this.initialKnowledge();
+      body();
+      out.branch(OP.br, labels.next);
+    }
+    out.end();
+    this.pushTemporary(OPERATION.target).get(this.result64).access(OP.i64Store, TEMPORARIES).end();
+    out.get(place).i32(OPERATION.size).op(OP.i32Add).set(place).branch(OP.br, labels.execute).end();
+  }
+
+  private cases(invokers: WebAssembly.Table): Map<number, () => void> {
+    const { out, a, b, labels } = this;
+    const cases = new Map<number, () => void>();
+    const computing = (code: number, push: () => void): unknown =>
+      cases.set(code, () => {
+        push();
+        out.set(this.result64).branch(OP.br, labels.result);
+      });
+    const both = (): FunctionWriter => out.get(a.index).get(b.index);
+    const offset = (): FunctionWriter => this.pushArgument().get(a.index).op(OP.i32Wrap).op(OP.i32Add);
+    const inFrame = (): FunctionWriter => this.pushArgument().i32(0).access(OP.i32Load, FRAME).op(OP.i32Add);
+    const cell = (): FunctionWriter => this.pushArgument();
+    const setting = (code: number, size: Size, pushPlace: () => FunctionWriter, pushCell = pushPlace): unknown =>
+      cases.set(code, () => {
+        pushPlace().get(a.index).access(STORES[size], 0);
+        if (this.tracking) pushCell().i32(3).op(OP.i32ShrU).i32(1).access(OP.i32Store8, WRITTEN_CELLS);
+      });
+
+    for (const code of OPERATORS.unary) computing(code, () => out.get(a.index).op(code));
+    for (const code of OPERATORS.binary) computing(code, () => both().op(code));
+    for (const code of OPERATORS.comparing) computing(code, () => both().op(code).op(OP.i64ExtendU));
+    computing(OP.select, () => {
+      both();
+      this.pushArgument().i32(8).op(OP.i32Mul).access(OP.i32Load, TEMPORARIES).op(OP.select);
+    });
+    computing(CODE.copy, () => out.get(a.index));
+    computing(CODE.getStacked, () => inFrame().access(OP.i64Load, 0));
+    setting(CODE.set, 8, cell);
+    setting(CODE.setFlag, 1, cell);
+    setting(CODE.setStacked, 8, inFrame, () => out.i32(STACKED_MARK));
+    for (const size of SIZES) {
+      computing(LOADS[size], () => offset().access(LOADS[size], 0));
+      cases.set(STORES[size], () => offset().get(b.index).access(STORES[size], 0));
+      computing(CODE.load + size, () => this.push(this.load(a, size)));
+      cases.set(CODE.store + size, () => this.store(a, size, b));
+      cases.set(CODE.probeRead + size, () => this.probe(a, size, 'read'));
+      cases.set(CODE.probeWrite + size, () => this.probe(a, size, 'write'));
+    }
+    cases.set(CODE.unless, () => {
+      out.get(a.index).op(OP.i32Wrap).branch(OP.brIf, labels.next);
+      this.pushArgument().set(this.place).branch(OP.br, labels.execute);
+    });
+    cases.set(CODE.stopIf, () => this.bailIf(this.ne(a, 0n)));
+    cases.set(CODE.invoke, () => {
+      this.pushArgument();
+      const number = this.result('flag');
+      out.callThrough(invokers, number.index, INVOKER, OP.callIndirect);
+      this.bailIf(this.not(this.result('flag') as Flag));
+    });
+    cases.set(CODE.jump, () => this.goOn(a, labels.arrive));
+    cases.set(CODE.fall, () => this.goOn(a, labels.enter));
+    return cases;
+  }
+
+  private goOn(address: Local, label: object): void {
+    const { out, header } = this;
+    const slot = out.local(I32);
+    if (this.system) out.i32(0).get(header).access(OP.i64Load, HEADER.address).access(OP.i64Store, PREVIOUS_BUNDLE);
+    out.get(FUEL);
+    this.pushSlot().op(OP.i32Sub).i32(1).op(OP.i32Sub).set(FUEL);
+    lookUp(out, address.index, slot).get(slot);
+    out.access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.entry).set(header);
+    out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.region);
+    out.i32(EXECUTOR).op(OP.i32Eq).op(OP.i32And).branch(OP.brIf, label);
+    out.get(FUEL).get(address.index).op(OP.return);
+  }
+
+  /** Takes the condition from the stack. */
+  private stopAtIf(site: number): void {
+    this.out.expect(false).begin(OP.if);
+    this.stopAt(() => this.out.i32(site * SITE_UNIT));
+    this.out.end();
+  }
+
+  private stopAt(pushDistance: () => FunctionWriter): void {
+    this.out.get(FUEL).get(this.header).access(OP.i64Load, HEADER.outcome);
+    pushDistance().op(OP.i64ExtendU).op(OP.i64Add).op(OP.return);
+  }
+
+  private pushTemporary(field: number): FunctionWriter {
+    return this.out.get(this.place).access(OP.i32Load8, field).i32(8).op(OP.i32Mul);
+  }
+
+  private pushArgument(): FunctionWriter {
+    return this.out.get(this.place).access(OP.i32Load, OPERATION.argument).i32(SLOT_BITS).op(OP.i32ShrU);
+  }
+
+  private pushSlot(): FunctionWriter {
+    const mask = (1 << SLOT_BITS) - 1;
+    return this.out.get(this.place).access(OP.i32Load, OPERATION.argument).i32(mask).op(OP.i32And);
+  }
+}
+
+/** Of the mode, it heeds only whether there is a system. */
+export const emitExecutor = (runtime: Runtime, mode: number, invokers: WebAssembly.Table): FunctionWriter =>
+  new ExecutorEmitter(new FunctionWriter(REGION), runtime, mode).emitExecutor(invokers);

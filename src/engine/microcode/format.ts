@@ -1,0 +1,67 @@
+/**
+ * Microcode is the operations of one bundle, written out as data for one WebAssembly function to execute. It takes far
+ * less time to make than a region, and far less to run than the interpreter.
+ */
+import { OP } from '../translator/wasm.ts';
+
+/** What comes before a bundle's operations. */
+export const HEADER = {
+  address: 0,
+  /** The bits of CFM that it assumes, and their values. */
+  frameMask: 8,
+  frame: 24,
+  /** The outcome for a stop at site 0. */
+  outcome: 16,
+  /** How many more arrivals make it hot. */
+  arrivals: 28,
+  size: 32,
+} as const;
+
+/** Sites 0 to 2 are the slots. */
+export const SITE = { entry: 3, hot: 4 } as const;
+
+/**
+ * `target`, `a` and `b` are the numbers of temporaries, a byte each. The low two bits of `argument` are the slot of the
+ * instruction, and the rest is a place, unless the code says otherwise.
+ */
+export const OPERATION = { code: 0, target: 1, a: 2, b: 3, argument: 4, constant: 8, size: 16 } as const;
+export const SLOT_BITS = 2;
+
+/** Temporaries are words; a flag is 0 or 1. Routines take and give their values from `passed` on. */
+export const TEMPORARY = { constant: 0, zero: 1, passed: 2, firstFree: 6 } as const;
+
+/**
+ * An operator's code is its WebAssembly opcode. So is that of a `peek` or `poke` at the place plus `a`, and of a
+ * `select`, whose argument is the temporary with the condition.
+ */
+export const OPERATORS = {
+  unary: [OP.i64Clz, OP.i64Ctz, OP.i64Popcnt],
+  // biome-ignore format: a line for arithmetic, and one for bits
+  binary: [
+    OP.i64Add, OP.i64Sub, OP.i64Mul, OP.i64DivU,
+    OP.i64And, OP.i64Or, OP.i64Xor, OP.i64Shl, OP.i64ShrU, OP.i64ShrS,
+  ],
+  comparing: [OP.i64Eq, OP.i64Ne, OP.i64LtS, OP.i64LtU],
+} as const;
+
+export const CODE = {
+  copy: OP.i64ExtendU,
+  /** These also tell the recorder of the write. A stacked register's place is in the current frame. */
+  set: 0,
+  setFlag: 1,
+  setStacked: 2,
+  getStacked: 3,
+  /** Goes on at the place if `a` is zero. */
+  unless: 4,
+  stopIf: 5,
+  /** The argument is the routine's number. */
+  invoke: 6,
+  /** Both go on in the bundle at `a`, but only a jump counts as an arrival. */
+  jump: 7,
+  fall: 8,
+  /** Guest memory at `a`, in the TLB context that is the argument. The size in bytes is added to these. */
+  load: 0x90,
+  store: 0x98,
+  probeRead: 0xa0,
+  probeWrite: 0xb0,
+} as const;

@@ -1,0 +1,63 @@
+import { expect, test } from 'vitest';
+import { applyEffect } from '../../src/engine/effects.ts';
+import { EXECUTE, READ } from '../../src/engine/guest.ts';
+import { grCell, MICROCODE_SIZE } from '../../src/engine/layout.ts';
+import { OPERATION } from '../../src/engine/microcode/format.ts';
+import { assemble, bareMachine, bundleAt, CODE } from './bare.ts';
+
+const MICROCODE = { microcode: true, hot: 1e6 };
+const adding = (r1, imm) => ['I', 'adds', { r1, r3: r1, imm }];
+const LOOP = [adding(8, 1n), adding(9, 1n), ['B', 'br.cloop', { target: CODE }], ['M', 'break']];
+
+function looping() {
+  const view = bareMachine(assemble(LOOP), {}, MICROCODE);
+  const run = () => {
+    const registers = { ip: CODE, r8: 0n, r9: 0n, 'ar.lc': 99n };
+    for (const [name, value] of Object.entries(registers)) applyEffect(view.machine, ['register', name, value]);
+    return [view.machine.run(1e9).reason, view.register('r8'), view.register('r9')];
+  };
+  expect(run()).toEqual(['fault', 100n, 100n]);
+  return { machine: view.machine, run };
+}
+
+test('microcode sees its bundle change', () => {
+  const { machine, run } = looping();
+  applyEffect(machine, ['write', bundleAt(1), assemble([adding(9, 2n)])]);
+  expect(run()).toEqual(['fault', 100n, 200n]);
+});
+
+test('microcode stops for a breakpoint or a watched register that is newer than it, and goes on without', () => {
+  const { machine, run } = looping();
+  machine.setWatch({ addresses: new Set([bundleAt(1) + 4n]) });
+  expect(run()).toEqual(['breakpoint', 1n, 0n]);
+  machine.setWatch({ cells: new Set([grCell(9)]) });
+  expect(run()).toEqual(['touch', 1n, 1n]);
+  machine.setWatch(undefined);
+  expect(run()).toEqual(['fault', 100n, 100n]);
+});
+
+test('the recorder is told of the registers that microcode writes, and of no others', () => {
+  const { machine, run } = looping();
+  run();
+  applyEffect(machine, ['register', 'ip', bundleAt(1)]);
+  machine.takeWrittenCells();
+  machine.run(1e9);
+  const written = machine.takeWrittenCells();
+  expect([8, 9].map((r) => written[grCell(r) / 8])).toEqual([0, 1]);
+});
+
+test('more code than there is room for in microcode runs, and runs again', () => {
+  const [far, count] = [1n << 32n, MICROCODE_SIZE / (16 * OPERATION.size)];
+  // Writing two rotating predicates takes many operations.
+  const stretch = assemble([['I', 'cmp.eq', { p1: 16, p2: 17, r2: 8, r3: 8 }], adding(8, 1n)]);
+  const view = bareMachine(assemble([]), {}, MICROCODE);
+  const { machine } = view;
+  applyEffect(machine, ['map', far, 1n << 24n, READ | EXECUTE]);
+  applyEffect(machine, ['write', far, Buffer.concat([...Array(count).fill(stretch), assemble([['M', 'break']])])]);
+  for (let pass = 0; pass < 2; pass++) {
+    applyEffect(machine, ['register', 'ip', far]);
+    machine.run(1e9);
+  }
+  expect(view.register('r8')).toBe(BigInt(2 * count));
+  expect(machine.translator.microcode.assemblies.length).toBeLessThan(2 * count);
+});
