@@ -1,12 +1,12 @@
 /**
- * The first write to a page of the host's memory takes some microseconds in a virtual machine, and recording more than
- * doubles the pages. Another thread can make those writes before the guest needs them.
+ * The first write to a page of the host's memory takes some microseconds in a virtual machine. While recording, another
+ * thread can make those writes before the guest needs them.
  */
-import { FRAMES, NEXT_FRAME } from './layout.ts';
+import { MARK_SHIFT, NEXT_FRAME } from './layout.ts';
 
 const HOST_PAGE = 4096;
 /** The WebAssembly memory always has this much beyond the frames in use. */
-export const AHEAD = 12 << 20;
+export const AHEAD = 6 << 20;
 
 /** Adding zero changes nothing, even while another thread writes there. */
 export function touch(buffer: ArrayBufferLike, start: number, end: number): void {
@@ -17,11 +17,13 @@ export function touch(buffer: ArrayBufferLike, start: number, end: number): void
 /** Gives a function to be called now and then. */
 export function touchingAhead(memory: WebAssembly.Memory): () => void {
   const next = new Uint32Array(memory.buffer, NEXT_FRAME, 1);
-  let done = FRAMES;
+  let done = 0;
   return () => {
     const start = Atomics.load(next, 0);
     if (start + AHEAD <= done) return;
-    touch(memory.buffer, Math.max(done, start), start + AHEAD);
+    const from = Math.max(done, start);
     done = start + AHEAD;
+    touch(memory.buffer, from, done);
+    touch(memory.buffer, from >>> MARK_SHIFT, done >>> MARK_SHIFT);
   };
 }

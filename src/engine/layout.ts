@@ -1,7 +1,7 @@
 /**
  * Where the machine's state lies in the WebAssembly memory that the interpreter and translated code share.
  *
- *   cells | floating registers | ALAT | stacked registers | call stack | TLBs | jump cache | marks | microcode | frames ...
+ *   cells | floating registers | ALAT | stacked registers | call stack | TLBs | jump cache | microcode | marks | frames ...
  */
 
 /** The byte offset of one 64-bit word of state. A cell that holds a flag holds 0 or 1. */
@@ -18,6 +18,8 @@ function cells(count: number): (index: number) => Cell {
   const start = reserve(8 * count);
   return (index) => start + 8 * index;
 }
+
+export const PAGE_SIZE = 4096;
 
 export const FIRST_STACKED = 32;
 export const FIRST_ROTATING_PR = 16;
@@ -149,6 +151,9 @@ export const REGIONS_LIVE = reserve(MAX_REGIONS);
 /** A byte for each cell, set when the interpreter or microcode writes it. */
 export const WRITTEN_CELLS = reserve(8 * Math.ceil(CELLS_END / 64));
 
+/** Where a page's marks are packed into bits. */
+export const BITMAP = reserve(PAGE_SIZE / 8);
+
 /** See microcode/format.ts. */
 export const TEMPORARY_COUNT = 256;
 export const TEMPORARIES = reserve(8 * TEMPORARY_COUNT);
@@ -158,12 +163,11 @@ export const MICROCODE = reserve(MICROCODE_SIZE);
 /** Where the frames that have never been used begin, for other threads to see. */
 export const NEXT_FRAME = reserve(8);
 
-export const PAGE_SIZE = 4096;
 export const FRAMES = Math.ceil(next / PAGE_SIZE) * PAGE_SIZE;
 /**
- * While recording, each byte of a frame has a mark this far on, set when it is written. The odd distance keeps a
- * store to a mark from aliasing, in the host's store buffer, with a load of the byte itself.
+ * While recording, a store sets a bit for each byte that it writes. Those of the four bytes from a place on are the low
+ * half of the byte at a quarter of that place, so that a store of 4 or 8 bytes need not read them first. The frames then
+ * start above the marks, which take memory only as they are used.
  */
-export const MARK_DISTANCE = PAGE_SIZE + 1088;
-/** The marks of eight written bytes. */
-export const WRITTEN = 0x0101010101010101n;
+export const MARK_SHIFT = 2;
+export const MARKED_FRAMES = 2 ** (32 - MARK_SHIFT);

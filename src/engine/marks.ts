@@ -1,67 +1,68 @@
-/** The marks that stores leave beside a frame while recording: a byte of 0 or 1 for each byte of the page. */
-import { MARK_DISTANCE, PAGE_SIZE } from './layout.ts';
+/** The marks that stores leave while recording, a bit for each byte: see MARK_SHIFT. */
+import { BITMAP, MARK_SHIFT, PAGE_SIZE } from './layout.ts';
 import type { State } from './state.ts';
-import { FunctionWriter, I32, I64, OP, VECTOR_OP } from './translator/wasm.ts';
+import { FunctionWriter, I32, I64, OP } from './translator/wasm.ts';
 
-/** The marks are packed into the gap between them and their page. */
-const BITS_DISTANCE = PAGE_SIZE;
-const BITS_SIZE = PAGE_SIZE / 8;
-const VECTOR = 16;
-/** So many marks are looked at together, and left alone if none is set. */
-const STRIDE = 4 * VECTOR;
+export const BITMAP_SIZE = PAGE_SIZE / 8;
+/** How many bytes share a byte of marks. */
+const GROUP = 1 << MARK_SHIFT;
+const WHOLE_GROUP = (1 << GROUP) - 1;
+/** Each step closes the gaps between the marks in a word by half. */
+const STEPS = [
+  [4n, 0x00ff00ff00ff00ffn],
+  [8n, 0x0000ffff0000ffffn],
+  [16n, 0xffffffffn],
+] as const;
 
-/** `(frame) => whether any was set`. JavaScript takes ten times as long over shared memory. */
+/** `(marks) => whether any was set`: moves a page's marks to BITMAP. JavaScript takes ten times as long. */
 function emitPacker(): FunctionWriter {
   const out = new FunctionWriter({ parameters: [I32], results: [I32], foreign: true });
-  const [FROM, to, end, bits, any, loop] = [0, out.local(I32), out.local(I32), out.local(I64), out.local(I32), {}];
-  out.get(FROM).set(to).get(to).i32(BITS_SIZE).op(OP.i32Add).set(end).begin(OP.loop, loop).i64(0n);
-  for (let at = 0; at < STRIDE; at += VECTOR) {
-    out
-      .get(FROM)
-      .op(OP.vector)
-      .access(VECTOR_OP.load, MARK_DISTANCE + at);
-    out.op(OP.vector, VECTOR_OP.negateBytes).op(OP.vector, VECTOR_OP.signsOfBytes);
-    out.op(OP.i64ExtendU).i64(BigInt(at)).op(OP.i64Shl).op(OP.i64Or);
+  const [from, to, bits, all, loop] = [0, out.local(I32), out.local(I64), out.local(I64), {}];
+  out.begin(OP.loop, loop).get(from).access(OP.i64Load, 0).set(bits).get(bits).get(all).op(OP.i64Or).set(all);
+  for (const [shift, mask] of STEPS) {
+    out.get(bits).get(bits).i64(shift).op(OP.i64ShrU).op(OP.i64Or).i64(mask).op(OP.i64And).set(bits);
   }
-  out.set(bits).get(to).get(bits).access(OP.i64Store, BITS_DISTANCE);
-  out.get(bits).i64(0n).op(OP.i64Ne).begin(OP.if).i32(1).set(any);
-  for (let at = 0; at < STRIDE; at += VECTOR) {
-    out
-      .get(FROM)
-      .zeroVector()
-      .op(OP.vector)
-      .access(VECTOR_OP.store, MARK_DISTANCE + at);
-  }
-  out
-    .end()
-    .get(FROM)
-    .i32(STRIDE)
-    .op(OP.i32Add)
-    .set(FROM)
-    .get(to)
-    .i32(STRIDE / 8)
-    .op(OP.i32Add)
-    .set(to);
-  return out.get(to).get(end).op(OP.i32Sub).branch(OP.brIf, loop).end().get(any);
+  out.get(to).get(bits).access(OP.i64Store32, BITMAP).get(from).i64(0n).access(OP.i64Store, 0);
+  out.get(from).i32(8).op(OP.i32Add).set(from).get(to).i32(4).op(OP.i32Add).set(to);
+  return out.get(to).i32(BITMAP_SIZE).op(OP.i32LtS).branch(OP.brIf, loop).end().get(all).i64(0n).op(OP.i64Ne);
 }
 
-export class Marks {
-  private pack: ((frame: number) => number) | undefined;
+/** The marks, within the group that starts at `group`, of the bytes from `start` up to `end`. */
+const marksIn = (group: number, start: number, end: number): number =>
+  (WHOLE_GROUP << Math.max(0, start - group)) & (WHOLE_GROUP >> Math.max(0, group + GROUP - end));
 
-  constructor(private readonly state: State) {}
+export class Marks {
+  private pack: ((marks: number) => number) | undefined;
+  private readonly bitmap: Uint8Array;
+
+  constructor(private readonly state: State) {
+    this.bitmap = state.bytes.subarray(BITMAP, BITMAP + BITMAP_SIZE);
+  }
+
+  set(place: number, size: number): void {
+    const { bytes } = this.state;
+    const end = place + size;
+    const [first, last] = [place >>> MARK_SHIFT, (end - 1) >>> MARK_SHIFT];
+    bytes[first] |= marksIn(first * GROUP, place, end);
+    bytes[last] |= marksIn(last * GROUP, place, end);
+    if (last > first + 1) bytes.fill(WHOLE_GROUP, first + 1, last);
+  }
 
   /** Clears a frame's marks, and gives them as bits that are valid until the next time, or nothing if none was set. */
   take(frame: number): Uint8Array | undefined {
-    const { memory, bytes } = this.state;
-    this.pack ??= emitPacker().instantiate(memory) as (frame: number) => number;
-    return this.pack(frame) ? bytes.subarray(frame + BITS_DISTANCE, frame + BITS_DISTANCE + BITS_SIZE) : undefined;
+    this.pack ??= emitPacker().instantiate(this.state.memory) as (marks: number) => number;
+    return this.pack(frame >>> MARK_SHIFT) ? this.bitmap : undefined;
   }
 
   /** Clears the marks of some bytes, and says whether any was set. */
   takeAny(place: number, size: number): boolean {
-    const marks = this.state.bytes.subarray(place + MARK_DISTANCE, place + MARK_DISTANCE + size);
-    if (!marks.includes(1)) return false;
-    marks.fill(0);
-    return true;
+    const { bytes } = this.state;
+    let any = 0;
+    for (let at = place >>> MARK_SHIFT; at * GROUP < place + size; at++) {
+      const taken = bytes[at] & marksIn(at * GROUP, place, place + size);
+      if (taken) bytes[at] ^= taken;
+      any |= taken;
+    }
+    return any !== 0;
   }
 }

@@ -2,9 +2,9 @@ import { u64 } from '../numbers.ts';
 import { type Access, Fault } from './fault.ts';
 import { EXECUTE, READ, WRITE } from './guest.ts';
 import { BUNDLE_SIZE } from './isa/instruction.ts';
-import { MARK_DISTANCE, NO_TAG, PAGE_SIZE, READ_TLB, WRITE_TLB, WRITTEN } from './layout.ts';
+import { NO_TAG, PAGE_SIZE, READ_TLB, WRITE_TLB } from './layout.ts';
 import { canonical, type Mappings, mappingAt } from './mappings.ts';
-import { Marks } from './marks.ts';
+import { BITMAP_SIZE, Marks } from './marks.ts';
 import type { Size } from './ops.ts';
 import { type Page, PageTable } from './page-table.ts';
 import {
@@ -26,7 +26,7 @@ type Purpose = Access | 'debug';
 const NEEDED: Record<Access, number> = { read: READ | WRITE | EXECUTE, write: WRITE, execute: EXECUTE };
 
 /** A page that was written stays in the TLB for a while: a miss costs as much as this many looks at its marks. */
-const MAX_IDLE = 8;
+const MAX_IDLE = 16;
 
 /** How translated code names a physical address, if not by itself. */
 interface Alias {
@@ -39,8 +39,9 @@ interface Alias {
 export class Memory {
   private readonly pages: PageTable;
   private readonly marks: Marks;
-  /** The pages that may have marks, and how many times in a row each has been found to have none. */
-  private readonly marked = new Map<Page, number>();
+  /** The pages that may have marks, mostly in order. */
+  private marked: Page[] = [];
+  private bitmaps = new Uint8Array();
   private readonly dropped = new Set<number>();
   private readonly tlbs: Record<'read' | 'write', Tlb>;
   private watch: Watch = {};
@@ -70,7 +71,7 @@ export class Memory {
     const page = this.pageAt(address, 'write');
     this.beforeWrite(page, offset, size);
     this.state.write(page.frame + offset, size, value);
-    if (this.state.tracking) this.state.write(page.frame + offset + MARK_DISTANCE, size, WRITTEN);
+    if (this.state.tracking) this.marks.set(page.frame + offset, size);
   }
 
   read(address: bigint, length: number, purpose: Purpose): Uint8Array {
@@ -88,7 +89,7 @@ export class Memory {
       this.beforeWrite(page, offset, size);
       const at = page.frame + offset;
       this.state.bytes.set(bytes.subarray(done, done + size), at);
-      if (this.state.tracking) this.state.bytes.fill(1, at + MARK_DISTANCE, at + MARK_DISTANCE + size);
+      if (this.state.tracking) this.marks.set(at, size);
     });
   }
 
@@ -133,6 +134,7 @@ export class Memory {
     let cacheable = !watchesAccess(this.watch, page.address, PAGE_SIZE, access, start);
     if (!cacheable && watchesAccess(this.watch, address, size, access, alias.address)) return 0;
     if (access === 'write') {
+      if (this.state.tracking && offset & (size - 1)) return 0;
       if (page.decoded.has(offset & -BUNDLE_SIZE) || page.decoded.has((offset + size - 1) & -BUNDLE_SIZE)) return 0;
       this.beforeWrite(page, offset, size);
       cacheable &&= page.decoded.size === 0;
@@ -170,21 +172,23 @@ export class Memory {
   /** What has been written since the last call. Needs a tracking state. */
   takeChanges(): MemoryChanges {
     const written: WrittenPage[] = [];
-    this.marked.forEach((idle, page) => {
-      const { number, frame } = page;
-      const bits = this.marks.take(frame);
-      if (bits)
-        written.push({ page: number, bytes: this.state.bytes.subarray(frame, frame + PAGE_SIZE), written: bits });
-      if (bits || idle < MAX_IDLE) this.marked.set(page, bits ? 0 : idle + 1);
-      else {
-        this.marked.delete(page);
-        this.stopWriters(page);
+    const pages = this.marked.sort((a, b) => a.number - b.number);
+    if (this.bitmaps.length < pages.length * BITMAP_SIZE) this.bitmaps = new Uint8Array(2 * pages.length * BITMAP_SIZE);
+    this.marked = pages.filter((page) => {
+      if (page.idle === undefined) return false;
+      const bits = this.marks.take(page.frame);
+      if (bits) {
+        this.bitmaps.set(bits, written.length * BITMAP_SIZE);
+        page.change ??= { page: page.number, bytes: this.state.bytes.subarray(page.frame, page.frame + PAGE_SIZE) };
+        written.push(page.change);
       }
+      page.idle = bits ? 0 : page.idle < MAX_IDLE ? page.idle + 1 : undefined;
+      if (page.idle === undefined) this.stopWriters(page);
+      return page.idle !== undefined;
     });
-    written.sort((a, b) => a.page - b.page);
     const dropped = [...this.dropped];
     this.dropped.clear();
-    return { written, dropped };
+    return { written, bitmaps: this.bitmaps.subarray(0, written.length * BITMAP_SIZE), dropped };
   }
 
   /** Whether any of these bytes has been written since they were last asked about. It spoils `takeChanges`. */
@@ -202,8 +206,10 @@ export class Memory {
   }
 
   restore(snapshot: MemorySnapshot): void {
-    for (const { frame } of this.marked.keys()) this.marks.take(frame);
-    this.marked.clear();
+    for (const page of this.marked.splice(0)) {
+      if (page.idle !== undefined) this.marks.take(page.frame);
+      page.idle = undefined;
+    }
     this.dropped.clear();
     this.flush();
     this.pages.restore(snapshot);
@@ -232,7 +238,10 @@ export class Memory {
 
   private beforeWrite(page: Page, offset: number, size: number): void {
     page.origin = 'modified';
-    if (this.state.tracking) this.marked.set(page, 0);
+    if (this.state.tracking) {
+      if (page.idle === undefined) this.marked.push(page);
+      page.idle = 0;
+    }
     if (page.decoded.size === 0) return;
     for (let at = offset & -BUNDLE_SIZE; at < offset + size; at += BUNDLE_SIZE) this.pages.forgetBundle(page, at);
   }
@@ -246,7 +255,7 @@ export class Memory {
   private drop(pages: readonly Page[]): void {
     for (const page of pages) {
       if (this.state.tracking) this.dropped.add(page.number);
-      this.marked.delete(page);
+      page.idle = undefined;
     }
     this.flush();
   }

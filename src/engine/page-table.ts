@@ -2,7 +2,7 @@ import { EXECUTE } from './guest.ts';
 import { BUNDLE_SIZE } from './isa/instruction.ts';
 import { PAGE_SIZE } from './layout.ts';
 import { clip, type Mapping, type Mappings, mappingAt, replace } from './mappings.ts';
-import { type MemorySnapshot, type PageSource, type PageVersion, pageAddress } from './pages.ts';
+import { type MemorySnapshot, type PageSource, type PageVersion, pageAddress, type WrittenPage } from './pages.ts';
 import type { State } from './state.ts';
 
 const MAX_SHELVED = 1 << 14;
@@ -19,6 +19,10 @@ export interface Page {
   readonly decoded: Set<number>;
   /** The places of the tags through which translated code may be writing to it. */
   readonly writers: Set<number>;
+  /** If it may have marks: how many times in a row it has been found to have none. */
+  idle: number | undefined;
+  /** Made when it is first found to have been written. */
+  change: WrittenPage | undefined;
 }
 
 /** Which pages there are, and their frames. A page gets its frame and its contents when it is first touched. */
@@ -104,6 +108,8 @@ export class PageTable {
       origin: 'zeros',
       decoded: new Set(),
       writers: new Set(),
+      idle: undefined,
+      change: undefined,
     };
     this.refresh(page, mapping);
     this.shelved.delete(number);

@@ -24,13 +24,13 @@ export interface WrittenPage {
   readonly page: number;
   /** The page itself and no copy: valid until it is dropped, or the machine is restored. */
   readonly bytes: Uint8Array;
-  /** A bit for each byte written, lowest first. Valid until changes are next taken. */
-  readonly written: Uint8Array;
 }
 
 export interface MemoryChanges {
   /** In ascending order. */
   readonly written: readonly WrittenPage[];
+  /** For each of those in turn, a bit for each byte written, lowest first. Valid until changes are next taken. */
+  readonly bitmaps: Uint8Array;
   /** Pages that were unmapped or mapped anew, and so lost their contents. */
   readonly dropped: readonly number[];
 }

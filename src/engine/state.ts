@@ -1,30 +1,34 @@
 import { ReskiError } from '../errors.ts';
 import { AHEAD } from './first-touch.ts';
-import { type Cell, FRAMES, MARK_DISTANCE, NEXT_FRAME, PAGE_SIZE } from './layout.ts';
+import { type Cell, FRAMES, MARK_SHIFT, MARKED_FRAMES, NEXT_FRAME, PAGE_SIZE } from './layout.ts';
 import type { Size } from './ops.ts';
 
 export const MAX_WASM_PAGES = 65536;
 const WASM_PAGE = 1 << 16;
 const GROWTH = 256;
-const INITIAL = Math.ceil(FRAMES / WASM_PAGE) + GROWTH;
+/** V8 fills shared memory byte by byte, but copies to it by words. */
+const ZEROS = new Uint8Array(PAGE_SIZE);
+const NO_MARKS = ZEROS.subarray(0, PAGE_SIZE >> MARK_SHIFT);
 
 /** The WebAssembly memory that holds a machine's registers and page frames. */
 export class State {
   /** Shared only so that growing it leaves existing views usable. */
-  readonly memory = new WebAssembly.Memory({ initial: INITIAL, maximum: MAX_WASM_PAGES, shared: true });
-  bytes = new Uint8Array(this.memory.buffer);
-  view = new DataView(this.memory.buffer);
-  private readonly words = new BigUint64Array(this.memory.buffer, 0, FRAMES / 8);
-  private readonly frameSize: number;
-  /** V8 fills shared memory byte by byte, but copies to it by words. */
-  private readonly emptyFrame: Uint8Array;
+  readonly memory: WebAssembly.Memory;
+  bytes: Uint8Array;
+  view: DataView;
+  private readonly words: BigUint64Array;
+  private readonly firstFrame: number;
   private readonly freeFrames: number[] = [];
 
   /** With `tracking`, every write to memory and registers is marked for the recorder. */
   constructor(readonly tracking: boolean) {
-    this.frameSize = tracking ? MARK_DISTANCE + PAGE_SIZE : PAGE_SIZE;
-    this.emptyFrame = new Uint8Array(this.frameSize);
-    this.nextFrame = FRAMES;
+    this.firstFrame = tracking ? MARKED_FRAMES : FRAMES;
+    const initial = Math.ceil(this.firstFrame / WASM_PAGE) + GROWTH;
+    this.memory = new WebAssembly.Memory({ initial, maximum: MAX_WASM_PAGES, shared: true });
+    this.bytes = new Uint8Array(this.memory.buffer);
+    this.view = new DataView(this.memory.buffer);
+    this.words = new BigUint64Array(this.memory.buffer, 0, FRAMES / 8);
+    this.nextFrame = this.firstFrame;
   }
 
   get(cell: Cell): bigint {
@@ -64,12 +68,13 @@ export class State {
   allocateFrame(): number {
     const used = this.freeFrames.pop();
     if (used !== undefined) {
-      this.bytes.set(this.emptyFrame, used);
+      this.bytes.set(ZEROS, used);
+      if (this.tracking) this.bytes.set(NO_MARKS, used >>> MARK_SHIFT);
       return used;
     }
-    if (this.nextFrame + this.frameSize + AHEAD > this.bytes.length) this.grow();
-    this.nextFrame += this.frameSize;
-    return this.nextFrame - this.frameSize;
+    if (this.nextFrame + PAGE_SIZE + AHEAD > this.bytes.length) this.grow();
+    this.nextFrame += PAGE_SIZE;
+    return this.nextFrame - PAGE_SIZE;
   }
 
   /** `set` would go byte by byte from a source that is not aligned. */
@@ -93,7 +98,7 @@ export class State {
     try {
       this.memory.grow(GROWTH);
     } catch {
-      const mebibytes = Math.round(((this.nextFrame / this.frameSize) * PAGE_SIZE) / 2 ** 20);
+      const mebibytes = Math.round((this.nextFrame - this.firstFrame) / 2 ** 20);
       throw new ReskiError(`the guest has touched ${mebibytes} MiB of memory, and there is no room for more`);
     }
     this.bytes = new Uint8Array(this.memory.buffer);

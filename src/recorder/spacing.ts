@@ -12,34 +12,17 @@ const PAGE_MILLISECONDS = 0.1;
 /** Code that runs only once, as in a kernel's start-up, is too slow to pay a debt: after this much longer it need not. */
 const PATIENCE_MILLISECONDS = 160;
 
-function processorMilliseconds(): number {
-  const { user, system } = process.cpuUsage();
-  return (user + system) / 1000;
-}
-
-/** Time spent waiting, for a key or for a busy host, would not be spent again in a seek, and so does not count. */
-class Timer {
-  private byClock: number;
-  private readonly byProcessor: number;
-
-  constructor(milliseconds: number, used = processorMilliseconds()) {
-    this.byClock = performance.now() + milliseconds;
-    this.byProcessor = used + milliseconds;
-  }
-
-  expired(now: number): boolean {
-    if (now < this.byClock) return false;
-    this.byClock = now + this.byProcessor - processorMilliseconds();
-    return this.byClock <= now;
-  }
-}
+/** A run comes back more often than this. A longer gap was a wait, for a key or a busy host, which a seek does not repeat. */
+const MAX_GAP_MILLISECONDS = 25;
 
 export class Spacing {
   private start = 0;
   /** The moment by which the pages stored so far have been earned. */
   private earnedBy = 0;
-  private usual = new Timer(Infinity);
-  private longest = this.usual;
+  /** How long this span has run, up to when, and how long it should. */
+  private elapsed = 0;
+  private countedTo = 0;
+  private usual = Infinity;
 
   constructor(private readonly milliseconds: number) {}
 
@@ -47,17 +30,19 @@ export class Spacing {
   restart(moment: number, pages: number): void {
     const { milliseconds } = this;
     const cost = (pages + SPAN_OVERHEAD) * INSTRUCTIONS_PER_PAGE;
-    const used = processorMilliseconds();
     this.start = moment;
     this.earnedBy = Math.min(Math.max(this.earnedBy, moment - MAX_CREDIT) + cost, moment + MAX_DEBT);
-    this.usual = new Timer(milliseconds + Math.min(pages * PAGE_MILLISECONDS, milliseconds), used);
-    this.longest = new Timer(PATIENCE_MILLISECONDS + milliseconds, used);
+    this.usual = milliseconds + Math.min(pages * PAGE_MILLISECONDS, milliseconds);
+    this.elapsed = 0;
+    this.countedTo = performance.now();
   }
 
   /** `end` is where the span will end anyway. */
   isDue(moment: number, end: number, now: number): boolean {
+    this.elapsed += Math.min(now - this.countedTo, MAX_GAP_MILLISECONDS);
+    this.countedTo = now;
     const length = moment - this.start;
     if (length < SPAN_OVERHEAD * INSTRUCTIONS_PER_PAGE || length > 4 * (end - moment)) return false;
-    return (moment >= this.earnedBy ? this.usual : this.longest).expired(now);
+    return this.elapsed >= (moment >= this.earnedBy ? this.usual : this.milliseconds + PATIENCE_MILLISECONDS);
   }
 }

@@ -76,9 +76,8 @@ export function randomRegisters(random) {
 const base64 = (bytes) => Buffer.from(bytes).toString('base64');
 
 export function everything(machine) {
-  const pages = machine.memory
-    .takeChanges()
-    .written.map(({ page, bytes, written }) => [page, ...[bytes, written].map(base64)]);
+  const { written, bitmaps } = machine.memory.takeChanges();
+  const pages = [base64(bitmaps), ...written.map(({ page, bytes }) => [page, base64(bytes)])];
   const { floating, stacked, ...processor } = saveProcessor(machine);
   const calls = base64(saveCallStack(machine).entries);
   return { pages, processor, floating: base64(floating), stacked: base64(stacked), calls };

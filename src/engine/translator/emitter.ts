@@ -10,7 +10,7 @@ import {
   FIRST_STACKED,
   FRAME,
   grCell,
-  MARK_DISTANCE,
+  MARK_SHIFT,
   natCell,
   PAGE_SIZE,
   POSITION_BIAS,
@@ -28,7 +28,6 @@ import {
   TLB_SHIFTS,
   WATCHED_POSITION,
   WRITE_TLB,
-  WRITTEN,
 } from '../layout.ts';
 import { dataContext, MODE, stackContext } from '../mode.ts';
 import type { Fast, Flag, Ops, PlainMeaning, Routine, Size, Word } from '../ops.ts';
@@ -173,10 +172,7 @@ export abstract class Emitter extends ValueEmitter implements Ops {
     const place = this.locate(address, size, 'write', stack);
     this.push(place);
     this.push(value).access(STORES[size], 0);
-    if (this.tracking)
-      this.push(place)
-        .i64(BigInt.asUintN(8 * size, WRITTEN))
-        .access(STORES[size], MARK_DISTANCE);
+    if (this.tracking) this.setMarks(place, size);
   }
 
   probe(address: Word, size: Size, access: 'read' | 'write'): void {
@@ -325,6 +321,27 @@ export abstract class Emitter extends ValueEmitter implements Ops {
     if (!stack || !(this.mode & MODE.rt)) return BigInt(stack ? 0 : dataContext(this.mode));
     const level = extract(this, this.get(arCell(AR.rsc)), RSC_FIELDS.pl);
     return this.or(BigInt(stackContext(this.mode, 0)), this.mul(level, BigInt(MODE.cpl)));
+  }
+
+  /** While recording, the miss path leaves a store that is not aligned to the interpreter. */
+  private setMarks(place: Local<'flag'>, size: Size): void {
+    const { out } = this;
+    const group = 1 << MARK_SHIFT;
+    this.push(place).i32(MARK_SHIFT).op(OP.i32ShrU);
+    if (size >= group) out.i64(0x0f0fn).access(STORES[size === group ? 1 : 2], 0);
+    else {
+      const marks = this.result('flag');
+      this.push(marks);
+      this.push(marks)
+        .access(OP.i32Load8, 0)
+        .i32((1 << size) - 1);
+      this.push(place)
+        .i32(group - 1)
+        .op(OP.i32And)
+        .op(OP.i32Shl)
+        .op(OP.i32Or)
+        .access(OP.i32Store8, 0);
+    }
   }
 
   /** Gives an i32: where a guest address lies in the WebAssembly memory. An unaligned one always takes the miss path. */

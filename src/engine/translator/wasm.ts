@@ -55,6 +55,7 @@ export const OP = {
   i32And: 0x71,
   i32Or: 0x72,
   i32Xor: 0x73,
+  i32Shl: 0x74,
   i32ShrU: 0x76,
   i64Clz: 0x79,
   i64Ctz: 0x7a,
@@ -79,8 +80,8 @@ export const OP = {
 export const LOADS = { 1: OP.i64Load8, 2: OP.i64Load16, 4: OP.i64Load32, 8: OP.i64Load } as const;
 export const STORES = { 1: OP.i64Store8, 2: OP.i64Store16, 4: OP.i64Store32, 8: OP.i64Store } as const;
 
-/** These follow `OP.vector`. */
-export const VECTOR_OP = { load: 0x00, store: 0x0b, splat: 0x11, negateBytes: 0x61, signsOfBytes: 0x64 } as const;
+/** This follows `OP.vector`. */
+const SPLAT = 0x11;
 
 export interface Signature {
   readonly parameters: readonly ValueType[];
@@ -161,10 +162,6 @@ export class FunctionWriter {
     let rest = BigInt.asIntN(64, value);
     for (; rest > 0x7fffffffn || rest < -0x80000000n; rest >>= 7n) this.code.push(Number(rest & 0x7fn) | 0x80);
     return this.signed(Number(rest));
-  }
-
-  zeroVector(): this {
-    return this.i32(0).op(OP.vector, VECTOR_OP.splat);
   }
 
   /** A load or store, `offset` past the address on the stack. */
@@ -279,6 +276,10 @@ export class FunctionWriter {
     bytes[bytes.length - 1] = OP.end;
     const e = { memory, table: this.table?.table, ...callees.map(([callee]) => callee) };
     return new WebAssembly.Instance(new WebAssembly.Module(bytes), { e }).exports.run;
+  }
+
+  private zeroVector(): this {
+    return this.i32(0).op(OP.vector, SPLAT);
   }
 
   private depthOf(label: Label): number {

@@ -27,8 +27,8 @@ touchAhead();
 
 try {
   for (let message = receiver.receive(); message.length > 0; message = receiver.receive()) {
-    const [attached, order] = fromOwnMsgpack(message) as [boolean, unknown[]];
-    if (attached) order.push(order[0] === 'blob' ? [receiver.receive()] : receiver.receive());
+    const order = fromOwnMsgpack(message) as unknown[];
+    if (order[0] === 'blob') order.push([receiver.receive()]);
     store.carryOut(order as unknown as Order);
     if (order[0] === 'commit' && !hurried()) touchAhead();
   }

@@ -51,11 +51,9 @@ export class Scribe {
   /** Throws if an earlier order has failed. */
   carryOut(order: Order): void {
     this.check();
-    // Bytes at the end follow as a message of their own, which saves copying them once more.
-    const last = order.at(-1);
-    const attached = order[0] === 'blob' ? order[2] : last instanceof Uint8Array && [last];
-    this.sender.send([toMsgpack([attached !== false, attached ? order.slice(0, -1) : order])]);
-    if (attached) this.sender.send(attached);
+    // A blob's bytes follow as a message of their own, which saves copying them once more.
+    this.sender.send([toMsgpack(order[0] === 'blob' ? order.slice(0, -1) : order)]);
+    if (order[0] === 'blob') this.sender.send(order[2]);
     if (order[0] === 'commit') this.sender.flush();
   }
 

@@ -1,9 +1,11 @@
 /** Compresses rows and puts them in the file. That is most of the cost of recording, so it can be done on any thread. */
 import type { Outcome } from '../../engine/guest.ts';
+import { BITMAP_SIZE } from '../../engine/marks.ts';
 import { MIN_DEFLATED, packBytes, toMsgpack } from './codec.ts';
 import type { TraceFile } from './file.ts';
+import { PAGES_PER_BLOB } from './schema.ts';
 import { WHOLLY_SEALED } from './seal.ts';
-import { packWritten, WRITTEN_BYTES } from './written.ts';
+import { packWritten } from './written.ts';
 
 /** The statements that record a run, each with the parameter, if any, that is a value or bytes still to be framed. */
 const STATEMENTS = {
@@ -22,15 +24,18 @@ const STATEMENTS = {
   fileInput: { sql: 'INSERT INTO inputs VALUES (NULL, ?, NULL, ?)' },
 };
 
-/** A page of zeros has no slot. */
-export type Place = readonly [page: number, slot: number | null];
+/** A page of zeros has no place. Any other's is its slot, plus PAGES_PER_BLOB times the id of its blob. */
+export const NO_PLACE = -1;
+
+export type Row =
+  | readonly [kind: keyof typeof STATEMENTS, ...parameters: unknown[]]
+  /** `written` is the bitmaps of the pages, end to end. */
+  | readonly [kind: 'pages', span: number, pages: readonly number[], places: readonly number[], written: Uint8Array];
 
 /** One piece of work. It is plain data, and may be changed once it has been handed over. */
 export type Order =
-  | readonly [kind: keyof typeof STATEMENTS, ...parameters: unknown[]]
+  | readonly [kind: 'rows', rows: readonly Row[]]
   | readonly [kind: 'blob', id: number, parts: readonly Uint8Array[]]
-  /** `written` is the bitmaps of the pages, end to end. */
-  | readonly [kind: 'pages', span: number, blob: number | null, pages: readonly Place[], written: Uint8Array]
   | readonly [kind: 'commit', instructions: number, outcome?: Outcome];
 
 interface Budget {
@@ -54,31 +59,31 @@ export class Store {
   carryOut(order: Order): void {
     const { file } = this;
     if (order[0] === 'blob') this.addBlob(order[1], order[2].length === 1 ? order[2][0] : Buffer.concat(order[2]));
-    else if (order[0] === 'pages') {
-      const [, span, blob, pages, written] = order;
-      for (const [n, [page, slot]] of pages.entries()) {
-        const bits = written.subarray(n * WRITTEN_BYTES, (n + 1) * WRITTEN_BYTES);
-        file.run(
-          'INSERT INTO pages VALUES (?, ?, ?, ?, ?)',
-          page,
-          span,
-          slot === null ? null : blob,
-          slot,
-          packWritten(bits),
-        );
-      }
-    } else if (order[0] === 'commit') {
+    else if (order[0] === 'rows') for (const row of order[1]) this.addRow(row);
+    else {
       const [, instructions, outcome] = order;
       const sql = 'UPDATE run SET instructions = ?, outcome = ?, status = ?, message = ?';
       file.run(sql, instructions, outcome?.kind ?? null, outcome?.status ?? null, outcome?.message ?? null);
       file.exec(outcome ? 'COMMIT' : 'COMMIT; BEGIN');
-    } else {
-      const [kind, ...parameters] = order;
-      const { sql, value, bytes }: { sql: string; value?: number; bytes?: number } = STATEMENTS[kind];
-      if (value !== undefined) parameters[value] = this.pack(toMsgpack(parameters[value]));
-      if (bytes !== undefined) parameters[bytes] = this.pack(parameters[bytes] as Uint8Array);
-      file.run(sql, ...(parameters as (string | number | Uint8Array | null)[]));
     }
+  }
+
+  private addRow(row: Row): void {
+    const { file } = this;
+    if (row[0] === 'pages') {
+      const [, span, pages, places, written] = row;
+      for (const [n, place] of places.entries()) {
+        const where = place === NO_PLACE ? [null, null] : [Math.floor(place / PAGES_PER_BLOB), place % PAGES_PER_BLOB];
+        const bits = packWritten(written.subarray(n * BITMAP_SIZE, (n + 1) * BITMAP_SIZE));
+        file.run('INSERT INTO pages VALUES (?, ?, ?, ?, ?)', pages[n], span, ...where, bits);
+      }
+      return;
+    }
+    const [kind, ...parameters] = row;
+    const { sql, value, bytes }: { sql: string; value?: number; bytes?: number } = STATEMENTS[kind];
+    if (value !== undefined) parameters[value] = this.pack(toMsgpack(parameters[value]));
+    if (bytes !== undefined) parameters[bytes] = this.pack(parameters[bytes] as Uint8Array);
+    file.run(sql, ...(parameters as (string | number | Uint8Array | null)[]));
   }
 
   /** Nothing is ever deleted, so what the file grows by meanwhile belongs to this table. */

@@ -1,20 +1,23 @@
 import type { CallResult, CallValues, Image, Outcome, Plain, Stream } from '../../engine/guest.ts';
 import { PAGE_SIZE } from '../../engine/layout.ts';
 import type { Machine } from '../../engine/machine.ts';
-import type { MemoryChanges, WrittenPage } from '../../engine/pages.ts';
+import { BITMAP_SIZE } from '../../engine/marks.ts';
+import type { MemoryChanges } from '../../engine/pages.ts';
 import type { Launch } from '../../host/launch.ts';
 import { hex, u64 } from '../../numbers.ts';
 import type { TraceFile } from './file.ts';
 import { type Input, PAGES_PER_BLOB, type ProgramKind, type Span, type SpanState, type TraceEvent } from './schema.ts';
 import { Scribe } from './scribe.ts';
 import { storedEffects } from './shapes.ts';
-import { type Order, type Place, Store } from './store.ts';
-import { WRITTEN_BYTES } from './written.ts';
+import { NO_PLACE, type Row, Store } from './store.ts';
 
 /** A guest can dirty memory faster than deflate takes it, and here the guest has to wait for it. */
 const PACKING = { free: 15, share: 0.01 };
 /** SQLite keeps these bytes in memory, and the end of a run would have to wait for them to be written. */
 const MAX_UNCOMMITTED = 1 << 19;
+/** Rows are passed on together, since the code that does it has left the cache by the next call. */
+const MAX_WAITING = 256;
+const PAGES_PER_ROW = 64 * PAGES_PER_BLOB;
 const ZEROS = new Uint8Array(PAGE_SIZE);
 
 /** What a span wrote, for the index. */
@@ -34,7 +37,7 @@ export const sortableHex = (value: bigint): string => `0x${value.toString(16).pa
 export class TraceWriter {
   /** A program is both an answer of the Host and an image; it is stored once. */
   private readonly files = new WeakMap<Uint8Array, number>();
-  private readonly bitmaps = new Uint8Array(PAGES_PER_BLOB * WRITTEN_BYTES);
+  private readonly waiting: Row[] = [];
   private readonly store: Store;
   private scribe: Scribe | undefined;
   private clerk: Store | Scribe;
@@ -46,6 +49,7 @@ export class TraceWriter {
   constructor(readonly file: TraceFile) {
     this.store = new Store(file, PACKING);
     this.clerk = this.store;
+    file.beforeNextUse = () => this.passOn();
   }
 
   /** Whether much has been stored since the last commit, or a second thread is waiting to take over at the next. */
@@ -71,21 +75,24 @@ export class TraceWriter {
   /** Gives how many pages it has stored. */
   addSpan({ id, start, end, events, hash }: Span, state: SpanState, writes: SpanWrites): number {
     const registers = ` ${writes.registers.join(' ')} `;
-    this.give(['span', id, start, end, events, hash, registers, sortableHex(writes.lowestFrame), state]);
+    this.post(['span', id, start, end, events, hash, registers, sortableHex(writes.lowestFrame), state]);
 
     const { written } = writes.memory;
     const dropped = new Set(writes.memory.dropped);
     let stored = 0;
-    for (let first = 0; first < written.length; first += PAGES_PER_BLOB) {
-      stored += this.addPages(id, written.slice(first, first + PAGES_PER_BLOB), dropped);
+    for (let first = 0; first < written.length; first += PAGES_PER_ROW) {
+      stored += this.addPages(id, writes.memory, first, dropped);
     }
-    if (dropped.size > 0) this.give(['droppedPages', id, JSON.stringify([...dropped])]);
+    if (dropped.size > 0) this.post(['droppedPages', id, JSON.stringify([...dropped])]);
+    this.passOn();
     return stored;
   }
 
+  /** Only the bytes that an assignment writes, or that come with a mapping, may be changed afterwards. */
   addEvent({ moment, kind, call, effects }: TraceEvent): void {
     this.releaseCall();
-    this.give(['event', moment, kind, call, storedEffects(effects)]);
+    this.post(['event', moment, kind, call, storedEffects(effects)]);
+    if (kind === 'assignment' || effects.some((effect) => effect[0] === 'map')) this.passOn();
   }
 
   addCall(id: number, at: number, depth: number, name: string, caller: bigint, args: CallValues): void {
@@ -97,11 +104,12 @@ export class TraceWriter {
     const results = result?.results ? JSON.stringify(result.results) : null;
     const end: CallEnd = [ended, result?.status ?? null, result?.failed ? 1 : 0, results];
     if (this.latestCall?.[0] === id) this.releaseCall(end);
-    else this.give(['callEnd', ...end, id]);
+    else this.post(['callEnd', ...end, id]);
   }
 
   addOutput(moment: number, stream: Stream, bytes: Uint8Array): void {
-    this.give(['output', moment, stream, bytes]);
+    if (bytes.length > 2 * PAGE_SIZE) this.give(['output', moment, stream, bytes]);
+    else this.post(['output', moment, stream, Buffer.from(bytes)]);
   }
 
   addNote(moment: number, topic: string, key: string, value: Plain): void {
@@ -117,15 +125,18 @@ export class TraceWriter {
   }
 
   addInput({ method, answer }: Input): void {
-    const large = answer instanceof Uint8Array && answer.length > PAGE_SIZE;
-    this.give(large ? ['fileInput', method, this.addFile(answer)] : ['input', method, answer]);
+    if (typeof answer !== 'object') this.post(['input', method, answer]);
+    else if (!(answer instanceof Uint8Array)) this.give(['input', method, answer]);
+    else if (answer.length > PAGE_SIZE) this.post(['fileInput', method, this.addFile(answer)]);
+    else this.post(['input', method, Buffer.from(answer)]);
   }
 
   /** A second thread may still be at it when this returns, unless there is an outcome. */
   commit(instructions: number, outcome?: Outcome): void {
     this.releaseCall();
     if (outcome) this.takeBack(instructions);
-    this.give(['commit', instructions, outcome]);
+    this.passOn();
+    this.clerk.carryOut(['commit', instructions, outcome]);
     this.uncommitted = 0;
     if (this.scribe?.ready) this.clerk = this.scribe;
   }
@@ -139,44 +150,68 @@ export class TraceWriter {
   private takeBack(instructions: number): void {
     const { scribe } = this;
     if (!scribe) return;
-    this.file.beforeNextUse = undefined;
+    this.file.beforeNextUse = () => this.passOn();
     if (this.clerk === scribe) this.commit(instructions);
     this.catchUp();
     scribe.dismiss();
     this.scribe = undefined;
     this.clerk = this.store;
+    this.passOn();
   }
 
-  private give(order: Order): void {
-    this.clerk.carryOut(order);
+  /** Nothing in the row may be changed until it has been passed on. */
+  private post(row: Row): void {
+    if (this.waiting.push(row) >= MAX_WAITING) this.passOn();
+  }
+
+  private give(row: Row): void {
+    this.waiting.push(row);
+    this.passOn();
+  }
+
+  private passOn(): void {
+    if (this.waiting.length > 0) this.clerk.carryOut(['rows', this.waiting.splice(0)]);
   }
 
   private releaseCall([ended, status, failed, results]: CallEnd = [null, null, null, null]): void {
     if (!this.latestCall) return;
     const [id, at, ...rest] = this.latestCall;
     this.latestCall = undefined;
-    this.give(['call', id, at, ended, ...rest, status, failed, results]);
+    this.post(['call', id, at, ended, ...rest, status, failed, results]);
   }
 
   /** Clearing or filling memory makes many pages alike. Zeros get no slot, and a page like the one before shares its. */
-  private addPages(span: number, pages: readonly WrittenPage[], dropped: Set<number>): number {
-    const { bitmaps } = this;
-    const slots: Uint8Array[] = [];
-    const places = pages.map(({ page, bytes, written }, n): Place => {
-      if (dropped.delete(page)) bitmaps.fill(0xff, n * WRITTEN_BYTES, (n + 1) * WRITTEN_BYTES);
-      else bitmaps.set(written, n * WRITTEN_BYTES);
-      if (Buffer.compare(bytes, ZEROS) === 0) return [page, null];
-      if (Buffer.compare(bytes, slots.at(-1) ?? ZEROS) !== 0) slots.push(bytes);
-      return [page, slots.length - 1];
-    });
-    const blob = slots.length > 0 ? this.addBlob(slots) : null;
-    this.give(['pages', span, blob, places, bitmaps.subarray(0, pages.length * WRITTEN_BYTES)]);
-    return slots.length;
+  private addPages(span: number, { written, bitmaps }: MemoryChanges, first: number, dropped: Set<number>): number {
+    const end = Math.min(first + PAGES_PER_ROW, written.length);
+    const [pages, places]: number[][] = [[], []];
+    let slots: Uint8Array[] = [];
+    let stored = 0;
+    for (let n = first; n < end; n++) {
+      const { page, bytes } = written[n];
+      pages.push(page);
+      if (dropped.size > 0 && dropped.delete(page)) bitmaps.fill(0xff, n * BITMAP_SIZE, (n + 1) * BITMAP_SIZE);
+      if (Buffer.compare(bytes, ZEROS) === 0) {
+        places.push(NO_PLACE);
+        continue;
+      }
+      if (slots.length === 0 || Buffer.compare(bytes, slots[slots.length - 1]) !== 0) {
+        if (slots.length === PAGES_PER_BLOB) {
+          this.addBlob(slots);
+          slots = [];
+        }
+        slots.push(bytes);
+        stored++;
+      }
+      places.push((this.blobs + 1) * PAGES_PER_BLOB + slots.length - 1);
+    }
+    if (slots.length > 0) this.addBlob(slots);
+    this.give(['pages', span, pages, places, bitmaps.subarray(first * BITMAP_SIZE, end * BITMAP_SIZE)]);
+    return stored;
   }
 
   private addBlob(parts: readonly Uint8Array[]): number {
     for (const part of parts) this.uncommitted += part.length;
-    this.give(['blob', ++this.blobs, parts]);
+    this.clerk.carryOut(['blob', ++this.blobs, parts]);
     return this.blobs;
   }
 

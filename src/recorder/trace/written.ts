@@ -1,15 +1,15 @@
 /** Which bytes of a page were written: null for all, a bitmap, or anything shorter as pairs of 16-bit start and end. */
 import { PAGE_SIZE } from '../../engine/layout.ts';
+import { BITMAP_SIZE } from '../../engine/marks.ts';
 import { viewOf } from '../../numbers.ts';
 
-export const WRITTEN_BYTES = PAGE_SIZE / 8;
 const isSet = (bits: Uint8Array, n: number): boolean => ((bits[n >> 3] >> (n & 7)) & 1) === 1;
 
 export function packWritten(bits: Uint8Array): Uint8Array | null {
   const words = viewOf(bits);
   const edges: number[] = [];
   let previous = 0;
-  for (let at = 0; at < WRITTEN_BYTES && 2 * edges.length < WRITTEN_BYTES; at += 4) {
+  for (let at = 0; at < BITMAP_SIZE && 2 * edges.length < BITMAP_SIZE; at += 4) {
     const word = words.getInt32(at, true);
     for (let flips = word ^ ((word << 1) | previous); flips !== 0; flips &= flips - 1) {
       edges.push(8 * at + 31 - Math.clz32(flips & -flips));
@@ -17,7 +17,7 @@ export function packWritten(bits: Uint8Array): Uint8Array | null {
     previous = word >>> 31;
   }
   if (previous) edges.push(PAGE_SIZE);
-  if (2 * edges.length >= WRITTEN_BYTES) return bits;
+  if (2 * edges.length >= BITMAP_SIZE) return bits;
   if (edges[0] === 0 && edges[1] === PAGE_SIZE) return null;
   const runs = Buffer.alloc(2 * edges.length);
   for (const [n, edge] of edges.entries()) runs.writeUInt16LE(edge, 2 * n);
@@ -26,7 +26,7 @@ export function packWritten(bits: Uint8Array): Uint8Array | null {
 
 export function wroteAny(written: Buffer | null, start: number, end: number): boolean {
   if (written === null) return true;
-  if (written.length === WRITTEN_BYTES) {
+  if (written.length === BITMAP_SIZE) {
     for (let n = start; n < end; n++) if (isSet(written, n)) return true;
     return false;
   }
