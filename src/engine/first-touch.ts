@@ -6,12 +6,15 @@ import { MARK_SHIFT, NEXT_FRAME } from './layout.ts';
 
 const HOST_PAGE = 4096;
 /** The WebAssembly memory always has this much beyond the frames in use. */
-export const AHEAD = 6 << 20;
+export const AHEAD = 8 << 20;
 
-/** Adding zero changes nothing, even while another thread writes there. */
+/**
+ * This changes nothing, even while another thread writes there. Any other atomic operation would read the page first,
+ * and the host would then interrupt every thread to replace the page of zeros that it had lent.
+ */
 export function touch(buffer: ArrayBufferLike, start: number, end: number): void {
   const bytes = new Uint8Array(buffer);
-  for (let at = start; at < Math.min(end, bytes.length); at += HOST_PAGE) Atomics.add(bytes, at, 0);
+  for (let at = start; at < Math.min(end, bytes.length); at += HOST_PAGE) Atomics.compareExchange(bytes, at, 0, 0);
 }
 
 /** Gives a function to be called now and then. */

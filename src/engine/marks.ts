@@ -1,30 +1,39 @@
 /** The marks that stores leave while recording, a bit for each byte: see MARK_SHIFT. */
 import { BITMAP, MARK_SHIFT, PAGE_SIZE } from './layout.ts';
 import type { State } from './state.ts';
-import { FunctionWriter, I32, I64, OP } from './translator/wasm.ts';
+import { FunctionWriter, I32, OP, VECTOR_OP } from './translator/wasm.ts';
 
 export const BITMAP_SIZE = PAGE_SIZE / 8;
 /** How many bytes share a byte of marks. */
 const GROUP = 1 << MARK_SHIFT;
 const WHOLE_GROUP = (1 << GROUP) - 1;
-/** Each step closes the gaps between the marks in a word by half. */
-const STEPS = [
-  [4n, 0x00ff00ff00ff00ffn],
-  [8n, 0x0000ffff0000ffffn],
-  [16n, 0xffffffffn],
-] as const;
+const VECTOR = 16;
 
 /** `(marks) => whether any was set`: moves a page's marks to BITMAP. JavaScript takes ten times as long. */
 function emitPacker(): FunctionWriter {
   const out = new FunctionWriter({ parameters: [I32], results: [I32], foreign: true });
-  const [from, to, bits, all, loop] = [0, out.local(I32), out.local(I64), out.local(I64), {}];
-  out.begin(OP.loop, loop).get(from).access(OP.i64Load, 0).set(bits).get(bits).get(all).op(OP.i64Or).set(all);
-  for (const [shift, mask] of STEPS) {
-    out.get(bits).get(bits).i64(shift).op(OP.i64ShrU).op(OP.i64Or).i64(mask).op(OP.i64And).set(bits);
+  const [from, to, any, loop] = [0, out.local(I32), out.local(I32), {}];
+  const load = (offset: number): FunctionWriter => out.get(from).op(OP.vector).access(VECTOR_OP.load, offset);
+  out.begin(OP.loop, loop).get(to);
+  // Each 16-bit lane has two groups. The product has them side by side in its high byte.
+  for (const offset of [0, VECTOR]) {
+    load(offset).i32(0x110).vector(VECTOR_OP.splatHalves).vector(VECTOR_OP.multiplyHalves);
+    out.i32(8).vector(VECTOR_OP.shiftHalvesRight);
   }
-  out.get(to).get(bits).access(OP.i64Store32, BITMAP).get(from).i64(0n).access(OP.i64Store, 0);
-  out.get(from).i32(8).op(OP.i32Add).set(from).get(to).i32(4).op(OP.i32Add).set(to);
-  return out.get(to).i32(BITMAP_SIZE).op(OP.i32LtS).branch(OP.brIf, loop).end().get(all).i64(0n).op(OP.i64Ne);
+  out.vector(VECTOR_OP.narrowHalves).op(OP.vector).access(VECTOR_OP.store, BITMAP);
+  for (const offset of [0, VECTOR]) load(offset);
+  out.vector(VECTOR_OP.or).vector(VECTOR_OP.anySet).get(any).op(OP.i32Or).set(any);
+  for (const offset of [0, VECTOR]) out.get(from).zeroVector().op(OP.vector).access(VECTOR_OP.store, offset);
+  out
+    .get(from)
+    .i32(2 * VECTOR)
+    .op(OP.i32Add)
+    .set(from)
+    .get(to)
+    .i32(VECTOR)
+    .op(OP.i32Add)
+    .set(to);
+  return out.get(to).i32(BITMAP_SIZE).op(OP.i32LtS).branch(OP.brIf, loop).end().get(any);
 }
 
 /** The marks, within the group that starts at `group`, of the bytes from `start` up to `end`. */

@@ -7,8 +7,9 @@ const SPAN_OVERHEAD = 8;
 /** How many instructions' worth can be saved up, or owed. */
 const MAX_CREDIT = 1 << 26;
 const MAX_DEBT = 3 << 23;
-/** A span runs this many milliseconds longer for each page that the last one stored, up to twice as long. */
-const PAGE_MILLISECONDS = 0.1;
+/** A span runs longer by the root of what the last one cost, counted in so many pages, up to this many times. */
+const PAGES_OF_NOTE = 100;
+const MAX_STRETCH = 2.5;
 /** Code that runs only once, as in a kernel's start-up, is too slow to pay a debt: after this much longer it need not. */
 const PATIENCE_MILLISECONDS = 160;
 
@@ -32,7 +33,7 @@ export class Spacing {
     const cost = (pages + SPAN_OVERHEAD) * INSTRUCTIONS_PER_PAGE;
     this.start = moment;
     this.earnedBy = Math.min(Math.max(this.earnedBy, moment - MAX_CREDIT) + cost, moment + MAX_DEBT);
-    this.usual = milliseconds + Math.min(pages * PAGE_MILLISECONDS, milliseconds);
+    this.usual = milliseconds * Math.min(Math.sqrt(1 + pages / PAGES_OF_NOTE), MAX_STRETCH);
     this.elapsed = 0;
     this.countedTo = performance.now();
   }

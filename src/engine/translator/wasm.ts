@@ -80,8 +80,17 @@ export const OP = {
 export const LOADS = { 1: OP.i64Load8, 2: OP.i64Load16, 4: OP.i64Load32, 8: OP.i64Load } as const;
 export const STORES = { 1: OP.i64Store8, 2: OP.i64Store16, 4: OP.i64Store32, 8: OP.i64Store } as const;
 
-/** This follows `OP.vector`. */
-const SPLAT = 0x11;
+/** These follow `OP.vector`. A half is a 16-bit lane. */
+export const VECTOR_OP = {
+  load: 0x00,
+  store: 0x0b,
+  splatHalves: 0x10,
+  or: 0x50,
+  anySet: 0x53,
+  narrowHalves: 0x66,
+  shiftHalvesRight: 0x8d,
+  multiplyHalves: 0x95,
+} as const;
 
 export interface Signature {
   readonly parameters: readonly ValueType[];
@@ -162,6 +171,14 @@ export class FunctionWriter {
     let rest = BigInt.asIntN(64, value);
     for (; rest > 0x7fffffffn || rest < -0x80000000n; rest >>= 7n) this.code.push(Number(rest & 0x7fn) | 0x80);
     return this.signed(Number(rest));
+  }
+
+  vector(opcode: number): this {
+    return this.op(OP.vector, opcode);
+  }
+
+  zeroVector(): this {
+    return this.i32(0).vector(VECTOR_OP.splatHalves);
   }
 
   /** A load or store, `offset` past the address on the stack. */
@@ -276,10 +293,6 @@ export class FunctionWriter {
     bytes[bytes.length - 1] = OP.end;
     const e = { memory, table: this.table?.table, ...callees.map(([callee]) => callee) };
     return new WebAssembly.Instance(new WebAssembly.Module(bytes), { e }).exports.run;
-  }
-
-  private zeroVector(): this {
-    return this.i32(0).op(OP.vector, SPLAT);
   }
 
   private depthOf(label: Label): number {

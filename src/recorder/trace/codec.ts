@@ -28,12 +28,14 @@ function looksLikeNoise(bytes: Uint8Array): boolean {
   });
 }
 
-export function packBytes(bytes: Uint8Array, compress = true): Buffer {
+/** The blob is made in `room` if it fits there. */
+export function packBytes(bytes: Uint8Array, compress = true, room?: Buffer): Buffer {
   if (bytes.length > MAX_BLOB) throw new ReskiError(`cannot record ${bytes.length} bytes in one piece`);
   const worthTrying = compress && bytes.length >= MIN_DEFLATED && !looksLikeNoise(bytes);
   const deflated = worthTrying ? deflateRawSync(bytes, { level: 1 }) : bytes;
   const payload = deflated.length < bytes.length ? deflated : bytes;
-  const blob = Buffer.allocUnsafe(HEADER + payload.length);
+  const length = HEADER + payload.length;
+  const blob = room && length <= room.length ? room.subarray(0, length) : Buffer.allocUnsafe(length);
   blob[0] = payload === bytes ? CODEC.raw : CODEC.deflate;
   blob.writeUInt32LE(crc32(payload), 1);
   blob.set(payload, HEADER);

@@ -7,7 +7,7 @@ import { fromOwnMsgpack } from './codec.ts';
 import { TraceFile } from './file.ts';
 import { Receiver } from './pipe.ts';
 import { type Commission, FAILED, HURRY, READY } from './scribe.ts';
-import { type Order, Store } from './store.ts';
+import { hasParts, type Order, Store } from './store.ts';
 
 /** The optimising compiler needs the second core too. */
 const PACKING = { free: 50, share: 0.08 };
@@ -28,7 +28,7 @@ touchAhead();
 try {
   for (let message = receiver.receive(); message.length > 0; message = receiver.receive()) {
     const order = fromOwnMsgpack(message) as unknown[];
-    if (order[0] === 'blob') order.push([receiver.receive()]);
+    if (hasParts(order[0])) order.push([receiver.receive()]);
     store.carryOut(order as unknown as Order);
     if (order[0] === 'commit' && !hurried()) touchAhead();
   }

@@ -4,7 +4,7 @@ import { ReskiError } from '../../errors.ts';
 import { toMsgpack } from './codec.ts';
 import type { Whereabouts } from './file.ts';
 import { pipeMemory, Sender } from './pipe.ts';
-import type { Order } from './store.ts';
+import { hasParts, type Order } from './store.ts';
 
 /** The places in `flags`. While HURRY is set, the first thread is waiting. */
 export const [READY, FAILED, HURRY] = [0, 1, 2];
@@ -51,9 +51,9 @@ export class Scribe {
   /** Throws if an earlier order has failed. */
   carryOut(order: Order): void {
     this.check();
-    // A blob's bytes follow as a message of their own, which saves copying them once more.
-    this.sender.send([toMsgpack(order[0] === 'blob' ? order.slice(0, -1) : order)]);
-    if (order[0] === 'blob') this.sender.send(order[2]);
+    const parts = hasParts(order[0]) ? (order.at(-1) as readonly Uint8Array[]) : undefined;
+    this.sender.send([toMsgpack(parts ? order.slice(0, -1) : order)]);
+    if (parts) this.sender.send(parts);
     if (order[0] === 'commit') this.sender.flush();
   }
 

@@ -1,5 +1,6 @@
 /** Compresses rows and puts them in the file. That is most of the cost of recording, so it can be done on any thread. */
 import type { Outcome } from '../../engine/guest.ts';
+import { PAGE_SIZE } from '../../engine/layout.ts';
 import { BITMAP_SIZE } from '../../engine/marks.ts';
 import { MIN_DEFLATED, packBytes, toMsgpack } from './codec.ts';
 import type { TraceFile } from './file.ts';
@@ -27,16 +28,18 @@ const STATEMENTS = {
 /** A page of zeros has no place. Any other's is its slot, plus PAGES_PER_BLOB times the id of its blob. */
 export const NO_PLACE = -1;
 
-export type Row =
-  | readonly [kind: keyof typeof STATEMENTS, ...parameters: unknown[]]
-  /** `written` is the bitmaps of the pages, end to end. */
-  | readonly [kind: 'pages', span: number, pages: readonly number[], places: readonly number[], written: Uint8Array];
+export type Row = readonly [kind: keyof typeof STATEMENTS, ...parameters: unknown[]];
 
 /** One piece of work. It is plain data, and may be changed once it has been handed over. */
 export type Order =
   | readonly [kind: 'rows', rows: readonly Row[]]
+  | readonly [kind: 'commit', instructions: number, outcome?: Outcome]
   | readonly [kind: 'blob', id: number, parts: readonly Uint8Array[]]
-  | readonly [kind: 'commit', instructions: number, outcome?: Outcome];
+  /** The one part is the bitmaps of the pages, end to end. */
+  | readonly [kind: 'pages', span: number, pages: readonly number[], places: readonly number[], parts: [Uint8Array]];
+
+/** Whether an order of this kind ends in bytes, which cross to another thread as a message of their own. */
+export const hasParts = (kind: unknown): boolean => kind === 'blob' || kind === 'pages';
 
 interface Budget {
   /** Blobs are stored as they are while compression has had more than these milliseconds and this share of the time. */
@@ -49,6 +52,8 @@ export class Store {
   private readonly began = performance.now();
   /** Milliseconds spent on compression. */
   private packing = 0;
+  /** SQLite copies what it is given, so one blob after another is framed here. */
+  private readonly frame = Buffer.allocUnsafeSlow(2 * PAGES_PER_BLOB * PAGE_SIZE);
   private unsealed: { start: number; end: number } | undefined;
 
   constructor(
@@ -59,6 +64,7 @@ export class Store {
   carryOut(order: Order): void {
     const { file } = this;
     if (order[0] === 'blob') this.addBlob(order[1], order[2].length === 1 ? order[2][0] : Buffer.concat(order[2]));
+    else if (order[0] === 'pages') this.addPages(order[1], order[2], order[3], order[4][0]);
     else if (order[0] === 'rows') for (const row of order[1]) this.addRow(row);
     else {
       const [, instructions, outcome] = order;
@@ -68,41 +74,38 @@ export class Store {
     }
   }
 
-  private addRow(row: Row): void {
-    const { file } = this;
-    if (row[0] === 'pages') {
-      const [, span, pages, places, written] = row;
-      for (const [n, place] of places.entries()) {
-        const where = place === NO_PLACE ? [null, null] : [Math.floor(place / PAGES_PER_BLOB), place % PAGES_PER_BLOB];
-        const bits = packWritten(written.subarray(n * BITMAP_SIZE, (n + 1) * BITMAP_SIZE));
-        file.run('INSERT INTO pages VALUES (?, ?, ?, ?, ?)', pages[n], span, ...where, bits);
-      }
-      return;
+  private addPages(span: number, pages: readonly number[], places: readonly number[], bitmaps: Uint8Array): void {
+    for (const [n, place] of places.entries()) {
+      const where = place === NO_PLACE ? [null, null] : [Math.floor(place / PAGES_PER_BLOB), place % PAGES_PER_BLOB];
+      const written = packWritten(bitmaps.subarray(n * BITMAP_SIZE, (n + 1) * BITMAP_SIZE));
+      this.file.run('INSERT INTO pages VALUES (?, ?, ?, ?, ?)', pages[n], span, ...where, written);
     }
-    const [kind, ...parameters] = row;
+  }
+
+  private addRow([kind, ...parameters]: Row): void {
     const { sql, value, bytes }: { sql: string; value?: number; bytes?: number } = STATEMENTS[kind];
     if (value !== undefined) parameters[value] = this.pack(toMsgpack(parameters[value]));
     if (bytes !== undefined) parameters[bytes] = this.pack(parameters[bytes] as Uint8Array);
-    file.run(sql, ...(parameters as (string | number | Uint8Array | null)[]));
+    this.file.run(sql, ...(parameters as (string | number | Uint8Array | null)[]));
   }
 
   /** Nothing is ever deleted, so what the file grows by meanwhile belongs to this table. */
   private addBlob(id: number, bytes: Uint8Array): void {
     const { file } = this;
     const start = file.size;
-    file.run('INSERT INTO blobs VALUES (?, ?, ?)', id, id, this.pack(bytes));
+    file.run('INSERT INTO blobs VALUES (?, ?, ?)', id, id, this.pack(bytes, this.frame));
     const end = file.size;
     if (start < WHOLLY_SEALED || end === start) return;
     this.unsealed = { start: this.unsealed?.end === start ? this.unsealed.start : start, end };
     file.run('INSERT OR REPLACE INTO unsealed VALUES (?, ?)', this.unsealed.start, end);
   }
 
-  private pack(bytes: Uint8Array): Buffer {
+  private pack(bytes: Uint8Array, room?: Buffer): Buffer {
     if (bytes.length < MIN_DEFLATED) return packBytes(bytes);
     const { free, share, hurried } = this.budget;
     const start = performance.now();
-    if (this.packing > free + share * (start - this.began) || hurried?.()) return packBytes(bytes, false);
-    const blob = packBytes(bytes);
+    if (this.packing > free + share * (start - this.began) || hurried?.()) return packBytes(bytes, false, room);
+    const blob = packBytes(bytes, true, room);
     this.packing += performance.now() - start;
     return blob;
   }

@@ -17,7 +17,7 @@ const PACKING = { free: 15, share: 0.01 };
 const MAX_UNCOMMITTED = 1 << 19;
 /** Rows are passed on together, since the code that does it has left the cache by the next call. */
 const MAX_WAITING = 256;
-const PAGES_PER_ROW = 64 * PAGES_PER_BLOB;
+const PAGES_PER_ORDER = 64 * PAGES_PER_BLOB;
 const ZEROS = new Uint8Array(PAGE_SIZE);
 
 /** What a span wrote, for the index. */
@@ -80,11 +80,10 @@ export class TraceWriter {
     const { written } = writes.memory;
     const dropped = new Set(writes.memory.dropped);
     let stored = 0;
-    for (let first = 0; first < written.length; first += PAGES_PER_ROW) {
+    for (let first = 0; first < written.length; first += PAGES_PER_ORDER) {
       stored += this.addPages(id, writes.memory, first, dropped);
     }
     if (dropped.size > 0) this.post(['droppedPages', id, JSON.stringify([...dropped])]);
-    this.passOn();
     return stored;
   }
 
@@ -182,7 +181,7 @@ export class TraceWriter {
 
   /** Clearing or filling memory makes many pages alike. Zeros get no slot, and a page like the one before shares its. */
   private addPages(span: number, { written, bitmaps }: MemoryChanges, first: number, dropped: Set<number>): number {
-    const end = Math.min(first + PAGES_PER_ROW, written.length);
+    const end = Math.min(first + PAGES_PER_ORDER, written.length);
     const [pages, places]: number[][] = [[], []];
     let slots: Uint8Array[] = [];
     let stored = 0;
@@ -205,7 +204,7 @@ export class TraceWriter {
       places.push((this.blobs + 1) * PAGES_PER_BLOB + slots.length - 1);
     }
     if (slots.length > 0) this.addBlob(slots);
-    this.give(['pages', span, pages, places, bitmaps.subarray(first * BITMAP_SIZE, end * BITMAP_SIZE)]);
+    this.clerk.carryOut(['pages', span, pages, places, [bitmaps.subarray(first * BITMAP_SIZE, end * BITMAP_SIZE)]]);
     return stored;
   }
 
