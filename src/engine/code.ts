@@ -1,6 +1,7 @@
 import { decodeBundle } from './isa/decoder.ts';
 import { BUNDLE_SIZE, type Form, type Instruction } from './isa/instruction.ts';
 import { CFM } from './layout.ts';
+import type { Memory } from './memory.ts';
 import type { Assembly } from './microcode/microcode.ts';
 import type { Semantics } from './semantics/family.ts';
 import { FRAME_SIZES } from './semantics/frame.ts';
@@ -19,6 +20,7 @@ export interface CodeWindow {
 
 export const ALL_PHYSICAL: CodeWindow = { start: 0n, end: 1n << 64n, offset: 0n };
 
+const GONE = -1;
 const NONE: readonly never[] = [];
 
 const SIZES = Number(FRAME_SIZES);
@@ -32,8 +34,8 @@ export interface Decoded {
 export class Code {
   /** How often control has arrived here from elsewhere, since it was last translated. */
   heat = 0;
-  /** Set when memory no longer holds this bundle. */
-  stale = false;
+  /** The cache's epoch when memory was last known to hold this bundle, or GONE. */
+  epoch: number;
   /** The bundle that follows it, and the last that it branched to. Either may be stale. */
   next: Code | undefined;
   taken: Code | undefined;
@@ -57,7 +59,14 @@ export class Code {
     private readonly cache: CodeCache,
     /** The next with the same key of its address. */
     public other: Code | undefined,
-  ) {}
+  ) {
+    this.epoch = cache.epoch;
+  }
+
+  /** Whether memory no longer holds it. */
+  isStale(): boolean {
+    return this.epoch !== this.cache.epoch && !this.cache.confirm(this);
+  }
 
   get instructions(): readonly Instruction[] {
     this.kept ??= this.decode();
@@ -88,6 +97,8 @@ const keyOf = (address: bigint): number => (Number(BigInt.asUintN(34, address)) 
 
 /** The bundles that have been executed, by address. */
 export class CodeCache {
+  /** Goes up when memory is restored. Bundles that a seek does not come to are kept, for a later seek that does. */
+  epoch = 0;
   private readonly bundles = new Map<number, Code>();
   /** By physical address, those whose own address is another. */
   private readonly moved = new Map<number, Code[]>();
@@ -95,13 +106,19 @@ export class CodeCache {
 
   constructor(
     private readonly state: State,
-    private readonly fetch: (physical: bigint) => number,
+    private readonly memory: Pick<Memory, 'fetch' | 'lacks'>,
   ) {}
 
   known(address: bigint, offset: bigint): Code | undefined {
-    let code = this.bundles.get(keyOf(address));
-    while (code && (code.address !== address || code.offset !== offset)) code = code.other;
-    return code;
+    const code = this.find(address, offset);
+    return code?.isStale() ? undefined : code;
+  }
+
+  /** Touches its page, which has it forgotten if it has changed. */
+  confirm(code: Code): boolean {
+    if (code.epoch === GONE || this.memory.lacks(code.address - code.offset) || code.epoch === GONE) return false;
+    code.epoch = this.epoch;
+    return true;
   }
 
   /** Every bundle that has had this address. */
@@ -113,7 +130,7 @@ export class CodeCache {
     let code = this.known(address, offset);
     if (!code) {
       const [key, physical] = [keyOf(address), address - offset];
-      code = new Code(address, offset, this.fetch(physical), this, this.bundles.get(key));
+      code = new Code(address, offset, this.memory.fetch(physical), this, this.bundles.get(key));
       this.bundles.set(key, code);
       if (offset !== 0n) this.moved.set(keyOf(physical), this.moved.get(keyOf(physical))?.concat(code) ?? [code]);
     }
@@ -135,7 +152,7 @@ export class CodeCache {
         keyOf(physical),
         moved.filter((code) => !gone.includes(code)),
       );
-    const unmoved = this.known(physical, 0n);
+    const unmoved = this.find(physical, 0n);
     if (unmoved) gone.push(unmoved);
     for (const code of gone) {
       const key = keyOf(code.address);
@@ -143,9 +160,15 @@ export class CodeCache {
       if (before) before.other = code.other;
       else if (code.other) this.bundles.set(key, code.other);
       else this.bundles.delete(key);
-      code.stale = true;
+      code.epoch = GONE;
     }
     return gone;
+  }
+
+  private find(address: bigint, offset: bigint): Code | undefined {
+    let code = this.bundles.get(keyOf(address));
+    while (code && (code.address !== address || code.offset !== offset)) code = code.other;
+    return code;
   }
 
   private sharing(key: number): Code[] {

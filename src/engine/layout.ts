@@ -145,7 +145,7 @@ export const JUMP_MASK = (JUMP_ENTRIES - 1) * JUMP_ENTRY.size;
 /** While recording, a translated region sets its byte here when it runs. */
 export const MAX_REGIONS = 1 << 15;
 export const REGION_MARKS = reserve(MAX_REGIONS);
-/** A region's byte here is set until it is discarded. */
+/** A region's byte here is set while it may run. */
 export const REGIONS_LIVE = reserve(MAX_REGIONS);
 
 /** A byte for each cell, set when the interpreter or microcode writes it. */

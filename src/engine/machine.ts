@@ -49,10 +49,16 @@ export class Machine {
 
   constructor({ jit, tracking, system, ...tiers }: MachineOptions) {
     this.state = new State(tracking);
-    this.cache = new CodeCache(this.state, (address) => this.memory.fetch(address));
-    this.memory = new Memory(this.state, (address) => {
-      for (const code of this.cache.forget(address)) this.translator?.forget(code);
+    this.memory = new Memory(this.state, {
+      forget: (address) => {
+        for (const code of this.cache.forget(address)) this.translator?.forget(code);
+      },
+      doubt: () => {
+        this.cache.epoch++;
+        this.translator?.suspend();
+      },
     });
+    this.cache = new CodeCache(this.state, this.memory);
     this.system = system ? new SystemEvaluator(this.state, this.memory) : undefined;
     this.cpu = this.system ?? new Evaluator(this.state, this.memory);
     this.sequencer = this.system && new Sequencer(this.state, this.system, this.cache);
@@ -169,7 +175,7 @@ export class Machine {
     while (cpu.moment < pause || bailed) {
       if (cpu.moment !== start && breakpoints?.has(cpu.ip)) return { reason: 'breakpoint' };
       if (sequencer) code = sequencer.begin(code);
-      else if (!code || code.stale) code = this.cache.at(cpu.bundle, 0n);
+      else if (!code || code.isStale()) code = this.cache.at(cpu.bundle, 0n);
 
       if (!bailed && cpu.slot === 0 && translator && !sequencer?.needsInterpreter) {
         const room = Math.min(limit, sequencer?.timerAt ?? limit) - OVERDRAFT - cpu.moment;
@@ -201,12 +207,12 @@ export class Machine {
         if (instruction.target === 0n && !cpu.returning) noteTarget(code, cpu.branch);
         cpu.bundle = cpu.branch;
         cpu.slot = cpu.branchSlot;
-        if (code.taken?.address !== cpu.branch || code.taken.stale)
+        if (code.taken?.address !== cpu.branch || code.taken.isStale())
           code.taken = this.cache.known(cpu.branch, code.offset);
         code = code.taken;
         arrived = true;
       } else if (++cpu.slot === code.instructions.length) {
-        if (!code.next || code.next.stale) code.next = this.cache.known(u64(code.address + STEP), code.offset);
+        if (!code.next || code.next.isStale()) code.next = this.cache.known(u64(code.address + STEP), code.offset);
         cpu.bundle = code.next?.address ?? u64(code.address + STEP);
         cpu.slot = 0;
         code = code.next;

@@ -35,6 +35,14 @@ interface Alias {
   cached?(place: number): void;
 }
 
+/** Who has decoded bundles. */
+export interface Decoder {
+  /** One of them is about to change or go. */
+  forget(bundle: bigint): void;
+  /** Any may have, and that will be found out only when its page is next touched. */
+  doubt(): void;
+}
+
 /** Physical memory, which is a Linux program's address space. */
 export class Memory {
   private readonly pages: PageTable;
@@ -46,12 +54,11 @@ export class Memory {
   private readonly tlbs: Record<'read' | 'write', Tlb>;
   private watch: Watch = {};
 
-  /** `forget` is told of each decoded bundle that is about to change or go. */
   constructor(
     private readonly state: State,
-    forget: (bundle: bigint) => void,
+    private readonly decoder: Decoder,
   ) {
-    this.pages = new PageTable(state, forget);
+    this.pages = new PageTable(state, decoder.forget);
     this.marks = new Marks(state);
     this.tlbs = { read: new Tlb(state, READ_TLB), write: new Tlb(state, WRITE_TLB) };
   }
@@ -213,6 +220,7 @@ export class Memory {
     this.dropped.clear();
     this.flush();
     this.pages.restore(snapshot);
+    this.decoder.doubt();
   }
 
   private pageAt(address: bigint, access: Access): Page {

@@ -81,20 +81,14 @@ export class PageTable {
     this.source = source;
     this.copies = new Map(copies);
     if (this.shelved.size > MAX_SHELVED) {
-      for (const { frame } of this.shelved.values()) this.state.freeFrame(frame);
-      this.shelved.clear();
-    }
-    for (const page of this.pages.values()) {
-      if (page.decoded.size === 0) {
-        this.pages.delete(page.number);
-        this.shelved.set(page.number, page);
-        continue;
+      for (const { number, frame, decoded } of this.shelved.values()) {
+        if (decoded.size > 0) continue;
+        this.state.freeFrame(frame);
+        this.shelved.delete(number);
       }
-      // Translated code runs without touching its pages.
-      const mapping = mappingAt(mappings, page.number);
-      if (mapping) this.refresh(page, mapping);
-      else this.evict(page);
     }
+    for (const page of this.pages.values()) this.shelved.set(page.number, page);
+    this.pages.clear();
   }
 
   private bringIn(number: number): Page | undefined {

@@ -1,6 +1,7 @@
 /** The processor's state as plain data that owes nothing to the layout of the engine. docs/trace-format.md describes it. */
 
 import { ReskiError } from '../errors.ts';
+import type { Evaluator } from './evaluator.ts';
 import { CFM_FIELDS, fieldOf } from './fields.ts';
 import {
   ALAT,
@@ -25,12 +26,14 @@ import {
   STACKED_SIZE,
 } from './layout.ts';
 import type { Machine } from './machine.ts';
+import type { Register } from './register.ts';
 import { ALL_REGISTERS, writeRegister } from './registers.ts';
 import { alatInsert } from './semantics/alat.ts';
 import { badFrame } from './semantics/application-registers.ts';
 import { NO_TWIN } from './semantics/operands.ts';
 import { WINDOW_HOME } from './semantics/register-stack.ts';
 import { MAX_PARKED, type ParkedStack } from './system/parked-calls.ts';
+import { SYSTEM_REGISTERS } from './system/registers.ts';
 import { insertable, type SavedTranslations, type Side } from './system/translations.ts';
 
 export interface ProcessorState {
@@ -63,8 +66,11 @@ const SAVED = ALL_REGISTERS.filter(({ group, number = 0, name, write }) => {
   return group === 'predicate' ? name === 'pr' : group !== 'floating' && write;
 });
 
+const SAVED_BY_PROGRAM = SAVED.filter((register) => !SYSTEM_REGISTERS.includes(register));
+const savedBy = (cpu: Evaluator): readonly Register[] => (cpu.system ? SAVED : SAVED_BY_PROGRAM);
+
 export function saveProcessor({ state, cpu }: Machine): ProcessorState {
-  const values = SAVED.map((register) => [register.name, register.read(cpu.concrete)] as const);
+  const values = savedBy(cpu).map((register) => [register.name, register.read(cpu.concrete)] as const);
   const alat = Array.from({ length: ALAT_ENTRIES }, (_, n) => {
     const field = (offset: number): bigint => state.get(ALAT + n * ALAT_ENTRY.size + offset);
     return [

@@ -8,7 +8,6 @@ const WASM_PAGE = 1 << 16;
 const GROWTH = 256;
 /** V8 fills shared memory byte by byte, but copies to it by words. */
 const ZEROS = new Uint8Array(PAGE_SIZE);
-const NO_MARKS = ZEROS.subarray(0, PAGE_SIZE >> MARK_SHIFT);
 
 /** The WebAssembly memory that holds a machine's registers and page frames. */
 export class State {
@@ -61,15 +60,17 @@ export class State {
   }
 
   clear(start: number, length: number): void {
-    this.bytes.fill(0, start, start + length);
+    const end = start + length;
+    for (let at = start; at < end; at += PAGE_SIZE)
+      this.bytes.set(end - at < PAGE_SIZE ? ZEROS.subarray(0, end - at) : ZEROS, at);
   }
 
   /** Gives the address of a frame full of zeros. */
   allocateFrame(): number {
     const used = this.freeFrames.pop();
     if (used !== undefined) {
-      this.bytes.set(ZEROS, used);
-      if (this.tracking) this.bytes.set(NO_MARKS, used >>> MARK_SHIFT);
+      this.clear(used, PAGE_SIZE);
+      if (this.tracking) this.clear(used >>> MARK_SHIFT, PAGE_SIZE >> MARK_SHIFT);
       return used;
     }
     if (this.nextFrame + PAGE_SIZE + AHEAD > this.bytes.length) this.grow();

@@ -11,7 +11,7 @@ const MAX_DEBT = 3 << 23;
 const PAGES_OF_NOTE = 100;
 const MAX_STRETCH = 2.5;
 /** Code that runs only once, as in a kernel's start-up, is too slow to pay a debt: after this much longer it need not. */
-const PATIENCE_MILLISECONDS = 160;
+const PATIENCE_MILLISECONDS = +(process.env.PAT ?? 160);
 
 /** A run comes back more often than this. A longer gap was a wait, for a key or a busy host, which a seek does not repeat. */
 const MAX_GAP_MILLISECONDS = 25;

@@ -61,7 +61,7 @@ export class Sequencer {
     const { bundle } = cpu;
     const psr = this.psr & FETCHING;
     const same = psr === this.fetched.psr && cpu.mmu.epoch === this.fetched.epoch;
-    if (same && likely === this.current && likely && !likely.stale && !cpu.psr(PSR_FIELDS.db)) return likely;
+    if (same && likely === this.current && likely && !likely.isStale() && !cpu.psr(PSR_FIELDS.db)) return likely;
     this.current = undefined;
     if (!same || bundle < this.window.start || bundle >= this.window.end) {
       this.window = this.windowAround(bundle);
@@ -75,7 +75,7 @@ export class Sequencer {
       throw faultOf('debug', bundle, PLAIN.execute);
     }
     const { offset } = this.window;
-    this.current = likely && !likely.stale && likely.offset === offset ? likely : this.cache.at(bundle, offset);
+    this.current = likely && !likely.isStale() && likely.offset === offset ? likely : this.cache.at(bundle, offset);
     return this.current;
   }
 

@@ -6,7 +6,9 @@ import { BUNDLE_SIZE } from '../isa/instruction.ts';
 import {
   type Cell,
   FUEL_ENDS,
+  JUMP_CACHE,
   JUMP_ENTRY,
+  JUMP_MASK,
   JUMP_SALT,
   MAX_REGIONS,
   NO_TAG,
@@ -155,6 +157,12 @@ export class Translator {
     for (const region of code.regions) this.discard(region);
   }
 
+  /** Lets no translation run until its bundles have been confirmed. */
+  suspend(): void {
+    this.state.clear(JUMP_CACHE, JUMP_MASK + JUMP_ENTRY.size);
+    this.state.clear(REGIONS_LIVE, this.regions.length);
+  }
+
   /** Discards the translations that would run past something newly watched. */
   setWatch(watch: Watch): void {
     this.watch = watch;
@@ -177,18 +185,23 @@ export class Translator {
 
   private entryFor(code: Code, window: CodeWindow, mode: number, arrival: Arrival): Entry | undefined {
     const entry = code.entries.length > 0 ? entryAt(code, mode) : undefined;
-    if (entry) {
-      const { bundles } = entry.region;
-      if (!window.cached || (bundles[0].address >= window.start && bundles[bundles.length - 1].address < window.end)) {
-        return entry;
-      }
-      this.discard(entry.region);
-    }
+    if (entry && this.admit(entry.region, window)) return entry;
     if (arrival) code.heat += arrival === 'detour' && code.regions.some((each) => each.mode === mode) ? DETOUR_HEAT : 1;
     if (code.heat < (this.tiers.hot ?? HOT)) return undefined;
     code.heat = 0;
     this.translate(code, window);
     return entryAt(code, mode);
+  }
+
+  /** Makes it live, or else discards it. */
+  private admit(region: Region, { cached, start, end }: CodeWindow): boolean {
+    const { bundles, number } = region;
+    const outside = cached && (bundles[0].address < start || bundles[bundles.length - 1].address >= end);
+    const sound =
+      !outside && (this.state.bytes[REGIONS_LIVE + number] === 1 || !bundles.some((code) => code.isStale()));
+    if (sound) this.state.bytes[REGIONS_LIVE + number] = 1;
+    else this.discard(region);
+    return sound;
   }
 
   private translate(root: Code, window: CodeWindow): void {
