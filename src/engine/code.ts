@@ -99,6 +99,7 @@ const keyOf = (address: bigint): number => (Number(BigInt.asUintN(34, address)) 
 export class CodeCache {
   /** Goes up when memory is restored. Bundles that a seek does not come to are kept, for a later seek that does. */
   epoch = 0;
+  added = 0;
   private readonly bundles = new Map<number, Code>();
   /** By physical address, those whose own address is another. */
   private readonly moved = new Map<number, Code[]>();
@@ -132,6 +133,7 @@ export class CodeCache {
       const [key, physical] = [keyOf(address), address - offset];
       code = new Code(address, offset, this.memory.fetch(physical), this, this.bundles.get(key));
       this.bundles.set(key, code);
+      this.added++;
       if (offset !== 0n) this.moved.set(keyOf(physical), this.moved.get(keyOf(physical))?.concat(code) ?? [code]);
     }
     return code;

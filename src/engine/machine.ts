@@ -79,6 +79,11 @@ export class Machine {
     return this.cpu.moment;
   }
 
+  /** How many bundles have been reached for the first time. */
+  get bundlesMet(): number {
+    return this.cache.added;
+  }
+
   get ticks(): bigint {
     return BigInt(this.moment) + this.state.get(IDLE);
   }

@@ -63,7 +63,7 @@ export class Recorder {
     const now = performance.now();
     const full = !lastHashed || moment >= this.nextHash || this.events >= lastHashed.events + limits.events;
     if (!lastHashed) this.endSpan(machine, true);
-    else if ((full || this.spacing.isDue(moment, this.nextHash, now)) && !mayBlock(machine)) {
+    else if ((full || this.spacing.isDue(machine, this.nextHash, now)) && !mayBlock(machine)) {
       this.endSpan(machine, full);
       // A debugger that keeps reading the trace would only keep taking the work back.
       if (writer.file.reads === this.readsSeen) writer.delegate(machine);
@@ -109,6 +109,6 @@ export class Recorder {
     this.last = { id: last ? last.id + 1 : 0, start: last?.end ?? 0, end: moment, events: this.events, hash };
     if (hashed) this.lastHashed = this.last;
     const stored = this.writer.addSpan(this.last, state, { memory, registers, lowestFrame });
-    this.spacing.restart(moment, last ? stored + sizeOf(state.calls) / PAGE_SIZE : 0);
+    this.spacing.restart(machine, last ? stored + sizeOf(state.calls) / PAGE_SIZE : 0);
   }
 }
