@@ -11,7 +11,7 @@ import { Scribe } from './scribe.ts';
 import { storedEffects } from './shapes.ts';
 import { NO_PLACE, type Row, Store } from './store.ts';
 
-/** A guest can dirty memory faster than deflate takes it, and here the guest has to wait for it. */
+/** A guest can dirty memory faster than deflate takes it, and here the guest has to wait for it. A long run does not. */
 const PACKING = { free: 15, share: 0.01 };
 /** SQLite keeps these bytes in memory, and the end of a run would have to wait for them to be written. */
 const MAX_UNCOMMITTED = 1 << 19;
@@ -47,7 +47,7 @@ export class TraceWriter {
   private latestCall: OpenCall | undefined;
 
   constructor(readonly file: TraceFile) {
-    this.store = new Store(file, PACKING);
+    this.store = new Store(file, { ...PACKING, hurried: () => this.scribe !== undefined });
     this.clerk = this.store;
     file.beforeNextUse = () => this.passOn();
   }
