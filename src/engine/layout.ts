@@ -1,7 +1,7 @@
 /**
  * Where the machine's state lies in the WebAssembly memory that the interpreter and translated code share.
  *
- *   cells | floating registers | ALAT | stacked registers | call stack | TLBs | jump cache | microcode | marks | frames ...
+ *   cells | floating registers | ALAT | stacked registers | call stack | TLBs | jump cache | microcode | marks | frames
  */
 
 /** The byte offset of one 64-bit word of state. A cell that holds a flag holds 0 or 1. */
@@ -107,6 +107,10 @@ export const ALAT = reserve(ALAT_ENTRIES * ALAT_ENTRY.size);
 export const ALAT_FILTER_SLOTS = 256;
 export const ALAT_FILTER = reserve(ALAT_FILTER_SLOTS * 4);
 
+/** Microcode's. An operation names these, the cells and the stacked registers in 15 bits, so they lie low. */
+export const TEMPORARY_COUNT = 256;
+export const TEMPORARIES = reserve(8 * TEMPORARY_COUNT);
+
 /**
  * The physical stacked registers are a window that slides along this buffer, so a frame never wraps around. An entry
  * is the value, then the NaT bit. Everything outside the window is zero.
@@ -155,8 +159,6 @@ export const WRITTEN_CELLS = reserve(8 * Math.ceil(CELLS_END / 64));
 export const BITMAP = reserve(PAGE_SIZE / 8);
 
 /** See microcode/format.ts. */
-export const TEMPORARY_COUNT = 256;
-export const TEMPORARIES = reserve(8 * TEMPORARY_COUNT);
 export const MICROCODE_SIZE = 1 << 24;
 export const MICROCODE = reserve(MICROCODE_SIZE);
 

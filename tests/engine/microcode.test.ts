@@ -47,7 +47,7 @@ test('the recorder is told of the registers that microcode writes, and of no oth
 });
 
 test('more code than there is room for in microcode runs, and runs again', () => {
-  const [far, count] = [1n << 32n, MICROCODE_SIZE / (16 * OPERATION.size)];
+  const [far, count] = [1n << 32n, Math.ceil(MICROCODE_SIZE / (16 * OPERATION.size))];
   // Writing two rotating predicates takes many operations.
   const stretch = assemble([['I', 'cmp.eq', { p1: 16, p2: 17, r2: 8, r3: 8 }], adding(8, 1n)]);
   const view = bareMachine(assemble([]), {}, MICROCODE);

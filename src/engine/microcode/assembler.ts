@@ -8,13 +8,14 @@ import {
   FRAME,
   grCell,
   natCell,
+  STACKED_MARK,
   STACKED_NAT,
   stackedPlace,
-  TEMPORARY_COUNT,
   WRITTEN_CELLS,
 } from '../layout.ts';
 import { dataContext, MODE } from '../mode.ts';
 import type { Fast, FastOps, Flag, PlainMeaning, Routine, Size, Variable, Word } from '../ops.ts';
+import type { Semantics } from '../semantics/family.ts';
 import { framePart } from '../semantics/frame.ts';
 import { execute } from '../semantics/index.ts';
 import type { State } from '../state.ts';
@@ -23,23 +24,16 @@ import { type Bits, NO_BITS } from '../translator/knowledge.ts';
 import type { CompiledRoutine, Runtime } from '../translator/runtime.ts';
 import { Specialised } from '../translator/specialised.ts';
 import { LOADS, OP, STORES } from '../translator/wasm.ts';
-import { CODE, OPERATION, SLOT_BITS, TEMPORARY } from './format.ts';
+import { CODE, IN_FRAME, TEMPORARY, temporary } from './format.ts';
+import { OperationWriter, operandAt, Unfit, ZERO } from './operations.ts';
 
-const temporaries = <T extends Local['type']>(type: T): Local<T>[] =>
-  Array.from({ length: TEMPORARY_COUNT }, (_, index) => ({ type, index }));
-const TEMPORARIES = { word: temporaries('word'), flag: temporaries('flag') };
-const ZERO = TEMPORARIES.word[TEMPORARY.zero];
-
-/** Abandons an instruction that needs too many temporaries. */
-class TooLong {}
+const placeOf = (r: number): number => (r < FIRST_STACKED ? grCell(r) : IN_FRAME | stackedPlace(r));
 
 /** The back end that writes microcode. */
 export class Assembler extends Specialised implements FastOps {
-  private readonly halves: Int32Array;
-  /** Where the next operation goes. */
-  private at = 0;
-  private slot = 0;
-  private used = 0;
+  private readonly out: OperationWriter;
+  /** Those for which the writer's short cuts have failed. */
+  private readonly delicate = new Set<Semantics>();
   private frame = NO_BITS;
   /** False after a jump or a stop that is always taken. */
   private reachable = true;
@@ -47,34 +41,29 @@ export class Assembler extends Specialised implements FastOps {
   constructor(
     runtime: Runtime,
     mode: number,
-    private readonly state: State,
+    state: State,
     private readonly numberOf: (routine: CompiledRoutine) => number,
   ) {
     super(runtime, mode);
-    this.halves = new Int32Array(state.memory.buffer);
+    this.out = new OperationWriter(state);
   }
 
   /** Writes a bundle's operations from `start` on, and gives where they end. */
   assemble(code: Code, start: number, frame: Bits, breakpoints: ReadonlySet<bigint> | undefined): number {
     const { instructions, semantics } = code.decode();
-    this.at = start;
+    const { out } = this;
+    out.at = start;
     this.frame = frame;
     this.reachable = true;
     for (let slot = 0; slot < instructions.length && this.reachable; slot++) {
-      const { at } = this;
-      this.slot = slot;
-      this.used = TEMPORARY.firstFree;
-      try {
-        if (breakpoints?.has(ipOf(code.address, slot))) this.bailIf(true);
-        else execute(this, instructions[slot], semantics[slot]);
-      } catch (error) {
-        if (!(error instanceof TooLong)) throw error;
-        this.at = at;
-        this.bailIf(true);
-      }
+      const { at } = out;
+      if (!breakpoints?.has(ipOf(code.address, slot)) && this.attempt(instructions[slot], semantics[slot], at))
+        continue;
+      out.begin(at, slot, true);
+      this.bailIf(true);
     }
-    if (this.reachable) this.emit(CODE.fall, 0, u64(code.address + BigInt(BUNDLE_SIZE)), ZERO, 0);
-    return this.at;
+    if (this.reachable) out.emit(CODE.fall, u64(code.address + BigInt(BUNDLE_SIZE)), ZERO, 0);
+    return out.at;
   }
 
   keep(a: Flag): Flag {
@@ -82,12 +71,12 @@ export class Assembler extends Specialised implements FastOps {
   }
 
   get(cell: Cell): Word {
-    return this.produce('word', LOADS[8], ZERO, ZERO, cell);
+    return this.out.read(cell);
   }
 
   set(cell: Cell, value: Word): void {
     if (cell === CFM) this.frame = NO_BITS;
-    this.emit(CODE.set, 0, value, ZERO, cell);
+    this.out.write(cell, value, cell);
   }
 
   bits(cell: Cell, mask: bigint): Word {
@@ -99,20 +88,22 @@ export class Assembler extends Specialised implements FastOps {
   }
 
   getFlag(cell: Cell): Flag {
-    return this.produce('flag', LOADS[1], ZERO, ZERO, cell);
+    return this.out.produce('flag', LOADS[1], ZERO, ZERO, cell);
   }
 
   setFlag(cell: Cell, value: Flag): void {
-    this.emit(CODE.setFlag, 0, value, ZERO, cell);
+    this.out.emit(CODE.setFlag, value, ZERO, cell);
+    this.out.wrote(cell);
   }
 
   peek(base: number, offset: Word, size: Size): Word {
-    return this.produce('word', LOADS[size], offset, ZERO, base);
+    return this.out.produce('word', LOADS[size], offset, ZERO, base);
   }
 
   poke(base: number, offset: Word, size: Size, value: Word): void {
-    if (typeof offset === 'bigint') this.emit(STORES[size], 0, ZERO, value, base + Number(offset));
-    else this.emit(STORES[size], 0, offset, value, base);
+    if (typeof offset === 'bigint') this.out.emit(STORES[size], ZERO, value, base + Number(offset));
+    else this.out.emit(STORES[size], offset, value, base);
+    this.out.wrote();
   }
 
   mark(_first: Cell, _last: Cell, actual: Word): void {
@@ -120,14 +111,13 @@ export class Assembler extends Specialised implements FastOps {
   }
 
   gr(r: number): Word {
-    if (r < FIRST_STACKED) return r === 0 ? 0n : this.get(grCell(r));
-    return this.produce('word', CODE.getStacked, ZERO, ZERO, stackedPlace(r));
+    return r === 0 ? 0n : this.out.read(placeOf(r));
   }
 
   nat(r: number): Flag {
     if (r === 0 || !(this.mode & MODE.nats)) return false;
     if (r < FIRST_STACKED) return this.getFlag(natCell(r));
-    return this.produce('flag', LOADS[1], this.get(FRAME), ZERO, stackedPlace(r) + STACKED_NAT);
+    return this.out.produce('flag', LOADS[1], this.get(FRAME), ZERO, stackedPlace(r) + STACKED_NAT);
   }
 
   checkTarget(r: number): void {
@@ -139,10 +129,10 @@ export class Assembler extends Specialised implements FastOps {
     this.checkTarget(r);
     this.checkNat(nat);
     const stacked = r >= FIRST_STACKED;
-    this.emit(stacked ? CODE.setStacked : CODE.set, 0, value, ZERO, stacked ? stackedPlace(r) : grCell(r));
+    this.out.write(placeOf(r), value, stacked ? STACKED_MARK : grCell(r));
     if (!(this.mode & MODE.nats)) return;
-    if (stacked) this.emit(STORES[1], 0, this.get(FRAME), nat, stackedPlace(r) + STACKED_NAT);
-    else this.emit(STORES[1], 0, ZERO, nat, natCell(r));
+    if (stacked) this.out.emit(STORES[1], this.get(FRAME), nat, stackedPlace(r) + STACKED_NAT);
+    else this.out.emit(STORES[1], ZERO, nat, natCell(r));
   }
 
   now(): Word {
@@ -152,15 +142,15 @@ export class Assembler extends Specialised implements FastOps {
 
   /** The register stack engine makes its accesses in routines. */
   load(address: Word, size: Size): Word {
-    return this.produce('word', CODE.load + size, address, ZERO, dataContext(this.mode));
+    return this.out.produce('word', CODE.load + size, address, ZERO, dataContext(this.mode));
   }
 
   store(address: Word, size: Size, value: Word): void {
-    this.emit(CODE.store + size, 0, address, value, dataContext(this.mode));
+    this.out.emit(CODE.store + size, address, value, dataContext(this.mode));
   }
 
   probe(address: Word, size: Size, access: 'read' | 'write'): void {
-    this.emit((access === 'read' ? CODE.probeRead : CODE.probeWrite) + size, 0, address, ZERO, dataContext(this.mode));
+    this.out.emit((access === 'read' ? CODE.probeRead : CODE.probeWrite) + size, address, ZERO, dataContext(this.mode));
   }
 
   readable(address: Word, size: Size): Flag {
@@ -174,15 +164,15 @@ export class Assembler extends Specialised implements FastOps {
       return;
     }
     const { reachable } = this;
-    let skip = this.skipUnless(condition);
+    let skip = this.out.skipUnless(condition);
     then();
     if (otherwise) {
-      const over = this.skipUnless(false);
-      this.land(skip);
+      const over = this.out.skipUnless(false);
+      this.out.land(skip);
       skip = over;
       otherwise();
     }
-    this.land(skip);
+    this.out.land(skip);
     this.reachable = reachable;
   }
 
@@ -191,25 +181,26 @@ export class Assembler extends Specialised implements FastOps {
   }
 
   while(condition: () => Flag, body: () => void): void {
-    const { at } = this;
+    const at = this.out.beginLoop();
     this.frame = NO_BITS;
     this.when(condition(), () => {
       body();
-      this.emit(CODE.unless, 0, ZERO, ZERO, at);
+      this.out.emit(CODE.unless, ZERO, ZERO, at);
     });
   }
 
   variable(initial: Word): Variable {
-    const held = this.copy(initial);
-    return { get: () => this.copy(held), set: (value) => this.emit(CODE.copy, held.index, value, ZERO, 0) };
+    const held = this.out.copy(initial);
+    return { get: () => this.out.copy(held), set: (value) => this.out.emit(CODE.copy, value, ZERO, 0, held.index) };
   }
 
   invoke(routine: Routine, ...args: Word[]): readonly Word[] {
     const compiled = this.runtime.routine(routine, this.mode);
     if (compiled.writes.has(CFM)) this.frame = NO_BITS;
-    for (let n = 0; n < args.length; n++) this.emit(CODE.copy, TEMPORARY.passed + n, args[n], ZERO, 0);
-    this.emit(CODE.invoke, 0, ZERO, ZERO, this.numberOf(compiled));
-    return TEMPORARIES.word.slice(TEMPORARY.passed, TEMPORARY.passed + routine.results).map((each) => this.copy(each));
+    for (let n = 0; n < args.length; n++) this.out.emit(CODE.copy, args[n], ZERO, 0, temporary(TEMPORARY.passed + n));
+    this.out.emit(CODE.invoke, ZERO, ZERO, this.numberOf(compiled));
+    this.out.wrote();
+    return Array.from({ length: routine.results }, (_, n) => this.out.copy(operandAt(temporary(TEMPORARY.passed + n))));
   }
 
   /** The interpreter notes where a switch goes, for the region that will have it. */
@@ -219,7 +210,7 @@ export class Assembler extends Specialised implements FastOps {
   }
 
   call(target: Word): void {
-    this.emit(CODE.jump, 0, target, ZERO, 0);
+    this.out.emit(CODE.jump, target, ZERO, 0);
     this.reachable = false;
   }
 
@@ -238,7 +229,7 @@ export class Assembler extends Specialised implements FastOps {
 
   protected bailIf(condition: Flag): void {
     if (condition === false) return;
-    this.emit(CODE.stopIf, 0, condition, ZERO, 0);
+    this.out.emit(CODE.stopIf, condition, ZERO, 0);
     if (condition === true) this.reachable = false;
   }
 
@@ -249,57 +240,29 @@ export class Assembler extends Specialised implements FastOps {
     b: Word = ZERO,
     condition?: Flag,
   ): Local<T> {
-    return this.produce(type, opcode, a, b, condition === undefined ? 0 : (condition as Local).index);
+    return this.out.produce(type, opcode, a, b, condition === undefined ? 0 : (condition as Local).index);
   }
 
   protected negate(a: Flag): Flag {
-    return this.produce('flag', OP.i64Eq, a, ZERO, 0);
+    return this.out.produce('flag', OP.i64Eq, a, ZERO, 0);
   }
 
   protected combine(operator: 'both' | 'either', a: Flag, b: Flag): Flag {
-    return this.produce('flag', operator === 'both' ? OP.i64And : OP.i64Or, a, b, 0);
+    return this.out.produce('flag', operator === 'both' ? OP.i64And : OP.i64Or, a, b, 0);
   }
 
-  private copy(value: Word | Flag): Local<'word'> {
-    return this.produce('word', CODE.copy, value, ZERO, 0);
-  }
-
-  /** Gives the operation, which `land` completes. */
-  private skipUnless(condition: Flag): number {
-    this.emit(CODE.unless, 0, condition, ZERO, 0);
-    return this.at - OPERATION.size;
-  }
-
-  private land(skip: number): void {
-    this.halves[(skip + OPERATION.argument) >> 2] |= this.at << SLOT_BITS;
-  }
-
-  private produce<T extends Local['type']>(
-    type: T,
-    code: number,
-    a: Word | Flag,
-    b: Word | Flag,
-    argument: number,
-  ): Local<T> {
-    const target = this.used++;
-    if (target >= TEMPORARY_COUNT) throw new TooLong();
-    this.emit(code, target, a, b, argument);
-    return TEMPORARIES[type][target] as Local<T>;
-  }
-
-  private emit(code: number, target: number, a: Word | Flag, b: Word | Flag, argument: number): void {
-    // An operation has room for one constant.
-    const first = this.operand(typeof a === 'object' || typeof b === 'object' ? a : this.copy(a));
-    const operands = (first << (8 * OPERATION.a)) | (this.operand(b) << (8 * OPERATION.b));
-    const { at, halves } = this;
-    halves[at >> 2] = code | (target << (8 * OPERATION.target)) | operands;
-    halves[(at + OPERATION.argument) >> 2] = (argument << SLOT_BITS) | this.slot;
-    this.at = at + OPERATION.size;
-  }
-
-  private operand(value: Word | Flag): number {
-    if (typeof value === 'object') return (value as Local).index;
-    this.state.set(this.at + OPERATION.constant, value === true ? 1n : value === false ? 0n : value);
-    return TEMPORARY.constant;
+  /** Gives whether the instruction could be written. */
+  private attempt(instruction: Instruction, semantics: Semantics, at: number): boolean {
+    const careful = this.delicate.has(semantics);
+    this.out.begin(at, instruction.slot, careful);
+    try {
+      execute(this, instruction, semantics);
+      return true;
+    } catch (error) {
+      if (!(error instanceof Unfit)) throw error;
+      this.delicate.add(semantics);
+      this.reachable = true;
+      return !careful && this.attempt(instruction, semantics, at);
+    }
   }
 }

@@ -10,17 +10,15 @@ import {
   MAX_REGIONS,
   MICROCODE_OFF,
   PREVIOUS_BUNDLE,
-  STACKED_MARK,
-  TEMPORARIES,
   WRITTEN_CELLS,
 } from '../layout.ts';
-import type { Flag, Size, Word } from '../ops.ts';
+import type { Size, Word } from '../ops.ts';
 import type { Local } from '../translator/folding.ts';
 import { ENTRY, FUEL, lookUp, REGION, SITE_UNIT } from '../translator/links.ts';
 import { RoutineEmitter } from '../translator/routine.ts';
 import type { CompiledRoutine, Runtime } from '../translator/runtime.ts';
 import { FunctionWriter, I32, I64, LOADS, OP, type Signature, STORES } from '../translator/wasm.ts';
-import { CODE, HEADER, OPERATION, OPERATORS, SITE, SLOT_BITS, TEMPORARY } from './format.ts';
+import { CODE, HEADER, IN_FRAME, OPERATION, OPERATORS, SITE, TEMPORARY, temporary } from './format.ts';
 
 /** Its place in the table of regions. */
 export const EXECUTOR = MAX_REGIONS;
@@ -33,7 +31,7 @@ export function emitInvoker(routine: CompiledRoutine, tracking: boolean): Functi
   const { run, signature, bails, writes } = routine;
   const out = new FunctionWriter(INVOKER);
   const [finished, result] = [out.local(I32), out.local(I64)];
-  const passed = (n: number): number => TEMPORARIES + 8 * (TEMPORARY.passed + n);
+  const passed = (n: number): number => temporary(TEMPORARY.passed + n);
   for (const cell of tracking ? writes : []) {
     out.i32(cell >> 3).i32(1);
     out.access(OP.i32Store8, WRITTEN_CELLS);
@@ -89,9 +87,9 @@ class ExecutorEmitter extends RoutineEmitter {
     const { out, labels, place } = this;
     const cases = this.cases(invokers);
     out.begin(OP.loop, labels.execute).i32(0).get(place).access(OP.i64Load, OPERATION.constant);
-    out.access(OP.i64Store, TEMPORARIES + 8 * TEMPORARY.constant);
-    this.pushTemporary(OPERATION.a).access(OP.i64Load, TEMPORARIES).set(this.a.index);
-    this.pushTemporary(OPERATION.b).access(OP.i64Load, TEMPORARIES).set(this.b.index);
+    out.access(OP.i64Store, temporary(TEMPORARY.constant));
+    this.pushPlace(OPERATION.a).access(OP.i64Load, 0).set(this.a.index);
+    this.pushPlace(OPERATION.b).access(OP.i64Load, 0).set(this.b.index);
     out.begin(OP.block, labels.next).begin(OP.block, labels.result);
     for (const body of [...cases.values()].reverse()) out.begin(OP.block, body);
     const table = Array.from({ length: Math.max(...cases.keys()) + 1 }, (_, code) => cases.get(code) ?? this);
@@ -104,7 +102,8 @@ class ExecutorEmitter extends RoutineEmitter {
       out.branch(OP.br, labels.next);
     }
     out.end();
-    this.pushTemporary(OPERATION.target).get(this.result64).access(OP.i64Store, TEMPORARIES).end();
+    this.pushPlace(OPERATION.target).get(this.result64).access(OP.i64Store, 0);
+    this.noteWrite().end();
     out.get(place).i32(OPERATION.size).op(OP.i32Add).set(place).branch(OP.br, labels.execute).end();
   }
 
@@ -118,26 +117,19 @@ class ExecutorEmitter extends RoutineEmitter {
       });
     const both = (): FunctionWriter => out.get(a.index).get(b.index);
     const offset = (): FunctionWriter => this.pushArgument().get(a.index).op(OP.i32Wrap).op(OP.i32Add);
-    const inFrame = (): FunctionWriter => this.pushArgument().i32(0).access(OP.i32Load, FRAME).op(OP.i32Add);
-    const cell = (): FunctionWriter => this.pushArgument();
-    const setting = (code: number, size: Size, pushPlace: () => FunctionWriter, pushCell = pushPlace): unknown =>
-      cases.set(code, () => {
-        pushPlace().get(a.index).access(STORES[size], 0);
-        if (this.tracking) pushCell().i32(3).op(OP.i32ShrU).i32(1).access(OP.i32Store8, WRITTEN_CELLS);
-      });
 
     for (const code of OPERATORS.unary) computing(code, () => out.get(a.index).op(code));
     for (const code of OPERATORS.binary) computing(code, () => both().op(code));
     for (const code of OPERATORS.comparing) computing(code, () => both().op(code).op(OP.i64ExtendU));
     computing(OP.select, () => {
       both();
-      this.pushArgument().i32(8).op(OP.i32Mul).access(OP.i32Load, TEMPORARIES).op(OP.select);
+      this.pushArgument().access(OP.i32Load, 0).op(OP.select);
     });
     computing(CODE.copy, () => out.get(a.index));
-    computing(CODE.getStacked, () => inFrame().access(OP.i64Load, 0));
-    setting(CODE.set, 8, cell);
-    setting(CODE.setFlag, 1, cell);
-    setting(CODE.setStacked, 8, inFrame, () => out.i32(STACKED_MARK));
+    cases.set(CODE.setFlag, () => {
+      this.pushArgument().get(a.index).access(OP.i64Store8, 0);
+      this.noteWrite();
+    });
     for (const size of SIZES) {
       computing(LOADS[size], () => offset().access(LOADS[size], 0));
       cases.set(STORES[size], () => offset().get(b.index).access(STORES[size], 0));
@@ -155,7 +147,7 @@ class ExecutorEmitter extends RoutineEmitter {
       this.pushArgument();
       const number = this.result('flag');
       out.callThrough(invokers, number.index, INVOKER, OP.callIndirect);
-      this.bailIf(this.not(this.result('flag') as Flag));
+      this.bailIf(this.not(this.result('flag')));
     });
     cases.set(CODE.jump, () => this.goOn(a, labels.arrive));
     cases.set(CODE.fall, () => this.goOn(a, labels.enter));
@@ -187,17 +179,30 @@ class ExecutorEmitter extends RoutineEmitter {
     pushDistance().op(OP.i64ExtendU).op(OP.i64Add).op(OP.return);
   }
 
-  private pushTemporary(field: number): FunctionWriter {
-    return this.out.get(this.place).access(OP.i32Load8, field).i32(8).op(OP.i32Mul);
+  private noteWrite(): FunctionWriter {
+    const { out } = this;
+    if (this.tracking)
+      out.get(this.place).access(OP.i32Load, OPERATION.mark).i32(1).access(OP.i32Store8, WRITTEN_CELLS);
+    return out;
+  }
+
+  private pushPlace(field: number): FunctionWriter {
+    const { out } = this;
+    out.get(this.place).access(OP.i32Load16S, field);
+    const signed = this.result('flag');
+    this.push(signed).i32(31).op(OP.i32ShrS).i32(0).access(OP.i32Load, FRAME).op(OP.i32And);
+    return this.push(signed)
+      .i32(IN_FRAME - 1)
+      .op(OP.i32And)
+      .op(OP.i32Add);
   }
 
   private pushArgument(): FunctionWriter {
-    return this.out.get(this.place).access(OP.i32Load, OPERATION.argument).i32(SLOT_BITS).op(OP.i32ShrU);
+    return this.out.get(this.place).access(OP.i32Load, OPERATION.argument);
   }
 
   private pushSlot(): FunctionWriter {
-    const mask = (1 << SLOT_BITS) - 1;
-    return this.out.get(this.place).access(OP.i32Load, OPERATION.argument).i32(mask).op(OP.i32And);
+    return this.out.get(this.place).access(OP.i32Load8, OPERATION.slot);
   }
 }
 

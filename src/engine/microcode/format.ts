@@ -2,6 +2,7 @@
  * Microcode is the operations of one bundle, written out as data for one WebAssembly function to execute. It takes far
  * less time to make than a region, and far less to run than the interpreter.
  */
+import { TEMPORARIES } from '../layout.ts';
 import { OP } from '../translator/wasm.ts';
 
 /** What comes before a bundle's operations. */
@@ -21,18 +22,30 @@ export const HEADER = {
 export const SITE = { entry: 3, hot: 4 } as const;
 
 /**
- * `target`, `a` and `b` are the numbers of temporaries, a byte each. The low two bits of `argument` are the slot of the
- * instruction, and the rest is a place, unless the code says otherwise.
+ * `target`, `a` and `b` are the places of words, in 16 bits. `mark` is the cell that the recorder is told of, over 8.
+ * The `argument` is a place too, unless the code says otherwise.
  */
-export const OPERATION = { code: 0, target: 1, a: 2, b: 3, argument: 4, constant: 8, size: 16 } as const;
-export const SLOT_BITS = 2;
+export const OPERATION = {
+  code: 0,
+  slot: 1,
+  target: 2,
+  a: 4,
+  b: 6,
+  argument: 8,
+  mark: 12,
+  constant: 16,
+  size: 24,
+} as const;
+/** In the place of a word, this bit has FRAME added to the rest. */
+export const IN_FRAME = 1 << 15;
 
-/** Temporaries are words; a flag is 0 or 1. Routines take and give their values from `passed` on. */
+/** A temporary holds a word, or a flag as 0 or 1. Routines take and give their values from `passed` on. */
 export const TEMPORARY = { constant: 0, zero: 1, passed: 2, firstFree: 6 } as const;
+export const temporary = (number: number): number => TEMPORARIES + 8 * number;
 
 /**
  * An operator's code is its WebAssembly opcode. So is that of a `peek` or `poke` at the place plus `a`, and of a
- * `select`, whose argument is the temporary with the condition.
+ * `select`, whose argument is the place of the condition.
  */
 export const OPERATORS = {
   unary: [OP.i64Clz, OP.i64Ctz, OP.i64Popcnt],
@@ -46,19 +59,16 @@ export const OPERATORS = {
 
 export const CODE = {
   copy: OP.i64ExtendU,
-  /** These also tell the recorder of the write. A stacked register's place is in the current frame. */
-  set: 0,
+  /** Of the byte at the argument. */
   setFlag: 1,
-  setStacked: 2,
-  getStacked: 3,
   /** Goes on at the place if `a` is zero. */
-  unless: 4,
-  stopIf: 5,
+  unless: 2,
+  stopIf: 3,
   /** The argument is the routine's number. */
-  invoke: 6,
+  invoke: 4,
   /** Both go on in the bundle at `a`, but only a jump counts as an arrival. */
-  jump: 7,
-  fall: 8,
+  jump: 5,
+  fall: 6,
   /** Guest memory at `a`, in the TLB context that is the argument. The size in bytes is added to these. */
   load: 0x90,
   store: 0x98,

@@ -12,7 +12,7 @@ import { EXECUTOR, emitExecutor, emitInvoker } from './executor.ts';
 import { HEADER, SITE } from './format.ts';
 
 /** No bundle's microcode is longer. */
-const MAX_BUNDLE = 1 << 16;
+const MAX_BUNDLE = 1 << 17;
 const RENAMING = u64(~FRAME_SIZES);
 
 /** One bundle's microcode, for one mode. */

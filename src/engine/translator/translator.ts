@@ -47,7 +47,7 @@ const HOT = 32;
 /** A detour through a region's code says little about where another should start. */
 const DETOUR_HEAT = 1 / 8;
 /** Microcode is so much quicker than the interpreter that a bundle in it waits this many times as long for a region. */
-const MICROCODE_PATIENCE = 32;
+const MICROCODE_PATIENCE = 16;
 
 export interface Tiers {
   /** Whether cold code runs as microcode where it can, as it does by default, and not in the interpreter. */
