@@ -47,8 +47,9 @@ export interface Decoder {
 export class Memory {
   private readonly pages: PageTable;
   private readonly marks: Marks;
-  /** The pages that may have marks, mostly in order. */
+  /** The pages that may have marks, and whether they are in order. */
   private marked: Page[] = [];
+  private sorted = true;
   private bitmaps = new Uint8Array();
   private readonly dropped = new Set<number>();
   private readonly tlbs: Record<'read' | 'write', Tlb>;
@@ -179,7 +180,8 @@ export class Memory {
   /** What has been written since the last call. Needs a tracking state. */
   takeChanges(): MemoryChanges {
     const written: WrittenPage[] = [];
-    const pages = this.marked.sort((a, b) => a.number - b.number);
+    const pages = this.sorted ? this.marked : this.marked.sort((a, b) => a.number - b.number);
+    this.sorted = true;
     if (this.bitmaps.length < pages.length * BITMAP_SIZE) this.bitmaps = new Uint8Array(2 * pages.length * BITMAP_SIZE);
     this.marked = pages.filter((page) => {
       if (page.idle === undefined) return false;
@@ -247,7 +249,10 @@ export class Memory {
   private beforeWrite(page: Page, offset: number, size: number): void {
     page.origin = 'modified';
     if (this.state.tracking) {
-      if (page.idle === undefined) this.marked.push(page);
+      if (page.idle === undefined) {
+        this.marked.push(page);
+        this.sorted = false;
+      }
       page.idle = 0;
     }
     if (page.decoded.size === 0) return;

@@ -50,9 +50,13 @@ const stringAt = (raw: bigint, { memory }: Process): string => memory.loadString
 export const path: Parameter<string> = { decode: stringAt, show: stringAt };
 
 /** Printable ASCII stays as it is; other bytes are escaped as in C. */
+const SHOWN = Array.from({ length: 256 }, (_, byte) => {
+  const plain = (byte >= 0x20 && byte < 0x7f) || byte === 0x09 || byte === 0x0a;
+  return plain ? String.fromCharCode(byte) : `\\x${byte.toString(16).padStart(2, '0')}`;
+});
+
 function preview({ guest }: Process, start: bigint, length: number): string {
-  const text = String.fromCharCode(...guest.read(start, Math.min(length, PREVIEW)));
-  const escaped = text.replace(/[^ -~\n\t]/g, (byte) => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`);
+  const escaped = guest.read(start, Math.min(length, PREVIEW)).reduce((text, byte) => text + SHOWN[byte], '');
   return length > PREVIEW ? `${escaped}…` : escaped;
 }
 

@@ -4,8 +4,8 @@ import type { Machine } from '../engine/machine.ts';
 import { ALL_REGISTERS } from '../engine/registers.ts';
 import { framePosition } from '../engine/semantics/register-stack.ts';
 import { type CallStackState, saveCallStack, saveProcessor } from '../engine/snapshot.ts';
-import { HashChain } from './hash.ts';
 import { Spacing } from './spacing.ts';
+import { Unhashed } from './trace/hash.ts';
 import type { Span, TraceEvent } from './trace/schema.ts';
 import type { TraceWriter } from './trace/writer.ts';
 
@@ -33,9 +33,9 @@ const sizeOf = ({ entries, parked = [] }: CallStackState): number =>
 
 /** Cuts a run into spans, and keeps the trace up to date. */
 export class Recorder {
-  private readonly hashes = new HashChain();
-  private last: Span | undefined;
-  private lastHashed: Span | undefined;
+  private readonly unhashed = new Unhashed();
+  private last: Omit<Span, 'hash'> | undefined;
+  private lastHashed: Omit<Span, 'hash'> | undefined;
   private events = 0;
   private readonly spacing: Spacing;
   private committedAt = -Infinity;
@@ -104,11 +104,11 @@ export class Recorder {
     const lowestFrame = machine.state.get(LOWEST_POSITION);
     machine.state.set(LOWEST_POSITION, framePosition(machine.cpu) as bigint);
 
-    this.hashes.note(memory);
-    const hash = hashed ? this.hashes.next(state) : '';
-    this.last = { id: last ? last.id + 1 : 0, start: last?.end ?? 0, end: moment, events: this.events, hash };
+    this.unhashed.note(memory);
+    this.last = { id: last ? last.id + 1 : 0, start: last?.end ?? 0, end: moment, events: this.events };
     if (hashed) this.lastHashed = this.last;
     const stored = this.writer.addSpan(this.last, state, { memory, registers, lowestFrame });
+    if (hashed) this.writer.addHash(this.last.id, state, this.unhashed.take());
     this.spacing.restart(machine, last ? stored + sizeOf(state.calls) / PAGE_SIZE : 0);
   }
 }

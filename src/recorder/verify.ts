@@ -1,8 +1,8 @@
 import { saveProcessor } from '../engine/snapshot.ts';
-import { HashChain } from './hash.ts';
 import { Divergence, Player } from './player.ts';
 import type { Console } from './port.ts';
 import { Pace, type Task } from './task.ts';
+import { StateHash } from './trace/hash.ts';
 import type { TraceReader } from './trace/reader.ts';
 import type { Span } from './trace/schema.ts';
 
@@ -51,9 +51,14 @@ export function* verify(trace: TraceReader, jit: boolean, print: Console['print'
     if (span.end > instructions) break;
     let reason = yield* runTo(span.end);
     const state = { processor: saveProcessor(machine), mappings: machine.memory.layout };
-    const chain = new HashChain(previous.hash);
-    chain.note(machine.memory.takeChanges());
-    if (chain.next(state) !== span.hash) reason ??= 'the state at its end has another hash';
+    const { written } = machine.memory.takeChanges();
+    const hash = new StateHash(
+      previous.hash,
+      state,
+      written.map(({ page }) => page),
+    );
+    for (const { bytes } of written) hash.add(bytes);
+    if (hash.finish() !== span.hash) reason ??= 'the state at its end has another hash';
     if (reason) {
       mismatches.push({ span, reason });
       player.restoreSpan(span);

@@ -116,8 +116,12 @@ export class TraceFile {
 
   /** As this connection sees it. */
   get size(): number {
-    const ask = (name: string): number => this.prepared(`PRAGMA ${name}`).pluck().get() as number;
-    return this.guard(() => ask('page_count') * ask('page_size'));
+    return (this.peek<number>('PRAGMA page_count') ?? 0) * (this.peek<number>('PRAGMA page_size') ?? 0);
+  }
+
+  /** One value, for whoever is writing: it is no use of the file. */
+  peek<T>(sql: string): T | undefined {
+    return this.guard(() => this.prepared(sql).pluck().get() as T | undefined);
   }
 
   all<T>(sql: string, ...parameters: Parameters): T[] {

@@ -1,11 +1,11 @@
 /** Messages from one thread to another through shared memory. Both ends block, so neither needs an event loop. */
 
-/** A power of two. It holds what a span writes of most programs, so that the sender seldom waits. */
-const CAPACITY = 1 << 23;
+/** A power of two. It holds what most programs write in a span and between two hashes, so that the sender seldom waits. */
+const CAPACITY = 1 << 24;
 /** V8 copies shared memory by words only where both sides are aligned. */
 const ALIGNMENT = 8;
 /** Waking the receiver takes a system call, so it is left to sleep until there is this much for it. */
-const WORTH_WAKING = CAPACITY >> 4;
+const WORTH_WAKING = CAPACITY >> 5;
 const NAP_MILLISECONDS = 100;
 
 /** Two counts of bytes, modulo 2^32. They lie in different cache lines. */

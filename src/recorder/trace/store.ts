@@ -1,17 +1,19 @@
-/** Compresses rows and puts them in the file. That is most of the cost of recording, so it can be done on any thread. */
+/** Compresses rows, hashes states and puts them in the file. That is most of the cost of recording, so it can be done on any thread. */
 import type { Outcome } from '../../engine/guest.ts';
 import { PAGE_SIZE } from '../../engine/layout.ts';
 import { BITMAP_SIZE } from '../../engine/marks.ts';
 import { MIN_DEFLATED, packBytes, toMsgpack } from './codec.ts';
 import type { TraceFile } from './file.ts';
-import { PAGES_PER_BLOB } from './schema.ts';
+import { StateHash } from './hash.ts';
+import { PAGES_PER_BLOB, type SpanState } from './schema.ts';
 import { WHOLLY_SEALED } from './seal.ts';
 import { packWritten } from './written.ts';
 
 /** The statements that record a run, each with the parameter, if any, that is a value or bytes still to be framed. */
 const STATEMENTS = {
   run: { sql: 'INSERT INTO run VALUES (?, ?, ?, 0, NULL, NULL, NULL)', value: 2 },
-  span: { sql: 'INSERT INTO spans VALUES (?, ?, ?, ?, ?, ?, ?, ?)', value: 7 },
+  span: { sql: "INSERT INTO spans VALUES (?, ?, ?, ?, '', ?, ?, ?)", value: 6 },
+  spanHash: { sql: 'UPDATE spans SET hash = ? WHERE id = ?' },
   droppedPages: { sql: 'INSERT INTO pages SELECT value, ?, NULL, NULL, NULL FROM json_each(?)' },
   event: { sql: 'INSERT INTO events VALUES (NULL, ?, ?, ?, ?)', value: 3 },
   call: { sql: 'INSERT INTO calls VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)' },
@@ -25,6 +27,8 @@ const STATEMENTS = {
   fileInput: { sql: 'INSERT INTO inputs VALUES (NULL, ?, NULL, ?)' },
 };
 
+const LAST_HASH = "SELECT hash FROM spans WHERE hash != '' ORDER BY id DESC LIMIT 1";
+
 /** A page of zeros has no place. Any other's is its slot, plus PAGES_PER_BLOB times the id of its blob. */
 export const NO_PLACE = -1;
 
@@ -34,12 +38,15 @@ export type Row = readonly [kind: keyof typeof STATEMENTS, ...parameters: unknow
 export type Order =
   | readonly [kind: 'rows', rows: readonly Row[]]
   | readonly [kind: 'commit', instructions: number, outcome?: Outcome]
+  | readonly [kind: 'beginHash', state: Omit<SpanState, 'calls'>, pages: readonly number[]]
+  | readonly [kind: 'hash', parts: readonly Uint8Array[]]
+  | readonly [kind: 'endHash', span: number]
   | readonly [kind: 'blob', id: number, parts: readonly Uint8Array[]]
   /** The one part is the bitmaps of the pages, end to end. */
   | readonly [kind: 'pages', span: number, pages: readonly number[], places: readonly number[], parts: [Uint8Array]];
 
 /** Whether an order of this kind ends in bytes, which cross to another thread as a message of their own. */
-export const hasParts = (kind: unknown): boolean => kind === 'blob' || kind === 'pages';
+export const hasParts = (kind: unknown): boolean => kind === 'blob' || kind === 'hash' || kind === 'pages';
 
 interface Budget {
   /** Blobs are stored as they are while compression has had more than these milliseconds and this share of the time. */
@@ -54,6 +61,7 @@ export class Store {
   private packing = 0;
   /** SQLite copies what it is given, so one blob after another is framed here. */
   private readonly frame = Buffer.allocUnsafeSlow(2 * PAGES_PER_BLOB * PAGE_SIZE);
+  private hash: StateHash | undefined;
   private unsealed: { start: number; end: number } | undefined;
 
   constructor(
@@ -62,16 +70,20 @@ export class Store {
   ) {}
 
   carryOut(order: Order): void {
-    const { file } = this;
-    if (order[0] === 'blob') this.addBlob(order[1], order[2].length === 1 ? order[2][0] : Buffer.concat(order[2]));
+    if (order[0] === 'rows') for (const row of order[1]) this.addRow(row);
+    else if (order[0] === 'blob') this.addBlob(order[1], order[2].length === 1 ? order[2][0] : Buffer.concat(order[2]));
     else if (order[0] === 'pages') this.addPages(order[1], order[2], order[3], order[4][0]);
-    else if (order[0] === 'rows') for (const row of order[1]) this.addRow(row);
-    else {
-      const [, instructions, outcome] = order;
-      const sql = 'UPDATE run SET instructions = ?, outcome = ?, status = ?, message = ?';
-      file.run(sql, instructions, outcome?.kind ?? null, outcome?.status ?? null, outcome?.message ?? null);
-      file.exec(outcome ? 'COMMIT' : 'COMMIT; BEGIN');
-    }
+    else if (order[0] === 'beginHash')
+      this.hash = new StateHash(this.file.peek<string>(LAST_HASH) ?? '', order[1], order[2]);
+    else if (order[0] === 'hash') for (const part of order[1]) this.hash?.add(part);
+    else if (order[0] === 'endHash') this.addRow(['spanHash', this.hash?.finish(), order[1]]);
+    else this.commit(order[1], order[2]);
+  }
+
+  private commit(instructions: number, outcome?: Outcome): void {
+    const sql = 'UPDATE run SET instructions = ?, outcome = ?, status = ?, message = ?';
+    this.file.run(sql, instructions, outcome?.kind ?? null, outcome?.status ?? null, outcome?.message ?? null);
+    this.file.exec(outcome ? 'COMMIT' : 'COMMIT; BEGIN');
   }
 
   private addPages(span: number, pages: readonly number[], places: readonly number[], bitmaps: Uint8Array): void {

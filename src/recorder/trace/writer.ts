@@ -2,7 +2,7 @@ import type { CallResult, CallValues, Image, Outcome, Plain, Stream } from '../.
 import { PAGE_SIZE } from '../../engine/layout.ts';
 import type { Machine } from '../../engine/machine.ts';
 import { BITMAP_SIZE } from '../../engine/marks.ts';
-import type { MemoryChanges } from '../../engine/pages.ts';
+import type { MemoryChanges, WrittenPage } from '../../engine/pages.ts';
 import type { Launch } from '../../host/launch.ts';
 import { hex, u64 } from '../../numbers.ts';
 import type { TraceFile } from './file.ts';
@@ -73,9 +73,9 @@ export class TraceWriter {
   }
 
   /** Gives how many pages it has stored. */
-  addSpan({ id, start, end, events, hash }: Span, state: SpanState, writes: SpanWrites): number {
+  addSpan({ id, start, end, events }: Omit<Span, 'hash'>, state: SpanState, writes: SpanWrites): number {
     const registers = ` ${writes.registers.join(' ')} `;
-    this.post(['span', id, start, end, events, hash, registers, sortableHex(writes.lowestFrame), state]);
+    this.post(['span', id, start, end, events, registers, sortableHex(writes.lowestFrame), state]);
 
     const { written } = writes.memory;
     const dropped = new Set(writes.memory.dropped);
@@ -85,6 +85,16 @@ export class TraceWriter {
     }
     if (dropped.size > 0) this.post(['droppedPages', id, JSON.stringify([...dropped])]);
     return stored;
+  }
+
+  /** Copying the pages to a second thread is several times as quick as hashing them. */
+  addHash(span: number, { processor, mappings }: SpanState, pages: readonly WrittenPage[]): void {
+    this.passOn();
+    this.clerk.carryOut(['beginHash', { processor, mappings }, pages.map(({ page }) => page)]);
+    for (let first = 0; first < pages.length; first += PAGES_PER_BLOB) {
+      this.clerk.carryOut(['hash', pages.slice(first, first + PAGES_PER_BLOB).map(({ bytes }) => bytes)]);
+    }
+    this.clerk.carryOut(['endHash', span]);
   }
 
   /** Only the bytes that an assignment writes, or that come with a mapping, may be changed afterwards. */
