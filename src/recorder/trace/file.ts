@@ -12,9 +12,6 @@ import { checkSeal, SEAL_SCHEMA, seal } from './seal.ts';
 /** Surviving a killed process takes no fsync, and a rollback journal leaves one file between commits. */
 const START_WRITING = 'PRAGMA synchronous = OFF; BEGIN';
 
-/** SQLite makes a system call for each page that it reads or writes. */
-const SQLITE_PAGE = 1 << 14;
-
 /** A recorder waits this long for another program's query, where a reader gives up after SQLite's five seconds. */
 const WRITER = { timeout: 120_000 };
 /** A view, a trigger, a virtual table or a computed column could keep a query running for ever. */
@@ -83,9 +80,7 @@ export class TraceFile {
     }
     const file = new TraceFile(new Database(draft), path, draft);
     const marks = `PRAGMA application_id = ${APPLICATION_ID}; PRAGMA user_version = ${FORMAT_VERSION}`;
-    return file.setUp(() =>
-      file.exec(`PRAGMA page_size = ${SQLITE_PAGE}; ${START_WRITING}; ${marks}; ${SEAL_SCHEMA}; ${SCHEMA}`),
-    );
+    return file.setUp(() => file.exec(`${START_WRITING}; ${marks}; ${SEAL_SCHEMA}; ${SCHEMA}`));
   }
 
   static open(path: string, writable = false): TraceFile {
