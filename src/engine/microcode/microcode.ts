@@ -13,6 +13,8 @@ import { HEADER, SITE } from './format.ts';
 
 /** No bundle's microcode is longer. */
 const MAX_BUNDLE = 1 << 17;
+/** Coming in from JavaScript, as after each switch of process, costs at least as much as this many arrivals. */
+const MISS_ARRIVALS = 8;
 const RENAMING = u64(~FRAME_SIZES);
 
 /** One bundle's microcode, for one mode. */
@@ -49,25 +51,14 @@ export class Microcode {
     private readonly arrivals: number,
   ) {}
 
-  /** Gives the place of a bundle's microcode, which it makes if there is none. */
-  placeOf(code: Code, mode: number): number {
-    for (let each = code.microcode; each; each = each.other) if (each.mode === mode) return each.place;
-    if (this.end + MAX_BUNDLE > MICROCODE + MICROCODE_SIZE) {
-      for (const each of this.assemblies.splice(0)) this.forget(each.code);
-      this.end = MICROCODE;
-    }
-    const { state, end: place } = this;
-    code.noteFrame(state);
-    const frame = frameSeen(code);
-    this.end = this.assembler(mode).assemble(code, place + HEADER.size, frame, this.breakpoints);
-    state.set(place + HEADER.address, code.address);
-    state.set(place + HEADER.frameMask, frame.mask);
-    state.set(place + HEADER.outcome, stoppedAt(EXECUTOR + this.assemblies.length, 0));
-    state.view.setInt32(place + HEADER.frame, Number(frame.value), true);
-    state.view.setInt32(place + HEADER.arrivals, this.arrivals, true);
-    code.microcode = { code, mode, place, other: code.microcode };
-    this.assemblies.push(code.microcode);
-    return place;
+  /** Gives the place of a bundle's microcode, which it makes if there is none. It has `missed` the jump cache, or not. */
+  placeOf(code: Code, mode: number, missed: boolean): number {
+    let found = code.microcode;
+    while (found && found.mode !== mode) found = found.other;
+    if (!found) return this.assemble(code, mode);
+    const [{ view }, counter] = [this.state, found.place + HEADER.arrivals];
+    if (missed) view.setInt32(counter, Math.max(1, view.getInt32(counter, true) - MISS_ARRIVALS), true);
+    return found.place;
   }
 
   forget(code: Code): void {
@@ -93,6 +84,25 @@ export class Microcode {
     } else if (site !== SITE.entry) return { code, slot: site };
     else if (fuel >= 0 && this.usable) this.forget(code);
     return { code };
+  }
+
+  private assemble(code: Code, mode: number): number {
+    if (this.end + MAX_BUNDLE > MICROCODE + MICROCODE_SIZE) {
+      for (const each of this.assemblies.splice(0)) this.forget(each.code);
+      this.end = MICROCODE;
+    }
+    const { state, end: place } = this;
+    code.noteFrame(state);
+    const frame = frameSeen(code);
+    this.end = this.assembler(mode).assemble(code, place + HEADER.size, frame, this.breakpoints);
+    state.set(place + HEADER.address, code.address);
+    state.set(place + HEADER.frameMask, frame.mask);
+    state.set(place + HEADER.outcome, stoppedAt(EXECUTOR + this.assemblies.length, 0));
+    state.view.setInt32(place + HEADER.frame, Number(frame.value), true);
+    state.view.setInt32(place + HEADER.arrivals, this.arrivals, true);
+    code.microcode = { code, mode, place, other: code.microcode };
+    this.assemblies.push(code.microcode);
+    return place;
   }
 
   private assembler(mode: number): Assembler {

@@ -135,7 +135,8 @@ export class Translator {
     const entry = this.entryFor(code, window, mode, warm ? undefined : arrival);
     if (!entry && !warm) return undefined;
     const [slot, salt] = [jumpSlot(code.address), saltOf(mode)];
-    state.view.setInt32(slot + JUMP_ENTRY.entry, entry ? entry.index : this.microcode.placeOf(code, mode), true);
+    const index = entry ? entry.index : this.microcode.placeOf(code, mode, arrival === 'direct');
+    state.view.setInt32(slot + JUMP_ENTRY.entry, index, true);
     state.view.setInt32(slot + JUMP_ENTRY.region, entry ? entry.region.number : EXECUTOR, true);
     state.set(slot + JUMP_ENTRY.tag, code.address ^ salt);
     state.set(JUMP_SALT, salt);

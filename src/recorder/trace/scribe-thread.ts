@@ -21,8 +21,8 @@ const file = TraceFile.join(whereabouts);
 const hurried = (): boolean => Atomics.load(flags, HURRY) === 1 || receiver.backlog > BEHIND;
 const store = new Store(file, { ...PACKING, hurried });
 const touchAhead = touchingAhead(memory);
-touch(pipe, 0, pipe.byteLength);
 Atomics.store(flags, READY, 1);
+touch(pipe, 0, pipe.byteLength);
 touchAhead();
 
 try {
