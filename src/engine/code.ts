@@ -83,6 +83,11 @@ export class Code {
     return this.kept ?? this.cache.decode(this);
   }
 
+  /** It is decoded again if it is needed again. */
+  release(): void {
+    this.kept = undefined;
+  }
+
   /** To be called when it is about to be executed. */
   noteFrame({ view }: State): void {
     const low = view.getInt32(CFM, true);

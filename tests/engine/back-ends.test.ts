@@ -3,7 +3,18 @@ import { expect, test } from 'vitest';
 import { applyEffect } from '../../src/engine/effects.ts';
 import { describeFault } from '../../src/engine/fault.ts';
 import { semanticsOf } from '../../src/engine/semantics/index.ts';
-import { assemble, BACKING_STORE, bareMachine, bundleAt, CODE, checkpoint, DATA, FORMS, TRANSLATING } from './bare.ts';
+import {
+  assemble,
+  BACKING_STORE,
+  bareMachine,
+  bundleAt,
+  CODE,
+  checkpoint,
+  DATA,
+  FORMS,
+  SIZE,
+  TRANSLATING,
+} from './bare.ts';
 import { everything, generator, LENGTH, randomProgram, randomRegisters } from './random.ts';
 
 function start(seed, options) {
@@ -76,6 +87,35 @@ test.each([
   expect(run()).toEqual(['fault', 2000n]);
   machine.setWatch({ addresses: new Set([bundleAt(1)]) });
   expect(run()).toEqual(['breakpoint', 2n]);
+});
+
+test.each(TRANSLATING)('code in %s is that of the memory restored, and outlives a visit elsewhere', (_, options) => {
+  const looping = (imm) => [
+    ['I', 'adds', { r1: 8, r3: 8, imm }],
+    ['B', 'br.cloop', { target: CODE }],
+    ['M', 'break'],
+  ];
+  const view = bareMachine(assemble(looping(1n)), { 'ar.lc': 999n }, options);
+  const { machine } = view;
+  const first = checkpoint(machine);
+  applyEffect(machine, ['write', CODE, assemble(looping(2n))]);
+  const second = checkpoint(machine);
+  applyEffect(machine, ['unmap', CODE, SIZE]);
+  const unmapped = checkpoint(machine);
+  const from = (restore) => {
+    restore();
+    return [machine.run(1e9).fault.kind, view.register('r8')];
+  };
+  expect([first, second, unmapped, second, first].map(from)).toEqual([
+    ['break', 1000n],
+    ['break', 2000n],
+    ['unmapped', 0n],
+    ['break', 2000n],
+    ['break', 1000n],
+  ]);
+  const met = machine.bundlesMet;
+  second();
+  expect([from(first), machine.bundlesMet]).toEqual([['break', 1000n], met]);
 });
 
 test('every form has a meaning', () => {

@@ -230,7 +230,10 @@ export class Translator {
     this.table.set(number, run);
     this.regions[number] = region;
     this.state.bytes[REGIONS_LIVE + number] = 1;
-    for (const code of bundles) code.regions = code.regions.concat(region);
+    for (const code of bundles) {
+      code.regions = code.regions.concat(region);
+      code.release();
+    }
     for (const {
       bundles: [code],
       entry,

@@ -1,0 +1,49 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { applyEffect } from '../../src/engine/effects.ts';
+import { assemble, bareMachine, CODE, DATA, TRANSLATING } from './bare.ts';
+
+const PAGE = 4096;
+const stretch = fc.tuple(fc.integer({ min: PAGE - 40, max: PAGE + 20 }), fc.integer({ min: 1, max: 30 }));
+const offsetsIn = ([start, length]) => Array.from({ length }, (_, n) => start + n);
+
+/** The offsets from DATA that have been written. */
+function taken({ memory }) {
+  const { written, bitmaps } = memory.takeChanges();
+  return written.flatMap(({ page }, n) => {
+    const set = offsetsIn([0, PAGE]).filter((at) => (bitmaps[(n * PAGE + at) >> 3] >> (at & 7)) & 1);
+    return set.map((at) => (page - Number(DATA >> 12n)) * PAGE + at);
+  });
+}
+
+test('exactly the bytes written are marked, and asking about some clears just those', () => {
+  const { machine } = bareMachine(assemble([]));
+  machine.memory.takeChanges();
+  fc.assert(
+    fc.property(fc.array(stretch, { maxLength: 4 }), stretch, (writes, asked) => {
+      for (const [start, length] of writes)
+        applyEffect(machine, ['write', DATA + BigInt(start), new Uint8Array(length)]);
+      const marked = new Set(writes.flatMap(offsetsIn));
+      const any = offsetsIn(asked).filter((at) => marked.delete(at)).length > 0;
+      expect(machine.memory.takeWritten(DATA + BigInt(asked[0]), asked[1])).toBe(any);
+      expect(taken(machine)).toEqual([...marked].sort((a, b) => a - b));
+    }),
+    { seed: 1, numRuns: 100 },
+  );
+});
+
+test.each(TRANSLATING)('stores in %s mark their own bytes, aligned or not', (_, options) => {
+  for (const size of [1, 2, 4, 8]) {
+    // An odd stride comes to every alignment.
+    const [stride, count] = [2 * size + 1, 400];
+    const code = assemble([
+      ['M', `st${size}`, { r3: 8, imm: BigInt(stride), format: 'M5' }],
+      ['B', 'br.cloop', { target: CODE }],
+      ['M', 'break'],
+    ]);
+    const { machine } = bareMachine(code, { r8: DATA, 'ar.lc': BigInt(count - 1) }, options);
+    machine.memory.takeChanges();
+    machine.run(1e9);
+    expect(taken(machine)).toEqual(offsetsIn([0, count]).flatMap((n) => offsetsIn([n * stride, size])));
+  }
+});
