@@ -22,7 +22,6 @@ export const ALL_PHYSICAL: CodeWindow = { start: 0n, end: 1n << 64n, offset: 0n 
 
 const GONE = -1;
 const NONE: readonly never[] = [];
-
 const SIZES = Number(FRAME_SIZES);
 
 export interface Decoded {
@@ -32,7 +31,7 @@ export interface Decoded {
 
 /** A bundle that has been executed, with what has been seen of it. */
 export class Code {
-  /** How often control has arrived here from elsewhere, since it was last translated. */
+  /** How often the interpreter has arrived here since it was last translated. Infinite once microcode finds it hot. */
   heat = 0;
   /** The cache's epoch when memory was last known to hold this bundle, or GONE. */
   epoch: number;
@@ -104,6 +103,7 @@ const keyOf = (address: bigint): number => (Number(BigInt.asUintN(34, address)) 
 export class CodeCache {
   /** Goes up when memory is restored. Bundles that a seek does not come to are kept, for a later seek that does. */
   epoch = 0;
+  /** How many bundles it has been given. */
   added = 0;
   private readonly bundles = new Map<number, Code>();
   /** By physical address, those whose own address is another. */
@@ -122,9 +122,9 @@ export class CodeCache {
 
   /** Touches its page, which has it forgotten if it has changed. */
   confirm(code: Code): boolean {
-    if (code.epoch === GONE || this.memory.lacks(code.address - code.offset) || code.epoch === GONE) return false;
-    code.epoch = this.epoch;
-    return true;
+    const mapped = !this.memory.lacks(code.address - code.offset);
+    if (mapped && code.epoch !== GONE) code.epoch = this.epoch;
+    return code.epoch === this.epoch;
   }
 
   /** Every bundle that has had this address. */
@@ -152,13 +152,10 @@ export class CodeCache {
   /** Gives the bundles that lie at this place. */
   forget(physical: bigint): Code[] {
     const moved = this.moved.get(keyOf(physical)) ?? [];
-    const gone = moved.filter(({ address, offset }) => address - offset === physical);
-    if (gone.length === moved.length) this.moved.delete(keyOf(physical));
-    else
-      this.moved.set(
-        keyOf(physical),
-        moved.filter((code) => !gone.includes(code)),
-      );
+    const here = ({ address, offset }: Code): boolean => address - offset === physical;
+    const [gone, others] = [moved.filter(here), moved.filter((code) => !here(code))];
+    if (others.length > 0) this.moved.set(keyOf(physical), others);
+    else this.moved.delete(keyOf(physical));
     const unmoved = this.find(physical, 0n);
     if (unmoved) gone.push(unmoved);
     for (const code of gone) {

@@ -13,10 +13,10 @@ const PAGES_TO_DOUBLE = 400;
 const MAX_STRETCH = 2;
 /** Slow code takes long to pay a debt: after this much longer it need not. */
 const PATIENCE_MILLISECONDS = 160;
-/** Nor need a span that has met this many new bundles. A seek would have to translate them, and code runs out. */
+/** Nor need a span that has met this many new bundles: a seek must translate them, and they soon run out. */
 const MUCH_NEW_CODE = 1000;
 
-/** A run comes back more often than this. A longer gap was a wait, for a key or a busy host, which a seek does not repeat. */
+/** A run comes back sooner than this, unless it waits for a key or a busy host, which a seek does not repeat. */
 const MAX_GAP_MILLISECONDS = 25;
 
 export class Spacing {

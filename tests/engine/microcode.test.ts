@@ -3,7 +3,8 @@ import { applyEffect } from '../../src/engine/effects.ts';
 import { EXECUTE, READ } from '../../src/engine/guest.ts';
 import { grCell, MICROCODE_SIZE } from '../../src/engine/layout.ts';
 import { OPERATION } from '../../src/engine/microcode/format.ts';
-import { assemble, bareMachine, bundleAt, CODE } from './bare.ts';
+import { ReskiError } from '../../src/errors.ts';
+import { assemble, bareMachine, bundleAt, CODE, DATA } from './bare.ts';
 
 const MICROCODE = { microcode: true, hot: 1e6 };
 const adding = (r1, imm) => ['I', 'adds', { r1, r3: r1, imm }];
@@ -44,6 +45,24 @@ test('the recorder is told of the registers that microcode writes, and of no oth
   machine.run(1e9);
   const written = machine.takeWrittenCells();
   expect([8, 9].map((r) => written[grCell(r) / 8])).toEqual([0, 1]);
+});
+
+test('a page that cannot be had leaves the machine exactly before the access', () => {
+  const code = assemble([adding(8, 1n), ['M', 'ld8', { r1: 9, r3: 10, format: 'M1' }]]);
+  const view = bareMachine(code, { r10: DATA }, MICROCODE);
+  const { machine } = view;
+  const snapshot = machine.memory.snapshot();
+  const source = () => {
+    throw new ReskiError('damaged');
+  };
+  const mappings = snapshot.mappings.map((mapping) => ({ ...mapping, fresh: false }));
+  machine.memory.restore({ ...snapshot, mappings, source });
+  // The second pass is in microcode from the start.
+  for (const pass of [1n, 2n]) {
+    applyEffect(machine, ['register', 'ip', CODE]);
+    expect(() => machine.run(1e9)).toThrow('damaged');
+    expect([machine.moment, machine.cpu.ip, view.register('r8')]).toEqual([3 * Number(pass), bundleAt(1), pass]);
+  }
 });
 
 test('more code than there is room for in microcode runs, and runs again', () => {

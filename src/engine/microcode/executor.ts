@@ -54,7 +54,7 @@ class ExecutorEmitter extends RoutineEmitter {
   private readonly a = this.newLocal('word');
   private readonly b = this.newLocal('word');
   private readonly labels = { arrive: {}, enter: {}, execute: {}, next: {}, result: {} };
-  private readonly result64 = this.out.local(I64);
+  private readonly computed = this.out.local(I64);
 
   emitExecutor(invokers: WebAssembly.Table): FunctionWriter {
     const { out, labels, header, place } = this;
@@ -102,7 +102,7 @@ class ExecutorEmitter extends RoutineEmitter {
       out.branch(OP.br, labels.next);
     }
     out.end();
-    this.pushPlace(OPERATION.target).get(this.result64).access(OP.i64Store, 0);
+    this.pushPlace(OPERATION.target).get(this.computed).access(OP.i64Store, 0);
     this.noteWrite().end();
     out.get(place).i32(OPERATION.size).op(OP.i32Add).set(place).branch(OP.br, labels.execute).end();
   }
@@ -113,7 +113,7 @@ class ExecutorEmitter extends RoutineEmitter {
     const computing = (code: number, push: () => void): unknown =>
       cases.set(code, () => {
         push();
-        out.set(this.result64).branch(OP.br, labels.result);
+        out.set(this.computed).branch(OP.br, labels.result);
       });
     const both = (): FunctionWriter => out.get(a.index).get(b.index);
     const offset = (): FunctionWriter => this.pushArgument().get(a.index).op(OP.i32Wrap).op(OP.i32Add);

@@ -10,11 +10,11 @@ export const HEADER = {
   address: 0,
   /** The bits of CFM that it assumes, and their values. */
   frameMask: 8,
-  frame: 24,
-  /** The outcome for a stop at site 0. */
-  outcome: 16,
+  frame: 16,
   /** How many more arrivals make it hot. */
-  arrivals: 28,
+  arrivals: 20,
+  /** The outcome for a stop at site 0. */
+  outcome: 24,
   size: 32,
 } as const;
 

@@ -51,7 +51,7 @@ export class Microcode {
     private readonly arrivals: number,
   ) {}
 
-  /** Gives the place of a bundle's microcode, which it makes if there is none. It has `missed` the jump cache, or not. */
+  /** Makes the bundle's microcode if there is none. `missed` says that translated code did not find it. */
   placeOf(code: Code, mode: number, missed: boolean): number {
     let found = code.microcode;
     while (found && found.mode !== mode) found = found.other;
@@ -74,7 +74,7 @@ export class Microcode {
     this.state.set(MICROCODE_OFF, this.usable ? 0n : 1n);
   }
 
-  /** Gives where it has stopped, and the slot unless that is before the bundle and not for the interpreter. */
+  /** Gives the bundle that it has stopped in, and the slot if that is one for the interpreter. */
   stopped(outcome: number, fuel: number): { code: Code; slot?: number } {
     const { code, place } = this.assemblies[regionIn(outcome) - EXECUTOR];
     const site = siteIn(outcome);

@@ -1,3 +1,4 @@
+import { ReskiError } from '../../errors.ts';
 import { u64 } from '../../numbers.ts';
 import type { Code, CodeCache, CodeWindow } from '../code.ts';
 import type { Evaluator } from '../evaluator.ts';
@@ -69,7 +70,7 @@ export interface Region {
   stops: number;
 }
 
-/** How control has come to a bundle, unless from the one before it. A `detour` finishes what translated code stopped in. */
+/** How control has come to a bundle, if not from the last. A `detour` finishes what translated code stopped in. */
 export type Arrival = 'direct' | 'detour' | undefined;
 
 export interface Entry {
@@ -104,10 +105,7 @@ export class Translator {
     const adapted = (callee: unknown, signature: Signature): (() => unknown) =>
       once(() => this.instantiate(emitAdapter(callee, signature)));
     const [read, write] = (['read', 'write'] as const).map((access) =>
-      adapted(
-        (signed: bigint, size: number, stack: number) => evaluator.miss(u64(signed), size, access, stack !== 0),
-        MISS,
-      ),
+      adapted((signed: bigint, size: number, stack: number) => this.miss(u64(signed), size, access, stack !== 0), MISS),
     );
     this.runtime = {
       tracking: state.tracking,
@@ -131,9 +129,10 @@ export class Translator {
   run(code: Code, window: CodeWindow, budget: number, arrival: Arrival): 'left' | 'bailed' | undefined {
     const { evaluator: cpu, state } = this;
     const { mode } = cpu;
-    const warm = this.tiers.microcode !== false && this.microcode.usable;
-    const entry = this.entryFor(code, window, mode, warm ? undefined : arrival);
-    if (!entry && !warm) return undefined;
+    const assembles = this.tiers.microcode !== false && this.microcode.usable;
+    // Microcode counts its own arrivals.
+    const entry = this.entryFor(code, window, mode, assembles ? undefined : arrival);
+    if (!entry && !assembles) return undefined;
     const [slot, salt] = [jumpSlot(code.address), saltOf(mode)];
     const index = entry ? entry.index : this.microcode.placeOf(code, mode, arrival === 'direct');
     state.view.setInt32(slot + JUMP_ENTRY.entry, index, true);
@@ -302,6 +301,16 @@ export class Translator {
     this.regions[region.number] = undefined;
     this.table.set(region.number, null);
     this.state.bytes[REGIONS_LIVE + region.number] = 0;
+  }
+
+  /** The interpreter meets a damaged trace or a lack of memory again, where the machine's state is exact. */
+  private miss(address: bigint, size: number, access: 'read' | 'write', stack: boolean): number {
+    try {
+      return this.evaluator.miss(address, size, access, stack);
+    } catch (error) {
+      if (error instanceof ReskiError) return 0;
+      throw error;
+    }
   }
 
   private callPlain({ meaning, instruction }: PlainCall): number {

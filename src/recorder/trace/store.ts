@@ -1,4 +1,4 @@
-/** Compresses rows, hashes states and puts them in the file. That is most of the cost of recording, so it can be done on any thread. */
+/** Compresses, hashes and fills the file. That is most of the cost of recording, so it can be done on any thread. */
 import type { Outcome } from '../../engine/guest.ts';
 import { PAGE_SIZE } from '../../engine/layout.ts';
 import { BITMAP_SIZE } from '../../engine/marks.ts';

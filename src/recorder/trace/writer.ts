@@ -1,3 +1,4 @@
+import type { Effect } from '../../engine/effects.ts';
 import type { CallResult, CallValues, Image, Outcome, Plain, Stream } from '../../engine/guest.ts';
 import { PAGE_SIZE } from '../../engine/layout.ts';
 import type { Machine } from '../../engine/machine.ts';
@@ -11,12 +12,14 @@ import { Scribe } from './scribe.ts';
 import { storedEffects } from './shapes.ts';
 import { NO_PLACE, type Row, Store } from './store.ts';
 
-/** A guest can dirty memory faster than deflate takes it, and here the guest has to wait for it. A long run does not. */
+/** The guest has to wait for compression on this thread, so there is little, and none once a second is on its way. */
 const PACKING = { free: 15, share: 0.01 };
 /** SQLite keeps these bytes in memory, and the end of a run would have to wait for them to be written. */
 const MAX_UNCOMMITTED = 1 << 19;
 /** Rows are passed on together, since the code that does it has left the cache by the next call. */
 const MAX_WAITING = 256;
+/** A row with more bytes than this in one piece does not wait. */
+const SMALL = 2 * PAGE_SIZE;
 const PAGES_PER_ORDER = 64 * PAGES_PER_BLOB;
 const ZEROS = new Uint8Array(PAGE_SIZE);
 
@@ -97,11 +100,13 @@ export class TraceWriter {
     this.clerk.carryOut(['endHash', span]);
   }
 
-  /** Only the bytes that an assignment writes, or that come with a mapping, may be changed afterwards. */
+  /** The bytes that an assignment writes, or that come with a mapping, are not copies. */
   addEvent({ moment, kind, call, effects }: TraceEvent): void {
     this.releaseCall();
     this.post(['event', moment, kind, call, storedEffects(effects)]);
-    if (kind === 'assignment' || effects.some((effect) => effect[0] === 'map')) this.passOn();
+    const urgent = (effect: Effect): boolean =>
+      effect[0] === 'map' || (effect[0] === 'write' && effect[2].length > SMALL);
+    if (kind === 'assignment' || effects.some(urgent)) this.passOn();
   }
 
   addCall(id: number, at: number, depth: number, name: string, caller: bigint, args: CallValues): void {
@@ -117,7 +122,7 @@ export class TraceWriter {
   }
 
   addOutput(moment: number, stream: Stream, bytes: Uint8Array): void {
-    if (bytes.length > 2 * PAGE_SIZE) this.give(['output', moment, stream, bytes]);
+    if (bytes.length > SMALL) this.give(['output', moment, stream, bytes]);
     else this.post(['output', moment, stream, Buffer.from(bytes)]);
   }
 
