@@ -197,11 +197,15 @@ export class Translator {
   private admit(region: Region, { cached, start, end }: CodeWindow): boolean {
     const { bundles, number } = region;
     const outside = cached && (bundles[0].address < start || bundles[bundles.length - 1].address >= end);
-    const sound =
-      !outside && (this.state.bytes[REGIONS_LIVE + number] === 1 || !bundles.some((code) => code.isStale()));
-    if (sound) this.state.bytes[REGIONS_LIVE + number] = 1;
-    else this.discard(region);
-    return sound;
+    if (!outside && this.state.bytes[REGIONS_LIVE + number] === 1) return true;
+    if (outside || bundles.some((code) => code.isStale())) {
+      this.discard(region);
+      return false;
+    }
+    this.state.bytes[REGIONS_LIVE + number] = 1;
+    // Every page misses the TLB once after a restore, whatever the translation.
+    region.stops = 0;
+    return true;
   }
 
   private translate(root: Code, window: CodeWindow): void {
