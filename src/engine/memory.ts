@@ -26,7 +26,7 @@ type Purpose = Access | 'debug';
 const NEEDED: Record<Access, number> = { read: READ | WRITE | EXECUTE, write: WRITE, execute: EXECUTE };
 
 /** A page that was written stays in the TLB for a while: a miss costs as much as this many looks at its marks. */
-const MAX_IDLE = 16;
+const MAX_IDLE = 8;
 
 /** How translated code names a physical address, if not by itself. */
 interface Alias {

@@ -1,34 +1,17 @@
 import { isDeepStrictEqual } from 'node:util';
 import { saveProcessor } from '../engine/snapshot.ts';
 import { ReskiError } from '../errors.ts';
+import { beginRecording, type RecordOptions } from './begin.ts';
 import { resumed } from './journal.ts';
-import { LiveRun, type RunOptions } from './live.ts';
+import type { LiveRun } from './live.ts';
 import type { Console } from './port.ts';
-import { Recorder, type SpanLimits } from './recorder.ts';
 import { Pace, type Task } from './task.ts';
 import { Timeline } from './timeline.ts';
-import { TraceFile } from './trace/file.ts';
-import { TraceWriter } from './trace/writer.ts';
 
-export interface RecordOptions extends RunOptions {
-  /** Without one, the trace is temporary. */
-  readonly path?: string;
-  readonly overwrite?: boolean;
-  readonly spanLimits?: SpanLimits;
-}
-
-/** Loads a program and starts recording it. The timeline is at moment 0. */
+/** The timeline is at moment 0. */
 export function record(options: RecordOptions): Timeline {
-  const { path = '', overwrite = false } = options;
-  const file = TraceFile.create(path, overwrite);
-  try {
-    const live = new LiveRun(options, new Recorder(new TraceWriter(file), options.spanLimits));
-    file.keep();
-    return new Timeline(file, options.jit, live);
-  } catch (error) {
-    file.close();
-    throw error;
-  }
+  const { live, file } = beginRecording(options);
+  return new Timeline(file, options.jit, live);
 }
 
 /**

@@ -20,6 +20,7 @@ export interface SpanLimits {
 const SPAN_LIMITS: SpanLimits = { instructions: 250_000_000, events: 2048, milliseconds: 22 };
 /** The most that a killed recorder loses, in milliseconds. */
 const COMMIT_INTERVAL = 250;
+const SHORT_SPAN = 1 << 25;
 
 const INDEXED = ALL_REGISTERS.filter(({ group, number = 0 }) => group !== 'general' || number < FIRST_STACKED);
 
@@ -63,7 +64,10 @@ export class Recorder {
     const now = performance.now();
     const full = !lastHashed || moment >= this.nextHash || this.events >= lastHashed.events + limits.events;
     if (!lastHashed) this.endSpan(machine, true);
-    else if ((full || this.spacing.isDue(machine, this.nextHash, now)) && !mayBlock(machine)) {
+    else if (
+      (full || (this.spacing.isDue(machine, this.nextHash, now) && !this.awaitsScribe(moment))) &&
+      !mayBlock(machine)
+    ) {
       this.endSpan(machine, full);
       // A debugger that keeps reading the trace would only keep taking the work back.
       if (writer.file.reads === this.readsSeen) writer.delegate(machine);
@@ -86,6 +90,11 @@ export class Recorder {
   finish(machine: Machine, outcome: Outcome): void {
     this.endSpan(machine, true);
     this.writer.commit(machine.moment, outcome);
+  }
+
+  /** A second thread will soon be there to store this span, and it is still short. */
+  private awaitsScribe(moment: number): boolean {
+    return this.writer.scribeStarting && moment < (this.last?.end ?? 0) + SHORT_SPAN;
   }
 
   private get nextHash(): number {

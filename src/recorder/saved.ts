@@ -1,10 +1,11 @@
 /** A saved state is a trace that ends at the moment saved. A `fork` at its end brings the whole machine back to life. */
 import { existsSync, statSync } from 'node:fs';
 import { ReskiError } from '../errors.ts';
+import type { RecordOptions } from './begin.ts';
 import { withoutFiles } from './journal.ts';
 import { kindOfFile } from './kind.ts';
 import { INTERRUPTED, type LiveRun } from './live.ts';
-import { fork, type RecordOptions } from './record.ts';
+import { fork } from './record.ts';
 import type { Task } from './task.ts';
 import type { Timeline } from './timeline.ts';
 import { TraceFile } from './trace/file.ts';

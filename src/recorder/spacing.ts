@@ -9,8 +9,8 @@ const SPAN_OVERHEAD = 8;
 const MAX_CREDIT = 1 << 26;
 const MAX_DEBT = 3 << 23;
 /** A span runs as long again for every so many pages that the last one stored, up to a limit. */
-const PAGES_TO_DOUBLE = 400;
-const MAX_STRETCH = 2;
+const PAGES_TO_DOUBLE = 450;
+const MAX_STRETCH = 2.5;
 /** Slow code takes long to pay a debt: after this much longer it need not. */
 const PATIENCE_MILLISECONDS = 160;
 /** Nor need a span that has met this many new bundles: a seek must translate them, and they soon run out. */

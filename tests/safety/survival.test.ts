@@ -108,7 +108,7 @@ function recordWithin(kilobytes) {
   return folder;
 }
 
-test.each([150, 2000])(
+test.each([400, 2000])(
   'a recorder that runs out of room at %i KiB says so, and leaves a trace that replays',
   (kilobytes) => {
     const trace = open(join(recordWithin(kilobytes), 'trace'));

@@ -1,6 +1,5 @@
-import type { LiveRun } from '../../recorder/live.ts';
-import { record as startRecording } from '../../recorder/record.ts';
-import type { Timeline } from '../../recorder/timeline.ts';
+import { beginRecording } from '../../recorder/begin.ts';
+import type { TraceFile } from '../../recorder/trace/file.ts';
 import type { StartOptions } from '../options.ts';
 import { run } from './run.ts';
 
@@ -17,13 +16,14 @@ export async function record(program: string, args: readonly string[], options: 
 }
 
 async function recordRun(program: string, args: readonly string[], options: RecordFlags): Promise<number> {
-  let timeline: Timeline | undefined;
+  let file: TraceFile | undefined;
   try {
     return await run(program, args, options, (start) => {
-      timeline = startRecording({ ...start, path: options.output, overwrite: options.force });
-      return timeline.live as LiveRun;
+      const recording = beginRecording({ ...start, path: options.output, overwrite: options.force });
+      file = recording.file;
+      return recording.live;
     });
   } finally {
-    timeline?.close();
+    file?.close();
   }
 }

@@ -1,6 +1,6 @@
 /** Blobs and msgpack values, as they lie in a trace. */
 import { crc32, deflateRawSync, inflateRawSync } from 'node:zlib';
-import { Packr } from 'msgpackr/pack';
+import { Packr, RESET_BUFFER_MODE } from 'msgpackr/pack';
 import { ReskiError } from '../../errors.ts';
 import { isPlainMsgpack } from './msgpack.ts';
 
@@ -74,7 +74,8 @@ const packr = new Packr({
   int64AsType: 'bigint',
 });
 
-export const toMsgpack = (value: unknown): Uint8Array => packr.pack(value);
+/** The bytes are valid until the next call. */
+export const toMsgpack = (value: unknown): Uint8Array => packr.pack(value, RESET_BUFFER_MODE);
 export const packValue = (value: unknown): Buffer => packBytes(toMsgpack(value));
 
 /** For what this process has packed itself, and so needs no check. */

@@ -5,12 +5,16 @@ import { ReskiError } from '../../errors.ts';
 import { explain } from '../../host/explain.ts';
 import { kindOfFile } from '../kind.ts';
 import { Damage } from './codec.ts';
+import { compact, SMALL_TRACE } from './compact.ts';
 import { journalOf, openReadOnly, recover } from './recovery.ts';
 import { APPLICATION_ID, FORMAT_VERSION, SCHEMA } from './schema.ts';
 import { checkSeal, SEAL_SCHEMA, seal } from './seal.ts';
 
 /** Surviving a killed process takes no fsync, and a rollback journal leaves one file between commits. */
 const START_WRITING = 'PRAGMA synchronous = OFF; BEGIN';
+
+/** SQLite makes a system call for each page that it writes, but each table of a small trace takes one too. */
+const PAGE_SIZE = 'PRAGMA page_size = 16384';
 
 /** A recorder waits this long for another program's query, where a reader gives up after SQLite's five seconds. */
 const WRITER = { timeout: 120_000 };
@@ -80,7 +84,7 @@ export class TraceFile {
     }
     const file = new TraceFile(new Database(draft), path, draft);
     const marks = `PRAGMA application_id = ${APPLICATION_ID}; PRAGMA user_version = ${FORMAT_VERSION}`;
-    return file.setUp(() => file.exec(`${START_WRITING}; ${marks}; ${SEAL_SCHEMA}; ${SCHEMA}`));
+    return file.setUp(() => file.exec(`${PAGE_SIZE}; ${START_WRITING}; ${marks}; ${SEAL_SCHEMA}; ${SCHEMA}`));
   }
 
   static open(path: string, writable = false): TraceFile {
@@ -185,6 +189,16 @@ export class TraceFile {
     this.use(new Database(absolute, WRITER));
     this.whereabouts = { path: this.path, absolute, inode: inodeOf(absolute) };
     this.exec(START_WRITING);
+  }
+
+  /** After the last commit of a recording. */
+  compact(): void {
+    try {
+      if (this.path && this.size <= SMALL_TRACE) compact(this.database);
+    } catch (error) {
+      // With no room to rewrite it, it stays as it is.
+      if (!(error instanceof Database.SqliteError)) throw error;
+    }
   }
 
   close(): void {

@@ -9,8 +9,8 @@ import { Receiver } from './pipe.ts';
 import { type Commission, FAILED, HURRY, READY } from './scribe.ts';
 import { hasParts, type Order, Store } from './store.ts';
 
-/** The optimising compiler needs the second core too. */
-const PACKING = { free: 50, share: 0.08 };
+/** The optimising compiler needs the second core too, and where that is half of the first, so does the guest. */
+const PACKING = { free: 20, share: 0.05 };
 /** With more of the pipe full than this, the guest may soon have to wait. */
 const BEHIND = 0.4;
 

@@ -12,8 +12,8 @@ import { Scribe } from './scribe.ts';
 import { storedEffects } from './shapes.ts';
 import { NO_PLACE, type Row, Store } from './store.ts';
 
-/** The guest has to wait for compression on this thread, so there is little, and none once a second is on its way. */
-const PACKING = { free: 15, share: 0.01 };
+/** The guest has to wait for compression on this thread, so there is little, and none at the start. */
+const PACKING = { free: 5, share: 0.01 };
 /** SQLite keeps these bytes in memory, and the end of a run would have to wait for them to be written. */
 const MAX_UNCOMMITTED = 1 << 19;
 /** Rows are passed on together, since the code that does it has left the cache by the next call. */
@@ -44,20 +44,25 @@ export class TraceWriter {
   private readonly store: Store;
   private scribe: Scribe | undefined;
   private clerk: Store | Scribe;
+  private loading = true;
   private blobs = 0;
   private uncommitted = 0;
   /** Most calls return at once. Holding the latest back until the end of its event saves those a statement. */
   private latestCall: OpenCall | undefined;
 
   constructor(readonly file: TraceFile) {
-    this.store = new Store(file, { ...PACKING, hurried: () => this.scribe !== undefined });
+    this.store = new Store(file, { ...PACKING, hurried: () => this.loading || this.scribeStarting });
     this.clerk = this.store;
     file.beforeNextUse = () => this.passOn();
   }
 
   /** Whether much has been stored since the last commit, or a second thread is waiting to take over at the next. */
   get wantsCommit(): boolean {
-    return this.uncommitted > MAX_UNCOMMITTED || (this.clerk === this.store && this.scribe?.ready === true);
+    return this.uncommitted > MAX_UNCOMMITTED || (this.scribeStarting && this.scribe?.ready === true);
+  }
+
+  get scribeStarting(): boolean {
+    return this.scribe !== undefined && this.clerk !== this.scribe;
   }
 
   /** Leaves the work to a second thread, until the file is next read or closed. */
@@ -151,6 +156,8 @@ export class TraceWriter {
     if (outcome) this.takeBack(instructions);
     this.passOn();
     this.clerk.carryOut(['commit', instructions, outcome]);
+    if (outcome) this.file.compact();
+    this.loading = false;
     this.uncommitted = 0;
     if (this.scribe?.ready) this.clerk = this.scribe;
   }
