@@ -1,5 +1,5 @@
 import { setFlagsFromString } from 'node:v8';
-import { lowerPriority } from '../host/threads.ts';
+import { lowerPriority, mayLowerPriority } from '../host/threads.ts';
 
 const FIXED_NURSERY = '--semi-space-growth-factor=1';
 const FLAGS = [
@@ -27,7 +27,10 @@ const FLAGS = [
 
 /** Tunes V8 for translated code. Flags hold for the whole process, so the library leaves them to its host. */
 export function tuneV8(): void {
-  lowerPriority('others');
+  if (mayLowerPriority()) {
+    lowerPriority('others');
+    process.on('worker', () => lowerPriority('others'));
+  }
   // Later versions take the hints anyway, and complain of flags that they have dropped.
   if (Number.parseInt(process.versions.v8, 10) > 12) return;
   for (const flag of FLAGS) setFlagsFromString(flag);

@@ -121,6 +121,20 @@ test('a large trace notices damage inside its seal on opening, and outside it on
   expect(() => reading(mismatches)).toThrow('a blob fails its checksum');
 });
 
+test('a small trace has its program compressed, and is sealed after that', async () => {
+  const [program, path] = [join(scratch(), 'padded.elf'), join(scratch(), 'trace')];
+  const padding = 5 << 20;
+  writeFileSync(program, Buffer.concat([readFileSync(WORKLOADS), Buffer.alloc(padding, 'symbols')]));
+  const { timeline } = await runGuest(program, { args: ['calls', '0'], path });
+  timeline.close();
+  expect(readFileSync(path).length).toBeLessThan(padding / 8);
+  const reopened = Timeline.open(path);
+  onTestFinished(() => reopened.close());
+  const { trace } = reopened;
+  expect([mismatches(trace), trace.images(0)[0].file.length]).toEqual([[], readFileSync(program).length]);
+  expect(trace.file.get('SELECT commits FROM seal').commits).toBe(readFileSync(path).readUInt32BE(24));
+});
+
 test('pages of zeros and repeated pages take no room, and come back as they were', async () => {
   const { timeline } = await startGuest(WORKLOADS, { args: ['calls', '0'] });
   const address = 1n << 40n;

@@ -2,7 +2,7 @@
 import { workerData } from 'node:worker_threads';
 import { touch, touchingAhead } from '../../engine/first-touch.ts';
 import { ReskiError } from '../../errors.ts';
-import { lowerPriority } from '../../host/threads.ts';
+import { lowerPriority, mayLowerPriority } from '../../host/threads.ts';
 import { fromOwnMsgpack } from './codec.ts';
 import { TraceFile } from './file.ts';
 import { Receiver } from './pipe.ts';
@@ -14,7 +14,7 @@ const PACKING = { free: 20, share: 0.05 };
 /** With more of the pipe full than this, the guest may soon have to wait. */
 const BEHIND = 0.4;
 
-lowerPriority('own');
+if (mayLowerPriority()) lowerPriority('own');
 const { file: whereabouts, pipe, flags, complaints, memory }: Commission = workerData;
 const receiver = new Receiver(pipe);
 const file = TraceFile.join(whereabouts);
