@@ -1,5 +1,6 @@
 // Bundles the product into dist/, or into the folder given.
-import { copyFileSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { copyFileSync, rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { buildSync } from 'esbuild';
 
@@ -9,7 +10,8 @@ const common = { absWorkingDir: root, outdir, bundle: true, platform: 'node', ta
 
 buildSync({
   ...common,
-  entryPoints: { reski: 'src/cli/reski.ts', bski: 'src/cli/bski.ts', index: 'src/index.ts' },
+  entryPoints: ['src/cli/reski.ts', 'src/cli/bski.ts', 'src/cli/rehearse.ts', 'src/index.ts'],
+  entryNames: '[name]',
   format: 'esm',
   packages: 'external',
 });
@@ -27,3 +29,9 @@ buildSync({
   define: { 'import.meta.url': 'ownUrl' },
   banner: { js: "'use strict'; const ownUrl = require('node:url').pathToFileURL(__filename).href;" },
 });
+
+// Should this fail, commands only start a little later.
+const [script, trace] = [`${outdir}/rehearse.js`, `${outdir}/rehearsal.trace`];
+const rehearsal = ['record', '--force', '-o', trace, `${root}bench/workloads.elf`, 'heapsort', '1'];
+spawnSync(process.execPath, [script, ...rehearsal], { stdio: ['ignore', 'ignore', 'inherit'] });
+for (const path of [script, trace]) rmSync(path, { force: true });

@@ -1,4 +1,42 @@
+/** Loads the command line, which the build puts beside the scripts that start it, with its bytecode if that fits. */
+import { readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { fileURLToPath } from 'node:url';
+import { Script } from 'node:vm';
+import { crc32 } from 'node:zlib';
 
-/** The build puts the command line beside the scripts that start it. */
-export const { main }: typeof import('./main.ts') = createRequire(import.meta.url)('./main.cjs');
+const BUNDLE = fileURLToPath(new URL('./main.cjs', import.meta.url));
+const BYTECODE = new URL('./main.bytecode', import.meta.url);
+const CHECKSUM_SIZE = 4;
+
+const source = readFileSync(BUNDLE);
+
+/** V8 itself would run damaged bytecode, or that of any other source of the same length. */
+const checksumOf = (bytecode: Buffer): number =>
+  crc32(bytecode, crc32(source, crc32(`${process.version} ${process.platform} ${process.arch}`)));
+
+function savedBytecode(): Buffer | undefined {
+  try {
+    const saved = readFileSync(BYTECODE);
+    const bytecode = saved.subarray(CHECKSUM_SIZE);
+    return saved.readUInt32LE() === checksumOf(bytecode) ? bytecode : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+const script = new Script(`(function (module, require, __filename) {${source}\n})`, {
+  filename: BUNDLE,
+  cachedData: savedBytecode(),
+});
+const module = { exports: {} };
+script.runInThisContext()(module, createRequire(BUNDLE), BUNDLE);
+
+export const { main } = module.exports as typeof import('./main.ts');
+
+/** Saves that of the functions that have run so far. */
+export function saveBytecode(): void {
+  const [checksum, bytecode] = [Buffer.alloc(CHECKSUM_SIZE), script.createCachedData()];
+  checksum.writeUInt32LE(checksumOf(bytecode));
+  writeFileSync(BYTECODE, Buffer.concat([checksum, bytecode]));
+}

@@ -1,5 +1,5 @@
 import { execFile, execFileSync, spawnSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
@@ -13,7 +13,8 @@ const manifest = JSON.parse(readFileSync(inRepo('package.json'), 'utf8'));
 /** Unpacks what `npm pack` makes of a fresh copy. Only the declared dependencies are linked in, to save compiling them. */
 function install() {
   const [source, home] = [scratch(), scratch()];
-  for (const name of ['package.json', '.gitignore', 'README.md', 'LICENSE', 'scripts', 'src', ...manifest.files]) {
+  const unpacked = ['.gitignore', 'bench', 'scripts', 'src'];
+  for (const name of ['package.json', 'README.md', 'LICENSE', ...unpacked, ...manifest.files]) {
     if (name !== 'dist') cpSync(inRepo(name), join(source, name), { recursive: true });
   }
   symlinkSync(inRepo('node_modules'), join(source, 'node_modules'));
@@ -36,10 +37,29 @@ function expectWorking({ home, root }) {
   );
   expect(run('debug', 'trace').stderr).toContain('needs a terminal');
   for (const bin of Object.values(manifest.bin)) expect(readFileSync(join(root, bin), 'utf8')).toMatch(/^#!.*node\n/);
-  expect([manifest.types, 'LICENSE'].map((name) => existsSync(join(root, name)))).toEqual([true, true]);
+  expect([manifest.types, 'dist/main.bytecode', 'LICENSE'].filter((name) => !existsSync(join(root, name)))).toEqual([]);
 }
 
 test('the packed package records, replays and opens the example', () => expectWorking(install()));
+
+test('saved bytecode that is missing, damaged or that of another source is not used', () => {
+  const folder = scratch();
+  cpSync(dirname(built()), folder, { recursive: true });
+  writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
+  const [bundle, bytecode] = ['main.cjs', 'main.bytecode'].map((name) => join(folder, name));
+  const help = () => execFileSync(process.execPath, [join(folder, 'reski.js'), '--help'], { encoding: 'utf8' });
+  const [expected, saved] = [help(), readFileSync(bytecode)];
+  for (const damaged of [Buffer.alloc(0), saved.subarray(0, 1000), Buffer.from(saved).fill(0x55, 1000)]) {
+    writeFileSync(bytecode, damaged);
+    expect(help()).toBe(expected);
+  }
+  rmSync(bytecode);
+  expect(help()).toBe(expected);
+
+  writeFileSync(bytecode, saved);
+  writeFileSync(bundle, readFileSync(bundle, 'utf8').replaceAll('without recording', 'WITHOUT RECORDING'));
+  expect(help()).toContain('WITHOUT RECORDING');
+});
 
 // This one needs the registry and may compile SQLite twice, so it runs only where CI is set.
 test.runIf(process.env.CI)('so does one installed from a git URL', { timeout: 1_800_000 }, async () => {
