@@ -30,8 +30,18 @@ export interface Routine {
   readonly shortcut?: (o: ShortcutOps, ...args: Word[]) => void;
 }
 
+/** Whole words of one page, by their addresses. Neither can fault. */
+export interface PageAtHand {
+  load(address: Word): Word;
+  store(address: Word, value: Word): void;
+}
+
 export interface ShortcutOps extends Ops {
+  /** Whether a general register can hold a NaT. */
+  readonly mayHoldNat: boolean;
   giveUpIf(condition: Flag): void;
+  /** Gives up unless all from `start` up to `end` is in one page, which the software TLB has for this access. */
+  backingStore(start: Word, end: Word, access: 'read' | 'write'): PageAtHand;
   /** Leaves the routine. */
   finish(results: readonly Word[]): void;
 }

@@ -31,7 +31,7 @@ import { ALL_REGISTERS, writeRegister } from './registers.ts';
 import { alatInsert } from './semantics/alat.ts';
 import { badFrame } from './semantics/application-registers.ts';
 import { NO_TWIN } from './semantics/operands.ts';
-import { WINDOW_HOME } from './semantics/register-stack.ts';
+import { WINDOW_HOME } from './semantics/stack-places.ts';
 import { MAX_PARKED, type ParkedStack } from './system/parked-calls.ts';
 import { SYSTEM_REGISTERS } from './system/registers.ts';
 import { insertable, type SavedTranslations, type Side } from './system/translations.ts';

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { applyEffect } from '../../src/engine/effects.ts';
 import { describeFault } from '../../src/engine/fault.ts';
 import { semanticsOf } from '../../src/engine/semantics/index.ts';
+import { u64 } from '../../src/numbers.ts';
 import {
   assemble,
   BACKING_STORE,
@@ -116,6 +117,54 @@ test.each(TRANSLATING)('code in %s is that of the memory restored, and outlives 
   const met = machine.bundlesMet;
   second();
   expect([from(first), machine.bundlesMet]).toEqual([['break', 1000n], met]);
+});
+
+const frames = fc.record({
+  locals: fc.integer({ min: 4, max: 95 }),
+  depth: fc.integer({ min: 2, max: 90 }),
+  start: fc.integer({ min: 0, max: 511 }),
+  oddity: fc.constantFrom('none', 'none', 'flushes', 'big-endian', 'stale NaT bits', 'forged NaT bits', 'no room'),
+});
+
+test.each(TRANSLATING)('spills and fills in %s are those of the interpreter', (_, options) => {
+  fc.assert(
+    fc.property(fc.noBias(frames), ({ locals, depth, start, oddity }) => {
+      const out = 32 + locals;
+      const code = assemble([
+        ['I', 'adds', { r1: 32, imm: BigInt(depth) }],
+        ['B', 'br.call', { b1: 0, target: bundleAt(3) }],
+        ['B', 'br.cond', { target: CODE }],
+        ['M', 'alloc', { r1: 33, sof: locals + 1, sol: locals }],
+        ['I', 'mov', { r1: 34, b2: 0 }],
+        ['I', 'add', { r1: out - 1, r2: 8, r3: 32 }],
+        ['I', 'adds', { r1: out, r3: 32, imm: u64(-1n) }],
+        ['I', 'cmp.eq', { p1: 7, p2: 6, r2: 0, r3: out }],
+        ['M', oddity === 'flushes' ? 'flushrs' : 'nop'],
+        ['M', 'mov', { r1: 11, ar3: 18 }],
+        ['I', 'add', { r1: 8, r2: 8, r3: 11 }],
+        ['M', 'st8', { qp: 7, r2: 9, r3: 10 }],
+        ['B', 'br.call', { qp: 6, b1: 0, target: bundleAt(3) }],
+        ['I', 'xor', { r1: 8, r2: 8, r3: out - 1 }],
+        ['I', 'mov', { b1: 0, r2: 34 }],
+        ['I', 'mov', { ar3: 64, r2: 33 }],
+        ['B', 'br.ret', { b2: 0 }],
+      ]);
+      const registers = {
+        cfm: 1n,
+        r9: oddity === 'forged NaT bits' ? 1n << BigInt(depth % 63) : 0n,
+        r10: DATA + BigInt(8 * ((start + 64) | 63)),
+        'ar.bspstore': (oddity === 'no room' ? DATA + SIZE - 0x1000n : DATA) + BigInt(8 * start),
+        'ar.rnat': oddity === 'stale NaT bits' ? 1n << BigInt(start % 63) : 0n,
+        'ar.rsc': oddity === 'big-endian' ? 16n : 0n,
+      };
+      const [interpreted, translated] = [{ jit: false }, options].map((each) => {
+        const { machine } = bareMachine(code, registers, each);
+        return [5003, 9001].map((limit) => [machine.run(limit), everything(machine)]);
+      });
+      expect(translated).toEqual(interpreted);
+    }),
+    { seed: 3, numRuns },
+  );
 });
 
 test('every form has a meaning', () => {

@@ -3,10 +3,11 @@
  * has no unwind tables, and after the guest has overwritten its own stack.
  */
 import { AR, CFM_FIELDS } from '../fields.ts';
-import { arCell, CALL_DEPTH, CALL_ENTRIES, CALL_ENTRY, CALL_STACK, STACKED_SIZE } from '../layout.ts';
+import { arCell, CALL_DEPTH, CALL_ENTRIES, CALL_ENTRY, CALL_STACK } from '../layout.ts';
 import type { Flag, Ops, Word } from '../ops.ts';
 import { extract } from './operands.ts';
 import { framePosition } from './register-stack.ts';
+import { ENTRY } from './stack-places.ts';
 
 const RETURN_ADDRESSES = CALL_STACK + CALL_ENTRY.returnAddress;
 const POSITIONS = CALL_STACK + CALL_ENTRY.position;
@@ -53,7 +54,7 @@ export function returnElsewhere(o: Ops): void {
     return;
   }
   const depth = o.get(CALL_DEPTH);
-  const locals = o.mul(extract(o, o.get(arCell(AR.pfs)), CFM_FIELDS.sol), BigInt(STACKED_SIZE));
+  const locals = o.mul(extract(o, o.get(arCell(AR.pfs)), CFM_FIELDS.sol), ENTRY);
   const innermost = o.eq(o.peek(POSITIONS, entry(o, o.sub(depth, 1n)), 8), o.add(framePosition(o), locals));
   o.when(
     o.both(o.ne(depth, 0n), innermost),

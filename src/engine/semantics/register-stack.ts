@@ -14,9 +14,7 @@ import {
   PHYSICAL_STACKED,
   POSITION_BIAS,
   STACK_BUFFER,
-  STACK_BUFFER_SIZE,
   STACKED_NAT,
-  STACKED_SIZE,
 } from '../layout.ts';
 import type { Flag, Ops, Routine, Word } from '../ops.ts';
 import { swapBytes } from './byte-order.ts';
@@ -24,32 +22,24 @@ import type { Family } from './family.ts';
 import { FRAME_SIZES, framePart, RENAME_BASES } from './frame.ts';
 import { anySet, extract } from './operands.ts';
 import { adoptFrame, unrotateGrs } from './rotation.ts';
-
-const RSC = arCell(AR.rsc);
-const BSPSTORE = arCell(AR.bspstore);
-const RNAT = arCell(AR.rnat);
-
-const ENTRY = BigInt(STACKED_SIZE);
-const WINDOW = BigInt(PHYSICAL_STACKED) * ENTRY;
-export const WINDOW_HOME = BigInt(STACK_BUFFER_SIZE / 2);
-/** How far the window may stray from home before it is moved back. The rest is room for one instruction's sliding. */
-const STRAY = WINDOW_HOME - 3n * WINDOW;
-/** Every 64th word of the backing store collects the NaT bits of the 63 before it. */
-const COLLECTION = 63n;
+import {
+  addressAbove,
+  addressBelow,
+  atCollection,
+  BSPSTORE,
+  ENTRY,
+  RNAT,
+  RSC,
+  slotOf,
+  storeIsBigEndian,
+  strayed,
+  WINDOW,
+  WINDOW_HOME,
+} from './stack-places.ts';
+import { makeUsualRoom, usualFlush } from './stack-shortcuts.ts';
 
 const entries = (o: Ops, registers: Word): Word => o.mul(registers, ENTRY);
-const slotOf = (o: Ops, address: Word): Word => o.and(o.shr(address, 3n), COLLECTION);
-const atCollection = (o: Ops, address: Word): Flag => o.eq(slotOf(o, address), COLLECTION);
 const dirty = (o: Ops): Word => o.div(o.sub(o.get(FRAME), o.get(OLDEST)), ENTRY);
-
-/** The address of the register that lies `count` registers above or below `address` in the backing store. */
-function addressAbove(o: Ops, address: Word, count: Word): Word {
-  return o.add(address, o.shl(o.add(count, o.div(o.add(slotOf(o, address), count), COLLECTION)), 3n));
-}
-function addressBelow(o: Ops, address: Word, count: Word): Word {
-  const collections = o.div(o.sub(o.add(count, COLLECTION - 1n), slotOf(o, address)), COLLECTION);
-  return o.sub(address, o.shl(o.add(count, o.select(o.eq(count, 0n), 0n, collections)), 3n));
-}
 
 /** Whether a fault has interrupted the fill of the current frame. */
 export const incomplete = (o: Ops): Flag => o.system && o.lt(o.get(FRAME), o.get(OLDEST));
@@ -80,7 +70,7 @@ export function setBspstore(o: Ops, value: Word): void {
 /** Between a register's value and the backing store's bytes, either way. */
 function inStoreOrder(o: Ops, value: Word): Word {
   const result = o.variable(value);
-  o.rarely(anySet(o, o.get(RSC), maskOf(RSC_FIELDS.be)), () => result.set(swapBytes(o, value, 8)));
+  o.rarely(storeIsBigEndian(o), () => result.set(swapBytes(o, value, 8)));
   return result.get();
 }
 
@@ -93,7 +83,7 @@ function moveEntry(o: Ops, from: Word, to: Word): void {
 
 function keepWindowInBuffer(o: Ops): void {
   const oldest = o.get(OLDEST);
-  o.when(o.ltu(2n * STRAY, o.sub(oldest, WINDOW_HOME - STRAY)), () => {
+  o.when(strayed(o, oldest), () => {
     const offset = o.variable(0n);
     o.while(
       () => o.ltu(offset.get(), WINDOW),
@@ -184,6 +174,7 @@ function fillDownTo(o: Ops, limit: Word): void {
 const makeRoom: Routine = {
   parameters: 2,
   results: 0,
+  shortcut: makeUsualRoom,
   body(o, back, size) {
     keepWindowInBuffer(o);
     const base = o.sub(o.get(FRAME), back);
@@ -243,6 +234,7 @@ export const callerSpilled = (o: Ops, pfm: Word): Flag =>
 const flush: Routine = {
   parameters: 0,
   results: 0,
+  shortcut: usualFlush,
   body(o) {
     keepWindowInBuffer(o);
     o.when(!o.system && o.ne(bsp(o), o.get(BSPSTORE)), () => o.probe(o.sub(bsp(o), 8n), 8, 'write'));

@@ -3,22 +3,12 @@
  * code finds r32 and up at fixed places; a frame is put back in physical order before it is left.
  */
 import { CFM_FIELDS, maskOf } from '../fields.ts';
-import {
-  CFM,
-  FIRST_STACKED,
-  FRAME,
-  OLDEST,
-  POSITION_BIAS,
-  STACK_BUFFER,
-  STACKED_NAT,
-  STACKED_SIZE,
-} from '../layout.ts';
+import { CFM, FIRST_STACKED, FRAME, OLDEST, POSITION_BIAS, STACK_BUFFER, STACKED_NAT } from '../layout.ts';
 import type { Flag, Ops, Routine, Word } from '../ops.ts';
 import { type Family, has } from './family.ts';
 import { framePart, GR_BASE, RENAME_BASES, setFramePart } from './frame.ts';
 import { ROTATING_FR_COUNT, ROTATING_PR_COUNT, rotate } from './operands.ts';
-
-const ENTRY = BigInt(STACKED_SIZE);
+import { ENTRY } from './stack-places.ts';
 
 const rotatingGrs = (o: Ops): Word => o.shl(framePart(o, 'sor'), 3n);
 export const grsRotated = (o: Ops): Flag => o.ne(o.bits(CFM, GR_BASE), 0n);

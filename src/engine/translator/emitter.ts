@@ -169,10 +169,7 @@ export abstract class Emitter extends ValueEmitter implements Ops {
   }
 
   store(address: Word, size: Size, value: Word, stack = false): void {
-    const place = this.locate(address, size, 'write', stack);
-    this.push(place);
-    this.push(value).access(STORES[size], 0);
-    if (this.tracking) this.setMarks(place, size);
+    this.storeAt(this.locate(address, size, 'write', stack), size, value);
   }
 
   probe(address: Word, size: Size, access: 'read' | 'write'): void {
@@ -323,6 +320,12 @@ export abstract class Emitter extends ValueEmitter implements Ops {
     return this.or(BigInt(stackContext(this.mode, 0)), this.mul(level, BigInt(MODE.cpl)));
   }
 
+  protected storeAt(place: Local<'flag'>, size: Size, value: Word): void {
+    this.push(place);
+    this.push(value).access(STORES[size], 0);
+    if (this.tracking) this.setMarks(place, size);
+  }
+
   /** While recording, the miss path leaves a store that is not aligned to the interpreter. */
   private setMarks(place: Local<'flag'>, size: Size): void {
     const { out } = this;
@@ -344,16 +347,25 @@ export abstract class Emitter extends ValueEmitter implements Ops {
     }
   }
 
-  /** Gives an i32: where a guest address lies in the WebAssembly memory. An unaligned one always takes the miss path. */
-  private locate(address: Word, size: Size, access: 'read' | 'write', stack = false): Local<'flag'> {
+  /**
+   * Pushes whether the TLB misses, as it always does for an unaligned address. Gives a function that pushes what must be
+   * added to the address otherwise.
+   */
+  protected lookUp(address: Word, size: Size, access: 'read' | 'write', stack: boolean): () => FunctionWriter {
     const tlb = access === 'read' ? READ_TLB : WRITE_TLB;
-    const { out } = this;
     this.push(address).op(OP.i32Wrap).i32(Number(TLB_SHIFTS[0])).op(OP.i32ShrU);
     this.push(address).i64(TLB_SHIFTS[1]).op(OP.i64ShrU).op(OP.i32Wrap).op(OP.i32Xor).i32(TLB_MASK).op(OP.i32And);
     const entry = this.result('flag');
     const tag = this.or(this.and(address, u64(BigInt(-PAGE_SIZE + size - 1))), this.context(stack));
     this.push(entry).access(OP.i64Load, tlb + TLB_ENTRY.tag);
     this.push(tag).op(OP.i64Ne);
+    return () => this.push(entry).access(OP.i32Load, tlb + TLB_ENTRY.addend);
+  }
+
+  /** Gives an i32: where a guest address lies in the WebAssembly memory. */
+  private locate(address: Word, size: Size, access: 'read' | 'write', stack = false): Local<'flag'> {
+    const { out } = this;
+    const pushAddend = this.lookUp(address, size, access, stack);
     const calls = stack || !this.stopsOnMiss(size, access);
     if (calls) {
       out.expect(false).begin(OP.if, {}, I32);
@@ -362,7 +374,7 @@ export abstract class Emitter extends ValueEmitter implements Ops {
       this.bailIf(this.not(place));
       this.push(place).op(OP.else);
     } else this.bailIf(this.result('flag'));
-    this.push(entry).access(OP.i32Load, tlb + TLB_ENTRY.addend);
+    pushAddend();
     this.push(address).op(OP.i32Wrap).op(OP.i32Add);
     if (calls) this.out.end();
     return this.result('flag');

@@ -1,4 +1,6 @@
-import type { Flag, Routine, ShortcutOps, Word } from '../ops.ts';
+import { PAGE_SIZE } from '../layout.ts';
+import { MODE } from '../mode.ts';
+import type { Flag, PageAtHand, Routine, ShortcutOps, Word } from '../ops.ts';
 import { Emitter } from './emitter.ts';
 import type { Local } from './folding.ts';
 import type { CompiledRoutine, Runtime } from './runtime.ts';
@@ -7,9 +9,14 @@ import { FunctionWriter, I32, I64, OP, type Signature } from './wasm.ts';
 export class RoutineEmitter extends Emitter implements ShortcutOps {
   bails = false;
   private readonly givenUp = {};
+  private readonly finished = {};
+  private results: readonly Local<'word'>[] = [];
+
   emit(routine: Routine): void {
     const args = Array.from({ length: routine.parameters }, (_, index): Local<'word'> => ({ type: 'word', index }));
     const { out } = this;
+    this.results = Array.from({ length: routine.results }, () => this.newLocal('word'));
+    out.begin(OP.block, this).begin(OP.block, this.finished);
     if (routine.shortcut) {
       out.begin(OP.block, this.givenUp);
       routine.shortcut(this, ...args);
@@ -17,8 +24,9 @@ export class RoutineEmitter extends Emitter implements ShortcutOps {
       this.knowledge = this.initialKnowledge();
       this.reachable = true;
     }
-    out.begin(OP.block, this);
-    for (const result of routine.body(this, ...args)) this.push(result);
+    this.finish(routine.body(this, ...args));
+    out.end();
+    for (const result of this.results) this.push(result);
     if (this.bails) out.i32(1);
     out.op(OP.return).end();
     for (let n = 0; n < routine.results; n++) out.i64(0n);
@@ -26,14 +34,36 @@ export class RoutineEmitter extends Emitter implements ShortcutOps {
     out.i32(0).signature = { ...out.signature, results: [...out.signature.results, I32] };
   }
 
-  giveUpIf(condition: Flag): void {
-    this.branchIf(condition, true, this.givenUp, false);
+  get mayHoldNat(): boolean {
+    return (this.mode & MODE.nats) !== 0;
   }
 
-  /** A routine that has a shortcut never bails, so this is all that it gives. */
+  giveUpIf(condition: Flag): void {
+    if (condition !== false) this.branchIf(condition, true, this.givenUp, false);
+  }
+
+  backingStore(start: Word, end: Word, access: 'read' | 'write'): PageAtHand {
+    this.giveUpIf(this.ltu(BigInt(PAGE_SIZE - 1), this.xor(start, this.sub(end, 1n))));
+    const pushAddend = this.lookUp(start, 8, access, true);
+    this.giveUpIf(this.result('flag'));
+    pushAddend();
+    const addend = this.result('flag');
+    const pushPlace = (address: Word): FunctionWriter => this.pushOffset(address).get(addend.index).op(OP.i32Add);
+    return {
+      load: (address) => {
+        pushPlace(address).access(OP.i64Load, 0);
+        return this.result('word');
+      },
+      store: (address, value) => {
+        pushPlace(address);
+        this.storeAt(this.result('flag'), 8, value);
+      },
+    };
+  }
+
   finish(results: readonly Word[]): void {
-    for (const result of results) this.push(result);
-    this.out.op(OP.return);
+    for (const [n, result] of results.entries()) this.push(result).set(this.results[n].index);
+    this.out.branch(OP.br, this.finished);
     this.reachable = false;
   }
 

@@ -1,0 +1,31 @@
+/** Where stacked registers lie: in a window that slides over the stack buffer, and in the backing store. */
+import { AR, maskOf, RSC_FIELDS } from '../fields.ts';
+import { arCell, PHYSICAL_STACKED, STACK_BUFFER_SIZE, STACKED_SIZE } from '../layout.ts';
+import type { Flag, Ops, Word } from '../ops.ts';
+import { anySet } from './operands.ts';
+
+export const RSC = arCell(AR.rsc);
+export const BSPSTORE = arCell(AR.bspstore);
+export const RNAT = arCell(AR.rnat);
+
+export const ENTRY = BigInt(STACKED_SIZE);
+export const WINDOW = BigInt(PHYSICAL_STACKED) * ENTRY;
+export const WINDOW_HOME = BigInt(STACK_BUFFER_SIZE / 2);
+/** How far the window may stray from home before it is moved back. The rest is room for one instruction's sliding. */
+const STRAY = WINDOW_HOME - 3n * WINDOW;
+/** Every 64th word of the backing store collects the NaT bits of the 63 before it. */
+export const COLLECTION = 63n;
+
+export const strayed = (o: Ops, oldest: Word): Flag => o.ltu(2n * STRAY, o.sub(oldest, WINDOW_HOME - STRAY));
+export const slotOf = (o: Ops, address: Word): Word => o.and(o.shr(address, 3n), COLLECTION);
+export const atCollection = (o: Ops, address: Word): Flag => o.eq(slotOf(o, address), COLLECTION);
+export const storeIsBigEndian = (o: Ops): Flag => anySet(o, o.get(RSC), maskOf(RSC_FIELDS.be));
+
+/** The address of the register that lies `count` registers above or below `address` in the backing store. */
+export function addressAbove(o: Ops, address: Word, count: Word): Word {
+  return o.add(address, o.shl(o.add(count, o.div(o.add(slotOf(o, address), count), COLLECTION)), 3n));
+}
+export function addressBelow(o: Ops, address: Word, count: Word): Word {
+  const collections = o.div(o.sub(o.add(count, COLLECTION - 1n), slotOf(o, address)), COLLECTION);
+  return o.sub(address, o.shl(o.add(count, o.select(o.eq(count, 0n), 0n, collections)), 3n));
+}
