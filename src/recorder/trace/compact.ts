@@ -3,12 +3,17 @@ import type Database from 'better-sqlite3';
 import { packBytes, payloadOf } from './codec.ts';
 
 /** Beyond this size the program is a small part of a trace, and rewriting the file would take too long. */
-export const SMALL_TRACE = 1 << 23;
+const SMALL_TRACE = 1 << 23;
+/** A trace that is this small for its run is left alone too. */
+const INSTRUCTIONS_PER_BYTE = 100;
 /** Less than this is no reason to rewrite the file. */
 const WORTH_SAVING = 1 << 16;
 
 const UNCOMPRESSED = `SELECT id, data FROM blobs
   WHERE id IN (SELECT blob FROM images WHERE loaded = 0) AND substr(data, 1, 1) = x'00'`;
+
+export const isWorthCompacting = (size: number, instructions: number): boolean =>
+  size <= SMALL_TRACE && size * INSTRUCTIONS_PER_BYTE > instructions;
 
 /** To be called outside any transaction, before the seal is made. */
 export function compact(database: Database.Database): void {

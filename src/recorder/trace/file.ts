@@ -5,7 +5,7 @@ import { ReskiError } from '../../errors.ts';
 import { explain } from '../../host/explain.ts';
 import { kindOfFile } from '../kind.ts';
 import { Damage } from './codec.ts';
-import { compact, SMALL_TRACE } from './compact.ts';
+import { compact, isWorthCompacting } from './compact.ts';
 import { journalOf, openReadOnly, recover } from './recovery.ts';
 import { APPLICATION_ID, FORMAT_VERSION, SCHEMA } from './schema.ts';
 import { checkSeal, SEAL_SCHEMA, seal } from './seal.ts';
@@ -192,9 +192,9 @@ export class TraceFile {
   }
 
   /** After the last commit of a recording. */
-  compact(): void {
+  compact(instructions: number): void {
     try {
-      if (this.path && this.size <= SMALL_TRACE) compact(this.database);
+      if (this.path && isWorthCompacting(this.size, instructions)) compact(this.database);
     } catch (error) {
       // With no room to rewrite it, it stays as it is.
       if (!(error instanceof Database.SqliteError)) throw error;

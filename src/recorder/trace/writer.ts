@@ -156,7 +156,7 @@ export class TraceWriter {
     if (outcome) this.takeBack(instructions);
     this.passOn();
     this.clerk.carryOut(['commit', instructions, outcome]);
-    if (outcome) this.file.compact();
+    if (outcome) this.file.compact(instructions);
     this.loading = false;
     this.uncommitted = 0;
     if (this.scribe?.ready) this.clerk = this.scribe;
