@@ -118,6 +118,6 @@ export class Recorder {
     if (hashed) this.lastHashed = this.last;
     const stored = this.writer.addSpan(this.last, state, { memory, registers, lowestFrame });
     if (hashed) this.writer.addHash(this.last.id, state, this.unhashed.take());
-    this.spacing.restart(machine, last ? stored + sizeOf(state.calls) / PAGE_SIZE : 0);
+    this.spacing.restart(machine, last ? stored + sizeOf(state.calls) / PAGE_SIZE : 0, performance.now());
   }
 }

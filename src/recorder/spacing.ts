@@ -6,11 +6,17 @@ const INSTRUCTIONS_PER_PAGE = 1 << 16;
 /** A span's registers and rows count as this many pages. */
 const SPAN_OVERHEAD = 8;
 /** How many instructions' worth can be saved up, or owed. */
-const MAX_CREDIT = 1 << 26;
+const MAX_CREDIT = 1 << 30;
 const MAX_DEBT = 3 << 23;
 /** A span runs as long again for every so many pages that the last one stored, up to a limit. */
 const PAGES_TO_DOUBLE = 450;
 const MAX_STRETCH = 2.5;
+/**
+ * Where span after span stores more pages than this, fetching them makes a seek slow anyway. Each further page then adds
+ * so long to a span, which keeps storing them a small part of the run.
+ */
+const MANY_PAGES = 3000;
+const MILLISECONDS_PER_FURTHER_PAGE = 0.1;
 /** Slow code takes long to pay a debt: after this much longer it need not. */
 const PATIENCE_MILLISECONDS = 160;
 /** Nor need a span that has met this many new bundles: a seek must translate them, and they soon run out. */
@@ -19,9 +25,12 @@ const MUCH_NEW_CODE = 1000;
 /** A run comes back sooner than this, unless it waits for a key or a busy host, which a seek does not repeat. */
 const MAX_GAP_MILLISECONDS = 25;
 
+type Progress = Pick<Machine, 'moment' | 'bundlesMet'>;
+
 export class Spacing {
   private start = 0;
   private bundlesBefore = 0;
+  private pagesBefore = 0;
   /** The moment by which the pages stored so far have been earned. */
   private earnedBy = 0;
   /** How long this span has run, up to when, and how long it should. */
@@ -32,24 +41,27 @@ export class Spacing {
   constructor(private readonly milliseconds: number) {}
 
   /** A span has ended here, and stored so many pages. */
-  restart({ moment, bundlesMet }: Machine, pages: number): void {
+  restart({ moment, bundlesMet }: Progress, pages: number, now: number): void {
     const { milliseconds } = this;
     const cost = (pages + SPAN_OVERHEAD) * INSTRUCTIONS_PER_PAGE;
     this.start = moment;
     this.bundlesBefore = bundlesMet;
     this.earnedBy = Math.min(Math.max(this.earnedBy, moment - MAX_CREDIT) + cost, moment + MAX_DEBT);
-    this.usual = milliseconds * Math.min(1 + pages / PAGES_TO_DOUBLE, MAX_STRETCH);
+    const further = Math.max(0, Math.min(pages, this.pagesBefore) - MANY_PAGES);
+    this.pagesBefore = pages;
+    this.usual =
+      milliseconds * Math.min(1 + pages / PAGES_TO_DOUBLE, MAX_STRETCH) + further * MILLISECONDS_PER_FURTHER_PAGE;
     this.elapsed = 0;
-    this.countedTo = performance.now();
+    this.countedTo = now;
   }
 
   /** `end` is where the span will end anyway. */
-  isDue({ moment, bundlesMet }: Machine, end: number, now: number): boolean {
+  isDue({ moment, bundlesMet }: Progress, end: number, now: number): boolean {
     this.elapsed += Math.min(now - this.countedTo, MAX_GAP_MILLISECONDS);
     this.countedTo = now;
     const length = moment - this.start;
     if (length < SPAN_OVERHEAD * INSTRUCTIONS_PER_PAGE || length > 4 * (end - moment)) return false;
     const free = moment >= this.earnedBy || bundlesMet > this.bundlesBefore + MUCH_NEW_CODE;
-    return this.elapsed >= (free ? this.usual : this.milliseconds + PATIENCE_MILLISECONDS);
+    return this.elapsed >= this.usual && (free || this.elapsed >= this.milliseconds + PATIENCE_MILLISECONDS);
   }
 }

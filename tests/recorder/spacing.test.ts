@@ -1,0 +1,41 @@
+import { expect, test } from 'vitest';
+import { Spacing } from '../../src/recorder/spacing.ts';
+
+const MILLISECONDS = 20;
+
+/** How many milliseconds the span runs that follows each of those that stored so many pages. */
+function lengths(pages, { speed = 1e6, newBundles = 0, start = 0 } = {}) {
+  const spacing = new Spacing(MILLISECONDS);
+  const run = { moment: start, bundlesMet: 0 };
+  let now = 0;
+  return pages.map((stored) => {
+    const began = now;
+    spacing.restart(run, stored, now);
+    do {
+      run.moment += speed;
+      run.bundlesMet += newBundles;
+    } while (!spacing.isDue(run, Infinity, ++now));
+    return now - began;
+  });
+}
+
+test('a span is longer after one that stored much, up to a limit', () => {
+  expect(lengths([0, 450, 2000, 0])).toEqual([20, 40, 50, 20]);
+});
+
+test('only a lasting flood of pages makes spans longer than that', () => {
+  expect(lengths([8000, 0, 8000, 8000, 8000])).toEqual([50, 20, 50, 550, 550]);
+});
+
+test('slow code waits to earn its pages, unless it is new or they were earned before', () => {
+  const speed = 1e5;
+  expect(lengths([450], { speed })).toEqual([180]);
+  expect(lengths([450], { speed, newBundles: 100 })).toEqual([40]);
+  expect(lengths([450], { speed, start: 1e9 })).toEqual([40]);
+});
+
+test('a wait for a key does not count', () => {
+  const spacing = new Spacing(2 * MILLISECONDS);
+  spacing.restart({ moment: 0, bundlesMet: 0 }, 0, 0);
+  expect(spacing.isDue({ moment: 1e6, bundlesMet: 0 }, Infinity, 60_000)).toBe(false);
+});
