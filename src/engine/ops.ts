@@ -37,8 +37,6 @@ export interface PageAtHand {
 }
 
 export interface ShortcutOps extends Ops {
-  /** Whether a general register can hold a NaT. */
-  readonly mayHoldNat: boolean;
   giveUpIf(condition: Flag): void;
   /** Gives up unless all from `start` up to `end` is in one page, which the software TLB has for this access. */
   backingStore(start: Word, end: Word, access: 'read' | 'write'): PageAtHand;
@@ -113,6 +111,8 @@ export interface Ops {
   setGr(r: number, value: Word, nat: Flag): void;
   /** PSR.be, which translated code is specialised for. */
   readonly bigEndian: boolean;
+  /** If not, no general register holds one. */
+  readonly mayHoldNat: boolean;
   readonly interpreting: boolean;
   /** Whether writes are being noted for the recorder. */
   readonly tracking: boolean;

@@ -172,6 +172,32 @@ describe.each([
     expect([get('r8'), get('cfm.rrb'), get('cfm.rrbp')]).toEqual([5050n, 2n, 42n]);
   });
 
+  test.each([
+    [8, 3],
+    [24, 50],
+    [96, 95],
+  ])('%i rotating registers keep their values and NaT bits through %i turns and a call', (count, turns) => {
+    for (const nat of [false, true]) {
+      const values = Array.from({ length: count }, (_, n) => [`r${32 + n}`, BigInt(100 + n)]);
+      const sizes = BigInt(count | (count << 7) | ((count / 8) << 14));
+      const { get } = run(
+        [
+          ['M', nat ? 'ld8.s' : 'nop', nat ? { r1: 33, r3: 0 } : {}],
+          ['B', 'br.ctop', { target: bundleAt(1) }],
+          ['B', 'br.call', { b1: 0, target: bundleAt(6) }],
+          ['I', 'tnat.z', { p1: 7, p2: 6, r3: 32 + ((1 + turns) % count) }],
+          ['I', 'adds', { qp: 6, r1: 8, imm: 1n }],
+          BREAK,
+          ['B', 'br.ret', { b2: 0 }],
+        ],
+        { cfm: sizes, ...Object.fromEntries(values), 'ar.lc': BigInt(turns - 1), 'ar.ec': 1n },
+      );
+      const expected = values.map(([, value], n) => (nat && n === 1 ? 0n : value));
+      expect(values.map((_, n) => get(`r${32 + ((n + turns) % count)}`))).toEqual(expected);
+      expect(get('r8')).toBe(nat ? 1n : 0n);
+    }
+  });
+
   test('big-endian data', () => {
     const lines = [
       ['M', 'sum', { imm: 2n }],

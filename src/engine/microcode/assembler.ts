@@ -13,7 +13,7 @@ import {
   stackedPlace,
   WRITTEN_CELLS,
 } from '../layout.ts';
-import { dataContext, MODE } from '../mode.ts';
+import { dataContext } from '../mode.ts';
 import type { Fast, FastOps, Flag, PlainMeaning, Routine, Size, Variable, Word } from '../ops.ts';
 import type { Semantics } from '../semantics/family.ts';
 import { framePart } from '../semantics/frame.ts';
@@ -115,7 +115,7 @@ export class Assembler extends Specialised implements FastOps {
   }
 
   nat(r: number): Flag {
-    if (r === 0 || !(this.mode & MODE.nats)) return false;
+    if (r === 0 || !this.mayHoldNat) return false;
     if (r < FIRST_STACKED) return this.getFlag(natCell(r));
     return this.out.produce('flag', LOADS[1], this.get(FRAME), ZERO, stackedPlace(r) + STACKED_NAT);
   }
@@ -130,7 +130,7 @@ export class Assembler extends Specialised implements FastOps {
     this.checkNat(nat);
     const stacked = r >= FIRST_STACKED;
     this.out.write(placeOf(r), value, stacked ? STACKED_MARK : grCell(r));
-    if (!(this.mode & MODE.nats)) return;
+    if (!this.mayHoldNat) return;
     if (stacked) this.out.emit(STORES[1], this.get(FRAME), nat, stackedPlace(r) + STACKED_NAT);
     else this.out.emit(STORES[1], ZERO, nat, natCell(r));
   }

@@ -28,6 +28,7 @@ import {
   atCollection,
   BSPSTORE,
   ENTRY,
+  incomplete,
   RNAT,
   RSC,
   slotOf,
@@ -40,9 +41,6 @@ import { makeUsualRoom, usualFlush } from './stack-shortcuts.ts';
 
 const entries = (o: Ops, registers: Word): Word => o.mul(registers, ENTRY);
 const dirty = (o: Ops): Word => o.div(o.sub(o.get(FRAME), o.get(OLDEST)), ENTRY);
-
-/** Whether a fault has interrupted the fill of the current frame. */
-export const incomplete = (o: Ops): Flag => o.system && o.lt(o.get(FRAME), o.get(OLDEST));
 
 export function bsp(o: Ops): Word {
   const above = addressAbove(o, o.get(BSPSTORE), dirty(o));

@@ -3,46 +3,76 @@
  * code finds r32 and up at fixed places; a frame is put back in physical order before it is left.
  */
 import { CFM_FIELDS, maskOf } from '../fields.ts';
-import { CFM, FIRST_STACKED, FRAME, OLDEST, POSITION_BIAS, STACK_BUFFER, STACKED_NAT } from '../layout.ts';
+import { CFM, FIRST_STACKED, FRAME, POSITION_BIAS, STACK_BUFFER, STACKED_NAT, STACKED_SIZE } from '../layout.ts';
 import type { Flag, Ops, Routine, Word } from '../ops.ts';
 import { type Family, has } from './family.ts';
 import { framePart, GR_BASE, RENAME_BASES, setFramePart } from './frame.ts';
 import { ROTATING_FR_COUNT, ROTATING_PR_COUNT, rotate } from './operands.ts';
-import { ENTRY } from './stack-places.ts';
+import { ENTRY, incomplete } from './stack-places.ts';
 
 const rotatingGrs = (o: Ops): Word => o.shl(framePart(o, 'sor'), 3n);
 export const grsRotated = (o: Ops): Flag => o.ne(o.bits(CFM, GR_BASE), 0n);
 
-/** Moves each of `count` registers' values `steps` registers up, around the end. */
-const shiftGrs: Routine = {
-  parameters: 2,
+/** Registers rotate in groups of this many. */
+const GROUP = 8;
+
+/** A routine that moves what the first `count` registers of the frame hold, for each half of their entries in turn. */
+const moving = (
+  parameters: number,
+  move: (o: Ops, half: number, first: Word, end: Word, ...args: Word[]) => void,
+): Routine => ({
+  parameters,
   results: 0,
-  body(o, count, steps) {
+  body(o, count, ...args) {
     const first = o.get(FRAME);
-    const last = o.add(first, o.mul(o.sub(count, 1n), ENTRY));
-    const parts = [STACK_BUFFER, STACK_BUFFER + STACKED_NAT];
+    const end = o.add(first, o.mul(count, ENTRY));
     // An incomplete frame stays in physical order until it has been filled.
-    const left = o.variable(o.select(o.system && o.lt(first, o.get(OLDEST)), 0n, steps));
-    o.while(
-      () => o.ne(left.get(), 0n),
-      () => {
-        const wrapped = parts.map((part) => o.peek(part, last, 8));
-        const at = o.variable(last);
-        o.while(
-          () => o.lt(first, at.get()),
-          () => {
-            const below = o.sub(at.get(), ENTRY);
-            for (const part of parts) o.poke(part, at.get(), 8, o.peek(part, below, 8));
-            at.set(below);
-          },
-        );
-        for (const [n, part] of parts.entries()) o.poke(part, first, 8, wrapped[n]);
-        left.set(o.sub(left.get(), 1n));
-      },
-    );
+    o.when(o.not(incomplete(o)), () => {
+      move(o, STACK_BUFFER, first, end, ...args);
+      if (o.mayHoldNat) move(o, STACK_BUFFER + STACKED_NAT, first, end, ...args);
+    });
     return [];
   },
-};
+});
+
+/** One register up, around the end. */
+const stepGrs = moving(1, (o, half, first, end) => {
+  const [at, carried] = [o.variable(first), o.variable(o.peek(half, o.sub(end, ENTRY), 8))];
+  o.while(
+    () => o.lt(at.get(), end),
+    () => {
+      const group = at.get();
+      for (let place = half; place < half + GROUP * STACKED_SIZE; place += STACKED_SIZE) {
+        const displaced = o.peek(place, group, 8);
+        o.poke(place, group, 8, carried.get());
+        carried.set(displaced);
+      }
+      at.set(o.add(group, BigInt(GROUP) * ENTRY));
+    },
+  );
+});
+
+function reverse(o: Ops, half: number, first: Word, end: Word): void {
+  const [low, high] = [o.variable(first), o.variable(o.sub(end, ENTRY))];
+  o.while(
+    () => o.lt(low.get(), high.get()),
+    () => {
+      const [lower, higher] = [o.peek(half, low.get(), 8), o.peek(half, high.get(), 8)];
+      o.poke(half, low.get(), 8, higher);
+      o.poke(half, high.get(), 8, lower);
+      low.set(o.add(low.get(), ENTRY));
+      high.set(o.sub(high.get(), ENTRY));
+    },
+  );
+}
+
+/** Any number of registers up, around the end. */
+const shiftGrs = moving(2, (o, half, first, end, steps) => {
+  const middle = o.add(first, o.mul(steps, ENTRY));
+  reverse(o, half, first, end);
+  reverse(o, half, first, middle);
+  reverse(o, half, middle, end);
+});
 
 /** Puts the current frame in physical order, and clears `rrb.gr` to match. */
 export function unrotateGrs(o: Ops): void {
@@ -67,7 +97,7 @@ export function rotateRegisters(o: Ops): void {
   lower('rrbPr', ROTATING_PR_COUNT);
   const count = rotatingGrs(o);
   o.when(o.ne(count, 0n), () => {
-    o.invoke(shiftGrs, count, 1n);
+    o.invoke(stepGrs, count);
     lower('rrbGr', count);
   });
 }

@@ -1,6 +1,6 @@
 /** Where stacked registers lie: in a window that slides over the stack buffer, and in the backing store. */
 import { AR, maskOf, RSC_FIELDS } from '../fields.ts';
-import { arCell, PHYSICAL_STACKED, STACK_BUFFER_SIZE, STACKED_SIZE } from '../layout.ts';
+import { arCell, FRAME, OLDEST, PHYSICAL_STACKED, STACK_BUFFER_SIZE, STACKED_SIZE } from '../layout.ts';
 import type { Flag, Ops, Word } from '../ops.ts';
 import { anySet } from './operands.ts';
 
@@ -20,6 +20,9 @@ export const strayed = (o: Ops, oldest: Word): Flag => o.ltu(2n * STRAY, o.sub(o
 export const slotOf = (o: Ops, address: Word): Word => o.and(o.shr(address, 3n), COLLECTION);
 export const atCollection = (o: Ops, address: Word): Flag => o.eq(slotOf(o, address), COLLECTION);
 export const storeIsBigEndian = (o: Ops): Flag => anySet(o, o.get(RSC), maskOf(RSC_FIELDS.be));
+
+/** Whether a fault has interrupted the fill of the current frame. */
+export const incomplete = (o: Ops): Flag => o.system && o.lt(o.get(FRAME), o.get(OLDEST));
 
 /** The address of the register that lies `count` registers above or below `address` in the backing store. */
 export function addressAbove(o: Ops, address: Word, count: Word): Word {

@@ -13,7 +13,8 @@ import { type Family, has, named } from './family.ts';
 import { zeroExtend } from './operands.ts';
 import { systemOnly } from './privilege.ts';
 import { moveFromPsr, moveToPsr, setPsr } from './psr.ts';
-import { completeFrame, incomplete, retreat } from './register-stack.ts';
+import { completeFrame, retreat } from './register-stack.ts';
+import { incomplete } from './stack-places.ts';
 import { moveFromControl, moveIndirect, moveToControl } from './system-registers.ts';
 
 const ascii = (text: string): bigint => [...text].reduceRight((word, c) => (word << 8n) | BigInt(c.charCodeAt(0)), 0n);

@@ -135,7 +135,7 @@ export abstract class Emitter extends ValueEmitter implements Ops {
   }
 
   nat(r: number): Flag {
-    return r !== 0 && (this.mode & MODE.nats) !== 0 && (this.recall(natPlace(r), 'flag') as Flag);
+    return r !== 0 && this.mayHoldNat && (this.recall(natPlace(r), 'flag') as Flag);
   }
 
   checkTarget(r: number): void {
@@ -159,7 +159,7 @@ export abstract class Emitter extends ValueEmitter implements Ops {
     this.checkNat(nat);
     this.wrote(r < FIRST_STACKED ? grCell(r) : STACKED_MARK);
     this.assign(valuePlace(r), 'word', value);
-    if (this.mode & MODE.nats && this.knowledge.values.get(natPlace(r)) !== nat)
+    if (this.mayHoldNat && this.knowledge.values.get(natPlace(r)) !== nat)
       this.assign(natPlace(r), 'flag', this.keep(nat));
   }
 

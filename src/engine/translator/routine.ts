@@ -1,5 +1,4 @@
 import { PAGE_SIZE } from '../layout.ts';
-import { MODE } from '../mode.ts';
 import type { Flag, PageAtHand, Routine, ShortcutOps, Word } from '../ops.ts';
 import { Emitter } from './emitter.ts';
 import type { Local } from './folding.ts';
@@ -32,10 +31,6 @@ export class RoutineEmitter extends Emitter implements ShortcutOps {
     for (let n = 0; n < routine.results; n++) out.i64(0n);
     if (!this.bails) return;
     out.i32(0).signature = { ...out.signature, results: [...out.signature.results, I32] };
-  }
-
-  get mayHoldNat(): boolean {
-    return (this.mode & MODE.nats) !== 0;
   }
 
   giveUpIf(condition: Flag): void {

@@ -23,6 +23,10 @@ export abstract class Specialised extends Folding {
     return (this.mode & MODE.bigEndian) !== 0;
   }
 
+  get mayHoldNat(): boolean {
+    return (this.mode & MODE.nats) !== 0;
+  }
+
   get tracking(): boolean {
     return this.runtime.tracking;
   }
@@ -36,7 +40,7 @@ export abstract class Specialised extends Folding {
   }
 
   checkNat(nat: Flag): void {
-    if (!(this.mode & MODE.nats)) this.bailIf(nat);
+    if (!this.mayHoldNat) this.bailIf(nat);
   }
 
   faultIf(condition: Flag): void {
