@@ -92,13 +92,17 @@ test('translated floating point gives what the interpreter gives', () => {
 /** Inexact has been flagged in two status fields. */
 const SETTLED = USUAL_FPSR | [0n, 1n].reduce((all, field) => all | (1n << (18n + 13n * field)), 0n);
 
-/** The bits of a single or a double. Products and sums of these often fall just within its range, or just outside. */
+/** The bits of a single or a double. Products and sums of these are often exact, or just within its range or outside. */
 function ieee({ pick, below, word }, load) {
   const [exponentBits, fractionBits] = load === 'ldfs' ? [8n, 23n] : [11n, 52n];
   const [top, bias] = [2 ** Number(exponentBits) - 1, 2 ** Number(exponentBits - 1n) - 1];
-  const exponent = pick(bias, bias, bias, bias, bias >> 1, bias + (bias >> 1), 1, top - 1) + below(3) - 1;
-  const fraction = BigInt.asUintN(Number(fractionBits), pick(word(), word(), 0n, 1n, -1n, -2n));
-  return (((BigInt(below(2)) << exponentBits) | BigInt(exponent)) << fractionBits) | fraction;
+  const reach = below(Number(fractionBits) + 3);
+  const centres = [bias, bias, bias, bias + reach, bias - reach, bias >> 1, bias + (bias >> 1), 1, top - 1];
+  const exponent = pick(...centres) + below(3) - 1;
+  const short = word() << BigInt(below(Number(fractionBits)));
+  const fraction = BigInt.asUintN(Number(fractionBits), pick(word(), short, short, 0n, 1n, -1n, -2n));
+  const magnitude = below(8) ? (BigInt(exponent) << fractionBits) | fraction : 0n;
+  return (BigInt(below(2)) << (exponentBits + fractionBits)) | magnitude;
 }
 
 test("the host's arithmetic gives what the interpreter gives", () => {
@@ -116,7 +120,7 @@ test("the host's arithmetic gives what the interpreter gives", () => {
     const source = [line(mnemonic, shape), ...(random.below(3) ? [] : [copy, line(mnemonic, shape)])];
     const row = (_, n) => [
       ...loads.flatMap((load) => [ieee(random, load), 0n]),
-      n % 8 ? SETTLED : random.fpsr({ usual: false, traps: false }),
+      n % 8 ? random.pick(SETTLED, USUAL_FPSR) : random.fpsr({ usual: false, traps: n % 16 === 0 }),
       0n,
     ];
     const rows = new BigUint64Array(Array.from({ length: ROW_COUNT }, row).flat());

@@ -1,17 +1,17 @@
-/** `fma` and its kin for finite operands, rounding to nearest, and a result that is normal or zero. */
+/** `fma` and its kin for finite operands, rounding to nearest, and a result that does not overflow. */
 import { u64 } from '../../numbers.ts';
 import { maskOf } from '../fields.ts';
 import type { Fast, Flag, Ops, Routine, Variable, Word } from '../ops.ts';
-import { anySet, type Float } from '../semantics/operands.ts';
+import { anySet, type Float, NO_TWIN } from '../semantics/operands.ts';
 import { accepted, between, GIVE_UP, raise } from './attempt.ts';
 import type { Signs } from './exact.ts';
 import { normalise, sum, type Term } from './fast-sum.ts';
 import { BIAS, EXPONENT, INTEGER_BIT, SIGN } from './formats.ts';
 import { produce, registerRoutine, type Shortcut } from './register-routine.ts';
-import { DENORMAL, FPSR, INEXACT, MODELS, type StatusField, WIDE_RANGE } from './status.ts';
-import { HOST_FORMATS, onTwins } from './twins.ts';
-import { inWords, type Scalar, type Terms, unusualStatus, usualStatus } from './usual.ts';
-import { product } from './wide.ts';
+import { DENORMAL, FPSR, INEXACT, MODELS, type StatusField, UNDERFLOW, WIDE_RANGE } from './status.ts';
+import { HOST_FORMATS, ifExact, onTwins, type Terms, twinFrom } from './twins.ts';
+import { inWords, type Scalar, unusualStatus, usualStatus } from './usual.ts';
+import { nearest, product, split } from './wide.ts';
 
 /** Zero is given an exponent so low that any other term outweighs it. */
 const ZERO_EXPONENT = u64(-(1n << 24n));
@@ -52,13 +52,33 @@ function multiply(o: Ops, a: Term, b: Term): Term {
   return { ...product(o, a.high, b.high), exponent, sign: o.xor(a.sign, b.sign) };
 }
 
+/** With its trap enabled, even an exact denormal raises underflow. */
+function underflowsGradually(o: Ops, status: StatusField): Flag {
+  const otherwise = maskOf(status.ftz) | maskOf(status.wre);
+  return o.eq(o.and(o.get(FPSR), otherwise | BigInt(UNDERFLOW)), BigInt(UNDERFLOW));
+}
+
+/** A result has one if it is zero, or normal in its format. */
+function withTwin(o: Ops, model: Scalar, result: Float): Float {
+  const format = HOST_FORMATS[model];
+  if (!format) return result;
+  const { lowest, highest } = MODELS[model].range;
+  const normal = o.both(
+    o.lt(result.significand, 0n),
+    between(o, o.and(result.signExponent, EXPONENT), lowest, highest),
+  );
+  return {
+    ...result,
+    twin: o.select(o.either(normal, o.eq(result.significand, 0n)), twinFrom(o, format, result), NO_TWIN),
+  };
+}
+
 /** Rounds a normalised term. */
 function finish(o: Ops, status: StatusField, model: Scalar, term: Term, raised: Word): Float {
   const { precision, range } = MODELS[model];
   const spare = BigInt(64 - precision);
   const rest = spare ? o.or(o.shl(term.high, BigInt(precision)), o.word(o.ne(term.low, 0n))) : term.low;
-  const kept = o.shr(term.high, spare);
-  const rounded = o.shl(o.add(kept, o.word(o.ltu(INTEGER_BIT, o.or(rest, o.and(kept, 1n))))), spare);
+  const rounded = o.shl(nearest(o, { kept: o.shr(term.high, spare), rest }), spare);
   const sign = o.and(term.sign, SIGN);
   const [significand, signExponent] = [o.variable(rounded), o.variable(o.or(sign, term.exponent))];
 
@@ -79,15 +99,28 @@ function finish(o: Ops, status: StatusField, model: Scalar, term: Term, raised: 
       between(o, exponent, WIDE_RANGE.lowest, WIDE_RANGE.highest),
     );
     const fits = o.either(isZero, o.either(between(o, exponent, range.lowest, range.highest), wide));
-    const valid = o.both(o.both(fits, accepted(o, raised)), o.eq(o.and(fpsr, controls), usual));
-    const all = o.or(raised, o.mul(o.word(o.ne(rest, 0n)), BigInt(INEXACT)));
-    significand.set(o.select(isZero, 0n, o.or(rounded, INTEGER_BIT)));
-    signExponent.set(raise(o, status, valid, all, o.or(sign, o.select(isZero, 0n, exponent))));
+    const valid = o.both(accepted(o, raised), o.eq(o.and(fpsr, controls), usual));
+    const deliver = (also: Flag, bits: Word, field: Word, exceptions: Word): void => {
+      significand.set(bits);
+      const whole = o.or(sign, o.select(o.eq(bits, 0n), 0n, field));
+      signExponent.set(raise(o, status, o.both(valid, also), o.or(raised, exceptions), whole));
+    };
+    const inexact = (part: Word, exceptions: number): Word => o.mul(o.word(o.ne(part, 0n)), BigInt(exceptions));
+    const lowest = BigInt(range.lowest);
+    const denormal = (): void => {
+      const parts = split(o, o.or(term.high, o.word(o.ne(term.low, 0n))), o.sub(lowest + spare, term.exponent));
+      const bits = o.shl(nearest(o, parts), spare);
+      deliver(underflowsGradually(o, status), bits, lowest, inexact(parts.rest, UNDERFLOW | INEXACT));
+    };
+    // Denormals of the extended range are left to the exact code.
+    o.when(spare > 0n && o.both(o.not(fits), o.lt(exponent, lowest)), denormal, () =>
+      deliver(fits, o.select(isZero, 0n, o.or(rounded, INTEGER_BIT)), exponent, inexact(rest, INEXACT)),
+    );
   });
-  return { significand: significand.get(), signExponent: signExponent.get() };
+  return withTwin(o, model, { significand: significand.get(), signExponent: signExponent.get() });
 }
 
-/** Takes f3, then f4 if it multiplies, then f2 if it adds. */
+/** Takes f3, then f4 if it multiplies, then f2 if it adds. For a single or a double, it also takes the host's result. */
 function routine(status: StatusField, model: Scalar, signs: Signs, multiplies: boolean, adds: boolean): Routine {
   const count = 1 + Number(multiplies) + Number(adds);
   const termsOf = (o: Ops, values: readonly Float[]): Terms => {
@@ -100,7 +133,13 @@ function routine(status: StatusField, model: Scalar, signs: Signs, multiplies: b
       addend: adds ? signed(values[count - 1], signs.negateAddend) : undefined,
     };
   };
-  const shortcut: Shortcut = (o, operands, use) => inWords(o, status, model, termsOf(o, operands), use);
+  const format = HOST_FORMATS[model];
+  const shortcut: Shortcut = (o, operands, use, onHost) => {
+    const signed = termsOf(o, operands);
+    // Rounding down would give a sum of zero the other sign.
+    if (format) o.when(o.not(anySet(o, o.get(FPSR), maskOf(status.rc))), () => ifExact(o, format, signed, onHost, use));
+    inWords(o, status, model, signed, use);
+  };
   const body = (o: Ops, values: Float[]): Float => {
     const { factors, addend } = termsOf(o, values);
     const raised = o.variable(0n);
@@ -111,7 +150,7 @@ function routine(status: StatusField, model: Scalar, signs: Signs, multiplies: b
     else if (multiplies) result = normalise(o, result);
     return finish(o, status, model, result, raised.get());
   };
-  return registerRoutine(count, body, shortcut);
+  return registerRoutine(count, body, shortcut, format ? 1 : 0);
 }
 
 export function fastMultiplyAdd(status: StatusField, model: Scalar, signs: Signs): Fast {
@@ -121,10 +160,12 @@ export function fastMultiplyAdd(status: StatusField, model: Scalar, signs: Signs
     const addends = i.f2 === 0 ? [] : [i.f2];
     const shape = 2 * factors.length + addends.length;
     routines[shape] ??= routine(status, model, signs, factors.length === 2, addends.length === 1);
-    const inRoutine = (): Flag => produce(o, routines[shape], i.f1, [...factors, ...addends]);
+    const inRoutine = (...onHost: Word[]): Flag =>
+      produce(o, routines[shape], i.f1, [...factors, ...addends], ...onHost);
     const format = HOST_FORMATS[model];
-    const multiplyAdd = format && o.hostMultiplyAdd(factors.length + addends.length);
-    if (!multiplyAdd) return inRoutine();
+    if (!format) return inRoutine();
+    const multiplyAdd = o.hostMultiplyAdd(factors.length + addends.length);
+    if (!multiplyAdd) return inRoutine(NO_TWIN);
     const registers = { target: i.f1, factors, addend: addends[0] };
     return onTwins(o, multiplyAdd, format, registers, signs, unusualStatus(o, status, model), inRoutine);
   };

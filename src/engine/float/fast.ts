@@ -9,7 +9,7 @@ import { BIAS, EXPONENT, INTEGER_BIT, INTEGER_EXPONENT, SIGN } from './formats.t
 import { produce, registerRoutine } from './register-routine.ts';
 import { FPSR, INEXACT, type StatusField, WIDE_RANGE } from './status.ts';
 import { reciprocalEstimate, rootEstimate } from './tables.ts';
-import { shiftedOut } from './wide.ts';
+import { nearest, split } from './wide.ts';
 
 const exponentOf = (o: Ops, value: Float): Word => o.and(value.signExponent, EXPONENT);
 const isZero = (o: Ops, value: Float): Flag => o.eq(o.or(value.significand, exponentOf(o, value)), 0n);
@@ -77,21 +77,16 @@ export function fastExtreme(largest: boolean, magnitudes: boolean): Fast {
 
 export function fastToInteger(status: StatusField, { signed, truncate }: Conversion): Fast {
   const routine = registerRoutine(1, (o, [value]) => {
-    const { significand } = value;
-    const dropped = o.sub(INTEGER_EXPONENT, exponentOf(o, value));
-    const whole = o.ltu(dropped, 64n);
-    const kept = o.select(whole, o.shr(significand, dropped), 0n);
-    const fraction = o.select(o.eq(dropped, 64n), significand, o.shr(significand, 63n));
-    const rest = o.select(whole, shiftedOut(o, significand, dropped), fraction);
-    const magnitude = truncate ? kept : o.add(kept, o.word(o.ltu(INTEGER_BIT, o.or(rest, o.and(kept, 1n)))));
+    const parts = split(o, value.significand, o.sub(INTEGER_EXPONENT, exponentOf(o, value)));
+    const magnitude = truncate ? parts.kept : nearest(o, parts);
     const negative = anySet(o, value.signExponent, SIGN);
     const fits = signed ? o.not(o.lt(magnitude, 0n)) : o.either(o.not(negative), o.eq(magnitude, 0n));
     const ordinary = o.either(isNormal(o, value, { lowest: 1, highest: Number(INTEGER_EXPONENT) }), isZero(o, value));
-    const nearest = truncate || o.not(anySet(o, o.get(FPSR), maskOf(status.rc)));
-    const raised = o.mul(o.word(o.ne(rest, 0n)), BigInt(INEXACT));
+    const usual = truncate || o.not(anySet(o, o.get(FPSR), maskOf(status.rc)));
+    const raised = o.mul(o.word(o.ne(parts.rest, 0n)), BigInt(INEXACT));
     return {
       significand: o.select(negative, o.sub(0n, magnitude), magnitude),
-      signExponent: raise(o, status, o.both(o.both(ordinary, fits), nearest), raised, INTEGER_EXPONENT),
+      signExponent: raise(o, status, o.both(o.both(ordinary, fits), usual), raised, INTEGER_EXPONENT),
     };
   });
   return (o, i) => produce(o, routine, i.f1, [i.f2]);

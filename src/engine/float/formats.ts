@@ -49,6 +49,9 @@ export function atExtremes(o: Ops, { exponentBits, fractionBits }: IeeeFormat, b
   return o.ltu(all - 1n - lowest, o.sub(o.and(o.shr(bits, fractionBits), all), lowest));
 }
 
+export const isIeeeZero = (o: Ops, { size }: IeeeFormat, bits: Word): Flag =>
+  o.eq(o.shl(bits, BigInt(65 - 8 * size)), 0n);
+
 export function fromNormal(o: Ops, { exponentBits, fractionBits, box }: IeeeFormat, bits: Word): Required<Float> {
   const top = o.shr(bits, fractionBits);
   return {
@@ -59,27 +62,31 @@ export function fromNormal(o: Ops, { exponentBits, fractionBits, box }: IeeeForm
 }
 
 function fromIeee(format: IeeeFormat): (o: Ops, bits: Word) => Float {
-  const { exponentBits, fractionBits, box } = format;
-  const notNormal: Routine = {
+  const { exponentBits, fractionBits } = format;
+  const unusual: Routine = {
     parameters: 1,
     results: 2,
     body(o, bits) {
       const [fraction, signExponent] = [o.shr(o.shl(bits, 64n - fractionBits), 1n), o.shr(bits, fractionBits)];
       const integerBit = o.select(anySet(o, signExponent, largest(exponentBits)), INTEGER_BIT, 0n);
-      const lowest = o.select(o.eq(fraction, 0n), 0n, rebias(exponentBits) + 1n);
-      return [o.or(fraction, integerBit), widen(o, signExponent, exponentBits, lowest)];
+      return [o.or(fraction, integerBit), widen(o, signExponent, exponentBits, rebias(exponentBits) + 1n)];
     },
   };
   return (o, bits) => {
     const normal = fromNormal(o, format, bits);
     const [significand, signExponent] = [o.variable(normal.significand), o.variable(normal.signExponent)];
     const twin = o.variable(normal.twin);
-    o.rarely(atExtremes(o, format, bits, 1n), () => {
-      const words = o.invoke(notNormal, bits);
+    const zero = (): void => {
+      significand.set(0n);
+      signExponent.set(o.and(signExponent.get(), SIGN));
+    };
+    const other = (): void => {
+      const words = o.invoke(unusual, bits);
       significand.set(words[0]);
       signExponent.set(words[1]);
-      twin.set(o.select(o.eq(words[0], 0n), o.or(bits, box), NO_TWIN));
-    });
+      twin.set(NO_TWIN);
+    };
+    o.rarely(atExtremes(o, format, bits, 1n), () => o.when(isIeeeZero(o, format, bits), zero, other));
     return { significand: significand.get(), signExponent: signExponent.get(), twin: twin.get() };
   };
 }

@@ -9,16 +9,10 @@ import { anySet, type Float } from '../semantics/operands.ts';
 import { normalise, type Term } from './fast-sum.ts';
 import { BIAS, EXPONENT, INTEGER_BIT, SIGN } from './formats.ts';
 import { FPSR, INEXACT, MODELS, PC, type StatusField } from './status.ts';
-import { HOST_FORMATS, twinFrom } from './twins.ts';
+import { HOST_FORMATS, type Terms, twinFrom } from './twins.ts';
 import { minus, plus, product, shiftedOut } from './wide.ts';
 
 export type Scalar = keyof typeof MODELS;
-
-/** One or two factors, and perhaps an addend, with their signs as they count. */
-export interface Terms {
-  readonly factors: readonly Float[];
-  readonly addend: Float | undefined;
-}
 
 /** The bits of the status register that a fast path depends on, and their usual values. */
 export function usualStatus(status: StatusField, model: Scalar): { controls: bigint; usual: bigint; settled: bigint } {

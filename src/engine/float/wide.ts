@@ -33,3 +33,23 @@ export const shiftedOut = (o: Ops, value: Word, count: Word): Word => o.shl(o.sh
 export function shiftLeft(o: Ops, { high, low }: Wide, count: Word): Wide {
   return { high: o.or(o.shl(high, count), o.shr(o.shr(low, 1n), o.xor(count, 63n))), low: o.shl(low, count) };
 }
+
+/** A word in two: what a right shift keeps of it, and the rest as a fraction. */
+export interface Split {
+  readonly kept: Word;
+  readonly rest: Word;
+}
+
+/** `value` is zero or has its top bit set. Of a count beyond 64, all that stays is that the rest is not zero. */
+export function split(o: Ops, value: Word, count: Word): Split {
+  const within = o.ltu(count, 64n);
+  const fraction = o.select(o.eq(count, 64n), value, o.shr(value, 63n));
+  return {
+    kept: o.select(within, o.shr(value, count), 0n),
+    rest: o.select(within, shiftedOut(o, value, count), fraction),
+  };
+}
+
+/** Ties go to even. */
+export const nearest = (o: Ops, { kept, rest }: Split): Word =>
+  o.add(kept, o.word(o.ltu(1n << 63n, o.or(rest, o.and(kept, 1n)))));
