@@ -36,13 +36,16 @@ function time([program, ...args]) {
 }
 
 /** The commands take turns, so that a slow spell of the machine falls on all alike. */
+const takeTurns = (commands, turns) => Array.from({ length: turns }, () => commands.map(time));
+const medians = (rounds) => rounds[0].map((_, n) => median(rounds.map((round) => round[n].seconds)));
+
 function race(commands) {
-  const rounds = Array.from({ length: runs }, () => commands.map(time));
+  const rounds = takeTurns(commands, runs);
   const [first, ...rest] = rounds.flat();
   if (rest.some(({ stdout, status }) => status !== first.status || !stdout.equals(first.stdout))) {
     throw new Error(`the results differ: ${commands[0].join(' ')}`);
   }
-  return commands.map((_, n) => median(rounds.map((round) => round[n].seconds)));
+  return medians(rounds);
 }
 
 try {
@@ -65,8 +68,8 @@ try {
   console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.versions.node}`);
   console.table(rows);
   if (peer) console.log(`geometric mean: ${(ratios.reduce((a, b) => a * b) ** (1 / ratios.length)).toFixed(2)} x Ski`);
-  const [bare] = race([[process.execPath, '-e', '0']]);
-  const [trivial] = race([reski('run', here('workloads.elf'), 'calls', '0')]);
+  const starts = [[process.execPath, '-e', '0'], reski('run', here('workloads.elf'), 'calls', '0')];
+  const [bare, trivial] = medians(takeTurns(starts, 5 * runs));
   console.log(`a trivial program: ${(trivial / bare).toFixed(2)} x node -e 0`);
 } finally {
   rmSync(folder, { recursive: true });
