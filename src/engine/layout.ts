@@ -172,4 +172,6 @@ export const FRAMES = Math.ceil(next / PAGE_SIZE) * PAGE_SIZE;
  * start above the marks, which take memory only as they are used.
  */
 export const MARK_SHIFT = 2;
+/** How many bytes share a byte of marks. */
+export const MARK_GROUP = 1 << MARK_SHIFT;
 export const MARKED_FRAMES = 2 ** (32 - MARK_SHIFT);

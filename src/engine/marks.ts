@@ -1,12 +1,10 @@
 /** The marks that stores leave while recording, a bit for each byte: see MARK_SHIFT. */
-import { BITMAP, MARK_SHIFT, PAGE_SIZE } from './layout.ts';
+import { BITMAP, MARK_GROUP, MARK_SHIFT, PAGE_SIZE } from './layout.ts';
 import type { State } from './state.ts';
 import { FunctionWriter, I32, OP, VECTOR_OP } from './translator/wasm.ts';
 
 export const BITMAP_SIZE = PAGE_SIZE / 8;
-/** How many bytes share a byte of marks. */
-const GROUP = 1 << MARK_SHIFT;
-const WHOLE_GROUP = (1 << GROUP) - 1;
+const WHOLE_GROUP = (1 << MARK_GROUP) - 1;
 const VECTOR = 16;
 
 /** `(marks) => whether any was set`: moves a page's marks to BITMAP. JavaScript takes ten times as long. */
@@ -38,7 +36,7 @@ function emitPacker(): FunctionWriter {
 
 /** The marks, within the group that starts at `group`, of the bytes from `start` up to `end`. */
 const marksIn = (group: number, start: number, end: number): number =>
-  (WHOLE_GROUP << Math.max(0, start - group)) & (WHOLE_GROUP >> Math.max(0, group + GROUP - end));
+  (WHOLE_GROUP << Math.max(0, start - group)) & (WHOLE_GROUP >> Math.max(0, group + MARK_GROUP - end));
 
 export class Marks {
   private pack: ((marks: number) => number) | undefined;
@@ -52,8 +50,8 @@ export class Marks {
     const { bytes } = this.state;
     const end = place + size;
     const [first, last] = [place >>> MARK_SHIFT, (end - 1) >>> MARK_SHIFT];
-    bytes[first] |= marksIn(first * GROUP, place, end);
-    bytes[last] |= marksIn(last * GROUP, place, end);
+    bytes[first] |= marksIn(first * MARK_GROUP, place, end);
+    bytes[last] |= marksIn(last * MARK_GROUP, place, end);
     if (last > first + 1) bytes.fill(WHOLE_GROUP, first + 1, last);
   }
 
@@ -67,8 +65,8 @@ export class Marks {
   takeAny(place: number, size: number): boolean {
     const { bytes } = this.state;
     let any = 0;
-    for (let at = place >>> MARK_SHIFT; at * GROUP < place + size; at++) {
-      const taken = bytes[at] & marksIn(at * GROUP, place, place + size);
+    for (let at = place >>> MARK_SHIFT; at * MARK_GROUP < place + size; at++) {
+      const taken = bytes[at] & marksIn(at * MARK_GROUP, place, place + size);
       if (taken) bytes[at] ^= taken;
       any |= taken;
     }

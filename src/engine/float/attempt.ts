@@ -1,8 +1,9 @@
 /** What the fast paths share. They work in 64-bit integers, and give up before changing anything. */
 import { maskOf } from '../fields.ts';
 import type { Flag, Ops, Word } from '../ops.ts';
-import { anySet } from '../semantics/operands.ts';
-import { FPSR, type StatusField } from './status.ts';
+import { anySet, type Float } from '../semantics/operands.ts';
+import { exponentOf } from './formats.ts';
+import { FPSR, type StatusField, WIDE_RANGE } from './status.ts';
 
 /** In a routine's result, or among the exceptions it has raised, this bit leaves the instruction to the exact code. */
 export const GIVE_UP = 1n << 63n;
@@ -12,6 +13,12 @@ export const accepted = (o: Ops, result: Word): Flag => o.not(o.lt(result, 0n));
 export function between(o: Ops, value: Word, lowest: number, highest: number): Flag {
   return o.ltu(o.sub(value, BigInt.asUintN(64, BigInt(lowest))), BigInt(highest - lowest + 1));
 }
+
+export function isNormal(o: Ops, value: Float, { lowest, highest } = WIDE_RANGE): Flag {
+  return o.both(o.lt(value.significand, 0n), between(o, exponentOf(o, value), lowest, highest));
+}
+
+export const roundsToNearest = (o: Ops, status: StatusField): Flag => o.not(anySet(o, o.get(FPSR), maskOf(status.rc)));
 
 /** Gives `signExponent` and sets the flags, if `valid` holds and none of those exceptions is enabled. */
 export function raise(o: Ops, status: StatusField, valid: Flag, raised: Word, signExponent: Word): Word {

@@ -3,10 +3,10 @@ import { u64 } from '../../numbers.ts';
 import { maskOf } from '../fields.ts';
 import type { Fast, Flag, Ops, Routine, Variable, Word } from '../ops.ts';
 import { anySet, type Float, NO_TWIN } from '../semantics/operands.ts';
-import { accepted, between, GIVE_UP, raise } from './attempt.ts';
+import { accepted, between, GIVE_UP, isNormal, raise, roundsToNearest } from './attempt.ts';
 import type { Signs } from './exact.ts';
 import { normalise, sum, type Term } from './fast-sum.ts';
-import { BIAS, EXPONENT, INTEGER_BIT, SIGN } from './formats.ts';
+import { BIAS, EXPONENT, exponentOf, INTEGER_BIT, SIGN } from './formats.ts';
 import { produce, registerRoutine, type Shortcut } from './register-routine.ts';
 import { DENORMAL, FPSR, INEXACT, MODELS, type StatusField, UNDERFLOW, WIDE_RANGE } from './status.ts';
 import { HOST_FORMATS, ifExact, onTwins, type Terms, twinFrom } from './twins.ts';
@@ -23,7 +23,7 @@ function terms(o: Ops, values: readonly Float[], raised: Variable): Term[] {
   const held = values.map((value) => ({
     value,
     high: o.variable(value.significand),
-    exponent: o.variable(o.and(value.signExponent, EXPONENT)),
+    exponent: o.variable(exponentOf(o, value)),
   }));
   const integerBits = values.map((value) => value.significand).reduce((all, one) => o.and(all, one));
   const extremes = values.map((value) => o.sub(value.signExponent, QUARTER)).reduce((all, one) => o.or(all, one));
@@ -62,15 +62,8 @@ function underflowsGradually(o: Ops, status: StatusField): Flag {
 function withTwin(o: Ops, model: Scalar, result: Float): Float {
   const format = HOST_FORMATS[model];
   if (!format) return result;
-  const { lowest, highest } = MODELS[model].range;
-  const normal = o.both(
-    o.lt(result.significand, 0n),
-    between(o, o.and(result.signExponent, EXPONENT), lowest, highest),
-  );
-  return {
-    ...result,
-    twin: o.select(o.either(normal, o.eq(result.significand, 0n)), twinFrom(o, format, result), NO_TWIN),
-  };
+  const fits = o.either(isNormal(o, result, MODELS[model].range), o.eq(result.significand, 0n));
+  return { ...result, twin: o.select(fits, twinFrom(o, format, result), NO_TWIN) };
 }
 
 /** Rounds a normalised term. */
@@ -137,7 +130,7 @@ function routine(status: StatusField, model: Scalar, signs: Signs, multiplies: b
   const shortcut: Shortcut = (o, operands, use, onHost) => {
     const signed = termsOf(o, operands);
     // Rounding down would give a sum of zero the other sign.
-    if (format) o.when(o.not(anySet(o, o.get(FPSR), maskOf(status.rc))), () => ifExact(o, format, signed, onHost, use));
+    if (format) o.when(roundsToNearest(o, status), () => ifExact(o, format, signed, onHost, use));
     inWords(o, status, model, signed, use);
   };
   const body = (o: Ops, values: Float[]): Float => {

@@ -1,22 +1,16 @@
 /** Fast paths for comparisons, conversions to integers, and the estimates. */
 import { u64 } from '../../numbers.ts';
-import { maskOf } from '../fields.ts';
 import type { Fast, Flag, Ops, Routine, Word } from '../ops.ts';
 import { anySet, type Float, fr, setFr, setPr } from '../semantics/operands.ts';
-import { accepted, between, GIVE_UP, raise } from './attempt.ts';
+import { accepted, GIVE_UP, isNormal, raise, roundsToNearest } from './attempt.ts';
 import type { Conversion } from './exact.ts';
-import { BIAS, EXPONENT, INTEGER_BIT, INTEGER_EXPONENT, SIGN } from './formats.ts';
+import { BIAS, EXPONENT, exponentOf, INTEGER_BIT, INTEGER_EXPONENT, SIGN } from './formats.ts';
 import { produce, registerRoutine } from './register-routine.ts';
-import { FPSR, INEXACT, type StatusField, WIDE_RANGE } from './status.ts';
+import { INEXACT, type StatusField } from './status.ts';
 import { reciprocalEstimate, rootEstimate } from './tables.ts';
 import { nearest, split } from './wide.ts';
 
-const exponentOf = (o: Ops, value: Float): Word => o.and(value.signExponent, EXPONENT);
 const isZero = (o: Ops, value: Float): Flag => o.eq(o.or(value.significand, exponentOf(o, value)), 0n);
-
-function isNormal(o: Ops, value: Float, { lowest, highest } = WIDE_RANGE): Flag {
-  return o.both(o.lt(value.significand, 0n), between(o, exponentOf(o, value), lowest, highest));
-}
 
 const ORDER = { below: 1n, equal: 2n, above: 4n } as const;
 
@@ -82,7 +76,7 @@ export function fastToInteger(status: StatusField, { signed, truncate }: Convers
     const negative = anySet(o, value.signExponent, SIGN);
     const fits = signed ? o.not(o.lt(magnitude, 0n)) : o.either(o.not(negative), o.eq(magnitude, 0n));
     const ordinary = o.either(isNormal(o, value, { lowest: 1, highest: Number(INTEGER_EXPONENT) }), isZero(o, value));
-    const usual = truncate || o.not(anySet(o, o.get(FPSR), maskOf(status.rc)));
+    const usual = truncate || roundsToNearest(o, status);
     const raised = o.mul(o.word(o.ne(parts.rest, 0n)), BigInt(INEXACT));
     return {
       significand: o.select(negative, o.sub(0n, magnitude), magnitude),

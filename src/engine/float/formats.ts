@@ -24,6 +24,8 @@ export const SINGLE: IeeeFormat = { size: 4, exponentBits: 8n, fractionBits: 23n
 export const DOUBLE: IeeeFormat = { size: 8, exponentBits: 11n, fractionBits: 52n, box: 0n };
 const EXTENDED_EXPONENT_BITS = 15n;
 
+export const exponentOf = (o: Ops, value: Float): Word => o.and(value.signExponent, EXPONENT);
+
 const largest = (exponentBits: bigint): bigint => (1n << exponentBits) - 1n;
 const rebias = (exponentBits: bigint): bigint => BIAS - (largest(exponentBits) >> 1n);
 

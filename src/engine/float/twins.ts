@@ -6,7 +6,7 @@ import type { Signs } from './exact.ts';
 import {
   atExtremes,
   DOUBLE,
-  EXPONENT,
+  exponentOf,
   fromNormal,
   type IeeeFormat,
   INTEGER_EXPONENT,
@@ -85,12 +85,13 @@ const NO_BIT = 1n << 24n;
  * nothing. Sums of zeros or of whole numbers come here, and may never flag inexact.
  */
 export function ifExact(o: Ops, format: IeeeFormat, terms: Terms, bits: Word, use: (result: Float) => void): void {
-  const lowestBit = ({ significand, signExponent }: Float): Word =>
-    o.select(o.eq(significand, 0n), NO_BIT, o.add(o.and(signExponent, EXPONENT), o.ctz(significand)));
+  const lowestBit = (value: Float): Word =>
+    o.select(o.eq(value.significand, 0n), NO_BIT, o.add(exponentOf(o, value), o.ctz(value.significand)));
   const zero = isIeeeZero(o, format, bits);
   o.when(o.either(zero, o.not(atExtremes(o, format, bits, 1n))), () => {
-    const { significand, signExponent, twin } = fromNormal(o, format, bits);
-    const last = o.add(o.and(signExponent, EXPONENT), 63n - format.fractionBits);
+    const result = fromNormal(o, format, bits);
+    const { significand, signExponent, twin } = result;
+    const last = o.add(exponentOf(o, result), 63n - format.fractionBits);
     const product = terms.factors.map(lowestBit).reduce((a, b) => o.sub(o.add(a, b), INTEGER_EXPONENT));
     o.when(o.both(o.lt(last, product), !terms.addend || o.lt(last, lowestBit(terms.addend))), () =>
       use({

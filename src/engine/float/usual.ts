@@ -4,10 +4,10 @@
  */
 import { ones } from '../../numbers.ts';
 import { maskOf } from '../fields.ts';
-import type { Flag, Ops, ShortcutOps, Word } from '../ops.ts';
+import type { Flag, Ops, ShortcutOps } from '../ops.ts';
 import { anySet, type Float } from '../semantics/operands.ts';
 import { normalise, type Term } from './fast-sum.ts';
-import { BIAS, EXPONENT, INTEGER_BIT, SIGN } from './formats.ts';
+import { BIAS, EXPONENT, exponentOf, INTEGER_BIT, SIGN } from './formats.ts';
 import { FPSR, INEXACT, MODELS, PC, type StatusField } from './status.ts';
 import { HOST_FORMATS, type Terms, twinFrom } from './twins.ts';
 import { minus, plus, product, shiftedOut } from './wide.ts';
@@ -75,15 +75,14 @@ export function inWords(
     use({ ...result, twin: format && twinFrom(o, format, result) });
   };
 
-  const exponentOf = (value: Float): Word => o.and(value.signExponent, EXPONENT);
   const [a, b] = terms.factors;
   const p: Term = b
     ? {
         ...product(o, a.significand, b.significand),
-        exponent: o.add(exponentOf(a), o.sub(exponentOf(b), BIAS - 1n)),
+        exponent: o.add(exponentOf(o, a), o.sub(exponentOf(o, b), BIAS - 1n)),
         sign: o.xor(a.signExponent, b.signExponent),
       }
-    : { high: a.significand, low: 0n, exponent: exponentOf(a), sign: a.signExponent };
+    : { high: a.significand, low: 0n, exponent: exponentOf(o, a), sign: a.signExponent };
   if (!terms.addend) {
     round(b ? normalise(o, p) : p);
     return;
@@ -91,7 +90,7 @@ export function inWords(
   const c: Term = {
     high: terms.addend.significand,
     low: 0n,
-    exponent: exponentOf(terms.addend),
+    exponent: exponentOf(o, terms.addend),
     sign: terms.addend.signExponent,
   };
   const opposed = o.sar(o.shl(o.xor(p.sign, c.sign), 46n), 63n);

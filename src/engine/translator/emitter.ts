@@ -10,6 +10,7 @@ import {
   FIRST_STACKED,
   FRAME,
   grCell,
+  MARK_GROUP,
   MARK_SHIFT,
   natCell,
   PAGE_SIZE,
@@ -329,9 +330,8 @@ export abstract class Emitter extends ValueEmitter implements Ops {
   /** While recording, the miss path leaves a store that is not aligned to the interpreter. */
   private setMarks(place: Local<'flag'>, size: Size): void {
     const { out } = this;
-    const group = 1 << MARK_SHIFT;
     this.push(place).i32(MARK_SHIFT).op(OP.i32ShrU);
-    if (size >= group) out.i64(0x0f0fn).access(STORES[size === group ? 1 : 2], 0);
+    if (size >= MARK_GROUP) out.i64(0x0f0fn).access(STORES[size === MARK_GROUP ? 1 : 2], 0);
     else {
       const marks = this.result('flag');
       this.push(marks);
@@ -339,7 +339,7 @@ export abstract class Emitter extends ValueEmitter implements Ops {
         .access(OP.i32Load8, 0)
         .i32((1 << size) - 1);
       this.push(place)
-        .i32(group - 1)
+        .i32(MARK_GROUP - 1)
         .op(OP.i32And)
         .op(OP.i32Shl)
         .op(OP.i32Or)
