@@ -155,7 +155,9 @@ export const REGIONS_LIVE = reserve(MAX_REGIONS);
 /** A byte for each cell, set when the interpreter or microcode writes it. */
 export const WRITTEN_CELLS = reserve(8 * Math.ceil(CELLS_END / 64));
 
-/** Where a page's marks are packed into bits. */
+/** Frames to be searched for marks, 4 bytes each, and where those of one are packed into bits. */
+export const SWEPT_AT_ONCE = 1024;
+export const SWEPT = reserve(4 * SWEPT_AT_ONCE);
 export const BITMAP = reserve(PAGE_SIZE / 8);
 
 /** See microcode/format.ts. */

@@ -1,20 +1,14 @@
 import { u64 } from '../numbers.ts';
+import { ChangeTracker } from './changes.ts';
 import { type Access, Fault } from './fault.ts';
 import { EXECUTE, READ, WRITE } from './guest.ts';
 import { BUNDLE_SIZE } from './isa/instruction.ts';
 import { NO_TAG, PAGE_SIZE, READ_TLB, WRITE_TLB } from './layout.ts';
 import { canonical, type Mappings, mappingAt } from './mappings.ts';
-import { BITMAP_SIZE, Marks } from './marks.ts';
+import { Marks } from './marks.ts';
 import type { Size } from './ops.ts';
 import { type Page, PageTable } from './page-table.ts';
-import {
-  type MemoryChanges,
-  type MemorySnapshot,
-  pageAddress,
-  pageNumber,
-  pageOffset,
-  type WrittenPage,
-} from './pages.ts';
+import { type MemoryChanges, type MemorySnapshot, pageAddress, pageNumber, pageOffset } from './pages.ts';
 import type { State } from './state.ts';
 import { Tlb } from './tlb.ts';
 import { type Watch, watchesAccess } from './watch.ts';
@@ -24,9 +18,6 @@ type Purpose = Access | 'debug';
 
 // As on Linux/ia64, a page that allows anything can be read.
 const NEEDED: Record<Access, number> = { read: READ | WRITE | EXECUTE, write: WRITE, execute: EXECUTE };
-
-/** A page that was written stays in the TLB for a while: a miss costs as much as this many looks at its marks. */
-const MAX_IDLE = 8;
 
 /** How translated code names a physical address, if not by itself. */
 interface Alias {
@@ -47,11 +38,7 @@ export interface Decoder {
 export class Memory {
   private readonly pages: PageTable;
   private readonly marks: Marks;
-  /** The pages that may have marks, and whether they are in order. */
-  private marked: Page[] = [];
-  private sorted = true;
-  private bitmaps = new Uint8Array();
-  private readonly dropped = new Set<number>();
+  private readonly changes: ChangeTracker;
   private readonly tlbs: Record<'read' | 'write', Tlb>;
   private watch: Watch = {};
 
@@ -61,6 +48,7 @@ export class Memory {
   ) {
     this.pages = new PageTable(state, decoder.forget);
     this.marks = new Marks(state);
+    this.changes = new ChangeTracker(state, this.marks, (page) => this.stopWriters(page));
     this.tlbs = { read: new Tlb(state, READ_TLB), write: new Tlb(state, WRITE_TLB) };
   }
 
@@ -151,6 +139,10 @@ export class Memory {
       const place = this.tlbs[access].fill(start, alias.context, page.frame);
       if (access === 'write') page.writers.add(place);
       alias.cached?.(place);
+      // Most pages that are written are read too. Only a translation could allow one and not the other.
+      if (access === 'write' && !alias.cached && !watchesAccess(this.watch, page.address, PAGE_SIZE, 'read', start)) {
+        this.tlbs.read.fill(start, alias.context, page.frame);
+      }
     }
     return page.frame + offset;
   }
@@ -179,25 +171,7 @@ export class Memory {
 
   /** What has been written since the last call. Needs a tracking state. */
   takeChanges(): MemoryChanges {
-    const written: WrittenPage[] = [];
-    const pages = this.sorted ? this.marked : this.marked.sort((a, b) => a.number - b.number);
-    this.sorted = true;
-    if (this.bitmaps.length < pages.length * BITMAP_SIZE) this.bitmaps = new Uint8Array(2 * pages.length * BITMAP_SIZE);
-    this.marked = pages.filter((page) => {
-      if (page.idle === undefined) return false;
-      const bits = this.marks.take(page.frame);
-      if (bits) {
-        this.bitmaps.set(bits, written.length * BITMAP_SIZE);
-        page.change ??= { page: page.number, bytes: this.state.bytes.subarray(page.frame, page.frame + PAGE_SIZE) };
-        written.push(page.change);
-      }
-      page.idle = bits ? 0 : page.idle < MAX_IDLE ? page.idle + 1 : undefined;
-      if (page.idle === undefined) this.stopWriters(page);
-      return page.idle !== undefined;
-    });
-    const dropped = [...this.dropped];
-    this.dropped.clear();
-    return { written, bitmaps: this.bitmaps.subarray(0, written.length * BITMAP_SIZE), dropped };
+    return this.changes.take();
   }
 
   /** Whether any of these bytes has been written since they were last asked about. It spoils `takeChanges`. */
@@ -215,11 +189,7 @@ export class Memory {
   }
 
   restore(snapshot: MemorySnapshot): void {
-    for (const page of this.marked.splice(0)) {
-      if (page.idle !== undefined) this.marks.take(page.frame);
-      page.idle = undefined;
-    }
-    this.dropped.clear();
+    this.changes.clear();
     this.flush();
     this.pages.restore(snapshot);
     this.decoder.doubt();
@@ -248,13 +218,7 @@ export class Memory {
 
   private beforeWrite(page: Page, offset: number, size: number): void {
     page.origin = 'modified';
-    if (this.state.tracking) {
-      if (page.idle === undefined) {
-        this.marked.push(page);
-        this.sorted = false;
-      }
-      page.idle = 0;
-    }
+    if (this.state.tracking) this.changes.add(page);
     if (page.decoded.size === 0) return;
     for (let at = offset & -BUNDLE_SIZE; at < offset + size; at += BUNDLE_SIZE) this.pages.forgetBundle(page, at);
   }
@@ -266,10 +230,7 @@ export class Memory {
   }
 
   private drop(pages: readonly Page[]): void {
-    for (const page of pages) {
-      if (this.state.tracking) this.dropped.add(page.number);
-      page.idle = undefined;
-    }
+    if (this.state.tracking) for (const page of pages) this.changes.drop(page);
     this.flush();
   }
 

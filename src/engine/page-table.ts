@@ -19,8 +19,8 @@ export interface Page {
   readonly decoded: Set<number>;
   /** The places of the tags through which translated code may be writing to it. */
   readonly writers: Set<number>;
-  /** If it may have marks: how many times in a row it has been found to have none. */
-  idle: number | undefined;
+  /** If it may have marks: how often changes had been taken when it was last written. */
+  writtenIn: number | undefined;
   /** Made when it is first found to have been written. */
   change: WrittenPage | undefined;
 }
@@ -102,7 +102,7 @@ export class PageTable {
       origin: 'zeros',
       decoded: new Set(),
       writers: new Set(),
-      idle: undefined,
+      writtenIn: undefined,
       change: undefined,
     };
     this.refresh(page, mapping);
