@@ -1,5 +1,6 @@
 import { CommanderError } from 'commander';
 import { ReskiError } from '../errors.ts';
+import type { Hired } from '../recorder/trace/hire.ts';
 import { Interrupted } from './drive.ts';
 import { buildProgram } from './program.ts';
 import { OutputClosed, say } from './stdio.ts';
@@ -32,13 +33,13 @@ function statusFor(error: unknown): number {
   return OWN_ERROR;
 }
 
-/** Runs one command line, and ends the process. */
-export async function main(args: readonly string[]): Promise<never> {
+/** Runs one command line, and ends the process. `thread` is for `record`. */
+export async function main(args: readonly string[], thread?: Hired): Promise<never> {
   let status = 0;
   try {
     await buildProgram((given) => {
       status = given;
-    }).parseAsync(args, { from: 'user' });
+    }, thread).parseAsync(args, { from: 'user' });
   } catch (error) {
     status = statusFor(error);
   }

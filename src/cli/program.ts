@@ -1,6 +1,7 @@
 /** The command line. Each command's code is set up only when it runs. */
 import { Command } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
+import type { Hired } from '../recorder/trace/hire.ts';
 import { collect, parseCount, withJitOption, withStartOptions } from './options.ts';
 import { withSkiFlags } from './ski-flags.ts';
 import { tuneV8 } from './v8.ts';
@@ -13,7 +14,7 @@ async function load<T>(command: Promise<T>): Promise<T> {
 }
 
 /** `finish` gets the exit status of the command that ran. */
-export function buildProgram(finish: (status: number) => void): Command {
+export function buildProgram(finish: (status: number) => void, thread?: Hired): Command {
   const program = new Command('reski')
     .description('A time-travel simulator for Itanium (IA-64) EFI and Linux programs')
     .version(manifest.version)
@@ -41,7 +42,7 @@ export function buildProgram(finish: (status: number) => void): Command {
       .option('--full', 'also store the writes of each instruction, as "expand" does')
       .option('--force', 'overwrite the trace if it exists'),
   ).action(async (path, args, options) =>
-    finish(await (await load(import('./commands/record.ts'))).record(path, args, options)),
+    finish(await (await load(import('./commands/record.ts'))).record(path, args, options, thread)),
   );
 
   withJitOption(command('replay <trace>', 'execute a recording again and check every hash', 'replay bug.trace')).action(

@@ -1,7 +1,8 @@
 import { LiveRun, type RunOptions } from './live.ts';
 import { Recorder, type SpanLimits } from './recorder.ts';
+import { beginDraft } from './trace/draft.ts';
 import { TraceFile } from './trace/file.ts';
-import { TraceWriter } from './trace/writer.ts';
+import { SharedWriter } from './trace/shared-writer.ts';
 
 export interface RecordOptions extends RunOptions {
   /** Without one, the trace is temporary. */
@@ -13,9 +14,9 @@ export interface RecordOptions extends RunOptions {
 /** Loads a program and starts recording it. Once the run has been finished, the file must be closed. */
 export function beginRecording(options: RecordOptions): { live: LiveRun; file: TraceFile } {
   const { path = '', overwrite = false } = options;
-  const file = TraceFile.create(path, overwrite);
+  const file = TraceFile.create(beginDraft(path, overwrite));
   try {
-    const live = new LiveRun(options, new Recorder(new TraceWriter(file), options.spanLimits));
+    const live = new LiveRun(options, new Recorder(new SharedWriter(file), options.spanLimits));
     file.keep();
     return { live, file };
   } catch (error) {

@@ -5,8 +5,8 @@ import { ALL_REGISTERS } from '../engine/registers.ts';
 import { framePosition } from '../engine/semantics/register-stack.ts';
 import { type CallStackState, saveCallStack, saveProcessor } from '../engine/snapshot.ts';
 import { Spacing } from './spacing.ts';
-import { Unhashed } from './trace/hash.ts';
 import type { Span, TraceEvent } from './trace/schema.ts';
+import { Unhashed } from './trace/unhashed.ts';
 import type { TraceWriter } from './trace/writer.ts';
 
 export interface SpanLimits {
@@ -40,7 +40,6 @@ export class Recorder {
   private events = 0;
   private readonly spacing: Spacing;
   private committedAt = -Infinity;
-  private readsSeen = 0;
 
   constructor(
     readonly writer: TraceWriter,
@@ -69,9 +68,7 @@ export class Recorder {
       !mayBlock(machine)
     ) {
       this.endSpan(machine, full);
-      // A debugger that keeps reading the trace would only keep taking the work back.
-      if (writer.file.reads === this.readsSeen) writer.delegate(machine);
-      this.readsSeen = writer.file.reads;
+      writer.runningOn(machine);
     }
     if (now > this.committedAt + COMMIT_INTERVAL || writer.wantsCommit) {
       writer.commit(moment);

@@ -1,5 +1,9 @@
-import { beginRecording } from '../../recorder/begin.ts';
-import type { TraceFile } from '../../recorder/trace/file.ts';
+import { LiveRun, type RunOptions } from '../../recorder/live.ts';
+import { Recorder } from '../../recorder/recorder.ts';
+import { beginDraft, discardDraft } from '../../recorder/trace/draft.ts';
+import type { Hired } from '../../recorder/trace/hire.ts';
+import { Scribe } from '../../recorder/trace/scribe.ts';
+import { TraceWriter } from '../../recorder/trace/writer.ts';
 import type { StartOptions } from '../options.ts';
 import { run } from './run.ts';
 
@@ -9,21 +13,49 @@ export interface RecordFlags extends StartOptions {
   readonly full?: boolean;
 }
 
-export async function record(program: string, args: readonly string[], options: RecordFlags): Promise<number> {
-  const status = await recordRun(program, args, options);
-  if (options.full) await (await import('./expand.ts')).expand(options.output);
-  return status;
+interface Recording {
+  begin(start: RunOptions): LiveRun;
+  close(): Promise<void> | void;
 }
 
-async function recordRun(program: string, args: readonly string[], options: RecordFlags): Promise<number> {
-  let file: TraceFile | undefined;
-  try {
-    return await run(program, args, options, (start) => {
-      const recording = beginRecording({ ...start, path: options.output, overwrite: options.force });
-      file = recording.file;
-      return recording.live;
-    });
-  } finally {
-    file?.close();
-  }
+/** Nothing reads the trace meanwhile, so this thread need not even load SQLite. */
+function onThread(thread: Hired, { output, force = false }: RecordFlags): Recording {
+  let close: Recording['close'] | undefined;
+  return {
+    begin(start) {
+      const draft = beginDraft(output, force);
+      const scribe = new Scribe(thread, draft);
+      close = () => scribe.finish().finally(() => discardDraft(draft.draft));
+      const writer = new TraceWriter(scribe);
+      const live = new LiveRun(start, new Recorder(writer));
+      scribe.prepare(live.machine.state.memory);
+      writer.keep();
+      return live;
+    },
+    close: () => close?.(),
+  };
+}
+
+async function here({ output, force }: RecordFlags): Promise<Recording> {
+  const { beginRecording } = await import('../../recorder/begin.ts');
+  let begun: ReturnType<typeof beginRecording> | undefined;
+  return {
+    begin(start) {
+      begun = beginRecording({ ...start, path: output, overwrite: force });
+      return begun.live;
+    },
+    close: () => begun?.file.close(),
+  };
+}
+
+export async function record(
+  program: string,
+  args: readonly string[],
+  options: RecordFlags,
+  thread?: Hired,
+): Promise<number> {
+  const recording = thread ? onThread(thread, options) : await here(options);
+  const status = await run(program, args, options, recording.begin).finally(recording.close);
+  if (options.full) await (await import('./expand.ts')).expand(options.output);
+  return status;
 }

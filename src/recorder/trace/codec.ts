@@ -7,6 +7,7 @@ import { isPlainMsgpack } from './msgpack.ts';
 /** A blob is a codec, the CRC-32 of its payload, and the payload. */
 const CODEC = { raw: 0, deflate: 1 } as const;
 const HEADER = 5;
+const ALIGNED = 8;
 const MAX_BLOB = 1 << 29;
 /** Shorter data gains too little to be worth deflate's set-up. */
 export const MIN_DEFLATED = 256;
@@ -27,6 +28,9 @@ function looksLikeNoise(bytes: Uint8Array): boolean {
     return seen.reduce((sum, bit) => sum + bit) > NOISE;
   });
 }
+
+/** Room for a blob with this much payload, which is aligned there. */
+export const roomForBlob = (size: number): Buffer => Buffer.allocUnsafeSlow(ALIGNED + size).subarray(ALIGNED - HEADER);
 
 /** The blob is made in `room` if it fits there. */
 export function packBytes(bytes: Uint8Array, compress = true, room?: Buffer): Buffer {

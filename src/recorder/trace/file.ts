@@ -1,4 +1,4 @@
-import { close, constants, openSync, realpathSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { realpathSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import Database from 'better-sqlite3';
 import { ReskiError } from '../../errors.ts';
@@ -6,12 +6,15 @@ import { explain } from '../../host/explain.ts';
 import { kindOfFile } from '../kind.ts';
 import { Damage } from './codec.ts';
 import { compact, isWorthCompacting } from './compact.ts';
-import { journalOf, openReadOnly, recover } from './recovery.ts';
+import { type Draft, discardDraft, publishDraft } from './draft.ts';
+import { openReadOnly, recover } from './recovery.ts';
 import { APPLICATION_ID, FORMAT_VERSION, SCHEMA } from './schema.ts';
 import { checkSeal, SEAL_SCHEMA, seal } from './seal.ts';
 
+/** Most of what is written is never read again, and fresh memory costs more than reading the rest from the file. */
+const CACHE_KIB = 2000;
 /** Surviving a killed process takes no fsync, and a rollback journal leaves one file between commits. */
-const START_WRITING = 'PRAGMA synchronous = OFF; BEGIN';
+const START_WRITING = `PRAGMA synchronous = OFF; PRAGMA cache_size = -${CACHE_KIB}; BEGIN`;
 
 /** SQLite makes a system call for each page that it writes, but each table of a small trace takes one too. */
 const PAGE_SIZE = 'PRAGMA page_size = 16384';
@@ -35,21 +38,6 @@ export interface Whereabouts {
 
 const inodeOf = (path: string): bigint | undefined => statSync(path, { bigint: true, throwIfNoEntry: false })?.ino;
 
-/** Freeing a large file takes a while. If it is open, that falls to the thread that closes it. */
-function replaceFile(draft: string, path: string): void {
-  let old: number | undefined;
-  try {
-    old = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
-  } catch {
-    // Mostly there is none.
-  }
-  try {
-    renameSync(draft, path);
-  } finally {
-    if (old !== undefined) close(old, () => {});
-  }
-}
-
 /** The SQLite file. Whatever goes wrong inside it comes out as one line that names it. */
 export class TraceFile {
   /** Known once a new trace has been kept, unless it is temporary. */
@@ -71,17 +59,8 @@ export class TraceFile {
     private draft = '',
   ) {}
 
-  /** Until `keep`, the file lies beside `path`: a program that does not load must not cost the trace that was there. */
-  static create(path: string, overwrite: boolean): TraceFile {
-    const draft = path && `${resolve(path)}.${process.pid}.tmp`;
-    if (draft) {
-      explain(`cannot create ${path}`, () => {
-        const existing = statSync(path, { throwIfNoEntry: false });
-        if (existing && !existing.isFile()) throw new ReskiError(`${path} is not a file`);
-        if (existing && !overwrite) throw new ReskiError(`${path} exists; --force overwrites it`);
-        writeFileSync(draft, '');
-      });
-    }
+  /** It stays a draft until `keep`. */
+  static create({ path, draft }: Draft): TraceFile {
     const file = new TraceFile(new Database(draft), path, draft);
     const marks = `PRAGMA application_id = ${APPLICATION_ID}; PRAGMA user_version = ${FORMAT_VERSION}`;
     return file.setUp(() => file.exec(`${PAGE_SIZE}; ${START_WRITING}; ${marks}; ${SEAL_SCHEMA}; ${SCHEMA}`));
@@ -180,10 +159,7 @@ export class TraceFile {
     if (!this.draft) return;
     this.exec('COMMIT');
     this.database.close();
-    explain(`cannot create ${this.path}`, () => {
-      rmSync(journalOf(this.path), { force: true });
-      replaceFile(this.draft, this.path);
-    });
+    publishDraft({ path: this.path, draft: this.draft });
     this.draft = '';
     const absolute = resolve(this.path);
     this.use(new Database(absolute, WRITER));
@@ -212,7 +188,7 @@ export class TraceFile {
     }
     database.close();
     this.discardCopy?.();
-    if (this.draft) for (const path of [this.draft, journalOf(this.draft)]) rmSync(path, { force: true });
+    if (this.draft) discardDraft(this.draft);
   }
 
   private setUp(operation: () => void): this {

@@ -1,7 +1,7 @@
 /** Messages from one thread to another through shared memory. Both ends block, so neither needs an event loop. */
 
-/** A power of two. It holds what most programs write in a span and between two hashes, so that the sender seldom waits. */
-const CAPACITY = 1 << 24;
+/** A power of two. It holds what most programs write in a span, so that the sender seldom waits. */
+const CAPACITY = 1 << 23;
 /** V8 copies shared memory by words only where both sides are aligned. */
 const ALIGNMENT = 8;
 /** Waking the receiver takes a system call, so it is left to sleep until there is this much for it. */
@@ -96,9 +96,25 @@ export class Receiver extends End {
 
   /** The next message, which is valid until the next call. That call is what says that it has been dealt with. */
   receive(): Buffer {
+    return this.copy(this.nextLength());
+  }
+
+  /** The same, but left in the shared memory if it lies there in one piece. Only aligned copies from there are quick. */
+  receiveInPlace(): Uint8Array {
+    const length = this.nextLength();
+    const at = this.count & (CAPACITY - 1);
+    if (length > Math.min(CAPACITY - at, this.backlog * CAPACITY)) return this.copy(length);
+    this.count = (this.count + padded(length)) | 0;
+    return this.ring.subarray(at, at + length);
+  }
+
+  private nextLength(): number {
     if (((this.count - this.counts[TAKEN]) | 0) >= WORTH_WAKING) this.publish(TAKEN);
     this.take(this.prefixBytes);
-    const [length] = this.prefix;
+    return this.prefix[0];
+  }
+
+  private copy(length: number): Buffer {
     if (length > this.message.length) this.message = Buffer.allocUnsafeSlow(length);
     const message = this.message.subarray(0, length);
     this.take(message);

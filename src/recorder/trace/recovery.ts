@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { Damage } from './codec.ts';
+import { journalOf } from './draft.ts';
 
 /** A journal that ends like this names another file, which SQLite would delete. reski never writes such a one. */
 const NAMES_A_FILE = Buffer.from('d9d505f920a163d7', 'hex');
@@ -12,8 +13,6 @@ interface Recovered {
   readonly database: Database.Database;
   discard?(): void;
 }
-
-export const journalOf = (path: string): string => `${path}-journal`;
 
 export const openReadOnly = (path: string): Database.Database =>
   new Database(path, { readonly: true, fileMustExist: true });

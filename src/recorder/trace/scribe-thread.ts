@@ -1,41 +1,58 @@
 /** What a Scribe's thread runs. */
-import { workerData } from 'node:worker_threads';
+import { receiveMessageOnPort, workerData } from 'node:worker_threads';
 import { touch, touchingAhead } from '../../engine/first-touch.ts';
 import { ReskiError } from '../../errors.ts';
 import { lowerPriority, mayLowerPriority } from '../../host/threads.ts';
 import { fromOwnMsgpack } from './codec.ts';
-import { TraceFile } from './file.ts';
+import type { Draft } from './draft.ts';
+import { TraceFile, type Whereabouts } from './file.ts';
+import { type Complaint, FAILED, HURRY, type Link, READY } from './hire.ts';
+import { hasParts, type Order } from './orders.ts';
 import { Receiver } from './pipe.ts';
-import { type Commission, FAILED, HURRY, READY } from './scribe.ts';
-import { hasParts, type Order, Store } from './store.ts';
+import { Store } from './store.ts';
 
 /** The optimising compiler needs the second core too, and where that is half of the first, so does the guest. */
 const PACKING = { free: 20, share: 0.05 };
 /** With more of the pipe full than this, the guest may soon have to wait. */
 const BEHIND = 0.4;
 
-if (mayLowerPriority()) lowerPriority('own');
-const { file: whereabouts, pipe, flags, complaints, memory }: Commission = workerData;
+const { pipe, flags, port }: Link = workerData;
 const receiver = new Receiver(pipe);
-const file = TraceFile.join(whereabouts);
 const hurried = (): boolean => Atomics.load(flags, HURRY) === 1 || receiver.backlog > BEHIND;
-const store = new Store(file, { ...PACKING, hurried });
-const touchAhead = touchingAhead(memory);
-Atomics.store(flags, READY, 1);
-touch(pipe, 0, pipe.byteLength);
-touchAhead();
+let touchAhead: (() => void) | undefined;
 
-try {
+function useSpareTime(): void {
+  const sent = !touchAhead && receiveMessageOnPort(port);
+  if (sent) touchAhead = touchingAhead(sent.message);
+  touchAhead?.();
+}
+
+function serve(file: TraceFile): void {
+  const store = new Store(file, { ...PACKING, hurried });
+  Atomics.store(flags, READY, 1);
+  useSpareTime();
   for (let message = receiver.receive(); message.length > 0; message = receiver.receive()) {
     const order = fromOwnMsgpack(message) as unknown[];
-    if (hasParts(order[0])) order.push([receiver.receive()]);
+    if (hasParts(order[0])) order.push([receiver.receiveInPlace()]);
     store.carryOut(order as unknown as Order);
-    if (order[0] === 'commit' && !hurried()) touchAhead();
+    if ((order[0] === 'commit' || order[0] === 'keep') && !hurried()) useSpareTime();
   }
-  file.close();
-} catch (error) {
-  // Closing rolls back, which must be over before the process may end.
-  file.close();
-  complaints.postMessage([error instanceof ReskiError, (error as Error).message]);
-  Atomics.store(flags, FAILED, 1);
 }
+
+if (mayLowerPriority()) lowerPriority('own');
+touch(pipe, 0, pipe.byteLength);
+
+port.once('message', (given: Draft | Whereabouts) => {
+  try {
+    const file = 'draft' in given ? TraceFile.create(given) : TraceFile.join(given);
+    try {
+      serve(file);
+    } finally {
+      // Closing rolls back, which must be over before the process may end.
+      file.close();
+    }
+  } catch (error) {
+    port.postMessage([error instanceof ReskiError, (error as Error).message] satisfies Complaint);
+    Atomics.store(flags, FAILED, 1);
+  }
+});

@@ -8,7 +8,7 @@ import { Damage } from './codec.ts';
 const COUNTERS = [24, 92] as const;
 const COUNTER_SIZE = 4;
 /** A multiple of every page size. */
-const CHUNK = 1 << 20;
+const CHUNK = 1 << 17;
 
 /** These come first, since damage to the list of tables most easily hides the last. */
 export const SEAL_SCHEMA = `

@@ -2,10 +2,11 @@
 import type { Outcome } from '../../engine/guest.ts';
 import { PAGE_SIZE } from '../../engine/layout.ts';
 import { BITMAP_SIZE } from '../../engine/marks.ts';
-import { MIN_DEFLATED, packBytes, toMsgpack } from './codec.ts';
+import { MIN_DEFLATED, packBytes, roomForBlob, toMsgpack } from './codec.ts';
 import type { TraceFile } from './file.ts';
 import { StateHash } from './hash.ts';
-import { PAGES_PER_BLOB, type SpanState } from './schema.ts';
+import { NO_PLACE, type Order, type Row } from './orders.ts';
+import { PAGES_PER_BLOB } from './schema.ts';
 import { WHOLLY_SEALED } from './seal.ts';
 import { packWritten } from './written.ts';
 
@@ -29,30 +30,16 @@ const STATEMENTS = {
 
 const LAST_HASH = "SELECT hash FROM spans WHERE hash != '' ORDER BY id DESC LIMIT 1";
 
-/** A page of zeros has no place. Any other's is its slot, plus PAGES_PER_BLOB times the id of its blob. */
-export const NO_PLACE = -1;
+export type RowKind = keyof typeof STATEMENTS;
 
-export type Row = readonly [kind: keyof typeof STATEMENTS, ...parameters: unknown[]];
-
-/** One piece of work. It is plain data, and may be changed once it has been handed over. */
-export type Order =
-  | readonly [kind: 'rows', rows: readonly Row[]]
-  | readonly [kind: 'commit', instructions: number, outcome?: Outcome]
-  | readonly [kind: 'beginHash', state: Omit<SpanState, 'calls'>, pages: readonly number[]]
-  | readonly [kind: 'hash', parts: readonly Uint8Array[]]
-  | readonly [kind: 'endHash', span: number]
-  | readonly [kind: 'blob', id: number, parts: readonly Uint8Array[]]
-  /** The one part is the bitmaps of the pages, end to end. */
-  | readonly [kind: 'pages', span: number, pages: readonly number[], places: readonly number[], parts: [Uint8Array]];
-
-/** Whether an order of this kind ends in bytes, which cross to another thread as a message of their own. */
-export const hasParts = (kind: unknown): boolean => kind === 'blob' || kind === 'hash' || kind === 'pages';
+/** At first, the guest needs all the time that can be had, for the translation of its code. */
+const WARM_UP_MILLISECONDS = 1000;
 
 interface Budget {
   /** Blobs are stored as they are while compression has had more than these milliseconds and this share of the time. */
   readonly free: number;
   readonly share: number;
-  hurried?(): boolean;
+  hurried(): boolean;
 }
 
 export class Store {
@@ -60,7 +47,9 @@ export class Store {
   /** Milliseconds spent on compression. */
   private packing = 0;
   /** SQLite copies what it is given, so one blob after another is framed here. */
-  private readonly frame = Buffer.allocUnsafeSlow(2 * PAGES_PER_BLOB * PAGE_SIZE);
+  private readonly frame = roomForBlob(PAGES_PER_BLOB * PAGE_SIZE);
+  /** Nothing is compressed until the first commit, so that the run can start. */
+  private loading = true;
   private hash: StateHash | undefined;
   private unsealed: { start: number; end: number } | undefined;
 
@@ -77,6 +66,7 @@ export class Store {
       this.hash = new StateHash(this.file.peek<string>(LAST_HASH) ?? '', order[1], order[2]);
     else if (order[0] === 'hash') for (const part of order[1]) this.hash?.add(part);
     else if (order[0] === 'endHash') this.addRow(['spanHash', this.hash?.finish(), order[1]]);
+    else if (order[0] === 'keep') this.file.keep();
     else this.commit(order[1], order[2]);
   }
 
@@ -84,6 +74,8 @@ export class Store {
     const sql = 'UPDATE run SET instructions = ?, outcome = ?, status = ?, message = ?';
     this.file.run(sql, instructions, outcome?.kind ?? null, outcome?.status ?? null, outcome?.message ?? null);
     this.file.exec(outcome ? 'COMMIT' : 'COMMIT; BEGIN');
+    this.loading = false;
+    if (outcome) this.file.compact(instructions);
   }
 
   private addPages(span: number, pages: readonly number[], places: readonly number[], bitmaps: Uint8Array): void {
@@ -116,7 +108,8 @@ export class Store {
     if (bytes.length < MIN_DEFLATED) return packBytes(bytes);
     const { free, share, hurried } = this.budget;
     const start = performance.now();
-    if (this.packing > free + share * (start - this.began) || hurried?.()) return packBytes(bytes, false, room);
+    const allowed = free + share * Math.max(0, start - this.began - WARM_UP_MILLISECONDS);
+    if (this.packing > allowed || this.loading || hurried()) return packBytes(bytes, false, room);
     const blob = packBytes(bytes, true, room);
     this.packing += performance.now() - start;
     return blob;

@@ -6,18 +6,14 @@ import { BITMAP_SIZE } from '../../engine/marks.ts';
 import type { MemoryChanges, WrittenPage } from '../../engine/pages.ts';
 import type { Launch } from '../../host/launch.ts';
 import { hex, u64 } from '../../numbers.ts';
-import type { TraceFile } from './file.ts';
+import { type Clerk, NO_PLACE, type Row } from './orders.ts';
 import { type Input, PAGES_PER_BLOB, type ProgramKind, type Span, type SpanState, type TraceEvent } from './schema.ts';
-import { Scribe } from './scribe.ts';
 import { storedEffects } from './shapes.ts';
-import { NO_PLACE, type Row, Store } from './store.ts';
 
-/** The guest has to wait for compression on this thread, so there is little, and none at the start. */
-const PACKING = { free: 5, share: 0.01 };
-/** SQLite keeps these bytes in memory, and the end of a run would have to wait for them to be written. */
+/** With more than these bytes SQLite may soon write to the file, which shuts readers out until the commit. */
 const MAX_UNCOMMITTED = 1 << 19;
 /** Rows are passed on together, since the code that does it has left the cache by the next call. */
-const MAX_WAITING = 256;
+const MAX_WAITING = { rows: 256, bytes: 1 << 16 };
 /** A row with more bytes than this in one piece does not wait. */
 const SMALL = 2 * PAGE_SIZE;
 const PAGES_PER_ORDER = 64 * PAGES_PER_BLOB;
@@ -41,36 +37,29 @@ export class TraceWriter {
   /** A program is both an answer of the Host and an image; it is stored once. */
   private readonly files = new WeakMap<Uint8Array, number>();
   private readonly waiting: Row[] = [];
-  private readonly store: Store;
-  private scribe: Scribe | undefined;
-  private clerk: Store | Scribe;
-  private loading = true;
+  private waitingBytes = 0;
   private blobs = 0;
   private uncommitted = 0;
   /** Most calls return at once. Holding the latest back until the end of its event saves those a statement. */
   private latestCall: OpenCall | undefined;
 
-  constructor(readonly file: TraceFile) {
-    this.store = new Store(file, { ...PACKING, hurried: () => this.loading || this.scribeStarting });
-    this.clerk = this.store;
-    file.beforeNextUse = () => this.passOn();
-  }
+  constructor(protected clerk: Clerk) {}
 
-  /** Whether much has been stored since the last commit, or a second thread is waiting to take over at the next. */
   get wantsCommit(): boolean {
-    return this.uncommitted > MAX_UNCOMMITTED || (this.scribeStarting && this.scribe?.ready === true);
+    return this.uncommitted > MAX_UNCOMMITTED;
   }
 
+  /** Whether a second thread will soon be there to take the work. */
   get scribeStarting(): boolean {
-    return this.scribe !== undefined && this.clerk !== this.scribe;
+    return false;
   }
 
-  /** Leaves the work to a second thread, until the file is next read or closed. */
-  delegate(machine: Machine): void {
-    const whereabouts = !this.scribe && this.file.whereabouts;
-    if (!whereabouts) return;
-    this.scribe = new Scribe(whereabouts, machine.state.memory);
-    this.file.beforeNextUse = () => this.takeBack(machine.moment);
+  /** To be called when the run has outlasted a span. */
+  runningOn(_machine: Machine): void {}
+
+  /** The program has been loaded, so the draft becomes the trace. */
+  keep(): void {
+    this.clerk.carryOut(['keep']);
   }
 
   begin(kind: ProgramKind, launch: Launch): void {
@@ -128,7 +117,7 @@ export class TraceWriter {
 
   addOutput(moment: number, stream: Stream, bytes: Uint8Array): void {
     if (bytes.length > SMALL) this.give(['output', moment, stream, bytes]);
-    else this.post(['output', moment, stream, Buffer.from(bytes)]);
+    else this.post(['output', moment, stream, Buffer.from(bytes)], bytes.length);
   }
 
   addNote(moment: number, topic: string, key: string, value: Plain): void {
@@ -147,42 +136,26 @@ export class TraceWriter {
     if (typeof answer !== 'object') this.post(['input', method, answer]);
     else if (!(answer instanceof Uint8Array)) this.give(['input', method, answer]);
     else if (answer.length > PAGE_SIZE) this.post(['fileInput', method, this.addFile(answer)]);
-    else this.post(['input', method, Buffer.from(answer)]);
+    else this.post(['input', method, Buffer.from(answer)], answer.length);
   }
 
-  /** A second thread may still be at it when this returns, unless there is an outcome. */
+  /** A second thread may still be at it when this returns. */
   commit(instructions: number, outcome?: Outcome): void {
     this.releaseCall();
-    if (outcome) this.takeBack(instructions);
     this.passOn();
     this.clerk.carryOut(['commit', instructions, outcome]);
-    if (outcome) this.file.compact(instructions);
-    this.loading = false;
     this.uncommitted = 0;
-    if (this.scribe?.ready) this.clerk = this.scribe;
   }
 
   /** Waits until the last commit is in the file. */
   catchUp(): void {
-    if (this.clerk === this.scribe) this.scribe.catchUp();
-  }
-
-  /** After a failure the work stays with the scribe, which refuses it: whatever was written would follow a gap. */
-  private takeBack(instructions: number): void {
-    const { scribe } = this;
-    if (!scribe) return;
-    this.file.beforeNextUse = () => this.passOn();
-    if (this.clerk === scribe) this.commit(instructions);
-    this.catchUp();
-    scribe.dismiss();
-    this.scribe = undefined;
-    this.clerk = this.store;
-    this.passOn();
+    this.clerk.catchUp?.();
   }
 
   /** Nothing in the row may be changed until it has been passed on. */
-  private post(row: Row): void {
-    if (this.waiting.push(row) >= MAX_WAITING) this.passOn();
+  private post(row: Row, bytes = 0): void {
+    this.waitingBytes += bytes;
+    if (this.waiting.push(row) >= MAX_WAITING.rows || this.waitingBytes >= MAX_WAITING.bytes) this.passOn();
   }
 
   private give(row: Row): void {
@@ -190,7 +163,8 @@ export class TraceWriter {
     this.passOn();
   }
 
-  private passOn(): void {
+  protected passOn(): void {
+    this.waitingBytes = 0;
     if (this.waiting.length > 0) this.clerk.carryOut(['rows', this.waiting.splice(0)]);
   }
 
