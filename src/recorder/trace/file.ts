@@ -11,10 +11,8 @@ import { openReadOnly, recover } from './recovery.ts';
 import { APPLICATION_ID, FORMAT_VERSION, SCHEMA } from './schema.ts';
 import { checkSeal, SEAL_SCHEMA, seal } from './seal.ts';
 
-/** Most of what is written is never read again, and fresh memory costs more than reading the rest from the file. */
-const CACHE_KIB = 2000;
 /** Surviving a killed process takes no fsync, and a rollback journal leaves one file between commits. */
-const START_WRITING = `PRAGMA synchronous = OFF; PRAGMA cache_size = -${CACHE_KIB}; BEGIN`;
+const START_WRITING = 'PRAGMA synchronous = OFF; BEGIN';
 
 /** SQLite makes a system call for each page that it writes, but each table of a small trace takes one too. */
 const PAGE_SIZE = 'PRAGMA page_size = 16384';

@@ -15,6 +15,8 @@ import { Store } from './store.ts';
 const PACKING = { free: 20, share: 0.05 };
 /** With more of the pipe full than this, the guest may soon have to wait. */
 const BEHIND = 0.4;
+/** Most of what is written is never read again, and fresh memory costs more than reading the rest from the file. */
+const SMALL_CACHE = 'PRAGMA cache_size = -1500';
 
 const { pipe, flags, port }: Link = workerData;
 const receiver = new Receiver(pipe);
@@ -28,6 +30,7 @@ function useSpareTime(): void {
 }
 
 function serve(file: TraceFile): void {
+  file.exec(SMALL_CACHE);
   const store = new Store(file, { ...PACKING, hurried });
   Atomics.store(flags, READY, 1);
   useSpareTime();

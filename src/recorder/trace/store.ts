@@ -28,6 +28,11 @@ const STATEMENTS = {
   fileInput: { sql: 'INSERT INTO inputs VALUES (NULL, ?, NULL, ?)' },
 };
 
+/** A statement costs more than a row. Without OR FAIL, one of several rows would need a journal of its own. */
+const PAGE_ROWS = 16;
+const addingPages = (rows: number): string => `INSERT OR FAIL INTO pages VALUES ${Array(rows).fill('(?, ?, ?, ?, ?)')}`;
+const [ADD_PAGE, ADD_PAGES] = [addingPages(1), addingPages(PAGE_ROWS)];
+
 const LAST_HASH = "SELECT hash FROM spans WHERE hash != '' ORDER BY id DESC LIMIT 1";
 
 export type RowKind = keyof typeof STATEMENTS;
@@ -79,10 +84,16 @@ export class Store {
   }
 
   private addPages(span: number, pages: readonly number[], places: readonly number[], bitmaps: Uint8Array): void {
-    for (const [n, place] of places.entries()) {
-      const where = place === NO_PLACE ? [null, null] : [Math.floor(place / PAGES_PER_BLOB), place % PAGES_PER_BLOB];
-      const written = packWritten(bitmaps.subarray(n * BITMAP_SIZE, (n + 1) * BITMAP_SIZE));
-      this.file.run('INSERT INTO pages VALUES (?, ?, ?, ?, ?)', pages[n], span, ...where, written);
+    for (let first = 0; first < pages.length; ) {
+      const count = pages.length - first < PAGE_ROWS ? 1 : PAGE_ROWS;
+      const parameters: (number | Uint8Array | null)[] = [];
+      for (const end = first + count; first < end; first++) {
+        const place = places[first];
+        const written = packWritten(bitmaps.subarray(first * BITMAP_SIZE, (first + 1) * BITMAP_SIZE));
+        if (place === NO_PLACE) parameters.push(pages[first], span, null, null, written);
+        else parameters.push(pages[first], span, Math.floor(place / PAGES_PER_BLOB), place % PAGES_PER_BLOB, written);
+      }
+      this.file.run(count === 1 ? ADD_PAGE : ADD_PAGES, ...parameters);
     }
   }
 

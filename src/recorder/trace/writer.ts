@@ -10,7 +10,7 @@ import { type Clerk, NO_PLACE, type Row } from './orders.ts';
 import { type Input, PAGES_PER_BLOB, type ProgramKind, type Span, type SpanState, type TraceEvent } from './schema.ts';
 import { storedEffects } from './shapes.ts';
 
-/** With more than these bytes SQLite may soon write to the file, which shuts readers out until the commit. */
+/** Once SQLite's cache overflows, it shuts readers out until the commit. */
 const MAX_UNCOMMITTED = 1 << 19;
 /** Rows are passed on together, since the code that does it has left the cache by the next call. */
 const MAX_WAITING = { rows: 256, bytes: 1 << 16 };
@@ -31,6 +31,9 @@ type CallEnd = readonly [ended: number | null, status: string | null, failed: nu
 
 /** Fixed width, so that SQL compares these as it would the numbers. */
 export const sortableHex = (value: bigint): string => `0x${value.toString(16).padStart(16, '0')}`;
+
+/** Most pages differ at once, which is quicker to see here than to ask Node. */
+const alike = (a: Uint8Array, b: Uint8Array): boolean => a[0] === b[0] && a[8] === b[8] && Buffer.compare(a, b) === 0;
 
 /** Appends to a new trace. Rows reach the file at each commit, which leaves it whole. */
 export class TraceWriter {
@@ -185,11 +188,11 @@ export class TraceWriter {
       const { page, bytes } = written[n];
       pages.push(page);
       if (dropped.size > 0 && dropped.delete(page)) bitmaps.fill(0xff, n * BITMAP_SIZE, (n + 1) * BITMAP_SIZE);
-      if (Buffer.compare(bytes, ZEROS) === 0) {
+      if (alike(bytes, ZEROS)) {
         places.push(NO_PLACE);
         continue;
       }
-      if (slots.length === 0 || Buffer.compare(bytes, slots[slots.length - 1]) !== 0) {
+      if (slots.length === 0 || !alike(bytes, slots[slots.length - 1])) {
         if (slots.length === PAGES_PER_BLOB) {
           this.addBlob(slots);
           slots = [];

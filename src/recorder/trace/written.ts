@@ -19,8 +19,8 @@ export function packWritten(bits: Uint8Array): Uint8Array | null {
   if (previous) edges.push(PAGE_SIZE);
   if (2 * edges.length >= BITMAP_SIZE) return bits;
   if (edges[0] === 0 && edges[1] === PAGE_SIZE) return null;
-  const runs = Buffer.alloc(2 * edges.length);
-  for (const [n, edge] of edges.entries()) runs.writeUInt16LE(edge, 2 * n);
+  const runs = Buffer.allocUnsafe(2 * edges.length);
+  for (let n = 0; n < edges.length; n++) runs.writeUInt16LE(edges[n], 2 * n);
   return runs;
 }
 
