@@ -1,9 +1,8 @@
 /** For the build: runs a command line, and saves the bytecode that it needed, so that later ones start sooner. */
 import v8 from 'node:v8';
-import { hire } from '../recorder/trace/hire.ts';
 import { main, saveBytecode } from './bundled.ts';
 
 // Bytecode fits only the flags that it was saved under, and it is loaded before any is set.
 v8.setFlagsFromString = () => {};
 process.on('exit', saveBytecode);
-await main(process.argv.slice(2), hire());
+await main(process.argv.slice(2));

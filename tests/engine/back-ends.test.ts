@@ -170,3 +170,17 @@ test.each(TRANSLATING)('spills and fills in %s are those of the interpreter', (_
 test('every form has a meaning', () => {
   for (const { form } of FORMS) expect(semanticsOf(form).meaning, form.name).toBeTypeOf('function');
 });
+
+test.each(TRANSLATING)('in %s, a store to a page does not let a watched load from it pass', (_, options) => {
+  const code = assemble([
+    ['M', 'st8', { r3: 8 }],
+    ['M', 'ld8', { r1: 10, r3: 9 }],
+    ['I', 'adds', { r1: 9, r3: 9, imm: 8n }],
+    ['B', 'br.cloop', { target: CODE }],
+    ['M', 'break'],
+  ]);
+  const { machine } = bareMachine(code, { r8: DATA, r9: DATA, 'ar.lc': 400n }, options);
+  const start = DATA + 8n * 300n;
+  machine.setWatch({ ranges: [{ start, end: start + 8n, read: true, write: false }] });
+  expect(machine.run(1e9)).toMatchObject({ reason: 'touch', touches: [{ kind: 'read', address: start }] });
+});

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { applyEffect } from '../../src/engine/effects.ts';
+import { READ, WRITE } from '../../src/engine/guest.ts';
 import { assemble, bareMachine, CODE, DATA, TRANSLATING } from './bare.ts';
 
 const PAGE = 4096;
@@ -46,4 +47,33 @@ test.each(TRANSLATING)('stores in %s mark their own bytes, aligned or not', (_, 
     machine.run(1e9);
     expect(taken(machine)).toEqual(offsetsIn([0, count]).flatMap((n) => offsetsIn([n * stride, size])));
   }
+});
+
+test.each([1500, 4000])('%i pages that have long been idle are found when they are written again', (count) => {
+  const code = assemble([
+    ['M', 'st8', { r3: 8 }],
+    ['I', 'adds', { r1: 8, r3: 8, imm: BigInt(PAGE) }],
+    ['B', 'br.cloop', { target: CODE }],
+    ['M', 'break'],
+  ]);
+  const { machine } = bareMachine(code);
+  applyEffect(machine, ['map', DATA, BigInt(count * PAGE), READ | WRITE]);
+  machine.memory.takeChanges();
+  const pages = () => machine.memory.takeChanges().written.map(({ page }) => page - Number(DATA >> 12n));
+  for (const first of [0, 7]) {
+    const registers = { ip: CODE, r8: DATA + BigInt(first * PAGE), 'ar.lc': BigInt(count - first - 1) };
+    for (const [name, value] of Object.entries(registers)) applyEffect(machine, ['register', name, value]);
+    machine.run(1e9);
+    expect(pages()).toEqual(offsetsIn([first, count - first]));
+    expect(offsetsIn([0, 40]).flatMap(pages)).toEqual([]);
+  }
+});
+
+test('a page that has been unmapped is not written by whichever gets its frame', () => {
+  const { machine } = bareMachine(assemble([]));
+  applyEffect(machine, ['write', DATA, Uint8Array.of(1)]);
+  machine.memory.takeChanges();
+  applyEffect(machine, ['unmap', DATA, BigInt(PAGE)]);
+  applyEffect(machine, ['write', DATA + BigInt(PAGE + 5), Uint8Array.of(1)]);
+  expect(taken(machine)).toEqual([PAGE + 5]);
 });

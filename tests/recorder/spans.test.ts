@@ -65,13 +65,13 @@ test('a second thread writes the same trace, and hands it back to a reader', asy
 
 test('the pipe to that thread keeps messages whole as it wraps around', () => {
   const memory = pipeMemory();
-  const [sender, receiver] = [new Sender(memory, expect.unreachable), new Receiver(memory)];
+  const [sender, receiver] = [new Sender(memory, expect.unreachable), new Receiver(memory, expect.unreachable)];
   const lengths = fc.sample(fc.oneof(fc.nat(20), fc.integer({ min: 2e6, max: 3e6 })), { seed: 1, numRuns: 60 });
   for (const [n, length] of lengths.entries()) {
     const message = Buffer.alloc(length, `message ${n};`);
     sender.send([message]);
     sender.flush();
-    expect(receiver.receive().equals(message)).toBe(true);
+    expect(message.equals(n % 3 ? receiver.receiveInPlace() : receiver.receive())).toBe(true);
   }
 });
 

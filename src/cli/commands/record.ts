@@ -28,7 +28,6 @@ function onThread(thread: Hired, { output, force = false }: RecordFlags): Record
       close = () => scribe.finish().finally(() => discardDraft(draft.draft));
       const writer = new TraceWriter(scribe);
       const live = new LiveRun(start, new Recorder(writer));
-      scribe.prepare(live.machine.state.memory);
       writer.keep();
       return live;
     },

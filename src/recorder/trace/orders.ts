@@ -25,6 +25,8 @@ export const hasParts = (kind: unknown): boolean => kind === 'blob' || kind === 
 
 export interface Clerk {
   carryOut(order: Order): void;
+  /** The run, in this memory, has outlasted a span. */
+  runningOn?(memory: WebAssembly.Memory): void;
   /** Waits until every order has been carried out, if they may not be at once. */
   catchUp?(): void;
 }

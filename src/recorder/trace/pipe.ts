@@ -89,6 +89,14 @@ export class Sender extends End {
 export class Receiver extends End {
   private message = Buffer.alloc(0);
 
+  /** `idle` is called in place of waiting, for as long as it says that it has done something. */
+  constructor(
+    memory: SharedArrayBuffer,
+    private readonly idle: () => boolean,
+  ) {
+    super(memory);
+  }
+
   /** The share of the pipe that is full. */
   get backlog(): number {
     return ((Atomics.load(this.counts, SENT) - this.count) | 0) / CAPACITY;
@@ -125,7 +133,7 @@ export class Receiver extends End {
     for (let done = 0; done < bytes.length; ) {
       while (this.backlog === 0) {
         this.publish(TAKEN);
-        Atomics.wait(this.counts, SENT, this.count);
+        if (!this.idle()) Atomics.wait(this.counts, SENT, this.count);
       }
       const at = this.count & (CAPACITY - 1);
       const size = Math.min(bytes.length - done, CAPACITY - at, this.backlog * CAPACITY);

@@ -1,6 +1,6 @@
 /** What a Scribe's thread runs. */
 import { receiveMessageOnPort, workerData } from 'node:worker_threads';
-import { touch, touchingAhead } from '../../engine/first-touch.ts';
+import { type Chore, touchingAhead, touchingAll } from '../../engine/first-touch.ts';
 import { ReskiError } from '../../errors.ts';
 import { lowerPriority, mayLowerPriority } from '../../host/threads.ts';
 import { fromOwnMsgpack } from './codec.ts';
@@ -19,33 +19,29 @@ const BEHIND = 0.4;
 const SMALL_CACHE = 'PRAGMA cache_size = -1500';
 
 const { pipe, flags, port }: Link = workerData;
-const receiver = new Receiver(pipe);
+const receiver = new Receiver(pipe, useSpareTime);
 const hurried = (): boolean => Atomics.load(flags, HURRY) === 1 || receiver.backlog > BEHIND;
-let touchAhead: (() => void) | undefined;
+const touchPipe = touchingAll(pipe);
+let touchAhead: Chore | undefined;
 
-function useSpareTime(): void {
+function useSpareTime(): boolean {
   const sent = !touchAhead && receiveMessageOnPort(port);
   if (sent) touchAhead = touchingAhead(sent.message);
-  touchAhead?.();
+  return touchPipe() || (touchAhead?.() ?? false);
 }
 
 function serve(file: TraceFile): void {
   file.exec(SMALL_CACHE);
   const store = new Store(file, { ...PACKING, hurried });
   Atomics.store(flags, READY, 1);
-  useSpareTime();
   for (let message = receiver.receive(); message.length > 0; message = receiver.receive()) {
     const order = fromOwnMsgpack(message) as unknown[];
     if (hasParts(order[0])) order.push([receiver.receiveInPlace()]);
     store.carryOut(order as unknown as Order);
-    if ((order[0] === 'commit' || order[0] === 'keep') && !hurried()) useSpareTime();
   }
 }
 
-if (mayLowerPriority()) lowerPriority('own');
-touch(pipe, 0, pipe.byteLength);
-
-port.once('message', (given: Draft | Whereabouts) => {
+function take(given: Draft | Whereabouts): void {
   try {
     const file = 'draft' in given ? TraceFile.create(given) : TraceFile.join(given);
     try {
@@ -58,4 +54,10 @@ port.once('message', (given: Draft | Whereabouts) => {
     port.postMessage([error instanceof ReskiError, (error as Error).message] satisfies Complaint);
     Atomics.store(flags, FAILED, 1);
   }
-});
+}
+
+if (mayLowerPriority()) lowerPriority('own');
+let sent = receiveMessageOnPort(port);
+while (!sent && touchPipe()) sent = receiveMessageOnPort(port);
+if (sent) take(sent.message);
+else port.once('message', take);

@@ -16,6 +16,7 @@ const PATIENCE_MILLISECONDS = { starting: 30_000, started: 300_000 };
 
 export class Scribe implements Clerk {
   private readonly sender: Sender;
+  private hasMemory = false;
   private failure: Error | undefined;
 
   /** A draft is the scribe's own, from making its tables to sealing it. Any other file it only joins. */
@@ -33,9 +34,11 @@ export class Scribe implements Clerk {
     return Atomics.load(this.thread.flags, READY) === 1;
   }
 
-  /** In its spare time, it touches this memory ahead of the guest. */
-  prepare(memory: WebAssembly.Memory): void {
-    this.thread.port.postMessage(memory);
+  /** Only now is it worth its spare time to touch memory ahead of the guest. */
+  runningOn(memory: WebAssembly.Memory): void {
+    if (!this.hasMemory) this.thread.port.postMessage(memory);
+    this.hasMemory = true;
+    this.sender.flush();
   }
 
   /** Throws if an earlier order has failed. */

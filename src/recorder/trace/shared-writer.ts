@@ -40,7 +40,7 @@ export class SharedWriter extends TraceWriter {
     const thread = hire();
     if (!thread) return;
     this.scribe = new Scribe(thread, file.whereabouts);
-    this.scribe.prepare(machine.state.memory);
+    this.scribe.runningOn(machine.state.memory);
     file.beforeNextUse = () => this.takeBack(machine.moment);
   }
 

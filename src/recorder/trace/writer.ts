@@ -58,7 +58,9 @@ export class TraceWriter {
   }
 
   /** To be called when the run has outlasted a span. */
-  runningOn(_machine: Machine): void {}
+  runningOn(machine: Machine): void {
+    this.clerk.runningOn?.(machine.state.memory);
+  }
 
   /** The program has been loaded, so the draft becomes the trace. */
   keep(): void {
