@@ -1,5 +1,6 @@
 import { INTERRUPTED, LiveRun, type RunOptions } from '../../recorder/live.ts';
 import { scan } from '../../recorder/probe.ts';
+import type { Task } from '../../recorder/task.ts';
 import { StandardConsole } from '../console.ts';
 import { drive, Interrupted } from '../drive.ts';
 import type { StartOptions } from '../options.ts';
@@ -16,20 +17,24 @@ export async function run(
   const console = new StandardConsole();
   let live: LiveRun | undefined;
   const { terminal, keyboard, close } = standardTerminal(() => live?.recorder?.commit(live.machine));
-  try {
-    const started = start(await runOptionsOf(program, args, options, terminal, console));
+
+  /** Loading is part of it, so that a signal meanwhile leaves no draft of a trace. */
+  function* task(given: RunOptions): Task<unknown> {
+    const started = start(given);
     live = started;
-    const task = scan(
-      started,
-      Infinity,
-      undefined,
-      () => false,
-      () => started.outcome !== undefined,
+    const ended = (): boolean => started.outcome !== undefined;
+    return yield* scan(started, Infinity, undefined, () => false, ended);
+  }
+
+  try {
+    await drive(
+      task(await runOptionsOf(program, args, options, terminal, console)),
+      keyboard,
+      ({ moment, blocked }) => {
+        if (blocked) console.clearProgress();
+        else if (live?.recorder) console.progress('recording', moment);
+      },
     );
-    await drive(task, keyboard, ({ moment, blocked }) => {
-      if (blocked) console.clearProgress();
-      else if (started.recorder) console.progress('recording', moment);
-    });
   } catch (error) {
     if (!(error instanceof Interrupted)) throw error;
   } finally {

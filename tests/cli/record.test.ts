@@ -1,7 +1,8 @@
-import { spawnSync } from 'node:child_process';
-import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { cpSync, readdirSync, readFileSync, rmSync, watch, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { built, reski } from '../support/cli.ts';
 import { inRepo, scratch } from '../support/guest.ts';
 
@@ -40,4 +41,19 @@ test('a program larger than the pipe to the thread is recorded', () => {
   writeFileSync(join(cwd, 'padded.elf'), Buffer.concat([readFileSync(WORKLOADS), Buffer.alloc(20e6, 'symbols')]));
   const { status, stdout } = reski(['record', '-o', 'trace', 'padded.elf', 'calls', '1'], { cwd });
   expect([status, reski(['replay', 'trace'], { cwd })]).toMatchObject([0, { status: 0, stdout }]);
+});
+
+test('an interrupt as soon as there is a draft leaves a complete trace, and nothing else', async () => {
+  const cwd = scratch();
+  const watcher = watch(cwd);
+  const child = spawn(process.execPath, [built(), 'record', '-o', 'trace', WORKLOADS, 'heapsort', '999999'], {
+    cwd,
+    stdio: 'ignore',
+  });
+  onTestFinished(() => child.kill('SIGKILL'));
+  await once(watcher, 'change');
+  watcher.close();
+  child.kill('SIGINT');
+  expect([await once(child, 'exit'), readdirSync(cwd)]).toEqual([[130, null], ['trace']]);
+  expect(JSON.parse(reski(['info', '--json', 'trace'], { cwd }).stdout).complete).toBe(true);
 });
