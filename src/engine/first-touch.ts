@@ -21,10 +21,10 @@ function touch(buffer: ArrayBufferLike, start: number, end: number): void {
   for (let at = start; at < Math.min(end, bytes.length); at += HOST_PAGE) Atomics.compareExchange(bytes, at, 0, 0);
 }
 
-export function touchingAll(buffer: SharedArrayBuffer): Chore {
+export function touchingUpTo(end: number, buffer: SharedArrayBuffer): Chore {
   let done = 0;
   return () => {
-    if (done >= buffer.byteLength) return false;
+    if (done >= end) return false;
     touch(buffer, done, done + STEP);
     done += STEP;
     return true;

@@ -38,7 +38,7 @@ test('a thread that dies at its start is an error, and costs no trace', () => {
 
 test('a program larger than the pipe to the thread is recorded', () => {
   const cwd = scratch();
-  writeFileSync(join(cwd, 'padded.elf'), Buffer.concat([readFileSync(WORKLOADS), Buffer.alloc(20e6, 'symbols')]));
+  writeFileSync(join(cwd, 'padded.elf'), Buffer.concat([readFileSync(WORKLOADS), Buffer.alloc(40e6, 'symbols')]));
   const { status, stdout } = reski(['record', '-o', 'trace', 'padded.elf', 'calls', '1'], { cwd });
   expect([status, reski(['replay', 'trace'], { cwd })]).toMatchObject([0, { status: 0, stdout }]);
 });

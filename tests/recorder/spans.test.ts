@@ -63,15 +63,22 @@ test('a second thread writes the same trace, and hands it back to a reader', asy
   expect(mismatches(threaded.trace)).toEqual([]);
 });
 
-test('the pipe to that thread keeps messages whole as it wraps around', () => {
+test('the pipe to that thread keeps messages whole as it wraps around, and as it turns back', () => {
   const memory = pipeMemory();
-  const [sender, receiver] = [new Sender(memory, expect.unreachable), new Receiver(memory, expect.unreachable)];
-  const lengths = fc.sample(fc.oneof(fc.nat(20), fc.integer({ min: 2e6, max: 3e6 })), { seed: 1, numRuns: 60 });
-  for (const [n, length] of lengths.entries()) {
-    const message = Buffer.alloc(length, `message ${n};`);
-    sender.send([message]);
+  const sender = new Sender(memory, expect.unreachable);
+  const lengths = fc.oneof(fc.nat(20), fc.integer({ min: 2e6, max: 3e6 }));
+  const unread = [];
+  const send = (length) => {
+    unread.push(Buffer.alloc(length, `${length} bytes;`));
+    sender.send([unread.at(-1)]);
     sender.flush();
-    expect(message.equals(n % 3 ? receiver.receiveInPlace() : receiver.receive())).toBe(true);
+  };
+  // Only a receiver that waits has told the sender that the pipe is empty.
+  const receiver = new Receiver(memory, () => !send(5));
+  for (const [n, length] of fc.sample(lengths, { seed: 1, numRuns: 160 }).entries()) {
+    if (n < 80 || n % 5) send(length);
+    const message = n % 3 ? receiver.receiveInPlace() : receiver.receive();
+    expect(unread.shift().equals(message)).toBe(true);
   }
 });
 

@@ -1,11 +1,17 @@
 /** Messages from one thread to another through shared memory. Both ends block, so neither needs an event loop. */
 
-/** A power of two. It holds what most programs write in a span, so that the sender seldom waits. */
-const CAPACITY = 1 << 23;
+/** A power of two. It holds what most programs write in a span and between two hashes, so that the sender seldom waits. */
+const CAPACITY = 1 << 25;
+/** Fresh memory is slow. So beyond this point, a sender that finds the pipe empty goes back to its start. */
+const TURNING_POINT = 1 << 21;
+/** In place of a length, this says that it has. */
+const TURN = 2 ** 32 - 1;
+/** Most runs need no more of the pipe than this. */
+export const USUAL_PART = 3 * TURNING_POINT;
 /** V8 copies shared memory by words only where both sides are aligned. */
 const ALIGNMENT = 8;
 /** Waking the receiver takes a system call, so it is left to sleep until there is this much for it. */
-const WORTH_WAKING = CAPACITY >> 5;
+const WORTH_WAKING = 1 << 18;
 const NAP_MILLISECONDS = 100;
 
 /** Two counts of bytes, modulo 2^32. They lie in different cache lines. */
@@ -29,6 +35,14 @@ class End {
     this.ring = new Uint8Array(memory, HEADER);
   }
 
+  protected get at(): number {
+    return this.count & (CAPACITY - 1);
+  }
+
+  protected turn(): void {
+    this.count = (this.count + CAPACITY - 1) & -CAPACITY;
+  }
+
   protected publish(which: number): void {
     Atomics.store(this.counts, which, this.count);
     Atomics.notify(this.counts, which);
@@ -46,6 +60,12 @@ export class Sender extends End {
 
   /** Sends one message. The length of each part but the last is a multiple of 8. */
   send(parts: readonly Uint8Array[]): void {
+    if (this.at >= TURNING_POINT && Atomics.load(this.counts, TAKEN) === this.count) {
+      this.prefix[0] = TURN;
+      this.put(this.prefixBytes);
+      this.turn();
+      this.flush();
+    }
     this.prefix[0] = parts.reduce((sum, part) => sum + part.length, 0);
     this.put(this.prefixBytes);
     for (const part of parts) this.put(part);
@@ -63,7 +83,7 @@ export class Sender extends End {
 
   private put(bytes: Uint8Array): void {
     for (let done = 0; done < bytes.length; ) {
-      const at = this.count & (CAPACITY - 1);
+      const { at } = this;
       const size = Math.min(bytes.length - done, CAPACITY - at, this.waitForRoom(1));
       this.ring.set(size === bytes.length ? bytes : bytes.subarray(done, done + size), at);
       this.count = (this.count + padded(size)) | 0;
@@ -110,7 +130,7 @@ export class Receiver extends End {
   /** The same, but left in the shared memory if it lies there in one piece. Only aligned copies from there are quick. */
   receiveInPlace(): Uint8Array {
     const length = this.nextLength();
-    const at = this.count & (CAPACITY - 1);
+    const { at } = this;
     if (length > Math.min(CAPACITY - at, this.backlog * CAPACITY)) return this.copy(length);
     this.count = (this.count + padded(length)) | 0;
     return this.ring.subarray(at, at + length);
@@ -119,7 +139,9 @@ export class Receiver extends End {
   private nextLength(): number {
     if (((this.count - this.counts[TAKEN]) | 0) >= WORTH_WAKING) this.publish(TAKEN);
     this.take(this.prefixBytes);
-    return this.prefix[0];
+    if (this.prefix[0] !== TURN) return this.prefix[0];
+    this.turn();
+    return this.nextLength();
   }
 
   private copy(length: number): Buffer {
@@ -135,7 +157,7 @@ export class Receiver extends End {
         this.publish(TAKEN);
         if (!this.idle()) Atomics.wait(this.counts, SENT, this.count);
       }
-      const at = this.count & (CAPACITY - 1);
+      const { at } = this;
       const size = Math.min(bytes.length - done, CAPACITY - at, this.backlog * CAPACITY);
       bytes.set(this.ring.subarray(at, at + size), done);
       this.count = (this.count + padded(size)) | 0;

@@ -1,6 +1,6 @@
 /** What a Scribe's thread runs. */
 import { receiveMessageOnPort, workerData } from 'node:worker_threads';
-import { type Chore, touchingAhead, touchingAll } from '../../engine/first-touch.ts';
+import { type Chore, touchingAhead, touchingUpTo } from '../../engine/first-touch.ts';
 import { ReskiError } from '../../errors.ts';
 import { lowerPriority, mayLowerPriority } from '../../host/threads.ts';
 import { fromOwnMsgpack } from './codec.ts';
@@ -8,20 +8,20 @@ import type { Draft } from './draft.ts';
 import { TraceFile, type Whereabouts } from './file.ts';
 import { type Complaint, FAILED, HURRY, type Link, READY } from './hire.ts';
 import { hasParts, type Order } from './orders.ts';
-import { Receiver } from './pipe.ts';
+import { Receiver, USUAL_PART } from './pipe.ts';
 import { Store } from './store.ts';
 
 /** The optimising compiler needs the second core too, and where that is half of the first, so does the guest. */
 const PACKING = { free: 20, share: 0.05 };
 /** With more of the pipe full than this, the guest may soon have to wait. */
-const BEHIND = 0.4;
+const BEHIND = 0.2;
 /** Most of what is written is never read again, and fresh memory costs more than reading the rest from the file. */
 const SMALL_CACHE = 'PRAGMA cache_size = -1500';
 
 const { pipe, flags, port }: Link = workerData;
 const receiver = new Receiver(pipe, useSpareTime);
 const hurried = (): boolean => Atomics.load(flags, HURRY) === 1 || receiver.backlog > BEHIND;
-const touchPipe = touchingAll(pipe);
+const touchPipe = touchingUpTo(USUAL_PART, pipe);
 let touchAhead: Chore | undefined;
 
 function useSpareTime(): boolean {
