@@ -42,6 +42,8 @@ const MAX_FUEL = 1 << 19;
  */
 const PATIENCE = 1000;
 const STOP_COSTS = { instruction: 1, watch: 5, entry: 100 } as const;
+/** Every page misses the TLB once after a restore, whatever the translation. So many stops are then not held against it. */
+const EXCUSED_STOPS = 4000;
 
 /** A region costs about as much as interpreting its bundles this many times. */
 const HOT = 32;
@@ -68,6 +70,7 @@ export interface Region {
   /** The watch that it was translated under. */
   readonly watch: Watch;
   stops: number;
+  excused: number;
 }
 
 /** How control has come to a bundle, if not from the last. A `detour` finishes what translated code stopped in. */
@@ -203,8 +206,8 @@ export class Translator {
       return false;
     }
     this.state.bytes[REGIONS_LIVE + number] = 1;
-    // Every page misses the TLB once after a restore, whatever the translation.
     region.stops = 0;
+    region.excused = EXCUSED_STOPS;
     return true;
   }
 
@@ -228,7 +231,7 @@ export class Translator {
     const emitter = new RegionEmitter(this.runtime, { mode, number, watch, stopsOften, link }, blocks);
     const run = this.instantiate(emitter.emit());
     const { sites, plainCalls, writes } = emitter;
-    const region = { number, mode, run, bundles, sites, plainCalls, writes, watch, stops: 0 };
+    const region = { number, mode, run, bundles, sites, plainCalls, writes, watch, stops: 0, excused: 0 };
 
     this.table.set(number, run);
     this.regions[number] = region;
@@ -263,7 +266,8 @@ export class Translator {
       if (each !== 'fast') cpu.miss(cpu.gr(code.instructions[slot].r3), each.size, each.access, false);
     }
     const needless = kind === 'watch' ? region.watch !== this.watch : kind === 'entry' || shortcuts;
-    if (needless) region.stops += STOP_COSTS[kind];
+    if (needless && kind === 'instruction' && region.excused > 0) region.excused--;
+    else if (needless) region.stops += STOP_COSTS[kind];
     if (region.stops >= PATIENCE) {
       if (kind === 'instruction') for (const each of region.bundles) this.stopsOften.add(each);
       this.discard(region);
