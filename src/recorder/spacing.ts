@@ -10,17 +10,20 @@ const MAX_CREDIT = 1 << 30;
 const MAX_DEBT = 3 << 23;
 /** A span runs as long again for every so many pages that the last one stored, up to a limit. */
 const PAGES_TO_DOUBLE = 450;
-const MAX_STRETCH = 2.5;
+const MAX_STRETCH = 2;
 /**
  * Where span after span stores more pages than this, fetching them makes a seek slow anyway. Each further page then adds
  * so long to a span, which keeps storing them a small part of the run.
  */
-const MANY_PAGES = 3000;
+const MANY_PAGES = 1500;
 const MILLISECONDS_PER_FURTHER_PAGE = 0.1;
 /** Slow code takes long to pay a debt: after this much longer it need not. */
 const PATIENCE_MILLISECONDS = 160;
 /** Nor need a span that has met this many new bundles: a seek must translate them, and they soon run out. */
 const MUCH_NEW_CODE = 1000;
+
+/** A span does not end where what is left until its hash is this many times as short as itself. */
+const MERGED_TAIL = 6;
 
 /** A run comes back sooner than this, unless it waits for a key or a busy host, which a seek does not repeat. */
 const MAX_GAP_MILLISECONDS = 25;
@@ -60,7 +63,7 @@ export class Spacing {
     this.elapsed += Math.min(now - this.countedTo, MAX_GAP_MILLISECONDS);
     this.countedTo = now;
     const length = moment - this.start;
-    if (length < SPAN_OVERHEAD * INSTRUCTIONS_PER_PAGE || length > 4 * (end - moment)) return false;
+    if (length < SPAN_OVERHEAD * INSTRUCTIONS_PER_PAGE || length > MERGED_TAIL * (end - moment)) return false;
     const free = moment >= this.earnedBy || bundlesMet > this.bundlesBefore + MUCH_NEW_CODE;
     return this.elapsed >= this.usual && (free || this.elapsed >= this.milliseconds + PATIENCE_MILLISECONDS);
   }

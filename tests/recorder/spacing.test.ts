@@ -20,11 +20,11 @@ function lengths(pages, { speed = 1e6, newBundles = 0, start = 0 } = {}) {
 }
 
 test('a span is longer after one that stored much, up to a limit', () => {
-  expect(lengths([0, 450, 2000, 0])).toEqual([20, 40, 50, 20]);
+  expect(lengths([0, 225, 2000, 0])).toEqual([20, 30, 40, 20]);
 });
 
 test('only a lasting flood of pages makes spans longer than that', () => {
-  expect(lengths([8000, 0, 8000, 8000, 8000])).toEqual([50, 20, 50, 550, 550]);
+  expect(lengths([8000, 0, 8000, 8000, 8000])).toEqual([40, 20, 40, 690, 690]);
 });
 
 test('slow code waits to earn its pages, unless it is new or they were earned before', () => {
