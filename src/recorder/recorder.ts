@@ -115,6 +115,11 @@ export class Recorder {
     if (hashed) this.lastHashed = this.last;
     const stored = this.writer.addSpan(this.last, state, { memory, registers, lowestFrame });
     if (hashed) this.writer.addHash(this.last.id, state, this.unhashed.take());
-    this.spacing.restart(machine, last ? stored + sizeOf(state.calls) / PAGE_SIZE : 0, performance.now());
+    this.spacing.restart(
+      machine,
+      memory.written,
+      last ? stored + sizeOf(state.calls) / PAGE_SIZE : 0,
+      performance.now(),
+    );
   }
 }

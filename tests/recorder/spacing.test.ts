@@ -4,13 +4,14 @@ import { Spacing } from '../../src/recorder/spacing.ts';
 const MILLISECONDS = 20;
 
 /** How many milliseconds the span runs that follows each of those that stored so many pages. */
-function lengths(pages, { speed = 1e6, newBundles = 0, start = 0 } = {}) {
+function lengths(pages, { speed = 1e6, newBundles = 0, start = 0, fresh = false } = {}) {
   const spacing = new Spacing(MILLISECONDS);
   const run = { moment: start, bundlesMet: 0 };
   let now = 0;
-  return pages.map((stored) => {
+  return pages.map((stored, span) => {
     const began = now;
-    spacing.restart(run, stored, now);
+    const written = Array.from({ length: stored }, (_, n) => ({ page: n + (fresh ? span * stored : 0) }));
+    spacing.restart(run, written, stored, now);
     do {
       run.moment += speed;
       run.bundlesMet += newBundles;
@@ -19,23 +20,24 @@ function lengths(pages, { speed = 1e6, newBundles = 0, start = 0 } = {}) {
   });
 }
 
-test('a span is longer after one that stored much, up to a limit', () => {
-  expect(lengths([0, 225, 2000, 0])).toEqual([20, 30, 40, 20]);
+test('a span is longer after two that wrote the same pages, up to a limit', () => {
+  expect(lengths([225, 225, 1000, 1000, 0], { start: 1e9 })).toEqual([20, 30, 30, 40, 20]);
 });
 
-test('only a lasting flood of pages makes spans longer than that', () => {
-  expect(lengths([8000, 0, 8000, 8000, 8000])).toEqual([40, 20, 40, 690, 690]);
+test('only a lasting flood of the same pages makes spans longer than that', () => {
+  expect(lengths([8000, 0, 8000, 8000], { speed: 2e6 })).toEqual([20, 20, 20, 690]);
+  expect(lengths([8000, 8000, 8000], { speed: 2e6, fresh: true })).toEqual([20, 20, 20]);
 });
 
 test('slow code waits to earn its pages, unless it is new or they were earned before', () => {
   const speed = 1e5;
   expect(lengths([450], { speed })).toEqual([180]);
-  expect(lengths([450], { speed, newBundles: 100 })).toEqual([40]);
-  expect(lengths([450], { speed, start: 1e9 })).toEqual([40]);
+  expect(lengths([450], { speed, newBundles: 100 })).toEqual([20]);
+  expect(lengths([450], { speed, start: 1e9 })).toEqual([20]);
 });
 
 test('a wait for a key does not count', () => {
   const spacing = new Spacing(2 * MILLISECONDS);
-  spacing.restart({ moment: 0, bundlesMet: 0 }, 0, 0);
+  spacing.restart({ moment: 0, bundlesMet: 0 }, [], 0, 0);
   expect(spacing.isDue({ moment: 1e6, bundlesMet: 0 }, Infinity, 60_000)).toBe(false);
 });
