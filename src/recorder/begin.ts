@@ -16,8 +16,9 @@ export function beginRecording(options: RecordOptions): { live: LiveRun; file: T
   const { path = '', overwrite = false } = options;
   const file = TraceFile.create(beginDraft(path, overwrite));
   try {
-    const live = new LiveRun(options, new Recorder(new SharedWriter(file), options.spanLimits));
-    file.keep();
+    const writer = new SharedWriter(file);
+    const live = new LiveRun(options, new Recorder(writer, options.spanLimits));
+    writer.keep();
     return { live, file };
   } catch (error) {
     file.close();

@@ -27,14 +27,11 @@ export async function run(
   }
 
   try {
-    await drive(
-      task(await runOptionsOf(program, args, options, terminal, console)),
-      keyboard,
-      ({ moment, blocked }) => {
-        if (blocked) console.clearProgress();
-        else if (live?.recorder) console.progress('recording', moment);
-      },
-    );
+    const given = await runOptionsOf(program, args, options, terminal, console);
+    await drive(task(given), keyboard, ({ moment, blocked }) => {
+      if (blocked) console.clearProgress();
+      else if (live?.recorder) console.progress('recording', moment);
+    });
   } catch (error) {
     if (!(error instanceof Interrupted)) throw error;
   } finally {

@@ -156,13 +156,14 @@ export class TraceFile {
   keep(): void {
     if (!this.draft) return;
     this.exec('COMMIT');
+    const cache = this.peek<number>('PRAGMA cache_size');
     this.database.close();
     publishDraft({ path: this.path, draft: this.draft });
     this.draft = '';
     const absolute = resolve(this.path);
     this.use(new Database(absolute, WRITER));
     this.whereabouts = { path: this.path, absolute, inode: inodeOf(absolute) };
-    this.exec(START_WRITING);
+    this.exec(`PRAGMA cache_size = ${cache}; ${START_WRITING}`);
   }
 
   /** After the last commit of a recording. */
