@@ -7,7 +7,7 @@ const TURNING_POINT = 1 << 21;
 /** In place of a length, this says that it has. */
 const TURN = 2 ** 32 - 1;
 /** Most runs need no more of the pipe than this. */
-export const USUAL_PART = 3 * TURNING_POINT;
+export const USUAL_PART = 6 * TURNING_POINT;
 /** V8 copies shared memory by words only where both sides are aligned. */
 const ALIGNMENT = 8;
 /** Waking the receiver takes a system call, so it is left to sleep until there is this much for it. */

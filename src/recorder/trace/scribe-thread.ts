@@ -27,7 +27,7 @@ let touchAhead: Chore | undefined;
 function useSpareTime(): boolean {
   const sent = !touchAhead && receiveMessageOnPort(port);
   if (sent) touchAhead = touchingAhead(sent.message);
-  return touchPipe() || (touchAhead?.() ?? false);
+  return touchAhead?.() || touchPipe();
 }
 
 function serve(file: TraceFile): void {
