@@ -22,7 +22,7 @@ const MAX_STRETCH = 2;
 const MANY_PAGES = 1500;
 const MILLISECONDS_PER_FURTHER_PAGE = 0.1;
 /** Slow code takes long to pay a debt: after this much longer it need not. */
-const PATIENCE_MILLISECONDS = 160;
+const PATIENCE_MILLISECONDS = 40;
 /** Nor need a span that has met this many new bundles: a seek must translate them, and they soon run out. */
 const MUCH_NEW_CODE = 1000;
 

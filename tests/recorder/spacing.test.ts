@@ -31,7 +31,7 @@ test('only a lasting flood of the same pages makes spans longer than that', () =
 
 test('slow code waits to earn its pages, unless it is new or they were earned before', () => {
   const speed = 1e5;
-  expect(lengths([450], { speed })).toEqual([180]);
+  expect(lengths([450], { speed })).toEqual([60]);
   expect(lengths([450], { speed, newBundles: 100 })).toEqual([20]);
   expect(lengths([450], { speed, start: 1e9 })).toEqual([20]);
 });
