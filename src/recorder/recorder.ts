@@ -115,11 +115,7 @@ export class Recorder {
     if (hashed) this.lastHashed = this.last;
     const stored = this.writer.addSpan(this.last, state, { memory, registers, lowestFrame });
     if (hashed) this.writer.addHash(this.last.id, state, this.unhashed.take());
-    this.spacing.restart(
-      machine,
-      memory.written,
-      last ? stored + sizeOf(state.calls) / PAGE_SIZE : 0,
-      performance.now(),
-    );
+    const pages = last ? stored + sizeOf(state.calls) / PAGE_SIZE : 0;
+    this.spacing.restart(machine, memory.written, pages, performance.now());
   }
 }

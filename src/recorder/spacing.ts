@@ -16,8 +16,8 @@ const MAX_DEBT = 3 << 23;
 const PAGES_TO_DOUBLE = 450;
 const MAX_STRETCH = 2;
 /**
- * Where span after span writes more of the same pages than this, fetching them makes a seek slow anyway. Each further page then adds
- * so long to a span, which keeps storing them a small part of the run.
+ * Where span after span writes more of the same pages than this, fetching them makes a seek slow anyway. Each
+ * further page then adds so long to a span, which keeps storing them a small part of the run.
  */
 const MANY_PAGES = 1500;
 const MILLISECONDS_PER_FURTHER_PAGE = 0.1;

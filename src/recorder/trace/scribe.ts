@@ -81,7 +81,7 @@ export class Scribe implements Clerk {
       const [expected, message]: Complaint = receiveMessageOnPort(this.thread.port)?.message ?? [];
       this.failure = expected ? new ReskiError(message) : new Error(message);
     }
-    if (waited > 0 && waited > PATIENCE_MILLISECONDS[this.ready ? 'started' : 'starting']) this.fail('timed out');
+    if (waited > PATIENCE_MILLISECONDS[this.ready ? 'started' : 'starting']) this.fail('timed out');
     if (this.failure) throw this.failure;
   }
 }
