@@ -16,9 +16,7 @@ export function beginRecording(options: RecordOptions): { live: LiveRun; file: T
   const { path = '', overwrite = false } = options;
   const file = TraceFile.create(beginDraft(path, overwrite));
   try {
-    const writer = new SharedWriter(file);
-    const live = new LiveRun(options, new Recorder(writer, options.spanLimits));
-    writer.keep();
+    const live = new LiveRun(options, new Recorder(new SharedWriter(file), options.spanLimits));
     return { live, file };
   } catch (error) {
     file.close();

@@ -57,3 +57,10 @@ test('an interrupt as soon as there is a draft leaves a complete trace, and noth
   expect([await once(child, 'exit'), readdirSync(cwd)]).toEqual([[130, null], ['trace']]);
   expect(JSON.parse(reski(['info', '--json', 'trace'], { cwd }).stdout).complete).toBe(true);
 });
+
+test('a recording with no path has no draft, and so removes no journal', () => {
+  const cwd = scratch();
+  writeFileSync(join(cwd, '-journal'), '');
+  expect(reski(['record', '-o', '', WORKLOADS, 'calls', '0'], { cwd }).status).toBe(0);
+  expect(readdirSync(cwd)).toEqual(['-journal']);
+});

@@ -26,10 +26,7 @@ function onThread(thread: Hired, { output, force = false }: RecordFlags): Record
       const draft = beginDraft(output, force);
       const scribe = new Scribe(thread, draft);
       close = () => scribe.finish().finally(() => discardDraft(draft.draft));
-      const writer = new TraceWriter(scribe);
-      const live = new LiveRun(start, new Recorder(writer));
-      writer.keep();
-      return live;
+      return new LiveRun(start, new Recorder(new TraceWriter(scribe)));
     },
     close: () => close?.(),
   };

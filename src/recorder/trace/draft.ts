@@ -43,5 +43,5 @@ export function publishDraft({ path, draft }: Draft): void {
 }
 
 export function discardDraft(draft: string): void {
-  for (const path of [draft, journalOf(draft)]) rmSync(path, { force: true });
+  if (draft) for (const path of [draft, journalOf(draft)]) rmSync(path, { force: true });
 }

@@ -187,7 +187,7 @@ export class TraceFile {
     }
     database.close();
     this.discardCopy?.();
-    if (this.draft) discardDraft(this.draft);
+    discardDraft(this.draft);
   }
 
   private setUp(operation: () => void): this {

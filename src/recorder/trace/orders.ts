@@ -12,7 +12,6 @@ export type Row = readonly [kind: RowKind, ...parameters: unknown[]];
 export type Order =
   | readonly [kind: 'rows', rows: readonly Row[]]
   | readonly [kind: 'commit', instructions: number, outcome?: Outcome]
-  | readonly [kind: 'keep']
   | readonly [kind: 'beginHash', state: Omit<SpanState, 'calls'>, pages: readonly number[]]
   | readonly [kind: 'hash', parts: readonly Uint8Array[]]
   | readonly [kind: 'endHash', span: number]

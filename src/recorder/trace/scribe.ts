@@ -47,7 +47,7 @@ export class Scribe implements Clerk {
     const parts = hasParts(order[0]) ? (order.at(-1) as readonly Uint8Array[]) : undefined;
     this.sender.send([toMsgpack(parts ? order.slice(0, -1) : order)]);
     if (parts) this.sender.send(parts);
-    if (order[0] === 'commit' || order[0] === 'keep') this.sender.flush();
+    if (order[0] === 'commit') this.sender.flush();
   }
 
   catchUp(): void {

@@ -53,7 +53,7 @@ export class Store {
   private packing = 0;
   /** SQLite copies what it is given, so one blob after another is framed here. */
   private readonly frame = roomForBlob(PAGES_PER_BLOB * PAGE_SIZE);
-  /** Nothing is compressed until the first commit, so that the run can start. */
+  /** The first commit holds the loaded program, and makes a draft the trace. Until then nothing is compressed. */
   private loading = true;
   private hash: StateHash | undefined;
   private unsealed: { start: number; end: number } | undefined;
@@ -71,7 +71,6 @@ export class Store {
       this.hash = new StateHash(this.file.peek<string>(LAST_HASH) ?? '', order[1], order[2]);
     else if (order[0] === 'hash') for (const part of order[1]) this.hash?.add(part);
     else if (order[0] === 'endHash') this.addRow(['spanHash', this.hash?.finish(), order[1]]);
-    else if (order[0] === 'keep') this.file.keep();
     else this.commit(order[1], order[2]);
   }
 
@@ -79,6 +78,7 @@ export class Store {
     const sql = 'UPDATE run SET instructions = ?, outcome = ?, status = ?, message = ?';
     this.file.run(sql, instructions, outcome?.kind ?? null, outcome?.status ?? null, outcome?.message ?? null);
     this.file.exec(outcome ? 'COMMIT' : 'COMMIT; BEGIN');
+    if (this.loading) this.file.keep();
     this.loading = false;
     if (outcome) this.file.compact(instructions);
   }

@@ -62,11 +62,6 @@ export class TraceWriter {
     this.clerk.runningOn?.(machine.state.memory);
   }
 
-  /** The program has been loaded, so the draft becomes the trace. */
-  keep(): void {
-    this.clerk.carryOut(['keep']);
-  }
-
   begin(kind: ProgramKind, launch: Launch): void {
     // Only a Linux program has an environment, so for any other none of it should end up in a trace.
     const kept = kind === 'linux' ? launch : { ...launch, environment: [] };
