@@ -1,18 +1,18 @@
 /** The library. library.d.ts declares it, and is shipped as it is. */
 import { setImmediate } from 'node:timers/promises';
-import { Interpreter } from './debugger/interpreter.ts';
-import { changesAt } from './debugger/locations.ts';
+import { changesAt } from './debugger/expressions/locations.ts';
+import { Interpreter } from './debugger/language/interpreter.ts';
 import { Session } from './debugger/session.ts';
 import { ReskiError } from './errors.ts';
 import { EscapeFilter } from './host/escapes.ts';
+import { kindOfFile } from './host/file-kind.ts';
 import { hostFiles } from './host/files.ts';
 import { Script } from './host/script.ts';
 import type * as Library from './library.d.ts';
 import { hex } from './numbers.ts';
-import type { Change } from './recorder/changes.ts';
-import { kindOfFile } from './recorder/kind.ts';
-import type { Probe } from './recorder/probe.ts';
-import { complete } from './recorder/task.ts';
+import { complete } from './recorder/execution/task.ts';
+import type { Change } from './recorder/replay/changes.ts';
+import type { Probe } from './recorder/replay/probe.ts';
 
 export { ReskiError };
 

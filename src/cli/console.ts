@@ -1,7 +1,7 @@
 import { isatty } from 'node:tty';
 import type { Stream } from '../engine/guest.ts';
 import { EscapeFilter } from '../host/escapes.ts';
-import type { Console } from '../recorder/port.ts';
+import type { Console } from '../recorder/recording/port.ts';
 import { grouped } from '../text.ts';
 import { STDERR, STDOUT, say, write } from './stdio.ts';
 

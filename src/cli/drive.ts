@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Keyboard } from '../host/keyboard.ts';
-import type { Progress, Task } from '../recorder/task.ts';
+import type { Progress, Task } from '../recorder/execution/task.ts';
 
 export const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 

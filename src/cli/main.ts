@@ -1,6 +1,6 @@
 import { CommanderError } from 'commander';
 import { ReskiError } from '../errors.ts';
-import type { Hired } from '../recorder/trace/hire.ts';
+import type { Hired } from '../recorder/trace/thread/hire.ts';
 import { Interrupted } from './drive.ts';
 import { buildProgram } from './program.ts';
 import { OutputClosed, say } from './stdio.ts';

@@ -2,7 +2,7 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { ReskiError } from '../errors.ts';
 import type { Launch } from '../host/launch.ts';
-import type { ElfKind } from '../recorder/program.ts';
+import type { ElfKind } from '../recorder/recording/program.ts';
 
 export interface StartOptions {
   readonly fs?: string[];

@@ -1,7 +1,7 @@
 /** The command line. Each command's code is set up only when it runs. */
 import { Command } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
-import type { Hired } from '../recorder/trace/hire.ts';
+import type { Hired } from '../recorder/trace/thread/hire.ts';
 import { collect, parseCount, withJitOption, withStartOptions } from './options.ts';
 import { withSkiFlags } from './ski-flags.ts';
 import { tuneV8 } from './v8.ts';

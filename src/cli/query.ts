@@ -1,4 +1,4 @@
-import type { Task } from '../recorder/task.ts';
+import type { Task } from '../recorder/execution/task.ts';
 import { StandardConsole } from './console.ts';
 import { drive } from './drive.ts';
 import { printLine } from './stdio.ts';

@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { hire } from '../recorder/trace/hire.ts';
+import { hire } from '../recorder/trace/thread/hire.ts';
 
 const args = process.argv.slice(2);
 // A recording's second thread starts while the rest is loaded, and so before V8's flags spoil Node's own bytecode.

@@ -1,8 +1,8 @@
 import { hostFiles } from '../host/files.ts';
 import type { Terminal } from '../host/host.ts';
-import type { LiveRun, RunOptions } from '../recorder/live.ts';
-import type { Console } from '../recorder/port.ts';
-import { platformFor } from '../recorder/program.ts';
+import type { LiveRun, RunOptions } from '../recorder/recording/live.ts';
+import type { Console } from '../recorder/recording/port.ts';
+import { platformFor } from '../recorder/recording/program.ts';
 import { grouped } from '../text.ts';
 import { elfKindOf, launchOf, type StartOptions } from './options.ts';
 
@@ -28,7 +28,7 @@ export async function runOptionsOf(
 /** Says how a run ended, where the exit status does not say it all. */
 export async function reportEnding({ outcome, view, images }: LiveRun, console: Console): Promise<void> {
   if (!outcome || (outcome.kind === 'exit' && !outcome.message)) return;
-  const { describeCallStack, describeOutcome } = await import('../recorder/describe.ts');
+  const { describeCallStack, describeOutcome } = await import('../recorder/execution/describe.ts');
   const exact = outcome.kind === 'exit' || outcome.kind === 'input-ended';
   console.warn(exact && outcome.message ? outcome.message : `${describeOutcome(outcome)}, at moment ${view.moment}`);
   if (outcome.kind !== 'fault') return;

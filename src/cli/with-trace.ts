@@ -1,5 +1,5 @@
-import { TraceFile } from '../recorder/trace/file.ts';
-import { TraceReader } from '../recorder/trace/reader.ts';
+import { TraceFile } from '../recorder/trace/store/file.ts';
+import { TraceReader } from '../recorder/trace/store/reader.ts';
 
 export async function withTrace<T>(path: string, use: (trace: TraceReader) => T | Promise<T>): Promise<T> {
   const file = TraceFile.open(path);

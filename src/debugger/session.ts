@@ -1,18 +1,18 @@
 import { ReskiError } from '../errors.ts';
-import type { Change } from '../recorder/changes.ts';
-import type { Probe } from '../recorder/probe.ts';
-import { loadPlatform } from '../recorder/program.ts';
-import type { Task } from '../recorder/task.ts';
+import type { Task } from '../recorder/execution/task.ts';
+import { loadPlatform } from '../recorder/recording/program.ts';
+import type { Change } from '../recorder/replay/changes.ts';
+import type { Probe } from '../recorder/replay/probe.ts';
 import type { Timeline } from '../recorder/timeline.ts';
-import type { Direction } from '../recorder/trace/write-index.ts';
-import { Breakpoints } from './breakpoints.ts';
-import type { Expression, Radix } from './expression.ts';
-import { leaveFrame, stepOver } from './frames.ts';
-import { changesAt, type Location, parseLocation } from './locations.ts';
-import { valueOfText } from './scope.ts';
-import { type Branch, type SessionOptions, Timelines } from './timelines.ts';
-import { arrival, type Stop, type Trigger, travel } from './travel.ts';
-import { travelUntil } from './until.ts';
+import type { Direction } from '../recorder/trace/store/write-index.ts';
+import type { Expression, Radix } from './expressions/expression.ts';
+import { changesAt, type Location, parseLocation } from './expressions/locations.ts';
+import { valueOfText } from './expressions/scope.ts';
+import { Breakpoints } from './motion/breakpoints.ts';
+import { type Branch, type SessionOptions, Timelines } from './motion/timelines.ts';
+import { arrival, type Stop, type Trigger, travel } from './motion/travel.ts';
+import { travelUntil } from './motion/until.ts';
+import { leaveFrame, stepOver } from './queries/frames.ts';
 
 export interface Place {
   readonly branch: Branch;

@@ -2,20 +2,20 @@
 import { basename } from 'node:path';
 import { ReskiError } from '../errors.ts';
 import type { Pe } from '../loader/pe.ts';
-import { attachConsole } from './console/index.ts';
-import type { Core } from './core.ts';
-import { installCpu } from './cpu.ts';
-import { type DevicePath, encodePath } from './device-path.ts';
-import { GUID } from './guids.ts';
-import { LOADED_IMAGE, type LoadedImage } from './images.ts';
-import type { Hole } from './pages.ts';
+import { type DevicePath, encodePath } from './abi/device-path.ts';
+import { GUID } from './abi/guids.ts';
+import { isError, Refusal, statusName } from './abi/status.ts';
+import { encodeString } from './abi/strings.ts';
+import type { Task } from './abi/task.ts';
+import type { Core } from './core/core.ts';
+import { LOADED_IMAGE, type LoadedImage } from './core/images.ts';
+import type { Hole } from './core/pages.ts';
+import { findSymbols, GivenSymbols } from './core/symbols.ts';
+import { VARIABLE, Variables } from './core/variables.ts';
+import { attachConsole } from './protocols/console/index.ts';
+import { installCpu } from './protocols/cpu.ts';
+import { attachStorage } from './protocols/storage/index.ts';
 import { describeStatus, installServices } from './services/index.ts';
-import { isError, Refusal, statusName } from './status.ts';
-import { attachStorage } from './storage/index.ts';
-import { encodeString } from './strings.ts';
-import { findSymbols, GivenSymbols } from './symbols.ts';
-import type { Task } from './task.ts';
-import { VARIABLE, Variables } from './variables.ts';
 
 /** The machine that the firmware is written for. */
 export interface Board {

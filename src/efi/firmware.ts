@@ -1,11 +1,11 @@
 /** EFI 1.10 firmware, as the surroundings of a machine. */
 
-import { maskOf, PSR_FIELDS } from '../engine/fields.ts';
+import { maskOf, PSR_FIELDS } from '../engine/architecture.ts';
 import type { Environment, Guest } from '../engine/guest.ts';
 import type { Host } from '../host/host.ts';
 import type { Launch } from '../host/launch.ts';
 import { type Board, boot } from './boot.ts';
-import { Core } from './core.ts';
+import { Core } from './core/core.ts';
 
 /** Privilege level 0 and physical addresses, with interrupts on. */
 const FIRST_PSR = maskOf(PSR_FIELDS.ic) | maskOf(PSR_FIELDS.i) | maskOf(PSR_FIELDS.bn);

@@ -1,7 +1,7 @@
-import { ALAT, ALAT_ENTRIES, ALAT_ENTRY } from './layout.ts';
 import type { Machine } from './machine.ts';
-import { pageNumber } from './pages.ts';
-import { writeRegister } from './registers.ts';
+import { pageNumber } from './memory/pages.ts';
+import { writeRegister } from './registers/registers.ts';
+import { ALAT, ALAT_ENTRIES, ALAT_ENTRY } from './state/layout.ts';
 
 /** A change made to the machine from outside. These arrays are stored in traces as they are. */
 export type Effect =

@@ -1,15 +1,12 @@
 /** The one narrow interface between the machine and what surrounds it: the firmware, or the Linux system calls. */
-import type { Access, Fault } from './fault.ts';
+import type { Access, Fault } from './isa/fault.ts';
 import type { Side, Translation } from './system/translations.ts';
 
 /** Data that survives a trip through the trace. */
 export type Plain =
   null | boolean | number | bigint | string | Uint8Array | readonly Plain[] | { readonly [key: string]: Plain };
 
-/** Page permissions, to be combined. They have the values of PROT_READ, PROT_WRITE and PROT_EXEC. */
-export const READ = 1;
-export const WRITE = 2;
-export const EXECUTE = 4;
+export { EXECUTE, READ, WRITE } from './memory/mappings.ts';
 
 /** The clock and `ar.itc` advance by one for each instruction, and for each nanosecond spent idle. */
 export const TICKS_PER_SECOND = 1_000_000_000n;

@@ -1,22 +1,22 @@
 import { u64 } from '../numbers.ts';
-import { ALL_PHYSICAL, type Code, CodeCache, ipOf } from './code.ts';
-import { Evaluator } from './evaluator.ts';
-import { Fault } from './fault.ts';
-import { BUNDLE_SIZE, type Instruction } from './isa/instruction.ts';
-import { CALL_STACK, FR_ONE, FRAME, IDLE, OLDEST, WATCHED_POSITION } from './layout.ts';
-import { Memory } from './memory.ts';
-import { writeRegister } from './registers.ts';
+import { Fault } from './isa/fault.ts';
+import { BUNDLE_SIZE, type Instruction, ipOf } from './isa/instruction.ts';
+import { Memory } from './memory/memory.ts';
+import { FLOAT_ONE } from './ops/operands.ts';
+import { writeRegister } from './registers/registers.ts';
 import { execute } from './semantics/index.ts';
-import { FLOAT_ONE } from './semantics/operands.ts';
 import { setBspstore } from './semantics/register-stack.ts';
 import { WINDOW_HOME } from './semantics/stack-places.ts';
-import { State } from './state.ts';
-import { SystemEvaluator } from './system/evaluator.ts';
-import { interruption } from './system/interruptions.ts';
-import { Sequencer } from './system/sequencer.ts';
-import { MAX_TARGETS } from './translator/plan.ts';
-import { type Arrival, OVERDRAFT, type Tiers, Translator } from './translator/translator.ts';
-import type { Touch, Watch } from './watch.ts';
+import { CALL_STACK, FR_ONE, FRAME, IDLE, OLDEST, WATCHED_POSITION } from './state/layout.ts';
+import { State } from './state/state.ts';
+import type { Touch, Watch } from './state/watch.ts';
+import { ALL_PHYSICAL, type Code, CodeCache } from './tiers/code/code.ts';
+import { Evaluator } from './tiers/interpreter/evaluator.ts';
+import { interruption } from './tiers/interpreter/interruptions.ts';
+import { Sequencer } from './tiers/interpreter/sequencer.ts';
+import { SystemEvaluator } from './tiers/interpreter/system-evaluator.ts';
+import { MAX_TARGETS } from './tiers/optimizing/plan.ts';
+import { type Arrival, OVERDRAFT, type Tiers, Translator } from './tiers/translator.ts';
 
 /** How many instructions pass between looks at whether the last NaT has gone, and the faster translations can return. */
 const NAT_RECOUNT = 1 << 16;

@@ -1,8 +1,15 @@
 /** The processor's state as plain data that owes nothing to the layout of the engine. docs/trace-format.md describes it. */
 
 import { ReskiError } from '../errors.ts';
-import type { Evaluator } from './evaluator.ts';
-import { CFM_FIELDS, fieldOf } from './fields.ts';
+import { CFM_FIELDS, fieldOf } from './isa/fields.ts';
+import type { Machine } from './machine.ts';
+import { NO_TWIN } from './ops/operands.ts';
+import type { Register } from './registers/register.ts';
+import { ALL_REGISTERS, writeRegister } from './registers/registers.ts';
+import { SYSTEM_REGISTERS } from './registers/system-registers.ts';
+import { alatInsert } from './semantics/alat.ts';
+import { badFrame } from './semantics/application-registers.ts';
+import { WINDOW_HOME } from './semantics/stack-places.ts';
 import {
   ALAT,
   ALAT_ENTRIES,
@@ -24,17 +31,10 @@ import {
   PSR,
   STACK_BUFFER,
   STACKED_SIZE,
-} from './layout.ts';
-import type { Machine } from './machine.ts';
-import type { Register } from './register.ts';
-import { ALL_REGISTERS, writeRegister } from './registers.ts';
-import { alatInsert } from './semantics/alat.ts';
-import { badFrame } from './semantics/application-registers.ts';
-import { NO_TWIN } from './semantics/operands.ts';
-import { WINDOW_HOME } from './semantics/stack-places.ts';
+} from './state/layout.ts';
 import { MAX_PARKED, type ParkedStack } from './system/parked-calls.ts';
-import { SYSTEM_REGISTERS } from './system/registers.ts';
 import { insertable, type SavedTranslations, type Side } from './system/translations.ts';
+import type { Evaluator } from './tiers/interpreter/evaluator.ts';
 
 export interface ProcessorState {
   /** Those that are not zero, by name. Stacked and floating registers are not among them. */

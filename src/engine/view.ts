@@ -1,13 +1,13 @@
-import { Fault } from './fault.ts';
-import { PSR_FIELDS } from './fields.ts';
 import { decodeBundle } from './isa/decoder.ts';
+import { Fault } from './isa/fault.ts';
+import { PSR_FIELDS } from './isa/fields.ts';
 import { BUNDLE_SIZE, type Bundle } from './isa/instruction.ts';
-import { CALL_DEPTH, CALL_ENTRIES, CALL_ENTRY, CALL_STACK, PAGE_SIZE } from './layout.ts';
+import { UNCACHEABLE } from './isa/system-fields.ts';
 import type { Machine } from './machine.ts';
-import type { Mappings } from './mappings.ts';
-import { pageOffset } from './pages.ts';
-import { readRegister } from './registers.ts';
-import { UNCACHEABLE } from './system/fields.ts';
+import type { Mappings } from './memory/mappings.ts';
+import { pageOffset } from './memory/pages.ts';
+import { readRegister } from './registers/registers.ts';
+import { CALL_DEPTH, CALL_ENTRIES, CALL_ENTRY, CALL_STACK, PAGE_SIZE } from './state/layout.ts';
 import type { Side, Translation } from './system/translations.ts';
 
 function byPage<T>(address: bigint, length: number, visit: (at: bigint, size: number) => T): T[] {

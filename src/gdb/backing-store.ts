@@ -2,11 +2,11 @@
  * GDB has no numbers for stacked registers. It looks for them below `ar.bsp`, where a kernel leaves them when it stops a
  * process. This is how the backing store would look then; the guest's memory is not touched.
  */
-import { readPadded, writesTo } from '../debugger/memory.ts';
+import { readPadded, writesTo } from '../debugger/expressions/memory.ts';
+import { CFM_FIELDS, FIRST_STACKED, fieldOf } from '../engine/architecture.ts';
 import type { Effect } from '../engine/effects.ts';
-import { CFM_FIELDS, fieldOf } from '../engine/fields.ts';
-import { FIRST_STACKED, STACKED_NAT, STACKED_SIZE } from '../engine/layout.ts';
 import { saveProcessor } from '../engine/snapshot.ts';
+import { STACKED_NAT, STACKED_SIZE } from '../engine/tracking.ts';
 import type { MachineView } from '../engine/view.ts';
 import { ReskiError } from '../errors.ts';
 

@@ -1,13 +1,14 @@
 /** GDB's breakpoints and watchpoints, and its four ways to move. */
-import { Breakpoints } from '../debugger/breakpoints.ts';
-import { isVirtual } from '../debugger/memory.ts';
+
+import { isVirtual } from '../debugger/expressions/memory.ts';
+import { Breakpoints } from '../debugger/motion/breakpoints.ts';
+import { type Stop, type Trigger, travel } from '../debugger/motion/travel.ts';
 import type { Session } from '../debugger/session.ts';
-import { type Stop, type Trigger, travel } from '../debugger/travel.ts';
 import { SIGNALLED } from '../engine/guest.ts';
 import { ReskiError } from '../errors.ts';
-import { describeCall, describeOutcome } from '../recorder/describe.ts';
-import type { Task } from '../recorder/task.ts';
-import type { Direction } from '../recorder/trace/write-index.ts';
+import { describeCall, describeOutcome } from '../recorder/execution/describe.ts';
+import type { Task } from '../recorder/execution/task.ts';
+import type { Direction } from '../recorder/trace/store/write-index.ts';
 import { ipOfPc } from './registers.ts';
 
 /** By the type of a `Z` packet. The two types before these are breakpoints. */

@@ -1,12 +1,12 @@
 /** What each packet means. */
 import { basename } from 'node:path';
-import { Interpreter } from '../debugger/interpreter.ts';
+import { Interpreter } from '../debugger/language/interpreter.ts';
 import type { Session } from '../debugger/session.ts';
 import type { Effect } from '../engine/effects.ts';
 import { ReskiError } from '../errors.ts';
 import { isElf } from '../loader/elf.ts';
 import { hex, u64 } from '../numbers.ts';
-import type { Task } from '../recorder/task.ts';
+import type { Task } from '../recorder/execution/task.ts';
 import { printable } from '../text.ts';
 import { FlushedStore } from './backing-store.ts';
 import { type Connection, MAX_PACKET } from './connection.ts';

@@ -1,8 +1,7 @@
 /** The machine's registers, as GDB numbers and lays them out for ia64. */
+
+import { BUNDLE_SIZE, FIRST_STACKED, fieldOf, maskOf, PSR_FIELDS } from '../engine/architecture.ts';
 import type { Effect } from '../engine/effects.ts';
-import { fieldOf, maskOf, PSR_FIELDS } from '../engine/fields.ts';
-import { BUNDLE_SIZE } from '../engine/isa/instruction.ts';
-import { FIRST_STACKED } from '../engine/layout.ts';
 import { REGISTERS, type Register, type RegisterGroup } from '../engine/registers.ts';
 import type { MachineView } from '../engine/view.ts';
 import { ReskiError } from '../errors.ts';

@@ -5,7 +5,7 @@ import { setImmediate } from 'node:timers/promises';
 import type { Session } from '../debugger/session.ts';
 import { ReskiError } from '../errors.ts';
 import type { Keyboard } from '../host/keyboard.ts';
-import type { Task } from '../recorder/task.ts';
+import type { Task } from '../recorder/execution/task.ts';
 import { Connection } from './connection.ts';
 import { responder } from './packets.ts';
 

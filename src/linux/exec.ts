@@ -1,6 +1,7 @@
 /** Loads a program and its interpreter, and sets the first registers. */
+
+import { BUNDLE_SIZE } from '../engine/architecture.ts';
 import { EXECUTE, type Image, READ, WRITE } from '../engine/guest.ts';
-import { BUNDLE_SIZE } from '../engine/isa/instruction.ts';
 import { ReskiError } from '../errors.ts';
 import { failed } from '../host/host.ts';
 import { type Elf, parseElf } from '../loader/elf.ts';

@@ -1,8 +1,6 @@
 /** Application mode: one Linux process, with reski as its kernel. */
-import { Fault } from '../engine/fault.ts';
-import { CFM_FIELDS, fieldOf } from '../engine/fields.ts';
+import { CFM_FIELDS, Fault, FIRST_STACKED, fieldOf } from '../engine/architecture.ts';
 import type { Environment, Guest, TrapResult } from '../engine/guest.ts';
-import { FIRST_STACKED } from '../engine/layout.ts';
 import type { Host } from '../host/host.ts';
 import type { Launch } from '../host/launch.ts';
 import { hex, u64 } from '../numbers.ts';
@@ -10,8 +8,9 @@ import { ERRNO, Errno, type ErrorName } from './abi/errno.ts';
 import { USER_END } from './address-space.ts';
 import { SYSCALLS } from './calls/index.ts';
 import { unsupported } from './calls/unsupported.ts';
+import { Ending } from './ending.ts';
 import { execute } from './exec.ts';
-import { Ending, Process } from './process.ts';
+import { Process } from './process.ts';
 import { deliverSignals, raiseFault } from './signals/delivery.ts';
 import { breakNumber } from './signals/faults.ts';
 import { RT_SIGRETURN, SYSCALL_BREAK } from './signals/trampoline.ts';

@@ -1,4 +1,4 @@
-import type { Guest, Outcome } from '../engine/guest.ts';
+import type { Guest } from '../engine/guest.ts';
 import type { Host, Owner } from '../host/host.ts';
 import type { Launch } from '../host/launch.ts';
 import { u64 } from '../numbers.ts';
@@ -12,11 +12,6 @@ import { Timers } from './signals/timers.ts';
 
 /** The program is alone on its machine, so its ids are the same in every run. */
 export const PID = 1000;
-
-/** Thrown to end the run from anywhere in a system call. */
-export class Ending {
-  constructor(readonly outcome: Outcome) {}
-}
 
 /** All that the kernel knows of the program. */
 export class Process {

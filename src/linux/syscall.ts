@@ -1,5 +1,5 @@
 /** A system call is declared once, and that gives its dispatch, the decoding of its arguments and its trace record. */
-import { Fault } from '../engine/fault.ts';
+import { Fault } from '../engine/architecture.ts';
 import type { CallValues } from '../engine/guest.ts';
 import { hex } from '../numbers.ts';
 import { Errno } from './abi/errno.ts';

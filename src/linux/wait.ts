@@ -1,7 +1,8 @@
 import { LAST_TICK } from '../engine/guest.ts';
 import { fail } from './abi/errno.ts';
 import { least } from './address-space.ts';
-import { Ending, type Process } from './process.ts';
+import { Ending } from './ending.ts';
+import type { Process } from './process.ts';
 import type { Waiting } from './syscall.ts';
 
 interface Wait {

@@ -1,6 +1,6 @@
 /** Runs the line programs of `.debug_line`. */
 import { inflateSync } from 'node:zlib';
-import { BUNDLE_SIZE } from '../engine/isa/instruction.ts';
+import { BUNDLE_SIZE } from '../engine/architecture.ts';
 import { ReskiError } from '../errors.ts';
 import { Cursor, damagedDwarf } from './dwarf-cursor.ts';
 import { type LineHeader, readLineHeader, readOldFile } from './dwarf-header.ts';

@@ -1,7 +1,7 @@
 /** A file's code, laid out as `objdump -dz --no-show-raw-insn` lays it out. */
-import { decodeBundle } from '../engine/isa/decoder.ts';
-import { type AddressText, disassembleParts, templateName } from '../engine/isa/disassembler.ts';
-import { BUNDLE_SIZE } from '../engine/isa/instruction.ts';
+
+import { BUNDLE_SIZE } from '../engine/architecture.ts';
+import { type AddressText, decodeBundle, disassembleParts, templateName } from '../engine/disassembly.ts';
 import { hex } from '../numbers.ts';
 import { type FileSymbol, readObjectFile, type Section } from './object-file.ts';
 import { compareAddresses, indexAtOrBelow } from './symbols.ts';

@@ -1,10 +1,11 @@
 /** The machine that an EFI program runs on: the firmware, and in system mode the devices that a kernel needs. */
+
+import { guestHandles } from '../efi/abi/caller.ts';
+import type { Task } from '../efi/abi/task.ts';
 import type { Board } from '../efi/boot.ts';
-import { guestHandles } from '../efi/caller.ts';
+import { type Hole, MEMORY } from '../efi/core/pages.ts';
+import { earlier } from '../efi/core/timers.ts';
 import { createFirmware } from '../efi/firmware.ts';
-import { type Hole, MEMORY } from '../efi/pages.ts';
-import type { Task } from '../efi/task.ts';
-import { earlier } from '../efi/timers.ts';
 import type { Environment, Guest } from '../engine/guest.ts';
 import type { Host } from '../host/host.ts';
 import type { Launch } from '../host/launch.ts';

@@ -1,5 +1,5 @@
 /** What answers loads and stores where there is no memory. */
-import type { Fault } from '../engine/fault.ts';
+import type { Fault } from '../engine/architecture.ts';
 import type { Guest, TrapResult } from '../engine/guest.ts';
 
 /** Registers at a range of physical addresses, or of I/O ports. */

@@ -1,7 +1,6 @@
 /** The I/O SAPIC, which turns the devices' interrupt lines into messages to the processor. */
-import { fieldOf } from '../engine/fields.ts';
+import { fieldOf, PAGE_SIZE } from '../engine/architecture.ts';
 import type { Guest } from '../engine/guest.ts';
-import { PAGE_SIZE } from '../engine/layout.ts';
 import type { Device } from './device.ts';
 import { MESSAGE, sendInterrupt } from './ipi.ts';
 

@@ -1,6 +1,5 @@
 /** The processor interrupt block, and the interrupt messages that it and the I/O SAPIC send. */
-import { Fault } from '../engine/fault.ts';
-import { type Field, fieldOf } from '../engine/fields.ts';
+import { Fault, type Field, fieldOf } from '../engine/architecture.ts';
 import type { Guest } from '../engine/guest.ts';
 import type { Device } from './device.ts';
 

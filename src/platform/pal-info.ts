@@ -1,18 +1,21 @@
 /** What PAL says about the processor. The sizes are the engine's own. */
-import { AR, type Field } from '../engine/fields.ts';
-import { TICKS_PER_SECOND } from '../engine/guest.ts';
-import { DEBUG_REGISTERS, KEY_REGISTERS, PHYSICAL_STACKED } from '../engine/layout.ts';
 import {
+  AR,
   CR,
+  DEBUG_REGISTERS,
+  type Field,
+  KEY_REGISTERS,
   MEMORY_ATTRIBUTE,
   PAGE_SIZES,
+  PHYSICAL_STACKED,
   PKR_FIELDS,
   PTE_FIELDS,
   REGION_SHIFT,
   RR_FIELDS,
   TRANSLATION_CACHE_ENTRIES,
   TRANSLATION_REGISTERS,
-} from '../engine/system/fields.ts';
+} from '../engine/architecture.ts';
+import { TICKS_PER_SECOND } from '../engine/guest.ts';
 import { type Answer, INVALID, ok } from './procedures.ts';
 
 /** A word from its fields, the lowest first, each as its width and its value. */

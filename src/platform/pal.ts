@@ -1,9 +1,9 @@
 /** The Processor Abstraction Layer's procedures. */
-import type { Core } from '../efi/core.ts';
-import type { Task } from '../efi/task.ts';
-import { encodeAll, u64 } from '../efi/types.ts';
-import { MONITOR_REGISTERS } from '../engine/layout.ts';
-import { RR_FIELDS, TRANSLATION_REGISTERS, UNCACHEABLE } from '../engine/system/fields.ts';
+
+import type { Task } from '../efi/abi/task.ts';
+import { encodeAll, u64 } from '../efi/abi/types.ts';
+import type { Core } from '../efi/core/core.ts';
+import { MONITOR_REGISTERS, RR_FIELDS, TRANSLATION_REGISTERS, UNCACHEABLE } from '../engine/architecture.ts';
 import { ones } from '../numbers.ts';
 import { INTERRUPT_BLOCK } from './ipi.ts';
 import { CLOCKS, INFORMATION, packed } from './pal-info.ts';

@@ -1,5 +1,5 @@
 /** The 64 K of I/O ports, which this architecture reaches through memory, four to a page. */
-import { PAGE_SIZE } from '../engine/layout.ts';
+import { PAGE_SIZE } from '../engine/architecture.ts';
 import { type Device, deviceAt } from './device.ts';
 
 const PORTS_PER_PAGE = 4;

@@ -1,5 +1,5 @@
 /** ACPI's fixed registers, in I/O ports: power-off and reset. Nothing here ever has an event to report. */
-import { fieldOf } from '../engine/fields.ts';
+import { fieldOf } from '../engine/architecture.ts';
 import type { Guest } from '../engine/guest.ts';
 import type { Device } from './device.ts';
 

@@ -1,11 +1,12 @@
 /** What PAL and SAL have in common: a procedure is chosen by its index, and answers in r8 to r11. */
-import type { Core } from '../efi/core.ts';
-import { method, Signature } from '../efi/declare.ts';
-import type { Parameter } from '../efi/parameters.ts';
-import { DESCRIPTOR } from '../efi/stubs.ts';
-import type { Task } from '../efi/task.ts';
-import { intn, named, Ref, u32, type ValueOf } from '../efi/types.ts';
-import { CFM_FIELDS, fieldOf } from '../engine/fields.ts';
+
+import { method, Signature } from '../efi/abi/declare.ts';
+import type { Parameter } from '../efi/abi/parameters.ts';
+import type { Task } from '../efi/abi/task.ts';
+import { intn, named, Ref, u32, type ValueOf } from '../efi/abi/types.ts';
+import type { Core } from '../efi/core/core.ts';
+import { DESCRIPTOR } from '../efi/core/stubs.ts';
+import { CFM_FIELDS, fieldOf } from '../engine/architecture.ts';
 import type { Guest } from '../engine/guest.ts';
 import { hex } from '../numbers.ts';
 

@@ -1,8 +1,9 @@
 /** The SAL system table, through which a program finds SAL and PAL. */
-import type { Core } from '../efi/core.ts';
-import { GUID } from '../efi/guids.ts';
-import { MEMORY } from '../efi/pages.ts';
-import { blank, byteArray, concat, encode, struct, u8, u16, u32, u64 } from '../efi/types.ts';
+
+import { GUID } from '../efi/abi/guids.ts';
+import { blank, byteArray, concat, encode, struct, u8, u16, u32, u64 } from '../efi/abi/types.ts';
+import type { Core } from '../efi/core/core.ts';
+import { MEMORY } from '../efi/core/pages.ts';
 import { balance } from './checksum.ts';
 import { PAL, type PalProcedures } from './pal.ts';
 import { expose } from './procedures.ts';

@@ -1,5 +1,5 @@
 /** The terminal at the far end of the serial port, and the passing of time while the machine has nothing to do. */
-import { earlier } from '../efi/timers.ts';
+import { earlier } from '../efi/core/timers.ts';
 import { type Guest, type Outcome, TICKS_PER_SECOND } from '../engine/guest.ts';
 import type { Terminal } from '../host/host.ts';
 import { TypedBytes } from '../host/keyboard.ts';

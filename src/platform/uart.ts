@@ -1,5 +1,5 @@
 /** A 16550A serial port. It sends each byte at once, whatever its speed is set to. */
-import { earlier } from '../efi/timers.ts';
+import { earlier } from '../efi/core/timers.ts';
 import { type Guest, TICKS_PER_SECOND } from '../engine/guest.ts';
 import type { Device } from './device.ts';
 import type { SerialLine } from './serial-line.ts';

@@ -1,10 +1,11 @@
 /** Questions about every instruction of a run. They are answered at the interpreter's speed. */
-import { Fault } from '../engine/fault.ts';
-import type { Instruction } from '../engine/isa/instruction.ts';
-import { pr } from '../engine/semantics/operands.ts';
+
+import type { Instruction } from '../engine/architecture.ts';
+import { Fault } from '../engine/architecture.ts';
+import { pr } from '../engine/registers.ts';
 import type { MachineView } from '../engine/view.ts';
-import type { Probe } from './probe.ts';
-import type { Task } from './task.ts';
+import type { Task } from './execution/task.ts';
+import type { Probe } from './replay/probe.ts';
 import type { Timeline } from './timeline.ts';
 
 function fetched({ machine }: MachineView): Instruction | undefined {

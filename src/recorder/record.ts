@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import { saveProcessor } from '../engine/snapshot.ts';
 import { ReskiError } from '../errors.ts';
-import { beginRecording, type RecordOptions } from './begin.ts';
-import { resumed } from './journal.ts';
-import type { LiveRun } from './live.ts';
-import type { Console } from './port.ts';
-import { Pace, type Task } from './task.ts';
+import { Pace, type Task } from './execution/task.ts';
+import { beginRecording, type RecordOptions } from './recording/begin.ts';
+import { resumed } from './recording/journal.ts';
+import type { LiveRun } from './recording/live.ts';
+import type { Console } from './recording/port.ts';
 import { Timeline } from './timeline.ts';
 
 /** The timeline is at moment 0. */

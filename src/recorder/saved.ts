@@ -1,15 +1,15 @@
 /** A saved state is a trace that ends at the moment saved. A `fork` at its end brings the whole machine back to life. */
 import { existsSync, statSync } from 'node:fs';
 import { ReskiError } from '../errors.ts';
-import type { RecordOptions } from './begin.ts';
-import { withoutFiles } from './journal.ts';
-import { kindOfFile } from './kind.ts';
-import { INTERRUPTED, type LiveRun } from './live.ts';
+import { kindOfFile } from '../host/file-kind.ts';
+import type { Task } from './execution/task.ts';
 import { fork } from './record.ts';
-import type { Task } from './task.ts';
+import type { RecordOptions } from './recording/begin.ts';
+import { withoutFiles } from './recording/journal.ts';
+import { INTERRUPTED, type LiveRun } from './recording/live.ts';
 import type { Timeline } from './timeline.ts';
-import { TraceFile } from './trace/file.ts';
-import { TraceReader } from './trace/reader.ts';
+import { TraceFile } from './trace/store/file.ts';
+import { TraceReader } from './trace/store/reader.ts';
 
 const TOPIC = 'saved';
 

@@ -2,15 +2,15 @@ import type { Effect } from '../engine/effects.ts';
 import type { Image, Outcome } from '../engine/guest.ts';
 import type { MachineView } from '../engine/view.ts';
 import { SymbolTable } from '../loader/symbol-table.ts';
-import type { Execution } from './execution.ts';
-import { INTERRUPTED, type LiveRun } from './live.ts';
-import { type Checkpoint, Player } from './player.ts';
-import { type Hit, type Probe, scan } from './probe.ts';
-import { searchBackward, searchForward } from './search.ts';
-import { complete, type Task } from './task.ts';
-import { TraceFile } from './trace/file.ts';
-import { TraceReader } from './trace/reader.ts';
-import type { RunInfo } from './trace/schema.ts';
+import type { Execution } from './execution/execution.ts';
+import { complete, type Task } from './execution/task.ts';
+import { INTERRUPTED, type LiveRun } from './recording/live.ts';
+import { type Checkpoint, Player } from './replay/player.ts';
+import { type Hit, type Probe, scan } from './replay/probe.ts';
+import { searchBackward, searchForward } from './replay/search.ts';
+import type { RunInfo } from './trace/format/schema.ts';
+import { TraceFile } from './trace/store/file.ts';
+import { TraceReader } from './trace/store/reader.ts';
 
 /**
  * One run, with a cursor that can be at any moment of it. The run is either read from a trace, or live and being

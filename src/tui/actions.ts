@@ -1,17 +1,18 @@
 /** What the keys and the mouse can ask for. Each is a few lines on the session. */
-import type { Breakpoint } from '../debugger/breakpoints.ts';
-import { parseExpression } from '../debugger/expression.ts';
-import { describeStop } from '../debugger/format.ts';
-import { backToCall } from '../debugger/frames.ts';
-import { interruptionsOf } from '../debugger/interruptions.ts';
-import { changesAt } from '../debugger/locations.ts';
-import { type Address, isVirtual } from '../debugger/memory.ts';
-import { symbolsOf } from '../debugger/scope.ts';
+
+import { describeStop } from '../debugger/display/format.ts';
+import { parseExpression } from '../debugger/expressions/expression.ts';
+import { changesAt } from '../debugger/expressions/locations.ts';
+import { type Address, isVirtual } from '../debugger/expressions/memory.ts';
+import { symbolsOf } from '../debugger/expressions/scope.ts';
+import type { Breakpoint } from '../debugger/motion/breakpoints.ts';
+import { interruptionsOf } from '../debugger/motion/interruptions.ts';
+import type { Stop } from '../debugger/motion/travel.ts';
+import { backToCall } from '../debugger/queries/frames.ts';
 import type { Session } from '../debugger/session.ts';
-import type { Stop } from '../debugger/travel.ts';
 import { ReskiError } from '../errors.ts';
 import { hex } from '../numbers.ts';
-import type { Task } from '../recorder/task.ts';
+import type { Task } from '../recorder/execution/task.ts';
 import type { App } from './app.ts';
 import { operandsAt } from './operands.ts';
 import type { Job } from './runner.ts';

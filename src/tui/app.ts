@@ -1,11 +1,11 @@
 /** The parts of the screen, and the running of what the user asks for on the session. */
-import { dataLines, ROW } from '../debugger/dumps.ts';
-import { describePosition } from '../debugger/format.ts';
-import { Interpreter } from '../debugger/interpreter.ts';
+import { dataLines, ROW } from '../debugger/display/dumps.ts';
+import { describePosition } from '../debugger/display/format.ts';
+import { Interpreter } from '../debugger/language/interpreter.ts';
+import type { WindowName } from '../debugger/language/windows.ts';
 import type { Session } from '../debugger/session.ts';
-import type { WindowName } from '../debugger/windows.ts';
 import { ReskiError } from '../errors.ts';
-import type { Task } from '../recorder/task.ts';
+import type { Task } from '../recorder/execution/task.ts';
 import type { Display } from './display.ts';
 import type { GuestKeyboard } from './guest-keyboard.ts';
 import { Painter } from './painter.ts';

@@ -1,8 +1,8 @@
 /** The lines above and below the panes. */
 import { basename } from 'node:path';
-import { describeStop } from '../debugger/format.ts';
-import { takesInterruptions } from '../debugger/threads.ts';
-import { describeCall } from '../recorder/describe.ts';
+import { describeStop } from '../debugger/display/format.ts';
+import { takesInterruptions } from '../debugger/queries/threads.ts';
+import { describeCall } from '../recorder/execution/describe.ts';
 import { grouped } from '../text.ts';
 import type { Pane } from './panes/pane.ts';
 import type { Running } from './runner.ts';

@@ -1,7 +1,7 @@
 /** Where each key and mouse report goes: to a prompt, the help, a live guest, or the panes. */
 
-import { type Completion, completeLine } from '../debugger/completion.ts';
-import { parseRange } from '../debugger/locations.ts';
+import { parseRange } from '../debugger/expressions/locations.ts';
+import { type Completion, completeLine } from '../debugger/language/completion.ts';
 import * as actions from './actions.ts';
 import type { App } from './app.ts';
 import { progressLine } from './bars.ts';

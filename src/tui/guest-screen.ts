@@ -1,8 +1,8 @@
 /** The guest's console as it was at a moment: its output up to then, fed to a terminal emulator. */
 import xterm, { type IBufferCell, type Terminal } from '@xterm/headless';
 import { EscapeFilter } from '../host/escapes.ts';
-import type { TraceReader } from '../recorder/trace/reader.ts';
-import type { Output } from '../recorder/trace/schema.ts';
+import type { Output } from '../recorder/trace/format/schema.ts';
+import type { TraceReader } from '../recorder/trace/store/reader.ts';
 import { outputsBy, outputTail, recordedTerminal } from './queries.ts';
 import type { Line, Span, Style } from './style.ts';
 

@@ -1,8 +1,8 @@
 /** The terminal UI. */
 import { EventEmitter, once } from 'node:events';
 import { constants } from 'node:os';
+import type { SessionOptions } from '../debugger/motion/timelines.ts';
 import { Session } from '../debugger/session.ts';
-import type { SessionOptions } from '../debugger/timelines.ts';
 import { SIGNALLED } from '../engine/guest.ts';
 import { hostFiles } from '../host/files.ts';
 import { App } from './app.ts';

@@ -1,4 +1,4 @@
-import type { Completion } from '../debugger/completion.ts';
+import type { Completion } from '../debugger/language/completion.ts';
 import { isText, type Key } from './input.ts';
 import { type Line, STYLES } from './style.ts';
 

@@ -1,7 +1,8 @@
 /** What the instruction about to be executed works on. */
-import { ipOf } from '../engine/code.ts';
-import { disassembleParts } from '../engine/isa/disassembler.ts';
-import type { Instruction } from '../engine/isa/instruction.ts';
+
+import type { Instruction } from '../engine/architecture.ts';
+import { ipOf } from '../engine/architecture.ts';
+import { disassembleParts } from '../engine/disassembly.ts';
 import type { Register } from '../engine/registers.ts';
 import type { MachineView } from '../engine/view.ts';
 import { registersOf } from './scene.ts';

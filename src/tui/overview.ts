@@ -1,6 +1,7 @@
 /** What the timeline shows of the whole run. It is gathered in the background, a slice at a time. */
-import { Player } from '../recorder/player.ts';
-import type { Task } from '../recorder/task.ts';
+
+import type { Task } from '../recorder/execution/task.ts';
+import { Player } from '../recorder/replay/player.ts';
 import type { Timeline } from '../recorder/timeline.ts';
 import { callsBefore, unsuccessfulCalls } from './queries.ts';
 

@@ -1,6 +1,6 @@
 /** Decides when to draw, and puts the whole screen together. */
 import { isDeepStrictEqual } from 'node:util';
-import type { Task } from '../recorder/task.ts';
+import type { Task } from '../recorder/execution/task.ts';
 import type { App } from './app.ts';
 import { header, hintLine, progressLine, summary } from './bars.ts';
 import type { Placed, Size } from './display.ts';

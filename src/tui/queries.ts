@@ -1,7 +1,7 @@
 /** Summaries of a trace that only the screen needs. Each is cheap however long the trace is. */
 import type { TerminalInfo } from '../host/host.ts';
-import { unpackValue } from '../recorder/trace/codec.ts';
-import type { TraceReader } from '../recorder/trace/reader.ts';
+import { unpackValue } from '../recorder/trace/format/codec.ts';
+import type { TraceReader } from '../recorder/trace/store/reader.ts';
 
 /** A program asks about its terminal early, if at all. */
 const EARLY_INPUTS = 1000;

@@ -1,7 +1,7 @@
 /** Runs the session's tasks one after another, letting keys in between their slices. */
 import { setImmediate } from 'node:timers/promises';
 import type { Keyboard } from '../host/keyboard.ts';
-import type { Progress, Task } from '../recorder/task.ts';
+import type { Progress, Task } from '../recorder/execution/task.ts';
 
 /** A key that comes this often in a row is held down. Its repeats are then dropped once they have waited so long. */
 const HELD = { repeats: 8, milliseconds: 120 };

@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve, sep } from 'node:path';
-import type { Branch } from '../debugger/timelines.ts';
+import type { Branch } from '../debugger/motion/timelines.ts';
 
 /** The names come from a program or a trace, which must not be able to put any other file on the screen. */
 const SOURCE_NAME = /\.(c|cc|cpp|cxx|h|hh|hpp|s|asm|inc|f|f90|adb|ads|y|l)$/i;

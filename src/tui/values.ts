@@ -1,7 +1,7 @@
 /** Register values as text. */
-import { INTEGER_EXPONENT } from '../engine/float/formats.ts';
-import { UNIT_EXPONENT, unpack, type Value } from '../engine/float/values.ts';
+
 import type { Register } from '../engine/registers.ts';
+import { INTEGER_EXPONENT, UNIT_EXPONENT, unpack, type Value } from '../engine/registers.ts';
 import { s64, u64 } from '../numbers.ts';
 
 const SPECIAL: Record<Exclude<Value['kind'], 'finite'>, string> = {

@@ -3,8 +3,8 @@ import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'nod
 import { dirname, join } from 'node:path';
 import Database from 'better-sqlite3';
 import { expect, test } from 'vitest';
-import { diff } from '../../src/recorder/diff.ts';
-import { complete } from '../../src/recorder/task.ts';
+import { complete } from '../../src/recorder/execution/task.ts';
+import { diff } from '../../src/recorder/replay/diff.ts';
 import { built, jsonLines, reski } from '../support/cli.ts';
 import { inRepo, runGuest, scratch } from '../support/guest.ts';
 import { debug, WALK } from './support.ts';

@@ -1,6 +1,6 @@
 // What a run did, found the plain way: one instruction at a time, with no recorder, index or translator.
 import { extentOf } from '../../src/engine/effects.ts';
-import { LiveRun } from '../../src/recorder/live.ts';
+import { LiveRun } from '../../src/recorder/recording/live.ts';
 
 export const REGISTERS = ['r1', 'r8', 'r12', 'r14', 'r15', 'b0', 'p6', 'ar.pfs', 'ar.lc', 'cfm'];
 

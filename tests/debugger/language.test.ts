@@ -1,9 +1,9 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { findCommand } from '../../src/debugger/commands/declare.ts';
-import { COMMANDS } from '../../src/debugger/commands/index.ts';
-import { completeLine } from '../../src/debugger/completion.ts';
+import { findCommand } from '../../src/debugger/language/commands/declare.ts';
+import { COMMANDS } from '../../src/debugger/language/commands/index.ts';
+import { completeLine } from '../../src/debugger/language/completion.ts';
 import { scratch } from '../support/guest.ts';
 import { debug } from './support.ts';
 

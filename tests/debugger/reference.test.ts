@@ -1,8 +1,8 @@
 // `npx vitest run -u tests/debugger/reference` brings the page up to date.
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { findCommand, usageOf } from '../../src/debugger/commands/declare.ts';
-import { COMMANDS, GROUPS } from '../../src/debugger/commands/index.ts';
+import { findCommand, usageOf } from '../../src/debugger/language/commands/declare.ts';
+import { COMMANDS, GROUPS } from '../../src/debugger/language/commands/index.ts';
 import { inRepo } from '../support/guest.ts';
 import { debug } from './support.ts';
 

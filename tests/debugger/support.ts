@@ -1,7 +1,7 @@
 import { onTestFinished } from 'vitest';
-import { Interpreter } from '../../src/debugger/interpreter.ts';
+import { Interpreter } from '../../src/debugger/language/interpreter.ts';
 import { Session } from '../../src/debugger/session.ts';
-import { complete } from '../../src/recorder/task.ts';
+import { complete } from '../../src/recorder/execution/task.ts';
 import { guestOptions, inRepo } from '../support/guest.ts';
 
 export const WALK = inRepo('tests/debugger/walk.elf');

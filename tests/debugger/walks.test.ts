@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { followOrigin } from '../../src/debugger/origin.ts';
+import { followOrigin } from '../../src/debugger/queries/origin.ts';
 import { hex } from '../../src/numbers.ts';
-import { changesOf } from '../../src/recorder/changes.ts';
-import { eachDelta } from '../../src/recorder/deltas.ts';
-import { complete } from '../../src/recorder/task.ts';
+import { complete } from '../../src/recorder/execution/task.ts';
+import { changesOf } from '../../src/recorder/replay/changes.ts';
+import { eachDelta } from '../../src/recorder/replay/deltas.ts';
 import { guestOptions, runGuest, scratch } from '../support/guest.ts';
 import { forwardLog, observe, REGISTERS } from './forward-log.ts';
 import { CRASH, CRASH_SYMBOLS, debug, WALK } from './support.ts';

@@ -1,10 +1,10 @@
 import xterm from '@xterm/headless';
 import { expect, onTestFinished, test } from 'vitest';
-import { firstKey } from '../../src/efi/console/keys.ts';
+import { firstKey } from '../../src/efi/core/keys.ts';
 import { EscapeFilter } from '../../src/host/escapes.ts';
 import { Script } from '../../src/host/script.ts';
+import { complete } from '../../src/recorder/execution/task.ts';
 import { record } from '../../src/recorder/record.ts';
-import { complete } from '../../src/recorder/task.ts';
 import { guestOptions, inRepo, runGuest } from '../support/guest.ts';
 
 const MACHINE = inRepo('tests/efi/guests/machine.efi');

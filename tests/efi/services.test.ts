@@ -1,8 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { complete } from '../../src/recorder/task.ts';
-import { verify } from '../../src/recorder/verify.ts';
+import { complete } from '../../src/recorder/execution/task.ts';
+import { verify } from '../../src/recorder/replay/verify.ts';
 import { inRepo, runGuest, scratch, startGuest } from '../support/guest.ts';
 
 const PROBE = inRepo('tests/efi/guests/probe.efi');

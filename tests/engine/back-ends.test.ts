@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { applyEffect } from '../../src/engine/effects.ts';
-import { describeFault } from '../../src/engine/fault.ts';
+import { describeFault } from '../../src/engine/isa/fault.ts';
 import { semanticsOf } from '../../src/engine/semantics/index.ts';
 import { u64 } from '../../src/numbers.ts';
 import {

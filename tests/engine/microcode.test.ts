@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { applyEffect } from '../../src/engine/effects.ts';
 import { EXECUTE, READ } from '../../src/engine/guest.ts';
-import { grCell, MICROCODE_SIZE } from '../../src/engine/layout.ts';
-import { OPERATION } from '../../src/engine/microcode/format.ts';
+import { grCell, MICROCODE_SIZE } from '../../src/engine/state/layout.ts';
+import { OPERATION } from '../../src/engine/tiers/baseline/format.ts';
 import { ReskiError } from '../../src/errors.ts';
 import { assemble, bareMachine, bundleAt, CODE, DATA } from './bare.ts';
 

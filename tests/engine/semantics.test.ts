@@ -1,6 +1,6 @@
 // Values that the architecture gives, from every back end.
 import { describe, expect, test } from 'vitest';
-import { describeFault } from '../../src/engine/fault.ts';
+import { describeFault } from '../../src/engine/isa/fault.ts';
 import { u64 } from '../../src/numbers.ts';
 import { assemble, BACKING_STORE, bareMachine, bundleAt, CODE, checkpoint, DATA } from './bare.ts';
 

@@ -1,13 +1,13 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { applyEffect } from '../../src/engine/effects.ts';
-import { psrMask } from '../../src/engine/fields.ts';
 import { EXECUTE, READ, WRITE } from '../../src/engine/guest.ts';
-import { crCell } from '../../src/engine/layout.ts';
+import { psrMask } from '../../src/engine/isa/fields.ts';
 import { Machine } from '../../src/engine/machine.ts';
-import { writeRegister } from '../../src/engine/registers.ts';
-import { hasVector } from '../../src/engine/system/interruptions.ts';
+import { writeRegister } from '../../src/engine/registers/registers.ts';
+import { crCell } from '../../src/engine/state/layout.ts';
 import { Translation } from '../../src/engine/system/translations.ts';
+import { hasVector } from '../../src/engine/tiers/interpreter/interruptions.ts';
 import { assemble, BACKING_STORE, bundleAt, CODE, checkpoint, TRANSLATING } from './bare.ts';
 import { everything, generator, LENGTH, randomProgram, randomRegisters } from './random.ts';
 

@@ -1,10 +1,10 @@
 import { expect, test, vi } from 'vitest';
 import { tuneV8 } from '../../src/cli/v8.ts';
 import { applyEffect } from '../../src/engine/effects.ts';
-import { maskOf, PSR_FIELDS } from '../../src/engine/fields.ts';
-import { PSR } from '../../src/engine/layout.ts';
-import { writeRegister } from '../../src/engine/registers.ts';
-import { fr, NO_TWIN } from '../../src/engine/semantics/operands.ts';
+import { maskOf, PSR_FIELDS } from '../../src/engine/isa/fields.ts';
+import { fr, NO_TWIN } from '../../src/engine/ops/operands.ts';
+import { writeRegister } from '../../src/engine/registers/registers.ts';
+import { PSR } from '../../src/engine/state/layout.ts';
 import { assemble, bareMachine, bundleAt, CODE, checkpoint, DATA, FORMS } from '../engine/bare.ts';
 import { generator } from './operands.ts';
 import { line, newCpu, stepper, USUAL_FPSR } from './single-step.ts';

@@ -1,10 +1,11 @@
 // Runs one instruction on chosen registers, with no program around it.
-import { Fault } from '../../src/engine/fault.ts';
+
 import { FPSR } from '../../src/engine/float/status.ts';
 import { decodeBundle } from '../../src/engine/isa/decoder.ts';
+import { Fault } from '../../src/engine/isa/fault.ts';
 import { Machine } from '../../src/engine/machine.ts';
+import { fr, pr, setFr, setPr } from '../../src/engine/ops/operands.ts';
 import { execute, semanticsOf } from '../../src/engine/semantics/index.ts';
-import { fr, pr, setFr, setPr } from '../../src/engine/semantics/operands.ts';
 import { assemble, CODE, FORMS } from '../engine/bare.ts';
 
 /** Linux's: no traps, rounding to nearest, and the wide range in sf1. */

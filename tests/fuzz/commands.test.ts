@@ -1,6 +1,6 @@
 import { onTestFinished } from 'vitest';
-import { COMMANDS } from '../../src/debugger/commands/index.ts';
-import { complete } from '../../src/recorder/task.ts';
+import { COMMANDS } from '../../src/debugger/language/commands/index.ts';
+import { complete } from '../../src/recorder/execution/task.ts';
 import { debug, WALK } from '../debugger/support.ts';
 import { scratch } from '../support/guest.ts';
 import { accepted, briefly, fuzz } from './fuzz.ts';

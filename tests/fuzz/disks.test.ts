@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { expect } from 'vitest';
-import { CD_BLOCK_SIZE, readBootImages } from '../../src/efi/storage/el-torito.ts';
-import { readPartitions } from '../../src/efi/storage/partitions.ts';
+import { CD_BLOCK_SIZE, readBootImages } from '../../src/efi/media/el-torito.ts';
+import { readPartitions } from '../../src/efi/media/partitions.ts';
 import { cd, DIRECTORY, FILE, format, gptDisk, medium, mount, SECTOR, writeMbr } from '../storage/images.ts';
 import { accepted, fuzz } from './fuzz.ts';
 

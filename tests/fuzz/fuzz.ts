@@ -1,9 +1,9 @@
 // RESKI_FUZZ=100 tries a hundred times as many inputs, and RESKI_FUZZ_SEED=N starts from the Nth.
 import { createContext, runInContext } from 'node:vm';
 import { expect, test } from 'vitest';
-import { Refusal } from '../../src/efi/status.ts';
+import { Refusal } from '../../src/efi/abi/status.ts';
 import { ReskiError } from '../../src/errors.ts';
-import { withoutFiles } from '../../src/recorder/journal.ts';
+import { withoutFiles } from '../../src/recorder/recording/journal.ts';
 
 export const SCALE = Number(process.env.RESKI_FUZZ ?? 1);
 export const FIRST_SEED = Number(process.env.RESKI_FUZZ_SEED ?? 0);

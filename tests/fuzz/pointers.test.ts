@@ -2,12 +2,12 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { GUID } from '../../src/efi/guids.ts';
+import { GUID } from '../../src/efi/abi/guids.ts';
 import { encodeBundle } from '../../src/engine/isa/encoder.ts';
 import { SYSCALLS } from '../../src/linux/calls/index.ts';
 import { SYSCALL_BREAK } from '../../src/linux/signals/trampoline.ts';
+import { complete } from '../../src/recorder/execution/task.ts';
 import { record } from '../../src/recorder/record.ts';
-import { complete } from '../../src/recorder/task.ts';
 import { volumeWith } from '../storage/images.ts';
 import { guestOptions, inRepo, scratch, startGuest } from '../support/guest.ts';
 import { accepted, briefly, fuzz, hostWithOnly } from './fuzz.ts';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { FlushedStore } from '../../src/gdb/backing-store.ts';
-import { complete } from '../../src/recorder/task.ts';
+import { complete } from '../../src/recorder/execution/task.ts';
 import { reski } from '../support/cli.ts';
 import { inRepo, startGuest } from '../support/guest.ts';
 import { client, framed, serve } from './support.ts';

@@ -4,9 +4,9 @@ import { describe, expect, test } from 'vitest';
 import { hostFiles } from '../../src/host/files.ts';
 import { Keyboard } from '../../src/host/keyboard.ts';
 import { SYSCALLS } from '../../src/linux/calls/index.ts';
-import { LiveRun } from '../../src/recorder/live.ts';
-import { complete } from '../../src/recorder/task.ts';
-import { verify } from '../../src/recorder/verify.ts';
+import { complete } from '../../src/recorder/execution/task.ts';
+import { LiveRun } from '../../src/recorder/recording/live.ts';
+import { verify } from '../../src/recorder/replay/verify.ts';
 import { guestOptions, inRepo } from '../support/guest.ts';
 import { guest, passing, scenario } from './scenario.ts';
 

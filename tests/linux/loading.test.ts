@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ReskiError } from '../../src/errors.ts';
-import { LiveRun } from '../../src/recorder/live.ts';
+import { LiveRun } from '../../src/recorder/recording/live.ts';
 import { guestOptions, runGuest, scratch } from '../support/guest.ts';
 import { guest } from './scenario.ts';
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { complete } from '../../src/recorder/task.ts';
-import { verify } from '../../src/recorder/verify.ts';
+import { complete } from '../../src/recorder/execution/task.ts';
+import { verify } from '../../src/recorder/replay/verify.ts';
 import { runGuest } from '../support/guest.ts';
 import { guest, passing, scenario } from './scenario.ts';
 

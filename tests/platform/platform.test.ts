@@ -2,9 +2,9 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { Keyboard } from '../../src/host/keyboard.ts';
+import { complete } from '../../src/recorder/execution/task.ts';
 import { fork, record } from '../../src/recorder/record.ts';
-import { complete } from '../../src/recorder/task.ts';
-import { verify } from '../../src/recorder/verify.ts';
+import { verify } from '../../src/recorder/replay/verify.ts';
 import { guestOptions, inRepo, runGuest, scratch, startGuest } from '../support/guest.ts';
 
 const KERNEL = inRepo('tests/platform/guests/kernel.efi');

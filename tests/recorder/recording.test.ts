@@ -3,13 +3,13 @@ import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { saveProcessor } from '../../src/engine/snapshot.ts';
 import { Keyboard } from '../../src/host/keyboard.ts';
-import { changesOf } from '../../src/recorder/changes.ts';
-import { INTERRUPTED } from '../../src/recorder/live.ts';
+import { complete } from '../../src/recorder/execution/task.ts';
 import { record } from '../../src/recorder/record.ts';
-import { complete } from '../../src/recorder/task.ts';
+import { INTERRUPTED } from '../../src/recorder/recording/live.ts';
+import { changesOf } from '../../src/recorder/replay/changes.ts';
+import { verify } from '../../src/recorder/replay/verify.ts';
 import { Timeline } from '../../src/recorder/timeline.ts';
-import { packWritten, wroteAny } from '../../src/recorder/trace/written.ts';
-import { verify } from '../../src/recorder/verify.ts';
+import { packWritten, wroteAny } from '../../src/recorder/trace/format/written.ts';
 import { guestOptions, inRepo, runGuest, scratch, startGuest } from '../support/guest.ts';
 
 const WORKLOADS = inRepo('bench/workloads.elf');

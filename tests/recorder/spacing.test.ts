@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Spacing } from '../../src/recorder/spacing.ts';
+import { Spacing } from '../../src/recorder/recording/spacing.ts';
 
 const MILLISECONDS = 20;
 

@@ -5,10 +5,10 @@ import Database from 'better-sqlite3';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ReskiError } from '../../src/errors.ts';
-import { complete } from '../../src/recorder/task.ts';
+import { complete } from '../../src/recorder/execution/task.ts';
 import { Timeline } from '../../src/recorder/timeline.ts';
-import { packBytes, packValue, toMsgpack, unpackValue } from '../../src/recorder/trace/codec.ts';
-import { isPlainMsgpack } from '../../src/recorder/trace/msgpack.ts';
+import { packBytes, packValue, toMsgpack, unpackValue } from '../../src/recorder/trace/format/codec.ts';
+import { isPlainMsgpack } from '../../src/recorder/trace/format/msgpack.ts';
 import { debug } from '../debugger/support.ts';
 import { inRepo, runGuest, scratch } from '../support/guest.ts';
 

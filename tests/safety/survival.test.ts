@@ -4,10 +4,10 @@ import { chmodSync, copyFileSync, existsSync, readdirSync, readFileSync, statSyn
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
-import { complete } from '../../src/recorder/task.ts';
-import { TraceFile } from '../../src/recorder/trace/file.ts';
-import { TraceReader } from '../../src/recorder/trace/reader.ts';
-import { verify } from '../../src/recorder/verify.ts';
+import { complete } from '../../src/recorder/execution/task.ts';
+import { verify } from '../../src/recorder/replay/verify.ts';
+import { TraceFile } from '../../src/recorder/trace/store/file.ts';
+import { TraceReader } from '../../src/recorder/trace/store/reader.ts';
 import { FIRST_SEED, Random, SCALE } from '../fuzz/fuzz.ts';
 import { built, reski } from '../support/cli.ts';
 import { inRepo, scratch } from '../support/guest.ts';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { expand } from '../../src/efi/storage/expand.ts';
+import { expand } from '../../src/efi/media/expand.ts';
 import { refusal } from './trees.ts';
 
 /** Our texts, as the EFI Shell's eficompress packs them. */

@@ -1,7 +1,7 @@
 /** Disk images made in memory, so that the tests need no tools. */
 import { crc32 } from 'node:zlib';
-import { readGeometry } from '../../src/efi/storage/fat/geometry.ts';
-import { FatVolume } from '../../src/efi/storage/fat/volume.ts';
+import { readGeometry } from '../../src/efi/media/fat/geometry.ts';
+import { FatVolume } from '../../src/efi/media/fat/volume.ts';
 
 export const SECTOR = 512;
 export const FILE = {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { isCd, readBootImages } from '../../src/efi/storage/el-torito.ts';
-import { readPartitions } from '../../src/efi/storage/partitions.ts';
+import { isCd, readBootImages } from '../../src/efi/media/el-torito.ts';
+import { readPartitions } from '../../src/efi/media/partitions.ts';
 import { cd, format, gptDisk, medium, SECTOR, writeMbr } from './images.ts';
 
 const layout = (disk, block = SECTOR) => readPartitions(medium(disk), block).map((p) => [p.number, p.start, p.blocks]);

@@ -3,8 +3,8 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import fc from 'fast-check';
 import { onTestFinished } from 'vitest';
-import { Refusal, statusName } from '../../src/efi/status.ts';
-import { lineage, resolve } from '../../src/efi/storage/names.ts';
+import { Refusal, statusName } from '../../src/efi/abi/status.ts';
+import { lineage, resolve } from '../../src/efi/media/names.ts';
 import { DIRECTORY, FILE } from './images.ts';
 
 /** A folder with these files, which goes when the test ends. */

@@ -7,9 +7,9 @@ import { onTestFinished } from 'vitest';
 import { EscapeFilter } from '../../src/host/escapes.ts';
 import { hostFiles } from '../../src/host/files.ts';
 import { Script } from '../../src/host/script.ts';
-import { platformFor } from '../../src/recorder/program.ts';
+import { complete } from '../../src/recorder/execution/task.ts';
 import { record } from '../../src/recorder/record.ts';
-import { complete } from '../../src/recorder/task.ts';
+import { platformFor } from '../../src/recorder/recording/program.ts';
 
 /** A path in the repository. */
 export const inRepo = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));

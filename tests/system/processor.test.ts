@@ -2,8 +2,8 @@
 // explains. Ski has no processor interrupt block, so messages.txt follows the architecture.
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { ALL_REGISTERS } from '../../src/engine/registers.ts';
-import { complete } from '../../src/recorder/task.ts';
+import { ALL_REGISTERS } from '../../src/engine/registers/registers.ts';
+import { complete } from '../../src/recorder/execution/task.ts';
 import { TRANSLATING } from '../engine/bare.ts';
 import { inRepo, runGuest, startGuest } from '../support/guest.ts';
 import { CASES, replayed } from './support.ts';

@@ -1,5 +1,5 @@
-import { complete } from '../../src/recorder/task.ts';
-import { verify } from '../../src/recorder/verify.ts';
+import { complete } from '../../src/recorder/execution/task.ts';
+import { verify } from '../../src/recorder/replay/verify.ts';
 import { inRepo } from '../support/guest.ts';
 
 export const CASES = inRepo('tests/system/guests/cases.elf');

@@ -1,6 +1,6 @@
-import { audit as findMisuse } from '../../debugger/audit.ts';
+import { audit as findMisuse } from '../../debugger/queries/audit.ts';
 import type { Finding, Site } from '../../efi/audit/findings.ts';
-import { describeAddress } from '../../recorder/describe.ts';
+import { describeAddress } from '../../recorder/execution/describe.ts';
 import { Timeline } from '../../recorder/timeline.ts';
 import { jsonLine, printable } from '../../text.ts';
 import { drive } from '../drive.ts';

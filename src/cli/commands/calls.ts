@@ -1,5 +1,5 @@
 import { hex } from '../../numbers.ts';
-import { describeCall } from '../../recorder/describe.ts';
+import { describeCall } from '../../recorder/execution/describe.ts';
 import { jsonLine } from '../../text.ts';
 import { printLine } from '../stdio.ts';
 import { withTrace } from '../with-trace.ts';

@@ -1,8 +1,8 @@
-import { describeChange } from '../../debugger/format.ts';
-import { changesAt, parseLocation } from '../../debugger/locations.ts';
+import { describeChange } from '../../debugger/display/format.ts';
+import { changesAt, parseLocation } from '../../debugger/expressions/locations.ts';
 import { hex } from '../../numbers.ts';
-import type { Change } from '../../recorder/changes.ts';
 import { CycleCounter } from '../../recorder/instructions.ts';
+import type { Change } from '../../recorder/replay/changes.ts';
 import { Timeline } from '../../recorder/timeline.ts';
 import { jsonLine } from '../../text.ts';
 import { query } from '../query.ts';

@@ -1,6 +1,6 @@
 import { isatty } from 'node:tty';
 import { ReskiError } from '../../errors.ts';
-import { kindOfFile } from '../../recorder/kind.ts';
+import { kindOfFile } from '../../host/file-kind.ts';
 import { runUi } from '../../tui/index.ts';
 import { elfKindOf, launchOf, type StartOptions } from '../options.ts';
 import { STDIN, STDOUT, say } from '../stdio.ts';

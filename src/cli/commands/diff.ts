@@ -1,4 +1,4 @@
-import { diff as differences } from '../../recorder/diff.ts';
+import { diff as differences } from '../../recorder/replay/diff.ts';
 import { jsonLine, printable } from '../../text.ts';
 import { query } from '../query.ts';
 import { withTrace } from '../with-trace.ts';

@@ -1,6 +1,6 @@
-import { expand as storeDeltas } from '../../recorder/deltas.ts';
-import { TraceFile } from '../../recorder/trace/file.ts';
-import { TraceReader } from '../../recorder/trace/reader.ts';
+import { expand as storeDeltas } from '../../recorder/replay/deltas.ts';
+import { TraceFile } from '../../recorder/trace/store/file.ts';
+import { TraceReader } from '../../recorder/trace/store/reader.ts';
 import { query } from '../query.ts';
 
 export async function expand(path: string, { from, to }: { from?: number; to?: number } = {}): Promise<number> {

@@ -1,5 +1,5 @@
 import { closeSync, openSync } from 'node:fs';
-import { chromeEvents, type ExportOptions } from '../../debugger/chrome-trace.ts';
+import { chromeEvents, type ExportOptions } from '../../debugger/queries/chrome-trace.ts';
 import { ReskiError } from '../../errors.ts';
 import { explain } from '../../host/explain.ts';
 import { Timeline } from '../../recorder/timeline.ts';

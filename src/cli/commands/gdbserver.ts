@@ -1,8 +1,8 @@
 import { Session } from '../../debugger/session.ts';
 import { ReskiError } from '../../errors.ts';
 import { serveGdb } from '../../gdb/server.ts';
+import { kindOfFile } from '../../host/file-kind.ts';
 import { hostFiles } from '../../host/files.ts';
-import { kindOfFile } from '../../recorder/kind.ts';
 import { StandardConsole } from '../console.ts';
 import { Interrupted, SIGNALS } from '../drive.ts';
 import { elfKindOf, launchOf, type StartOptions } from '../options.ts';

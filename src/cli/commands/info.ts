@@ -1,4 +1,4 @@
-import { describeOutcome } from '../../recorder/describe.ts';
+import { describeOutcome } from '../../recorder/execution/describe.ts';
 import { grouped, jsonLine, printable } from '../../text.ts';
 import { printLine } from '../stdio.ts';
 import { withTrace } from '../with-trace.ts';

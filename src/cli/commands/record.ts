@@ -1,9 +1,9 @@
-import { LiveRun, type RunOptions } from '../../recorder/live.ts';
-import { Recorder } from '../../recorder/recorder.ts';
-import { beginDraft, discardDraft } from '../../recorder/trace/draft.ts';
-import type { Hired } from '../../recorder/trace/hire.ts';
-import { Scribe } from '../../recorder/trace/scribe.ts';
-import { TraceWriter } from '../../recorder/trace/writer.ts';
+import { LiveRun, type RunOptions } from '../../recorder/recording/live.ts';
+import { Recorder } from '../../recorder/recording/recorder.ts';
+import { beginDraft, discardDraft } from '../../recorder/trace/store/draft.ts';
+import { TraceWriter } from '../../recorder/trace/store/writer.ts';
+import type { Hired } from '../../recorder/trace/thread/hire.ts';
+import { Scribe } from '../../recorder/trace/thread/scribe.ts';
 import type { StartOptions } from '../options.ts';
 import { run } from './run.ts';
 
@@ -33,7 +33,7 @@ function onThread(thread: Hired, { output, force = false }: RecordFlags): Record
 }
 
 async function here({ output, force }: RecordFlags): Promise<Recording> {
-  const { beginRecording } = await import('../../recorder/begin.ts');
+  const { beginRecording } = await import('../../recorder/recording/begin.ts');
   let begun: ReturnType<typeof beginRecording> | undefined;
   return {
     begin(start) {

@@ -1,5 +1,5 @@
-import { describeOutcome } from '../../recorder/describe.ts';
-import { verify } from '../../recorder/verify.ts';
+import { describeOutcome } from '../../recorder/execution/describe.ts';
+import { verify } from '../../recorder/replay/verify.ts';
 import { StandardConsole } from '../console.ts';
 import { drive } from '../drive.ts';
 import { withTrace } from '../with-trace.ts';

@@ -1,6 +1,6 @@
-import { INTERRUPTED, LiveRun, type RunOptions } from '../../recorder/live.ts';
-import { scan } from '../../recorder/probe.ts';
-import type { Task } from '../../recorder/task.ts';
+import type { Task } from '../../recorder/execution/task.ts';
+import { INTERRUPTED, LiveRun, type RunOptions } from '../../recorder/recording/live.ts';
+import { scan } from '../../recorder/replay/probe.ts';
 import { StandardConsole } from '../console.ts';
 import { drive, Interrupted } from '../drive.ts';
 import type { StartOptions } from '../options.ts';

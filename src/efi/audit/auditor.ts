@@ -1,9 +1,10 @@
 /** Finds misuse of EFI resources, from the calls and the notes that the firmware leaves in a trace. */
+
+import { PAGE_SIZE } from '../../engine/architecture.ts';
 import type { CallValues, Plain } from '../../engine/guest.ts';
-import { PAGE_SIZE } from '../../engine/layout.ts';
-import { OPEN } from '../handles.ts';
+import { decode, pointer } from '../abi/types.ts';
+import { OPEN } from '../core/handles.ts';
 import { BOOT_SERVICES } from '../services/boot-table.ts';
-import { decode, pointer } from '../types.ts';
 import { type Finding, Findings, type Image, type Site } from './findings.ts';
 import { Heap } from './heap.ts';
 

@@ -1,5 +1,5 @@
 /** Follows the memory that the guest holds and has freed. */
-import { PAGE_SIZE } from '../../engine/layout.ts';
+import { PAGE_SIZE } from '../../engine/architecture.ts';
 import { hex } from '../../numbers.ts';
 import type { Findings, Image, Site } from './findings.ts';
 import { type Interval, Intervals } from './intervals.ts';

@@ -1,11 +1,11 @@
 /** The boot services, in the order of their table. The last is from UEFI 2. */
-import { type Implementation, method, table } from '../declare.ts';
-import { EVT, TPL } from '../events.ts';
-import { OPEN } from '../handles.ts';
-import { memoryType } from '../pages.ts';
-import { buffer, devicePath, inout, inPlace, input, optional, out, type Parameter } from '../parameters.ts';
-import { TABLE_HEADER } from '../system-table.ts';
-import { bool, flags, guid, named, pointer, Ref, status, u8, u32, u64, uintn } from '../types.ts';
+import { type Implementation, method, table } from '../abi/declare.ts';
+import { buffer, devicePath, inout, inPlace, input, optional, out, type Parameter } from '../abi/parameters.ts';
+import { bool, flags, guid, named, pointer, Ref, status, u8, u32, u64, uintn } from '../abi/types.ts';
+import { EVT, TPL } from '../core/events.ts';
+import { OPEN } from '../core/handles.ts';
+import { memoryType } from '../core/pages.ts';
+import { TABLE_HEADER } from '../core/system-table.ts';
 
 export const ALLOCATE = { AllocateAnyPages: 0, AllocateMaxAddress: 1, AllocateAddress: 2 } as const;
 export const TIMER = { TimerCancel: 0, TimerPeriodic: 1, TimerRelative: 2 } as const;

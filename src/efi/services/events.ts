@@ -1,11 +1,11 @@
 import { TICKS_PER_SECOND } from '../../engine/guest.ts';
-import type { Core } from '../core.ts';
-import { EVT, type Event, TPL } from '../events.ts';
-import { GUID, type Guid } from '../guids.ts';
-import { EFI, refuse, type Status } from '../status.ts';
-import type { Task } from '../task.ts';
-import { earlier } from '../timers.ts';
-import type { Ref } from '../types.ts';
+import { GUID, type Guid } from '../abi/guids.ts';
+import { EFI, refuse, type Status } from '../abi/status.ts';
+import type { Task } from '../abi/task.ts';
+import type { Ref } from '../abi/types.ts';
+import type { Core } from '../core/core.ts';
+import { EVT, type Event, TPL } from '../core/events.ts';
+import { earlier } from '../core/timers.ts';
 import { type BootServices, TIMER } from './boot-table.ts';
 
 const NOTIFIES = EVT.NOTIFY_WAIT | EVT.NOTIFY_SIGNAL;

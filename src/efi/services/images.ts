@@ -1,8 +1,8 @@
-import type { Core } from '../core.ts';
-import type { DevicePath } from '../device-path.ts';
-import { GUID } from '../guids.ts';
-import { fetchImage, type Source } from '../image-source.ts';
-import { EFI, refuse } from '../status.ts';
+import type { DevicePath } from '../abi/device-path.ts';
+import { GUID } from '../abi/guids.ts';
+import { EFI, refuse } from '../abi/status.ts';
+import type { Core } from '../core/core.ts';
+import { fetchImage, type Source } from '../core/image-source.ts';
 import type { BootServices } from './boot-table.ts';
 
 function inMemory({ handles }: Core, bytes: Uint8Array, path: DevicePath): Source {

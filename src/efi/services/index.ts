@@ -1,10 +1,11 @@
 /** Puts the two tables of services together. */
-import type { Core } from '../core.ts';
-import { MEMORY } from '../pages.ts';
-import { EFI, isError, refuse, type Status, statusName } from '../status.ts';
-import { decodeString } from '../strings.ts';
-import { tableHeader } from '../system-table.ts';
-import type { Variables } from '../variables.ts';
+
+import { EFI, isError, refuse, type Status, statusName } from '../abi/status.ts';
+import { decodeString } from '../abi/strings.ts';
+import type { Core } from '../core/core.ts';
+import { MEMORY } from '../core/pages.ts';
+import { tableHeader } from '../core/system-table.ts';
+import type { Variables } from '../core/variables.ts';
 import { BOOT_SERVICES } from './boot-table.ts';
 import { eventServices } from './events.ts';
 import { imageServices } from './images.ts';

@@ -1,10 +1,11 @@
 /** The services that search the handle database. */
-import type { Core } from '../core.ts';
-import { pathSize, readPath } from '../device-path.ts';
-import type { Guid } from '../guids.ts';
-import { fill } from '../parameters.ts';
-import { EFI, refuse } from '../status.ts';
-import { encode, encodeAll, guid, pointer } from '../types.ts';
+
+import { pathSize, readPath } from '../abi/device-path.ts';
+import type { Guid } from '../abi/guids.ts';
+import { fill } from '../abi/parameters.ts';
+import { EFI, refuse } from '../abi/status.ts';
+import { encode, encodeAll, guid, pointer } from '../abi/types.ts';
+import type { Core } from '../core/core.ts';
 import { type BootServices, SEARCH } from './boot-table.ts';
 
 interface Query {

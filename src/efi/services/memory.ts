@@ -1,10 +1,10 @@
 import { crc32 } from 'node:zlib';
 import { hex } from '../../numbers.ts';
-import type { Core } from '../core.ts';
-import { bytesOf, isDevice, isRuntime, MEMORY, memoryType, memoryTypeName } from '../pages.ts';
-import { fill } from '../parameters.ts';
-import { EFI, Refusal, refuse } from '../status.ts';
-import { encodeAll, struct, u64, uintn } from '../types.ts';
+import { fill } from '../abi/parameters.ts';
+import { EFI, Refusal, refuse } from '../abi/status.ts';
+import { encodeAll, struct, u64, uintn } from '../abi/types.ts';
+import type { Core } from '../core/core.ts';
+import { bytesOf, isDevice, isRuntime, MEMORY, memoryType, memoryTypeName } from '../core/pages.ts';
 import { ALLOCATE, type BootServices } from './boot-table.ts';
 
 export const MEMORY_DESCRIPTOR = struct({

@@ -1,8 +1,8 @@
 /** The monotonic count. Its high half is kept in a variable, and grows with each run that uses it. */
-import { GUID } from '../guids.ts';
-import { EFI } from '../status.ts';
-import { decode, encode, u32 } from '../types.ts';
-import { VARIABLE, type Variables } from '../variables.ts';
+import { GUID } from '../abi/guids.ts';
+import { EFI } from '../abi/status.ts';
+import { decode, encode, u32 } from '../abi/types.ts';
+import { VARIABLE, type Variables } from '../core/variables.ts';
 import type { BootServices } from './boot-table.ts';
 import type { RuntimeServices } from './runtime-table.ts';
 

@@ -1,11 +1,12 @@
 /** The services that install, open and connect protocols. */
-import type { Core } from '../core.ts';
-import { readPath } from '../device-path.ts';
-import { GUID, type Guid } from '../guids.ts';
-import { OPEN } from '../handles.ts';
-import { EFI, isError, refuse, type Status } from '../status.ts';
-import type { Task } from '../task.ts';
-import { encodeAll, pointer, Ref, struct, u32 } from '../types.ts';
+
+import { readPath } from '../abi/device-path.ts';
+import { GUID, type Guid } from '../abi/guids.ts';
+import { EFI, isError, refuse, type Status } from '../abi/status.ts';
+import type { Task } from '../abi/task.ts';
+import { encodeAll, pointer, Ref, struct, u32 } from '../abi/types.ts';
+import type { Core } from '../core/core.ts';
+import { OPEN } from '../core/handles.ts';
 import type { BootServices } from './boot-table.ts';
 
 const USER = struct({ AgentHandle: pointer, ControllerHandle: pointer, Attributes: u32, OpenCount: u32 });

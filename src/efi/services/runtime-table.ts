@@ -1,11 +1,11 @@
 /** The runtime services, in the order of their table. The last three are from UEFI 2. */
-import { type Implementation, method, table } from '../declare.ts';
-import { buffer, inout, input, optional, out, string } from '../parameters.ts';
-import { readString } from '../strings.ts';
-import { TABLE_HEADER } from '../system-table.ts';
-import { TIME } from '../time.ts';
-import { bool, flags, guid, named, pointer, status, struct, u32, uintn } from '../types.ts';
-import { VARIABLE } from '../variables.ts';
+import { type Implementation, method, table } from '../abi/declare.ts';
+import { buffer, inout, input, optional, out, string } from '../abi/parameters.ts';
+import { readString } from '../abi/strings.ts';
+import { TIME } from '../abi/time.ts';
+import { bool, flags, guid, named, pointer, status, struct, u32, uintn } from '../abi/types.ts';
+import { TABLE_HEADER } from '../core/system-table.ts';
+import { VARIABLE } from '../core/variables.ts';
 
 export const RESET = { EfiResetCold: 0, EfiResetWarm: 1, EfiResetShutdown: 2 } as const;
 

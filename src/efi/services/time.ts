@@ -1,7 +1,7 @@
 import { TICKS_PER_SECOND } from '../../engine/guest.ts';
-import type { Core } from '../core.ts';
-import { EFI, refuse } from '../status.ts';
-import { fromTime, type Time, toTime, UNSPECIFIED_TIMEZONE } from '../time.ts';
+import { EFI, refuse } from '../abi/status.ts';
+import { fromTime, type Time, toTime, UNSPECIFIED_TIMEZONE } from '../abi/time.ts';
+import type { Core } from '../core/core.ts';
 import type { RuntimeServices } from './runtime-table.ts';
 
 const checked = (time: Time | undefined): bigint => (time && fromTime(time)) ?? refuse(EFI.INVALID_PARAMETER);

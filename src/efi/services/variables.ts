@@ -1,9 +1,9 @@
-import type { Core } from '../core.ts';
-import { fill } from '../parameters.ts';
-import { EFI, refuse } from '../status.ts';
-import { encodeString, readString } from '../strings.ts';
-import { concat } from '../types.ts';
-import { LIMITS, sizeOf, VARIABLE, type Variables } from '../variables.ts';
+import { fill } from '../abi/parameters.ts';
+import { EFI, refuse } from '../abi/status.ts';
+import { encodeString, readString } from '../abi/strings.ts';
+import { concat } from '../abi/types.ts';
+import type { Core } from '../core/core.ts';
+import { LIMITS, sizeOf, VARIABLE, type Variables } from '../core/variables.ts';
 import type { RuntimeServices } from './runtime-table.ts';
 
 const { NON_VOLATILE, BOOTSERVICE_ACCESS, RUNTIME_ACCESS, APPEND_WRITE } = VARIABLE;

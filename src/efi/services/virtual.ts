@@ -1,12 +1,12 @@
 /** Moving the runtime services to the addresses that an operating system gives them. */
 import { layOutPe, relocate, relocatedBytes } from '../../loader/pe.ts';
 import { u64 as wrap } from '../../numbers.ts';
-import type { Core } from '../core.ts';
-import { GUID } from '../guids.ts';
-import type { LoadedImage } from '../images.ts';
-import { bytesOf, isRuntime } from '../pages.ts';
-import { EFI, refuse } from '../status.ts';
-import { pointer, Ref, type ValueOf } from '../types.ts';
+import { GUID } from '../abi/guids.ts';
+import { EFI, refuse } from '../abi/status.ts';
+import { pointer, Ref, type ValueOf } from '../abi/types.ts';
+import type { Core } from '../core/core.ts';
+import type { LoadedImage } from '../core/images.ts';
+import { bytesOf, isRuntime } from '../core/pages.ts';
 import { DESCRIPTOR_VERSION, MEMORY_DESCRIPTOR, MEMORY_RUNTIME } from './memory.ts';
 import { RUNTIME_SERVICES, type RuntimeServices } from './runtime-table.ts';
 

@@ -3,7 +3,7 @@
  * result. Where refining could overflow or lose bits, a processor asks for software assistance; the scalar forms
  * give what that delivers, the correctly rounded result. The parallel forms leave such cases to the program.
  */
-import type { Concrete } from '../ops.ts';
+import type { Concrete } from '../ops/ops.ts';
 import { invalid, noteUnnormals, propagateNan } from './exact.ts';
 import { round } from './rounding.ts';
 import { type Environment, MODELS, type Range, WIDE_RANGE, ZERO_DIVIDE } from './status.ts';

@@ -1,6 +1,6 @@
 /** How an operation's exceptions become a fault, flags and a trap. */
-import { Fault } from '../fault.ts';
-import type { Concrete } from '../ops.ts';
+import { Fault } from '../isa/fault.ts';
+import type { Concrete } from '../ops/ops.ts';
 import {
   DENORMAL,
   type Environment,

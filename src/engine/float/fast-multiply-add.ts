@@ -1,8 +1,8 @@
 /** `fma` and its kin for finite operands, rounding to nearest, and a result that does not overflow. */
 import { u64 } from '../../numbers.ts';
-import { maskOf } from '../fields.ts';
-import type { Fast, Flag, Ops, Routine, Variable, Word } from '../ops.ts';
-import { anySet, type Float, NO_TWIN } from '../semantics/operands.ts';
+import { maskOf } from '../isa/fields.ts';
+import { anySet, type Float, NO_TWIN } from '../ops/operands.ts';
+import type { Fast, Flag, Ops, Routine, Variable, Word } from '../ops/ops.ts';
 import { accepted, between, GIVE_UP, isNormal, raise, roundsToNearest } from './attempt.ts';
 import type { Signs } from './exact.ts';
 import { normalise, sum, type Term } from './fast-sum.ts';

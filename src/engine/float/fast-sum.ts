@@ -2,8 +2,9 @@
  * The sum inside `fma`, in 128 bits. It branches on which term leads and on the signs: the steps of a division or a
  * root go the same way each time, and choosing by `select` would put every step on the critical path.
  */
-import type { Ops, Variable, Word } from '../ops.ts';
-import { anySet } from '../semantics/operands.ts';
+
+import { anySet } from '../ops/operands.ts';
+import type { Ops, Variable, Word } from '../ops/ops.ts';
 import { GIVE_UP } from './attempt.ts';
 import { INTEGER_BIT, SIGN } from './formats.ts';
 import { minus, plus, shiftedOut, shiftLeft, type Wide } from './wide.ts';

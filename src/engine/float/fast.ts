@@ -1,7 +1,7 @@
 /** Fast paths for comparisons, conversions to integers, and the estimates. */
 import { u64 } from '../../numbers.ts';
-import type { Fast, Flag, Ops, Routine, Word } from '../ops.ts';
-import { anySet, type Float, fr, setFr, setPr } from '../semantics/operands.ts';
+import { anySet, type Float, fr, setFr, setPr } from '../ops/operands.ts';
+import type { Fast, Flag, Ops, Routine, Word } from '../ops/ops.ts';
 import { accepted, GIVE_UP, isNormal, raise, roundsToNearest } from './attempt.ts';
 import type { Conversion } from './exact.ts';
 import { BIAS, EXPONENT, exponentOf, INTEGER_BIT, INTEGER_EXPONENT, SIGN } from './formats.ts';

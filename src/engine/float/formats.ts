@@ -1,6 +1,7 @@
 /** The register format, and its conversions to and from the memory formats. These only move bits: none rounds. */
-import type { Flag, Ops, Routine, Word } from '../ops.ts';
-import { anySet, type Float, NO_TWIN, zeroExtend } from '../semantics/operands.ts';
+
+import { anySet, type Float, NO_TWIN, zeroExtend } from '../ops/operands.ts';
+import type { Flag, Ops, Routine, Word } from '../ops/ops.ts';
 
 const SIGN_POSITION = 17n;
 export const SIGN = 1n << SIGN_POSITION;

@@ -2,9 +2,10 @@
  * Routines that read and write floating registers themselves, given their places. An instruction is then a single
  * call, and maths libraries, which are long runs of `fma`, stay small when translated.
  */
-import { FR_ONE, FRS } from '../layout.ts';
-import type { Flag, Ops, Routine, ShortcutOps, Word } from '../ops.ts';
-import { announceFr, extract, type Float, frAt, frPlace, setFrAt } from '../semantics/operands.ts';
+
+import { announceFr, extract, type Float, frAt, frPlace, setFrAt } from '../ops/operands.ts';
+import type { Flag, Ops, Routine, ShortcutOps, Word } from '../ops/ops.ts';
+import { FR_ONE, FRS } from '../state/layout.ts';
 import { accepted } from './attempt.ts';
 
 export type Shortcut = (o: ShortcutOps, operands: Float[], use: (result: Float) => void, ...extras: Word[]) => void;

@@ -1,7 +1,7 @@
 /** The floating-point status register, and the computation model that it and an instruction's completers select. */
-import { AR, type Field } from '../fields.ts';
+import { AR, type Field } from '../isa/fields.ts';
 import type { Form } from '../isa/instruction.ts';
-import { arCell } from '../layout.ts';
+import { arCell } from '../state/layout.ts';
 import { BIAS } from './formats.ts';
 
 export const FPSR = arCell(AR.fpsr);

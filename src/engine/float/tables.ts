@@ -2,8 +2,9 @@
  * The architecture's two approximation tables. An entry is the function at the middle of its interval, rounded to 11
  * bits. They are computed, so that translated code needs no memory for them.
  */
-import type { Ops, Word } from '../ops.ts';
-import type { Float } from '../semantics/operands.ts';
+
+import type { Float } from '../ops/operands.ts';
+import type { Ops, Word } from '../ops/ops.ts';
 import { BIAS, EXPONENT, SIGN } from './formats.ts';
 
 const ENTRY_BITS = 11n;

@@ -1,7 +1,8 @@
 /** Single and double arithmetic by the host, on the twins of registers: see `Float.twin`. */
-import { FR_TWINS } from '../layout.ts';
-import type { Flag, HostMultiplyAdd, Ops, Word } from '../ops.ts';
-import { type Float, fr, frPlace, NO_TWIN, setFr } from '../semantics/operands.ts';
+
+import { type Float, fr, frPlace, NO_TWIN, setFr } from '../ops/operands.ts';
+import type { Flag, HostMultiplyAdd, Ops, Word } from '../ops/ops.ts';
+import { FR_TWINS } from '../state/layout.ts';
 import type { Signs } from './exact.ts';
 import {
   atExtremes,

@@ -3,9 +3,9 @@
  * already, as it soon is. It then no longer matters whether a result is exact.
  */
 import { ones } from '../../numbers.ts';
-import { maskOf } from '../fields.ts';
-import type { Flag, Ops, ShortcutOps } from '../ops.ts';
-import { anySet, type Float } from '../semantics/operands.ts';
+import { maskOf } from '../isa/fields.ts';
+import { anySet, type Float } from '../ops/operands.ts';
+import type { Flag, Ops, ShortcutOps } from '../ops/ops.ts';
 import { normalise, type Term } from './fast-sum.ts';
 import { BIAS, EXPONENT, exponentOf, INTEGER_BIT, SIGN } from './formats.ts';
 import { FPSR, INEXACT, MODELS, PC, type StatusField } from './status.ts';

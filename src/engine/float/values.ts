@@ -1,5 +1,5 @@
 /** What a register's bits mean. */
-import { type Float, NATVAL } from '../semantics/operands.ts';
+import { type Float, NATVAL } from '../ops/operands.ts';
 import { BIAS, EXPONENT, INTEGER_BIT, QUIET_BIT, SIGN } from './formats.ts';
 import { MODELS } from './status.ts';
 

@@ -1,5 +1,5 @@
 /** 128-bit integers, in two words. */
-import type { Ops, Word } from '../ops.ts';
+import type { Ops, Word } from '../ops/ops.ts';
 
 export interface Wide {
   readonly high: Word;

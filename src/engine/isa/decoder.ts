@@ -1,6 +1,6 @@
 import { u64 } from '../../numbers.ts';
-import { type Field, fieldOf } from '../fields.ts';
 import { bitsOf, findEncoding, OPCODE, shortValue } from './encodings.ts';
+import { type Field, fieldOf } from './fields.ts';
 import type { Bundle, Form, Instruction, Unit } from './instruction.ts';
 import { OPERANDS, type Operand, SLOT_BITS } from './table/operands.ts';
 import { TEMPLATE_BITS, TEMPLATES } from './templates.ts';

@@ -1,7 +1,7 @@
 /** Instructions as GNU objdump writes them. */
 import { hex, s64, u64 } from '../../numbers.ts';
-import { AR } from '../fields.ts';
 import { type Encoding, findEncoding, gather, HINT, shortValue, WORD } from './encodings.ts';
+import { AR } from './fields.ts';
 import type { Instruction } from './instruction.ts';
 import { type Spelling, spell, UNKNOWN } from './pseudo-ops.ts';
 import { HINT_OPERANDS, OPERANDS } from './table/operands.ts';

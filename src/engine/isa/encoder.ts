@@ -1,7 +1,7 @@
 /** Makes bundles from the table that decodes them. Asking for one that does not exist is a programming error. */
 import { ones, s64 } from '../../numbers.ts';
-import type { Field } from '../fields.ts';
 import { type Encoding, EXTENSION, encodingsOf, HINT, OPCODE } from './encodings.ts';
+import type { Field } from './fields.ts';
 import { BUNDLE_SIZE, type Form, type Operands, type Unit } from './instruction.ts';
 import { type Operand, SLOT_BITS } from './table/operands.ts';
 import { TEMPLATE_BITS, TEMPLATES } from './templates.ts';

@@ -1,5 +1,5 @@
 /** Expands the table's patterns into encodings, a major opcode of a unit at a time, when it is first needed. */
-import type { Field } from '../fields.ts';
+import type { Field } from './fields.ts';
 import type { Form, Unit } from './instruction.ts';
 import { B_PATTERNS, X_PATTERNS } from './table/branch.ts';
 import { F_PATTERNS } from './table/float.ts';

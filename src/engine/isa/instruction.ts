@@ -71,3 +71,11 @@ export interface Bundle {
 }
 
 export const BUNDLE_SIZE = 16;
+
+/** Of an access to memory, in bytes. */
+export type Size = 1 | 2 | 4 | 8;
+
+export const has = (form: Form, completer: string): boolean => form.completers.includes(completer);
+
+/** The form in which Ski, and so reski, names an instruction. */
+export const ipOf = (address: bigint, slot: number): bigint => address + BigInt(4 * slot);

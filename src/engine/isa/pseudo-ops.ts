@@ -1,6 +1,7 @@
 /** The shorter spellings that GNU objdump prefers for special cases of an instruction. */
-import type { Field } from '../fields.ts';
+
 import { bitsOf } from './encodings.ts';
+import type { Field } from './fields.ts';
 import type { Instruction } from './instruction.ts';
 
 export interface Spelling {

@@ -1,12 +1,12 @@
 /** What all memory instructions share: byte order, the ALAT, speculation and the update of the base register. */
-import { maskOf, PSR_FIELDS } from '../fields.ts';
-import type { Form, Instruction } from '../isa/instruction.ts';
-import { PSR, STRICT } from '../layout.ts';
-import type { Flag, Meaning, Ops, Size, Word } from '../ops.ts';
+import { maskOf, PSR_FIELDS } from '../isa/fields.ts';
+import type { Form, Instruction, Size } from '../isa/instruction.ts';
+import { has } from '../isa/instruction.ts';
+import { anySet } from '../ops/operands.ts';
+import type { Flag, Meaning, Ops, Word } from '../ops/ops.ts';
+import { PSR, STRICT } from '../state/layout.ts';
 import { alatHolds, alatInsert, alatRemove, alatStore } from './alat.ts';
 import { inDataOrder } from './byte-order.ts';
-import { has } from './family.ts';
-import { anySet } from './operands.ts';
 
 export const load = (o: Ops, address: Word, size: Size): Word => inDataOrder(o, o.load(address, size), size);
 

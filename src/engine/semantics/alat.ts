@@ -2,6 +2,9 @@
  * The advanced load address table. It is direct-mapped by physical register, so an entry lasts until a store overlaps
  * it, a check clears it, or a register 32 away takes its place.
  */
+
+import { anySet, physicalFr } from '../ops/operands.ts';
+import type { Flag, Ops, Routine, Word } from '../ops/ops.ts';
 import {
   ALAT,
   ALAT_ENTRIES,
@@ -11,9 +14,7 @@ import {
   FIRST_STACKED,
   PAGE_SIZE,
   STACKED_SIZE,
-} from '../layout.ts';
-import type { Flag, Ops, Routine, Word } from '../ops.ts';
-import { anySet, physicalFr } from './operands.ts';
+} from '../state/layout.ts';
 import { stackedPosition } from './rotation.ts';
 
 const TAGS = ALAT + ALAT_ENTRY.tag;

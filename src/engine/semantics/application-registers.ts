@@ -1,9 +1,7 @@
 import { u64 } from '../../numbers.ts';
-import { AR, CFM_FIELDS, maskOf, PFS_FIELDS, PSR_FIELDS, RSC_FIELDS } from '../fields.ts';
+import { AR, CFM_FIELDS, maskOf, PFS_FIELDS, PSR_FIELDS, RSC_FIELDS } from '../isa/fields.ts';
 import type { Instruction } from '../isa/instruction.ts';
-import { arCell, IDLE, PHYSICAL_STACKED, PSR } from '../layout.ts';
-import type { Concrete, Flag, Meaning, Ops, Routine, Word } from '../ops.ts';
-import { RENAME_BASES } from './frame.ts';
+import { RENAME_BASES } from '../ops/frame.ts';
 import {
   anySet,
   deposit,
@@ -13,7 +11,9 @@ import {
   ROTATING_PR_COUNT,
   unprivileged,
   zeroExtend,
-} from './operands.ts';
+} from '../ops/operands.ts';
+import type { Concrete, Flag, Meaning, Ops, Routine, Word } from '../ops/ops.ts';
+import { arCell, IDLE, PHYSICAL_STACKED, PSR } from '../state/layout.ts';
 import { collecting } from './privilege.ts';
 import { bsp, setBspstore } from './register-stack.ts';
 

@@ -1,4 +1,5 @@
-import type { Ops, Size, Word } from '../ops.ts';
+import type { Size } from '../isa/instruction.ts';
+import type { Ops, Word } from '../ops/ops.ts';
 
 const LANES = [
   [8n, 0x00ff00ff00ff00ffn],

@@ -2,10 +2,10 @@
  * The calls not yet returned from. This is no part of the architecture: keeping it gives exact call stacks in code that
  * has no unwind tables, and after the guest has overwritten its own stack.
  */
-import { AR, CFM_FIELDS } from '../fields.ts';
-import { arCell, CALL_DEPTH, CALL_ENTRIES, CALL_ENTRY, CALL_STACK } from '../layout.ts';
-import type { Flag, Ops, Word } from '../ops.ts';
-import { extract } from './operands.ts';
+import { AR, CFM_FIELDS } from '../isa/fields.ts';
+import { extract } from '../ops/operands.ts';
+import type { Flag, Ops, Word } from '../ops/ops.ts';
+import { arCell, CALL_DEPTH, CALL_ENTRIES, CALL_ENTRY, CALL_STACK } from '../state/layout.ts';
 import { framePosition } from './register-stack.ts';
 import { ENTRY } from './stack-places.ts';
 

@@ -1,7 +1,8 @@
 import type { Form, Instruction } from '../isa/instruction.ts';
-import type { Flag, Ops, Word } from '../ops.ts';
-import { type Family, has, named, type Semantics } from './family.ts';
-import { anySet, setPr } from './operands.ts';
+import { has } from '../isa/instruction.ts';
+import { anySet, setPr } from '../ops/operands.ts';
+import type { Flag, Ops, Word } from '../ops/ops.ts';
+import { type Family, named, type Semantics } from './family.ts';
 import { CPUID } from './system.ts';
 
 type Test = (o: Ops, i: Instruction) => readonly [result: Flag, nat: Flag];

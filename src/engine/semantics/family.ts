@@ -1,5 +1,5 @@
 import type { Form } from '../isa/instruction.ts';
-import type { Meaning } from '../ops.ts';
+import type { Meaning } from '../ops/ops.ts';
 
 export interface Semantics {
   readonly meaning: Meaning;
@@ -11,8 +11,6 @@ export interface Semantics {
 
 /** Instructions by name. An entry looks at a form's completers and format once, and gives its meaning. */
 export type Family = Record<string, (form: Form) => Meaning | Semantics>;
-
-export const has = (form: Form, completer: string): boolean => form.completers.includes(completer);
 
 /** The digits in a name such as `ld8` or `padd2`. */
 export const sizeIn = (form: Form): number => Number(/\d+/.exec(form.name)?.[0]);

@@ -9,10 +9,11 @@ import { fromInteger, fromSingle, INTEGER_EXPONENT, toSingle } from '../float/fo
 import { Environment, FPSR, type Model, statusOf } from '../float/status.ts';
 import { type Bits, unpack, type Value } from '../float/values.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
-import type { Concrete, Fast, Meaning, PlainMeaning } from '../ops.ts';
-import { type Family, has, named, type Semantics } from './family.ts';
+import { has } from '../isa/instruction.ts';
+import { checkFloatTarget, fr, NATVAL, setFr, setPr } from '../ops/operands.ts';
+import type { Concrete, Fast, Meaning, PlainMeaning } from '../ops/ops.ts';
+import { type Family, named, type Semantics } from './family.ts';
 import { comparison, convertFromSigned } from './float-bits.ts';
-import { checkFloatTarget, fr, NATVAL, setFr, setPr } from './operands.ts';
 
 /** An operation on one number, which the parallel forms apply to each half. */
 interface Operation {

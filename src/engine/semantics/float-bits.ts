@@ -15,9 +15,10 @@ import {
 import { twinOf } from '../float/twins.ts';
 import { plus, product } from '../float/wide.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
-import type { Flag, Meaning, Ops, Word } from '../ops.ts';
-import { type Family, has, type Semantics } from './family.ts';
-import { anySet, type Float, fr, isNatVal, NATVAL, NO_TWIN, setFr, setPr } from './operands.ts';
+import { has } from '../isa/instruction.ts';
+import { anySet, type Float, fr, isNatVal, NATVAL, NO_TWIN, setFr, setPr } from '../ops/operands.ts';
+import type { Flag, Meaning, Ops, Word } from '../ops/ops.ts';
+import type { Family, Semantics } from './family.ts';
 
 const LOW = ones(32);
 const HIGH = LOW << 32n;

@@ -1,9 +1,9 @@
 /** The floating-point instructions, and among them those that work on the status register. */
 import { EXCEPTIONS, FPSR, PC, STATUS, statusOf } from '../float/status.ts';
+import { anySet, deposit, extract } from '../ops/operands.ts';
 import type { Family } from './family.ts';
 import { floatArithmetic } from './float-arithmetic.ts';
 import { floatBits } from './float-bits.ts';
-import { anySet, deposit, extract } from './operands.ts';
 
 const [MAIN] = STATUS;
 

@@ -1,7 +1,8 @@
 import type { Form, Instruction } from '../isa/instruction.ts';
-import type { Meaning, Ops, Word } from '../ops.ts';
-import { type Family, has, named, sizeIn } from './family.ts';
-import { deposit, extract, signExtend, zeroExtend } from './operands.ts';
+import { has } from '../isa/instruction.ts';
+import { deposit, extract, signExtend, zeroExtend } from '../ops/operands.ts';
+import type { Meaning, Ops, Word } from '../ops/ops.ts';
+import { type Family, named, sizeIn } from './family.ts';
 
 type Binary = (o: Ops, a: Word, b: Word, i: Instruction) => Word;
 

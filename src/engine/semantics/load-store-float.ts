@@ -1,10 +1,10 @@
 import { fromDouble, fromExtended, fromInteger, fromSingle, toDouble, toExtended, toSingle } from '../float/formats.ts';
-import type { Form } from '../isa/instruction.ts';
-import type { Meaning, Ops, Size, Word } from '../ops.ts';
+import type { Form, Size } from '../isa/instruction.ts';
+import { checkFloatTarget, type Float, fr, isNatVal, NATVAL, physicalFr, setFr, zeroExtend } from '../ops/operands.ts';
+import type { Meaning, Ops, Word } from '../ops/ops.ts';
 import { anyLoad, baseAddress, load, store, storePair, withUpdate } from './access.ts';
 import { frTag } from './alat.ts';
 import type { Family } from './family.ts';
-import { checkFloatTarget, type Float, fr, isNatVal, NATVAL, physicalFr, setFr, zeroExtend } from './operands.ts';
 
 interface MemoryFormat {
   readonly length: number;

@@ -1,11 +1,12 @@
-import { AR } from '../fields.ts';
-import type { Form } from '../isa/instruction.ts';
-import { arCell } from '../layout.ts';
-import type { Meaning, Ops, Size, Word } from '../ops.ts';
+import { AR } from '../isa/fields.ts';
+import type { Form, Size } from '../isa/instruction.ts';
+import { has } from '../isa/instruction.ts';
+import { anySet, extract, fr, isNatVal, zeroExtend } from '../ops/operands.ts';
+import type { Meaning, Ops, Word } from '../ops/ops.ts';
+import { arCell } from '../state/layout.ts';
 import { anyLoad, baseAddress, checkAligned, load, store, storePair, updatesBase, withUpdate } from './access.ts';
 import { alatHolds, alatRemove, clearAlat, frTag, grTag } from './alat.ts';
-import { type Family, has, named, sizeIn } from './family.ts';
-import { anySet, extract, fr, isNatVal, zeroExtend } from './operands.ts';
+import { type Family, named, sizeIn } from './family.ts';
 
 const UNAT = arCell(AR.unat);
 const CCV = arCell(AR.ccv);

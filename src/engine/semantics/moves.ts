@@ -1,5 +1,5 @@
-import { brCell, FIRST_ROTATING_PR, prCell, ROTATING_PRS, STATIC_PRS } from '../layout.ts';
-import type { Meaning, Ops, Word } from '../ops.ts';
+import type { Meaning, Ops, Word } from '../ops/ops.ts';
+import { brCell, FIRST_ROTATING_PR, prCell, ROTATING_PRS, STATIC_PRS } from '../state/layout.ts';
 import { moveFromAr, moveToAr } from './application-registers.ts';
 import type { Family } from './family.ts';
 import { systemMove } from './system.ts';

@@ -1,9 +1,10 @@
 /** The parallel integer instructions. Lane 0 is the least significant. */
 import { ones, u64 } from '../../numbers.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
-import type { Meaning, Ops, Routine, Word } from '../ops.ts';
-import { type Family, has, named, sizeIn } from './family.ts';
-import { extract, signExtend, zeroExtend } from './operands.ts';
+import { has } from '../isa/instruction.ts';
+import { extract, signExtend, zeroExtend } from '../ops/operands.ts';
+import type { Meaning, Ops, Routine, Word } from '../ops/ops.ts';
+import { type Family, named, sizeIn } from './family.ts';
 
 type Compute = (o: Ops, x: Word, y: Word, count: Word) => Word;
 

@@ -1,11 +1,11 @@
 /** What guards the privileged instructions. */
-import { Fault } from '../fault.ts';
-import { psrMask } from '../fields.ts';
+import { Fault } from '../isa/fault.ts';
+import { psrMask } from '../isa/fields.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
-import { PSR } from '../layout.ts';
-import type { Concrete, Flag, Meaning, Ops } from '../ops.ts';
+import { anySet, unprivileged } from '../ops/operands.ts';
+import type { Concrete, Flag, Meaning, Ops } from '../ops/ops.ts';
+import { PSR } from '../state/layout.ts';
 import type { Mmu } from '../system/mmu.ts';
-import { anySet, unprivileged } from './operands.ts';
 
 export const unimplemented =
   (what: string): Meaning =>

@@ -1,8 +1,12 @@
 /** The processor status register, and the banks of registers that it chooses between. */
 import { u64 } from '../../numbers.ts';
-import { Fault } from '../fault.ts';
-import { PSR_FIELDS, type PsrField, psrMask } from '../fields.ts';
+import { Fault } from '../isa/fault.ts';
+import { PSR_FIELDS, type PsrField, psrMask } from '../isa/fields.ts';
 import type { Form } from '../isa/instruction.ts';
+import { has } from '../isa/instruction.ts';
+import { CR } from '../isa/system-fields.ts';
+import { anySet } from '../ops/operands.ts';
+import type { Meaning, Ops, Routine, Word } from '../ops/ops.ts';
 import {
   bankedCell,
   bankedNatCell,
@@ -13,11 +17,8 @@ import {
   INTERRUPT_WAITING,
   natCell,
   PSR,
-} from '../layout.ts';
-import type { Meaning, Ops, Routine, Word } from '../ops.ts';
-import { CR } from '../system/fields.ts';
-import { type Family, has } from './family.ts';
-import { anySet } from './operands.ts';
+} from '../state/layout.ts';
+import type { Family } from './family.ts';
 import { privileged, systemOnly } from './privilege.ts';
 
 const USER_MASK = psrMask('be', 'up', 'ac', 'mfl', 'mfh');

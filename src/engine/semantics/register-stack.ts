@@ -3,7 +3,10 @@
  * only when a return needs it. Each step leaves a state from which the instruction can start again. A system sees how
  * far it got before a fault; for a program, the backing store is probed first, so that a fault changes nothing.
  */
-import { AR, CFM_FIELDS, maskOf, RSC_FIELDS } from '../fields.ts';
+import { AR, CFM_FIELDS, maskOf, RSC_FIELDS } from '../isa/fields.ts';
+import { FRAME_SIZES, framePart, RENAME_BASES } from '../ops/frame.ts';
+import { anySet, extract } from '../ops/operands.ts';
+import type { Flag, Ops, Routine, Word } from '../ops/ops.ts';
 import {
   arCell,
   CFM,
@@ -15,12 +18,9 @@ import {
   POSITION_BIAS,
   STACK_BUFFER,
   STACKED_NAT,
-} from '../layout.ts';
-import type { Flag, Ops, Routine, Word } from '../ops.ts';
+} from '../state/layout.ts';
 import { swapBytes } from './byte-order.ts';
 import type { Family } from './family.ts';
-import { FRAME_SIZES, framePart, RENAME_BASES } from './frame.ts';
-import { anySet, extract } from './operands.ts';
 import { adoptFrame, unrotateGrs } from './rotation.ts';
 import {
   addressAbove,

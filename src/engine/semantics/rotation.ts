@@ -2,12 +2,13 @@
  * Floating and predicate registers are renamed on each use. General registers are moved instead, so that translated
  * code finds r32 and up at fixed places; a frame is put back in physical order before it is left.
  */
-import { CFM_FIELDS, maskOf } from '../fields.ts';
-import { CFM, FIRST_STACKED, FRAME, POSITION_BIAS, STACK_BUFFER, STACKED_NAT, STACKED_SIZE } from '../layout.ts';
-import type { Flag, Ops, Routine, Word } from '../ops.ts';
-import { type Family, has } from './family.ts';
-import { framePart, GR_BASE, RENAME_BASES, setFramePart } from './frame.ts';
-import { ROTATING_FR_COUNT, ROTATING_PR_COUNT, rotate } from './operands.ts';
+import { CFM_FIELDS, maskOf } from '../isa/fields.ts';
+import { has } from '../isa/instruction.ts';
+import { framePart, GR_BASE, RENAME_BASES, setFramePart } from '../ops/frame.ts';
+import { ROTATING_FR_COUNT, ROTATING_PR_COUNT, rotate } from '../ops/operands.ts';
+import type { Flag, Ops, Routine, Word } from '../ops/ops.ts';
+import { CFM, FIRST_STACKED, FRAME, POSITION_BIAS, STACK_BUFFER, STACKED_NAT, STACKED_SIZE } from '../state/layout.ts';
+import type { Family } from './family.ts';
 import { ENTRY, incomplete } from './stack-places.ts';
 
 const rotatingGrs = (o: Ops): Word => o.shl(framePart(o, 'sor'), 3n);

@@ -1,8 +1,8 @@
 /** Where stacked registers lie: in a window that slides over the stack buffer, and in the backing store. */
-import { AR, maskOf, RSC_FIELDS } from '../fields.ts';
-import { arCell, FRAME, OLDEST, PHYSICAL_STACKED, STACK_BUFFER_SIZE, STACKED_SIZE } from '../layout.ts';
-import type { Flag, Ops, Word } from '../ops.ts';
-import { anySet } from './operands.ts';
+import { AR, maskOf, RSC_FIELDS } from '../isa/fields.ts';
+import { anySet } from '../ops/operands.ts';
+import type { Flag, Ops, Word } from '../ops/ops.ts';
+import { arCell, FRAME, OLDEST, PHYSICAL_STACKED, STACK_BUFFER_SIZE, STACKED_SIZE } from '../state/layout.ts';
 
 export const RSC = arCell(AR.rsc);
 export const BSPSTORE = arCell(AR.bspstore);

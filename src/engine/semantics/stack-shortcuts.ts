@@ -1,6 +1,7 @@
 /** The usual spills and fills: of at most 63 registers, none of them a NaT, in one page that the TLB has. */
-import { FRAME, OLDEST, STACK_BUFFER } from '../layout.ts';
-import type { ShortcutOps, Word } from '../ops.ts';
+
+import type { ShortcutOps, Word } from '../ops/ops.ts';
+import { FRAME, OLDEST, STACK_BUFFER } from '../state/layout.ts';
 import { grsRotated } from './rotation.ts';
 import {
   atCollection,

@@ -1,22 +1,8 @@
 /** Moves to and from the control registers, and the files that are indexed by a general register. */
 import { u64 } from '../../numbers.ts';
-import { type Field, maskOf, PSR_FIELDS, psrMask } from '../fields.ts';
+import { type Field, maskOf, PSR_FIELDS, psrMask } from '../isa/fields.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
-import {
-  type Cell,
-  crCell,
-  DEBUG_REGISTERS,
-  dbrCell,
-  ibrCell,
-  KEY_REGISTERS,
-  MONITOR_REGISTERS,
-  PSR,
-  pkrCell,
-  pmcCell,
-  pmdCell,
-  rrCell,
-} from '../layout.ts';
-import type { Concrete, Flag, Meaning, Ops, Word } from '../ops.ts';
+import { has } from '../isa/instruction.ts';
 import {
   CR,
   DBR_FIELDS,
@@ -32,15 +18,29 @@ import {
   RR_FIELDS,
   TPR_FIELDS,
   VECTOR_FIELDS,
-} from '../system/fields.ts';
-import { acknowledge, endOfInterrupt, vectorRegister } from '../system/interrupts.ts';
+} from '../isa/system-fields.ts';
+import { anySet, extract, unprivileged } from '../ops/operands.ts';
+import type { Concrete, Flag, Meaning, Ops, Word } from '../ops/ops.ts';
+import {
+  type Cell,
+  crCell,
+  DEBUG_REGISTERS,
+  dbrCell,
+  ibrCell,
+  KEY_REGISTERS,
+  MONITOR_REGISTERS,
+  PSR,
+  pkrCell,
+  pmcCell,
+  pmdCell,
+  rrCell,
+} from '../state/layout.ts';
 import { regionOf } from '../system/mmu.ts';
 import { isPageSize } from '../system/translations.ts';
 import { SMALLEST_TABLE } from '../system/vhpt.ts';
 import { baseAddress } from './access.ts';
 import { badFrame } from './application-registers.ts';
-import { has } from './family.ts';
-import { anySet, extract, unprivileged } from './operands.ts';
+import { acknowledge, endOfInterrupt, vectorRegister } from './interrupts.ts';
 import { collecting, systemOnly, unimplemented, withMmu } from './privilege.ts';
 import { PSR_DEFINED, targetFirst } from './psr.ts';
 

@@ -1,16 +1,16 @@
 /** Breaks, hints, the processor's identity, and the return from an interruption. */
 import { u64 } from '../../numbers.ts';
-import { Fault } from '../fault.ts';
-import { CFM_FIELDS, fieldOf, maskOf, PSR_FIELDS, psrMask } from '../fields.ts';
-import { BUNDLE_SIZE, type Form } from '../isa/instruction.ts';
-import { CFM, crCell, PREVIOUS_BUNDLE } from '../layout.ts';
-import type { Concrete, Meaning, PlainMeaning } from '../ops.ts';
-import { CR, IFS_FIELDS } from '../system/fields.ts';
+import { Fault } from '../isa/fault.ts';
+import { CFM_FIELDS, fieldOf, maskOf, PSR_FIELDS, psrMask } from '../isa/fields.ts';
+import { BUNDLE_SIZE, type Form, has } from '../isa/instruction.ts';
+import { CR, IFS_FIELDS } from '../isa/system-fields.ts';
+import { zeroExtend } from '../ops/operands.ts';
+import type { Concrete, Meaning, PlainMeaning } from '../ops/ops.ts';
+import { CFM, crCell, PREVIOUS_BUNDLE } from '../state/layout.ts';
 import { baseAddress } from './access.ts';
 import { badFrame } from './application-registers.ts';
 import { unwindCalls } from './call-stack.ts';
-import { type Family, has, named } from './family.ts';
-import { zeroExtend } from './operands.ts';
+import { type Family, named } from './family.ts';
 import { systemOnly } from './privilege.ts';
 import { moveFromPsr, moveToPsr, setPsr } from './psr.ts';
 import { completeFrame, retreat } from './register-stack.ts';

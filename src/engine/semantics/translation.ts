@@ -1,18 +1,19 @@
 /** The instructions that fill, purge and ask the TLBs. */
 import { u64 } from '../../numbers.ts';
-import { Fault } from '../fault.ts';
-import { AR, fieldOf, PFS_FIELDS, PSR_FIELDS, psrMask } from '../fields.ts';
+import { Fault } from '../isa/fault.ts';
+import { AR, fieldOf, PFS_FIELDS, PSR_FIELDS, psrMask } from '../isa/fields.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
-import { arCell, crCell, PSR } from '../layout.ts';
-import type { Concrete, Meaning, Ops, Word } from '../ops.ts';
-import { CR, ITIR_FIELDS, TRANSLATION_REGISTERS, WITHIN_REGION } from '../system/fields.ts';
+import { has } from '../isa/instruction.ts';
+import { referenceOf } from '../isa/references.ts';
+import { CR, ITIR_FIELDS, TRANSLATION_REGISTERS, WITHIN_REGION } from '../isa/system-fields.ts';
+import { deposit, extract } from '../ops/operands.ts';
+import type { Concrete, Meaning, Ops, Word } from '../ops/ops.ts';
+import { arCell, crCell, PSR } from '../state/layout.ts';
 import { faultOf, GATE, type Mmu } from '../system/mmu.ts';
-import { referenceOf } from '../system/references.ts';
 import { insertable, type Side, Translation } from '../system/translations.ts';
 import { hashTag } from '../system/vhpt.ts';
 import { baseAddress } from './access.ts';
-import { type Family, has } from './family.ts';
-import { deposit, extract } from './operands.ts';
+import type { Family } from './family.ts';
 import { collecting, systemOnly, withMmu } from './privilege.ts';
 import { targetFirst } from './psr.ts';
 

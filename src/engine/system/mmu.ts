@@ -1,11 +1,19 @@
 /** Address translation: the search of the TLBs and the VHPT, and the checks of a page against a reference. */
-import { Fault, type FaultKind } from '../fault.ts';
-import { fieldOf, maskOf, PSR_FIELDS } from '../fields.ts';
-import { crCell, KEY_REGISTERS, NO_TAG, PSR, pkrCell, rrCell } from '../layout.ts';
-import type { Memory } from '../memory.ts';
-import type { State } from '../state.ts';
-import { CR, DCR_FIELDS, MEMORY_ATTRIBUTE, PKR_FIELDS, PTA_FIELDS, REGION_SHIFT, RR_FIELDS } from './fields.ts';
-import { accessOf, NON_ACCESS, PLAIN, type Reference } from './references.ts';
+import { Fault, type FaultKind } from '../isa/fault.ts';
+import { fieldOf, maskOf, PSR_FIELDS } from '../isa/fields.ts';
+import { accessOf, NON_ACCESS, PLAIN, type Reference } from '../isa/references.ts';
+import {
+  CR,
+  DCR_FIELDS,
+  MEMORY_ATTRIBUTE,
+  PKR_FIELDS,
+  PTA_FIELDS,
+  REGION_SHIFT,
+  RR_FIELDS,
+} from '../isa/system-fields.ts';
+import type { Memory } from '../memory/memory.ts';
+import { crCell, KEY_REGISTERS, NO_TAG, PSR, pkrCell, rrCell } from '../state/layout.ts';
+import type { State } from '../state/state.ts';
 import { insertable, type Side, Translation, Translations } from './translations.ts';
 import { hashAddress, hashTag } from './vhpt.ts';
 

@@ -1,8 +1,17 @@
 /** The call stacks of the threads that are not running. A system changes threads by moving the backing store. */
 import { u64 } from '../../numbers.ts';
-import { AR } from '../fields.ts';
-import { arCell, CALL_DEPTH, CALL_ENTRIES, CALL_ENTRY, CALL_STACK, FRAME, OLDEST, POSITION_BIAS } from '../layout.ts';
-import type { State } from '../state.ts';
+import { AR } from '../isa/fields.ts';
+import {
+  arCell,
+  CALL_DEPTH,
+  CALL_ENTRIES,
+  CALL_ENTRY,
+  CALL_STACK,
+  FRAME,
+  OLDEST,
+  POSITION_BIAS,
+} from '../state/layout.ts';
+import type { State } from '../state/state.ts';
 
 /** A region id, the value of ar.bspstore that resumes it, and its entries. Stored in traces as it is. */
 export type ParkedStack = readonly [rid: bigint, bspstore: bigint, entries: Uint8Array];

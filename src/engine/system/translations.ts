@@ -1,6 +1,5 @@
 /** The translation registers and the translation cache of one side, data or instruction. */
-import { fieldOf, maskOf } from '../fields.ts';
-import { PAGE_SIZE } from '../layout.ts';
+import { fieldOf, maskOf } from '../isa/fields.ts';
 import {
   ITIR_FIELDS,
   MEMORY_ATTRIBUTE,
@@ -8,7 +7,8 @@ import {
   TRANSLATION_CACHE_ENTRIES,
   TRANSLATION_REGISTERS,
   WITHIN_REGION,
-} from './fields.ts';
+} from '../isa/system-fields.ts';
+import { PAGE_SIZE } from '../state/layout.ts';
 
 export type Side = 'data' | 'instruction';
 

@@ -1,6 +1,6 @@
 /** Where the virtual hash page table keeps an address's entry. The long format's hash and tag are Itanium's. */
-import { fieldOf, maskOf } from '../fields.ts';
-import { PTA_FIELDS, RR_FIELDS, WITHIN_REGION } from './fields.ts';
+import { fieldOf, maskOf } from '../isa/fields.ts';
+import { PTA_FIELDS, RR_FIELDS, WITHIN_REGION } from '../isa/system-fields.ts';
 
 export const SMALLEST_TABLE = 15n;
 const [SHORT_ENTRY, LONG_ENTRY] = [8n, 32n];

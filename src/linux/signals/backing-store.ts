@@ -1,6 +1,5 @@
 /** Moves the interrupted frame to the backing store and back, as the kernel's `cover` and `rfi` do. */
-import { CFM_FIELDS, fieldOf } from '../../engine/fields.ts';
-import { FIRST_STACKED } from '../../engine/layout.ts';
+import { CFM_FIELDS, FIRST_STACKED, fieldOf } from '../../engine/architecture.ts';
 import { array, word } from '../abi/layout.ts';
 import { FULL_FRAME } from '../exec.ts';
 import type { Process } from '../process.ts';

@@ -1,9 +1,10 @@
-import { Fault } from '../../engine/fault.ts';
+import { Fault } from '../../engine/architecture.ts';
 import { SIGNALLED, type TrapResult } from '../../engine/guest.ts';
 import { ReskiError } from '../../errors.ts';
 import { Errno } from '../abi/errno.ts';
 import { SA_NODEFER, SA_RESETHAND, SIG_DFL, SIGNALS, type SignalInfo, setOf, signalName } from '../abi/signals.ts';
-import { Ending, type Process } from '../process.ts';
+import { Ending } from '../ending.ts';
+import type { Process } from '../process.ts';
 import { signalFor } from './faults.ts';
 import { enterHandler, leaveHandler, withSlotNumber } from './frame.ts';
 

@@ -1,5 +1,5 @@
 /** The signal that Linux sends for each fault. */
-import { FAULTS, type Fault, type FaultKind } from '../../engine/fault.ts';
+import { FAULTS, type Fault, type FaultKind } from '../../engine/architecture.ts';
 import { hex } from '../../numbers.ts';
 import { pairOf, SIGNALS, type SignalInfo } from '../abi/signals.ts';
 

@@ -1,6 +1,7 @@
 /** The frame that a signal handler runs on, as Linux lays it out. */
+
+import { FIRST_STACKED } from '../../engine/architecture.ts';
 import { WRITE } from '../../engine/guest.ts';
-import { FIRST_STACKED } from '../../engine/layout.ts';
 import { alignDown, alignUp, u64 } from '../../numbers.ts';
 import { fail } from '../abi/errno.ts';
 import { array, converted, type Layout, struct, type ValueOf, word } from '../abi/layout.ts';

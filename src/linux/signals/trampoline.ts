@@ -1,6 +1,7 @@
 /** The guest code that calls a signal handler, and afterwards returns to the kernel. */
+
+import { encodeBundle } from '../../engine/disassembly.ts';
 import { EXECUTE, READ } from '../../engine/guest.ts';
-import { encodeBundle } from '../../engine/isa/encoder.ts';
 import { concatenate } from '../abi/layout.ts';
 import { PAGE, USER_END } from '../address-space.ts';
 import type { Process } from '../process.ts';

@@ -1,5 +1,5 @@
 /** As much of ACPI's machine language as it takes to declare devices and their resources. */
-import { concat, encode, struct, u8, u16, u32 } from '../../efi/types.ts';
+import { concat, encode, struct, u8, u16, u32 } from '../../efi/abi/types.ts';
 
 type Aml = Uint8Array;
 

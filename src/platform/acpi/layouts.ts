@@ -1,5 +1,5 @@
 /** The layouts of the ACPI 2.0 tables, and of the DIG64 table that names the console. */
-import { byteArray, struct, u8, u16, u32, u64 } from '../../efi/types.ts';
+import { byteArray, struct, u8, u16, u32, u64 } from '../../efi/abi/types.ts';
 
 export const RSDP = struct(
   {

@@ -1,8 +1,9 @@
 /** Describes the machine to an operating system. */
-import type { Core } from '../../efi/core.ts';
-import { GUID } from '../../efi/guids.ts';
-import { MEMORY } from '../../efi/pages.ts';
-import { blank, concat, encode, encodeAll, type Type, u64, type ValueOf } from '../../efi/types.ts';
+
+import { GUID } from '../../efi/abi/guids.ts';
+import { blank, concat, encode, encodeAll, type Type, u64, type ValueOf } from '../../efi/abi/types.ts';
+import type { Core } from '../../efi/core/core.ts';
+import { MEMORY } from '../../efi/core/pages.ts';
 import { alignUp } from '../../numbers.ts';
 import { balance } from '../checksum.ts';
 import { IO_SAPIC } from '../iosapic.ts';

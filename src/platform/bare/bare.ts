@@ -1,7 +1,6 @@
 /** Ski's system mode: a processor, memory, and the simulator system calls. There is no firmware. */
-import { describeFault, type Fault } from '../../engine/fault.ts';
+import { describeFault, type Fault, PHYSICAL_STACKED } from '../../engine/architecture.ts';
 import type { Environment, Guest, TrapResult } from '../../engine/guest.ts';
-import { PHYSICAL_STACKED } from '../../engine/layout.ts';
 import type { Host } from '../../host/host.ts';
 import type { Launch } from '../../host/launch.ts';
 import { hex } from '../../numbers.ts';

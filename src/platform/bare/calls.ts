@@ -1,8 +1,7 @@
 /** The simulator system calls. The number is in r15, the arguments in r32 to r35, and the result goes to r8. */
 import { resolve } from 'node:path';
+import { FIRST_STACKED, UNCACHEABLE } from '../../engine/architecture.ts';
 import { type CallValues, type Guest, TICKS_PER_SECOND, type TrapResult } from '../../engine/guest.ts';
-import { FIRST_STACKED } from '../../engine/layout.ts';
-import { UNCACHEABLE } from '../../engine/system/fields.ts';
 import { ReskiError } from '../../errors.ts';
 import { failed, type Host } from '../../host/host.ts';
 import type { Launch } from '../../host/launch.ts';

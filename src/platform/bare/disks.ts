@@ -1,8 +1,8 @@
 /** Host files as disks. Writes stay in the session unless the launch lets them through. */
 import { resolve } from 'node:path';
-import { Refusal } from '../../efi/status.ts';
-import { Backing, HostBytes } from '../../efi/storage/host-bytes.ts';
-import { copyToGuest, pieces, TRANSFER_UNIT } from '../../efi/storage/transfer.ts';
+import { Refusal } from '../../efi/abi/status.ts';
+import { Backing, HostBytes } from '../../efi/media/host-bytes.ts';
+import { copyToGuest, pieces, TRANSFER_UNIT } from '../../efi/media/transfer.ts';
 import type { Guest } from '../../engine/guest.ts';
 import { type Files, failed } from '../../host/host.ts';
 import type { Launch } from '../../host/launch.ts';

@@ -1,9 +1,7 @@
 /** A bare machine's memory, and the program in it. */
 import { basename, resolve } from 'node:path';
+import { BUNDLE_SIZE, PAGE_SIZE, UNCACHEABLE } from '../../engine/architecture.ts';
 import { EXECUTE, type Guest, type Image, READ, WRITE } from '../../engine/guest.ts';
-import { BUNDLE_SIZE } from '../../engine/isa/instruction.ts';
-import { PAGE_SIZE } from '../../engine/layout.ts';
-import { UNCACHEABLE } from '../../engine/system/fields.ts';
 import { ReskiError } from '../../errors.ts';
 import { reasonFor } from '../../host/explain.ts';
 import { type Files, failed } from '../../host/host.ts';

@@ -1,7 +1,7 @@
 /** Tells a bare program from a Linux one. */
-import { decodeBundle } from '../../engine/isa/decoder.ts';
-import { BUNDLE_SIZE, type Instruction } from '../../engine/isa/instruction.ts';
-import { REGION_SHIFT } from '../../engine/system/fields.ts';
+
+import { BUNDLE_SIZE, type Instruction, REGION_SHIFT } from '../../engine/architecture.ts';
+import { decodeBundle } from '../../engine/disassembly.ts';
 import type { Elf } from '../../loader/elf.ts';
 
 /** The immediates of `break` that make a simulator system call. */

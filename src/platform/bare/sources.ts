@@ -1,8 +1,7 @@
 /** The simulator's sources of external interrupts, which a program connects to vectors. */
 
-import { fieldOf } from '../../engine/fields.ts';
+import { fieldOf, LID_FIELDS } from '../../engine/architecture.ts';
 import type { Guest } from '../../engine/guest.ts';
-import { LID_FIELDS } from '../../engine/system/fields.ts';
 import { MESSAGE, sendInterrupt } from '../ipi.ts';
 
 export const SOURCE = { disk: 1n, keyboard: 3n } as const;

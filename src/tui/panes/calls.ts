@@ -1,6 +1,6 @@
-import { describeCall } from '../../recorder/describe.ts';
-import type { CallFilter, TraceReader } from '../../recorder/trace/reader.ts';
-import type { Call } from '../../recorder/trace/schema.ts';
+import { describeCall } from '../../recorder/execution/describe.ts';
+import type { Call } from '../../recorder/trace/format/schema.ts';
+import type { CallFilter, TraceReader } from '../../recorder/trace/store/reader.ts';
 import { grouped, printable } from '../../text.ts';
 import { callsBefore } from '../queries.ts';
 import type { Scene } from '../scene.ts';

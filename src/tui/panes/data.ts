@@ -1,4 +1,4 @@
-import { type Address, PHYSICAL, type Piece, readAt } from '../../debugger/memory.ts';
+import { type Address, PHYSICAL, type Piece, readAt } from '../../debugger/expressions/memory.ts';
 import { alignDown, hex, u64 } from '../../numbers.ts';
 import type { Size } from '../display.ts';
 import { placeOf, type Scene } from '../scene.ts';

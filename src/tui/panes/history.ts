@@ -1,7 +1,7 @@
-import { changesAt, type Location } from '../../debugger/locations.ts';
+import { changesAt, type Location } from '../../debugger/expressions/locations.ts';
 import type { SymbolTable } from '../../loader/symbol-table.ts';
-import type { Change } from '../../recorder/changes.ts';
-import type { Task } from '../../recorder/task.ts';
+import type { Task } from '../../recorder/execution/task.ts';
+import type { Change } from '../../recorder/replay/changes.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
 import { grouped } from '../../text.ts';
 import { type Scene, sourceSpan } from '../scene.ts';

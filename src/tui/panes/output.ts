@@ -1,5 +1,5 @@
-import { findCommand } from '../../debugger/commands/declare.ts';
-import { COMMANDS } from '../../debugger/commands/index.ts';
+import { findCommand } from '../../debugger/language/commands/declare.ts';
+import { COMMANDS } from '../../debugger/language/commands/index.ts';
 import type { Size } from '../display.ts';
 import type { Scene } from '../scene.ts';
 import { type Line, STYLES, type Style } from '../style.ts';

@@ -1,4 +1,4 @@
-import type { Task } from '../../recorder/task.ts';
+import type { Task } from '../../recorder/execution/task.ts';
 import type { Size } from '../display.ts';
 import type { Scene } from '../scene.ts';
 import { clamp, fitted, type Line, restyled, STYLES } from '../style.ts';

@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
-import { disassembleParts, templateName } from '../../engine/isa/disassembler.ts';
-import { BUNDLE_SIZE, type Bundle, type Instruction } from '../../engine/isa/instruction.ts';
+import { BUNDLE_SIZE, type Bundle, type Instruction } from '../../engine/architecture.ts';
+import { disassembleParts, templateName } from '../../engine/disassembly.ts';
 import type { MachineView } from '../../engine/view.ts';
 import { alignDown, hex, u64 } from '../../numbers.ts';
 import type { Size } from '../display.ts';

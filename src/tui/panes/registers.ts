@@ -1,7 +1,5 @@
-import { fullHex } from '../../debugger/format.ts';
-import { CFM_FIELDS, fieldOf } from '../../engine/fields.ts';
-import { BUNDLE_SIZE } from '../../engine/isa/instruction.ts';
-import { FIRST_STACKED } from '../../engine/layout.ts';
+import { fullHex } from '../../debugger/display/format.ts';
+import { BUNDLE_SIZE, CFM_FIELDS, FIRST_STACKED, fieldOf } from '../../engine/architecture.ts';
 import { partsOf, type Register, type RegisterGroup } from '../../engine/registers.ts';
 import type { MachineView } from '../../engine/view.ts';
 import { u64 } from '../../numbers.ts';

@@ -1,7 +1,7 @@
-import { TLB_HEADING, translationLine } from '../../debugger/system-dumps.ts';
+import { TLB_HEADING, translationLine } from '../../debugger/display/system-dumps.ts';
+import type { Side } from '../../engine/architecture.ts';
+import { PAGE_SIZE } from '../../engine/architecture.ts';
 import { EXECUTE, type Plain, READ, WRITE } from '../../engine/guest.ts';
-import { PAGE_SIZE } from '../../engine/layout.ts';
-import type { Side } from '../../engine/system/translations.ts';
 import { hex } from '../../numbers.ts';
 import { grouped } from '../../text.ts';
 import { placeOf, type Scene } from '../scene.ts';

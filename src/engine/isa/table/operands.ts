@@ -1,5 +1,5 @@
 /** Where each operand's bits are, and how they make its value. */
-import type { Field } from '../../fields.ts';
+import type { Field } from '../fields.ts';
 import type { Operands } from '../instruction.ts';
 
 export const SLOT_BITS = 41;

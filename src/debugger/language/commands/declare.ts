@@ -1,0 +1,132 @@
+/** A command's declaration gives its parsing, abbreviation, help, completion and entry in the reference. */
+import { homedir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { ReskiError } from '../../../errors.ts';
+import type { Task } from '../../../recorder/execution/task.ts';
+import { type Location, parseAddress } from '../../expressions/locations.ts';
+import type { Address } from '../../expressions/memory.ts';
+import { countOfText } from '../../expressions/scope.ts';
+import type { Session } from '../../session.ts';
+import type { Windows } from '../windows.ts';
+
+/** What a command can do besides using the session. `print` and `list` work when taken from it. */
+export interface Shell {
+  readonly session: Session;
+  readonly windows: Windows;
+  readonly commands: readonly Command[];
+  /** Whether the command comes from a file. */
+  readonly scripted: boolean;
+  print(line: string): void;
+  /** Prints many lines, or writes them to a file. */
+  list(lines: Iterable<string>, path?: string): Task<void>;
+  dispatch(words: readonly string[]): Task<void>;
+  source(path: string): Task<void>;
+  goto(label: string): void;
+  quit(status: number): void;
+}
+
+/** What a word can be completed from. */
+export type Vocabulary = 'names' | 'registers' | 'files' | 'commands' | 'marks' | 'calls' | readonly string[];
+
+export interface Parameter<T> {
+  readonly usage: string;
+  /** How many words it takes. */
+  readonly least: number;
+  readonly most: number;
+  readonly vocabulary?: Vocabulary;
+  parse(words: readonly string[], session: Session): T;
+}
+
+export interface Command {
+  readonly name: string;
+  readonly parameters: readonly Parameter<unknown>[];
+  /** A sentence for the list of commands, and any more for `help NAME` and the reference. */
+  readonly help: readonly [summary: string, details?: string];
+  /** Whether an empty line at a prompt does it again. */
+  readonly repeats?: boolean;
+  run(shell: Shell, ...values: unknown[]): Task<void> | void;
+}
+
+type Values<P> = { -readonly [K in keyof P]: P[K] extends Parameter<infer T> ? T : never };
+
+export function command<const P extends readonly Parameter<unknown>[]>(
+  name: string,
+  parameters: P,
+  help: Command['help'],
+  run: (shell: Shell, ...values: Values<P>) => Task<void> | void,
+): Command {
+  return { name, parameters, help, run: run as Command['run'] };
+}
+
+export const repeating = (declared: Command): Command => ({ ...declared, repeats: true });
+
+export const usageOf = ({ name, parameters }: Command): string =>
+  [name, ...parameters.map(({ usage }) => usage)].join(' ');
+
+/** The first in the list that the word is the start of. */
+export const findCommand = (commands: readonly Command[], word: string): Command | undefined =>
+  commands.find(({ name }) => name.startsWith(word));
+
+export function parseArguments(declared: Command, words: readonly string[], session: Session): unknown[] {
+  const sum = (bound: 'least' | 'most'): number => declared.parameters.reduce((all, each) => all + each[bound], 0);
+  if (words.length < sum('least') || words.length > sum('most')) {
+    const spaces = words.length > sum('most') && words.some((word) => /^[-+*/<>=!&|^%]+$/.test(word));
+    throw new ReskiError(`usage: ${usageOf(declared)}${spaces ? ' (an expression has no spaces)' : ''}`);
+  }
+  const rest = [...words];
+  return declared.parameters.map((parameter) => parameter.parse(rest.splice(0, parameter.most), session));
+}
+
+export function one<T>(
+  usage: string,
+  parse: (word: string, session: Session) => T,
+  vocabulary?: Vocabulary,
+): Parameter<T> {
+  return { usage, least: 1, most: 1, vocabulary, parse: ([word], session) => parse(word, session) };
+}
+
+export const optional = <T>(parameter: Parameter<T>): Parameter<T | undefined> => ({
+  ...parameter,
+  usage: `[${parameter.usage}]`,
+  least: 0,
+  parse: (words, session) => (words.length > 0 ? parameter.parse(words, session) : undefined),
+});
+
+export const several = <T>(parameter: Parameter<T>): Parameter<T[]> => ({
+  ...parameter,
+  usage: `${parameter.usage}…`,
+  most: Infinity,
+  parse: (words, session) => words.map((word) => parameter.parse([word], session)),
+});
+
+export const text = (usage: string, vocabulary?: Vocabulary): Parameter<string> =>
+  one(usage, (word) => word, vocabulary);
+
+/** An expression whose numbers are hexadecimal. */
+export const number = (usage: string): Parameter<bigint> =>
+  one(usage, (word, session) => session.evaluate(word), 'names');
+
+/** An expression whose numbers are decimal. */
+export const count = (usage = 'COUNT'): Parameter<number> =>
+  one(usage, (word, session) => countOfText(session.timelines.current, word), 'names');
+
+export function choice<const T extends string>(...choices: T[]): Parameter<T> {
+  const parse = (word: string): T => {
+    if (!choices.includes(word as T)) throw new ReskiError(`expected ${choices.join(' or ')}, not "${word}"`);
+    return word as T;
+  };
+  return one(choices.join('|'), parse, choices);
+}
+
+export const unquoted = (word: string): string => word.replace(/^"(.*)"$/, '$1');
+
+/** Other users' homes are taken to lie beside this one's. */
+export const pathOf = (word: string): string =>
+  unquoted(word).replace(/^~([^/]*)/, (_, user: string) => (user ? join(dirname(homedir()), user) : homedir()));
+
+export const FILE = one('FILE', pathOf, 'files');
+export const ADDRESS = number('ADDRESS');
+/** One that may be physical. */
+export const data = (usage = 'ADDRESS'): Parameter<Address> =>
+  one(usage, (word, session) => parseAddress(session.timelines.current, word), 'names');
+export const LOCATION: Parameter<Location> = one('LOCATION', (word, session) => session.location(word), 'names');

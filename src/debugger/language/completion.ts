@@ -1,0 +1,79 @@
+import { readdirSync } from 'node:fs';
+import { printable } from '../../text.ts';
+import { VARIABLES } from '../expressions/expression.ts';
+import { registerNames } from '../expressions/names.ts';
+import { symbolsOf } from '../expressions/scope.ts';
+import type { Session } from '../session.ts';
+import { findCommand, pathOf, type Vocabulary } from './commands/declare.ts';
+import { COMMANDS } from './commands/index.ts';
+
+export interface Completion {
+  /** Where in the line the text starts that a candidate replaces. */
+  readonly start: number;
+  readonly candidates: readonly string[];
+}
+
+function filesBeside(word: string): string[] {
+  const folder = word.slice(0, word.lastIndexOf('/') + 1);
+  try {
+    const entries = readdirSync(pathOf(folder) || '.', { withFileTypes: true });
+    return entries.map((entry) => `${folder}${entry.name}${entry.isDirectory() ? '/' : ''}`);
+  } catch {
+    return [];
+  }
+}
+
+function vocabularyAfter(words: readonly string[]): Vocabulary | undefined {
+  if (words.length === 0) return 'commands';
+  const declared = findCommand(COMMANDS, words[0]);
+  if (declared?.name === 'if' && words.length > 1)
+    return vocabularyAfter(words.slice(Math.max(2, words.lastIndexOf(':') + 1)));
+  let taken = 1;
+  return declared?.parameters.find(({ most }) => {
+    taken += most;
+    return taken > words.length;
+  })?.vocabulary;
+}
+
+function wordsOf(vocabulary: Vocabulary, word: string, { timeline, marks }: Session): readonly string[] {
+  // Fields would crowd out the rest, so they come only after the dot.
+  const registers = (): string[] =>
+    registerNames(!!timeline.view.machine.system).filter((name) => word.includes('.') || !name.includes('.'));
+  switch (vocabulary) {
+    case 'commands':
+      return COMMANDS.map(({ name }) => name);
+    case 'registers':
+      return registers();
+    case 'names':
+      return [
+        ...VARIABLES,
+        ...registers(),
+        ...symbolsOf(timeline)
+          .symbols()
+          .map(({ name }) => name),
+      ];
+    case 'marks':
+      return ['start', 'end', ...marks.keys()];
+    case 'calls':
+      return timeline.trace.file.all<{ name: string }>('SELECT DISTINCT name FROM calls').map(({ name }) => `${name}`);
+    case 'files':
+      return filesBeside(word);
+    default:
+      return vocabulary;
+  }
+}
+
+/** The ways to go on with the last word of a line. */
+export function completeLine(session: Session, line: string): Completion {
+  const words = line
+    .slice(line.lastIndexOf(';') + 1)
+    .trimStart()
+    .split(/\s+/);
+  const last = words.pop() ?? '';
+  const vocabulary = vocabularyAfter(words);
+  const word = vocabulary === 'names' ? (/[\w$.@]*$/.exec(last)?.[0] ?? '') : last;
+  const fitting = wordsOf(vocabulary ?? [], word, session).filter(
+    (each) => each.startsWith(word) && each === printable(each),
+  );
+  return { start: line.length - word.length, candidates: [...new Set(fitting)].sort() };
+}

@@ -1,0 +1,131 @@
+import { PAGE_SIZE } from '../../engine/architecture.ts';
+import { type Effect, extentOf } from '../../engine/effects.ts';
+import type { WatchedRange } from '../../engine/tracking.ts';
+import type { Probe } from '../../recorder/replay/probe.ts';
+import type { Call } from '../../recorder/trace/format/schema.ts';
+import type { TraceReader } from '../../recorder/trace/store/reader.ts';
+import { type SpanFinder, writingMemory } from '../../recorder/trace/store/write-index.ts';
+import type { Interruption } from './interruptions.ts';
+import type { Trigger } from './travel.ts';
+
+interface CallPattern {
+  readonly pattern: string;
+  readonly failed: boolean;
+}
+
+/** An instruction's address is its bundle's plus 4 times its slot. */
+export type Breakpoint =
+  | { readonly address: bigint; readonly virtual?: boolean }
+  | CallPattern
+  | { readonly kind: string; readonly interruptions: Probe<Interruption> };
+
+/** The index is asked about each page, so for a larger range it is quicker to execute every span. */
+const MAX_INDEXED = 1024 * PAGE_SIZE;
+
+/** As in Ski, a new one takes the lowest free number. */
+class Numbered<T> extends Map<number, T> {
+  add(item: T): number {
+    let number = 0;
+    while (this.has(number)) number++;
+    this.set(number, item);
+    return number;
+  }
+
+  inOrder(): [number, T][] {
+    return [...this].sort(([a], [b]) => a - b);
+  }
+}
+
+const atAddresses = (addresses: ReadonlySet<bigint>): Trigger => ({
+  watch: { addresses },
+  test: ({ ip, moment }) => (addresses.has(ip) ? { moment, reason: 'breakpoint' } : undefined),
+});
+
+/** As in Ski, the stop is before the access. A write counts even if it changes nothing. */
+function onAccess(number: number, range: WatchedRange): Trigger {
+  const overlaps = (start: bigint, end: bigint, shift = 0n): boolean =>
+    start < range.end + shift && range.start + shift < end;
+  const indexed = !range.read && !range.virtual && range.end - range.start <= MAX_INDEXED;
+  return {
+    watch: { ranges: [range] },
+    spans: indexed ? writingMemory(range.start, range.end) : undefined,
+    test(view, { touches, events }) {
+      const touched = (access: 'read' | 'write'): boolean =>
+        touches.some((touch) => {
+          if (touch.kind !== access) return false;
+          const start = range.virtual ? touch.virtual : touch.address;
+          return overlaps(start, start + BigInt(touch.size));
+        });
+      const written = (effect: Effect): boolean => {
+        const [extent, place] = [extentOf(effect), range.virtual ? view.physical(range.start) : range.start];
+        return !!extent && place !== undefined && overlaps(extent.start, extent.end, place - range.start);
+      };
+      const fromOutside = (): boolean =>
+        events.some(({ kind, effects }) => kind !== 'assignment' && effects.some(written));
+      const access =
+        range.write && (touched('write') || fromOutside()) ? 'write' : range.read && touched('read') && 'read';
+      return access ? { moment: view.moment - 1, reason: 'data', number, access } : undefined;
+    },
+  };
+}
+
+/** A call that calls back into the guest is not known to fail until it returns, so that is where `failed` stops. */
+function onCall(trace: TraceReader, filter: CallPattern): Trigger {
+  const momentOf = ({ at, ended }: Call): number => (filter.failed && ended !== null ? ended - 1 : at);
+  const spanAround = (call: Call): number => trace.spanEndingBy(momentOf(call)).id + 1;
+  let failures: number[] | undefined;
+  const spans: SpanFinder = (_, id, direction) => {
+    const backward = direction === 'backward';
+    if (filter.failed) {
+      failures ??= [...new Set([...trace.calls(filter)].map(spanAround))].sort((a, b) => a - b);
+      return backward ? failures.findLast((each) => each <= id) : failures.find((each) => each >= id);
+    }
+    const span = trace.span(id);
+    const [call] = span
+      ? trace.calls({ ...filter, backward, ...(backward ? { to: span.end - 1 } : { from: span.start }) })
+      : [];
+    return call && spanAround(call);
+  };
+  return {
+    watch: {},
+    spans,
+    test(view, { events }) {
+      const trap = events.find(({ kind }) => kind === 'trap');
+      if (!trap || trap.call === null) return undefined;
+      const moment = view.moment - 1;
+      const starts = filter.failed ? [moment, trace.call(trap.call)?.at ?? moment] : [moment];
+      const calls = starts.flatMap((at) => [...trace.calls({ ...filter, from: at, to: at })]);
+      const call = calls.find((each) => momentOf(each) === moment);
+      return call && { moment, reason: 'call', call };
+    },
+  };
+}
+
+const onInterruption = (probe: Probe<Interruption>): Trigger => ({
+  watch: probe.watch,
+  test(view, step) {
+    const found = probe.test(view, step);
+    return found && { moment: found.at, reason: 'interruption', description: found.description };
+  },
+});
+
+export class Breakpoints {
+  readonly code = new Numbered<Breakpoint>();
+  readonly data = new Numbered<WatchedRange>();
+
+  /** The number of the breakpoint on an instruction. */
+  at(address: bigint): number | undefined {
+    return [...this.code].find(([, each]) => 'address' in each && each.address === address)?.[0];
+  }
+
+  triggers(trace: TraceReader): Trigger[] {
+    const code = [...this.code.values()];
+    const addresses = new Set(code.flatMap((each) => ('address' in each ? each.address : [])));
+    return [
+      ...(addresses.size > 0 ? [atAddresses(addresses)] : []),
+      ...code.flatMap((each) => ('pattern' in each ? onCall(trace, each) : [])),
+      ...code.flatMap((each) => ('kind' in each ? onInterruption(each.interruptions) : [])),
+      ...this.data.inOrder().map(([number, range]) => onAccess(number, range)),
+    ];
+  }
+}

@@ -1,0 +1,184 @@
+/** Makes handlers callable by the guest, calls what the guest provides, and tells the trace of both. */
+import { describeFault } from '../../engine/architecture.ts';
+import type { Guest, TrapResult } from '../../engine/guest.ts';
+import type { Arguments, Handler, Implementation, Interface, MethodName, Signature } from '../abi/declare.ts';
+import { EFI, Refusal, refuse } from '../abi/status.ts';
+import type { Task } from '../abi/task.ts';
+import { encode, type Fields, type Memory, Ref, u64 } from '../abi/types.ts';
+import type { Core } from './core.ts';
+import { Frames } from './frames.ts';
+import { isRuntime } from './pages.ts';
+import { BREAK, Stubs } from './stubs.ts';
+
+interface Service extends Convention {
+  readonly signature: Signature;
+  readonly handler: Handler;
+}
+
+interface Convention {
+  /** Entered and left with a plain branch. */
+  readonly plain?: boolean;
+  /** An operating system may call it with virtual addresses. */
+  readonly runtime?: boolean;
+  /** Whether this call is too frequent, and says too little, to be listed in the trace. */
+  readonly unlisted?: () => boolean;
+}
+
+type Members = Record<string, unknown>;
+
+/** The objects of one protocol. They share their stubs, and `This` tells them apart. */
+interface Family {
+  readonly descriptors: Members;
+  readonly instances: Map<bigint, Members>;
+}
+
+/** What a loop calls that is only waiting for a key. */
+const POLLING =
+  /^(Stall|GetTime|CheckEvent|RaiseTPL|RestoreTPL|SetTimer|.*\.ReadKeyStroke|SerialIo\.(Read|GetControl))$/;
+
+const listed =
+  (values: readonly bigint[]): Arguments =>
+  (index) =>
+    values[index] ?? 0n;
+
+export class Calls {
+  readonly stubs: Stubs;
+  readonly frames: Frames;
+  /** Counts the calls that show the guest to be doing more than waiting. */
+  work = 0;
+  private readonly guest: Guest;
+  private readonly services = new Map<number, Service & { readonly polling: boolean }>();
+  private readonly families = new Map<object, Family>();
+
+  constructor(private readonly core: Core) {
+    this.guest = core.guest;
+    this.stubs = new Stubs(core.guest, core.pages);
+    this.frames = new Frames(core.guest, this.stubs, core.pages);
+  }
+
+  /** Gives the address of a function descriptor for the handler. */
+  expose(signature: Signature, handler: Handler, convention: Convention = {}): bigint {
+    const { code, descriptor } = this.stubs.add(signature.name, convention.plain ?? false);
+    this.services.set(code, { ...convention, signature, handler, polling: POLLING.test(signature.name) });
+    return descriptor;
+  }
+
+  /** Lays out a table, or a protocol of which there is one object. It ignores `This`, so copies of it work too. */
+  bind<F extends Fields>(declared: Interface<F>, members: Implementation<Interface<F>>, type?: number): bigint {
+    const runtime = type !== undefined && isRuntime(type);
+    const descriptors = this.exposeAll(declared, (name) => (members as Members)[name] as Handler, { runtime });
+    return this.core.pool.store(encode<Members>(declared, { ...members, ...descriptors }), type);
+  }
+
+  /** Lays out one of many objects of a protocol. */
+  create<F extends Fields>(declared: Interface<F>, members: Implementation<Interface<F>>): bigint {
+    let family = this.families.get(declared);
+    if (!family) {
+      const instances = new Map<bigint, Members>();
+      const descriptors = this.exposeAll(declared, (name) => (args) => {
+        const instance = instances.get(args.This as bigint) ?? refuse(EFI.INVALID_PARAMETER, 'no such object');
+        return (instance[name] as Handler)(args);
+      });
+      family = { descriptors, instances };
+      this.families.set(declared, family);
+      if (this.frames.entered) this.stubs.announce();
+    }
+    const address = this.core.pool.store(encode<Members>(declared, { ...members, ...family.descriptors }));
+    family.instances.set(address, members as Members);
+    return address;
+  }
+
+  destroy(address: bigint): void {
+    for (const { instances } of this.families.values()) if (instances.delete(address)) this.core.pool.free(address);
+  }
+
+  /** Calls a method of the protocol object at `address`. Our own run without a trip through the guest. */
+  invoke<F extends Fields>(
+    declared: Interface<F>,
+    address: bigint,
+    name: MethodName<F>,
+    ...args: readonly bigint[]
+  ): Task<bigint> {
+    const descriptor = new Ref(this.guest, u64, address + BigInt(declared.offsets[name])).get();
+    const service = this.services.get(this.stubs.codeOf(descriptor));
+    const values = [address, ...args];
+    return service ? this.run(service, listed(values)) : this.call(declared.signatures[name], descriptor, ...values);
+  }
+
+  /** Calls the guest's function at a descriptor. */
+  call(signature: Signature, descriptor: bigint, ...values: readonly bigint[]): Task<bigint> {
+    return this.traced({ signature }, listed(values), function* (): Task<bigint> {
+      return yield { kind: 'call', descriptor, args: values };
+    });
+  }
+
+  /** A `break` in the firmware's own code. */
+  trap(code: number): TrapResult {
+    const resumed = this.frames.unpause();
+    if (resumed) return resumed;
+    if (code === BREAK.returned) return this.frames.returned();
+    if (code === BREAK.flushed) return this.frames.flushed();
+    if (code === BREAK.interrupt) return this.frames.serve(this.thenNotify());
+    const service = this.services.get(code);
+    if (!service) return 'unhandled';
+    if (!service.polling && !this.core.events.notifying) this.work++;
+    const serve = (): TrapResult => this.frames.serve(this.run(service, this.frames.argument, true));
+    return service.runtime ? this.core.caller.restartable(serve) : serve();
+  }
+
+  private exposeAll<F extends Fields>(
+    declared: Interface<F>,
+    handlerFor: (name: string) => Handler,
+    convention?: Convention,
+  ): Members {
+    const entries = Object.entries(declared.signatures);
+    return Object.fromEntries(
+      entries.map(([name, signature]) => [name, this.expose(signature, handlerFor(name), convention)]),
+    );
+  }
+
+  private *thenNotify(value = 0n): Task<bigint> {
+    yield* this.core.events.dispatch();
+    return value;
+  }
+
+  /** Before a service returns to the guest, the notifications that it has caused are delivered. */
+  private run(service: Service, args: Arguments, outermost = false): Task<bigint> {
+    return this.traced(service, args, (memory) => {
+      const result = service.handler(service.signature.take(memory, args));
+      return outermost ? this.settle(result) : result;
+    });
+  }
+
+  private *settle(result: bigint | Task<bigint>): Task<bigint> {
+    return yield* this.thenNotify(typeof result === 'bigint' ? result : yield* result);
+  }
+
+  private *traced(
+    { signature, runtime, unlisted }: Omit<Service, 'handler'>,
+    args: Arguments,
+    body: (memory: Memory) => bigint | Task<bigint>,
+  ): Task<bigint> {
+    const { guest, caller } = this.core;
+    const memory = runtime ? caller : guest;
+    // What the firmware does to set itself up is of no interest.
+    const call =
+      this.frames.entered && !unlisted?.()
+        ? guest.beginCall(signature.name, () => signature.showArguments(memory, args))
+        : undefined;
+    let value: bigint;
+    let reason: string | undefined;
+    try {
+      const result = body(memory);
+      value = typeof result === 'bigint' ? result : yield* result;
+    } catch (error) {
+      if (call !== undefined && runtime && caller.restarts(error)) {
+        guest.endCall(call, () => ({ status: 'restarted', failed: false, results: { reason: describeFault(error) } }));
+      }
+      if (!(error instanceof Refusal)) throw error;
+      ({ status: value, reason } = error);
+    }
+    if (call !== undefined) guest.endCall(call, () => signature.showResult(memory, args, value, reason));
+    return value;
+  }
+}

@@ -1,0 +1,141 @@
+/** The contents of a host file, read on demand, with changes written through or kept in an overlay. */
+import { type Failure, type Files, failed, type OpenFlag } from '../../host/host.ts';
+import { EFI, refuse, type Status } from '../abi/status.ts';
+import { pieces } from './transfer.ts';
+
+/** Every host read is kept in the trace: smaller pages keep fewer unwanted bytes, larger ones fewer answers. */
+const PAGE = 8192;
+const MAX_CACHED_PAGES = 4096;
+
+/** How much a run may keep in overlays before its volumes and disks are full. */
+export const OVERLAY_CAPACITY = 2 ** 31;
+
+const HOST_ERRORS: Readonly<Record<string, Status>> = {
+  EACCES: EFI.ACCESS_DENIED,
+  EPERM: EFI.ACCESS_DENIED,
+  EEXIST: EFI.ACCESS_DENIED,
+  ENOTEMPTY: EFI.ACCESS_DENIED,
+  EROFS: EFI.WRITE_PROTECTED,
+  ENOSPC: EFI.VOLUME_FULL,
+  EDQUOT: EFI.VOLUME_FULL,
+  EFBIG: EFI.VOLUME_FULL,
+  ENAMETOOLONG: EFI.INVALID_PARAMETER,
+};
+
+/** The host's answer, unless it is a failure, which becomes the nearest EFI status. */
+export function orThrow<T>(result: T | Failure): T {
+  if (failed(result)) refuse(HOST_ERRORS[result.error] ?? EFI.DEVICE_ERROR, `the host says ${result.error}`);
+  return result;
+}
+
+/** How one folder or disk image is kept. */
+export class Backing {
+  /** Whether the guest has made a change that the host has not got. */
+  diverged = false;
+  /** Bytes held in the overlay. */
+  held = 0;
+
+  constructor(
+    readonly files: Files,
+    readonly writeThrough: boolean,
+  ) {}
+}
+
+export class HostBytes {
+  private readonly cached = new Map<number, Uint8Array>();
+  private readonly overlay = new Map<number, Uint8Array>();
+  /** How much of the host's file still shows: what was cut off does not come back when the file grows again. */
+  private hostSize: number;
+
+  /** `path` gives the file's real path. It is not called for a file that is only in the overlay. */
+  constructor(
+    private readonly backing: Backing,
+    private readonly path: () => string,
+    public size: number,
+  ) {
+    this.hostSize = size;
+  }
+
+  read(position: number, length: number): Uint8Array {
+    const bytes = new Uint8Array(length);
+    this.load(position, length);
+    for (const { index: page, offset, done, count } of pieces(position, length, PAGE)) {
+      const source = this.overlay.get(page) ?? this.cached.get(page);
+      if (source) bytes.set(source.subarray(offset, offset + count), done);
+    }
+    return bytes;
+  }
+
+  write(position: number, bytes: Uint8Array): void {
+    if (this.backing.writeThrough) this.writeHost(position, bytes);
+    else this.copyToOverlay(position, bytes.length);
+    for (const { index: page, offset, done, count } of pieces(position, bytes.length, PAGE))
+      (this.overlay.get(page) ?? this.cached.get(page))?.set(bytes.subarray(done, done + count), offset);
+    this.size = Math.max(this.size, position + bytes.length);
+  }
+
+  resize(size: number): void {
+    const { backing } = this;
+    if (backing.writeThrough) this.withFile('write', (file) => orThrow(backing.files.truncate(file, size)));
+    else backing.diverged = true;
+    this.hostSize = backing.writeThrough ? size : Math.min(this.hostSize, size);
+    this.size = size;
+    this.release();
+    for (const [page, bytes] of this.overlay) {
+      if (page * PAGE < size) bytes.fill(0, size - page * PAGE);
+      else {
+        this.overlay.delete(page);
+        backing.held -= PAGE;
+      }
+    }
+  }
+
+  release(): void {
+    this.cached.clear();
+  }
+
+  private writeHost(position: number, bytes: Uint8Array): void {
+    this.withFile('write', (file) => {
+      for (let done = 0; done < bytes.length; )
+        done += orThrow(this.backing.files.write(file, bytes.subarray(done), position + done));
+    });
+    this.hostSize = Math.max(this.hostSize, position + bytes.length);
+  }
+
+  private copyToOverlay(position: number, length: number): void {
+    const fresh = [...pieces(position, length, PAGE)].filter(({ index }) => !this.overlay.has(index));
+    if (this.backing.held + fresh.length * PAGE > OVERLAY_CAPACITY) refuse(EFI.VOLUME_FULL);
+    for (const { index: page, count } of fresh) {
+      this.overlay.set(page, count === PAGE ? new Uint8Array(PAGE) : this.read(page * PAGE, PAGE));
+      this.backing.held += PAGE;
+    }
+    this.backing.diverged = true;
+  }
+
+  /** Caches the pages of a range, with one host read for each run of missing ones. */
+  private load(position: number, length: number): void {
+    if (this.cached.size > MAX_CACHED_PAGES) this.release();
+    const end = Math.ceil(Math.min(position + length, this.hostSize) / PAGE);
+    const missing = (page: number): boolean => page < end && !this.overlay.has(page) && !this.cached.has(page);
+    for (let page = Math.floor(position / PAGE); page < end; page++) {
+      if (!missing(page)) continue;
+      let count = 1;
+      while (missing(page + count)) count++;
+      const run = new Uint8Array(count * PAGE);
+      const wanted = Math.min(run.length, this.hostSize - page * PAGE);
+      run.set(this.withFile('read', (file) => orThrow(this.backing.files.read(file, wanted, page * PAGE))));
+      for (let i = 0; i < count; i++) this.cached.set(page + i, run.subarray(i * PAGE, (i + 1) * PAGE));
+    }
+  }
+
+  /** No descriptor outlives a call, so a guest cannot use them up, and a run can go on from recorded answers. */
+  private withFile<T>(access: OpenFlag, use: (file: number) => T): T {
+    const { files } = this.backing;
+    const file = orThrow(files.open(this.path(), [access, 'nofollow'], 0));
+    try {
+      return use(file);
+    } finally {
+      files.close(file);
+    }
+  }
+}

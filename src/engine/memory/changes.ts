@@ -1,0 +1,85 @@
+import { PAGE_SIZE } from '../state/layout.ts';
+import type { State } from '../state/state.ts';
+import { BITMAP_SIZE, type Marks } from './marks.ts';
+import type { Page } from './page-table.ts';
+import type { MemoryChanges, WrittenPage } from './pages.ts';
+
+/**
+ * A page that was written stays in the TLB, since a miss costs as much as a hundred looks at its marks. Only where there
+ * are more than this many do those go that have had no marks so many times in a row.
+ */
+const MANY_PAGES = 3000;
+const MAX_IDLE = 8;
+
+/** Knows, while recording, which pages may have been written. */
+export class ChangeTracker {
+  private pages: Page[] = [];
+  /** The frames of those pages, once they are in order and none is left that has gone. */
+  private frames: Uint32Array | undefined;
+  private sweeps = 0;
+  private bitmaps = new Uint8Array();
+  private readonly dropped = new Set<number>();
+
+  /** After `stopWriters`, the page is given to `add` again before it is written. */
+  constructor(
+    private readonly state: State,
+    private readonly marks: Marks,
+    private readonly stopWriters: (page: Page) => void,
+  ) {}
+
+  add(page: Page): void {
+    if (page.writtenIn === undefined) {
+      this.pages.push(page);
+      this.frames = undefined;
+    }
+    page.writtenIn = this.sweeps;
+  }
+
+  drop(page: Page): void {
+    this.dropped.add(page.number);
+    page.writtenIn = undefined;
+    this.frames = undefined;
+  }
+
+  take(): MemoryChanges {
+    const written: WrittenPage[] = [];
+    const room = this.pages.length * BITMAP_SIZE;
+    if (this.bitmaps.length < room) this.bitmaps = new Uint8Array(2 * room);
+    this.sweep((page, bits) => {
+      this.bitmaps.set(bits, written.length * BITMAP_SIZE);
+      page.writtenIn = this.sweeps;
+      page.change ??= { page: page.number, bytes: this.state.bytes.subarray(page.frame, page.frame + PAGE_SIZE) };
+      written.push(page.change);
+    });
+    if (++this.sweeps % MAX_IDLE === 0 && this.pages.length > MANY_PAGES) this.releaseIdle();
+    const dropped = [...this.dropped];
+    this.dropped.clear();
+    return { written, bitmaps: this.bitmaps.subarray(0, written.length * BITMAP_SIZE), dropped };
+  }
+
+  /** Forgets every change. The caller must empty the TLB. */
+  clear(): void {
+    this.sweep(() => {});
+    for (const page of this.pages.splice(0)) page.writtenIn = undefined;
+    this.frames = undefined;
+    this.dropped.clear();
+  }
+
+  private sweep(visit: (page: Page, bits: Uint8Array) => void): void {
+    if (!this.frames) {
+      this.pages = this.pages.filter((page) => page.writtenIn !== undefined).sort((a, b) => a.number - b.number);
+      this.frames = new Uint32Array(this.pages.map((page) => page.frame));
+    }
+    this.marks.sweep(this.frames, (n, bits) => visit(this.pages[n], bits));
+  }
+
+  private releaseIdle(): void {
+    this.pages = this.pages.filter((page) => {
+      if (this.sweeps - (page.writtenIn as number) <= MAX_IDLE) return true;
+      page.writtenIn = undefined;
+      this.stopWriters(page);
+      return false;
+    });
+    this.frames = undefined;
+  }
+}

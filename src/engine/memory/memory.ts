@@ -1,0 +1,240 @@
+import { u64 } from '../../numbers.ts';
+import { type Access, Fault } from '../isa/fault.ts';
+import type { Size } from '../isa/instruction.ts';
+import { BUNDLE_SIZE } from '../isa/instruction.ts';
+import { NO_TAG, PAGE_SIZE, READ_TLB, WRITE_TLB } from '../state/layout.ts';
+import type { State } from '../state/state.ts';
+import { type Watch, watchesAccess } from '../state/watch.ts';
+import { ChangeTracker } from './changes.ts';
+import { canonical, EXECUTE, type Mappings, mappingAt, READ, WRITE } from './mappings.ts';
+import { Marks } from './marks.ts';
+import { type Page, PageTable } from './page-table.ts';
+import { type MemoryChanges, type MemorySnapshot, pageAddress, pageNumber, pageOffset } from './pages.ts';
+import { Tlb } from './tlb.ts';
+
+/** `debug` is an access from outside the guest, which needs no permission. */
+type Purpose = Access | 'debug';
+
+// As on Linux/ia64, a page that allows anything can be read.
+const NEEDED: Record<Access, number> = { read: READ | WRITE | EXECUTE, write: WRITE, execute: EXECUTE };
+
+/** How translated code names a physical address, if not by itself. */
+interface Alias {
+  readonly address: bigint;
+  readonly context: number;
+  cached?(place: number): void;
+}
+
+/** Who has decoded bundles. */
+export interface Decoder {
+  /** One of them is about to change or go. */
+  forget(bundle: bigint): void;
+  /** Any may have, and that will be found out only when its page is next touched. */
+  doubt(): void;
+}
+
+/** Physical memory, which is a Linux program's address space. */
+export class Memory {
+  private readonly pages: PageTable;
+  private readonly marks: Marks;
+  private readonly changes: ChangeTracker;
+  private readonly tlbs: Record<'read' | 'write', Tlb>;
+  private watch: Watch = {};
+
+  constructor(
+    private readonly state: State,
+    private readonly decoder: Decoder,
+  ) {
+    this.pages = new PageTable(state, decoder.forget);
+    this.marks = new Marks(state);
+    this.changes = new ChangeTracker(state, this.marks, (page) => this.stopWriters(page));
+    this.tlbs = { read: new Tlb(state, READ_TLB), write: new Tlb(state, WRITE_TLB) };
+  }
+
+  load(address: bigint, size: Size): bigint {
+    const offset = pageOffset(address);
+    if (offset + size <= PAGE_SIZE) return this.state.read(this.pageAt(address, 'read').frame + offset, size);
+    return this.read(address, size, 'read').reduceRight((value, byte) => (value << 8n) | BigInt(byte), 0n);
+  }
+
+  store(address: bigint, size: Size, value: bigint): void {
+    const offset = pageOffset(address);
+    if (offset + size > PAGE_SIZE) {
+      this.write(address, new Uint8Array(BigUint64Array.of(value).buffer, 0, size), 'write');
+      return;
+    }
+    const page = this.pageAt(address, 'write');
+    this.beforeWrite(page, offset, size);
+    this.state.write(page.frame + offset, size, value);
+    if (this.state.tracking) this.marks.set(page.frame + offset, size);
+  }
+
+  read(address: bigint, length: number, purpose: Purpose): Uint8Array {
+    this.probe(address, length, purpose);
+    const bytes = new Uint8Array(length);
+    this.eachPiece(address, length, (page, offset, done, size) => {
+      bytes.set(this.state.bytes.subarray(page.frame + offset, page.frame + offset + size), done);
+    });
+    return bytes;
+  }
+
+  write(address: bigint, bytes: Uint8Array, purpose: Purpose): void {
+    this.probe(address, bytes.length, purpose);
+    this.eachPiece(address, bytes.length, (page, offset, done, size) => {
+      this.beforeWrite(page, offset, size);
+      const at = page.frame + offset;
+      this.state.bytes.set(bytes.subarray(done, done + size), at);
+      if (this.state.tracking) this.marks.set(at, size);
+    });
+  }
+
+  lacks(address: bigint): boolean {
+    return !this.pages.get(pageNumber(address));
+  }
+
+  /** The fault that an access would raise, if any. */
+  refusal(address: bigint, length: number, purpose: Purpose): Fault | undefined {
+    const access = purpose === 'debug' ? 'read' : purpose;
+    for (let at = address; at < address + BigInt(length); ) {
+      const mapping = mappingAt(this.pages.mappings, pageNumber(at));
+      if (mapping === undefined) return new Fault('unmapped', { address: u64(at), access });
+      if (purpose !== 'debug' && !(mapping.permissions & NEEDED[purpose])) {
+        return new Fault('accessRights', { address: at, access });
+      }
+      at = pageAddress(mapping.end);
+    }
+    return undefined;
+  }
+
+  probe(address: bigint, length: number, purpose: Purpose): void {
+    const fault = this.refusal(address, length, purpose);
+    if (fault) throw fault;
+  }
+
+  /** Gives the place of a bundle, which holds until a change to the bundle is reported. */
+  fetch(address: bigint): number {
+    const page = this.pageAt(address, 'execute');
+    this.stopWriters(page);
+    const offset = pageOffset(address);
+    page.decoded.add(offset);
+    return page.frame + offset;
+  }
+
+  /** The miss path of translated code. Gives the place of the data, or 0 if the interpreter must make this access. */
+  miss(address: bigint, size: number, access: 'read' | 'write', alias: Alias = { address, context: 0 }): number {
+    const offset = pageOffset(address);
+    const page = this.pages.get(pageNumber(address));
+    if (!page || !(page.permissions & NEEDED[access]) || offset + size > PAGE_SIZE) return 0;
+    const start = alias.address - BigInt(offset);
+    let cacheable = !watchesAccess(this.watch, page.address, PAGE_SIZE, access, start);
+    if (!cacheable && watchesAccess(this.watch, address, size, access, alias.address)) return 0;
+    if (access === 'write') {
+      if (this.state.tracking && offset & (size - 1)) return 0;
+      if (page.decoded.has(offset & -BUNDLE_SIZE) || page.decoded.has((offset + size - 1) & -BUNDLE_SIZE)) return 0;
+      this.beforeWrite(page, offset, size);
+      cacheable &&= page.decoded.size === 0;
+    }
+    if (cacheable) {
+      const place = this.tlbs[access].fill(start, alias.context, page.frame);
+      if (access === 'write') page.writers.add(place);
+      alias.cached?.(place);
+      // Most pages that are written are read too. Only a translation could allow one and not the other.
+      if (access === 'write' && !alias.cached && !watchesAccess(this.watch, page.address, PAGE_SIZE, 'read', start)) {
+        this.tlbs.read.fill(start, alias.context, page.frame);
+      }
+    }
+    return page.frame + offset;
+  }
+
+  setWatch(watch: Watch): void {
+    if (watch.ranges !== this.watch.ranges || watch.covers !== this.watch.covers) this.flush();
+    this.watch = watch;
+  }
+
+  map(first: number, end: number, permissions: number): void {
+    this.drop(this.pages.replace(first, end, permissions));
+  }
+
+  unmap(first: number, end: number): void {
+    this.drop(this.pages.replace(first, end));
+  }
+
+  protect(first: number, end: number, permissions: number): void {
+    this.pages.protect(first, end, permissions);
+    this.flush();
+  }
+
+  get layout(): Mappings {
+    return canonical(this.pages.mappings);
+  }
+
+  /** What has been written since the last call. Needs a tracking state. */
+  takeChanges(): MemoryChanges {
+    return this.changes.take();
+  }
+
+  /** Whether any of these bytes has been written since they were last asked about. It spoils `takeChanges`. */
+  takeWritten(address: bigint, length: number): boolean {
+    let written = false;
+    this.eachPiece(address, length, (page, offset, _, size) => {
+      if (this.marks.takeAny(page.frame + offset, size)) written = true;
+    });
+    return written;
+  }
+
+  snapshot(): MemorySnapshot {
+    this.tlbs.write.flush();
+    return this.pages.snapshot();
+  }
+
+  restore(snapshot: MemorySnapshot): void {
+    this.changes.clear();
+    this.flush();
+    this.pages.restore(snapshot);
+    this.decoder.doubt();
+  }
+
+  private pageAt(address: bigint, access: Access): Page {
+    const page = this.pages.get(pageNumber(address));
+    if (page && page.permissions & NEEDED[access]) return page;
+    throw new Fault(page ? 'accessRights' : 'unmapped', { address, access });
+  }
+
+  /** Skips the pieces that are not mapped. */
+  private eachPiece(
+    address: bigint,
+    length: number,
+    visit: (page: Page, offset: number, done: number, size: number) => void,
+  ): void {
+    let offset = pageOffset(address);
+    for (let done = 0, number = pageNumber(address); done < length; number++, offset = 0) {
+      const size = Math.min(length - done, PAGE_SIZE - offset);
+      const page = this.pages.get(number);
+      if (page) visit(page, offset, done, size);
+      done += size;
+    }
+  }
+
+  private beforeWrite(page: Page, offset: number, size: number): void {
+    page.origin = 'modified';
+    if (this.state.tracking) this.changes.add(page);
+    if (page.decoded.size === 0) return;
+    for (let at = offset & -BUNDLE_SIZE; at < offset + size; at += BUNDLE_SIZE) this.pages.forgetBundle(page, at);
+  }
+
+  private stopWriters({ writers }: Page): void {
+    if (writers.size === 0) return;
+    for (const place of writers) this.state.set(place, NO_TAG);
+    writers.clear();
+  }
+
+  private drop(pages: readonly Page[]): void {
+    if (this.state.tracking) for (const page of pages) this.changes.drop(page);
+    this.flush();
+  }
+
+  private flush(): void {
+    this.tlbs.read.flush();
+    this.tlbs.write.flush();
+  }
+}

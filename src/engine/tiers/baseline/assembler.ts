@@ -1,0 +1,269 @@
+import { u64 } from '../../../numbers.ts';
+import type { Size } from '../../isa/instruction.ts';
+import { BUNDLE_SIZE, type Instruction, ipOf } from '../../isa/instruction.ts';
+import { framePart } from '../../ops/frame.ts';
+import type { Fast, FastOps, Flag, PlainMeaning, Routine, Variable, Word } from '../../ops/ops.ts';
+import type { Semantics } from '../../semantics/family.ts';
+import { execute } from '../../semantics/index.ts';
+import {
+  type Cell,
+  CFM,
+  FIRST_STACKED,
+  FRAME,
+  grCell,
+  natCell,
+  STACKED_MARK,
+  STACKED_NAT,
+  stackedPlace,
+  WRITTEN_CELLS,
+} from '../../state/layout.ts';
+import { dataContext } from '../../state/mode.ts';
+import type { State } from '../../state/state.ts';
+import { LOADS, OP, STORES } from '../../wasm/writer.ts';
+import type { Code } from '../code/code.ts';
+import type { Local } from '../codegen/folding.ts';
+import { type Bits, NO_BITS } from '../codegen/knowledge.ts';
+import type { CompiledRoutine, Runtime } from '../codegen/runtime.ts';
+import { Specialised } from '../codegen/specialised.ts';
+import { CODE, IN_FRAME, TEMPORARY, temporary } from './format.ts';
+import { OperationWriter, operandAt, Unfit, ZERO } from './operations.ts';
+
+const placeOf = (r: number): number => (r < FIRST_STACKED ? grCell(r) : IN_FRAME | stackedPlace(r));
+
+/** The back end that writes microcode. */
+export class Assembler extends Specialised implements FastOps {
+  private readonly out: OperationWriter;
+  /** Those for which the writer's short cuts have failed. */
+  private readonly delicate = new Set<Semantics>();
+  private frame = NO_BITS;
+  /** False after a jump or a stop that is always taken. */
+  private reachable = true;
+
+  constructor(
+    runtime: Runtime,
+    mode: number,
+    state: State,
+    private readonly numberOf: (routine: CompiledRoutine) => number,
+  ) {
+    super(runtime, mode);
+    this.out = new OperationWriter(state);
+  }
+
+  /** Writes a bundle's operations from `start` on, and gives where they end. */
+  assemble(code: Code, start: number, frame: Bits, breakpoints: ReadonlySet<bigint> | undefined): number {
+    const { instructions, semantics } = code.decode();
+    const { out } = this;
+    out.at = start;
+    this.frame = frame;
+    this.reachable = true;
+    for (let slot = 0; slot < instructions.length && this.reachable; slot++) {
+      const { at } = out;
+      if (!breakpoints?.has(ipOf(code.address, slot)) && this.attempt(instructions[slot], semantics[slot], at))
+        continue;
+      out.begin(at, slot, true);
+      this.bailIf(true);
+    }
+    if (this.reachable) out.emit(CODE.fall, u64(code.address + BigInt(BUNDLE_SIZE)), ZERO, 0);
+    return out.at;
+  }
+
+  keep(a: Flag): Flag {
+    return a;
+  }
+
+  get(cell: Cell): Word {
+    return this.out.read(cell);
+  }
+
+  set(cell: Cell, value: Word): void {
+    if (cell === CFM) this.frame = NO_BITS;
+    this.out.write(cell, value, cell);
+  }
+
+  bits(cell: Cell, mask: bigint): Word {
+    return cell === CFM && (this.frame.mask & mask) === mask ? this.frame.value & mask : this.and(this.get(cell), mask);
+  }
+
+  setBits(cell: Cell, mask: bigint, value: Word): void {
+    this.set(cell, this.or(this.and(this.get(cell), u64(~mask)), value));
+  }
+
+  getFlag(cell: Cell): Flag {
+    return this.out.produce('flag', LOADS[1], ZERO, ZERO, cell);
+  }
+
+  setFlag(cell: Cell, value: Flag): void {
+    this.out.emit(CODE.setFlag, value, ZERO, cell);
+    this.out.wrote(cell);
+  }
+
+  peek(base: number, offset: Word, size: Size): Word {
+    return this.out.produce('word', LOADS[size], offset, ZERO, base);
+  }
+
+  poke(base: number, offset: Word, size: Size, value: Word): void {
+    if (typeof offset === 'bigint') this.out.emit(STORES[size], ZERO, value, base + Number(offset));
+    else this.out.emit(STORES[size], offset, value, base);
+    this.out.wrote();
+  }
+
+  mark(_first: Cell, _last: Cell, actual: Word): void {
+    if (this.tracking) this.poke(WRITTEN_CELLS, this.shr(actual, 3n), 1, 1n);
+  }
+
+  gr(r: number): Word {
+    return r === 0 ? 0n : this.out.read(placeOf(r));
+  }
+
+  nat(r: number): Flag {
+    if (r === 0 || !this.mayHoldNat) return false;
+    if (r < FIRST_STACKED) return this.getFlag(natCell(r));
+    return this.out.produce('flag', LOADS[1], this.get(FRAME), ZERO, stackedPlace(r) + STACKED_NAT);
+  }
+
+  checkTarget(r: number): void {
+    if (r < FIRST_STACKED) this.bailIf(r === 0);
+    else this.bailIf(this.ltu(framePart(this, 'sof'), BigInt(r - FIRST_STACKED + 1)));
+  }
+
+  setGr(r: number, value: Word, nat: Flag): void {
+    this.checkTarget(r);
+    this.checkNat(nat);
+    const stacked = r >= FIRST_STACKED;
+    this.out.write(placeOf(r), value, stacked ? STACKED_MARK : grCell(r));
+    if (!this.mayHoldNat) return;
+    if (stacked) this.out.emit(STORES[1], this.get(FRAME), nat, stackedPlace(r) + STACKED_NAT);
+    else this.out.emit(STORES[1], ZERO, nat, natCell(r));
+  }
+
+  now(): Word {
+    this.bailIf(true);
+    return 0n;
+  }
+
+  /** The register stack engine makes its accesses in routines. */
+  load(address: Word, size: Size): Word {
+    return this.out.produce('word', CODE.load + size, address, ZERO, dataContext(this.mode));
+  }
+
+  store(address: Word, size: Size, value: Word): void {
+    this.out.emit(CODE.store + size, address, value, dataContext(this.mode));
+  }
+
+  probe(address: Word, size: Size, access: 'read' | 'write'): void {
+    this.out.emit((access === 'read' ? CODE.probeRead : CODE.probeWrite) + size, address, ZERO, dataContext(this.mode));
+  }
+
+  readable(address: Word, size: Size): Flag {
+    this.probe(address, size, 'read');
+    return true;
+  }
+
+  when(condition: Flag, then: () => void, otherwise?: () => void): void {
+    if (typeof condition === 'boolean') {
+      (condition ? then : otherwise)?.();
+      return;
+    }
+    const { reachable } = this;
+    let skip = this.out.skipUnless(condition);
+    then();
+    if (otherwise) {
+      const over = this.out.skipUnless(false);
+      this.out.land(skip);
+      skip = over;
+      otherwise();
+    }
+    this.out.land(skip);
+    this.reachable = reachable;
+  }
+
+  rarely(condition: Flag, then: () => void, otherwise?: () => void): void {
+    this.when(condition, then, otherwise);
+  }
+
+  while(condition: () => Flag, body: () => void): void {
+    const at = this.out.beginLoop();
+    this.frame = NO_BITS;
+    this.when(condition(), () => {
+      body();
+      this.out.emit(CODE.unless, ZERO, ZERO, at);
+    });
+  }
+
+  variable(initial: Word): Variable {
+    const held = this.out.copy(initial);
+    return { get: () => this.out.copy(held), set: (value) => this.out.emit(CODE.copy, value, ZERO, 0, held.index) };
+  }
+
+  invoke(routine: Routine, ...args: Word[]): readonly Word[] {
+    const compiled = this.runtime.routine(routine, this.mode);
+    if (compiled.writes.has(CFM)) this.frame = NO_BITS;
+    for (let n = 0; n < args.length; n++) this.out.emit(CODE.copy, args[n], ZERO, 0, temporary(TEMPORARY.passed + n));
+    this.out.emit(CODE.invoke, ZERO, ZERO, this.numberOf(compiled));
+    this.out.wrote();
+    return Array.from({ length: routine.results }, (_, n) => this.out.copy(operandAt(temporary(TEMPORARY.passed + n))));
+  }
+
+  /** The interpreter notes where a switch goes, for the region that will have it. */
+  jump(target: Word, returning = false): void {
+    if (typeof target !== 'bigint' && !returning) this.bailIf(true);
+    else this.call(target);
+  }
+
+  call(target: Word): void {
+    this.out.emit(CODE.jump, target, ZERO, 0);
+    this.reachable = false;
+  }
+
+  hostMultiplyAdd(): undefined {
+    return undefined;
+  }
+
+  succeeded(flag: Flag): Flag {
+    this.bailIf(this.not(flag));
+    return true;
+  }
+
+  plain(_meaning: PlainMeaning, instruction: Instruction, fast?: Fast): void {
+    this.succeeded(fast?.(this, instruction) ?? false);
+  }
+
+  protected bailIf(condition: Flag): void {
+    if (condition === false) return;
+    this.out.emit(CODE.stopIf, condition, ZERO, 0);
+    if (condition === true) this.reachable = false;
+  }
+
+  protected compute<T extends Local['type']>(
+    type: T,
+    opcode: number,
+    a: Word | Flag,
+    b: Word = ZERO,
+    condition?: Flag,
+  ): Local<T> {
+    return this.out.produce(type, opcode, a, b, condition === undefined ? 0 : (condition as Local).index);
+  }
+
+  protected negate(a: Flag): Flag {
+    return this.out.produce('flag', OP.i64Eq, a, ZERO, 0);
+  }
+
+  protected combine(operator: 'both' | 'either', a: Flag, b: Flag): Flag {
+    return this.out.produce('flag', operator === 'both' ? OP.i64And : OP.i64Or, a, b, 0);
+  }
+
+  /** Gives whether the instruction could be written. */
+  private attempt(instruction: Instruction, semantics: Semantics, at: number): boolean {
+    const careful = this.delicate.has(semantics);
+    this.out.begin(at, instruction.slot, careful);
+    try {
+      execute(this, instruction, semantics);
+      return true;
+    } catch (error) {
+      if (!(error instanceof Unfit)) throw error;
+      this.delicate.add(semantics);
+      this.reachable = true;
+      return !careful && this.attempt(instruction, semantics, at);
+    }
+  }
+}

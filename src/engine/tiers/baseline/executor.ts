@@ -1,0 +1,213 @@
+/**
+ * The function that executes microcode. To the jump cache it is one more region, whose entries are the places of
+ * bundles' headers. It goes from bundle to bundle through that cache, and leaves at the first that is not its own.
+ */
+
+import type { Size } from '../../isa/instruction.ts';
+import type { Word } from '../../ops/ops.ts';
+import {
+  CFM,
+  FRAME,
+  JUMP_CACHE,
+  JUMP_ENTRY,
+  MAX_REGIONS,
+  MICROCODE_OFF,
+  PREVIOUS_BUNDLE,
+  WRITTEN_CELLS,
+} from '../../state/layout.ts';
+import { FunctionWriter, I32, I64, LOADS, OP, type Signature, STORES } from '../../wasm/writer.ts';
+import type { Local } from '../codegen/folding.ts';
+import { ENTRY, FUEL, lookUp, REGION, SITE_UNIT } from '../codegen/links.ts';
+import { RoutineEmitter } from '../codegen/routine.ts';
+import type { CompiledRoutine, Runtime } from '../codegen/runtime.ts';
+import { CODE, HEADER, IN_FRAME, OPERATION, OPERATORS, SITE, TEMPORARY, temporary } from './format.ts';
+
+/** Its place in the table of regions. */
+export const EXECUTOR = MAX_REGIONS;
+/** `() => whether it finished` */
+const INVOKER: Signature = { parameters: [], results: [I32] };
+const SIZES: readonly Size[] = [1, 2, 4, 8];
+
+/** Calls a routine on the temporaries. */
+export function emitInvoker(routine: CompiledRoutine, tracking: boolean): FunctionWriter {
+  const { run, signature, bails, writes } = routine;
+  const out = new FunctionWriter(INVOKER);
+  const [finished, result] = [out.local(I32), out.local(I64)];
+  const passed = (n: number): number => temporary(TEMPORARY.passed + n);
+  for (const cell of tracking ? writes : []) {
+    out.i32(cell >> 3).i32(1);
+    out.access(OP.i32Store8, WRITTEN_CELLS);
+  }
+  for (const n of signature.parameters.keys()) out.i32(0).access(OP.i64Load, passed(n));
+  out.call(run, signature);
+  if (!bails) out.i32(1);
+  out.set(finished);
+  for (let n = signature.results.length - Number(bails) - 1; n >= 0; n--) {
+    out.set(result).i32(0).get(result).access(OP.i64Store, passed(n));
+  }
+  return out.get(finished);
+}
+
+/** A routine's way of bailing, a branch to the label `this`, leads here to a stop at the operation's slot. */
+class ExecutorEmitter extends RoutineEmitter {
+  private readonly header = ENTRY;
+  /** The place of the operation being executed. */
+  private readonly place = this.out.local(I32);
+  private readonly a = this.newLocal('word');
+  private readonly b = this.newLocal('word');
+  private readonly labels = { arrive: {}, enter: {}, execute: {}, next: {}, result: {} };
+  private readonly computed = this.out.local(I64);
+
+  emitExecutor(invokers: WebAssembly.Table): FunctionWriter {
+    const { out, labels, header, place } = this;
+    out.i32(0).access(OP.i32Load, MICROCODE_OFF);
+    this.stopAtIf(SITE.entry);
+    out.begin(OP.loop, labels.arrive);
+    out.get(header).get(header).access(OP.i32Load, HEADER.arrivals).i32(1).op(OP.i32Sub);
+    out.access(OP.i32Store, HEADER.arrivals).get(header).access(OP.i32Load, HEADER.arrivals).op(OP.i32Eqz);
+    this.stopAtIf(SITE.hot);
+
+    out.begin(OP.loop, labels.enter).get(FUEL).i32(0).op(OP.i32LtS);
+    out.i32(0).access(OP.i64Load, CFM).get(header).access(OP.i64Load, HEADER.frameMask).op(OP.i64And);
+    out.get(header).access(OP.i64Load32, HEADER.frame).op(OP.i64Ne).op(OP.i32Or);
+    this.stopAtIf(SITE.entry);
+    out.get(header).i32(HEADER.size).op(OP.i32Add).set(place);
+
+    out.begin(OP.block, this);
+    this.emitOperations(invokers);
+    out.end();
+    this.stopAt(() => this.pushSlot().i32(SITE_UNIT).op(OP.i32Mul));
+    return out.end().end().op(OP.unreachable);
+  }
+
+  protected override context(): Word {
+    this.pushArgument().op(OP.i64ExtendU);
+    return this.result('word');
+  }
+
+  private emitOperations(invokers: WebAssembly.Table): void {
+    const { out, labels, place } = this;
+    const cases = this.cases(invokers);
+    out.begin(OP.loop, labels.execute).i32(0).get(place).access(OP.i64Load, OPERATION.constant);
+    out.access(OP.i64Store, temporary(TEMPORARY.constant));
+    this.pushPlace(OPERATION.a).access(OP.i64Load, 0).set(this.a.index);
+    this.pushPlace(OPERATION.b).access(OP.i64Load, 0).set(this.b.index);
+    out.begin(OP.block, labels.next).begin(OP.block, labels.result);
+    for (const body of [...cases.values()].reverse()) out.begin(OP.block, body);
+    const table = Array.from({ length: Math.max(...cases.keys()) + 1 }, (_, code) => cases.get(code) ?? this);
+    out.get(place).access(OP.i32Load8, OPERATION.code).branchTable(table);
+    for (const body of cases.values()) {
+      out.end();
+      this.releaseTemporaries();
+      this.knowledge = this.initialKnowledge();
+      body();
+      out.branch(OP.br, labels.next);
+    }
+    out.end();
+    this.pushPlace(OPERATION.target).get(this.computed).access(OP.i64Store, 0);
+    this.noteWrite().end();
+    out.get(place).i32(OPERATION.size).op(OP.i32Add).set(place).branch(OP.br, labels.execute).end();
+  }
+
+  private cases(invokers: WebAssembly.Table): Map<number, () => void> {
+    const { out, a, b, labels } = this;
+    const cases = new Map<number, () => void>();
+    const computing = (code: number, push: () => void): unknown =>
+      cases.set(code, () => {
+        push();
+        out.set(this.computed).branch(OP.br, labels.result);
+      });
+    const both = (): FunctionWriter => out.get(a.index).get(b.index);
+    const offset = (): FunctionWriter => this.pushArgument().get(a.index).op(OP.i32Wrap).op(OP.i32Add);
+
+    for (const code of OPERATORS.unary) computing(code, () => out.get(a.index).op(code));
+    for (const code of OPERATORS.binary) computing(code, () => both().op(code));
+    for (const code of OPERATORS.comparing) computing(code, () => both().op(code).op(OP.i64ExtendU));
+    computing(OP.select, () => {
+      both();
+      this.pushArgument().access(OP.i32Load, 0).op(OP.select);
+    });
+    computing(CODE.copy, () => out.get(a.index));
+    cases.set(CODE.setFlag, () => {
+      this.pushArgument().get(a.index).access(OP.i64Store8, 0);
+      this.noteWrite();
+    });
+    for (const size of SIZES) {
+      computing(LOADS[size], () => offset().access(LOADS[size], 0));
+      cases.set(STORES[size], () => offset().get(b.index).access(STORES[size], 0));
+      computing(CODE.load + size, () => this.push(this.load(a, size)));
+      cases.set(CODE.store + size, () => this.store(a, size, b));
+      cases.set(CODE.probeRead + size, () => this.probe(a, size, 'read'));
+      cases.set(CODE.probeWrite + size, () => this.probe(a, size, 'write'));
+    }
+    cases.set(CODE.unless, () => {
+      out.get(a.index).op(OP.i32Wrap).branch(OP.brIf, labels.next);
+      this.pushArgument().set(this.place).branch(OP.br, labels.execute);
+    });
+    cases.set(CODE.stopIf, () => this.bailIf(this.ne(a, 0n)));
+    cases.set(CODE.invoke, () => {
+      this.pushArgument();
+      const number = this.result('flag');
+      out.callThrough(invokers, number.index, INVOKER, OP.callIndirect);
+      this.bailIf(this.not(this.result('flag')));
+    });
+    cases.set(CODE.jump, () => this.goOn(a, labels.arrive));
+    cases.set(CODE.fall, () => this.goOn(a, labels.enter));
+    return cases;
+  }
+
+  private goOn(address: Local, label: object): void {
+    const { out, header } = this;
+    const slot = out.local(I32);
+    if (this.system) out.i32(0).get(header).access(OP.i64Load, HEADER.address).access(OP.i64Store, PREVIOUS_BUNDLE);
+    out.get(FUEL);
+    this.pushSlot().op(OP.i32Sub).i32(1).op(OP.i32Sub).set(FUEL);
+    lookUp(out, address.index, slot).get(slot);
+    out.access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.entry).set(header);
+    out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.region);
+    out.i32(EXECUTOR).op(OP.i32Eq).op(OP.i32And).branch(OP.brIf, label);
+    out.get(FUEL).get(address.index).op(OP.return);
+  }
+
+  /** Takes the condition from the stack. */
+  private stopAtIf(site: number): void {
+    this.out.expect(false).begin(OP.if);
+    this.stopAt(() => this.out.i32(site * SITE_UNIT));
+    this.out.end();
+  }
+
+  private stopAt(pushDistance: () => FunctionWriter): void {
+    this.out.get(FUEL).get(this.header).access(OP.i64Load, HEADER.outcome);
+    pushDistance().op(OP.i64ExtendU).op(OP.i64Add).op(OP.return);
+  }
+
+  private noteWrite(): FunctionWriter {
+    const { out } = this;
+    if (this.tracking)
+      out.get(this.place).access(OP.i32Load, OPERATION.mark).i32(1).access(OP.i32Store8, WRITTEN_CELLS);
+    return out;
+  }
+
+  private pushPlace(field: number): FunctionWriter {
+    const { out } = this;
+    out.get(this.place).access(OP.i32Load16S, field);
+    const signed = this.result('flag');
+    this.push(signed).i32(31).op(OP.i32ShrS).i32(0).access(OP.i32Load, FRAME).op(OP.i32And);
+    return this.push(signed)
+      .i32(IN_FRAME - 1)
+      .op(OP.i32And)
+      .op(OP.i32Add);
+  }
+
+  private pushArgument(): FunctionWriter {
+    return this.out.get(this.place).access(OP.i32Load, OPERATION.argument);
+  }
+
+  private pushSlot(): FunctionWriter {
+    return this.out.get(this.place).access(OP.i32Load8, OPERATION.slot);
+  }
+}
+
+/** Of the mode, it heeds only whether there is a system. */
+export const emitExecutor = (runtime: Runtime, mode: number, invokers: WebAssembly.Table): FunctionWriter =>
+  new ExecutorEmitter(new FunctionWriter(REGION), runtime, mode).emitExecutor(invokers);

@@ -1,0 +1,77 @@
+/**
+ * Microcode is the operations of one bundle, written out as data for one WebAssembly function to execute. It takes far
+ * less time to make than a region, and far less to run than the interpreter.
+ */
+import { TEMPORARIES } from '../../state/layout.ts';
+import { OP } from '../../wasm/writer.ts';
+
+/** What comes before a bundle's operations. */
+export const HEADER = {
+  address: 0,
+  /** The bits of CFM that it assumes, and their values. */
+  frameMask: 8,
+  frame: 16,
+  /** How many more arrivals make it hot. */
+  arrivals: 20,
+  /** The outcome for a stop at site 0. */
+  outcome: 24,
+  size: 32,
+} as const;
+
+/** Sites 0 to 2 are the slots. */
+export const SITE = { entry: 3, hot: 4 } as const;
+
+/**
+ * `target`, `a` and `b` are the places of words, in 16 bits. `mark` is the cell that the recorder is told of, over 8.
+ * The `argument` is a place too, unless the code says otherwise.
+ */
+export const OPERATION = {
+  code: 0,
+  slot: 1,
+  target: 2,
+  a: 4,
+  b: 6,
+  argument: 8,
+  mark: 12,
+  constant: 16,
+  size: 24,
+} as const;
+/** In the place of a word, this bit has FRAME added to the rest. */
+export const IN_FRAME = 1 << 15;
+
+/** A temporary holds a word, or a flag as 0 or 1. Routines take and give their values from `passed` on. */
+export const TEMPORARY = { constant: 0, zero: 1, passed: 2, firstFree: 6 } as const;
+export const temporary = (number: number): number => TEMPORARIES + 8 * number;
+
+/**
+ * An operator's code is its WebAssembly opcode. So is that of a `peek` or `poke` at the place plus `a`, and of a
+ * `select`, whose argument is the place of the condition.
+ */
+export const OPERATORS = {
+  unary: [OP.i64Clz, OP.i64Ctz, OP.i64Popcnt],
+  // biome-ignore format: a line for arithmetic, and one for bits
+  binary: [
+    OP.i64Add, OP.i64Sub, OP.i64Mul, OP.i64DivU,
+    OP.i64And, OP.i64Or, OP.i64Xor, OP.i64Shl, OP.i64ShrU, OP.i64ShrS,
+  ],
+  comparing: [OP.i64Eq, OP.i64Ne, OP.i64LtS, OP.i64LtU],
+} as const;
+
+export const CODE = {
+  copy: OP.i64ExtendU,
+  /** Of the byte at the argument. */
+  setFlag: 1,
+  /** Goes on at the place if `a` is zero. */
+  unless: 2,
+  stopIf: 3,
+  /** The argument is the routine's number. */
+  invoke: 4,
+  /** Both go on in the bundle at `a`, but only a jump counts as an arrival. */
+  jump: 5,
+  fall: 6,
+  /** Guest memory at `a`, in the TLB context that is the argument. The size in bytes is added to these. */
+  load: 0x90,
+  store: 0x98,
+  probeRead: 0xa0,
+  probeWrite: 0xb0,
+} as const;

@@ -1,0 +1,120 @@
+import type { Flag, Word } from '../../ops/ops.ts';
+import { type Cell, OUTCOME, TEMPORARY_COUNT } from '../../state/layout.ts';
+import type { State } from '../../state/state.ts';
+import type { Local } from '../codegen/folding.ts';
+import { CODE, OPERATION, TEMPORARY, temporary } from './format.ts';
+
+/** `index` is its place. */
+interface Operand<T extends Local['type'] = Local['type']> extends Local<T> {
+  /** The count of writes for as long as which it is there, or ALWAYS, or NEVER. */
+  valid: number;
+}
+const [ALWAYS, NEVER] = [-1, -2];
+/** No register is made of this cell. */
+const NO_MARK = OUTCOME >> 3;
+
+export const operandAt = (place: number): Operand<'word'> => ({ type: 'word', index: place, valid: ALWAYS });
+export const ZERO = operandAt(temporary(TEMPORARY.zero));
+
+/** Abandons an instruction that needs too many temporaries, or a value that a short cut has not kept. */
+export class Unfit {}
+
+/**
+ * Writes the operations of one instruction after another. Unless it is to be `careful`, it takes two short cuts: a
+ * register is read where it is used, and a result goes straight to its register.
+ */
+export class OperationWriter {
+  /** Where the next operation goes. */
+  at = 0;
+  private readonly halves: Int32Array;
+  private slot = 0;
+  private careful = false;
+  private used = 0;
+  private writes = 0;
+  /** The result of the last operation, if there is no other way to the next. */
+  private latest: Operand | undefined;
+
+  constructor(private readonly state: State) {
+    this.halves = new Int32Array(state.memory.buffer);
+  }
+
+  begin(at: number, slot: number, careful: boolean): void {
+    this.at = at;
+    this.slot = slot;
+    this.careful = careful;
+    this.used = TEMPORARY.firstFree;
+    this.latest = undefined;
+  }
+
+  read(place: number): Word {
+    const operand: Operand<'word'> = { type: 'word', index: place, valid: this.writes };
+    return this.careful ? this.copy(operand) : operand;
+  }
+
+  write(place: number, value: Word, cell: Cell): void {
+    if (value === this.latest && !this.careful) {
+      (value as Operand).valid = NEVER;
+      const first = (this.at - OPERATION.size) >> 2;
+      this.halves[first] = (this.halves[first] & 0xffff) | (place << (8 * OPERATION.target));
+    } else this.emit(CODE.copy, value, ZERO, 0, place);
+    this.wrote(cell);
+  }
+
+  /** The last operation may have changed any register. */
+  wrote(cell?: Cell): void {
+    if (cell !== undefined) this.halves[(this.at - OPERATION.size + OPERATION.mark) >> 2] = cell >> 3;
+    this.writes++;
+    this.latest = undefined;
+  }
+
+  copy(value: Word | Flag): Local<'word'> {
+    return this.produce('word', CODE.copy, value, ZERO, 0);
+  }
+
+  /** Gives the place to which a loop goes back. */
+  beginLoop(): number {
+    if (!this.careful) throw new Unfit();
+    return this.at;
+  }
+
+  /** Gives the operation, which `land` completes. */
+  skipUnless(condition: Flag): number {
+    this.emit(CODE.unless, condition, ZERO, 0);
+    return this.at - OPERATION.size;
+  }
+
+  land(skip: number): void {
+    this.halves[(skip + OPERATION.argument) >> 2] = this.at;
+    this.latest = undefined;
+  }
+
+  produce<T extends Local['type']>(type: T, code: number, a: Word | Flag, b: Word | Flag, argument: number): Local<T> {
+    if (this.used === TEMPORARY_COUNT) throw new Unfit();
+    const result: Operand<T> = { type, index: temporary(this.used++), valid: ALWAYS };
+    this.emit(code, a, b, argument, result.index);
+    this.latest = result;
+    return result;
+  }
+
+  emit(code: number, a: Word | Flag, b: Word | Flag, argument: number, target = 0): void {
+    // An operation has room for one constant.
+    const first = this.placeOf(typeof a === 'object' || typeof b === 'object' ? a : this.copy(a));
+    const { at, halves } = this;
+    halves[at >> 2] = code | (this.slot << (8 * OPERATION.slot)) | (target << (8 * OPERATION.target));
+    halves[(at + OPERATION.a) >> 2] = first | (this.placeOf(b) << (8 * (OPERATION.b - OPERATION.a)));
+    halves[(at + OPERATION.argument) >> 2] = argument;
+    halves[(at + OPERATION.mark) >> 2] = NO_MARK;
+    this.at = at + OPERATION.size;
+    this.latest = undefined;
+  }
+
+  private placeOf(value: Word | Flag): number {
+    if (typeof value !== 'object') {
+      this.state.set(this.at + OPERATION.constant, value === true ? 1n : value === false ? 0n : value);
+      return temporary(TEMPORARY.constant);
+    }
+    const { index, valid } = value as Operand;
+    if (valid !== ALWAYS && valid !== this.writes) throw new Unfit();
+    return index;
+  }
+}

@@ -1,0 +1,192 @@
+import { decodeBundle } from '../../isa/decoder.ts';
+import { BUNDLE_SIZE, type Form, type Instruction } from '../../isa/instruction.ts';
+import type { Memory } from '../../memory/memory.ts';
+import { FRAME_SIZES } from '../../ops/frame.ts';
+import type { Semantics } from '../../semantics/family.ts';
+import { semanticsOf } from '../../semantics/index.ts';
+import { CFM } from '../../state/layout.ts';
+import type { State } from '../../state/state.ts';
+import type { Assembly } from '../baseline/baseline.ts';
+import type { Entry, Region } from '../translator.ts';
+
+/** Addresses from `start` up to `end`, whose bundles lie `offset` lower in physical memory. */
+export interface CodeWindow {
+  readonly start: bigint;
+  readonly end: bigint;
+  readonly offset: bigint;
+  /** To be told the place of each tag that relies on this. */
+  readonly cached?: (place: number) => void;
+}
+
+export const ALL_PHYSICAL: CodeWindow = { start: 0n, end: 1n << 64n, offset: 0n };
+
+const GONE = -1;
+const NONE: readonly never[] = [];
+const SIZES = Number(FRAME_SIZES);
+
+export interface Decoded {
+  readonly instructions: readonly Instruction[];
+  readonly semantics: readonly Semantics[];
+}
+
+/** A bundle that has been executed, with what has been seen of it. */
+export class Code {
+  /** How often the interpreter has arrived here since it was last translated. Infinite once microcode finds it hot. */
+  heat = 0;
+  /** The cache's epoch when memory was last known to hold this bundle, or GONE. */
+  epoch: number;
+  /** The bundle that follows it, and the last that it branched to. Either may be stale. */
+  next: Code | undefined;
+  taken: Code | undefined;
+  /** Where its indirect branches have gone. */
+  targets: Set<bigint> | undefined;
+  /** The sizes in CFM when it has been executed, or -1 if they have differed; and whether registers were ever rotated. */
+  frameSizes: number | undefined;
+  rotated = false;
+  /** The translator's: the regions that have it, and its ways into translated code, one for each mode. */
+  regions: readonly Region[] = NONE;
+  entries: readonly Entry[] = NONE;
+  microcode: Assembly | undefined;
+  private kept: Decoded | undefined;
+
+  constructor(
+    readonly address: bigint,
+    /** How far its address is above its place in physical memory. */
+    readonly offset: bigint,
+    /** Where its bytes are in the WebAssembly memory. */
+    readonly place: number,
+    private readonly cache: CodeCache,
+    /** The next with the same key of its address. */
+    public other: Code | undefined,
+  ) {
+    this.epoch = cache.epoch;
+  }
+
+  /** Whether memory no longer holds it. */
+  isStale(): boolean {
+    return this.epoch !== this.cache.epoch && !this.cache.confirm(this);
+  }
+
+  get instructions(): readonly Instruction[] {
+    this.kept ??= this.decode();
+    return this.kept.instructions;
+  }
+
+  get semantics(): readonly Semantics[] {
+    this.kept ??= this.decode();
+    return this.kept.semantics;
+  }
+
+  /** Keeps nothing. Most bundles are needed just once, and would cost the garbage collector more than that. */
+  decode(): Decoded {
+    return this.kept ?? this.cache.decode(this);
+  }
+
+  /** It is decoded again if it is needed again. */
+  release(): void {
+    this.kept = undefined;
+  }
+
+  /** To be called when it is about to be executed. */
+  noteFrame({ view }: State): void {
+    const low = view.getInt32(CFM, true);
+    const sizes = low & SIZES;
+    this.frameSizes = (this.frameSizes ?? sizes) === sizes ? sizes : -1;
+    this.rotated ||= low !== sizes || view.getInt32(CFM + 4, true) !== 0;
+  }
+}
+
+/** A map finds a small integer several times as quickly as a bigint. Addresses 16 GiB apart share a key. */
+const keyOf = (address: bigint): number => (Number(BigInt.asUintN(34, address)) / BUNDLE_SIZE) | 0;
+
+/** The bundles that have been executed, by address. */
+export class CodeCache {
+  /** Goes up when memory is restored. Bundles that a seek does not come to are kept, for a later seek that does. */
+  epoch = 0;
+  /** How many bundles it has been given. */
+  added = 0;
+  private readonly bundles = new Map<number, Code>();
+  /** By physical address, those whose own address is another. */
+  private readonly moved = new Map<number, Code[]>();
+  private readonly semantics = new Map<Form, Semantics>();
+
+  constructor(
+    private readonly state: State,
+    private readonly memory: Pick<Memory, 'fetch' | 'lacks'>,
+  ) {}
+
+  known(address: bigint, offset: bigint): Code | undefined {
+    const code = this.find(address, offset);
+    return code?.isStale() ? undefined : code;
+  }
+
+  /** Touches its page, which has it forgotten if it has changed. */
+  confirm(code: Code): boolean {
+    const mapped = !this.memory.lacks(code.address - code.offset);
+    if (mapped && code.epoch !== GONE) code.epoch = this.epoch;
+    return code.epoch === this.epoch;
+  }
+
+  /** Every bundle that has had this address. */
+  all(address: bigint): Code[] {
+    return this.sharing(keyOf(address)).filter((code) => code.address === address);
+  }
+
+  at(address: bigint, offset: bigint): Code {
+    let code = this.known(address, offset);
+    if (!code) {
+      const [key, physical] = [keyOf(address), address - offset];
+      code = new Code(address, offset, this.memory.fetch(physical), this, this.bundles.get(key));
+      this.bundles.set(key, code);
+      this.added++;
+      if (offset !== 0n) this.moved.set(keyOf(physical), this.moved.get(keyOf(physical))?.concat(code) ?? [code]);
+    }
+    return code;
+  }
+
+  decode({ address, place }: Code): Decoded {
+    const { instructions } = decodeBundle(this.state.bytes, address, place);
+    return { instructions, semantics: instructions.map(({ form }) => this.semanticsOf(form)) };
+  }
+
+  /** Gives the bundles that lie at this place. */
+  forget(physical: bigint): Code[] {
+    const moved = this.moved.get(keyOf(physical)) ?? [];
+    const here = ({ address, offset }: Code): boolean => address - offset === physical;
+    const [gone, others] = [moved.filter(here), moved.filter((code) => !here(code))];
+    if (others.length > 0) this.moved.set(keyOf(physical), others);
+    else this.moved.delete(keyOf(physical));
+    const unmoved = this.find(physical, 0n);
+    if (unmoved) gone.push(unmoved);
+    for (const code of gone) {
+      const key = keyOf(code.address);
+      const before = this.sharing(key).find(({ other }) => other === code);
+      if (before) before.other = code.other;
+      else if (code.other) this.bundles.set(key, code.other);
+      else this.bundles.delete(key);
+      code.epoch = GONE;
+    }
+    return gone;
+  }
+
+  private find(address: bigint, offset: bigint): Code | undefined {
+    let code = this.bundles.get(keyOf(address));
+    while (code && (code.address !== address || code.offset !== offset)) code = code.other;
+    return code;
+  }
+
+  private sharing(key: number): Code[] {
+    const found: Code[] = [];
+    for (let code = this.bundles.get(key); code; code = code.other) found.push(code);
+    return found;
+  }
+
+  private semanticsOf(form: Form): Semantics {
+    let semantics = this.semantics.get(form);
+    if (!semantics) {
+      semantics = semanticsOf(form);
+      this.semantics.set(form, semantics);
+    }
+    return semantics;
+  }
+}

@@ -1,0 +1,56 @@
+import type { Flag, Word } from '../../ops/ops.ts';
+import type { Cell } from '../../state/layout.ts';
+
+/** The bits of `mask` have the values that they have in `value`. */
+export interface Bits {
+  readonly mask: bigint;
+  readonly value: bigint;
+}
+
+export const NO_BITS: Bits = { mask: 0n, value: 0n };
+const NOTHING_KNOWN: ReadonlyMap<Cell, Bits> = new Map();
+
+/**
+ * What translated code need not read from memory at some point in it. Every write goes to memory at once, so
+ * forgetting is always safe, and leaving translated code takes no work.
+ */
+export class Knowledge {
+  constructor(
+    /** By place: a constant, or the local that holds the value. */
+    readonly values = new Map<number, Word | Flag>(),
+    /** Never changed in place. */
+    public bits: ReadonlyMap<Cell, Bits> = NOTHING_KNOWN,
+    /** The frame has at least this many registers. */
+    public frameSize = 0,
+  ) {}
+
+  clone(): Knowledge {
+    return new Knowledge(new Map(this.values), this.bits, this.frameSize);
+  }
+
+  /** What holds with no help from locals. */
+  withoutValues(): Knowledge {
+    return new Knowledge(new Map(), this.bits, this.frameSize);
+  }
+
+  learn(cell: Cell, bits: Bits): void {
+    this.bits = new Map(this.bits).set(cell, bits);
+  }
+
+  /** Keeps what also holds on another path. A path that is never taken is `undefined`. */
+  static meet(a: Knowledge | undefined, b: Knowledge | undefined): Knowledge | undefined {
+    if (!a || !b) return a ?? b;
+    a.values.forEach((value, place) => {
+      if (b.values.get(place) !== value) a.values.delete(place);
+    });
+    if (a.bits !== b.bits) {
+      a.bits.forEach((ours, cell) => {
+        const theirs = b.bits.get(cell) ?? NO_BITS;
+        const mask = ours.mask & theirs.mask & ~(ours.value ^ theirs.value);
+        if (mask !== ours.mask) a.learn(cell, { mask, value: ours.value & mask });
+      });
+    }
+    a.frameSize = Math.min(a.frameSize, b.frameSize);
+    return a;
+  }
+}

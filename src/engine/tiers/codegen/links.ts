@@ -1,0 +1,71 @@
+/**
+ * How control passes between regions. Each is a function `(entry, fuel, depth) => (fuel, outcome)`. An outcome is the
+ * address of the bundle to go on at, or says at which site a region stopped.
+ *
+ * A guest's call is a WebAssembly call, and its return a return, which the host's processor predicts. A caller passes on
+ * any outcome but its own return address, so nothing depends on calls and returns being paired.
+ */
+import { JUMP_CACHE, JUMP_ENTRY, JUMP_MASK, JUMP_SALT, OUTCOME } from '../../state/layout.ts';
+import { FunctionWriter, I32, I64, OP, type Signature } from '../../wasm/writer.ts';
+
+export const REGION: Signature = { parameters: [I32, I32, I32], results: [I32, I64] };
+export const ENTER: Signature = { parameters: [I64, I32, I32], results: REGION.results };
+/** The parameters of a region. `enter` has an address in place of the entry. */
+export const [ENTRY, FUEL, DEPTH] = [0, 1, 2];
+/** Deeper calls start again from the bottom of the host's stack. */
+const MAX_DEPTH = 64;
+
+/** No bundle's address has this bit, and no mode. */
+export const STOPPED = 8;
+
+/** The mode lies in bits that the slot implies or the address lacks, so a tag tells both. None is zero. */
+export const saltOf = (mode: number): bigint => BigInt(mode | STOPPED);
+export const jumpSlot = (address: bigint): number => JUMP_CACHE + Number(address & BigInt(JUMP_MASK));
+
+export const [SITE_UNIT, REGION_UNIT] = [2 ** 4, 2 ** 20];
+export const stoppedAt = (region: number, site: number): bigint =>
+  BigInt(region * REGION_UNIT + site * SITE_UNIT + STOPPED);
+export const regionIn = (outcome: number): number => Math.floor(outcome / REGION_UNIT);
+export const siteIn = (outcome: number): number => Math.floor((outcome % REGION_UNIT) / SITE_UNIT);
+
+/** Sets `slot`, and leaves on the stack whether the jump cache has the address there. */
+export function lookUp(out: FunctionWriter, address: number, slot: number): FunctionWriter {
+  out.get(address).op(OP.i32Wrap).i32(JUMP_MASK).op(OP.i32And).set(slot);
+  return out
+    .get(slot)
+    .access(OP.i64Load, JUMP_CACHE + JUMP_ENTRY.tag)
+    .get(address)
+    .i32(0)
+    .access(OP.i64Load, JUMP_SALT)
+    .op(OP.i64Xor)
+    .op(OP.i64Eq);
+}
+
+/** The way into any region. V8 copies a table for each module that imports it, so only this one does. */
+export function emitEnter(regions: WebAssembly.Table): FunctionWriter {
+  const out = new FunctionWriter(ENTER);
+  const [address, slot] = [ENTRY, out.local(I32)];
+  lookUp(out, address, slot).expect(true).begin(OP.if).get(DEPTH).expect(true).begin(OP.if);
+  out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.entry);
+  out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.region);
+  out.set(slot).get(FUEL).get(DEPTH);
+  return out.callThrough(regions, slot, REGION, OP.returnCallIndirect).end().end().get(FUEL).get(address);
+}
+
+/** `(fuel) => fuel`: goes on from the address in OUTCOME for as long as there are translations, and leaves the last there. */
+export function emitRun(enter: unknown): FunctionWriter {
+  const out = new FunctionWriter({ parameters: [I32], results: [I32], foreign: true });
+  const [fuel, address, slot, again] = [0, out.local(I64), out.local(I32), {}];
+  out.i32(0).access(OP.i64Load, OUTCOME).set(address).begin(OP.loop, again);
+  out.get(address).get(fuel).i32(MAX_DEPTH).call(enter, ENTER).set(address).set(fuel);
+  out.get(address).op(OP.i32Wrap).i32(STOPPED).op(OP.i32And).op(OP.i32Eqz);
+  lookUp(out, address, slot).op(OP.i32And).branch(OP.brIf, again).end();
+  return out.i32(0).get(address).access(OP.i64Store, OUTCOME).get(fuel);
+}
+
+/** A WebAssembly function that calls a JavaScript one. V8 would compile an adapter for each module that did so itself. */
+export function emitAdapter(callee: unknown, signature: Signature): FunctionWriter {
+  const out = new FunctionWriter(signature);
+  for (const parameter of signature.parameters.keys()) out.get(parameter);
+  return out.call(callee, { ...signature, foreign: true });
+}

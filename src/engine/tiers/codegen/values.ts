@@ -1,0 +1,135 @@
+import type { Flag, Variable, Word } from '../../ops/ops.ts';
+import { type FunctionWriter, I32, I64, type Label, OP, type ValueType } from '../../wasm/writer.ts';
+import type { Local } from './folding.ts';
+import type { Runtime } from './runtime.ts';
+import { Specialised } from './specialised.ts';
+
+/** A flag that has not been computed. Where it decides a branch that is easy to predict, each part gets its own. */
+type Logic = { readonly type: 'flag' } & (
+  | { readonly operator: 'not'; readonly a: Flag }
+  | { readonly operator: 'both' | 'either'; readonly a: Flag; readonly b: Flag }
+);
+
+const isLogic = (value: Word | Flag): value is Logic => typeof value === 'object' && 'operator' in value;
+const logic = (operator: Logic['operator'], a: Flag, b?: Flag): Flag => ({ type: 'flag', operator, a, b }) as Logic;
+
+/** Keeps values in WebAssembly locals: an i64 for a word, and an i32 of 0 or 1 for a flag. Each result gets its own. */
+export abstract class ValueEmitter extends Specialised {
+  private readonly temporaries = { word: [] as Local<'word'>[], flag: [] as Local<'flag'>[] };
+  private readonly used = { word: 0, flag: 0 };
+
+  constructor(
+    protected readonly out: FunctionWriter,
+    runtime: Runtime,
+    mode: number,
+  ) {
+    super(runtime, mode);
+  }
+
+  keep(a: Flag): Flag {
+    if (!isLogic(a)) return a;
+    this.push(a);
+    return this.result('flag');
+  }
+
+  variable(initial: Word): Variable {
+    this.push(initial);
+    const local = this.result('word');
+    return {
+      get: () => this.copy(local),
+      set: (value) => {
+        this.push(value).set(local.index);
+      },
+    };
+  }
+
+  protected push(value: Word | Flag): FunctionWriter {
+    if (typeof value === 'bigint') return this.out.i64(value);
+    if (typeof value === 'boolean') return this.out.i32(value ? 1 : 0);
+    if (!isLogic(value)) return this.out.get((value as Local).index);
+    this.push(value.a);
+    if (value.operator === 'not') return this.out.i32(1).op(OP.i32Xor);
+    return this.push(value.b).op(value.operator === 'both' ? OP.i32And : OP.i32Or);
+  }
+
+  /** Branches if the flag has the value `when`. `likely` says whether that is so, if it is easy to predict. */
+  protected branchIf(flag: Flag, when: boolean, label: Label, likely?: boolean): void {
+    const { out } = this;
+    if (isLogic(flag) && flag.operator === 'not') this.branchIf(flag.a, !when, label, likely);
+    else if (!isLogic(flag) || flag.operator === 'not' || likely === undefined) {
+      this.push(flag);
+      if (!when) out.op(OP.i32Eqz);
+      if (likely !== undefined) out.expect(likely);
+      out.branch(OP.brIf, label);
+    } else if ((flag.operator === 'either') === when) {
+      this.branchIf(flag.a, when, label, likely);
+      this.branchIf(flag.b, when, label, likely);
+    } else {
+      const decided = {};
+      out.begin(OP.block, decided);
+      this.branchIf(flag.a, !when, decided, !likely);
+      this.branchIf(flag.b, when, label, likely);
+      out.end();
+    }
+  }
+
+  /** Emits a way out, for a condition that is seldom true. */
+  protected seldom(condition: Flag, leave: () => void): void {
+    const stay = {};
+    if (!isLogic(condition)) this.push(condition).expect(false).begin(OP.if);
+    else {
+      this.out.begin(OP.block, stay);
+      this.branchIf(condition, false, stay, true);
+    }
+    leave();
+    this.out.end();
+  }
+
+  /** Takes the value on top of the stack. */
+  protected result<T extends 'word' | 'flag'>(type: T): Local<T> {
+    const pool = this.temporaries[type] as Local<T>[];
+    const number = this.used[type]++;
+    pool[number] ??= this.newLocal(type);
+    this.out.set(pool[number].index);
+    return pool[number];
+  }
+
+  protected newLocal<T extends 'word' | 'flag'>(type: T): Local<T> {
+    const valueType: ValueType = type === 'word' ? I64 : I32;
+    return { type, index: this.out.local(valueType) };
+  }
+
+  /** The value that a local has now, whatever is put in it later. */
+  protected copy<T extends 'word' | 'flag'>(local: Local<T>): Local<T> {
+    this.out.get(local.index);
+    return this.result(local.type);
+  }
+
+  /** Compilers take longer the more locals there are, so each instruction uses the same ones again. */
+  protected releaseTemporaries(): void {
+    this.used.word = 0;
+    this.used.flag = 0;
+  }
+
+  protected compute<T extends Local['type']>(
+    type: T,
+    opcode: number,
+    a: Word | Flag,
+    b?: Word,
+    condition?: Flag,
+  ): Local<T> {
+    this.push(a);
+    if (b !== undefined) this.push(b);
+    if (condition !== undefined) this.push(condition);
+    this.out.op(opcode);
+    return this.result(type);
+  }
+
+  protected negate(a: Flag): Flag {
+    return isLogic(a) && a.operator === 'not' ? a.a : logic('not', a);
+  }
+
+  protected combine(operator: 'both' | 'either', a: Flag, b: Flag): Flag {
+    return logic(operator, a, b);
+  }
+}

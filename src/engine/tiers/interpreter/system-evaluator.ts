@@ -1,0 +1,256 @@
+/** The interpreter's back end on a machine that has the privileged architecture: every address may be virtual. */
+
+import { type Access, Fault, type FaultKind } from '../../isa/fault.ts';
+import { AR, type Field, fieldOf, PSR_FIELDS, psrMask, RSC_FIELDS } from '../../isa/fields.ts';
+import type { Instruction, Size } from '../../isa/instruction.ts';
+import { accessOf, NON_ACCESS, PLAIN, type Reference, referenceOf, STACK } from '../../isa/references.ts';
+import { CR, DCR_FIELDS, MEMORY_ATTRIBUTE, UNCACHEABLE } from '../../isa/system-fields.ts';
+import type { Memory } from '../../memory/memory.ts';
+import { pageOffset } from '../../memory/pages.ts';
+import { timerMatches, untilMatch } from '../../semantics/interrupts.ts';
+import {
+  arCell,
+  type Cell,
+  crCell,
+  FIRST_STACKED,
+  FRAME,
+  IDLE,
+  inServiceCell,
+  KEY_REGISTERS,
+  LEVEL_MARK,
+  OLDEST,
+  PAGE_SIZE,
+  PSR,
+  pkrCell,
+  rrCell,
+  STACKED_SIZE,
+  STRICT,
+} from '../../state/layout.ts';
+import { dataContext, MODE, stackContext } from '../../state/mode.ts';
+import type { State } from '../../state/state.ts';
+import { faultOf, Mmu } from '../../system/mmu.ts';
+import { ParkedCalls } from '../../system/parked-calls.ts';
+import { Translation } from '../../system/translations.ts';
+import { breakpointMatches } from './breakpoints.ts';
+import { Evaluator } from './evaluator.ts';
+
+/** The bit of cr.dcr that lets a speculative load defer each fault. */
+const DEFERRED_BY: Partial<Record<FaultKind, keyof typeof DCR_FIELDS>> = {
+  alternateTlbMiss: 'dm',
+  vhptMiss: 'dm',
+  tlbMiss: 'dm',
+  pageNotPresent: 'dp',
+  keyMiss: 'dk',
+  keyPermission: 'dx',
+  accessRights: 'dr',
+  accessBit: 'da',
+  debug: 'dd',
+};
+
+const LEVEL = psrMask('cpl');
+const INTERRUPT_CELLS = new Set([
+  ...[CR.itm, CR.tpr, CR.irr0, CR.irr1, CR.irr2, CR.irr3].map(crCell),
+  ...[0, 1, 2, 3].map(inServiceCell),
+  arCell(AR.itc),
+  IDLE,
+]);
+
+/** No cell below this needs more than to be written. */
+const FIRST_WATCHED = Math.min(PSR, ...INTERRUPT_CELLS);
+
+export class SystemEvaluator extends Evaluator {
+  override readonly system = true;
+  override readonly mmu: Mmu;
+  override readonly parked: ParkedCalls;
+  /** The instruction being executed, unless the fault came before it was fetched. */
+  instruction: Instruction | undefined;
+  /** Whether the code's page lets speculative loads defer their faults. */
+  mayDefer = false;
+  /** While a device's answer is being given: the value that a load gets. */
+  answer: bigint | undefined;
+  /** Set when the interrupt that is waiting, or the time of the timer's, may have changed. */
+  interruptsChanged = true;
+  /** The memory attribute of the last address located. */
+  private attribute: number = MEMORY_ATTRIBUTE.wb;
+
+  constructor(state: State, memory: Memory) {
+    super(state, memory);
+    this.mmu = new Mmu(state, memory);
+    this.parked = new ParkedCalls(state, (address) => this.mmu.rid(address));
+  }
+
+  /** A field that lies within one byte. */
+  psr(field: Field): number {
+    return (this.state.bytes[PSR + (field[0] >> 3)] >> (field[0] & 7)) & ((1 << field[1]) - 1);
+  }
+
+  /** Whether a fault has interrupted the fill of the current frame. */
+  get incomplete(): boolean {
+    return this.state.view.getInt32(FRAME, true) < this.state.view.getInt32(OLDEST, true);
+  }
+
+  override get disabledFloats(): number {
+    return this.psr(PSR_FIELDS.dfl) | (this.psr(PSR_FIELDS.dfh) << 1);
+  }
+
+  override get mode(): number {
+    const translation =
+      this.psr(PSR_FIELDS.dt) * MODE.dt + this.psr(PSR_FIELDS.rt) * MODE.rt + this.psr(PSR_FIELDS.it) * MODE.it;
+    const protection = this.psr(PSR_FIELDS.pk) * MODE.pk;
+    return super.mode | MODE.system | translation | protection | (this.disabledFloats * MODE.disabledFloats);
+  }
+
+  override set(cell: Cell, value: bigint): void {
+    if (cell < FIRST_WATCHED) {
+      super.set(cell, value);
+      return;
+    }
+    if (cell >= rrCell(0) && cell <= pkrCell(KEY_REGISTERS - 1) && value !== this.get(cell)) {
+      this.mmu.changed(cell < pkrCell(0) ? (cell - rrCell(0)) / 8 : undefined);
+    }
+    if (cell === PSR && (value ^ this.get(PSR)) & LEVEL) super.set(LEVEL_MARK, 0n);
+    this.interruptsChanged ||= INTERRUPT_CELLS.has(cell);
+    super.set(cell, value);
+  }
+
+  override idle(ticks: bigint): void {
+    if (untilMatch(this.concrete) <= ticks) timerMatches(this.concrete);
+    super.idle(ticks);
+  }
+
+  override setGr(r: number, value: bigint, nat: boolean): void {
+    const unfilled = this.incomplete ? Number(this.get(OLDEST) - this.get(FRAME)) / STACKED_SIZE : 0;
+    if (r < FIRST_STACKED || r >= FIRST_STACKED + unfilled) super.setGr(r, value, nat);
+  }
+
+  override load(address: bigint, size: Size, stack = false): bigint {
+    const reference = this.reference('read', stack);
+    const physical = this.locate(address, size, reference);
+    if (reference.advanced && !this.speculable) return 0n;
+    if (this.memory.lacks(physical)) return this.device(address, physical, size, reference);
+    const value = this.memory.load(physical, size);
+    this.accessed(physical, size, 'read', address);
+    return value;
+  }
+
+  override store(address: bigint, size: Size, value: bigint, stack = false): void {
+    const reference = this.reference('write', stack);
+    const physical = this.locate(address, size, reference);
+    if (this.memory.lacks(physical)) {
+      this.device(address, physical, size, reference, BigInt.asUintN(8 * size, value));
+      return;
+    }
+    this.memory.store(physical, size, value);
+    this.accessed(physical, size, 'write', address);
+  }
+
+  override probe(address: bigint, size: Size, access: 'read' | 'write'): void {
+    const reference = this.reference(access, false);
+    if (reference.nonAccess === NON_ACCESS.lfetch && this.psr(PSR_FIELDS.ed)) return;
+    const physical = this.locate(address, size, reference);
+    if (reference.nonAccess === undefined) this.memory.probe(physical, size, access);
+  }
+
+  /** A fault that is deferred hides only those that depend on it. Any other is still raised. */
+  override readable(address: bigint, size: Size): boolean {
+    if (this.psr(PSR_FIELDS.ed)) return false;
+    const [reference, level] = [this.reference('read', false), this.psr(PSR_FIELDS.cpl)];
+    let sound = true;
+    const deferred = (kind: FaultKind): boolean => {
+      sound = false;
+      return this.defers(kind);
+    };
+    const found = this.psr(PSR_FIELDS.dt) ? this.mmu.search(address, reference, true) : undefined;
+    const page = found instanceof Translation ? found : undefined;
+    const raised =
+      (page && this.mmu.refusal(page, reference, level, deferred)) ??
+      [
+        typeof found === 'string' && found,
+        this.debugged(address, size, reference, level) && ('debug' as const),
+        this.askew(address, size, found !== undefined) && ('unaligned' as const),
+      ].find((kind) => kind && !deferred(kind));
+    if (raised) throw faultOf(raised, address, reference);
+    if (!sound || (!page && this.getFlag(STRICT))) return false;
+    const physical = this.locate(address, size, reference);
+    return this.speculable && !this.memory.refusal(physical, size, 'read');
+  }
+
+  override misaligned(address: bigint, size: number): boolean {
+    return this.state.bytes[STRICT] ? (address & BigInt(size - 1)) !== 0n : super.misaligned(address, size);
+  }
+
+  override get speculable(): boolean {
+    return this.attribute === MEMORY_ATTRIBUTE.wb || this.attribute === MEMORY_ATTRIBUTE.wc;
+  }
+
+  override faultIf(condition: boolean, kind: FaultKind, address?: bigint): void {
+    // The faults of translation come first.
+    if (condition && kind === 'unaligned') this.locate(address as bigint, 1, this.reference('read', false));
+    super.faultIf(condition, kind, address);
+  }
+
+  /** Only a page that is in the TLB is given to translated code, so that the walker runs at the same moments without it. */
+  override miss(address: bigint, size: number, access: 'read' | 'write', stack: boolean): number {
+    if (!this.psr(stack ? PSR_FIELDS.rt : PSR_FIELDS.dt)) return super.miss(address, size, access, stack);
+    const [page, level] = [this.mmu.cached('data', address), this.level(stack)];
+    if (page?.ma !== MEMORY_ATTRIBUTE.wb || this.mmu.refusal(page, PLAIN[access], level)) return 0;
+    if (this.misaligned(address, size)) return 0;
+    const context = stack ? stackContext(this.mode, level) : dataContext(this.mode);
+    const cached = (place: number): void => this.mmu.depend(page, address, place);
+    return this.memory.miss(page.physical | (address & page.mask), size, access, { address, context, cached });
+  }
+
+  /** Where an access from outside the processor would go, were it the guest's own. It changes nothing. */
+  translate(address: bigint, access: Access): bigint {
+    if (!this.psr(access === 'execute' ? PSR_FIELDS.it : PSR_FIELDS.dt)) return address & ~UNCACHEABLE;
+    const page = this.mmu.translate(address, PLAIN[access], this.psr(PSR_FIELDS.cpl), false);
+    return page.physical | (address & page.mask);
+  }
+
+  private reference(access: 'read' | 'write', stack: boolean): Reference {
+    return stack ? STACK[access] : this.instruction ? referenceOf(this.instruction.form) : PLAIN[access];
+  }
+
+  private level(stack?: boolean): number {
+    return stack ? Number(fieldOf(this.get(arCell(AR.rsc)), RSC_FIELDS.pl)) : this.psr(PSR_FIELDS.cpl);
+  }
+
+  /** Gives the physical address, or throws the most urgent fault. */
+  private locate(address: bigint, size: number, reference: Reference): bigint {
+    const { stack, nonAccess } = reference;
+    const level = this.level(stack);
+    const page = this.psr(stack ? PSR_FIELDS.rt : PSR_FIELDS.dt)
+      ? this.mmu.translate(address, reference, level)
+      : undefined;
+    this.attribute = page?.ma ?? (address & UNCACHEABLE ? MEMORY_ATTRIBUTE.uc : MEMORY_ATTRIBUTE.wb);
+    if (this.debugged(address, size, reference, level)) throw faultOf('debug', address, reference);
+    if (this.askew(address, size, page !== undefined)) throw faultOf('unaligned', address, reference);
+    if (reference.read && reference.write && nonAccess === undefined && this.attribute !== MEMORY_ATTRIBUTE.wb) {
+      const exported = this.attribute === MEMORY_ATTRIBUTE.uce && this.instruction?.form.name.startsWith('fetchadd');
+      if (!exported) throw faultOf('unsupportedReference', address, reference);
+    }
+    return page ? page.physical | (address & page.mask) : address & ~UNCACHEABLE;
+  }
+
+  private debugged(address: bigint, size: number, reference: Reference, level: number): boolean {
+    if (!this.psr(PSR_FIELDS.db) || this.psr(PSR_FIELDS.dd) || reference.nonAccess === NON_ACCESS.fc) return false;
+    return breakpointMatches(this.concrete, address, size, reference, level);
+  }
+
+  /** An access never takes two translations. */
+  private askew(address: bigint, size: number, translated: boolean): boolean {
+    return (translated && pageOffset(address) + size > PAGE_SIZE) || this.misaligned(address, size);
+  }
+
+  private defers(kind: FaultKind): boolean {
+    if (kind === 'natPage' || !this.psr(PSR_FIELDS.ic)) return true;
+    const bit = DEFERRED_BY[kind];
+    return this.mayDefer && (!bit || fieldOf(this.get(crCell(CR.dcr)), DCR_FIELDS[bit]) === 1n);
+  }
+
+  private device(address: bigint, physical: bigint, size: Size, reference: Reference, value?: bigint): bigint {
+    if (this.answer !== undefined) return BigInt.asUintN(8 * size, this.answer);
+    const device = reference.stack ? undefined : { address: physical, size, value };
+    throw new Fault('unmapped', { address, access: accessOf(reference), device });
+  }
+}

@@ -1,0 +1,116 @@
+/** Chooses the bundles of a region, and the shape of the control flow among them. */
+
+import { BUNDLE_SIZE, type Instruction } from '../../isa/instruction.ts';
+import type { Code } from '../code/code.ts';
+
+/** Larger regions keep more branches inside one function, but the optimising compiler's time grows faster than they. */
+export const MAX_BUNDLES = 160;
+/** How many of an indirect branch's targets are worth having in its region. */
+export const MAX_TARGETS = 64;
+
+export interface Block {
+  readonly bundles: Code[];
+  /** Whether it can be reached from outside the region, or by a branch that is not forward. */
+  readonly entry: boolean;
+  /** For an entry, or a block that is reached from outside a loop around it: its number among those. */
+  dispatch?: number;
+  /** For the head of a loop: the last block in it. Loops nest. */
+  loopEnd?: number;
+  /** For the head of a loop: whether other blocks in it are reached from outside, through a dispatch at the head. */
+  dispatches?: boolean;
+}
+
+/** Gives the bundle at an address, if it has been executed and may be in the region. */
+type Known = (address: bigint) => Code | undefined;
+
+/** Where control goes from a bundle, other than into a call. */
+interface Flow {
+  readonly targets: readonly bigint[];
+  /** Whether it may go on to the next bundle, and whether it may get there from outside the region. */
+  readonly falls: boolean;
+  readonly resumes: boolean;
+}
+
+const STEP = BigInt(BUNDLE_SIZE);
+export const after = (code: Code): bigint => BigInt.asUintN(64, code.address + STEP);
+
+const isBranch = ({ form }: Instruction): boolean => form.name === 'br' || form.name === 'brl';
+
+function flowOf({ instructions }: Code): Flow {
+  const flow = { targets: [] as bigint[], falls: true, resumes: false };
+  for (const i of instructions) {
+    const { name, completers } = i.form;
+    if (name === 'break' || (isBranch(i) && completers[0] === 'call')) flow.resumes = true;
+    else if (i.target !== 0n && (isBranch(i) || name === 'chk')) flow.targets.push(i.target);
+    const always = isBranch(i) && i.qp === 0 && (completers[0] === 'cond' || completers[0] === 'ret');
+    if (always || name === 'rfi') flow.falls = flow.resumes;
+  }
+  return flow;
+}
+
+/**
+ * Follows control flow from the root, nearest first, through bundles that have been executed. It stops at the entries of
+ * other regions, so that regions seldom repeat each other.
+ */
+function discover(root: Code, known: Known, isEntry: (code: Code) => boolean): Map<Code, Flow> {
+  const found = new Map<Code, Flow>();
+  const starts = [root];
+  for (const start of starts) {
+    for (let code: Code | undefined = start; code && !found.has(code) && found.size < MAX_BUNDLES; ) {
+      if (code !== root && isEntry(code)) break;
+      const flow = flowOf(code);
+      found.set(code, flow);
+      for (const address of code.targets ? [...flow.targets, ...code.targets] : flow.targets) {
+        const target = known(address);
+        if (target) starts.push(target);
+      }
+      code = flow.falls ? known(after(code)) : undefined;
+    }
+  }
+  return found;
+}
+
+/** The blocks, in address order. */
+export function planRegion(root: Code, known: Known, isEntry: (code: Code) => boolean): Block[] {
+  const flows = discover(root, known, isEntry);
+  const bundles = [...flows.keys()].sort((a, b) => (a.address < b.address ? -1 : 1));
+  const [entries, targets, indirect] = [new Set([root.address]), new Set<bigint>(), new Set<bigint>()];
+  flows.forEach((flow, code) => {
+    if (flow.resumes) entries.add(after(code));
+    for (const target of code.targets ?? []) indirect.add(target);
+    for (const target of flow.targets) (target <= code.address ? entries : targets).add(target);
+  });
+
+  const blocks: Block[] = [];
+  const indexOf = new Map<bigint, number>();
+  const edges: [from: number, to: bigint][] = [];
+  for (let n = 0; n < bundles.length; n++) {
+    const code = bundles[n];
+    const entry = entries.has(code.address) || indirect.has(code.address);
+    const follows = n > 0 && after(bundles[n - 1]) === code.address;
+    if (follows && !entry && !targets.has(code.address)) blocks[blocks.length - 1].bundles.push(code);
+    else indexOf.set(code.address, blocks.push({ bundles: [code], entry }) - 1);
+    for (const target of (flows.get(code) as Flow).targets) edges.push([blocks.length - 1, target]);
+  }
+  const inside = edges.flatMap(([from, to]) => (indexOf.has(to) ? [[from, indexOf.get(to) as number] as const] : []));
+  findLoops(blocks, inside, (block) => indirect.has(block.bundles[0].address));
+  return blocks;
+}
+
+/** A loop around the target of an indirect branch would cost that branch a second dispatch, so there is none. */
+function findLoops(blocks: Block[], edges: (readonly [number, number])[], switched: (block: Block) => boolean): void {
+  for (const [from, to] of edges) if (to <= from) blocks[to].loopEnd = Math.max(from, blocks[to].loopEnd ?? to);
+  const dispatched = new Set<number>();
+  for (let head = blocks.length - 1; head >= 0; head--) {
+    const block = blocks[head];
+    if (block.entry) dispatched.add(head);
+    if (block.loopEnd === undefined) continue;
+    let end = block.loopEnd;
+    for (let n = head + 1; n <= end; n++) end = Math.max(end, blocks[n].loopEnd ?? n);
+    block.loopEnd = blocks.slice(head + 1, end + 1).some(switched) ? undefined : end;
+    if (block.loopEnd === undefined) continue;
+    for (const [from, to] of edges) if (from < head && head < to && to <= end) dispatched.add(to);
+    block.dispatches = [...dispatched].some((n) => head < n && n <= end);
+  }
+  for (const [number, n] of [...dispatched].sort((a, b) => a - b).entries()) blocks[n].dispatch = number;
+}

@@ -1,0 +1,167 @@
+import type { Access, Fault, Side, Translation } from '../../engine/architecture.ts';
+import { applyEffect, type Effect } from '../../engine/effects.ts';
+import type { CallResult, CallValues, Guest, Image, Outcome, Plain, Stream } from '../../engine/guest.ts';
+import type { SystemEvaluator } from '../../engine/interruptions.ts';
+import { interruption, untilInterrupt } from '../../engine/interruptions.ts';
+import type { Machine } from '../../engine/machine.ts';
+import { readRegister } from '../../engine/registers.ts';
+import { u64 } from '../../numbers.ts';
+import type { TraceWriter } from '../trace/store/writer.ts';
+
+/** Where a live run's words go. */
+export interface Console {
+  print(stream: Stream, bytes: Uint8Array): void;
+  warn(message: string): void;
+}
+
+/** The firmware's or the kernel's hold on the machine. It applies each change at once, and keeps it for the trace. */
+export class Port implements Guest {
+  outcome: Outcome | undefined;
+  /** The images in memory now. */
+  readonly images = new Map<bigint, Image>();
+  private effects: Effect[] = [];
+  /** Whether the event under way counts as an instruction, so that what it does shows from the next moment. */
+  private counts = false;
+  private call: number | null = null;
+  private readonly openCalls: number[] = [];
+  private callCount = 0;
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly console: Console,
+    private readonly writer: TraceWriter | undefined,
+  ) {}
+
+  beginEvent(counts: boolean): void {
+    this.counts = counts;
+    this.effects = [];
+    this.call = null;
+  }
+
+  /** What has been done since `beginEvent`, and for which call. */
+  get event(): { call: number | null; effects: readonly Effect[] } {
+    return { call: this.call ?? this.openCalls.at(-1) ?? null, effects: this.effects };
+  }
+
+  get moment(): number {
+    return this.machine.moment;
+  }
+
+  get ticks(): bigint {
+    return this.machine.ticks;
+  }
+
+  apply(effect: Effect): void {
+    applyEffect(this.machine, effect);
+    this.effects.push(effect);
+  }
+
+  register(name: string): bigint {
+    return readRegister(this.machine.cpu.concrete, name);
+  }
+
+  setRegister(name: string, value: bigint): void {
+    this.apply(['register', name, value < 0n ? u64(value) : value]);
+  }
+
+  skip(): void {
+    this.setRegister('ip', this.machine.nextIp);
+  }
+
+  complete(loaded: bigint): void {
+    this.apply(['complete', u64(loaded)]);
+  }
+
+  raise(fault: Fault): void {
+    for (const [name, value] of interruption(this.machine.system as SystemEvaluator, fault))
+      this.setRegister(name, value);
+  }
+
+  untilInterrupt(): bigint | undefined {
+    return untilInterrupt(this.machine.cpu.concrete);
+  }
+
+  translationRegister(side: Side, slot: number): Translation | undefined {
+    return this.machine.cpu.mmu?.sides[side].registers[slot];
+  }
+
+  translate(address: bigint, access: Access): bigint {
+    return this.machine.system?.translate(address, access) ?? address;
+  }
+
+  read(address: bigint, length: number): Uint8Array {
+    return this.machine.memory.read(address, length, 'read');
+  }
+
+  write(address: bigint, bytes: Uint8Array): void {
+    this.machine.memory.probe(address, bytes.length, 'write');
+    // The caller may use its buffer again before the event is stored.
+    if (bytes.length > 0) this.apply(['write', address, this.writer ? new Uint8Array(bytes) : bytes]);
+  }
+
+  map(address: bigint, length: bigint, permissions: number, contents?: Uint8Array): void {
+    this.apply(['map', address, length, permissions]);
+    if (contents?.length) this.apply(['write', address, contents]);
+  }
+
+  protect(address: bigint, length: bigint, permissions: number): void {
+    this.apply(['protect', address, length, permissions]);
+  }
+
+  unmap(address: bigint, length: bigint): void {
+    this.apply(['unmap', address, length]);
+  }
+
+  idle(ticks: bigint): void {
+    if (ticks > 0n) this.apply(['idle', u64(ticks)]);
+  }
+
+  print(stream: Stream, bytes: Uint8Array): void {
+    if (bytes.length === 0) return;
+    this.writer?.addOutput(this.showsFrom, stream, bytes);
+    this.console.print(stream, bytes);
+  }
+
+  warn(message: string): void {
+    this.console.warn(message);
+  }
+
+  beginCall(name: string, args: () => CallValues): number {
+    const id = ++this.callCount;
+    this.writer?.addCall(id, this.moment, this.openCalls.length, name, this.register('b0'), args());
+    this.openCalls.push(id);
+    this.call ??= id;
+    return id;
+  }
+
+  endCall(call: number, result: () => CallResult): void {
+    const depth = this.openCalls.lastIndexOf(call);
+    if (depth < 0) return;
+    this.call ??= call;
+    for (const id of this.openCalls.splice(depth)) {
+      this.writer?.endCall(id, this.showsFrom, id === call ? result() : undefined);
+    }
+  }
+
+  note(topic: string, key: string, value: Plain): void {
+    this.writer?.addNote(this.showsFrom, topic, key, value);
+  }
+
+  addImage(image: Image): void {
+    this.images.set(image.base, image);
+    this.writer?.addImage(this.showsFrom, image);
+  }
+
+  removeImage(base: bigint): void {
+    this.images.delete(base);
+    this.writer?.removeImage(this.showsFrom, base);
+  }
+
+  end(outcome: Outcome): void {
+    this.outcome ??= outcome;
+  }
+
+  private get showsFrom(): number {
+    return this.moment + (this.counts ? 1 : 0);
+  }
+}

@@ -1,0 +1,129 @@
+/** The tables of a trace, and the records in them. docs/trace-format.md is the specification. */
+
+import type { Mappings } from '../../../engine/architecture.ts';
+import type { Effect } from '../../../engine/effects.ts';
+import type { CallValues, Outcome, Plain, Stream } from '../../../engine/guest.ts';
+import type { CallStackState, ProcessorState } from '../../../engine/snapshot.ts';
+import type { Launch } from '../../../host/launch.ts';
+
+/** "rski" */
+export const APPLICATION_ID = 0x72736b69;
+export const FORMAT_VERSION = 2;
+/** A blob of pages holds at most this many: more compress better, and fewer are quicker to fetch one from. */
+export const PAGES_PER_BLOB = 16;
+
+export const SCHEMA = `
+CREATE TABLE run (
+  kind TEXT NOT NULL, program TEXT NOT NULL, launch BLOB NOT NULL,
+  instructions INTEGER NOT NULL, outcome TEXT, status INTEGER, message TEXT
+);
+CREATE TABLE spans (
+  id INTEGER PRIMARY KEY, start INTEGER NOT NULL, end INTEGER NOT NULL, events INTEGER NOT NULL,
+  hash TEXT NOT NULL, registers TEXT NOT NULL, lowest_frame TEXT NOT NULL, state BLOB NOT NULL
+);
+CREATE INDEX spans_by_end ON spans (end);
+CREATE TABLE blobs (id INTEGER PRIMARY KEY, echo INTEGER NOT NULL, data BLOB NOT NULL);
+CREATE TABLE pages (
+  page INTEGER, span INTEGER, blob INTEGER, slot INTEGER, written BLOB, PRIMARY KEY (page, span)
+) WITHOUT ROWID;
+CREATE TABLE events (
+  id INTEGER PRIMARY KEY, moment INTEGER NOT NULL, kind TEXT NOT NULL, call INTEGER, effects BLOB NOT NULL
+);
+CREATE TABLE calls (
+  id INTEGER PRIMARY KEY, at INTEGER NOT NULL, ended INTEGER, depth INTEGER NOT NULL, name TEXT NOT NULL,
+  caller TEXT NOT NULL, args TEXT NOT NULL, status TEXT, failed INTEGER, results TEXT
+);
+CREATE INDEX calls_by_moment ON calls (at);
+CREATE TABLE output (id INTEGER PRIMARY KEY, moment INTEGER NOT NULL, stream TEXT NOT NULL, data BLOB NOT NULL);
+CREATE TABLE notes (id INTEGER PRIMARY KEY, moment INTEGER NOT NULL, topic TEXT NOT NULL, key TEXT NOT NULL, value BLOB);
+CREATE INDEX notes_by_key ON notes (topic, key, moment);
+CREATE TABLE images (
+  id INTEGER PRIMARY KEY, loaded INTEGER NOT NULL, unloaded INTEGER, name TEXT NOT NULL,
+  base TEXT NOT NULL, size TEXT NOT NULL, bias TEXT NOT NULL, blob INTEGER NOT NULL
+);
+CREATE TABLE inputs (id INTEGER PRIMARY KEY, method TEXT NOT NULL, answer BLOB, blob INTEGER);
+`;
+
+/** Only a trace that has been expanded has this table. */
+export const DELTAS_SCHEMA =
+  'CREATE TABLE IF NOT EXISTS deltas (start INTEGER PRIMARY KEY, end INTEGER NOT NULL, data BLOB NOT NULL)';
+
+export type ProgramKind = 'efi' | 'linux' | 'bare';
+
+export const isSystem = (kind: ProgramKind, launch: Launch): boolean => kind !== 'linux' && launch.system === true;
+
+export interface RunInfo {
+  readonly kind: ProgramKind;
+  readonly launch: Launch;
+  /** How far the recording reaches. */
+  readonly instructions: number;
+  /** Missing while the run goes on, and if the recorder was killed. */
+  readonly outcome?: Outcome;
+}
+
+export interface SpanState {
+  readonly processor: ProcessorState;
+  readonly calls: CallStackState;
+  readonly mappings: Mappings;
+}
+
+/** The instructions from moment `start` to moment `end`. Span 0 is the state that the program starts in. */
+export interface Span {
+  readonly id: number;
+  readonly start: number;
+  readonly end: number;
+  /** How many events there have been by its end. */
+  readonly events: number;
+  /** Empty if it was the clock that ended the span. */
+  readonly hash: string;
+}
+
+/**
+ * A `trap` takes the place of the faulting instruction at `moment`. The others are part of the state at `moment`; an
+ * `end` follows the fault that ends the run.
+ */
+export const EVENT_KINDS = ['trap', 'interrupt', 'assignment', 'end'] as const;
+
+export interface TraceEvent {
+  readonly moment: number;
+  readonly kind: (typeof EVENT_KINDS)[number];
+  /** The call that it is part of. */
+  readonly call: number | null;
+  readonly effects: readonly Effect[];
+}
+
+export interface Call {
+  readonly id: number;
+  /** The moment just before the call, and the one just after it returned. */
+  readonly at: number;
+  readonly ended: number | null;
+  readonly depth: number;
+  readonly name: string;
+  /** The return address. */
+  readonly caller: bigint;
+  readonly args: CallValues;
+  /** Null if it has not returned. */
+  readonly status: string | null;
+  readonly failed: boolean;
+  readonly results: CallValues;
+}
+
+/** Output, notes and images carry the first moment at which they are so. */
+export interface Output {
+  readonly id: number;
+  readonly moment: number;
+  readonly stream: Stream;
+  readonly data: Uint8Array;
+}
+
+export interface Note {
+  readonly moment: number;
+  readonly key: string;
+  readonly value: Plain;
+}
+
+/** What the Host answered to one question. */
+export interface Input {
+  readonly method: string;
+  readonly answer: unknown;
+}

@@ -1,0 +1,84 @@
+/** Reads the `blobs` table, and the pages in it. */
+
+import type { PageVersion } from '../../../engine/architecture.ts';
+import { PAGE_SIZE } from '../../../engine/architecture.ts';
+import { payloadOf, unpackBytes } from '../format/codec.ts';
+import { isRowOf } from '../format/shapes.ts';
+import type { TraceFile } from './file.ts';
+
+const CACHED_BYTES = 1 << 25;
+const MAX_PAGES_BLOB = 1 << 20;
+const CHECKED_AT_ONCE = 256;
+
+/** A page's contents, and the spans at whose ends it is known to have them. */
+interface Known {
+  readonly version: PageVersion | undefined;
+  readonly first: number;
+  readonly last: number;
+}
+
+export class Blobs {
+  /** The least recently used comes first. */
+  private readonly cache = new Map<number, Uint8Array>();
+  private cached = 0;
+  /** The latest answer for each page. Most pages, and all code, stay the same from seek to seek. */
+  private readonly known = new Map<number, Known>();
+
+  constructor(private readonly file: TraceFile) {}
+
+  read(id: number, limit?: number): Uint8Array {
+    return this.file.guard(() => unpackBytes(this.framed(id), limit));
+  }
+
+  page(page: number, span: number): PageVersion | undefined {
+    const known = this.known.get(page);
+    if (known && known.first <= span && span <= known.last) return known.version;
+    const sql = 'SELECT span, blob, slot FROM pages WHERE page = ? AND span <= ? ORDER BY span DESC LIMIT 1';
+    const row = this.file.get<{ span: number; blob: number | null; slot: number }>(sql, page, span);
+    if (row && !isRowOf('pages', row)) this.file.damaged('a row of pages is malformed');
+    const version = row && row.blob !== null ? this.versionAt(row.blob, row.slot) : undefined;
+    this.known.set(page, { version, first: row?.span ?? 0, last: span });
+    return version;
+  }
+
+  /** Checks those that the seal may have left out. Yields now and then. */
+  *check(): Generator<void> {
+    const count = this.file.get<{ count: number }>('SELECT count(*) AS count FROM blobs')?.count ?? 0;
+    for (let id = 1; id <= count; id++) {
+      this.file.guard(() => payloadOf(this.framed(id)));
+      if (id % CHECKED_AT_ONCE === 0) yield;
+    }
+  }
+
+  /** Version 1 has no `echo`. */
+  private framed(id: number): unknown {
+    const row = this.file.get<{ echo?: unknown; data: unknown }>('SELECT * FROM blobs WHERE id = ?', id);
+    return (row?.echo ?? id) === id ? row?.data : undefined;
+  }
+
+  private versionAt(blob: number, slot: number): PageVersion {
+    return {
+      id: `${blob}.${slot}`,
+      bytes: () => {
+        const bytes = this.pagesIn(blob).subarray(slot * PAGE_SIZE, (slot + 1) * PAGE_SIZE);
+        return bytes.length === PAGE_SIZE ? bytes : this.file.damaged(`blob ${blob} lacks a page`);
+      },
+    };
+  }
+
+  private pagesIn(id: number): Uint8Array {
+    const { cache } = this;
+    const bytes = cache.get(id) ?? this.read(id, MAX_PAGES_BLOB);
+    if (!cache.delete(id)) this.cached += bytes.length;
+    cache.set(id, bytes);
+    if (this.cached > CACHED_BYTES) {
+      // Half goes at once: finding the start of a map takes time after many deletions.
+      for (const [oldest, { length }] of cache) {
+        if (this.cached <= CACHED_BYTES / 2) break;
+        cache.delete(oldest);
+        this.cached -= length;
+      }
+    }
+    return bytes;
+  }
+}

@@ -1,0 +1,47 @@
+/** A new trace starts as a draft beside its path: a program that does not load must not cost the trace that was there. */
+import { close, constants, openSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { ReskiError } from '../../../errors.ts';
+import { explain } from '../../../host/explain.ts';
+
+/** Both are empty for a trace that goes when it is closed. */
+export interface Draft {
+  readonly path: string;
+  readonly draft: string;
+}
+
+export const journalOf = (path: string): string => `${path}-journal`;
+
+export function beginDraft(path: string, overwrite: boolean): Draft {
+  if (!path) return { path, draft: '' };
+  const draft = `${resolve(path)}.${process.pid}.tmp`;
+  explain(`cannot create ${path}`, () => {
+    const existing = statSync(path, { throwIfNoEntry: false });
+    if (existing && !existing.isFile()) throw new ReskiError(`${path} is not a file`);
+    if (existing && !overwrite) throw new ReskiError(`${path} exists; --force overwrites it`);
+    writeFileSync(draft, '');
+  });
+  return { path, draft };
+}
+
+/** Freeing a large file takes a while. If the old one is open, that falls to the thread that closes it. */
+export function publishDraft({ path, draft }: Draft): void {
+  let old: number | undefined;
+  try {
+    old = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  } catch {
+    // Mostly there is none.
+  }
+  try {
+    explain(`cannot create ${path}`, () => {
+      rmSync(journalOf(path), { force: true });
+      renameSync(draft, path);
+    });
+  } finally {
+    if (old !== undefined) close(old, () => {});
+  }
+}
+
+export function discardDraft(draft: string): void {
+  if (draft) for (const path of [draft, journalOf(draft)]) rmSync(path, { force: true });
+}

@@ -1,0 +1,225 @@
+import type { MemoryChanges, WrittenPage } from '../../../engine/architecture.ts';
+import { PAGE_SIZE } from '../../../engine/architecture.ts';
+import type { Effect } from '../../../engine/effects.ts';
+import type { CallResult, CallValues, Image, Outcome, Plain, Stream } from '../../../engine/guest.ts';
+import type { Machine } from '../../../engine/machine.ts';
+import { BITMAP_SIZE } from '../../../engine/tracking.ts';
+import type { Launch } from '../../../host/launch.ts';
+import { hex, u64 } from '../../../numbers.ts';
+import {
+  type Input,
+  PAGES_PER_BLOB,
+  type ProgramKind,
+  type Span,
+  type SpanState,
+  type TraceEvent,
+} from '../format/schema.ts';
+import { storedEffects } from '../format/shapes.ts';
+import { type Clerk, NO_PLACE, type Row } from './orders.ts';
+
+/** Once SQLite's cache overflows, it shuts readers out until the commit. */
+const MAX_UNCOMMITTED = 1 << 19;
+/** Rows are passed on together, since the code that does it has left the cache by the next call. */
+const MAX_WAITING = { rows: 256, bytes: 1 << 16 };
+/** A row with more bytes than this in one piece does not wait. */
+const SMALL = 2 * PAGE_SIZE;
+const PAGES_PER_ORDER = 64 * PAGES_PER_BLOB;
+const ZEROS = new Uint8Array(PAGE_SIZE);
+
+/** What a span wrote, for the index. */
+export interface SpanWrites {
+  readonly memory: MemoryChanges;
+  readonly registers: readonly string[];
+  readonly lowestFrame: bigint;
+}
+
+type OpenCall = readonly [id: number, at: number, depth: number, name: string, caller: string, args: string];
+type CallEnd = readonly [ended: number | null, status: string | null, failed: number | null, results: string | null];
+
+/** Fixed width, so that SQL compares these as it would the numbers. */
+export const sortableHex = (value: bigint): string => `0x${value.toString(16).padStart(16, '0')}`;
+
+/** Most pages differ at once, which is quicker to see here than to ask Node. */
+const alike = (a: Uint8Array, b: Uint8Array): boolean => a[0] === b[0] && a[8] === b[8] && Buffer.compare(a, b) === 0;
+
+/** Appends to a new trace. Rows reach the file at each commit, which leaves it whole. */
+export class TraceWriter {
+  /** A program is both an answer of the Host and an image; it is stored once. */
+  private readonly files = new WeakMap<Uint8Array, number>();
+  private readonly waiting: Row[] = [];
+  private waitingBytes = 0;
+  private blobs = 0;
+  private uncommitted = 0;
+  /** Most calls return at once. Holding the latest back until the end of its event saves those a statement. */
+  private latestCall: OpenCall | undefined;
+
+  constructor(protected clerk: Clerk) {}
+
+  get wantsCommit(): boolean {
+    return this.uncommitted > MAX_UNCOMMITTED;
+  }
+
+  /** Whether a second thread will soon be there to take the work. */
+  get scribeStarting(): boolean {
+    return false;
+  }
+
+  /** To be called when the run has outlasted a span. */
+  runningOn(machine: Machine): void {
+    this.clerk.runningOn?.(machine.state.memory);
+  }
+
+  begin(kind: ProgramKind, launch: Launch): void {
+    // Only a Linux program has an environment, so for any other none of it should end up in a trace.
+    const kept = kind === 'linux' ? launch : { ...launch, environment: [] };
+    const given = Object.fromEntries(Object.entries(kept).filter(([, value]) => value !== undefined));
+    this.give(['run', kind, launch.program, given]);
+  }
+
+  /** Gives how many pages it has stored. */
+  addSpan({ id, start, end, events }: Omit<Span, 'hash'>, state: SpanState, writes: SpanWrites): number {
+    const registers = ` ${writes.registers.join(' ')} `;
+    this.post(['span', id, start, end, events, registers, sortableHex(writes.lowestFrame), state]);
+
+    const { written } = writes.memory;
+    const dropped = new Set(writes.memory.dropped);
+    let stored = 0;
+    for (let first = 0; first < written.length; first += PAGES_PER_ORDER) {
+      stored += this.addPages(id, writes.memory, first, dropped);
+    }
+    if (dropped.size > 0) this.post(['droppedPages', id, JSON.stringify([...dropped])]);
+    return stored;
+  }
+
+  /** Copying the pages to a second thread is several times as quick as hashing them. */
+  addHash(span: number, { processor, mappings }: SpanState, pages: readonly WrittenPage[]): void {
+    this.passOn();
+    this.clerk.carryOut(['beginHash', { processor, mappings }, pages.map(({ page }) => page)]);
+    for (let first = 0; first < pages.length; first += PAGES_PER_BLOB) {
+      this.clerk.carryOut(['hash', pages.slice(first, first + PAGES_PER_BLOB).map(({ bytes }) => bytes)]);
+    }
+    this.clerk.carryOut(['endHash', span]);
+  }
+
+  /** The bytes that an assignment writes, or that come with a mapping, are not copies. */
+  addEvent({ moment, kind, call, effects }: TraceEvent): void {
+    this.releaseCall();
+    this.post(['event', moment, kind, call, storedEffects(effects)]);
+    const urgent = (effect: Effect): boolean =>
+      effect[0] === 'map' || (effect[0] === 'write' && effect[2].length > SMALL);
+    if (kind === 'assignment' || effects.some(urgent)) this.passOn();
+  }
+
+  addCall(id: number, at: number, depth: number, name: string, caller: bigint, args: CallValues): void {
+    this.releaseCall();
+    this.latestCall = [id, at, depth, name, hex(caller), JSON.stringify(args)];
+  }
+
+  endCall(id: number, ended: number, result: CallResult | undefined): void {
+    const results = result?.results ? JSON.stringify(result.results) : null;
+    const end: CallEnd = [ended, result?.status ?? null, result?.failed ? 1 : 0, results];
+    if (this.latestCall?.[0] === id) this.releaseCall(end);
+    else this.post(['callEnd', ...end, id]);
+  }
+
+  addOutput(moment: number, stream: Stream, bytes: Uint8Array): void {
+    if (bytes.length > SMALL) this.give(['output', moment, stream, bytes]);
+    else this.post(['output', moment, stream, Buffer.from(bytes)], bytes.length);
+  }
+
+  addNote(moment: number, topic: string, key: string, value: Plain): void {
+    this.give(value === null ? ['withdrawnNote', moment, topic, key] : ['note', moment, topic, key, value]);
+  }
+
+  addImage(moment: number, { name, base, size, bias, file }: Image): void {
+    this.give(['image', moment, name, hex(base), hex(size), hex(u64(bias)), this.addFile(file)]);
+  }
+
+  removeImage(moment: number, base: bigint): void {
+    this.give(['imageEnd', moment, hex(base)]);
+  }
+
+  addInput({ method, answer }: Input): void {
+    if (typeof answer !== 'object') this.post(['input', method, answer]);
+    else if (!(answer instanceof Uint8Array)) this.give(['input', method, answer]);
+    else if (answer.length > PAGE_SIZE) this.post(['fileInput', method, this.addFile(answer)]);
+    else this.post(['input', method, Buffer.from(answer)], answer.length);
+  }
+
+  /** A second thread may still be at it when this returns. */
+  commit(instructions: number, outcome?: Outcome): void {
+    this.releaseCall();
+    this.passOn();
+    this.clerk.carryOut(['commit', instructions, outcome]);
+    this.uncommitted = 0;
+  }
+
+  /** Waits until the last commit is in the file. */
+  catchUp(): void {
+    this.clerk.catchUp?.();
+  }
+
+  /** Nothing in the row may be changed until it has been passed on. */
+  private post(row: Row, bytes = 0): void {
+    this.waitingBytes += bytes;
+    if (this.waiting.push(row) >= MAX_WAITING.rows || this.waitingBytes >= MAX_WAITING.bytes) this.passOn();
+  }
+
+  private give(row: Row): void {
+    this.waiting.push(row);
+    this.passOn();
+  }
+
+  protected passOn(): void {
+    this.waitingBytes = 0;
+    if (this.waiting.length > 0) this.clerk.carryOut(['rows', this.waiting.splice(0)]);
+  }
+
+  private releaseCall([ended, status, failed, results]: CallEnd = [null, null, null, null]): void {
+    if (!this.latestCall) return;
+    const [id, at, ...rest] = this.latestCall;
+    this.latestCall = undefined;
+    this.post(['call', id, at, ended, ...rest, status, failed, results]);
+  }
+
+  /** Clearing or filling memory makes many pages alike. Zeros get no slot, and a page like the one before shares its. */
+  private addPages(span: number, { written, bitmaps }: MemoryChanges, first: number, dropped: Set<number>): number {
+    const end = Math.min(first + PAGES_PER_ORDER, written.length);
+    const [pages, places]: number[][] = [[], []];
+    let slots: Uint8Array[] = [];
+    let stored = 0;
+    for (let n = first; n < end; n++) {
+      const { page, bytes } = written[n];
+      pages.push(page);
+      if (dropped.size > 0 && dropped.delete(page)) bitmaps.fill(0xff, n * BITMAP_SIZE, (n + 1) * BITMAP_SIZE);
+      if (alike(bytes, ZEROS)) {
+        places.push(NO_PLACE);
+        continue;
+      }
+      if (slots.length === 0 || !alike(bytes, slots[slots.length - 1])) {
+        if (slots.length === PAGES_PER_BLOB) {
+          this.addBlob(slots);
+          slots = [];
+        }
+        slots.push(bytes);
+        stored++;
+      }
+      places.push((this.blobs + 1) * PAGES_PER_BLOB + slots.length - 1);
+    }
+    if (slots.length > 0) this.addBlob(slots);
+    this.clerk.carryOut(['pages', span, pages, places, [bitmaps.subarray(first * BITMAP_SIZE, end * BITMAP_SIZE)]]);
+    return stored;
+  }
+
+  private addBlob(parts: readonly Uint8Array[]): number {
+    for (const part of parts) this.uncommitted += part.length;
+    this.clerk.carryOut(['blob', ++this.blobs, parts]);
+    return this.blobs;
+  }
+
+  private addFile(bytes: Uint8Array): number {
+    const blob = this.files.get(bytes) ?? this.addBlob([bytes]);
+    this.files.set(bytes, blob);
+    return blob;
+  }
+}
