@@ -20,7 +20,7 @@ copyFileSync(`${root}src/library.d.ts`, `${outdir}/index.d.ts`);
 // Node loads one CommonJS file sooner than many ES modules. Each module in it is set up only when a command needs it.
 buildSync({
   ...common,
-  entryPoints: { main: 'src/cli/main.ts', 'scribe-thread': 'src/recorder/trace/thread/scribe-thread.ts' },
+  entryPoints: { main: 'src/cli/main.ts', 'writer-worker': 'src/recorder/trace/thread/writer-worker.ts' },
   format: 'cjs',
   outExtension: { '.js': '.cjs' },
   external: ['better-sqlite3', 'blessed', '@xterm/headless'],

@@ -1,6 +1,6 @@
 import { CommanderError } from 'commander';
 import { ReskiError } from '../errors.ts';
-import type { Hired } from '../recorder/trace/thread/hire.ts';
+import type { StartedWorker } from '../recorder/trace/thread/start-worker.ts';
 import { Interrupted } from './drive.ts';
 import { buildProgram } from './program.ts';
 import { OutputClosed, say } from './stdio.ts';
@@ -34,7 +34,7 @@ function statusFor(error: unknown): number {
 }
 
 /** Runs one command line, and ends the process. `thread` is for `record`. */
-export async function main(args: readonly string[], thread?: Hired): Promise<never> {
+export async function main(args: readonly string[], thread?: StartedWorker): Promise<never> {
   let status = 0;
   try {
     await buildProgram((given) => {

@@ -1,7 +1,7 @@
 /** The command line. Each command's code is set up only when it runs. */
 import { Command } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
-import type { Hired } from '../recorder/trace/thread/hire.ts';
+import type { StartedWorker } from '../recorder/trace/thread/start-worker.ts';
 import { collect, parseCount, withJitOption, withStartOptions } from './options.ts';
 import { withSkiFlags } from './ski-flags.ts';
 import { tuneV8 } from './v8.ts';
@@ -14,7 +14,7 @@ async function load<T>(command: Promise<T>): Promise<T> {
 }
 
 /** `finish` gets the exit status of the command that ran. */
-export function buildProgram(finish: (status: number) => void, thread?: Hired): Command {
+export function buildProgram(finish: (status: number) => void, thread?: StartedWorker): Command {
   const program = new Command('reski')
     .description('A time-travel simulator for Itanium (IA-64) EFI and Linux programs')
     .version(manifest.version)

@@ -1,7 +1,7 @@
 /** What the recorder needs to follow a machine: watches, marks, and the places of raw state. */
 
 export { BITMAP_SIZE } from './memory/marks.ts';
-export { type Chore, touchingAhead, touchingUpTo } from './state/first-touch.ts';
+export { type IdleTask, touchingAhead, touchingUpTo } from './state/first-touch.ts';
 export {
   CALL_DEPTH,
   CALL_ENTRIES,

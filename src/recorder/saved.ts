@@ -13,7 +13,7 @@ import { TraceReader } from './trace/store/reader.ts';
 
 const TOPIC = 'saved';
 
-/** What nobody can know of a file before it is made, and what no copy of it has. */
+/** A file's inode and birth time: they cannot be forged in advance, and no copy of the file shares them. */
 function identityOf(path: string): string | undefined {
   const { ino, birthtimeNs } = statSync(path, { bigint: true });
   return birthtimeNs > 0n ? `${ino}:${birthtimeNs}` : undefined;

@@ -23,8 +23,8 @@ export class Timeline {
   readonly given: Image[] = [];
   private readonly checkpoints: Checkpoint[] = [];
   private cursor: Execution;
-  /** One player is the cursor in the past. Searches have their own, so that they move nothing, with marks to sift by. */
-  private readonly players: Partial<Record<'past' | 'scout', Player>> = {};
+  /** One player is the cursor in the past. Searches have their own, which marks writes, and leaves the cursor alone. */
+  private readonly players: Partial<Record<'past' | 'search', Player>> = {};
   private symbolCache: { key: string; table: SymbolTable } | undefined;
 
   constructor(
@@ -116,7 +116,7 @@ export class Timeline {
     to: number,
     found: (hit: Hit<T>) => boolean = () => true,
   ): Task<Hit<T> | undefined> {
-    return searchForward(this.trace, this.player('scout'), probe, Math.max(0, from), Math.min(to, this.end), found);
+    return searchForward(this.trace, this.player('search'), probe, Math.max(0, from), Math.min(to, this.end), found);
   }
 
   /** The same hits, latest first. */
@@ -126,14 +126,14 @@ export class Timeline {
     to: number,
     found: (hit: Hit<T>) => boolean = () => true,
   ): Task<Hit<T> | undefined> {
-    return searchBackward(this.trace, this.player('scout'), probe, Math.max(0, from), Math.min(to, this.end), found);
+    return searchBackward(this.trace, this.player('search'), probe, Math.max(0, from), Math.min(to, this.end), found);
   }
 
   /** The machine at any recorded moment, until the next search or look. The cursor stays. */
   *lookAt(moment: number): Task<MachineView> {
-    const scout = this.player('scout');
-    yield* scout.seek(Math.max(0, Math.min(moment, this.end)));
-    return scout.view;
+    const player = this.player('search');
+    yield* player.seek(Math.max(0, Math.min(moment, this.end)));
+    return player.view;
   }
 
   /** Whether the cursor is where a live program is waiting to run on. Anywhere else, changing state takes a `fork`. */
@@ -162,8 +162,8 @@ export class Timeline {
     return scan(this.cursor, limit, probe, found, () => this.outcome !== undefined);
   }
 
-  private player(role: 'past' | 'scout'): Player {
-    this.players[role] ??= new Player(this.trace, { jit: this.jit, tracking: role === 'scout' }, this.checkpoints);
+  private player(role: 'past' | 'search'): Player {
+    this.players[role] ??= new Player(this.trace, { jit: this.jit, tracking: role === 'search' }, this.checkpoints);
     return this.players[role];
   }
 }

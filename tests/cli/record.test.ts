@@ -25,13 +25,13 @@ test('a thread that dies at its start is an error, and costs no trace', () => {
   const [copy, cwd] = [scratch(), scratch()];
   cpSync(dirname(built()), copy, { recursive: true });
   writeFileSync(join(copy, 'package.json'), '{ "type": "module" }');
-  rmSync(join(copy, 'scribe-thread.cjs'));
+  rmSync(join(copy, 'writer-worker.cjs'));
   writeFileSync(join(cwd, 'trace'), 'the old one');
   expect(
     node([join(copy, 'reski.js'), 'record', '--force', '-o', 'trace', WORKLOADS, 'calls', '0'], cwd),
   ).toMatchObject({
     status: 125,
-    stderr: expect.stringMatching(/^reski: cannot write trace: .*scribe-thread.*\n$/),
+    stderr: expect.stringMatching(/^reski: cannot write trace: .*writer-worker.*\n$/),
   });
   expect([readdirSync(cwd), readFileSync(join(cwd, 'trace'), 'utf8')]).toEqual([['trace'], 'the old one']);
 });

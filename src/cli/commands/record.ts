@@ -2,8 +2,8 @@ import { LiveRun, type RunOptions } from '../../recorder/recording/live.ts';
 import { Recorder } from '../../recorder/recording/recorder.ts';
 import { beginDraft, discardDraft } from '../../recorder/trace/store/draft.ts';
 import { TraceWriter } from '../../recorder/trace/store/writer.ts';
-import type { Hired } from '../../recorder/trace/thread/hire.ts';
-import { Scribe } from '../../recorder/trace/thread/scribe.ts';
+import type { StartedWorker } from '../../recorder/trace/thread/start-worker.ts';
+import { WriterThread } from '../../recorder/trace/thread/writer-thread.ts';
 import type { StartOptions } from '../options.ts';
 import { run } from './run.ts';
 
@@ -19,14 +19,14 @@ interface Recording {
 }
 
 /** Nothing reads the trace meanwhile, so this thread need not even load SQLite. */
-function onThread(thread: Hired, { output, force = false }: RecordFlags): Recording {
+function onThread(thread: StartedWorker, { output, force = false }: RecordFlags): Recording {
   let close: Recording['close'] | undefined;
   return {
     begin(start) {
       const draft = beginDraft(output, force);
-      const scribe = new Scribe(thread, draft);
-      close = () => scribe.finish().finally(() => discardDraft(draft.draft));
-      return new LiveRun(start, new Recorder(new TraceWriter(scribe)));
+      const writer = new WriterThread(thread, draft);
+      close = () => writer.finish().finally(() => discardDraft(draft.draft));
+      return new LiveRun(start, new Recorder(new TraceWriter(writer)));
     },
     close: () => close?.(),
   };
@@ -48,7 +48,7 @@ export async function record(
   program: string,
   args: readonly string[],
   options: RecordFlags,
-  thread?: Hired,
+  thread?: StartedWorker,
 ): Promise<number> {
   const recording = thread ? onThread(thread, options) : await here(options);
   const status = await run(program, args, options, recording.begin).finally(recording.close);

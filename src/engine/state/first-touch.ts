@@ -10,7 +10,7 @@ export const AHEAD = 8 << 20;
 const STEP = 1 << 18;
 
 /** Does under a millisecond of work, and says whether there was any. */
-export type Chore = () => boolean;
+export type IdleTask = () => boolean;
 
 /**
  * This changes nothing, even while another thread writes there. Any other atomic operation would read the page first,
@@ -21,7 +21,7 @@ function touch(buffer: ArrayBufferLike, start: number, end: number): void {
   for (let at = start; at < Math.min(end, bytes.length); at += HOST_PAGE) Atomics.compareExchange(bytes, at, 0, 0);
 }
 
-export function touchingUpTo(end: number, buffer: SharedArrayBuffer): Chore {
+export function touchingUpTo(end: number, buffer: SharedArrayBuffer): IdleTask {
   let done = 0;
   return () => {
     if (done >= end) return false;
@@ -31,7 +31,7 @@ export function touchingUpTo(end: number, buffer: SharedArrayBuffer): Chore {
   };
 }
 
-export function touchingAhead(memory: WebAssembly.Memory): Chore {
+export function touchingAhead(memory: WebAssembly.Memory): IdleTask {
   const next = new Uint32Array(memory.buffer, NEXT_FRAME, 1);
   let done = 0;
   return () => {

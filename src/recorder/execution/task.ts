@@ -16,12 +16,12 @@ export function complete<T>(task: Task<T>): T {
 }
 
 const SLICE_MILLISECONDS = 10;
-const MIN_STRIDE = 1 << 13;
-const MAX_STRIDE = 1 << 22;
+const MIN_STRIDE_INSTRUCTIONS = 1 << 13;
+const MAX_STRIDE_INSTRUCTIONS = 1 << 22;
 
 /** Sizes the slices of a task. The interpreter and translated code differ in speed a hundredfold. */
 export class Pace {
-  private stride = MIN_STRIDE;
+  private stride = MIN_STRIDE_INSTRUCTIONS;
   private strideStart = performance.now();
   private sliceStart = this.strideStart;
 
@@ -34,7 +34,9 @@ export class Pace {
   due(): boolean {
     const now = performance.now();
     const slow = now - this.strideStart > SLICE_MILLISECONDS / 2;
-    this.stride = slow ? Math.max(MIN_STRIDE, this.stride >> 2) : Math.min(MAX_STRIDE, this.stride * 2);
+    this.stride = slow
+      ? Math.max(MIN_STRIDE_INSTRUCTIONS, this.stride >> 2)
+      : Math.min(MAX_STRIDE_INSTRUCTIONS, this.stride * 2);
     this.strideStart = now;
     if (now - this.sliceStart < SLICE_MILLISECONDS) return false;
     this.sliceStart = now;

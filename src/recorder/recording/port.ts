@@ -8,13 +8,13 @@ import { readRegister } from '../../engine/registers.ts';
 import { u64 } from '../../numbers.ts';
 import type { TraceWriter } from '../trace/store/writer.ts';
 
-/** Where a live run's words go. */
+/** Where a live run's output and warnings go. */
 export interface Console {
   print(stream: Stream, bytes: Uint8Array): void;
   warn(message: string): void;
 }
 
-/** The firmware's or the kernel's hold on the machine. It applies each change at once, and keeps it for the trace. */
+/** How the firmware or the system calls reach the machine. It applies each change at once, and keeps it for the trace. */
 export class Port implements Guest {
   outcome: Outcome | undefined;
   /** The images in memory now. */

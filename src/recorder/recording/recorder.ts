@@ -10,7 +10,7 @@ import type { TraceWriter } from '../trace/store/writer.ts';
 import { Spacing } from './spacing.ts';
 
 export interface SpanLimits {
-  /** Between two hashes. These are counts and not times, so that the same run always gives the same hashes. */
+  /** The distance between two hashes. These are counts and not times, so that the same run always gives the same hashes. */
   readonly instructions: number;
   readonly events: number;
   /** After this long a span ends with no hash, if the trace has room for it. */
@@ -18,9 +18,9 @@ export interface SpanLimits {
 }
 
 const SPAN_LIMITS: SpanLimits = { instructions: 250_000_000, events: 2048, milliseconds: 22 };
-/** The most that a killed recorder loses, in milliseconds. */
-const COMMIT_INTERVAL = 250;
-const SHORT_SPAN = 1 << 25;
+/** The most that a killed recorder loses. */
+const COMMIT_INTERVAL_MILLISECONDS = 250;
+const SHORT_SPAN_INSTRUCTIONS = 1 << 25;
 
 const INDEXED = ALL_REGISTERS.filter(({ group, number = 0 }) => group !== 'general' || number < FIRST_STACKED);
 
@@ -64,13 +64,13 @@ export class Recorder {
     const full = !lastHashed || moment >= this.nextHash || this.events >= lastHashed.events + limits.events;
     if (!lastHashed) this.endSpan(machine, true);
     else if (
-      (full || (this.spacing.isDue(machine, this.nextHash, now) && !this.awaitsScribe(moment))) &&
+      (full || (this.spacing.isDue(machine, this.nextHash, now) && !this.awaitsWorker(moment))) &&
       !mayBlock(machine)
     ) {
       this.endSpan(machine, full);
-      writer.runningOn(machine);
+      writer.onLongRun(machine);
     }
-    if (now > this.committedAt + COMMIT_INTERVAL || writer.wantsCommit) {
+    if (now > this.committedAt + COMMIT_INTERVAL_MILLISECONDS || writer.wantsCommit) {
       writer.commit(moment);
       this.committedAt = performance.now();
     }
@@ -80,7 +80,7 @@ export class Recorder {
   /** Everything so far is in the file when this returns. */
   commit(machine: Machine): void {
     this.writer.commit(machine.moment);
-    this.writer.catchUp();
+    this.writer.drain();
     this.committedAt = performance.now();
   }
 
@@ -89,9 +89,9 @@ export class Recorder {
     this.writer.commit(machine.moment, outcome);
   }
 
-  /** A second thread will soon be there to store this span, and it is still short. */
-  private awaitsScribe(moment: number): boolean {
-    return this.writer.scribeStarting && moment < (this.last?.end ?? 0) + SHORT_SPAN;
+  /** Whether to put off the end of a short span until the worker that is starting can store it. */
+  private awaitsWorker(moment: number): boolean {
+    return this.writer.workerStarting && moment < (this.last?.end ?? 0) + SHORT_SPAN_INSTRUCTIONS;
   }
 
   private get nextHash(): number {

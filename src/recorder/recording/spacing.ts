@@ -3,34 +3,34 @@
 import type { WrittenPage } from '../../engine/architecture.ts';
 import type { Machine } from '../../engine/machine.ts';
 
-/** A span ends early only once the pages stored before it have been earned at this rate. */
+/** Bounds the trace's size: each stored page costs this many instructions, and a span ends early only when out of debt. */
 const INSTRUCTIONS_PER_PAGE = 1 << 16;
 /** A span's registers and rows count as this many pages. */
-const SPAN_OVERHEAD = 8;
-/** How many instructions' worth can be saved up, or owed. */
-const MAX_CREDIT = 1 << 30;
-const MAX_DEBT = 3 << 23;
+const SPAN_OVERHEAD_PAGES = 8;
+/** Limits on that balance. */
+const MAX_CREDIT_INSTRUCTIONS = 1 << 30;
+const MAX_DEBT_INSTRUCTIONS = 3 << 23;
 /**
- * A span runs as long again for every so many pages that each of the last two wrote, up to a limit. Other pages would
- * not be stored any less often for that.
+ * Pages that every span rewrites are stored less often if spans are longer. So a span's time grows by its base value for
+ * every PAGES_TO_DOUBLE pages that both of the last two spans wrote, up to MAX_TIME_FACTOR times that value.
  */
 const PAGES_TO_DOUBLE = 450;
-const MAX_STRETCH = 2;
+const MAX_TIME_FACTOR = 2;
 /**
  * Where span after span writes more of the same pages than this, fetching them makes a seek slow anyway. Each
  * further page then adds so long to a span, which keeps storing them a small part of the run.
  */
 const MANY_PAGES = 1500;
 const MILLISECONDS_PER_FURTHER_PAGE = 0.1;
-/** Slow code takes long to pay a debt: after this much longer it need not. */
-const PATIENCE_MILLISECONDS = 40;
-/** Nor need a span that has met this many new bundles: a seek must translate them, and they soon run out. */
-const MUCH_NEW_CODE = 1000;
+/** Slow code would take too long to pay off a debt, so a span ends anyway once it is this much overdue. */
+const MAX_OVERDUE_MILLISECONDS = 40;
+/** A span that has met this many new bundles also ends despite a debt, because a seek would have to translate them. */
+const MANY_NEW_BUNDLES = 1000;
 
-/** A span does not end where what is left until its hash is this many times as short as itself. */
-const MERGED_TAIL = 6;
+/** A span does not end early if it is this many times as long as the remainder up to the next hash would be. */
+const MAX_SPAN_TO_REMAINDER = 6;
 
-/** A run comes back sooner than this, unless it waits for a key or a busy host, which a seek does not repeat. */
+/** A longer gap between two checks was spent waiting for a key or a busy host. A seek skips that, so it is not counted. */
 const MAX_GAP_MILLISECONDS = 25;
 
 type Written = Pick<WrittenPage, 'page'>;
@@ -50,27 +50,30 @@ export class Spacing {
   private start = 0;
   private bundlesBefore = 0;
   private writtenBefore: readonly Written[] = [];
-  /** The moment by which the pages stored so far have been earned. */
-  private earnedBy = 0;
+  /** The moment at which the debt for the pages stored so far is paid off. */
+  private debtPaidAt = 0;
   /** How long this span has run, up to when, and how long it should. */
   private elapsed = 0;
   private countedTo = 0;
-  private usual = Infinity;
+  private targetMilliseconds = Infinity;
 
   constructor(private readonly milliseconds: number) {}
 
   /** A span has ended here. It wrote these pages, and stored so many pages' worth. */
   restart({ moment, bundlesMet }: Progress, written: readonly Written[], pages: number, now: number): void {
     const { milliseconds } = this;
-    const cost = (pages + SPAN_OVERHEAD) * INSTRUCTIONS_PER_PAGE;
+    const cost = (pages + SPAN_OVERHEAD_PAGES) * INSTRUCTIONS_PER_PAGE;
     this.start = moment;
     this.bundlesBefore = bundlesMet;
-    this.earnedBy = Math.min(Math.max(this.earnedBy, moment - MAX_CREDIT) + cost, moment + MAX_DEBT);
+    this.debtPaidAt = Math.min(
+      Math.max(this.debtPaidAt, moment - MAX_CREDIT_INSTRUCTIONS) + cost,
+      moment + MAX_DEBT_INSTRUCTIONS,
+    );
     const again = Math.min(pages, countInBoth(written, this.writtenBefore));
     const further = Math.max(0, again - MANY_PAGES);
     this.writtenBefore = written;
-    this.usual =
-      milliseconds * Math.min(1 + again / PAGES_TO_DOUBLE, MAX_STRETCH) + further * MILLISECONDS_PER_FURTHER_PAGE;
+    this.targetMilliseconds =
+      milliseconds * Math.min(1 + again / PAGES_TO_DOUBLE, MAX_TIME_FACTOR) + further * MILLISECONDS_PER_FURTHER_PAGE;
     this.elapsed = 0;
     this.countedTo = now;
   }
@@ -80,8 +83,11 @@ export class Spacing {
     this.elapsed += Math.min(now - this.countedTo, MAX_GAP_MILLISECONDS);
     this.countedTo = now;
     const length = moment - this.start;
-    if (length < SPAN_OVERHEAD * INSTRUCTIONS_PER_PAGE || length > MERGED_TAIL * (end - moment)) return false;
-    const free = moment >= this.earnedBy || bundlesMet > this.bundlesBefore + MUCH_NEW_CODE;
-    return this.elapsed >= this.usual && (free || this.elapsed >= this.milliseconds + PATIENCE_MILLISECONDS);
+    if (length < SPAN_OVERHEAD_PAGES * INSTRUCTIONS_PER_PAGE || length > MAX_SPAN_TO_REMAINDER * (end - moment))
+      return false;
+    const free = moment >= this.debtPaidAt || bundlesMet > this.bundlesBefore + MANY_NEW_BUNDLES;
+    return (
+      this.elapsed >= this.targetMilliseconds && (free || this.elapsed >= this.milliseconds + MAX_OVERDUE_MILLISECONDS)
+    );
   }
 }

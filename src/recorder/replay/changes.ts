@@ -29,8 +29,8 @@ export interface Change {
   readonly by: string;
 }
 
-const MAX_LENGTH = 1 << 26;
-const GIVEN_WHOLE = 8;
+const MAX_LOCATION_BYTES = 1 << 26;
+const REPORTED_WHOLE_BYTES = 8;
 const USES_RSE = ['alloc', 'flushrs', 'br'];
 
 const littleEndian = (bytes: Uint8Array): bigint => BigInt(`0x0${Buffer.from(bytes).reverse().toString('hex')}`);
@@ -43,8 +43,8 @@ function author(trace: TraceReader, event: TraceEvent): string {
 
 function memoryChanges(trace: TraceReader, start: bigint, length: number): Probe<Change> {
   const end = start + BigInt(length);
-  if (length < 1 || length > MAX_LENGTH || end > 1n << 64n) {
-    throw new ReskiError(`a location is 1 to ${MAX_LENGTH} bytes long, and ends within the address space`);
+  if (length < 1 || length > MAX_LOCATION_BYTES || end > 1n << 64n) {
+    throw new ReskiError(`a location is 1 to ${MAX_LOCATION_BYTES} bytes long, and ends within the address space`);
   }
   const overlaps = (range?: { start: bigint; end: bigint }): boolean =>
     !!range && range.start < end && start < range.end;
@@ -65,9 +65,12 @@ function memoryChanges(trace: TraceReader, start: bigint, length: number): Probe
       ];
       const ranges = extents.filter(overlaps);
       if (ranges.length === 0) return undefined;
-      const from = length <= GIVEN_WHOLE ? 0 : Math.max(0, Math.min(...ranges.map((r) => Number(r.start - start))));
+      const from =
+        length <= REPORTED_WHOLE_BYTES ? 0 : Math.max(0, Math.min(...ranges.map((r) => Number(r.start - start))));
       const to =
-        length <= GIVEN_WHOLE ? length : Math.min(length, Math.max(...ranges.map((r) => Number(r.end - start))));
+        length <= REPORTED_WHOLE_BYTES
+          ? length
+          : Math.min(length, Math.max(...ranges.map((r) => Number(r.end - start))));
       const [address, old] = [start + BigInt(from), known.subarray(from, to)];
       const now = view.readOrZeros(address, to - from);
       if (Buffer.compare(old, now) === 0) return undefined;

@@ -25,7 +25,7 @@ export interface Delta {
 }
 
 /** A row holds the instructions from one multiple of this to the next. */
-const ROW_LENGTH = 1 << 14;
+const INSTRUCTIONS_PER_ROW = 1 << 14;
 const FLOATS = 128;
 
 interface Tracked {
@@ -157,8 +157,8 @@ function storedRow(trace: TraceReader, start: number): { end: number; data: unkn
 /** Visits the instructions from `from` up to `to` that wrote anything. Nothing is executed where deltas are stored. */
 export function* eachDelta(trace: TraceReader, from: number, to: number, visit: (delta: Delta) => void): Task<void> {
   const execute = executor(trace);
-  for (let start = from - (from % ROW_LENGTH); start < to; start += ROW_LENGTH) {
-    const [first, end] = [Math.max(from, start), Math.min(to, start + ROW_LENGTH)];
+  for (let start = from - (from % INSTRUCTIONS_PER_ROW); start < to; start += INSTRUCTIONS_PER_ROW) {
+    const [first, end] = [Math.max(from, start), Math.min(to, start + INSTRUCTIONS_PER_ROW)];
     const row = storedRow(trace, start);
     if (!row || row.end < end) yield* execute(first, end, visit);
     else {
@@ -174,8 +174,12 @@ export function* expand(trace: TraceReader, from = 0, to = Infinity): Task<void>
   const { instructions } = trace.info();
   const execute = executor(trace);
   trace.file.exec(`PRAGMA synchronous = OFF; ${DELTAS_SCHEMA}`);
-  for (let start = from - (from % ROW_LENGTH); start < Math.min(to, instructions); start += ROW_LENGTH) {
-    const end = Math.min(instructions, start + ROW_LENGTH);
+  for (
+    let start = from - (from % INSTRUCTIONS_PER_ROW);
+    start < Math.min(to, instructions);
+    start += INSTRUCTIONS_PER_ROW
+  ) {
+    const end = Math.min(instructions, start + INSTRUCTIONS_PER_ROW);
     if (storedRow(trace, start)?.end === end) continue;
     const rows: unknown[] = [];
     yield* execute(start, end, ({ at, ip, writes }) => {

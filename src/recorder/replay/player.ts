@@ -12,12 +12,12 @@ import { isSystem, type Span, type SpanState, type TraceEvent } from '../trace/f
 import type { TraceReader } from '../trace/store/reader.ts';
 
 /** A seek leaves a checkpoint this far short of its goal, for each of these, so that the next step back is short. */
-const LADDER = [1 << 21, 1 << 16, 1 << 11];
+const CHECKPOINT_LEAD_INSTRUCTIONS = [1 << 21, 1 << 16, 1 << 11];
 const MAX_CHECKPOINTS = 12;
 /** Running on is quicker than restoring, unless restoring saves this many instructions. */
-const WORTH_RESTORING = 1 << 12;
+const RESTORE_COST_INSTRUCTIONS = 1 << 12;
 /** Events can be large and far apart, so after a restore only a few are fetched at first. */
-const FIRST_BATCH = 2;
+const FIRST_BATCH_EVENTS = 2;
 
 export interface Checkpoint extends Omit<SpanState, 'mappings'> {
   readonly moment: number;
@@ -36,7 +36,7 @@ export class Player implements Execution {
   private applied = 0;
   /** The events after the first `applied`, in reverse, as far as they have been fetched. */
   private upcoming: TraceEvent[] = [];
-  private batch = FIRST_BATCH;
+  private batch = FIRST_BATCH_EVENTS;
   /** How many events there are, once that is known. A live trace can gain more, but only between seeks. */
   private allEvents: number | undefined;
   /** The moment up to which the machine can run without looking for events: a trap announces itself by its fault. */
@@ -60,7 +60,7 @@ export class Player implements Execution {
     this.allEvents = undefined;
     this.trace.file.sharingLock(() => this.startBefore(moment));
     const pace = new Pace();
-    for (const goal of [...LADDER.map((distance) => moment - distance), moment]) {
+    for (const goal of [...CHECKPOINT_LEAD_INSTRUCTIONS.map((distance) => moment - distance), moment]) {
       if (goal < moment && goal - machine.moment < moment - goal) continue;
       while (machine.moment < goal) {
         this.advance(goal, pace.pause(machine.moment));
@@ -122,7 +122,7 @@ export class Player implements Execution {
     );
     const best = usable.sort((a, b) => a.moment - b.moment).at(-1);
     const now = this.machine.moment;
-    if (!this.placed || now > moment || now + WORTH_RESTORING < (best?.moment ?? span.end)) {
+    if (!this.placed || now > moment || now + RESTORE_COST_INSTRUCTIONS < (best?.moment ?? span.end)) {
       if (best) this.restore(best);
       else this.restoreSpan(span);
     }
@@ -135,7 +135,7 @@ export class Player implements Execution {
     this.machine.memory.restore(checkpoint.memory);
     this.applied = checkpoint.events;
     this.upcoming = [];
-    this.batch = FIRST_BATCH;
+    this.batch = FIRST_BATCH_EVENTS;
     this.horizon = undefined;
     this.placed = true;
   }

@@ -7,14 +7,14 @@ import type { Player } from './player.ts';
 import { type Hit, type Probe, scan } from './probe.ts';
 
 /** A backward search looks at this many instructions first, and at this many times more each time that it finds nothing. */
-const FIRST_WINDOW = 1 << 11;
-const GROWTH = 16;
+const FIRST_WINDOW_INSTRUCTIONS = 1 << 11;
+const WINDOW_GROWTH = 16;
 /** Each hit takes the interpreter, and mostly only the latest is wanted: a window with more than this is given up. */
 const MAX_HITS = 128;
 
-/** Sifting looks at the marks this often, and at no more bytes than this. */
-const SLICE = 1 << 15;
-const MAX_SIFTED = 1n << 13n;
+/** `prefilter` checks the write marks after each slice, and is skipped for a larger location than this. */
+const SLICE_INSTRUCTIONS = 1 << 15;
+const MAX_PREFILTERED_BYTES = 1n << 13n;
 
 type Stretch = [start: number, end: number];
 
@@ -47,11 +47,12 @@ function* stretches<T>(
  * The parts of a stretch in which the memory that a probe is about is written, in order. A watch slows every store to
  * the same page, and stops at each hit; this runs at full speed, and looks at the marks that stores leave.
  */
-function* sift<T>(player: Player, probe: Probe<T>, start: number, end: number): Task<Stretch[]> {
+function* prefilter<T>(player: Player, probe: Probe<T>, start: number, end: number): Task<Stretch[]> {
   const { machine } = player;
   const extents = probe.spans?.memory;
   const size = extents?.reduce((sum, extent) => sum + extent.end - extent.start, 0n) ?? 0n;
-  if (!extents || size > MAX_SIFTED || !machine.state.tracking || end - start <= SLICE) return [[start, end]];
+  if (!extents || size > MAX_PREFILTERED_BYTES || !machine.state.tracking || end - start <= SLICE_INSTRUCTIONS)
+    return [[start, end]];
   const takeWritten = (): boolean =>
     extents.filter((extent) => machine.memory.takeWritten(extent.start, Number(extent.end - extent.start))).length > 0;
   const overlaps = (other?: Extent): boolean =>
@@ -62,7 +63,7 @@ function* sift<T>(player: Player, probe: Probe<T>, start: number, end: number): 
   const parts: Stretch[] = [];
   for (const pace = new Pace(); machine.moment < end; ) {
     const from = machine.moment;
-    const pause = Math.min(from + SLICE, end);
+    const pause = Math.min(from + SLICE_INSTRUCTIONS, end);
     let remapped = false;
     while (machine.moment < pause) {
       for (const { effects } of player.advance(end, pause).events) remapped ||= effects.map(extentOf).some(overlaps);
@@ -90,7 +91,7 @@ export function* searchForward<T>(
   found: (hit: Hit<T>) => boolean,
 ): Task<Hit<T> | undefined> {
   for (const stretch of stretches(trace, probe, from, to, 'forward')) {
-    for (const [start, end] of yield* sift(player, probe, ...stretch)) {
+    for (const [start, end] of yield* prefilter(player, probe, ...stretch)) {
       yield* player.seek(start);
       const hit = yield* scan(player, end, probe, found);
       if (hit) return hit;
@@ -108,13 +109,13 @@ export function* searchBackward<T>(
   to: number,
   found: (hit: Hit<T>) => boolean,
 ): Task<Hit<T> | undefined> {
-  let window = FIRST_WINDOW;
+  let window = FIRST_WINDOW_INSTRUCTIONS;
 
   function* closeIn(start: number, end: number): Task<Hit<T> | undefined> {
     // Hits are known to be dense just below this moment, so the search closes in on it by halves.
     let dense = Infinity;
     for (let high = end; high > start; ) {
-      if (dense < high) window = Math.max(FIRST_WINDOW, Math.ceil((high - dense) / 2));
+      if (dense < high) window = Math.max(FIRST_WINDOW_INSTRUCTIONS, Math.ceil((high - dense) / 2));
       const low = Math.max(start, high - window);
       const hits: Hit<T>[] = [];
       yield* player.seek(low);
@@ -122,7 +123,7 @@ export function* searchBackward<T>(
         player,
         high,
         probe,
-        (hit) => hits.push(hit) > MAX_HITS && high - hit.moment > FIRST_WINDOW,
+        (hit) => hits.push(hit) > MAX_HITS && high - hit.moment > FIRST_WINDOW_INSTRUCTIONS,
       );
       if (crowded) {
         dense = crowded.moment;
@@ -130,22 +131,22 @@ export function* searchBackward<T>(
       }
       const hit = hits.reverse().find(found);
       if (hit) return hit;
-      if (hits.length <= MAX_HITS / GROWTH) window = Math.min(window * GROWTH, Number.MAX_SAFE_INTEGER);
+      if (hits.length <= MAX_HITS / WINDOW_GROWTH) window = Math.min(window * WINDOW_GROWTH, Number.MAX_SAFE_INTEGER);
       high = low;
     }
     // The index says that the next stretch has writes, and they may be dense.
-    if (probe.spans) window = FIRST_WINDOW;
+    if (probe.spans) window = FIRST_WINDOW_INSTRUCTIONS;
     return undefined;
   }
 
-  // What was written a moment ago is found sooner than a span is sifted.
-  const recent = probe.spans?.memory ? Math.max(from, to - SLICE) : from;
+  // What was written a moment ago is found sooner than a whole span is prefiltered.
+  const recent = probe.spans?.memory ? Math.max(from, to - SLICE_INSTRUCTIONS) : from;
   for (const [low, high] of [
     [recent, to],
     [from, recent],
   ]) {
     for (const stretch of stretches(trace, probe, low, high, 'backward')) {
-      for (const part of (yield* sift(player, probe, ...stretch)).reverse()) {
+      for (const part of (yield* prefilter(player, probe, ...stretch)).reverse()) {
         const hit = yield* closeIn(...part);
         if (hit) return hit;
       }

@@ -8,24 +8,24 @@ import { isPlainMsgpack } from './msgpack.ts';
 const CODEC = { raw: 0, deflate: 1 } as const;
 const HEADER = 5;
 const ALIGNED = 8;
-const MAX_BLOB = 1 << 29;
+const MAX_BLOB_BYTES = 1 << 29;
 /** Shorter data gains too little to be worth deflate's set-up. */
-export const MIN_DEFLATED = 256;
+export const MIN_DEFLATED_BYTES = 256;
 /** Inflating gives pieces of this size, which holds a blob of pages. */
-const MAX_CHUNK = 65 << 10;
-const SAMPLE = 1024;
+const MAX_CHUNK_BYTES = 65 << 10;
+const SAMPLE_BYTES = 1024;
 /** A sample with this many different bytes is noise, on which deflate is at its slowest and gains nothing. */
-const NOISE = 235;
+const NOISE_DISTINCT_BYTES = 235;
 
 export class Damage extends ReskiError {}
 
 function looksLikeNoise(bytes: Uint8Array): boolean {
-  if (bytes.length < 4 * SAMPLE) return false;
+  if (bytes.length < 4 * SAMPLE_BYTES) return false;
   return [0, 1, 2, 3].every((quarter) => {
-    const start = Math.floor((quarter * (bytes.length - SAMPLE)) / 3);
+    const start = Math.floor((quarter * (bytes.length - SAMPLE_BYTES)) / 3);
     const seen = new Uint8Array(256);
-    for (let n = start; n < start + SAMPLE; n++) seen[bytes[n]] = 1;
-    return seen.reduce((sum, bit) => sum + bit) > NOISE;
+    for (let n = start; n < start + SAMPLE_BYTES; n++) seen[bytes[n]] = 1;
+    return seen.reduce((sum, bit) => sum + bit) > NOISE_DISTINCT_BYTES;
   });
 }
 
@@ -34,8 +34,8 @@ export const roomForBlob = (size: number): Buffer => Buffer.allocUnsafeSlow(ALIG
 
 /** The blob is made in `room` if it fits there. */
 export function packBytes(bytes: Uint8Array, compress = true, room?: Buffer): Buffer {
-  if (bytes.length > MAX_BLOB) throw new ReskiError(`cannot record ${bytes.length} bytes in one piece`);
-  const worthTrying = compress && bytes.length >= MIN_DEFLATED && !looksLikeNoise(bytes);
+  if (bytes.length > MAX_BLOB_BYTES) throw new ReskiError(`cannot record ${bytes.length} bytes in one piece`);
+  const worthTrying = compress && bytes.length >= MIN_DEFLATED_BYTES && !looksLikeNoise(bytes);
   const deflated = worthTrying ? deflateRawSync(bytes, { level: 1 }) : bytes;
   const payload = deflated.length < bytes.length ? deflated : bytes;
   const length = HEADER + payload.length;
@@ -53,14 +53,14 @@ export function payloadOf(blob: unknown): { codec: number; payload: Buffer } {
   return { codec: blob[0], payload };
 }
 
-export function unpackBytes(blob: unknown, limit = MAX_BLOB): Uint8Array {
+export function unpackBytes(blob: unknown, limit = MAX_BLOB_BYTES): Uint8Array {
   const { codec, payload } = payloadOf(blob);
   if (codec === CODEC.raw) return payload;
   if (codec !== CODEC.deflate) throw new Damage(`a blob has the unknown codec ${codec}`);
   try {
     return inflateRawSync(payload, {
       maxOutputLength: limit,
-      chunkSize: Math.min(MAX_CHUNK, 16 * payload.length + MIN_DEFLATED),
+      chunkSize: Math.min(MAX_CHUNK_BYTES, 16 * payload.length + MIN_DEFLATED_BYTES),
     });
   } catch {
     throw new Damage(`a blob does not inflate to at most ${limit} bytes`);

@@ -7,8 +7,8 @@ import { isRowOf } from '../format/shapes.ts';
 import type { TraceFile } from './file.ts';
 
 const CACHED_BYTES = 1 << 25;
-const MAX_PAGES_BLOB = 1 << 20;
-const CHECKED_AT_ONCE = 256;
+const MAX_PAGES_BLOB_BYTES = 1 << 20;
+const BLOBS_PER_YIELD = 256;
 
 /** A page's contents, and the spans at whose ends it is known to have them. */
 interface Known {
@@ -41,12 +41,12 @@ export class Blobs {
     return version;
   }
 
-  /** Checks those that the seal may have left out. Yields now and then. */
+  /** Verifies every blob's checksum, since the seal of a large trace skips blobs. Yields now and then. */
   *check(): Generator<void> {
     const count = this.file.get<{ count: number }>('SELECT count(*) AS count FROM blobs')?.count ?? 0;
     for (let id = 1; id <= count; id++) {
       this.file.guard(() => payloadOf(this.framed(id)));
-      if (id % CHECKED_AT_ONCE === 0) yield;
+      if (id % BLOBS_PER_YIELD === 0) yield;
     }
   }
 
@@ -68,7 +68,7 @@ export class Blobs {
 
   private pagesIn(id: number): Uint8Array {
     const { cache } = this;
-    const bytes = cache.get(id) ?? this.read(id, MAX_PAGES_BLOB);
+    const bytes = cache.get(id) ?? this.read(id, MAX_PAGES_BLOB_BYTES);
     if (!cache.delete(id)) this.cached += bytes.length;
     cache.set(id, bytes);
     if (this.cached > CACHED_BYTES) {

@@ -4,7 +4,7 @@ import { resolve } from 'node:path';
 import { ReskiError } from '../../../errors.ts';
 import { explain } from '../../../host/explain.ts';
 
-/** Both are empty for a trace that goes when it is closed. */
+/** Both paths are empty for a temporary trace. */
 export interface Draft {
   readonly path: string;
   readonly draft: string;
@@ -24,13 +24,13 @@ export function beginDraft(path: string, overwrite: boolean): Draft {
   return { path, draft };
 }
 
-/** Freeing a large file takes a while. If the old one is open, that falls to the thread that closes it. */
+/** Deleting a large file is slow. Holding the old trace open and closing it asynchronously moves that to Node's pool. */
 export function publishDraft({ path, draft }: Draft): void {
   let old: number | undefined;
   try {
     old = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
   } catch {
-    // Mostly there is none.
+    // Usually there is no old trace.
   }
   try {
     explain(`cannot create ${path}`, () => {

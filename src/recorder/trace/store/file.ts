@@ -14,13 +14,13 @@ import { checkSeal, SEAL_SCHEMA, seal } from './seal.ts';
 /** Surviving a killed process takes no fsync, and a rollback journal leaves one file between commits. */
 const START_WRITING = 'PRAGMA synchronous = OFF; BEGIN';
 
-/** SQLite makes a system call for each page that it writes, but each table of a small trace takes one too. */
+/** Larger pages take fewer system calls to write, but make a small trace larger, as each table has at least one. */
 const PAGE_SIZE = 'PRAGMA page_size = 16384';
 
 /** A recorder waits this long for another program's query, where a reader gives up after SQLite's five seconds. */
 const WRITER = { timeout: 120_000 };
 /** A view, a trigger, a virtual table or a computed column could keep a query running for ever. */
-const CODE = [
+const FIND_EXECUTABLE_SCHEMA = [
   "SELECT 1 FROM sqlite_schema WHERE type NOT IN ('table', 'index') OR NOT rootpage",
   "SELECT 1 FROM sqlite_schema AS s, pragma_table_xinfo(s.name) WHERE s.type = 'table' AND hidden",
 ];
@@ -28,7 +28,7 @@ const CODE = [
 type Parameters = readonly (string | number | Uint8Array | null)[];
 
 /** What another thread needs to find the same file. */
-export interface Whereabouts {
+export interface FileLocation {
   readonly path: string;
   readonly absolute: string;
   readonly inode: bigint | undefined;
@@ -39,7 +39,7 @@ const inodeOf = (path: string): bigint | undefined => statSync(path, { bigint: t
 /** The SQLite file. Whatever goes wrong inside it comes out as one line that names it. */
 export class TraceFile {
   /** Known once a new trace has been kept, unless it is temporary. */
-  whereabouts: Whereabouts | undefined;
+  location: FileLocation | undefined;
   /** Called before the file is read or closed, by which time rows that are with another thread must be in it. */
   beforeNextUse: (() => void) | undefined;
   /** How often it has been read. */
@@ -52,7 +52,7 @@ export class TraceFile {
 
   private constructor(
     private database: Database.Database,
-    /** Empty for a trace that goes when it is closed. */
+    /** Empty for a temporary trace. */
     readonly path: string,
     private draft = '',
   ) {}
@@ -77,7 +77,7 @@ export class TraceFile {
   }
 
   /** A second connection to a trace that is being recorded. The two must take turns, from commit to commit. */
-  static join({ path, absolute, inode }: Whereabouts): TraceFile {
+  static join({ path, absolute, inode }: FileLocation): TraceFile {
     const file = new TraceFile(new Database(absolute, { ...WRITER, fileMustExist: true }), path);
     file.seals = false;
     return file.setUp(() => {
@@ -95,7 +95,7 @@ export class TraceFile {
     return (this.peek<number>('PRAGMA page_count') ?? 0) * (this.peek<number>('PRAGMA page_size') ?? 0);
   }
 
-  /** One value, for whoever is writing: it is no use of the file. */
+  /** One value, for the writer itself: unlike `get`, this does not count as a read or call `beforeNextUse`. */
   peek<T>(sql: string): T | undefined {
     return this.guard(() => this.prepared(sql).pluck().get() as T | undefined);
   }
@@ -162,7 +162,7 @@ export class TraceFile {
     this.draft = '';
     const absolute = resolve(this.path);
     this.use(new Database(absolute, WRITER));
-    this.whereabouts = { path: this.path, absolute, inode: inodeOf(absolute) };
+    this.location = { path: this.path, absolute, inode: inodeOf(absolute) };
     this.exec(`PRAGMA cache_size = ${cache}; ${START_WRITING}`);
   }
 
@@ -246,7 +246,8 @@ export class TraceFile {
       throw new ReskiError(`${this.path} has format version ${this.version}; this reski reads up to ${FORMAT_VERSION}`);
     }
     if (this.version < 1) throw new Damage('it has no format version');
-    if (CODE.some((sql) => this.get(sql))) throw new Damage('it holds something other than tables of data');
+    if (FIND_EXECUTABLE_SCHEMA.some((sql) => this.get(sql)))
+      throw new Damage('it holds something other than tables of data');
     if (statSync(this.database.name).size % this.pragma('page_size')) throw new Damage('it is truncated');
     this.read(() => checkSeal(this.database));
   }

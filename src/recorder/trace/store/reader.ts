@@ -7,10 +7,10 @@ import { Blobs } from './blobs.ts';
 import type { TraceFile } from './file.ts';
 
 /** Rows are fetched this many at a time, so that no query holds the file, or much memory, for long. */
-const BATCH = 512;
+const BATCH_ROWS = 512;
 const BATCH_BYTES = 1 << 24;
 /** With no bound on a span, a few bytes of a trace could make one seek run for years. */
-const MAX_SPAN = 2 ** 28;
+const MAX_SPAN_INSTRUCTIONS = 2 ** 28;
 const SPAN = 'SELECT id, start, end, events, hash FROM spans';
 
 type Row<T> = { id: number } & T;
@@ -55,7 +55,8 @@ export class TraceReader {
     const { kind, instructions, outcome, status, message } = row;
     const ending = outcome === null ? undefined : { kind: outcome, status, message: message ?? undefined };
     const { id, end } = this.lastSpan();
-    if (instructions > end + MAX_SPAN || (ending && instructions !== end)) this.damaged(`span ${id + 1} is missing`);
+    if (instructions > end + MAX_SPAN_INSTRUCTIONS || (ending && instructions !== end))
+      this.damaged(`span ${id + 1} is missing`);
     return { kind, launch: this.file.guard(() => asLaunch(unpackValue(row.launch))), instructions, outcome: ending };
   }
 
@@ -96,9 +97,9 @@ export class TraceReader {
   }
 
   /** A batch of the events that follow the first `count`, of at most `wanted`. */
-  eventsAfter(count: number, wanted = BATCH): TraceEvent[] {
+  eventsAfter(count: number, wanted = BATCH_ROWS): TraceEvent[] {
     const sql = 'SELECT * FROM events WHERE id > ? AND id <= ? ORDER BY id';
-    const rows = this.select<Row<TraceEvent>>('events', sql, count, count + Math.min(wanted, BATCH));
+    const rows = this.select<Row<TraceEvent>>('events', sql, count, count + Math.min(wanted, BATCH_ROWS));
     if (rows.length === 0 && this.count('events') > count) this.damaged(`event ${count + 1} is missing`);
     const events: TraceEvent[] = [];
     let size = 0;
@@ -135,7 +136,7 @@ export class TraceReader {
   }: CallFilter = {}): Generator<Call> {
     const [beyond, order] = backward ? ['<', 'DESC'] : ['>', 'ASC'];
     const sql = `SELECT * FROM calls WHERE (at, id) ${beyond} (?, ?) AND at ${backward ? '>=' : '<='} ?
-      AND name LIKE ? ESCAPE '\\' AND ifnull(failed, 0) >= ? ORDER BY at ${order}, id ${order} LIMIT ${BATCH}`;
+      AND name LIKE ? ESCAPE '\\' AND ifnull(failed, 0) >= ? ORDER BY at ${order}, id ${order} LIMIT ${BATCH_ROWS}`;
     let last = backward ? { at: to, id: Number.MAX_SAFE_INTEGER } : { at: from, id: 0 };
     for (;;) {
       const rows = this.select<CallRow>(
@@ -148,8 +149,8 @@ export class TraceReader {
         Number(failed),
       );
       for (const row of rows) yield this.decodeCall(row);
-      if (rows.length < BATCH) return;
-      const { at, id } = rows[BATCH - 1];
+      if (rows.length < BATCH_ROWS) return;
+      const { at, id } = rows[BATCH_ROWS - 1];
       if (Math.sign(at - last.at || id - last.id) !== (backward ? -1 : 1)) this.damaged('its calls are out of order');
       last = { at, id };
     }
@@ -229,9 +230,13 @@ export class TraceReader {
   /** These tables are numbered from 1, with no gaps. */
   private *rows<T>(table: Table, after = 0): Generator<Row<T>> {
     for (let last = after; ; ) {
-      const rows = this.select<Row<T>>(table, `SELECT * FROM ${table} WHERE id > ? ORDER BY id LIMIT ${BATCH}`, last);
+      const rows = this.select<Row<T>>(
+        table,
+        `SELECT * FROM ${table} WHERE id > ? ORDER BY id LIMIT ${BATCH_ROWS}`,
+        last,
+      );
       for (const row of rows) yield row.id === ++last ? row : this.damaged(`row ${last} of ${table} is missing`);
-      if (rows.length < BATCH) return;
+      if (rows.length < BATCH_ROWS) return;
     }
   }
 
@@ -240,7 +245,8 @@ export class TraceReader {
     for (const span of this.select<Span>('spans', `${SPAN} ORDER BY id`)) {
       const { id, start, end, events } = span;
       if (id !== last.id + 1 || start !== last.end) this.damaged(`span ${last.id + 1} is missing`);
-      if (end < start || end > start + MAX_SPAN || events < last.events) this.damaged(`span ${id} is impossible`);
+      if (end < start || end > start + MAX_SPAN_INSTRUCTIONS || events < last.events)
+        this.damaged(`span ${id} is impossible`);
       last = span;
     }
     if (last.events > this.count('events')) this.damaged(`event ${last.events} is missing`);

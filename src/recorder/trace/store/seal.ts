@@ -8,15 +8,15 @@ import { Damage } from '../format/codec.ts';
 const COUNTERS = [24, 92] as const;
 const COUNTER_SIZE = 4;
 /** A multiple of every page size. */
-const CHUNK = 1 << 17;
+const CHUNK_BYTES = 1 << 17;
 
-/** These come first, since damage to the list of tables most easily hides the last. */
+/** These tables are created first, since damage to SQLite's schema most easily hides its last tables. */
 export const SEAL_SCHEMA = `
 CREATE TABLE seal (commits INTEGER, crc INTEGER, total INTEGER); INSERT INTO seal VALUES (-1, 0, -1);
 CREATE TABLE unsealed (start INTEGER PRIMARY KEY, end INTEGER NOT NULL)`;
 
 /** Beyond this many bytes the seal leaves out blobs, which have checksums of their own, so that opening stays quick. */
-export const WHOLLY_SEALED = 1 << 22;
+export const WHOLLY_SEALED_BYTES = 1 << 22;
 
 interface Seal {
   readonly commits: number;
@@ -31,16 +31,16 @@ const rootPage = (database: Database.Database, table: string): number | undefine
 function sealedStretches(database: Database.Database): Stretch[] {
   const sql = 'SELECT start, end FROM unsealed ORDER BY start';
   const edges = rootPage(database, 'unsealed') ? database.prepare<[], Stretch>(sql).raw().all().flat() : [];
-  if (!edges.every((edge, n) => Number.isSafeInteger(edge) && edge >= (edges[n - 1] ?? WHOLLY_SEALED))) {
+  if (!edges.every((edge, n) => Number.isSafeInteger(edge) && edge >= (edges[n - 1] ?? WHOLLY_SEALED_BYTES))) {
     throw new Damage('its seal is broken');
   }
   return Array.from({ length: edges.length / 2 + 1 }, (_, n) => [edges[2 * n - 1] ?? 0, edges[2 * n] ?? Infinity]);
 }
 
-/** What writing the seal changes counts as zeros. Gives nothing if `wanted` says no, which saves reading the file. */
+/** Checksums the file, with zeros for the bytes that writing the seal changes. `wanted` can decline, to save the work. */
 function measure(database: Database.Database, page: number, wanted: (commits: number) => boolean): Seal | undefined {
   const pageSize = database.pragma('page_size', { simple: true }) as number;
-  const chunk = Buffer.allocUnsafe(CHUNK);
+  const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
   const descriptor = openSync(database.name, 'r');
   try {
     readSync(descriptor, chunk, 0, pageSize, 0);
@@ -49,8 +49,8 @@ function measure(database: Database.Database, page: number, wanted: (commits: nu
     if (!wanted(commits)) return undefined;
     let crc = 0;
     for (const [start, end] of sealedStretches(database)) {
-      for (let at = start; at < end; at += CHUNK) {
-        const length = readSync(descriptor, chunk, 0, Math.min(CHUNK, end - at), at);
+      for (let at = start; at < end; at += CHUNK_BYTES) {
+        const length = readSync(descriptor, chunk, 0, Math.min(CHUNK_BYTES, end - at), at);
         if (length === 0) return { commits, crc };
         if (at === 0) for (const counter of COUNTERS) chunk.fill(0, counter, counter + COUNTER_SIZE);
         const own = (page - 1) * pageSize - at;

@@ -3,13 +3,13 @@
 import { PAGE_SIZE } from '../../../engine/architecture.ts';
 import type { Outcome } from '../../../engine/guest.ts';
 import { BITMAP_SIZE } from '../../../engine/tracking.ts';
-import { MIN_DEFLATED, packBytes, roomForBlob, toMsgpack } from '../format/codec.ts';
+import { MIN_DEFLATED_BYTES, packBytes, roomForBlob, toMsgpack } from '../format/codec.ts';
 import { StateHash } from '../format/hash.ts';
 import { PAGES_PER_BLOB } from '../format/schema.ts';
 import { packWritten } from '../format/written.ts';
 import type { TraceFile } from './file.ts';
-import { NO_PLACE, type Order, type Row } from './orders.ts';
-import { WHOLLY_SEALED } from './seal.ts';
+import { NO_PLACE, type Row, type WriteRequest } from './requests.ts';
+import { WHOLLY_SEALED_BYTES } from './seal.ts';
 
 /** The statements that record a run, each with the parameter, if any, that is a value or bytes still to be framed. */
 const STATEMENTS = {
@@ -29,29 +29,28 @@ const STATEMENTS = {
   fileInput: { sql: 'INSERT INTO inputs VALUES (NULL, ?, NULL, ?)' },
 };
 
-/** A statement costs more than a row. Without OR FAIL, one of several rows would need a journal of its own. */
-const PAGE_ROWS = 16;
+/** Rows are inserted in batches, as a statement costs more than a row. OR FAIL saves SQLite a statement journal. */
+const ROWS_PER_INSERT = 16;
 const addingPages = (rows: number): string => `INSERT OR FAIL INTO pages VALUES ${Array(rows).fill('(?, ?, ?, ?, ?)')}`;
-const [ADD_PAGE, ADD_PAGES] = [addingPages(1), addingPages(PAGE_ROWS)];
+const [ADD_PAGE, ADD_PAGES] = [addingPages(1), addingPages(ROWS_PER_INSERT)];
 
 const LAST_HASH = "SELECT hash FROM spans WHERE hash != '' ORDER BY id DESC LIMIT 1";
 
 export type RowKind = keyof typeof STATEMENTS;
 
-/** At first, the guest needs all the time that can be had, for the translation of its code. */
+/** Compression earns no share of a run's first second, when translating the guest's code needs both cores. */
 const WARM_UP_MILLISECONDS = 1000;
 
 interface Budget {
-  /** Blobs are stored as they are while compression has had more than these milliseconds and this share of the time. */
-  readonly free: number;
+  /** Blobs are stored uncompressed while compression has taken more than this time plus this share of the run's. */
+  readonly freeMilliseconds: number;
   readonly share: number;
   hurried(): boolean;
 }
 
 export class Store {
   private readonly began = performance.now();
-  /** Milliseconds spent on compression. */
-  private packing = 0;
+  private packingMilliseconds = 0;
   /** SQLite copies what it is given, so one blob after another is framed here. */
   private readonly frame = roomForBlob(PAGES_PER_BLOB * PAGE_SIZE);
   /** The first commit holds the loaded program, and makes a draft the trace. Until then nothing is compressed. */
@@ -64,15 +63,16 @@ export class Store {
     private readonly budget: Budget,
   ) {}
 
-  carryOut(order: Order): void {
-    if (order[0] === 'rows') for (const row of order[1]) this.addRow(row);
-    else if (order[0] === 'blob') this.addBlob(order[1], order[2].length === 1 ? order[2][0] : Buffer.concat(order[2]));
-    else if (order[0] === 'pages') this.addPages(order[1], order[2], order[3], order[4][0]);
-    else if (order[0] === 'beginHash')
-      this.hash = new StateHash(this.file.peek<string>(LAST_HASH) ?? '', order[1], order[2]);
-    else if (order[0] === 'hash') for (const part of order[1]) this.hash?.add(part);
-    else if (order[0] === 'endHash') this.addRow(['spanHash', this.hash?.finish(), order[1]]);
-    else this.commit(order[1], order[2]);
+  submit(request: WriteRequest): void {
+    if (request[0] === 'rows') for (const row of request[1]) this.addRow(row);
+    else if (request[0] === 'blob')
+      this.addBlob(request[1], request[2].length === 1 ? request[2][0] : Buffer.concat(request[2]));
+    else if (request[0] === 'pages') this.addPages(request[1], request[2], request[3], request[4][0]);
+    else if (request[0] === 'beginHash')
+      this.hash = new StateHash(this.file.peek<string>(LAST_HASH) ?? '', request[1], request[2]);
+    else if (request[0] === 'hash') for (const part of request[1]) this.hash?.add(part);
+    else if (request[0] === 'endHash') this.addRow(['spanHash', this.hash?.finish(), request[1]]);
+    else this.commit(request[1], request[2]);
   }
 
   private commit(instructions: number, outcome?: Outcome): void {
@@ -86,7 +86,7 @@ export class Store {
 
   private addPages(span: number, pages: readonly number[], places: readonly number[], bitmaps: Uint8Array): void {
     for (let first = 0; first < pages.length; ) {
-      const count = pages.length - first < PAGE_ROWS ? 1 : PAGE_ROWS;
+      const count = pages.length - first < ROWS_PER_INSERT ? 1 : ROWS_PER_INSERT;
       const parameters: (number | Uint8Array | null)[] = [];
       for (const end = first + count; first < end; first++) {
         const place = places[first];
@@ -111,19 +111,19 @@ export class Store {
     const start = file.size;
     file.run('INSERT INTO blobs VALUES (?, ?, ?)', id, id, this.pack(bytes, this.frame));
     const end = file.size;
-    if (start < WHOLLY_SEALED || end === start) return;
+    if (start < WHOLLY_SEALED_BYTES || end === start) return;
     this.unsealed = { start: this.unsealed?.end === start ? this.unsealed.start : start, end };
     file.run('INSERT OR REPLACE INTO unsealed VALUES (?, ?)', this.unsealed.start, end);
   }
 
   private pack(bytes: Uint8Array, room?: Buffer): Buffer {
-    if (bytes.length < MIN_DEFLATED) return packBytes(bytes);
-    const { free, share, hurried } = this.budget;
+    if (bytes.length < MIN_DEFLATED_BYTES) return packBytes(bytes);
+    const { freeMilliseconds, share, hurried } = this.budget;
     const start = performance.now();
-    const allowed = free + share * Math.max(0, start - this.began - WARM_UP_MILLISECONDS);
-    if (this.packing > allowed || this.loading || hurried()) return packBytes(bytes, false, room);
+    const allowed = freeMilliseconds + share * Math.max(0, start - this.began - WARM_UP_MILLISECONDS);
+    if (this.packingMilliseconds > allowed || this.loading || hurried()) return packBytes(bytes, false, room);
     const blob = packBytes(bytes, true, room);
-    this.packing += performance.now() - start;
+    this.packingMilliseconds += performance.now() - start;
     return blob;
   }
 }

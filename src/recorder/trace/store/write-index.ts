@@ -23,7 +23,7 @@ const SEARCH = {
   forward: { beyond: '>=', order: 'ASC', step: 1, nearest: Math.min },
   backward: { beyond: '<=', order: 'DESC', step: -1, nearest: Math.max },
 } as const;
-const BATCH = 256;
+const BATCH_ROWS = 256;
 
 export const everySpan: SpanFinder = (_, from) => from;
 
@@ -40,7 +40,7 @@ function writingPage(page: number, start: number, end: number): SpanFinder {
   return (file, from, direction) => {
     const { beyond, order, step } = SEARCH[direction];
     const sql = `SELECT span, written FROM pages WHERE page = ? AND span ${beyond} ? ORDER BY span ${order} LIMIT ?`;
-    for (let next = from, limit = 1; ; limit = BATCH) {
+    for (let next = from, limit = 1; ; limit = BATCH_ROWS) {
       const rows = file.all<{ span: number; written: Buffer | null }>(sql, page, next, limit);
       const row = rows.find(({ written }) => wroteAny(written, start, end));
       if (row || rows.length < limit) return row?.span;

@@ -15,15 +15,15 @@ import {
   type TraceEvent,
 } from '../format/schema.ts';
 import { storedEffects } from '../format/shapes.ts';
-import { type Clerk, NO_PLACE, type Row } from './orders.ts';
+import { NO_PLACE, type Row, type WriteSink } from './requests.ts';
 
-/** Once SQLite's cache overflows, it shuts readers out until the commit. */
-const MAX_UNCOMMITTED = 1 << 19;
-/** Rows are passed on together, since the code that does it has left the cache by the next call. */
-const MAX_WAITING = { rows: 256, bytes: 1 << 16 };
-/** A row with more bytes than this in one piece does not wait. */
-const SMALL = 2 * PAGE_SIZE;
-const PAGES_PER_ORDER = 64 * PAGES_PER_BLOB;
+/** Commit after this much blob data, so that SQLite's cache seldom overflows. */
+const MAX_UNCOMMITTED_BYTES = 1 << 19;
+/** Rows are sent to the sink in batches: one at a time, the sending code would always be cold in the CPU's cache. */
+const MAX_QUEUED = { rows: 256, bytes: 1 << 16 };
+/** A row with a larger buffer than this is sent at once, which saves copying the buffer. */
+const MAX_QUEUED_BUFFER_BYTES = 2 * PAGE_SIZE;
+const PAGES_PER_REQUEST = 64 * PAGES_PER_BLOB;
 const ZEROS = new Uint8Array(PAGE_SIZE);
 
 /** What a span wrote, for the index. */
@@ -53,61 +53,61 @@ export class TraceWriter {
   /** Most calls return at once. Holding the latest back until the end of its event saves those a statement. */
   private latestCall: OpenCall | undefined;
 
-  constructor(protected clerk: Clerk) {}
+  constructor(protected sink: WriteSink) {}
 
   get wantsCommit(): boolean {
-    return this.uncommitted > MAX_UNCOMMITTED;
+    return this.uncommitted > MAX_UNCOMMITTED_BYTES;
   }
 
-  /** Whether a second thread will soon be there to take the work. */
-  get scribeStarting(): boolean {
+  /** Whether a worker thread is starting, and will take over the writing. */
+  get workerStarting(): boolean {
     return false;
   }
 
-  /** To be called when the run has outlasted a span. */
-  runningOn(machine: Machine): void {
-    this.clerk.runningOn?.(machine.state.memory);
+  /** To be called at the end of each span but the first. */
+  onLongRun(machine: Machine): void {
+    this.sink.onLongRun?.(machine.state.memory);
   }
 
   begin(kind: ProgramKind, launch: Launch): void {
     // Only a Linux program has an environment, so for any other none of it should end up in a trace.
     const kept = kind === 'linux' ? launch : { ...launch, environment: [] };
     const given = Object.fromEntries(Object.entries(kept).filter(([, value]) => value !== undefined));
-    this.give(['run', kind, launch.program, given]);
+    this.send(['run', kind, launch.program, given]);
   }
 
   /** Gives how many pages it has stored. */
   addSpan({ id, start, end, events }: Omit<Span, 'hash'>, state: SpanState, writes: SpanWrites): number {
     const registers = ` ${writes.registers.join(' ')} `;
-    this.post(['span', id, start, end, events, registers, sortableHex(writes.lowestFrame), state]);
+    this.enqueue(['span', id, start, end, events, registers, sortableHex(writes.lowestFrame), state]);
 
     const { written } = writes.memory;
     const dropped = new Set(writes.memory.dropped);
     let stored = 0;
-    for (let first = 0; first < written.length; first += PAGES_PER_ORDER) {
+    for (let first = 0; first < written.length; first += PAGES_PER_REQUEST) {
       stored += this.addPages(id, writes.memory, first, dropped);
     }
-    if (dropped.size > 0) this.post(['droppedPages', id, JSON.stringify([...dropped])]);
+    if (dropped.size > 0) this.enqueue(['droppedPages', id, JSON.stringify([...dropped])]);
     return stored;
   }
 
   /** Copying the pages to a second thread is several times as quick as hashing them. */
   addHash(span: number, { processor, mappings }: SpanState, pages: readonly WrittenPage[]): void {
-    this.passOn();
-    this.clerk.carryOut(['beginHash', { processor, mappings }, pages.map(({ page }) => page)]);
+    this.flush();
+    this.sink.submit(['beginHash', { processor, mappings }, pages.map(({ page }) => page)]);
     for (let first = 0; first < pages.length; first += PAGES_PER_BLOB) {
-      this.clerk.carryOut(['hash', pages.slice(first, first + PAGES_PER_BLOB).map(({ bytes }) => bytes)]);
+      this.sink.submit(['hash', pages.slice(first, first + PAGES_PER_BLOB).map(({ bytes }) => bytes)]);
     }
-    this.clerk.carryOut(['endHash', span]);
+    this.sink.submit(['endHash', span]);
   }
 
-  /** The bytes that an assignment writes, or that come with a mapping, are not copies. */
+  /** The bytes of an assignment, or of a new mapping, belong to the caller, so such an event is sent at once. */
   addEvent({ moment, kind, call, effects }: TraceEvent): void {
     this.releaseCall();
-    this.post(['event', moment, kind, call, storedEffects(effects)]);
+    this.enqueue(['event', moment, kind, call, storedEffects(effects)]);
     const urgent = (effect: Effect): boolean =>
-      effect[0] === 'map' || (effect[0] === 'write' && effect[2].length > SMALL);
-    if (kind === 'assignment' || effects.some(urgent)) this.passOn();
+      effect[0] === 'map' || (effect[0] === 'write' && effect[2].length > MAX_QUEUED_BUFFER_BYTES);
+    if (kind === 'assignment' || effects.some(urgent)) this.flush();
   }
 
   addCall(id: number, at: number, depth: number, name: string, caller: bigint, args: CallValues): void {
@@ -119,72 +119,72 @@ export class TraceWriter {
     const results = result?.results ? JSON.stringify(result.results) : null;
     const end: CallEnd = [ended, result?.status ?? null, result?.failed ? 1 : 0, results];
     if (this.latestCall?.[0] === id) this.releaseCall(end);
-    else this.post(['callEnd', ...end, id]);
+    else this.enqueue(['callEnd', ...end, id]);
   }
 
   addOutput(moment: number, stream: Stream, bytes: Uint8Array): void {
-    if (bytes.length > SMALL) this.give(['output', moment, stream, bytes]);
-    else this.post(['output', moment, stream, Buffer.from(bytes)], bytes.length);
+    if (bytes.length > MAX_QUEUED_BUFFER_BYTES) this.send(['output', moment, stream, bytes]);
+    else this.enqueue(['output', moment, stream, Buffer.from(bytes)], bytes.length);
   }
 
   addNote(moment: number, topic: string, key: string, value: Plain): void {
-    this.give(value === null ? ['withdrawnNote', moment, topic, key] : ['note', moment, topic, key, value]);
+    this.send(value === null ? ['withdrawnNote', moment, topic, key] : ['note', moment, topic, key, value]);
   }
 
   addImage(moment: number, { name, base, size, bias, file }: Image): void {
-    this.give(['image', moment, name, hex(base), hex(size), hex(u64(bias)), this.addFile(file)]);
+    this.send(['image', moment, name, hex(base), hex(size), hex(u64(bias)), this.addFile(file)]);
   }
 
   removeImage(moment: number, base: bigint): void {
-    this.give(['imageEnd', moment, hex(base)]);
+    this.send(['imageEnd', moment, hex(base)]);
   }
 
   addInput({ method, answer }: Input): void {
-    if (typeof answer !== 'object') this.post(['input', method, answer]);
-    else if (!(answer instanceof Uint8Array)) this.give(['input', method, answer]);
-    else if (answer.length > PAGE_SIZE) this.post(['fileInput', method, this.addFile(answer)]);
-    else this.post(['input', method, Buffer.from(answer)], answer.length);
+    if (typeof answer !== 'object') this.enqueue(['input', method, answer]);
+    else if (!(answer instanceof Uint8Array)) this.send(['input', method, answer]);
+    else if (answer.length > PAGE_SIZE) this.enqueue(['fileInput', method, this.addFile(answer)]);
+    else this.enqueue(['input', method, Buffer.from(answer)], answer.length);
   }
 
   /** A second thread may still be at it when this returns. */
   commit(instructions: number, outcome?: Outcome): void {
     this.releaseCall();
-    this.passOn();
-    this.clerk.carryOut(['commit', instructions, outcome]);
+    this.flush();
+    this.sink.submit(['commit', instructions, outcome]);
     this.uncommitted = 0;
   }
 
   /** Waits until the last commit is in the file. */
-  catchUp(): void {
-    this.clerk.catchUp?.();
+  drain(): void {
+    this.sink.drain?.();
   }
 
-  /** Nothing in the row may be changed until it has been passed on. */
-  private post(row: Row, bytes = 0): void {
+  /** Nothing in the row may be changed until it has been flushed. */
+  private enqueue(row: Row, bytes = 0): void {
     this.waitingBytes += bytes;
-    if (this.waiting.push(row) >= MAX_WAITING.rows || this.waitingBytes >= MAX_WAITING.bytes) this.passOn();
+    if (this.waiting.push(row) >= MAX_QUEUED.rows || this.waitingBytes >= MAX_QUEUED.bytes) this.flush();
   }
 
-  private give(row: Row): void {
+  private send(row: Row): void {
     this.waiting.push(row);
-    this.passOn();
+    this.flush();
   }
 
-  protected passOn(): void {
+  protected flush(): void {
     this.waitingBytes = 0;
-    if (this.waiting.length > 0) this.clerk.carryOut(['rows', this.waiting.splice(0)]);
+    if (this.waiting.length > 0) this.sink.submit(['rows', this.waiting.splice(0)]);
   }
 
   private releaseCall([ended, status, failed, results]: CallEnd = [null, null, null, null]): void {
     if (!this.latestCall) return;
     const [id, at, ...rest] = this.latestCall;
     this.latestCall = undefined;
-    this.post(['call', id, at, ended, ...rest, status, failed, results]);
+    this.enqueue(['call', id, at, ended, ...rest, status, failed, results]);
   }
 
   /** Clearing or filling memory makes many pages alike. Zeros get no slot, and a page like the one before shares its. */
   private addPages(span: number, { written, bitmaps }: MemoryChanges, first: number, dropped: Set<number>): number {
-    const end = Math.min(first + PAGES_PER_ORDER, written.length);
+    const end = Math.min(first + PAGES_PER_REQUEST, written.length);
     const [pages, places]: number[][] = [[], []];
     let slots: Uint8Array[] = [];
     let stored = 0;
@@ -207,13 +207,13 @@ export class TraceWriter {
       places.push((this.blobs + 1) * PAGES_PER_BLOB + slots.length - 1);
     }
     if (slots.length > 0) this.addBlob(slots);
-    this.clerk.carryOut(['pages', span, pages, places, [bitmaps.subarray(first * BITMAP_SIZE, end * BITMAP_SIZE)]]);
+    this.sink.submit(['pages', span, pages, places, [bitmaps.subarray(first * BITMAP_SIZE, end * BITMAP_SIZE)]]);
     return stored;
   }
 
   private addBlob(parts: readonly Uint8Array[]): number {
     for (const part of parts) this.uncommitted += part.length;
-    this.clerk.carryOut(['blob', ++this.blobs, parts]);
+    this.sink.submit(['blob', ++this.blobs, parts]);
     return this.blobs;
   }
 

@@ -1,18 +1,18 @@
 /** Messages from one thread to another through shared memory. Both ends block, so neither needs an event loop. */
 
 /** A power of two. It holds what most programs write in a span and between two hashes, so that the sender seldom waits. */
-const CAPACITY = 1 << 25;
-/** Fresh memory is slow. So beyond this point, a sender that finds the pipe empty goes back to its start. */
-const TURNING_POINT = 1 << 21;
-/** In place of a length, this says that it has. */
-const TURN = 2 ** 32 - 1;
+const CAPACITY_BYTES = 1 << 25;
+/** Untouched memory is slow to write. So beyond this offset, a sender that finds the pipe empty goes back to its start. */
+const REWIND_AFTER_BYTES = 1 << 21;
+/** Sent in place of a message's length, to tell the receiver to go back to the start too. */
+const REWIND = 2 ** 32 - 1;
 /** Most runs need no more of the pipe than this. */
-export const USUAL_PART = 6 * TURNING_POINT;
+export const PREFAULTED_BYTES = 6 * REWIND_AFTER_BYTES;
 /** V8 copies shared memory by words only where both sides are aligned. */
 const ALIGNMENT = 8;
 /** Waking the receiver takes a system call, so it is left to sleep until there is this much for it. */
-const WORTH_WAKING = 1 << 18;
-const NAP_MILLISECONDS = 100;
+const WAKE_AFTER_BYTES = 1 << 18;
+const WAIT_MILLISECONDS = 100;
 
 /** Two counts of bytes, modulo 2^32. They lie in different cache lines. */
 const [SENT, TAKEN] = [0, 16];
@@ -20,7 +20,7 @@ const HEADER = 128;
 
 const padded = (length: number): number => Math.ceil(length / ALIGNMENT) * ALIGNMENT;
 
-export const pipeMemory = (): SharedArrayBuffer => new SharedArrayBuffer(HEADER + CAPACITY);
+export const pipeMemory = (): SharedArrayBuffer => new SharedArrayBuffer(HEADER + CAPACITY_BYTES);
 
 class End {
   protected readonly counts: Int32Array;
@@ -36,11 +36,11 @@ class End {
   }
 
   protected get at(): number {
-    return this.count & (CAPACITY - 1);
+    return this.count & (CAPACITY_BYTES - 1);
   }
 
-  protected turn(): void {
-    this.count = (this.count + CAPACITY - 1) & -CAPACITY;
+  protected rewind(): void {
+    this.count = (this.count + CAPACITY_BYTES - 1) & -CAPACITY_BYTES;
   }
 
   protected publish(which: number): void {
@@ -60,16 +60,16 @@ export class Sender extends End {
 
   /** Sends one message. The length of each part but the last is a multiple of 8. */
   send(parts: readonly Uint8Array[]): void {
-    if (this.at >= TURNING_POINT && Atomics.load(this.counts, TAKEN) === this.count) {
-      this.prefix[0] = TURN;
+    if (this.at >= REWIND_AFTER_BYTES && Atomics.load(this.counts, TAKEN) === this.count) {
+      this.prefix[0] = REWIND;
       this.put(this.prefixBytes);
-      this.turn();
+      this.rewind();
       this.flush();
     }
     this.prefix[0] = parts.reduce((sum, part) => sum + part.length, 0);
     this.put(this.prefixBytes);
     for (const part of parts) this.put(part);
-    if (((this.count - this.counts[SENT]) | 0) >= WORTH_WAKING) this.flush();
+    if (((this.count - this.counts[SENT]) | 0) >= WAKE_AFTER_BYTES) this.flush();
   }
 
   flush(): void {
@@ -78,13 +78,13 @@ export class Sender extends End {
 
   /** Waits until the receiver has dealt with every message. */
   drain(): void {
-    this.waitForRoom(CAPACITY);
+    this.waitForRoom(CAPACITY_BYTES);
   }
 
   private put(bytes: Uint8Array): void {
     for (let done = 0; done < bytes.length; ) {
       const { at } = this;
-      const size = Math.min(bytes.length - done, CAPACITY - at, this.waitForRoom(1));
+      const size = Math.min(bytes.length - done, CAPACITY_BYTES - at, this.waitForRoom(1));
       this.ring.set(size === bytes.length ? bytes : bytes.subarray(done, done + size), at);
       this.count = (this.count + padded(size)) | 0;
       done += size;
@@ -94,12 +94,12 @@ export class Sender extends End {
   private waitForRoom(wanted: number): number {
     for (let waited = 0; ; ) {
       const taken = Atomics.load(this.counts, TAKEN);
-      const room = CAPACITY - ((this.count - taken) | 0);
+      const room = CAPACITY_BYTES - ((this.count - taken) | 0);
       if (room >= wanted) return room;
       this.flush();
-      if (Atomics.wait(this.counts, TAKEN, taken, NAP_MILLISECONDS) !== 'timed-out') waited = 0;
+      if (Atomics.wait(this.counts, TAKEN, taken, WAIT_MILLISECONDS) !== 'timed-out') waited = 0;
       else {
-        waited += NAP_MILLISECONDS;
+        waited += WAIT_MILLISECONDS;
         this.stalled(waited);
       }
     }
@@ -119,7 +119,7 @@ export class Receiver extends End {
 
   /** The share of the pipe that is full. */
   get backlog(): number {
-    return ((Atomics.load(this.counts, SENT) - this.count) | 0) / CAPACITY;
+    return ((Atomics.load(this.counts, SENT) - this.count) | 0) / CAPACITY_BYTES;
   }
 
   /** The next message, which is valid until the next call. That call is what says that it has been dealt with. */
@@ -131,16 +131,16 @@ export class Receiver extends End {
   receiveInPlace(): Uint8Array {
     const length = this.nextLength();
     const { at } = this;
-    if (length > Math.min(CAPACITY - at, this.backlog * CAPACITY)) return this.copy(length);
+    if (length > Math.min(CAPACITY_BYTES - at, this.backlog * CAPACITY_BYTES)) return this.copy(length);
     this.count = (this.count + padded(length)) | 0;
     return this.ring.subarray(at, at + length);
   }
 
   private nextLength(): number {
-    if (((this.count - this.counts[TAKEN]) | 0) >= WORTH_WAKING) this.publish(TAKEN);
+    if (((this.count - this.counts[TAKEN]) | 0) >= WAKE_AFTER_BYTES) this.publish(TAKEN);
     this.take(this.prefixBytes);
-    if (this.prefix[0] !== TURN) return this.prefix[0];
-    this.turn();
+    if (this.prefix[0] !== REWIND) return this.prefix[0];
+    this.rewind();
     return this.nextLength();
   }
 
@@ -158,7 +158,7 @@ export class Receiver extends End {
         if (!this.idle()) Atomics.wait(this.counts, SENT, this.count);
       }
       const { at } = this;
-      const size = Math.min(bytes.length - done, CAPACITY - at, this.backlog * CAPACITY);
+      const size = Math.min(bytes.length - done, CAPACITY_BYTES - at, this.backlog * CAPACITY_BYTES);
       bytes.set(this.ring.subarray(at, at + size), done);
       this.count = (this.count + padded(size)) | 0;
       done += size;

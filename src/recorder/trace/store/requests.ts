@@ -8,8 +8,8 @@ export const NO_PLACE = -1;
 
 export type Row = readonly [kind: RowKind, ...parameters: unknown[]];
 
-/** One piece of work. It may be changed once it has been handed over. */
-export type Order =
+/** One piece of work. The sender may reuse its buffers once `submit` has returned. */
+export type WriteRequest =
   | readonly [kind: 'rows', rows: readonly Row[]]
   | readonly [kind: 'commit', instructions: number, outcome?: Outcome]
   | readonly [kind: 'beginHash', state: Omit<SpanState, 'calls'>, pages: readonly number[]]
@@ -19,13 +19,14 @@ export type Order =
   /** The one part is the bitmaps of the pages, end to end. */
   | readonly [kind: 'pages', span: number, pages: readonly number[], places: readonly number[], parts: [Uint8Array]];
 
-/** Whether an order of this kind ends in bytes, which cross to another thread as a message of their own. */
+/** Whether a request of this kind ends in bytes, which cross to another thread as a message of their own. */
 export const hasParts = (kind: unknown): boolean => kind === 'blob' || kind === 'hash' || kind === 'pages';
 
-export interface Clerk {
-  carryOut(order: Order): void;
-  /** The run, in this memory, has outlasted a span. */
-  runningOn?(memory: WebAssembly.Memory): void;
-  /** Waits until every order has been carried out, if they may not be at once. */
-  catchUp?(): void;
+/** Carries out requests: a Store on this thread, or a WriterThread on another. */
+export interface WriteSink {
+  submit(request: WriteRequest): void;
+  /** Called once the run has lasted for more than one span. `memory` is the machine's. */
+  onLongRun?(memory: WebAssembly.Memory): void;
+  /** For a sink that works in the background: waits until every request has been carried out. */
+  drain?(): void;
 }
