@@ -10,4 +10,6 @@ export const hex = (value: bigint | number): string => `0x${value.toString(16)}`
 export const alignDown = (value: bigint, unit: bigint): bigint => value & -unit;
 export const alignUp = (value: bigint, unit: bigint): bigint => (value + unit - 1n) & -unit;
 
+export const roundUp = (value: number, unit: number): number => Math.ceil(value / unit) * unit;
+
 export const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);

@@ -1,9 +1,9 @@
 /** What is mapped where, and typed access to it. */
 import { EXECUTE, type Guest, READ, WRITE } from '../engine/guest.ts';
 import { alignDown, alignUp, hex } from '../numbers.ts';
+import { decode, encode, type Type } from '../struct.ts';
 import { fail } from './abi/errno.ts';
 import { PATH_MAX } from './abi/files.ts';
-import { decode, encode, type Layout } from './abi/layout.ts';
 import type { StoredFile } from './files/open-file.ts';
 
 export const PAGE = 4096n;
@@ -47,11 +47,11 @@ export class AddressSpace {
 
   constructor(private readonly guest: Guest) {}
 
-  load<T>(layout: Layout<T>, address: bigint): T {
+  load<T>(layout: Type<T>, address: bigint): T {
     return decode(layout, this.guest.read(address, layout.size));
   }
 
-  store<T>(layout: Layout<T>, address: bigint, value: Partial<T>): void {
+  store<T>(layout: Type<T>, address: bigint, value: Partial<T>): void {
     this.guest.write(address, encode(layout, value));
   }
 

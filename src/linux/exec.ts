@@ -6,7 +6,7 @@ import { ReskiError } from '../errors.ts';
 import { failed } from '../host/host.ts';
 import { type Elf, parseElf } from '../loader/elf.ts';
 import { alignDown, alignUp, hex } from '../numbers.ts';
-import { concatenate } from './abi/layout.ts';
+import { concatAll } from '../struct.ts';
 import { CLOCK_TICKS_PER_SECOND } from './abi/time.ts';
 import { greatest, LARGEST_ALLOCATION, least, MAPPINGS_START, PAGE } from './address-space.ts';
 import { absolute, onHost } from './files/paths.ts';
@@ -50,7 +50,7 @@ function load({ memory, guest }: Process, name: string, elf: Elf, file: Uint8Arr
     const lead = new Uint8Array(Number(first - start));
     if (shared) lead.set(guest.read(start, lead.length));
     else if (offset >= lead.length) lead.set(file.subarray(offset - lead.length, offset));
-    memory.map({ start, end, permissions, type: name }, lead.length ? concatenate([lead, bytes]) : bytes);
+    memory.map({ start, end, permissions, type: name }, lead.length ? concatAll([lead, bytes]) : bytes);
     if (shared) memory.protect(start, start + PAGE, permissions | shared.permissions);
   }
   return image;

@@ -1,6 +1,7 @@
 import { ones } from '../numbers.ts';
+import type { ValueOf } from '../struct.ts';
 import { fail } from './abi/errno.ts';
-import { struct, type ValueOf, word } from './abi/layout.ts';
+import { struct, word } from './abi/layout.ts';
 
 export const RESOURCES = { RLIMIT_STACK: 3, RLIMIT_CORE: 4, RLIMIT_NOFILE: 7 } as const;
 const RESOURCE_COUNT = 16;

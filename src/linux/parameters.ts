@@ -1,7 +1,7 @@
 /** The types of system call parameters. */
 import { hex, s64 } from '../numbers.ts';
+import type { Type } from '../struct.ts';
 import { AT_FDCWD, O, O_ACCMODE, O_RDONLY } from './abi/files.ts';
-import type { Layout } from './abi/layout.ts';
 import { SIGNALS } from './abi/signals.ts';
 import type { OpenFile } from './files/open-file.ts';
 import type { Process } from './process.ts';
@@ -72,14 +72,14 @@ export const bytesOut: Parameter<bigint> = {
   result: (raw, process, length) => preview(process, raw, Number(length)),
 };
 
-export const input = <T>(layout: Layout<T>): Parameter<T> => ({
+export const input = <T>(layout: Type<T>): Parameter<T> => ({
   decode: (raw, { memory }) => memory.load(layout, raw),
-  show: (raw, { memory }) => layout.show(memory.load(layout, raw)),
+  show: (raw, { memory, guest }) => layout.show(memory.load(layout, raw), guest),
 });
 
 export type Store<T> = (value: Partial<T>) => void;
 
-export const output = <T>(layout: Layout<T>): Parameter<Store<T>> => ({
+export const output = <T>(layout: Type<T>): Parameter<Store<T>> => ({
   decode:
     (raw, { memory }) =>
     (value) =>

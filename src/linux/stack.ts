@@ -2,7 +2,8 @@
 import { READ, WRITE } from '../engine/guest.ts';
 import { ReskiError } from '../errors.ts';
 import { alignDown, alignUp } from '../numbers.ts';
-import { array, concatenate, utf8, word } from './abi/layout.ts';
+import { array, concatAll } from '../struct.ts';
+import { utf8, word } from './abi/layout.ts';
 import { least, PAGE, USER_END } from './address-space.ts';
 import { RESOURCES } from './limits.ts';
 import type { Process } from './process.ts';
@@ -55,7 +56,7 @@ export function pushArguments(process: Process, auxiliary: AuxiliaryValues): big
   const { program, args, environment } = process.launch;
   const argv = [program, ...args];
   const strings = [...argv, ...environment, program].map((text) => utf8(`${text}\0`));
-  const data = concatenate([...strings, process.randomBytes(RANDOM_BYTES), new Uint8Array(word.size)]);
+  const data = concatAll([...strings, process.randomBytes(RANDOM_BYTES), new Uint8Array(word.size)]);
   const dataStart = USER_END - BigInt(data.length);
 
   let next = dataStart;

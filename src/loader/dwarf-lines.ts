@@ -1,9 +1,11 @@
 /** Runs the line programs of `.debug_line`. */
+
 import { inflateSync } from 'node:zlib';
 import { BUNDLE_SIZE } from '../engine/architecture.ts';
 import { ReskiError } from '../errors.ts';
 import { Cursor, damagedDwarf } from './dwarf-cursor.ts';
 import { type LineHeader, readLineHeader, readOldFile } from './dwarf-header.ts';
+import { COMPRESSION_HEADER } from './elf-format.ts';
 import { readObjectFile, type Section } from './object-file.ts';
 import { compareAddresses } from './symbols.ts';
 
@@ -19,8 +21,7 @@ const DW_LNS = { extended: 0, copy: 1, advancePc: 2, advanceLine: 3, setFile: 4,
 const DW_LNE = { endSequence: 1, setAddress: 2, defineFile: 3 } as const;
 const LAST_OPCODE = 255;
 const DWARF64 = 0xffff_ffff;
-const COMPRESSION_HEADER_SIZE = 24;
-const LARGEST_SECTION = 1 << 28;
+const MAX_SECTION_BYTES = 1 << 28;
 
 /** The GNU tools add the slot to the bundle's address. Others count it in `op_index`. */
 function ipOf(address: bigint, operation: number): bigint {
@@ -73,7 +74,7 @@ function readSequence(program: Cursor, header: LineHeader): LineRow[] {
 function contents(section: Section | undefined): Uint8Array {
   if (!section?.compressed) return section?.bytes ?? new Uint8Array();
   try {
-    return inflateSync(section.bytes.subarray(COMPRESSION_HEADER_SIZE), { maxOutputLength: LARGEST_SECTION });
+    return inflateSync(section.bytes.subarray(COMPRESSION_HEADER.size), { maxOutputLength: MAX_SECTION_BYTES });
   } catch {
     throw damagedDwarf(`${section.name} is not compressed with zlib`);
   }

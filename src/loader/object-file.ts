@@ -1,9 +1,10 @@
 /** One view of ELF and PE files, for what needs only their sections and symbols. */
 
 import { ReskiError } from '../errors.ts';
-import { viewOf } from '../numbers.ts';
+import { decode, decodeAll, u32 } from '../struct.ts';
 import { type ElfSection, isElf, parseElf } from './elf.ts';
-import { isPe, parsePe } from './pe.ts';
+import { SHF, SHN, SHT, STB, STT, SYMBOL } from './elf-format.ts';
+import { COFF_SYMBOL, isPe, parsePe } from './pe.ts';
 
 export interface Section {
   readonly name: string;
@@ -33,24 +34,27 @@ export interface ObjectFile {
   symbols(): FileSymbol[];
 }
 
-const SHT = { SYMTAB: 2, DYNSYM: 11 } as const;
-const SHF = { ALLOC: 2, EXECINSTR: 4, COMPRESSED: 0x800 } as const;
-const SHN_LORESERVE = 0xff00;
-const ELF_SYMBOL = { name: 0, info: 4, section: 6, value: 8, length: 16, size: 24 } as const;
 /** The other types are sections, files and thread-local variables, which have no address of their own. */
-const ELF_TYPES: Record<number, FileSymbol['type']> = { 0: 'label', 1: 'object', 2: 'function', 10: 'function' };
-const ELF_BINDINGS: Record<number, FileSymbol['binding']> = { 0: 'local', 2: 'weak' };
+const ELF_TYPES: Record<number, FileSymbol['type']> = {
+  [STT.NOTYPE]: 'label',
+  [STT.OBJECT]: 'object',
+  [STT.FUNC]: 'function',
+  [STT.GNU_IFUNC]: 'function',
+};
+const ELF_BINDINGS: Record<number, FileSymbol['binding']> = { [STB.LOCAL]: 'local', [STB.WEAK]: 'weak' };
 
-const COFF_SYMBOL = { nameOffset: 4, value: 8, section: 12, type: 14, class: 16, auxiliaries: 17, size: 18 } as const;
 const COFF_FUNCTION = 0x20;
 const COFF_BINDINGS: Record<number, FileSymbol['binding']> = { 2: 'global', 3: 'local', 6: 'local', 105: 'weak' };
 
 /** Keeps a damaged string table, with no terminators, from making every name as long as the file. */
-const LONGEST_NAME = 4096;
+const MAX_NAME_BYTES = 4096;
 
 /** The string that starts at `offset`, with control characters in caret notation so that it is safe to print. */
 export function nameAt(strings: Uint8Array, offset: number): string {
-  const bytes = Buffer.from(strings.buffer, strings.byteOffset, strings.length).subarray(offset, offset + LONGEST_NAME);
+  const bytes = Buffer.from(strings.buffer, strings.byteOffset, strings.length).subarray(
+    offset,
+    offset + MAX_NAME_BYTES,
+  );
   const end = bytes.indexOf(0);
   return printable(bytes.toString('utf8', 0, end < 0 ? undefined : end));
 }
@@ -62,17 +66,12 @@ function elfSymbols(headers: readonly ElfSection[], sections: readonly Section[]
   const table = headers.find(({ type }) => type === SHT.SYMTAB) ?? headers.find(({ type }) => type === SHT.DYNSYM);
   const strings = table && headers.at(table.link)?.bytes;
   if (!table || !strings) return [];
-  const view = viewOf(table.bytes);
   const symbols: FileSymbol[] = [];
-  for (let at = 0; at + ELF_SYMBOL.size <= view.byteLength; at += ELF_SYMBOL.size) {
-    const info = view.getUint8(at + ELF_SYMBOL.info);
-    const index = view.getUint16(at + ELF_SYMBOL.section, true);
-    const section = index > 0 && index < SHN_LORESERVE ? sections.at(index) : undefined;
+  for (const { name: nameOffset, info, section: index, value: address, size } of decodeAll(SYMBOL, table.bytes)) {
+    const section = index > 0 && index < SHN.LORESERVE ? sections.at(index) : undefined;
     const type = ELF_TYPES[info & 0xf];
-    const name = nameAt(strings, view.getUint32(at + ELF_SYMBOL.name, true));
+    const name = nameAt(strings, nameOffset);
     if (!section || !type || !name) continue;
-    const address = view.getBigUint64(at + ELF_SYMBOL.value, true);
-    const size = view.getBigUint64(at + ELF_SYMBOL.length, true);
     symbols.push({ name, address, size, section, type, binding: ELF_BINDINGS[info >> 4] ?? 'global' });
   }
   return symbols;
@@ -93,18 +92,18 @@ function readElf(file: Uint8Array): ObjectFile {
 }
 
 function coffSymbols(table: Uint8Array, strings: Uint8Array, sections: readonly Section[]): FileSymbol[] {
-  const view = viewOf(table);
   const symbols: FileSymbol[] = [];
-  for (let at = 0; at < table.length; at += COFF_SYMBOL.size * (1 + table[at + COFF_SYMBOL.auxiliaries])) {
-    const section: Section | undefined = sections[view.getInt16(at + COFF_SYMBOL.section, true) - 1];
-    const binding = COFF_BINDINGS[table[at + COFF_SYMBOL.class]];
-    const name =
-      view.getUint32(at, true) === 0
-        ? nameAt(strings, view.getUint32(at + COFF_SYMBOL.nameOffset, true))
-        : nameAt(table.subarray(at, at + COFF_SYMBOL.value), 0);
+  for (let at = 0; at < table.length; ) {
+    const entry = decode(COFF_SYMBOL, table, at);
+    at += COFF_SYMBOL.size * (1 + entry.auxiliaries);
+    const section: Section | undefined = sections[entry.section - 1];
+    const binding = COFF_BINDINGS[entry.class];
+    // A long name is written as four zeros and its offset among the strings.
+    const [first, offset] = decodeAll(u32, entry.name);
+    const name = first === 0 ? nameAt(strings, offset) : nameAt(entry.name, 0);
     if (!section || !binding || !name || name === section.name) continue;
-    const address = section.address + BigInt(view.getUint32(at + COFF_SYMBOL.value, true));
-    const type = view.getUint16(at + COFF_SYMBOL.type, true) === COFF_FUNCTION ? 'function' : 'label';
+    const address = section.address + BigInt(entry.value);
+    const type = entry.type === COFF_FUNCTION ? 'function' : 'label';
     symbols.push({ name, address, size: 0n, section, type, binding });
   }
   return symbols;

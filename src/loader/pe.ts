@@ -1,6 +1,7 @@
 /** Reads IA-64 PE32+ images, the format of EFI programs. */
 import { ReskiError } from '../errors.ts';
-import { hex, ones, u64, viewOf } from '../numbers.ts';
+import { hex, ones, viewOf } from '../numbers.ts';
+import { byteArray, decode, decodeAll, i16, struct, type Type, u8, u16, u32, u64, type ValueOf } from '../struct.ts';
 
 /** EFI has a status of its own for this kind of damage. */
 export class BadRelocation extends ReskiError {}
@@ -37,30 +38,61 @@ export interface Pe {
   readonly symbols: { readonly offset: number; readonly count: number };
 }
 
-const DOS_HEADER = { peOffset: 0x3c, size: 0x40 } as const;
+const DOS_HEADER = struct({ unused: byteArray(0x3c), peOffset: u32 });
+const FILE_HEADER = struct({
+  signature: u32,
+  machine: u16,
+  sectionCount: u16,
+  time: u32,
+  symbols: u32,
+  symbolCount: u32,
+  optionalSize: u16,
+  flags: u16,
+});
+const OPTIONAL_HEADER = struct({
+  magic: u16,
+  linkerVersion: u16,
+  codeSize: u32,
+  dataSize: u32,
+  bssSize: u32,
+  entry: u32,
+  codeBase: u32,
+  base: u64,
+  alignment: u32,
+  fileAlignment: u32,
+  versions: byteArray(16),
+  imageSize: u32,
+  headersSize: u32,
+  checksum: u32,
+  subsystem: u16,
+  characteristics: u16,
+  stackAndHeap: byteArray(32),
+  loaderFlags: u32,
+  directoryCount: u32,
+});
+const DIRECTORY = struct({ address: u32, length: u32 });
+const SECTION_HEADER = struct({
+  name: byteArray(8),
+  virtualSize: u32,
+  address: u32,
+  rawSize: u32,
+  rawOffset: u32,
+  objectTables: byteArray(12),
+  flags: u32,
+});
+const RELOCATION_BLOCK = struct({ page: u32, size: u32 });
+export const COFF_SYMBOL = struct(
+  { name: byteArray(8), value: u32, section: i16, type: u16, class: u8, auxiliaries: u8 },
+  'packed',
+);
+
 const PE_SIGNATURE = 0x4550;
-const FILE_HEADER = { machine: 4, sections: 6, symbols: 12, symbolCount: 16, optionalSize: 20, flags: 22, size: 24 };
-const OPTIONAL_HEADER = {
-  magic: 0,
-  entry: 16,
-  base: 24,
-  alignment: 32,
-  imageSize: 56,
-  headersSize: 60,
-  subsystem: 68,
-  directoryCount: 108,
-  size: 112,
-} as const;
-const DIRECTORY = { address: 0, length: 4, size: 8 } as const;
-const SECTION_HEADER = { virtualSize: 8, address: 12, rawSize: 16, rawOffset: 20, flags: 36, size: 40 } as const;
-const RELOCATION_BLOCK = { page: 0, length: 4, size: 8 } as const;
-const SYMBOL_SIZE = 18;
 const DESCRIPTOR_SIZE = 16;
 const PE32_PLUS = 0x20b;
 const RELOCATION_DIRECTORY = 5;
 const RELOCATIONS_STRIPPED = 1;
 const CODE_OR_EXECUTE = 0x2000_0020;
-const LARGEST_IMAGE = 1 << 30;
+const MAX_IMAGE_BYTES = 1 << 30;
 
 const IA64 = 0x200;
 const OTHER_MACHINES: Record<number, string> = {
@@ -93,43 +125,46 @@ function part(file: Uint8Array, offset: number, length: number, what: string): U
   return file.subarray(offset, offset + length);
 }
 
+const read = <T>(file: Uint8Array, offset: number, type: Type<T>, what: string): T =>
+  decode(type, part(file, offset, type.size, what));
+
 const damaged = (cause: string): ReskiError => new ReskiError(`damaged PE image: ${cause}`);
 
 export const isPe = (file: Uint8Array): boolean => file[0] === 0x4d && file[1] === 0x5a;
 
 function readSection(file: Uint8Array, offset: number, imageSize: number): PeSection {
-  const header = part(file, offset, SECTION_HEADER.size, 'the section table');
-  const field = (name: keyof typeof SECTION_HEADER): number => viewOf(header).getUint32(SECTION_HEADER[name], true);
-  const name = String.fromCharCode(...header.subarray(0, SECTION_HEADER.virtualSize)).replace(/[^ -~].*/s, '');
-  const size = field('virtualSize') || field('rawSize');
-  if (field('address') + size > imageSize) throw damaged(`section ${name} lies outside the image`);
+  const header = read(file, offset, SECTION_HEADER, 'the section table');
+  const name = String.fromCharCode(...header.name).replace(/[^ -~].*/s, '');
+  const size = header.virtualSize || header.rawSize;
+  if (header.address + size > imageSize) throw damaged(`section ${name} lies outside the image`);
   // The raw size is rounded up to the file's alignment, and the excess may overlap the next section.
-  const stored = Math.min(size, field('rawSize'));
+  const stored = Math.min(size, header.rawSize);
   return {
     name,
-    address: field('address'),
+    address: header.address,
     size,
-    bytes: part(file, stored ? field('rawOffset') : 0, stored, `section ${name}`),
-    executable: (field('flags') & CODE_OR_EXECUTE) !== 0,
+    bytes: part(file, stored ? header.rawOffset : 0, stored, `section ${name}`),
+    executable: (header.flags & CODE_OR_EXECUTE) !== 0,
   };
 }
 
-function readRelocations(sections: readonly PeSection[], directory: DataView, imageSize: number): Relocation[] {
-  const start = directory.getUint32(DIRECTORY.address, true);
-  const length = directory.getUint32(DIRECTORY.length, true);
+function readRelocations(
+  sections: readonly PeSection[],
+  directory: ValueOf<typeof DIRECTORY>,
+  imageSize: number,
+): Relocation[] {
+  const { address: start, length } = directory;
   if (length === 0) return [];
   const home = sections.find(({ address, bytes }) => address <= start && start + length <= address + bytes.length);
   if (!home) throw damaged('the relocation table lies outside the sections');
-  const table = viewOf(home.bytes.subarray(start - home.address));
+  const table = home.bytes.subarray(start - home.address);
   const relocations: Relocation[] = [];
   for (let block = 0; block + RELOCATION_BLOCK.size <= length; ) {
-    const page = table.getUint32(block + RELOCATION_BLOCK.page, true);
-    const size = table.getUint32(block + RELOCATION_BLOCK.length, true);
+    const { page, size } = decode(RELOCATION_BLOCK, table, block);
     if (size < RELOCATION_BLOCK.size || block + size > length) {
       throw new BadRelocation(`damaged PE image: the relocation block at ${hex(start + block)} has size ${size}`);
     }
-    for (let at = block + RELOCATION_BLOCK.size; at + 2 <= block + size; at += 2) {
-      const entry = table.getUint16(at, true);
+    for (const entry of decodeAll(u16, table.subarray(block + RELOCATION_BLOCK.size, block + size))) {
       const type = entry >> 12;
       if (type === 0) continue;
       const kind = RELOCATION_KINDS[type];
@@ -149,31 +184,26 @@ function readRelocations(sections: readonly PeSection[], directory: DataView, im
 /** Throws a ReskiError for anything but a sound IA-64 image. The result shares its bytes with `file`. */
 export function parsePe(file: Uint8Array): Pe {
   if (!isPe(file)) throw new ReskiError('not a PE image');
-  const start = viewOf(part(file, 0, DOS_HEADER.size, 'the DOS header')).getUint32(DOS_HEADER.peOffset, true);
-  const header = viewOf(part(file, start, FILE_HEADER.size, 'the file header'));
-  if (header.getUint32(0, true) !== PE_SIGNATURE) throw new ReskiError('not a PE image: it has no PE signature');
-  const machine = header.getUint16(FILE_HEADER.machine, true);
+  const start = read(file, 0, DOS_HEADER, 'the DOS header').peOffset;
+  const header = read(file, start, FILE_HEADER, 'the file header');
+  if (header.signature !== PE_SIGNATURE) throw new ReskiError('not a PE image: it has no PE signature');
+  const { machine, symbols: offset, symbolCount: count } = header;
   if (machine !== IA64) {
     throw new ReskiError(`the image is for ${OTHER_MACHINES[machine] ?? `machine ${hex(machine)}`}, not IA-64`);
   }
 
   const optionalStart = start + FILE_HEADER.size;
-  const optionalBytes = part(file, optionalStart, header.getUint16(FILE_HEADER.optionalSize, true), 'the header');
-  const optional = viewOf(optionalBytes);
-  if (optional.byteLength < OPTIONAL_HEADER.size || optional.getUint16(OPTIONAL_HEADER.magic, true) !== PE32_PLUS) {
-    throw new ReskiError('the image is not PE32+');
-  }
-  const field = (name: keyof typeof OPTIONAL_HEADER): number => optional.getUint32(OPTIONAL_HEADER[name], true);
-  const size = field('imageSize');
-  const alignment = field('alignment');
-  if (size > LARGEST_IMAGE) throw damaged(`it claims ${size} bytes of memory`);
+  const optionalBytes = part(file, optionalStart, header.optionalSize, 'the header');
+  const optional = optionalBytes.length >= OPTIONAL_HEADER.size ? decode(OPTIONAL_HEADER, optionalBytes) : undefined;
+  if (optional?.magic !== PE32_PLUS) throw new ReskiError('the image is not PE32+');
+  const { imageSize: size, alignment, entry, headersSize } = optional;
+  if (size > MAX_IMAGE_BYTES) throw damaged(`it claims ${size} bytes of memory`);
   if (alignment & (alignment - 1)) throw damaged(`its section alignment is ${alignment}`);
-  if (field('headersSize') > size) throw damaged('its headers are larger than the image');
+  if (headersSize > size) throw damaged('its headers are larger than the image');
 
-  const sections = Array.from({ length: header.getUint16(FILE_HEADER.sections, true) }, (_, index) =>
-    readSection(file, optionalStart + optional.byteLength + index * SECTION_HEADER.size, size),
+  const sections = Array.from({ length: header.sectionCount }, (_, index) =>
+    readSection(file, optionalStart + optionalBytes.length + index * SECTION_HEADER.size, size),
   );
-  const entry = field('entry');
   if (
     !sections.some((section) => section.address <= entry && entry + DESCRIPTOR_SIZE <= section.address + section.size)
   ) {
@@ -181,20 +211,18 @@ export function parsePe(file: Uint8Array): Pe {
   }
 
   const directory = optionalBytes.subarray(OPTIONAL_HEADER.size + RELOCATION_DIRECTORY * DIRECTORY.size);
-  const hasRelocations = field('directoryCount') > RELOCATION_DIRECTORY && directory.length >= DIRECTORY.size;
-  const offset = header.getUint32(FILE_HEADER.symbols, true);
-  const count = header.getUint32(FILE_HEADER.symbolCount, true);
+  const hasRelocations = optional.directoryCount > RELOCATION_DIRECTORY && directory.length >= DIRECTORY.size;
   return {
-    base: optional.getBigUint64(OPTIONAL_HEADER.base, true),
+    base: optional.base,
     size,
     alignment,
     entry,
-    subsystem: optional.getUint16(OPTIONAL_HEADER.subsystem, true),
-    headers: part(file, 0, field('headersSize'), 'the header'),
+    subsystem: optional.subsystem,
+    headers: part(file, 0, headersSize, 'the header'),
     sections,
-    relocatable: (header.getUint16(FILE_HEADER.flags, true) & RELOCATIONS_STRIPPED) === 0,
-    relocations: hasRelocations ? readRelocations(sections, viewOf(directory), size) : [],
-    symbols: { offset, count: offset > 0 && offset + count * SYMBOL_SIZE <= file.length ? count : 0 },
+    relocatable: (header.flags & RELOCATIONS_STRIPPED) === 0,
+    relocations: hasRelocations ? readRelocations(sections, decode(DIRECTORY, directory), size) : [],
+    symbols: { offset, count: offset > 0 && offset + count * COFF_SYMBOL.size <= file.length ? count : 0 },
   };
 }
 
@@ -214,7 +242,7 @@ export function relocate(bytes: Uint8Array, kind: RelocationKind, delta: bigint)
     let value = delta;
     for (const [to, from, length] of MOVL_PIECES) value += ((bundle >> from) & ones(length)) << to;
     for (const [from, to, length] of MOVL_PIECES) {
-      bundle = (bundle & ~(ones(length) << to)) | (((u64(value) >> from) & ones(length)) << to);
+      bundle = (bundle & ~(ones(length) << to)) | (((value >> from) & ones(length)) << to);
     }
     view.setBigUint64(0, bundle, true);
     view.setBigUint64(8, bundle >> 64n, true);

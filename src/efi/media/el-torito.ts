@@ -1,5 +1,6 @@
 /** The boot images of a CD, which EFI treats as its partitions. */
-import { DiskRecord, littleEndian, split } from './record.ts';
+import { byteArray, loadNumber, struct, u8, u16, u32 } from '../../struct.ts';
+import { DiskRecord, split } from './record.ts';
 import type { Medium } from './volume.ts';
 
 export const CD_BLOCK_SIZE = 2048;
@@ -12,9 +13,15 @@ interface BootImage {
   readonly blockSize: number;
 }
 
-const DESCRIPTOR = { type: [0, 1], standard: [1, 5], system: [7, 32], catalog: [71, 4] } as const;
+const DESCRIPTOR = struct(
+  { type: u8, standard: byteArray(5), version: u8, system: byteArray(32), unused: byteArray(32), catalog: u32 },
+  'packed',
+);
 const DESCRIPTORS = { first: 16, most: 32, standard: 'CD001', boot: 0, last: 255, system: 'EL TORITO SPECIFICATION' };
-const ENTRY = { indicator: [0, 1], media: [1, 1], sectors: [6, 2], start: [8, 4], key: [30, 2] } as const;
+const ENTRY = struct(
+  { indicator: u8, media: u8, segment: u16, system: u16, sectors: u16, start: u32, unused: byteArray(18), key: u16 },
+  'packed',
+);
 const CATALOG = { entrySize: 32, validation: 1, key: 0xaa55, bootable: 0x88, mediaMask: 0x0f };
 const SECTOR_SIZE = 512;
 const NO_EMULATION = 0;
@@ -42,7 +49,7 @@ export function readBootImages(disk: Medium): BootImage[] {
   if (!boot) return [];
   const catalog = split(block(disk, boot.get('catalog')), CATALOG.entrySize);
   const [validation, ...entries] = catalog.map((data) => new DiskRecord(ENTRY, data));
-  const sum = split(validation.data, 2).reduce((total, word) => total + littleEndian(word), 0) & 0xffff;
+  const sum = split(validation.data, 2).reduce((total, word) => total + loadNumber(word), 0) & 0xffff;
   if (validation.get('indicator') !== CATALOG.validation || validation.get('key') !== CATALOG.key || sum !== 0)
     return [];
   return entries

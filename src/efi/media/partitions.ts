@@ -1,5 +1,7 @@
 /** MBR and GPT partition tables. */
+
 import { crc32 } from 'node:zlib';
+import { byteArray, struct, u8, u16, u32, uintn } from '../../struct.ts';
 import { GUID } from '../abi/guids.ts';
 import { decode, guid } from '../abi/types.ts';
 import { DiskRecord, split } from './record.ts';
@@ -15,34 +17,44 @@ export interface Partition {
   readonly isSystem: boolean;
 }
 
-const MBR = { signature: [440, 4], entries: [446, 64], magic: [510, 2] } as const;
-const MBR_ENTRY = { boot: [0, 1], type: [4, 1], start: [8, 4], blocks: [12, 4] } as const;
-const MBR_SIZE = 512;
-const MBR_ENTRY_SIZE = 16;
+const MBR = struct({ code: byteArray(440), signature: u32, unused: u16, entries: byteArray(64), magic: u16 }, 'packed');
+const MBR_ENTRY = struct(
+  { boot: u8, startChs: byteArray(3), type: u8, endChs: byteArray(3), start: u32, blocks: u32 },
+  'packed',
+);
 const MBR_MAGIC = 0xaa55;
 const BOOT_FLAGS = [0x00, 0x80];
 const MBR_TYPE = { extended: [0x05, 0x0f, 0x85], protective: 0xee, system: 0xef };
 const FIRST_LOGICAL = 5;
 const MAX_PARTITIONS = 256;
 
-const GPT_HEADER = {
-  signature: [0, 8],
-  size: [12, 4],
-  crc: [16, 4],
-  own: [24, 8],
-  entriesAt: [72, 8],
-  entries: [80, 4],
-  entrySize: [84, 4],
-  entriesCrc: [88, 4],
-} as const;
-const GPT_ENTRY = { type: [0, 16], guid: [16, 16], first: [32, 8], last: [40, 8] } as const;
-const GPT = { signature: 'EFI PART', headerSize: 92, entrySize: 128, maxTableSize: 1 << 20 };
+const GPT_HEADER = struct(
+  {
+    signature: byteArray(8),
+    revision: u32,
+    size: u32,
+    crc: u32,
+    reserved: u32,
+    own: uintn,
+    alternate: uintn,
+    firstUsable: uintn,
+    lastUsable: uintn,
+    guid: byteArray(16),
+    entriesAt: uintn,
+    entries: u32,
+    entrySize: u32,
+    entriesCrc: u32,
+  },
+  'packed',
+);
+const GPT_ENTRY = struct({ type: byteArray(16), guid: byteArray(16), first: uintn, last: uintn }, 'packed');
+const GPT = { signature: 'EFI PART', entrySize: 128, maxTableSize: 1 << 20 };
 
 type MbrEntry = DiskRecord<typeof MBR_ENTRY>;
 
 export const hasGptHeader = (disk: Medium, blockSize: number): boolean =>
   disk.size >= 2 * blockSize &&
-  new DiskRecord(GPT_HEADER, disk.read(blockSize, GPT.headerSize)).text('signature') === GPT.signature;
+  new DiskRecord(GPT_HEADER, disk.read(blockSize, GPT_HEADER.size)).text('signature') === GPT.signature;
 
 /** The partitions that lie within the disk. */
 export function readPartitions(disk: Medium, blockSize: number): Partition[] {
@@ -56,9 +68,9 @@ export function readPartitions(disk: Medium, blockSize: number): Partition[] {
 }
 
 function readMbr(disk: Medium, position: number): { entries: MbrEntry[]; signature: Uint8Array } | undefined {
-  if (position + MBR_SIZE > disk.size) return undefined;
-  const mbr = new DiskRecord(MBR, disk.read(position, MBR_SIZE));
-  const entries = split(mbr.bytes('entries'), MBR_ENTRY_SIZE).map((data) => new DiskRecord(MBR_ENTRY, data));
+  if (position + MBR.size > disk.size) return undefined;
+  const mbr = new DiskRecord(MBR, disk.read(position, MBR.size));
+  const entries = split(mbr.bytes('entries'), MBR_ENTRY.size).map((data) => new DiskRecord(MBR_ENTRY, data));
   // A FAT boot sector ends with the same magic number, but has code or text where the flags would be.
   if (mbr.get('magic') !== MBR_MAGIC || entries.some((entry) => !BOOT_FLAGS.includes(entry.get('boot'))))
     return undefined;
@@ -99,7 +111,7 @@ function readGpt(disk: Medium, blockSize: number, block: number): Partition[] | 
   const header = new DiskRecord(GPT_HEADER, disk.read(block * blockSize, blockSize));
   const [size, crc, entrySize] = [header.get('size'), header.get('crc'), header.get('entrySize')];
   if (header.text('signature') !== GPT.signature || header.get('own') !== block) return undefined;
-  if (size < GPT.headerSize || crc32(header.set({ crc: 0 }).data.subarray(0, size)) !== crc) return undefined;
+  if (size < GPT_HEADER.size || crc32(header.set({ crc: 0 }).data.subarray(0, size)) !== crc) return undefined;
   const [position, length] = [header.get('entriesAt') * blockSize, header.get('entries') * entrySize];
   if (entrySize < GPT.entrySize || length > GPT.maxTableSize || position + length > disk.size) return undefined;
   const table = disk.read(position, length);

@@ -1,39 +1,35 @@
-/** Records on a disk: packed, little-endian, declared as an offset and a width in bytes for each field. */
+/** A structure on a disk, read and changed in place. */
+import { type Fields, loadNumber, type Struct } from '../../struct.ts';
 
-type Fields = Readonly<Record<string, readonly [offset: number, width: number]>>;
-
-export class DiskRecord<F extends Fields> {
+export class DiskRecord<S extends Struct<Fields>> {
   constructor(
-    private readonly fields: F,
+    private readonly layout: S,
     readonly data: Uint8Array,
   ) {}
 
   /** A view of the field: writing to it changes the record. */
-  bytes(name: keyof F): Uint8Array {
-    const [offset, width] = this.fields[name];
-    return this.data.subarray(offset, offset + width);
+  bytes(name: keyof S['fields'] & string): Uint8Array {
+    const offset = this.layout.offsets[name];
+    return this.data.subarray(offset, offset + this.layout.fields[name].size);
   }
 
-  get(name: keyof F): number {
-    return littleEndian(this.bytes(name));
+  get(name: keyof S['fields'] & string): number {
+    return loadNumber(this.bytes(name));
   }
 
   /** Without the padding at its end. */
-  text(name: keyof F): string {
+  text(name: keyof S['fields'] & string): string {
     return String.fromCharCode(...this.bytes(name)).replace(/[ \0]+$/, '');
   }
 
-  set(values: { readonly [K in keyof F]?: number | Uint8Array }): this {
+  set(values: { readonly [K in keyof S['fields'] & string]?: number | Uint8Array }): this {
     for (const name in values) {
-      const [value, field] = [values[name], this.bytes(name)];
+      const [value, field] = [values[name as keyof typeof values], this.bytes(name)];
       if (value !== undefined) field.set(typeof value === 'number' ? toLittleEndian(value, field.length) : value);
     }
     return this;
   }
 }
-
-/** Exact up to 2^53; a larger value stays larger than any disk. */
-export const littleEndian = (bytes: Uint8Array): number => bytes.reduceRight((value, byte) => value * 256 + byte, 0);
 
 export const toLittleEndian = (value: number, width: number): Uint8Array =>
   Uint8Array.from({ length: width }, (_, i) => Math.floor(value / 256 ** i) % 256);

@@ -1,4 +1,5 @@
-import { array, converted, int32, type Layout, struct, type ValueOf, word } from './layout.ts';
+import { array, converted, i32, type Type, type ValueOf } from '../../struct.ts';
+import { struct, word } from './layout.ts';
 
 // biome-ignore format: in order, from 1
 const NAMES = [
@@ -19,7 +20,7 @@ export const signalName = (signal: number): string => NAMES[signal - 1] ?? `sign
 export const setOf = (...signals: number[]): bigint =>
   signals.reduce((set, signal) => set | (1n << BigInt(signal - 1)), 0n);
 
-export const sigset: Layout<bigint> = converted(word, BigInt, BigInt, (set) => {
+export const sigset: Type<bigint> = converted(word, BigInt, BigInt, (set) => {
   const all = Array.from({ length: SIGRTMAX }, (_, index) => index + 1);
   const members = all.filter((signal) => set & setOf(signal));
   const most = members.length > SIGRTMAX / 2;
@@ -39,7 +40,7 @@ export type Action = ValueOf<typeof sigaction>;
 
 export const SS_ONSTACK = 1;
 export const SS_DISABLE = 2;
-export const signalStack = struct({ base: word, flags: int32, size: word });
+export const signalStack = struct({ base: word, flags: i32, size: word });
 export type SignalStack = ValueOf<typeof signalStack>;
 
 export const SI_USER = 0;
@@ -49,9 +50,9 @@ export const SI_TKILL = -6;
 
 /** `source` is a fault's address, a sender's pid and uid, or a timer's id and overrun. */
 export const siginfo = struct({
-  signal: int32,
-  _errno: int32,
-  code: int32,
+  signal: i32,
+  _errno: i32,
+  code: i32,
   source: word,
   value: word,
   _isr: word,

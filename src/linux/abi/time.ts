@@ -1,15 +1,16 @@
 /** Times in guest memory. Here they are all nanoseconds. */
 import { TICKS_PER_SECOND } from '../../engine/guest.ts';
 import { s64 } from '../../numbers.ts';
+import { converted, type Type } from '../../struct.ts';
 import { fail } from './errno.ts';
-import { converted, type Layout, struct, word } from './layout.ts';
+import { struct, word } from './layout.ts';
 
 /** The rate of `times`, as AT_CLKTCK announces it. */
 export const CLOCK_TICKS_PER_SECOND = 100n;
 
 export const secondsAndFraction = struct({ seconds: word, fraction: word });
 
-function time(unit: bigint): Layout<bigint> {
+function time(unit: bigint): Type<bigint> {
   return converted(
     secondsAndFraction,
     ({ seconds, fraction }) =>

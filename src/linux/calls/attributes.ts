@@ -1,20 +1,9 @@
 /** Reading and changing what is known about a file. */
 import type { Failure, FileStatus, Files } from '../../host/host.ts';
+import { array, decode, encode, i32, type Type, u16, u32, type ValueOf } from '../../struct.ts';
 import { fail, must } from '../abi/errno.ts';
 import { AT, AT_FDCWD, O_RDONLY, PERMISSION_BITS } from '../abi/files.ts';
-import {
-  array,
-  decode,
-  encode,
-  int32,
-  type Layout,
-  long,
-  struct,
-  uint16,
-  uint32,
-  type ValueOf,
-  word,
-} from '../abi/layout.ts';
+import { long, struct, word } from '../abi/layout.ts';
 import { secondsAndFraction, timespec, timeval } from '../abi/time.ts';
 import { HostFile, HostPlace } from '../files/host-files.ts';
 import { OpenFile } from '../files/open-file.ts';
@@ -34,15 +23,15 @@ const UTIME_NOW = (1n << 30n) - 1n;
 const UTIME_OMIT = (1n << 30n) - 2n;
 const ACCESS = { R_OK: 4, W_OK: 2, X_OK: 1 } as const;
 
-const fileMode: Layout<number> = { ...uint32, show: (bits) => `0${bits.toString(8)}` };
+const fileMode: Type<number> = { ...u32, show: (bits) => `0${bits.toString(8)}` };
 
 const stat = struct({
   _device: word,
   _inode: word,
   _links: long,
   mode: fileMode,
-  _uid: uint32,
-  _gid: uint32,
+  _uid: u32,
+  _gid: u32,
   _special: word,
   size: long,
   _times: array(timespec, 3),
@@ -52,20 +41,20 @@ const stat = struct({
 });
 
 const statx = struct({
-  _mask: uint32,
-  _blockSize: uint32,
+  _mask: u32,
+  _blockSize: u32,
   _attributes: word,
-  _links: uint32,
-  _uid: uint32,
-  _gid: uint32,
-  mode: { ...uint16, show: fileMode.show },
+  _links: u32,
+  _uid: u32,
+  _gid: u32,
+  mode: { ...u16, show: fileMode.show },
   _inode: word,
   size: long,
   _blocks: long,
   _knownAttributes: word,
   _times: array(timespec, 4),
-  _special: array(uint32, 2),
-  _device: array(uint32, 2),
+  _special: array(u32, 2),
+  _device: array(u32, 2),
   _reserved: array(word, 14),
 });
 
@@ -77,7 +66,7 @@ const statfs = struct({
   availableBlocks: long,
   files: long,
   freeFiles: long,
-  _id: array(int32, 2),
+  _id: array(i32, 2),
   _longestName: long,
   _fragmentSize: long,
   _flags: long,

@@ -1,7 +1,9 @@
 /** Making, copying, controlling and closing descriptors. */
+
+import { array, i32, u16 } from '../../struct.ts';
 import { fail } from '../abi/errno.ts';
 import { O } from '../abi/files.ts';
-import { array, int32, struct, uint16 } from '../abi/layout.ts';
+import { struct } from '../abi/layout.ts';
 import { ConsoleFile, termios } from '../files/console.ts';
 import { PIPE_CAPACITY, PipeEnd } from '../files/pipe.ts';
 import { MemoryFile } from '../files/special-files.ts';
@@ -42,7 +44,7 @@ const IOCTL = {
   FIOCLEX: 0x5451,
 } as const;
 const TCOFLUSH = 1n;
-const winsize = struct({ rows: uint16, columns: uint16, width: uint16, height: uint16 });
+const winsize = struct({ rows: u16, columns: u16, width: u16, height: u16 });
 
 function fcntl({ descriptors, limits, memory }: Process, fd: number, command: number, argument: bigint): number {
   const entry = descriptors.entry(fd);
@@ -65,7 +67,7 @@ function fcntl({ descriptors, limits, memory }: Process, fd: number, command: nu
       return 0;
     // The program is the only process, and its own locks never stand in its way.
     case FCNTL.F_GETLK:
-      memory.store(uint16, argument, F_UNLCK);
+      memory.store(u16, argument, F_UNLCK);
       return 0;
     case FCNTL.F_SETLK:
     case FCNTL.F_SETLKW:
@@ -94,7 +96,7 @@ function controlTerminal({ console, memory, host }: Process, request: number, ar
     case IOCTL.TCSBRK:
       break;
     case IOCTL.TIOCGPGRP:
-      memory.store(int32, argument, PID);
+      memory.store(i32, argument, PID);
       break;
     case IOCTL.TIOCGWINSZ:
       memory.store(winsize, argument, host.terminal.info());
@@ -109,9 +111,9 @@ function ioctl(process: Process, fd: number, request: number, argument: bigint):
   const entry = descriptors.entry(fd);
   const { file } = entry;
   if (request === IOCTL.FIOCLEX || request === IOCTL.FIONCLEX) entry.closeOnExec = request === IOCTL.FIOCLEX;
-  else if (request === IOCTL.FIONREAD) memory.store(int32, argument, file.available());
+  else if (request === IOCTL.FIONREAD) memory.store(i32, argument, file.available());
   else if (request === IOCTL.FIONBIO) {
-    file.flags = memory.load(int32, argument) ? file.flags | O.O_NONBLOCK : file.flags & ~O.O_NONBLOCK;
+    file.flags = memory.load(i32, argument) ? file.flags | O.O_NONBLOCK : file.flags & ~O.O_NONBLOCK;
   } else if (file instanceof ConsoleFile && file.isTerminal) controlTerminal(process, request, argument);
   else fail('ENOTTY');
 }
@@ -144,7 +146,7 @@ export const DESCRIPTOR_CALLS: readonly Syscall[] = [
     process.guest.setRegister('r9', BigInt(writer));
     return reader;
   }),
-  syscall(1317, 'pipe2', { fds: output(array(int32, 2)), flags: flags(O) }, (process, { fds, flags }) => {
+  syscall(1317, 'pipe2', { fds: output(array(i32, 2)), flags: flags(O) }, (process, { fds, flags }) => {
     // A bad pointer fails here, before anything is open.
     fds([]);
     fds(openPipe(process, flags));

@@ -1,8 +1,10 @@
 /** Directories, and the names in them. */
 import { failed } from '../../host/host.ts';
+import { roundUp } from '../../numbers.ts';
+import { concatAll, encode, u8, u16 } from '../../struct.ts';
 import { fail, must } from '../abi/errno.ts';
 import { AT, AT_FDCWD, S_IFDIR, S_IFMT } from '../abi/files.ts';
-import { concatenate, encode, long, roundUp, struct, uint8, uint16, utf8, word } from '../abi/layout.ts';
+import { long, struct, utf8, word } from '../abi/layout.ts';
 import { type DirectoryEntry, HostPlace } from '../files/host-files.ts';
 import { ownLink, resolve, resolveOnHost } from '../files/paths.ts';
 import { ownEntry } from '../files/special-files.ts';
@@ -11,16 +13,16 @@ import type { Process } from '../process.ts';
 import { type Syscall, syscall } from '../syscall.ts';
 import { create } from './open.ts';
 
-const dirent = struct({ inode: word, next: long, length: uint16, type: uint8, name: uint8 });
+const dirent = struct({ inode: word, next: long, length: u16, type: u8, name: u8 });
 const TYPE_SHIFT = 12;
 const RENAME_NOREPLACE = 1;
 const X_OK = 1;
 
 function encodeEntry({ name, status, next }: DirectoryEntry): Uint8Array {
   const text = utf8(`${name}\0`);
-  const record = new Uint8Array(roundUp(dirent.offsetOf('name') + text.length, dirent.alignment));
+  const record = new Uint8Array(roundUp(dirent.offsets.name + text.length, dirent.align));
   record.set(encode(dirent, { inode: status.inode, next, length: record.length, type: status.mode >> TYPE_SHIFT }));
-  record.set(text, dirent.offsetOf('name'));
+  record.set(text, dirent.offsets.name);
   return record;
 }
 
@@ -109,7 +111,7 @@ export const DIRECTORY_CALLS: readonly Syscall[] = [
       total += record.length;
       records.push(record);
     }
-    guest.write(buffer, concatenate(records));
+    guest.write(buffer, concatAll(records));
     return total;
   }),
   syscall(1184, 'getcwd', { buffer: bytesOut, size }, ({ guest, directory }, { buffer, size }) => {

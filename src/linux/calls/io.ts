@@ -1,8 +1,9 @@
 /** Reading and writing. */
 import { READ, WRITE } from '../../engine/guest.ts';
+import { array, concatAll, type ValueOf } from '../../struct.ts';
 import { Errno, fail, must } from '../abi/errno.ts';
 import { S_IFIFO, S_IFMT } from '../abi/files.ts';
-import { array, concatenate, long, struct, type ValueOf, word } from '../abi/layout.ts';
+import { long, struct, word } from '../abi/layout.ts';
 import { CHUNK, HostFile } from '../files/host-files.ts';
 import { type OpenFile, SeekableFile, StoredFile } from '../files/open-file.ts';
 import { address, bytesIn, bytesOut, choice, file, int, offset, size } from '../parameters.ts';
@@ -80,7 +81,7 @@ function* writeAll(target: OpenFile, parts: Iterable<Uint8Array>): Waiting<numbe
 
 function* gather(process: Process, buffers: readonly Buffer[]): Generator<Uint8Array> {
   for (const batch of batches(process, buffers, READ)) {
-    yield concatenate(batch.map(({ base, length }) => process.guest.read(base, length)));
+    yield concatAll(batch.map(({ base, length }) => process.guest.read(base, length)));
   }
 }
 

@@ -1,7 +1,9 @@
 /** Waiting for descriptors. */
+
+import { array, i32, type Type, u16 } from '../../struct.ts';
 import { fail } from '../abi/errno.ts';
 import { POLLERR, POLLHUP, POLLIN, POLLOUT } from '../abi/files.ts';
-import { array, int32, type Layout, struct, uint16, word } from '../abi/layout.ts';
+import { struct, word } from '../abi/layout.ts';
 import { sigset } from '../abi/signals.ts';
 import { notNegative, timespec, timeval } from '../abi/time.ts';
 import { greatest } from '../address-space.ts';
@@ -11,7 +13,7 @@ import type { Process } from '../process.ts';
 import { type Syscall, syscall, type Waiting } from '../syscall.ts';
 import { waitFor } from '../wait.ts';
 
-const pollfd = struct({ fd: int32, events: uint16, happened: uint16 });
+const pollfd = struct({ fd: i32, events: u16, happened: u16 });
 const POLLPRI = 0x2;
 const POLLNVAL = 0x20;
 const POLLRDNORM = 0x40;
@@ -64,7 +66,7 @@ interface Selection {
   readonly timeout: bigint;
 }
 
-function* select(process: Process, args: Selection, time: Layout<bigint>): Waiting<number> {
+function* select(process: Process, args: Selection, time: Type<bigint>): Waiting<number> {
   const { memory, descriptors, limits, guest } = process;
   if (args.count < 0) fail('EINVAL');
   const count = Math.min(args.count, limits.openFiles);

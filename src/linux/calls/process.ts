@@ -1,7 +1,8 @@
 /** The process itself: its end, ids and limits, and the machine it finds itself on. */
 import { TICKS_PER_SECOND, WRITE } from '../../engine/guest.ts';
+import { array, i32, u16, u32 } from '../../struct.ts';
 import { fail } from '../abi/errno.ts';
-import { array, chars, int32, long, struct, uint16, uint32, word } from '../abi/layout.ts';
+import { chars, long, struct, word } from '../abi/layout.ts';
 import { notNegative, timespec } from '../abi/time.ts';
 import { LARGEST_ALLOCATION } from '../address-space.ts';
 import { Ending } from '../ending.ts';
@@ -21,9 +22,9 @@ const sysinfo = struct({
   memory: word,
   free: word,
   _otherMemory: array(word, 4),
-  processes: uint16,
+  processes: u16,
   _highMemory: array(word, 2),
-  unit: uint32,
+  unit: u32,
 });
 const processName = chars(16);
 const PRCTL = { PR_SET_NAME: 15, PR_GET_NAME: 16 } as const;
@@ -63,7 +64,7 @@ function* futex(
   const operation = args.operation & ~(FUTEX_PRIVATE_FLAG | FUTEX_CLOCK_REALTIME);
   if (operation === FUTEX.FUTEX_WAKE || operation === FUTEX.FUTEX_WAKE_BITSET) return;
   if (operation !== FUTEX.FUTEX_WAIT && operation !== FUTEX.FUTEX_WAIT_BITSET) fail('ENOSYS');
-  if (memory.load(int32, args.address) !== args.value) fail('EAGAIN');
+  if (memory.load(i32, args.address) !== args.value) fail('EAGAIN');
   const start = operation === FUTEX.FUTEX_WAIT ? guest.ticks : args.operation & FUTEX_CLOCK_REALTIME ? -epoch : 0n;
   const until = args.timeout ? start + notNegative(memory.load(timespec, args.timeout)) : undefined;
   yield* waitFor(process, () => false, { until, restart: until === undefined });
@@ -78,7 +79,7 @@ function identityCalls(
   const current = ({ owner }: Process): number => owner[id];
   const keep = (process: Process, ids: Record<string, number>): number =>
     Object.values(ids).every((wanted) => wanted === UNCHANGED || wanted === current(process)) ? 0 : fail('EPERM');
-  const out = output(uint32);
+  const out = output(u32);
   return [
     syscall(get, `get${id}`, {}, current),
     syscall(getEffective, `gete${id}`, {}, current),
@@ -131,7 +132,7 @@ export const PROCESS_CALLS: readonly Syscall[] = [
 
   syscall(1164, 'sched_yield', {}, () => 0),
   syscall(1162, 'sched_getscheduler', { pid: self }, () => 0),
-  syscall(1160, 'sched_getparam', { pid: self, priority: output(int32) }, (_, { priority }) => priority(0)),
+  syscall(1160, 'sched_getparam', { pid: self, priority: output(i32) }, (_, { priority }) => priority(0)),
   syscall(1101, 'getpriority', { which: int, who: int }, () => NORMAL_PRIORITY),
   syscall(1232, 'sched_getaffinity', { pid: self, size: uint, mask: output(word) }, (_, { size, mask }) => {
     if (size < word.size) fail('EINVAL');
@@ -141,7 +142,7 @@ export const PROCESS_CALLS: readonly Syscall[] = [
   syscall(1231, 'sched_setaffinity', { pid: self, size: uint, mask: input(word) }, (_, { mask }) =>
     mask & 1n ? 0 : fail('EINVAL'),
   ),
-  syscall(1304, 'getcpu', { cpu: optional(output(uint32)), node: optional(output(uint32)) }, (_, { cpu, node }) => {
+  syscall(1304, 'getcpu', { cpu: optional(output(u32)), node: optional(output(u32)) }, (_, { cpu, node }) => {
     cpu?.(0);
     node?.(0);
   }),

@@ -1,7 +1,8 @@
 /** Clocks, sleeping and timers. */
 import { TICKS_PER_SECOND } from '../../engine/guest.ts';
+import { array, i32 } from '../../struct.ts';
 import { Errno, fail } from '../abi/errno.ts';
-import { array, int32, long, struct, word } from '../abi/layout.ts';
+import { long, struct, word } from '../abi/layout.ts';
 import { SIGNALS, SIGRTMAX } from '../abi/signals.ts';
 import { CLOCK_TICKS_PER_SECOND, notNegative, timespec, timeval } from '../abi/time.ts';
 import { greatest } from '../address-space.ts';
@@ -30,7 +31,7 @@ const USAGE = { RUSAGE_CHILDREN: -1, RUSAGE_SELF: 0, RUSAGE_THREAD: 1 } as const
 
 const itimerval = struct({ interval: timeval, value: timeval });
 const itimerspec = struct({ interval: timespec, value: timespec });
-const sigevent = struct({ value: word, signal: int32, notify: int32 });
+const sigevent = struct({ value: word, signal: i32, notify: i32 });
 const rusage = struct({ user: timeval, system: timeval, _counts: array(long, 14) });
 const tms = struct({ user: long, system: long, _children: array(long, 2) });
 
@@ -81,7 +82,7 @@ export const TIME_CALLS: readonly Syscall[] = [
   syscall(
     1087,
     'gettimeofday',
-    { time: optional(output(timeval)), zone: optional(output(array(int32, 2))) },
+    { time: optional(output(timeval)), zone: optional(output(array(i32, 2))) },
     ({ guest, epoch }, { time, zone }) => {
       time?.(epoch + guest.ticks);
       zone?.([]);
@@ -127,7 +128,7 @@ export const TIME_CALLS: readonly Syscall[] = [
   syscall(
     1248,
     'timer_create',
-    { clock, event: optional(input(sigevent)), id: output(int32) },
+    { clock, event: optional(input(sigevent)), id: output(i32) },
     ({ timers }, { clock, event, id }) => {
       const { signal = SIGNALS.SIGALRM, notify = SIGEV.signal, value } = event ?? {};
       const silent = notify === SIGEV.none;

@@ -1,9 +1,10 @@
 /** Standard input, output and error, and the terminal's line discipline. */
 import { TICKS_PER_SECOND } from '../../engine/guest.ts';
 import type { FileStatus, TerminalInfo } from '../../host/host.ts';
+import { array, u8, u32, type ValueOf } from '../../struct.ts';
 import { fail } from '../abi/errno.ts';
 import { O, O_RDONLY, POLLIN, POLLOUT, S_IFCHR, S_IFIFO } from '../abi/files.ts';
-import { array, struct, uint8, uint32, utf8, type ValueOf } from '../abi/layout.ts';
+import { struct, utf8 } from '../abi/layout.ts';
 import { SI_KERNEL, SIGNALS } from '../abi/signals.ts';
 import type { Process } from '../process.ts';
 import type { Waiting } from '../syscall.ts';
@@ -11,12 +12,12 @@ import { waitFor } from '../wait.ts';
 import { OpenFile } from './open-file.ts';
 
 export const termios = struct({
-  input: uint32,
-  output: uint32,
-  control: uint32,
-  local: uint32,
-  _discipline: uint8,
-  _keys: array(uint8, 19),
+  input: u32,
+  output: u32,
+  control: u32,
+  local: u32,
+  _discipline: u8,
+  _keys: array(u8, 19),
 });
 type Termios = ValueOf<typeof termios>;
 

@@ -1,7 +1,7 @@
 /** Open files that are the host's. */
 import { type FileStatus, failed } from '../../host/host.ts';
+import { concatAll } from '../../struct.ts';
 import { fail, must } from '../abi/errno.ts';
-import { concatenate } from '../abi/layout.ts';
 import type { Process } from '../process.ts';
 import { OpenFile, SeekableFile, StoredFile } from './open-file.ts';
 
@@ -30,7 +30,7 @@ export class HostFile extends StoredFile {
       parts.push(part);
       if (part.length < CHUNK) break;
     }
-    return concatenate(parts);
+    return concatAll(parts);
   }
 
   writeAt(position: number, bytes: Uint8Array): number {

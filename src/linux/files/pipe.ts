@@ -1,7 +1,7 @@
 import type { FileStatus } from '../../host/host.ts';
+import { concatAll } from '../../struct.ts';
 import { fail } from '../abi/errno.ts';
 import { O, O_RDONLY, POLLERR, POLLHUP, POLLIN, POLLOUT, S_IFIFO } from '../abi/files.ts';
-import { concatenate } from '../abi/layout.ts';
 import { SI_USER, SIGNALS } from '../abi/signals.ts';
 import type { Process } from '../process.ts';
 import type { Waiting } from '../syscall.ts';
@@ -58,7 +58,7 @@ export class PipeEnd extends OpenFile {
       fail('EPIPE');
     }
     const taken = bytes.subarray(0, this.room);
-    this.pipe.bytes = concatenate([this.pipe.bytes, taken]);
+    this.pipe.bytes = concatAll([this.pipe.bytes, taken]);
     return taken.length;
   }
 

@@ -1,6 +1,7 @@
 /** Moves the interrupted frame to the backing store and back, as the kernel's `cover` and `rfi` do. */
 import { CFM_FIELDS, FIRST_STACKED, fieldOf } from '../../engine/architecture.ts';
-import { array, word } from '../abi/layout.ts';
+import { array } from '../../struct.ts';
+import { word } from '../abi/layout.ts';
 import { FULL_FRAME } from '../exec.ts';
 import type { Process } from '../process.ts';
 

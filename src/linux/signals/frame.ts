@@ -3,8 +3,9 @@
 import { FIRST_STACKED } from '../../engine/architecture.ts';
 import { WRITE } from '../../engine/guest.ts';
 import { alignDown, alignUp, u64 } from '../../numbers.ts';
+import { array, converted, type Type, type ValueOf } from '../../struct.ts';
 import { fail } from '../abi/errno.ts';
-import { array, converted, type Layout, struct, type ValueOf, word } from '../abi/layout.ts';
+import { struct, word } from '../abi/layout.ts';
 import { type Action, SA_ONSTACK, type SignalInfo, SS_ONSTACK, siginfo, signalStack, sigset } from '../abi/signals.ts';
 import { DEFAULT_FPSR } from '../exec.ts';
 import type { Process } from '../process.ts';
@@ -12,14 +13,14 @@ import { SCRATCH_AREA, STACK_ALIGNMENT } from '../stack.ts';
 import { coverAndFlush, frameSize, reloadFrame, skipRegisters } from './backing-store.ts';
 import { trampoline } from './trampoline.ts';
 
-const spilledFloat: Layout<bigint> = {
+const spilledFloat: Type<bigint> = {
   ...converted(
     array(word, 2),
     ([significand, signExponent]) => BigInt.asUintN(82, (signExponent << 64n) | significand),
     (value) => [u64(value), value >> 64n],
     String,
   ),
-  alignment: 16,
+  align: 16,
 };
 
 /** Members with the name of a register hold that register. */
@@ -139,7 +140,7 @@ export function enterHandler(
 
   const args = [
     BigInt(info.signal),
-    ...(['info', 'context'] as const).map((part) => frame + BigInt(sigframe.offsetOf(part))),
+    ...(['info', 'context'] as const).map((part) => frame + BigInt(sigframe.offsets[part])),
   ];
   const contents = { arguments: args, handler: action.handler, info, context };
   memory.store(sigframe, frame, contents as ValueOf<typeof sigframe>);
@@ -156,10 +157,7 @@ export function enterHandler(
 /** Resumes the context, with whatever the handler changed in it. */
 export function leaveHandler(process: Process): void {
   const { guest, memory, signals } = process;
-  const context = memory.load(
-    sigcontext,
-    u64(guest.register('r12') + SCRATCH_AREA + BigInt(sigframe.offsetOf('context'))),
-  );
+  const context = memory.load(sigcontext, u64(guest.register('r12') + SCRATCH_AREA + BigInt(sigframe.offsets.context)));
   // After an overflow of the backing store there is nowhere to put the registers back.
   if (context.loadrs) fail('EFAULT');
   reloadFrame(process, alignDown(context.bsp, BigInt(word.size)), frameSize(context.cfm), context.rnat);

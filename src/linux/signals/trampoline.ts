@@ -2,7 +2,7 @@
 
 import { encodeBundle } from '../../engine/disassembly.ts';
 import { EXECUTE, READ } from '../../engine/guest.ts';
-import { concatenate } from '../abi/layout.ts';
+import { concatAll } from '../../struct.ts';
 import { PAGE, USER_END } from '../address-space.ts';
 import type { Process } from '../process.ts';
 
@@ -18,7 +18,7 @@ const TRAMPOLINE = USER_END + 0x10000n;
  */
 export function trampoline({ memory }: Process): bigint {
   if (memory.within(TRAMPOLINE, TRAMPOLINE + PAGE).length === 0) {
-    const code = concatenate([
+    const code = concatAll([
       encodeBundle('MIB;', [['invala'], ['nop'], ['br.call', { b1: 0, b2: 6 }]]),
       encodeBundle('MI;I;', [
         ['invala'],

@@ -1,4 +1,5 @@
 /** The simulator system calls. The number is in r15, the arguments in r32 to r35, and the result goes to r8. */
+
 import { resolve } from 'node:path';
 import { FIRST_STACKED, UNCACHEABLE } from '../../engine/architecture.ts';
 import { type CallValues, type Guest, TICKS_PER_SECOND, type TrapResult } from '../../engine/guest.ts';
@@ -6,7 +7,8 @@ import { ReskiError } from '../../errors.ts';
 import { failed, type Host } from '../../host/host.ts';
 import type { Launch } from '../../host/launch.ts';
 import { parseElf } from '../../loader/elf.ts';
-import { hex, viewOf } from '../../numbers.ts';
+import { hex } from '../../numbers.ts';
+import { decode, i32, Ref, struct, u32, u64 as word } from '../../struct.ts';
 import type { Completion, Disks, Transfer } from './disks.ts';
 import type { Keyboard } from './keyboard.ts';
 import { imageOf } from './load.ts';
@@ -34,7 +36,7 @@ interface Call {
 
 const FAILURE = -1;
 const MAX_PATH = 4096;
-const REQUEST = { address: 0, length: 8, size: 16 } as const;
+const REQUEST = struct({ address: word, length: u32 });
 const MAX_REQUESTS = 1n << 16n;
 const TICKS_PER_MILLISECOND = TICKS_PER_SECOND / 1000n;
 const FIRST_YEAR = 1900;
@@ -59,10 +61,10 @@ function putWords(guest: Guest, address: bigint, ...words: number[]): true {
 
 function* requests(guest: Guest, address: bigint, count: bigint): Generator<Transfer> {
   for (let n = 0n; n < count; n++) {
-    const request = viewOf(guest.read(physical(address) + n * BigInt(REQUEST.size), REQUEST.size));
+    const request = decode(REQUEST, guest.read(physical(address) + n * BigInt(REQUEST.size), REQUEST.size));
     yield {
-      address: physical(request.getBigUint64(REQUEST.address, true)),
-      length: request.getUint32(REQUEST.length, true),
+      address: physical(request.address),
+      length: request.length,
     };
   }
 }
@@ -115,7 +117,7 @@ const CALLS: Record<number, Call> = {
   53: transfer('write'),
   54: call('get_completion', 'status', ({ guest, disks }, status) => report(guest, status, disks.complete())),
   55: call('wait_completion', 'status', ({ guest, disks }, status) =>
-    report(guest, status, disks.complete(viewOf(guest.read(physical(status), 4)).getInt32(0, true))),
+    report(guest, status, disks.complete(new Ref(guest, i32, physical(status)).get())),
   ),
   58: call('connect_interrupt', 'source,vector', ({ sources }, source, vector) => sources.connect(source, vector)),
   59: call('generate_interrupt', 'source', ({ sources }, source) => sources.raise(source)),

@@ -3,6 +3,7 @@
 import { BUNDLE_SIZE, type Instruction, REGION_SHIFT } from '../../engine/architecture.ts';
 import { decodeBundle } from '../../engine/disassembly.ts';
 import type { Elf } from '../../loader/elf.ts';
+import { SHF } from '../../loader/elf-format.ts';
 
 /** The immediates of `break` that make a simulator system call. */
 export const SSC_BREAKS = [0x80000n, 0x80001n];
@@ -10,10 +11,9 @@ const LINUX_BREAK = 0x100000n;
 const PRIVILEGED = /^(rfi|bsw|ssm|rsm|itc|itr|ptc|ptr|tpa|tak)$/;
 /** The moves to and from a control register. */
 const CONTROL_FORMATS = ['M32', 'M33'];
-const SHF_EXECINSTR = 4;
 
 function* instructionsOf({ sections, segments }: Elf): Generator<Instruction> {
-  const code = sections.filter(({ flags }) => flags & SHF_EXECINSTR);
+  const code = sections.filter(({ flags }) => flags & SHF.EXECINSTR);
   for (const { address, bytes } of code.length > 0 ? code : segments.filter(({ executable }) => executable)) {
     for (let at = Number(-address & BigInt(BUNDLE_SIZE - 1)); at + BUNDLE_SIZE <= bytes.length; at += BUNDLE_SIZE)
       yield* decodeBundle(bytes.subarray(at, at + BUNDLE_SIZE), address + BigInt(at)).instructions;

@@ -15,9 +15,9 @@ export class Directory {
   constructor(private readonly extent: Extent) {
     if (extent.capacity === 0 || extent.capacity > MAX_SIZE) refuse(EFI.VOLUME_CORRUPTED);
     const all = split(extent.read(0, extent.capacity), SLOT_SIZE);
-    const end = all.findIndex((data) => new Slot(data).get('mark') === MARK.end);
+    const end = all.findIndex((data) => new Slot(data).mark === MARK.end);
     const slots = end < 0 ? all : all.slice(0, end);
-    this.used = slots.map((data) => new Slot(data).get('mark') !== MARK.deleted);
+    this.used = slots.map((data) => new Slot(data).mark !== MARK.deleted);
     this.entries = parseSlots(slots);
   }
 

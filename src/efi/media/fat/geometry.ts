@@ -1,24 +1,34 @@
 /** The boot sector, and where it puts the parts of a FAT volume. */
+import { byteArray, struct, u8, u16, u32 } from '../../../struct.ts';
 import { DiskRecord } from '../record.ts';
 import type { Medium } from '../volume.ts';
 
-const BOOT_SECTOR = {
-  jump: [0, 1],
-  sectorSize: [11, 2],
-  sectorsPerCluster: [13, 1],
-  reservedSectors: [14, 2],
-  tables: [16, 1],
-  rootSlots: [17, 2],
-  sectors16: [19, 2],
-  media: [21, 1],
-  tableSectors16: [22, 2],
-  sectors32: [32, 4],
-  tableSectors32: [36, 4],
-  flags32: [40, 2],
-  rootCluster32: [44, 4],
-  infoSector32: [48, 2],
-  backupSector32: [50, 2],
-} as const;
+const BOOT_SECTOR = struct(
+  {
+    jump: u8,
+    jumpTarget: u16,
+    maker: byteArray(8),
+    sectorSize: u16,
+    sectorsPerCluster: u8,
+    reservedSectors: u16,
+    tables: u8,
+    rootSlots: u16,
+    sectors16: u16,
+    media: u8,
+    tableSectors16: u16,
+    sectorsPerTrack: u16,
+    heads: u16,
+    hiddenSectors: u32,
+    sectors32: u32,
+    tableSectors32: u32,
+    flags32: u16,
+    version32: u16,
+    rootCluster32: u32,
+    infoSector32: u16,
+    backupSector32: u16,
+  },
+  'packed',
+);
 const BOOT_SECTOR_SIZE = 512;
 const JUMPS = [0xeb, 0xe9];
 const FLAGS32 = { activeTable: 0x0f, noMirroring: 0x80 };

@@ -1,31 +1,39 @@
 /** The 32-byte slots of a directory: one describes an entry, and those before it may hold its long name. */
-import { DiskRecord, littleEndian, split, toLittleEndian } from '../record.ts';
+import { byteArray, loadNumber, struct, u8, u16, u32 } from '../../../struct.ts';
+import { DiskRecord, split, toLittleEndian } from '../record.ts';
 import { ALL_ATTRIBUTES, type Properties } from '../volume.ts';
 import { SLOT_SIZE } from './geometry.ts';
 import { displayShortName } from './short-names.ts';
 
-const SLOT = {
-  mark: [0, 1],
-  name: [0, 11],
-  attributes: [11, 1],
-  caseFlags: [12, 1],
-  createdCentiseconds: [13, 1],
-  created: [14, 4],
-  accessedDate: [18, 2],
-  clusterHigh: [20, 2],
-  modified: [22, 4],
-  clusterLow: [26, 2],
-  size: [28, 4],
-} as const;
+const SLOT = struct(
+  {
+    name: byteArray(11),
+    attributes: u8,
+    caseFlags: u8,
+    createdCentiseconds: u8,
+    created: u32,
+    accessedDate: u16,
+    clusterHigh: u16,
+    modified: u32,
+    clusterLow: u16,
+    size: u32,
+  },
+  'packed',
+);
 
-const LONG_SLOT = {
-  ordinal: [0, 1],
-  first: [1, 10],
-  attributes: [11, 1],
-  checksum: [13, 1],
-  second: [14, 12],
-  third: [28, 4],
-} as const;
+const LONG_SLOT = struct(
+  {
+    ordinal: u8,
+    first: byteArray(10),
+    attributes: u8,
+    type: u8,
+    checksum: u8,
+    second: byteArray(12),
+    cluster: u16,
+    third: byteArray(4),
+  },
+  'packed',
+);
 const LONG = {
   attributes: 0x0f,
   attributeMask: 0x3f,
@@ -53,6 +61,11 @@ function encodeTime(milliseconds: number): number {
 }
 
 export class Slot extends DiskRecord<typeof SLOT> {
+  /** The first byte of the name also marks a deleted slot, and the end of the directory. */
+  get mark(): number {
+    return this.data[0];
+  }
+
   constructor(data: Uint8Array = new Uint8Array(SLOT_SIZE)) {
     super(SLOT, data);
   }
@@ -124,7 +137,7 @@ export function longSlots(name: string, slot: Slot): Uint8Array[] {
 export function parseSlots(slots: readonly Uint8Array[]): Placed[] {
   return slots.flatMap((data, index) => {
     const slot = new Slot(data);
-    if (slot.get('mark') === MARK.deleted || isLong(data)) return [];
+    if (slot.mark === MARK.deleted || isLong(data)) return [];
     const parts = longParts(slots, index, slot.checksum);
     const name = parts.join('').split('\0')[0] || displayShortName(slot.shortName, slot.get('caseFlags'));
     return [{ name, slot, index: index - parts.length, count: parts.length + 1 }];
@@ -139,7 +152,11 @@ function longParts(slots: readonly Uint8Array[], index: number, checksum: number
   for (let ordinal = 1; ordinal <= index && isLong(slots[index - ordinal]); ordinal++) {
     const long = new DiskRecord(LONG_SLOT, slots[index - ordinal]);
     if ((long.get('ordinal') & ~LONG.last) !== ordinal || long.get('checksum') !== checksum) break;
-    parts.push(String.fromCharCode(...LONG.parts.flatMap((part) => split(long.bytes(part), 2).map(littleEndian))));
+    parts.push(
+      String.fromCharCode(
+        ...LONG.parts.flatMap((part) => split(long.bytes(part), 2).map((bytes) => loadNumber(bytes))),
+      ),
+    );
     if (long.get('ordinal') & LONG.last) return parts;
   }
   return [];

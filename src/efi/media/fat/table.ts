@@ -1,10 +1,11 @@
 /** The file allocation table: chains of clusters, and free space. */
+import { byteArray, loadNumber, struct, u32 } from '../../../struct.ts';
 import { EFI, refuse } from '../../abi/status.ts';
-import { DiskRecord, littleEndian, toLittleEndian } from '../record.ts';
+import { DiskRecord, toLittleEndian } from '../record.ts';
 import type { Medium } from '../volume.ts';
 import { FIRST_CLUSTER, type Geometry } from './geometry.ts';
 
-const INFO_SECTOR = { lead: [0, 4], signature: [484, 4], free: [488, 4], next: [492, 4] } as const;
+const INFO_SECTOR = struct({ lead: u32, reserved: byteArray(480), signature: u32, free: u32, next: u32 }, 'packed');
 const INFO = { size: 512, lead: 0x4161_5252, signature: 0x6141_7272 };
 const FREE = 0;
 /** The eight highest values all end a chain. */
@@ -102,12 +103,12 @@ export class AllocationTable {
 
   private get(cluster: number): number {
     const { bytes, shift } = this.locate(cluster);
-    return (littleEndian(bytes) >>> shift) & this.mask;
+    return (loadNumber(bytes) >>> shift) & this.mask;
   }
 
   private set(cluster: number, value: number): void {
     const { offset, bytes, shift } = this.locate(cluster);
-    bytes.set(toLittleEndian(((littleEndian(bytes) & ~(this.mask << shift)) | (value << shift)) >>> 0, bytes.length));
+    bytes.set(toLittleEndian(((loadNumber(bytes) & ~(this.mask << shift)) | (value << shift)) >>> 0, bytes.length));
     for (const table of this.geometry.tables) this.medium.write(table + offset, bytes);
   }
 }
