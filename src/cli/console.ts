@@ -10,18 +10,18 @@ const ERASE_LINE = '\r\x1b[K';
 const RESET = '\x1b[0m\x1b[?25h';
 const ESC = 0x1b;
 const NEWLINE = 0x0a;
-/** Progress shows after this many milliseconds without output, and is then renewed this often. */
-const QUIET = 1000;
-const RENEWAL = 100;
+/** Progress shows only after this long without output. */
+const PROGRESS_DELAY_MILLISECONDS = 1000;
+const PROGRESS_REFRESH_MILLISECONDS = 100;
 
 /** The guest's console on standard output and error, with a line of progress while it is quiet. */
 export class StandardConsole implements Console {
   private readonly filters = new Map<Stream, EscapeFilter | undefined>();
   private readonly onTerminal = { [STDOUT]: isatty(STDOUT), [STDERR]: isatty(STDERR) };
-  private drew = false;
+  private wroteEscapes = false;
   private midLine = false;
   private progressShown = false;
-  private progressDue = performance.now() + QUIET;
+  private progressDue = performance.now() + PROGRESS_DELAY_MILLISECONDS;
 
   print(stream: Stream, bytes: Uint8Array): void {
     const descriptor = stream === 'stderr' ? STDERR : STDOUT;
@@ -31,7 +31,7 @@ export class StandardConsole implements Console {
       this.filters.set(stream, terminal || stream === 'screen' ? new EscapeFilter(terminal) : undefined);
     if (terminal) {
       this.clearProgress();
-      this.drew ||= descriptor === STDOUT && bytes.includes(ESC);
+      this.wroteEscapes ||= descriptor === STDOUT && bytes.includes(ESC);
       this.midLine = bytes.at(-1) !== NEWLINE;
     }
     write(descriptor, this.filters.get(stream)?.filter(bytes) ?? bytes);
@@ -47,20 +47,20 @@ export class StandardConsole implements Console {
     const share = total ? ` (${Math.floor((100 * moment) / total)}%)` : '';
     write(STDERR, `${ERASE_LINE}reski: ${activity}, ${grouped(moment)} instructions${share}`);
     this.progressShown = true;
-    this.progressDue = performance.now() + RENEWAL;
+    this.progressDue = performance.now() + PROGRESS_REFRESH_MILLISECONDS;
   }
 
   clearProgress(): void {
     if (this.progressShown) write(STDERR, ERASE_LINE);
     this.progressShown = false;
-    this.progressDue = performance.now() + QUIET;
+    this.progressDue = performance.now() + PROGRESS_DELAY_MILLISECONDS;
   }
 
   /** Leaves the terminal as it was found. */
   close(): void {
     this.clearProgress();
-    if (this.drew) write(STDOUT, RESET);
-    this.drew = false;
+    if (this.wroteEscapes) write(STDOUT, RESET);
+    this.wroteEscapes = false;
   }
 
   private startLine(): void {

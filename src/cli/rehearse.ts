@@ -2,7 +2,7 @@
 import v8 from 'node:v8';
 import { main, saveBytecode } from './bundled.ts';
 
-// Bytecode fits only the flags that it was saved under, and it is loaded before any is set.
+// V8 accepts cached bytecode only under the flags that it was saved with, and reski loads it before setting any.
 v8.setFlagsFromString = () => {};
 process.on('exit', saveBytecode);
 await main(process.argv.slice(2));

@@ -9,13 +9,13 @@ export const STDOUT = 1;
 export const STDERR = 2;
 
 const RETRY_MILLISECONDS = 2;
-const CHUNK = 1 << 16;
+const READ_BYTES = 1 << 16;
 
 /** Whoever was reading the output has gone. */
 export class OutputClosed extends Error {}
 
 /** A descriptor shared with another process may have been made non-blocking. */
-function patiently<T>(operation: () => T): T {
+function retryingEagain<T>(operation: () => T): T {
   for (;;) {
     try {
       return operation();
@@ -29,7 +29,7 @@ function patiently<T>(operation: () => T): T {
 export function write(descriptor: number, data: string | Uint8Array): void {
   const bytes = typeof data === 'string' ? Buffer.from(data) : data;
   try {
-    for (let done = 0; done < bytes.length; ) done += patiently(() => writeSync(descriptor, bytes, done));
+    for (let done = 0; done < bytes.length; ) done += retryingEagain(() => writeSync(descriptor, bytes, done));
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
     if (code === 'EPIPE' || code === 'EIO' || descriptor === STDERR) throw new OutputClosed();
@@ -37,13 +37,13 @@ export function write(descriptor: number, data: string | Uint8Array): void {
   }
 }
 
-/** Waits for input. Gives nothing at its end. */
+/** Blocks until there is input. The result is empty at end of file. */
 export function readInput(): Uint8Array {
-  const bytes = Buffer.allocUnsafe(CHUNK);
+  const bytes = Buffer.allocUnsafe(READ_BYTES);
   try {
     return bytes.subarray(
       0,
-      patiently(() => readSync(STDIN, bytes)),
+      retryingEagain(() => readSync(STDIN, bytes)),
     );
   } catch {
     return new Uint8Array(0);

@@ -8,7 +8,7 @@ const CTRL_C = 3;
 
 export interface StandardTerminal {
   readonly terminal: Terminal;
-  /** There if a person is typing. */
+  /** Present if standard input is a terminal. */
   readonly keyboard?: Keyboard;
   close(): void;
 }

@@ -5,15 +5,12 @@ const FIXED_NURSERY = '--semi-space-growth-factor=1';
 const FLAGS = [
   // Keeps the cold paths of translated code out of line.
   '--experimental-wasm-branch-hinting',
-  // Has a fused multiply-add.
-  '--experimental-wasm-relaxed-simd',
-  // These make optimising slower, and guest code has been optimised already.
+  // These passes make optimising slower, and the guest's compiler has done them already.
   '--no-wasm-loop-unrolling',
   '--no-wasm-loop-peeling',
   // Translated code limits its own depth and time.
   '--no-wasm-stack-checks',
-  // Done sooner or more thoroughly, optimising reski itself takes the time that optimising the guest's code needs.
-  '--interrupt-budget=200000',
+  // Less inlining of reski's own JavaScript leaves the optimising compiler more time for the guest's code.
   '--max-inlined-bytecode-size-cumulative=100',
   '--max-inlined-bytecode-size-absolute=300',
   // Compiling a region, at its first call, validates it anyway.
@@ -25,15 +22,29 @@ const FLAGS = [
   '--wasm-tiering-budget=20000000',
 ];
 
+/** Later versions of V8 have dropped these. */
+const NODE_20_FLAGS = [
+  // For its fused multiply-add, which later versions have by default.
+  '--experimental-wasm-relaxed-simd',
+  // Optimises reski's own JavaScript later, which also leaves more time for the guest's code.
+  '--interrupt-budget=200000',
+];
+
+/** V8 prints an error for a flag that it does not know, so each version gets only those that it is known to have. */
+function flagsFor(nodeMajor: number): string[] {
+  if (nodeMajor === 20) return [...FLAGS, ...NODE_20_FLAGS];
+  return nodeMajor <= 23 ? FLAGS : [];
+}
+
 /** Tunes V8 for translated code. Flags hold for the whole process, so the library leaves them to its host. */
 export function tuneV8(): void {
   if (mayLowerPriority()) {
     lowerPriority('others');
     process.on('worker', () => lowerPriority('others'));
   }
-  // Later versions take the hints anyway, and complain of flags that they have dropped.
-  if (Number.parseInt(process.versions.v8, 10) > 12) return;
-  for (const flag of FLAGS) setFlagsFromString(flag);
-  // Setting up a thread's heap resets this one.
-  process.on('worker', (worker) => worker.once('online', () => setFlagsFromString(FIXED_NURSERY)));
+  const flags = flagsFor(Number.parseInt(process.versions.node, 10));
+  for (const flag of flags) setFlagsFromString(flag);
+  // Setting up a worker's heap resets this flag.
+  if (flags.includes(FIXED_NURSERY))
+    process.on('worker', (worker) => worker.once('online', () => setFlagsFromString(FIXED_NURSERY)));
 }

@@ -21,7 +21,7 @@ import { installSal } from './sal-table.ts';
 import { SerialLine } from './serial-line.ts';
 import { UART, Uart } from './uart.ts';
 
-/** The top 256 MiB below 4 GiB. Linux uses RAM in whole granules of up to 64 MiB, so it loses none beside this. */
+/** The top 256 MiB below 4 GiB. It is aligned to Linux's largest granule, 64 MiB, so no RAM next to it is lost. */
 const HOLE: Hole = {
   start: 0xf000_0000,
   end: 2 ** 32,
@@ -32,7 +32,7 @@ const HOLE: Hole = {
   ],
 };
 
-/** A chipset lets an access to an unused part of its own range pass. Linux sends to a processor -1, which lands there. */
+/** A chipset ignores accesses to unused parts of its own range. Linux's IPI to processor -1 lands there. */
 const UNUSED: Device = { base: 0xfe00_0000, size: 0x100_0000, read: () => -1n, write() {} };
 
 /** The machine of traces in format version 1, which must go on making the same effects. */
@@ -59,7 +59,7 @@ export function createBoard(guest: Guest, host: Host, launch: Launch, program: U
       installAcpi(core);
     },
   });
-  const nextLook = (): bigint | undefined => (uart.listening ? line.nextLook : undefined);
+  const nextPoll = (): bigint | undefined => (uart.listening ? line.nextPoll : undefined);
   const isDue = (deadline: bigint | undefined): boolean => deadline !== undefined && deadline <= guest.ticks;
 
   return {
@@ -69,11 +69,11 @@ export function createBoard(guest: Guest, host: Host, launch: Launch, program: U
       return result === 'unhandled' && guestHandles(guest, fault) ? 'deliver' : result;
     },
     get deadline() {
-      return earlier(firmware.deadline, nextLook());
+      return earlier(firmware.deadline, nextPoll());
     },
     interrupt() {
-      if (isDue(nextLook())) {
-        line.look();
+      if (isDue(nextPoll())) {
+        line.poll();
         uart.update();
       }
       if (isDue(firmware.deadline)) firmware.interrupt();

@@ -57,7 +57,7 @@ export class IoSapic implements Device {
     }
   }
 
-  /** The one whose entry is selected. */
+  /** The input whose redirection entry is selected. */
   private get input(): Input | undefined {
     return this.inputs[(this.selected - REGISTER.firstEntry) >> 1];
   }

@@ -16,7 +16,7 @@ import {
   TRANSLATION_REGISTERS,
 } from '../engine/architecture.ts';
 import { TICKS_PER_SECOND } from '../engine/guest.ts';
-import { type Answer, INVALID, ok } from './procedures.ts';
+import { INVALID, ok, type ProcedureResult } from './procedures.ts';
 
 /** A word from its fields, the lowest first, each as its width and its value. */
 export const packed = (fields: Record<string, readonly [bits: number, value: number]>): bigint =>
@@ -29,7 +29,7 @@ const SIDE = { instruction: 1n, data: 2n } as const;
 /** Caches and translation caches have one level, with a part for each side. */
 const inFirstLevel =
   (...results: (bigint | number)[]) =>
-  (level: bigint, side: bigint): Answer =>
+  (level: bigint, side: bigint): ProcedureResult =>
     level === 0n && (side === SIDE.instruction || side === SIDE.data) ? ok(...results) : INVALID;
 
 const PHYSICAL_BITS = endOf(PTE_FIELDS.ppn);
@@ -41,12 +41,12 @@ const VERSION = packed({ b: [16, 0x0100], reserved: [8, 0], vendor: [8, 0xff], a
 const REGISTER_SETS = [Object.values(AR), [], Object.values(CR), [CR.ivr]];
 
 export const CLOCKS = {
-  PAL_FREQ_BASE: (): Answer => ok(TICKS_PER_SECOND),
-  PAL_FREQ_RATIOS: (): Answer => ok(ONE_TO_ONE, ONE_TO_ONE, ONE_TO_ONE),
+  PAL_FREQ_BASE: (): ProcedureResult => ok(TICKS_PER_SECOND),
+  PAL_FREQ_RATIOS: (): ProcedureResult => ok(ONE_TO_ONE, ONE_TO_ONE, ONE_TO_ONE),
 };
 
 export const INFORMATION = {
-  PAL_CACHE_SUMMARY: (): Answer => ok(1, 2),
+  PAL_CACHE_SUMMARY: (): ProcedureResult => ok(1, 2),
   PAL_CACHE_INFO: inFirstLevel(
     packed({
       unified: [1, 0],
@@ -66,9 +66,9 @@ export const INFORMATION = {
   ),
   PAL_CACHE_PROT_INFO: inFirstLevel(packed({ dataBits: [8, 64] })),
   PAL_CACHE_SHARED_INFO: inFirstLevel(1),
-  PAL_MEM_ATTRIB: (): Answer => ok(setOf(Object.values(MEMORY_ATTRIBUTE))),
+  PAL_MEM_ATTRIB: (): ProcedureResult => ok(setOf(Object.values(MEMORY_ATTRIBUTE))),
 
-  PAL_VM_SUMMARY: (): Answer =>
+  PAL_VM_SUMMARY: (): ProcedureResult =>
     ok(
       packed({
         walker: [1, 1],
@@ -88,20 +88,20 @@ export const INFORMATION = {
     packed({ sets: [8, 1], ways: [8, 0xff], entries: [16, TRANSLATION_CACHE_ENTRIES] }),
     PAGE_SIZES,
   ),
-  PAL_VM_PAGE_SIZE: (): Answer => ok(PAGE_SIZES, PAGE_SIZES),
+  PAL_VM_PAGE_SIZE: (): ProcedureResult => ok(PAGE_SIZES, PAGE_SIZES),
   /** One `ptc.e` purges everything. */
-  PAL_PTCE_INFO: (): Answer => ok(0, packed({ inner: [32, 1], outer: [32, 1] }), 0),
+  PAL_PTCE_INFO: (): ProcedureResult => ok(0, packed({ inner: [32, 1], outer: [32, 1] }), 0),
 
-  PAL_RSE_INFO: (): Answer => ok(PHYSICAL_STACKED, 0),
-  PAL_DEBUG_INFO: (): Answer => ok(DEBUG_REGISTERS / 2, DEBUG_REGISTERS / 2),
-  PAL_REGISTER_INFO(request: bigint): Answer {
+  PAL_RSE_INFO: (): ProcedureResult => ok(PHYSICAL_STACKED, 0),
+  PAL_DEBUG_INFO: (): ProcedureResult => ok(DEBUG_REGISTERS / 2, DEBUG_REGISTERS / 2),
+  PAL_REGISTER_INFO(request: bigint): ProcedureResult {
     if (request >= REGISTER_SETS.length) return INVALID;
     const set = setOf(REGISTER_SETS[Number(request)]);
     return ok(BigInt.asUintN(64, set), set >> 64n);
   },
-  PAL_VERSION: (): Answer => ok(VERSION, VERSION),
-  PAL_FIXED_ADDR: (): Answer => ok(0),
-  PAL_LOGICAL_TO_PHYSICAL: (processor: bigint): Answer =>
+  PAL_VERSION: (): ProcedureResult => ok(VERSION, VERSION),
+  PAL_FIXED_ADDR: (): ProcedureResult => ok(0),
+  PAL_LOGICAL_TO_PHYSICAL: (processor: bigint): ProcedureResult =>
     processor === 0n || BigInt.asIntN(64, processor) === -1n
       ? ok(packed({ processors: [16, 1], threads: [16, 1], cores: [16, 1] }))
       : INVALID,

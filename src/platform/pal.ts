@@ -8,7 +8,7 @@ import { ones } from '../numbers.ts';
 import { INTERRUPT_BLOCK } from './ipi.ts';
 import { CLOCKS, INFORMATION, packed } from './pal-info.ts';
 import { PORT_SPACE } from './ports.ts';
-import { type Answer, FAILED, INVALID, type Layer, ok, type Procedures, stacked } from './procedures.ts';
+import { FAILED, INVALID, type Layer, ok, type ProcedureResult, type Procedures, stacked } from './procedures.ts';
 
 const INDICES = {
   PAL_CACHE_FLUSH: 1,
@@ -89,7 +89,7 @@ const MONITORS = [MONITOR_REGISTERS, MONITOR_REGISTERS, 0, 0].flatMap((count) =>
 const PLATFORM_ADDRESSES = [INTERRUPT_BLOCK.base, PORT_SPACE.base];
 const SIDES = ['instruction', 'data'] as const;
 const ALL_FIELDS_VALID = 0xfn;
-const ONLY_THIS_PROCESSOR: Answer = [1n];
+const ONLY_THIS_PROCESSOR: ProcedureResult = [1n];
 
 /** What a machine without system mode has. */
 export const BASIC_PAL: PalProcedures = { ...CLOCKS, PAL_CACHE_FLUSH: () => ok(), PAL_CACHE_INIT: () => ok() };
@@ -97,7 +97,7 @@ export const BASIC_PAL: PalProcedures = { ...CLOCKS, PAL_CACHE_FLUSH: () => ok()
 export function fullPal(core: Core, awaitInterrupt: () => Task<void>): PalProcedures {
   let expected = 0n;
   const halt = (): Task<never> => core.end({ kind: 'exit', status: 0, message: 'the program halted the processor' });
-  function give(buffer: bigint, contents: Uint8Array, ...results: bigint[]): Answer {
+  function copyOut(buffer: bigint, contents: Uint8Array, ...results: bigint[]): ProcedureResult {
     if (buffer === 0n) return INVALID;
     core.caller.write(buffer, contents);
     return ok(...results);
@@ -107,8 +107,9 @@ export function fullPal(core: Core, awaitInterrupt: () => Task<void>): PalProced
     ...INFORMATION,
     PAL_PREFETCH_VISIBILITY: (type) => (type <= 1n ? ONLY_THIS_PROCESSOR : INVALID),
     PAL_BRAND_INFO: (request, buffer) =>
-      request === 0n ? give(buffer, Buffer.from(BRAND), BigInt(BRAND.length - 1)) : INVALID,
-    PAL_PERF_MON_INFO: (buffer) => give(buffer, encodeAll(u64, MONITORS), packed({ counters: [8, 4], width: [8, 64] })),
+      request === 0n ? copyOut(buffer, Buffer.from(BRAND), BigInt(BRAND.length - 1)) : INVALID,
+    PAL_PERF_MON_INFO: (buffer) =>
+      copyOut(buffer, encodeAll(u64, MONITORS), packed({ counters: [8, 4], width: [8, 64] })),
 
     PAL_VM_TR_READ(slot, side, buffer) {
       if (slot >= TRANSLATION_REGISTERS || side >= SIDES.length) return INVALID;
@@ -117,7 +118,7 @@ export function fullPal(core: Core, awaitInterrupt: () => Task<void>): PalProced
       const words = held
         ? [held.pte, held.itir, held.address | 1n, held.rid << BigInt(RR_FIELDS.rid[0])]
         : [0n, 0n, 0n, 0n];
-      return give(buffer, encodeAll(u64, words), ALL_FIELDS_VALID);
+      return copyOut(buffer, encodeAll(u64, words), ALL_FIELDS_VALID);
     },
 
     // There are no optional features to turn on.
@@ -142,7 +143,7 @@ export function fullPal(core: Core, awaitInterrupt: () => Task<void>): PalProced
       return ok(before);
     },
 
-    PAL_HALT_INFO: (buffer) => give(buffer, encodeAll(u64, HALT_STATES)),
+    PAL_HALT_INFO: (buffer) => copyOut(buffer, encodeAll(u64, HALT_STATES)),
     PAL_HALT: halt,
     PAL_SHUTDOWN: halt,
     *PAL_HALT_LIGHT() {

@@ -1,4 +1,4 @@
-/** What PAL and SAL have in common: a procedure is chosen by its index, and answers in r8 to r11. */
+/** What PAL and SAL have in common: a procedure is chosen by its index, and returns its results in r8 to r11. */
 
 import { method, Signature } from '../efi/abi/declare.ts';
 import type { Parameter } from '../efi/abi/parameters.ts';
@@ -11,13 +11,15 @@ import type { Guest } from '../engine/guest.ts';
 import { hex } from '../numbers.ts';
 
 /** A status, then up to three results. */
-export type Answer = readonly [status: bigint, ...results: (bigint | number)[]];
-export type Procedures<Name extends string> = Partial<Record<Name, (...args: bigint[]) => Answer | Task<Answer>>>;
+export type ProcedureResult = readonly [status: bigint, ...results: (bigint | number)[]];
+export type Procedures<Name extends string> = Partial<
+  Record<Name, (...args: bigint[]) => ProcedureResult | Task<ProcedureResult>>
+>;
 
-export const ok = (...results: (bigint | number)[]): Answer => [0n, ...results];
-const NOT_IMPLEMENTED: Answer = [-1n];
-export const INVALID: Answer = [-2n];
-export const FAILED: Answer = [-3n];
+export const ok = (...results: (bigint | number)[]): ProcedureResult => [0n, ...results];
+const NOT_IMPLEMENTED: ProcedureResult = [-1n];
+export const INVALID: ProcedureResult = [-2n];
+export const FAILED: ProcedureResult = [-3n];
 
 const RESULTS = ['r9', 'r10', 'r11'];
 
@@ -37,7 +39,7 @@ export interface Layer<Name extends string> {
   readonly unlisted?: Name;
 }
 
-/** Gives the entry point. */
+/** Makes the procedures callable by the guest, and returns their entry point. */
 export function expose<Name extends string>(
   { guest, calls }: Core,
   layer: Layer<Name>,
@@ -61,9 +63,9 @@ export function expose<Name extends string>(
   };
   function* serve(): Task<bigint> {
     const name = names.get(index());
-    const answer = (name && procedures[name]?.(...layer.arguments(guest).slice(1))) ?? NOT_IMPLEMENTED;
-    const [status, ...results] = 'next' in answer ? yield* answer : answer;
-    // Passes over the stub's plain branch, to its `br.ret`.
+    const result = (name && procedures[name]?.(...layer.arguments(guest).slice(1))) ?? NOT_IMPLEMENTED;
+    const [status, ...results] = 'next' in result ? yield* result : result;
+    // Skips the stub's plain branch, to its `br.ret`.
     if (layer.isStatic?.(index()) === false) guest.skip();
     for (const [at, register] of RESULTS.entries()) guest.setRegister(register, BigInt(results[at] ?? 0));
     return status;

@@ -4,7 +4,7 @@ import { GUID } from '../efi/abi/guids.ts';
 import { blank, byteArray, concat, encode, struct, u8, u16, u32, u64 } from '../efi/abi/types.ts';
 import type { Core } from '../efi/core/core.ts';
 import { MEMORY } from '../efi/core/pages.ts';
-import { balance } from './checksum.ts';
+import { withChecksum } from './checksum.ts';
 import { PAL, type PalProcedures } from './pal.ts';
 import { expose } from './procedures.ts';
 import { SAL, type SalProcedures } from './sal.ts';
@@ -64,6 +64,6 @@ export function installSal(core: Core, salProcedures: SalProcedures, palProcedur
     OemId: Buffer.from('reski'),
     ProductId: Buffer.from('IA-64 simulator'),
   });
-  const table = balance(concat(header, body), HEADER.offsets.Checksum);
+  const table = withChecksum(concat(header, body), HEADER.offsets.Checksum);
   core.system.configure(GUID.SalSystemTable, core.pool.store(table, MEMORY.RuntimeServicesData));
 }

@@ -1,7 +1,7 @@
 /** The System Abstraction Layer's procedures. No machine check ever happens, and the PCI bus is empty. */
 import { TICKS_PER_SECOND } from '../engine/guest.ts';
 import { ones } from '../numbers.ts';
-import { type Answer, INVALID, type Layer, ok, type Procedures, stacked } from './procedures.ts';
+import { INVALID, type Layer, ok, type ProcedureResult, type Procedures, stacked } from './procedures.ts';
 
 const INDICES = {
   SAL_SET_VECTORS: 0x0100_0000,
@@ -27,7 +27,7 @@ export const SAL: Layer<keyof typeof INDICES> = {
   arguments: (guest) => stacked(guest, 8),
 };
 
-/** The highest value of each argument that chooses among a few. */
+/** The highest valid value of each enumerated argument. */
 const LAST = {
   vector: 2n,
   recordType: 4n,
@@ -35,7 +35,7 @@ const LAST = {
   mechanism: 2n,
   addressType: 1n,
 } as const;
-const NO_INFORMATION: Answer = [-5n];
+const NO_INFORMATION: ProcedureResult = [-5n];
 const RECORD_SIZE = 4096;
 
 const accessible = (address: bigint, size: bigint, type: bigint): boolean =>

@@ -4,13 +4,13 @@ import { type Guest, type Outcome, TICKS_PER_SECOND } from '../engine/guest.ts';
 import type { Terminal } from '../host/host.ts';
 import { TypedBytes } from '../host/keyboard.ts';
 
-const READ_SIZE = 4096;
-/** How often the keyboard is looked at while the guest is busy. */
-const LOOK_PERIOD = TICKS_PER_SECOND / 100n;
+const READ_BYTES = 4096;
+/** How often the keyboard is polled while the guest is busy. */
+const POLL_PERIOD_TICKS = TICKS_PER_SECOND / 100n;
 /** A kernel idles often. Only after this much silence is it waiting for input, and the next piped line is typed. */
-const SETTLING = TICKS_PER_SECOND / 10n;
+const QUIET_BEFORE_INPUT_TICKS = TICKS_PER_SECOND / 10n;
 /** A kernel's timer ticks for ever, so with nobody at the keyboard this many idle and silent seconds end the run. */
-const PATIENCE = 60n;
+const IDLE_TIMEOUT_SECONDS = 60n;
 
 const INPUT_ENDED: Outcome = {
   kind: 'input-ended',
@@ -24,7 +24,7 @@ export class SerialLine {
   readonly typed = new TypedBytes();
   /** The idle time since the last byte went either way. */
   silence = 0n;
-  nextLook = 0n;
+  nextPoll = 0n;
   private raw = false;
 
   constructor(
@@ -38,31 +38,35 @@ export class SerialLine {
   }
 
   /** Fetches what has been typed. */
-  look(): void {
-    this.nextLook = this.guest.ticks + LOOK_PERIOD;
+  poll(): void {
+    this.nextPoll = this.guest.ticks + POLL_PERIOD_TICKS;
     if (this.typed.length > 0) return;
     if (!this.raw) this.terminal.setRaw(true);
     this.raw = true;
-    const bytes = this.terminal.read(READ_SIZE);
+    const bytes = this.terminal.read(READ_BYTES);
     if (bytes.length === 0) return;
     this.typed.add(bytes);
     this.silence = 0n;
   }
 
-  /** Lets up to `limit` ticks pass, or fewer if the guest is `listening` and a key comes. False: ask again later. */
+  /**
+   * Lets up to `limit` ticks pass, or fewer if the guest is `listening` and a key comes. Returns false if the terminal
+   * has no answer yet, and the call must be repeated later.
+   */
   wait(limit: bigint | undefined, listening: boolean): boolean {
     const { guest, terminal } = this;
-    const settled = this.silence >= SETTLING;
-    const tired = this.silence >= PATIENCE * TICKS_PER_SECOND && !terminal.info().input;
-    const ticks = listening && !settled ? earlier(limit, SETTLING - this.silence) : tired ? undefined : limit;
-    const passed = terminal.wait(listening && settled ? 'line' : 'none', ticks ?? null);
+    const quiet = this.silence >= QUIET_BEFORE_INPUT_TICKS;
+    const timedOut = this.silence >= IDLE_TIMEOUT_SECONDS * TICKS_PER_SECOND && !terminal.info().input;
+    const ticks =
+      listening && !quiet ? earlier(limit, QUIET_BEFORE_INPUT_TICKS - this.silence) : timedOut ? undefined : limit;
+    const passed = terminal.wait(listening && quiet ? 'line' : 'none', ticks ?? null);
     if (passed === 'later') return false;
     if (passed !== 'ended') {
       guest.idle(passed);
       this.silence += passed;
-      if (listening) this.look();
+      if (listening) this.poll();
     } else if (listening) guest.end(INPUT_ENDED);
-    else if (tired) guest.end(stuck(`the machine has been idle and silent for ${PATIENCE} seconds`));
+    else if (timedOut) guest.end(stuck(`the machine has been idle and silent for ${IDLE_TIMEOUT_SECONDS} seconds`));
     else guest.end(stuck('the processor is waiting for an interrupt that nothing can send'));
     return true;
   }

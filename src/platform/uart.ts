@@ -24,10 +24,10 @@ const LOOPED = [
 const FIFO_SIZE = 16;
 const TRIGGERS = [1, 4, 8, 14];
 
-/** So many looks at an empty receiver are a wait, if nothing is sent and few instructions lie between them. */
-const POLLS = { count: 32, gap: 50_000 } as const;
+/** The guest is busy-waiting for input once it has polled an empty receiver this often in a row, sending nothing. */
+const BUSY_WAIT = { polls: 32, maxGapInstructions: 50_000 } as const;
 /** A polling loop may be watching the clock too, so it sleeps in steps that are short beside the time it has waited. */
-const STEP = { least: TICKS_PER_SECOND / 100_000n, fraction: 8n } as const;
+const SLEEP = { minTicks: TICKS_PER_SECOND / 100_000n, waitDivisor: 8n } as const;
 
 export class Uart implements Device {
   readonly base = UART.base;
@@ -137,7 +137,7 @@ export class Uart implements Device {
     else if (offset === REGISTER.mcr) {
       const before = this.modemLines;
       this.mcr = value & MCR.all;
-      // Of a ring, only the end counts.
+      // The ring indicator reports only its trailing edge.
       this.modemChanges |= ((before ^ this.modemLines) & ~(this.modemLines & MSR.ri)) >> MSR.changeShift;
     } else if (offset === REGISTER.scratch) this.scratch = value;
   }
@@ -153,16 +153,16 @@ export class Uart implements Device {
     else this.overrun = true;
   }
 
-  /** The guest looks at the line status. If it keeps finding nothing, it is waiting for a key. */
+  /** The guest reads the line status. If it keeps finding nothing, it is waiting for a key. */
   private poll(): void {
     const { guest, line } = this;
     const empty = this.received === 0 && !this.looping;
-    const count = empty && guest.moment - this.polls.moment < POLLS.gap ? this.polls.count : 0;
-    if (count >= POLLS.count) {
+    const count = empty && guest.moment - this.polls.moment < BUSY_WAIT.maxGapInstructions ? this.polls.count : 0;
+    if (count >= BUSY_WAIT.polls) {
       const interrupt = guest.register('psr.i') ? guest.untilInterrupt() : undefined;
       // A run cannot pause in the middle of a load, so with a person at the keyboard the loop just goes on.
-      line.wait(earlier(interrupt, STEP.least + line.silence / STEP.fraction), true);
-    } else if (empty && guest.ticks >= line.nextLook) line.look();
+      line.wait(earlier(interrupt, SLEEP.minTicks + line.silence / SLEEP.waitDivisor), true);
+    } else if (empty && guest.ticks >= line.nextPoll) line.poll();
     this.polls = { count: count + 1, moment: guest.moment };
   }
 }

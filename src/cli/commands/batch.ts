@@ -52,7 +52,7 @@ function logTo(path: string): (bytes: Uint8Array) => void {
   return (bytes) => explain(`cannot write ${path}`, () => appendFileSync(path, bytes));
 }
 
-/** Says whether it ended by running the program on, as `bski` does when its commands have not quit. */
+/** Like `bski`, runs the program to its end if the command file did not quit. Returns whether it did so. */
 function* script(interpreter: Interpreter, { init, commands, rest, icnt }: BatchFlags): Task<boolean> {
   const { session } = interpreter;
   if (rest) yield* restore(interpreter, rest);

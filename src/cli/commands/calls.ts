@@ -4,7 +4,7 @@ import { jsonLine } from '../../text.ts';
 import { printLine } from '../stdio.ts';
 import { withTrace } from '../with-trace.ts';
 
-const MAX_INDENT = 16;
+const MAX_INDENT_LEVELS = 16;
 
 export interface CallsFlags {
   readonly json?: boolean;
@@ -20,7 +20,9 @@ export function calls(path: string, pattern: string | undefined, { json, ...filt
       const { at, ended, name, args, status, failed, results, depth, caller } = call;
       if (json) printLine(jsonLine({ at, ended, name, args, status, failed, results, depth, caller: hex(caller) }));
       else
-        printLine(`${String(at).padStart(width)}  ${''.padEnd(2 * Math.min(depth, MAX_INDENT))}${describeCall(call)}`);
+        printLine(
+          `${String(at).padStart(width)}  ${''.padEnd(2 * Math.min(depth, MAX_INDENT_LEVELS))}${describeCall(call)}`,
+        );
     }
     return 0;
   });

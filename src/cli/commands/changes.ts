@@ -21,7 +21,7 @@ function asJson(timeline: Timeline, { at, ip, address, length, old, new: now, by
   return jsonLine({ at, ip: hex(ip), old: hex(old), new: hex(now), by, where, ...bytes });
 }
 
-/** The location means what it does at `from`. Both bounds are on `at`, and inclusive. */
+/** The location is evaluated at moment `from`. Lists the changes whose `at` is from `from` to `to`, both included. */
 export async function changes(path: string, text: string, options: ChangesFlags): Promise<number> {
   const { from = 0, to = Infinity, limit = Infinity } = options;
   const timeline = Timeline.open(path, options.jit);

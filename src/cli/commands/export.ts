@@ -7,7 +7,7 @@ import { jsonLine } from '../../text.ts';
 import { query } from '../query.ts';
 import { STDOUT, write } from '../stdio.ts';
 
-const BUFFERED = 1 << 16;
+const BUFFERED_CHARACTERS = 1 << 16;
 
 interface ExportFlags extends ExportOptions {
   readonly output?: string;
@@ -39,7 +39,7 @@ export async function exportTrace(path: string, options: ExportFlags): Promise<n
       chromeEvents(timeline, options, (event) => {
         text += separator + jsonLine(event);
         separator = ',\n';
-        if (text.length > BUFFERED) flush();
+        if (text.length > BUFFERED_CHARACTERS) flush();
       }),
     );
     text += '\n]}\n';

@@ -18,7 +18,7 @@ export async function run(
   let live: LiveRun | undefined;
   const { terminal, keyboard, close } = standardTerminal(() => live?.recorder?.commit(live.machine));
 
-  /** Loading is part of it, so that a signal meanwhile leaves no draft of a trace. */
+  /** Loading is inside the task, where signals are handled, so that an early Ctrl-C leaves no temporary trace file. */
   function* task(given: RunOptions): Task<unknown> {
     const started = start(given);
     live = started;

@@ -5,7 +5,7 @@ import { blank, concat, encode, encodeAll, type Type, u64, type ValueOf } from '
 import type { Core } from '../../efi/core/core.ts';
 import { MEMORY } from '../../efi/core/pages.ts';
 import { alignUp } from '../../numbers.ts';
-import { balance } from '../checksum.ts';
+import { withChecksum } from '../checksum.ts';
 import { IO_SAPIC } from '../iosapic.ts';
 import { INTERRUPT_BLOCK } from '../ipi.ts';
 import { POWER } from '../power.ts';
@@ -36,7 +36,7 @@ function table(signature: string, Revision: number, body: Uint8Array): Uint8Arra
     Revision,
     ...maker,
   });
-  return balance(concat(header, body), HEADER.offsets.Checksum);
+  return withChecksum(concat(header, body), HEADER.offsets.Checksum);
 }
 
 const inPorts = ({ base, size }: { readonly base: number; readonly size: number }): ValueOf<typeof ADDRESS> => ({
@@ -113,7 +113,7 @@ function rsdp(XsdtAddress: bigint): Uint8Array {
     XsdtAddress,
   });
   // The first checksum covers what ACPI 1.0 had.
-  return balance(balance(bytes, RSDP.offsets.Checksum, RSDP.offsets.Length), RSDP.offsets.ExtendedChecksum);
+  return withChecksum(withChecksum(bytes, RSDP.offsets.Checksum, RSDP.offsets.Length), RSDP.offsets.ExtendedChecksum);
 }
 
 export function installAcpi({ guest, pages, system }: Core): void {

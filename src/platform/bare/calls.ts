@@ -24,12 +24,12 @@ export interface Services {
   warnOnce(message: string): void;
 }
 
-/** True is 0, and false or nothing is -1. */
+/** The guest gets 0 for true, and -1 for false or undefined. 'later' means that the call blocks. */
 type Result = number | boolean | undefined | 'later';
 
 interface Call {
   readonly name: string;
-  /** One named `path` is shown as the string that it points to. An empty name is unused. */
+  /** A parameter named `path` is shown as the string that it points to. An empty name marks an unused register. */
   readonly parameters: readonly string[];
   run(services: Services, ...args: bigint[]): Result;
 }
@@ -149,7 +149,7 @@ const CALLS: Record<number, Call> = {
   ...Object.fromEntries(['probe', 'send', 'recv', 'attach', 'detach'].map((name, n) => [100 + n, noNetwork(name)])),
 };
 
-/** As in Ski, it gives zero. */
+/** As in Ski, an unknown call returns zero. */
 const unknown = (number: bigint): Call =>
   call(`ssc_${number}`, '', ({ warnOnce }) => {
     warnOnce(`simulator system call ${number} is not implemented`);

@@ -8,10 +8,10 @@ import { type Files, failed } from '../../host/host.ts';
 import type { Launch } from '../../host/launch.ts';
 
 const ACCESS = { read: 1n, write: 2n } as const;
-/** As in Ski, where they are the host's descriptors. */
+/** Ski hands out the host's own descriptors, which start here. */
 const FIRST_DESCRIPTOR = 3;
 const MAX_OPEN = 1024;
-/** A program need not ask after its transfers, so the oldest are forgotten. */
+/** A program need not collect its completions, so the oldest are dropped. */
 const MAX_COMPLETIONS = 1024;
 const FILE_TYPE = { mask: 0o170000, regular: 0o100000 } as const;
 
@@ -61,22 +61,22 @@ export class Disks {
     return this.opened.delete(descriptor);
   }
 
-  /** It is done at once, and leaves a completion even if it fails. */
+  /** The transfer is done at once, and queues a completion even if it fails. */
   transfer(way: keyof typeof ACCESS, descriptor: number, parts: Iterable<Transfer>, offset: bigint): boolean {
     const disk = this.opened.get(descriptor);
     if (!disk) return false;
-    let [count, sound] = [0, (disk.access & ACCESS[way]) !== 0n && Number.isSafeInteger(2 * Number(offset))];
+    let [count, ok] = [0, (disk.access & ACCESS[way]) !== 0n && Number.isSafeInteger(2 * Number(offset))];
     try {
-      for (const part of sound ? parts : []) count += this[way](disk.bytes, Number(offset) + count, part);
+      for (const part of ok ? parts : []) count += this[way](disk.bytes, Number(offset) + count, part);
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
-      sound = false;
+      ok = false;
     }
     this.completions = [...this.completions, { descriptor, count }].slice(-MAX_COMPLETIONS);
-    return sound;
+    return ok;
   }
 
-  /** Takes the oldest, of one disk or of any. */
+  /** Dequeues the oldest completion of one disk, or of any. */
   complete(descriptor?: number): Completion | undefined {
     const index = this.completions.findIndex((each) => each.descriptor === (descriptor ?? each.descriptor));
     return index < 0 ? undefined : this.completions.splice(index, 1)[0];

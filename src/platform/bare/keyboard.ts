@@ -3,11 +3,11 @@ import { type Guest, TICKS_PER_SECOND } from '../../engine/guest.ts';
 import type { Terminal } from '../../host/host.ts';
 import type { Sources } from './sources.ts';
 
-/** A program that asks this many times, each within so many instructions of the last, is taken to be waiting. */
-const SPINNING = { polls: 1000, gap: 1000 };
-const NAP = Number(TICKS_PER_SECOND) / 100;
-/** After a minute of naps, one that has no interrupt to come either is taken to wait for ever. */
-const PATIENCE = 6000;
+/** A program is busy-waiting for a key once it has polled this often in a row. Each further poll sleeps. */
+const BUSY_WAIT = { polls: 1000, maxGapInstructions: 1000 };
+const SLEEP_TICKS = Number(TICKS_PER_SECOND) / 100;
+/** After this many sleeps, which make a minute, a program with no interrupt due is taken to wait for ever. */
+const IDLE_TIMEOUT_SLEEPS = 6000;
 
 export class Keyboard {
   private key: number | undefined;
@@ -33,23 +33,23 @@ export class Keyboard {
   /** Gives zero if no key has been typed. */
   poll(): number | 'later' {
     const { guest } = this;
-    if (guest.moment - this.polledAt > SPINNING.gap) this.polls = 0;
+    if (guest.moment - this.polledAt > BUSY_WAIT.maxGapInstructions) this.polls = 0;
     this.polledAt = guest.moment;
-    if (!this.hasKey() && this.polls >= SPINNING.polls && this.nap() === 'later') return 'later';
+    if (!this.hasKey() && this.polls >= BUSY_WAIT.polls && this.sleep() === 'later') return 'later';
     const { key } = this;
     this.polls = key === undefined ? this.polls + 1 : 0;
     this.key = undefined;
     return key ?? 0;
   }
 
-  private nap(): 'later' | undefined {
+  private sleep(): 'later' | undefined {
     const { guest } = this;
     const { deadline } = this.sources;
     const due = [guest.untilInterrupt(), deadline === undefined ? undefined : deadline - guest.ticks].filter(
       (ticks) => ticks !== undefined,
     );
-    const endless = due.length === 0 && this.polls >= SPINNING.polls + PATIENCE;
-    const waited = this.terminal.wait('line', endless ? null : BigInt(Math.min(NAP, ...due.map(Number))));
+    const endless = due.length === 0 && this.polls >= BUSY_WAIT.polls + IDLE_TIMEOUT_SLEEPS;
+    const waited = this.terminal.wait('line', endless ? null : BigInt(Math.min(SLEEP_TICKS, ...due.map(Number))));
     if (waited === 'later') return waited;
     if (waited !== 'ended') guest.idle(waited);
     else guest.end({ kind: 'input-ended', status: 0, message: 'input has ended, and the program waits for a key' });

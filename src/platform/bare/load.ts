@@ -28,8 +28,8 @@ export const imageOf = (path: string, elf: Elf, file: Uint8Array): Image => ({
   file,
 });
 
-/** Ski goes by the virtual address alone. One that is no place in memory gives way to a physical address that is. */
-const placeOf = ({ address, physical }: Elf['segments'][number]): bigint =>
+/** Like Ski, loads a segment at its virtual address; but at its physical one, if only that lies in memory. */
+const loadAddress = ({ address, physical }: Elf['segments'][number]): bigint =>
   (address >= MEMORY_END && physical < MEMORY_END ? physical : address) & ~UNCACHEABLE;
 
 export function loadProgram(guest: Guest, files: Files, launch: Launch, program: Uint8Array): void {
@@ -37,17 +37,17 @@ export function loadProgram(guest: Guest, files: Files, launch: Launch, program:
   const segments = elf.segments.filter(({ size }) => size > 0n);
   if (segments.length === 0) throw new ReskiError(`${launch.program} has nothing to load: link it first`);
   for (const segment of segments) {
-    const [start, end] = [alignDown(placeOf(segment), PAGE), alignUp(placeOf(segment) + segment.size, PAGE)];
+    const [start, end] = [alignDown(loadAddress(segment), PAGE), alignUp(loadAddress(segment) + segment.size, PAGE)];
     if (end > UNCACHEABLE || (start < BLOCK.end && end > BLOCK.start))
       throw new ReskiError(`the segment at ${hex(segment.address)} does not fit in physical memory`);
     if (end > MEMORY_END) guest.map(start, end - start, ANYTHING);
   }
-  for (const segment of segments) guest.write(placeOf(segment), segment.bytes);
+  for (const segment of segments) guest.write(loadAddress(segment), segment.bytes);
 
   const symbols = launch.symbols === undefined ? program : files.readFile(resolve(launch.directory, launch.symbols));
   if (failed(symbols)) throw new ReskiError(`cannot read ${launch.symbols}: ${reasonFor(symbols.error)}`);
   guest.addImage(imageOf(launch.program, elf, symbols));
   const home = segments.find(({ address, size }) => address <= elf.entry && elf.entry < address + size);
-  const moved = home && placeOf(home) !== (home.address & ~UNCACHEABLE) ? placeOf(home) - home.address : 0n;
+  const moved = home && loadAddress(home) !== (home.address & ~UNCACHEABLE) ? loadAddress(home) - home.address : 0n;
   guest.setRegister('ip', alignDown(elf.entry + moved, BigInt(BUNDLE_SIZE)));
 }

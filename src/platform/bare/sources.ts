@@ -6,10 +6,10 @@ import { MESSAGE, sendInterrupt } from '../ipi.ts';
 
 export const SOURCE = { disk: 1n, keyboard: 3n } as const;
 const SOURCES = 16n;
-/** How often a connected keyboard is looked at: each millisecond. */
-const KEYBOARD_PERIOD = 1_000_000n;
+/** How often a connected keyboard is polled: each millisecond. */
+const KEYBOARD_PERIOD_TICKS = 1_000_000n;
 /** A shorter period would leave no time for a handler, and fill the trace. */
-const SHORTEST_PERIOD = 1000n;
+const MIN_PERIOD_TICKS = 1000n;
 
 export class Sources {
   private readonly vectors = new Map<bigint, bigint>();
@@ -23,17 +23,17 @@ export class Sources {
     return first;
   }
 
-  /** These say whether there is such a source. */
+  /** This, `setPeriod` and `raise` return false if there is no such source. */
   connect(source: bigint, vector: bigint): boolean {
     if (source >= SOURCES) return false;
     this.vectors.set(source, fieldOf(vector, MESSAGE.vector));
-    return source !== SOURCE.keyboard || this.setPeriod(source, KEYBOARD_PERIOD);
+    return source !== SOURCE.keyboard || this.setPeriod(source, KEYBOARD_PERIOD_TICKS);
   }
 
   /** In nanoseconds. Zero stops it. */
   setPeriod(source: bigint, given: bigint): boolean {
     if (source >= SOURCES) return false;
-    const period = given < SHORTEST_PERIOD ? SHORTEST_PERIOD : given;
+    const period = given < MIN_PERIOD_TICKS ? MIN_PERIOD_TICKS : given;
     if (given === 0n) this.timers.delete(source);
     else this.timers.set(source, { period, due: this.guest.ticks + period });
     return true;
