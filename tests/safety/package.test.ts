@@ -45,7 +45,6 @@ test('the packed package records, replays and opens the example', () => expectWo
 test('saved bytecode that is missing, damaged or that of another source is not used', () => {
   const folder = scratch();
   cpSync(dirname(built()), folder, { recursive: true });
-  writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
   const [bundle, bytecode] = ['main.cjs', 'main.bytecode'].map((name) => join(folder, name));
   const help = () => execFileSync(process.execPath, [join(folder, 'reski.js'), '--help'], { encoding: 'utf8' });
   const [expected, saved] = [help(), readFileSync(bytecode)];

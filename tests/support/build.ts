@@ -1,6 +1,6 @@
 // Builds the product once for the tests that run it as a user does.
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -9,6 +9,8 @@ export default function build(project) {
   // Inside node_modules, the build finds its dependencies.
   mkdirSync(join(root, 'node_modules/.cache'), { recursive: true });
   const folder = mkdtempSync(join(root, 'node_modules/.cache/tested-'));
+  // The project's own package.json does not reach in here, and Node.js 20.15 does not detect ES modules by itself.
+  writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
   execFileSync(process.execPath, [join(root, 'scripts/build.js'), folder], { stdio: 'inherit' });
   project.provide('built', folder);
   return () => rmSync(folder, { recursive: true, force: true });
