@@ -1,7 +1,7 @@
 /** Registers by name, and what it takes to read their values. */
 
+export { UNIT_EXPONENT, unpack, type Value } from './float/exact/values.ts';
 export { INTEGER_EXPONENT } from './float/formats.ts';
-export { UNIT_EXPONENT, unpack, type Value } from './float/values.ts';
 export { physicalFr, pr } from './ops/operands.ts';
 export {
   ALL_REGISTERS,

@@ -3,7 +3,7 @@
 import { ReskiError } from '../errors.ts';
 import { CFM_FIELDS, fieldOf } from './isa/fields.ts';
 import type { Machine } from './machine.ts';
-import { NO_TWIN } from './ops/operands.ts';
+import { NO_SHADOW } from './ops/operands.ts';
 import type { Register } from './registers/register.ts';
 import { ALL_REGISTERS, writeRegister } from './registers/registers.ts';
 import { SYSTEM_REGISTERS } from './registers/system-registers.ts';
@@ -20,8 +20,8 @@ import {
   CALL_STACK,
   CFM,
   FIRST_STACKED,
+  FR_SHADOWS,
   FR_SIZE,
-  FR_TWINS,
   FRAME,
   FRS,
   IDLE,
@@ -127,7 +127,7 @@ export function restoreProcessor(machine: Machine, moment: number, saved: Proces
   cpu.moment = moment;
   cpu.ip = 0n;
   state.bytes.set(saved.floating, FRS);
-  for (let at = 0; at < FLOATING_BYTES; at += FR_SIZE) state.set(FR_TWINS + at, NO_TWIN);
+  for (let at = 0; at < FLOATING_BYTES; at += FR_SIZE) state.set(FR_SHADOWS + at, NO_SHADOW);
   state.bytes.set(saved.stacked, STACK_BUFFER + Number(WINDOW_HOME));
   state.bytes.set(calls.entries, CALL_STACK);
   state.set(CALL_DEPTH, BigInt(calls.depth));

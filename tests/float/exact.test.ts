@@ -10,7 +10,7 @@ import {
 import { reciprocalEstimate, rootEstimate } from '../../src/engine/float/tables.ts';
 import { CODE } from '../engine/bare.ts';
 import { generator } from './operands.ts';
-import { newCpu, stepper, USUAL_FPSR } from './single-step.ts';
+import { LINUX_FPSR, newCpu, stepper } from './single-step.ts';
 
 const cpu = newCpu();
 const join = ({ significand, signExponent }) => (signExponent << 64n) | significand;
@@ -30,10 +30,10 @@ const PSEUDO_INFINITY = 0x1ffff_0000000000000000n;
 const PSEUDO_ZERO = integer(0);
 
 const mask = (letters) => [...letters].reduce((all, letter) => all | (1n << BigInt('vdzoui'.indexOf(letter))), 0n);
-const CONTROLS = { ftz: 0x0d, wide: 0x0e, single: 0x00, down: 0x1c, up: 0x2c, zero: 0x3c, usual: 0x0c };
+const CONTROLS = { ftz: 0x0d, wide: 0x0e, single: 0x00, down: 0x1c, up: 0x2c, zero: 0x3c, standard: 0x0c };
 
 /** Runs an instruction under sf0, and names the flags that it sets. */
-function run(mnemonic, operands, { controls = 'usual', traps = '', ...overrides } = {}) {
+function run(mnemonic, operands, { controls = 'standard', traps = '', ...overrides } = {}) {
   const fpsr = (63n ^ mask(traps)) | (BigInt(CONTROLS[controls]) << 6n);
   const result = stepper(cpu, mnemonic, overrides)(operands.map(register), fpsr);
   return { ...result, flags: [...'vdzoui'].filter((letter) => (result.fpsr >> 13n) & mask(letter)).join('') };
@@ -190,7 +190,7 @@ test('a fault changes nothing, and a trap delivers its result', () => {
 });
 
 test('a status field can disable every trap, and keeps its own flags', () => {
-  const fpsr = USUAL_FPSR & ~63n;
+  const fpsr = LINUX_FPSR & ~63n;
   const result = stepper(cpu, 'frcpa.s1')([1, 0].map(register), fpsr);
   expect(result).toMatchObject({ fault: undefined, fpsr: fpsr | (mask('z') << 26n) });
 });

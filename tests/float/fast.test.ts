@@ -2,12 +2,12 @@ import { expect, test, vi } from 'vitest';
 import { tuneV8 } from '../../src/cli/v8.ts';
 import { applyEffect } from '../../src/engine/effects.ts';
 import { maskOf, PSR_FIELDS } from '../../src/engine/isa/fields.ts';
-import { fr, NO_TWIN } from '../../src/engine/ops/operands.ts';
+import { fr, NO_SHADOW } from '../../src/engine/ops/operands.ts';
 import { writeRegister } from '../../src/engine/registers/registers.ts';
 import { PSR } from '../../src/engine/state/layout.ts';
 import { assemble, bareMachine, bundleAt, CODE, checkpoint, DATA, FORMS } from '../engine/bare.ts';
 import { generator } from './operands.ts';
-import { line, newCpu, stepper, USUAL_FPSR } from './single-step.ts';
+import { LINUX_FPSR, line, newCpu, stepper } from './single-step.ts';
 
 const ROWS = Number(process.env.ROWS ?? 500);
 const SHAPES = [{}, { f2: 0 }, { f4: 1 }, { f2: 0, f4: 1 }, { f2: 1 }, { f3: 1 }];
@@ -20,7 +20,7 @@ const CASES = FORMS.filter(({ mnemonic }) => /^f(n?m[as]|a?min|a?max|cmp|cvt|rcp
 /** An interpreter that tries the fast path first, as translated code does. */
 function hastyCpu(counts) {
   const cpu = newCpu();
-  cpu.hostMultiplyAdd = (operands) => (operands < 3 ? () => NO_TWIN : undefined);
+  cpu.hostMultiplyAdd = (operands) => (operands < 3 ? () => NO_SHADOW : undefined);
   cpu.plain = (meaning, i, fast) => {
     if (fast(cpu, i)) counts.fast++;
     else meaning(cpu, i);
@@ -36,7 +36,7 @@ test('a fast path does just what the exact code does, or nothing', () => {
     const [exact, hasty] = cpus.map((cpu) => stepper(cpu, mnemonic, shape));
     counts.fast = 0;
     for (let n = 0; n < ROWS; n++) {
-      const inputs = [random.triple(), random.fpsr({ usual: n % 8 > 0, traps: n % 5 === 0 })];
+      const inputs = [random.triple(), random.fpsr({ nearest: n % 8 > 0, traps: n % 5 === 0 })];
       const [want, got] = [exact(...inputs), hasty(...inputs)];
       if (Object.keys(want).some((key) => want[key] !== got[key])) expect(got, `${mnemonic} ${inputs}`).toEqual(want);
     }
@@ -80,7 +80,7 @@ test('translated floating point gives what the interpreter gives', () => {
     const random = generator(1000 + seed);
     const row = (_, n) => [
       ...random.triple().flatMap((bits) => [bits, bits >> 64n]),
-      random.fpsr({ usual: true, traps: n % 8 === 0 }),
+      random.fpsr({ nearest: true, traps: n % 8 === 0 }),
       0n,
     ];
     const rows = new BigUint64Array(Array.from({ length: ROW_COUNT }, row).flat());
@@ -90,7 +90,7 @@ test('translated floating point gives what the interpreter gives', () => {
 });
 
 /** Inexact has been flagged in two status fields. */
-const SETTLED = USUAL_FPSR | [0n, 1n].reduce((all, field) => all | (1n << (18n + 13n * field)), 0n);
+const INEXACT_FLAGGED = LINUX_FPSR | [0n, 1n].reduce((all, field) => all | (1n << (18n + 13n * field)), 0n);
 
 /** The bits of a single or a double. Products and sums of these are often exact, or just within its range or outside. */
 function ieee({ pick, below, word }, load) {
@@ -120,7 +120,7 @@ test("the host's arithmetic gives what the interpreter gives", () => {
     const source = [line(mnemonic, shape), ...(random.below(3) ? [] : [copy, line(mnemonic, shape)])];
     const row = (_, n) => [
       ...loads.flatMap((load) => [ieee(random, load), 0n]),
-      n % 8 ? random.pick(SETTLED, USUAL_FPSR) : random.fpsr({ usual: false, traps: n % 16 === 0 }),
+      n % 8 ? random.pick(INEXACT_FLAGGED, LINUX_FPSR) : random.fpsr({ nearest: false, traps: n % 16 === 0 }),
       0n,
     ];
     const rows = new BigUint64Array(Array.from({ length: ROW_COUNT }, row).flat());
@@ -136,7 +136,7 @@ test('a floating register that is assigned or restored keeps nothing of its old 
     ['M', 'break'],
   ]);
   const [two, three, four] = [0x10000_8000000000000000n, 0x10000_c000000000000000n, 0x10001_8000000000000000n];
-  const view = bareMachine(code, { f6: two, r2: 0x4059000000000000n, 'ar.lc': 5000n, 'ar.fpsr': SETTLED });
+  const view = bareMachine(code, { f6: two, r2: 0x4059000000000000n, 'ar.lc': 5000n, 'ar.fpsr': INEXACT_FLAGGED });
   const { machine } = view;
   const restore = checkpoint(machine);
   const sum = () => {
@@ -152,15 +152,15 @@ test('a floating register that is assigned or restored keeps nothing of its old 
   expect(sum()).toBe(four);
 });
 
-test('the shortcut for a usual fma gives what the interpreter gives', () => {
+test('the shortcut for an fma of normal operands gives what the interpreter gives', () => {
   const forms = CASES.filter(([mnemonic]) => /^fn?m[as]\./.test(mnemonic));
   for (let seed = 0; seed < (forms.length * ROWS) / 500; seed++) {
     const [mnemonic, shape] = forms[seed % forms.length];
     const random = generator(2000 + seed);
     const spare = BigInt(/\.s\./.test(mnemonic) ? 40 : /\.d\./.test(mnemonic) ? 11 : 0);
     const row = (_, n) => {
-      const operands = random.usualTriple().map((bits) => (n % 2 ? (bits >> spare) << spare : bits));
-      return [...operands.flatMap((bits) => [bits, bits >> 64n]), SETTLED, 0n];
+      const operands = random.normalTriple().map((bits) => (n % 2 ? (bits >> spare) << spare : bits));
+      return [...operands.flatMap((bits) => [bits, bits >> 64n]), INEXACT_FLAGGED, 0n];
     };
     const rows = new BigUint64Array(Array.from({ length: ROW_COUNT }, row).flat());
     const source = [line(mnemonic, shape)];
@@ -192,7 +192,7 @@ test('a compiled integer division never leaves translated code', () => {
     ['B', 'br.cloop', { target: bundleAt(0) }],
     ['M', 'break'],
   ];
-  const view = bareMachine(assemble(lines), { r15: 7n, 'ar.lc': 1000n, 'ar.fpsr': USUAL_FPSR });
+  const view = bareMachine(assemble(lines), { r15: 7n, 'ar.lc': 1000n, 'ar.fpsr': LINUX_FPSR });
   view.machine.run(40 * 3 * (lines.length - 1));
   const plain = vi.spyOn(view.machine.cpu, 'plain');
   expect(view.machine.run(1e9).fault.kind).toBe('break');
@@ -213,7 +213,7 @@ test('fast paths follow rotation, and mark the high registers as modified', () =
     f6: 0x0ffff_c000000000000001n,
     f33: 0x0fff0_9000000000000000n,
     'ar.lc': 2000n,
-    'ar.fpsr': USUAL_FPSR,
+    'ar.fpsr': LINUX_FPSR,
   };
   const [interpreted, translated] = [false, true].map((jit) => {
     const { machine } = bareMachine(code, registers, { jit });

@@ -74,11 +74,11 @@ export function generator(seed) {
     return signed(exponentOf(a) + exponentOf(b) - 0xffff + full + pick(0, 0, 0, 1, -1, near(0, 130)), bits);
   }
 
-  /** With `usual`, every field rounds to nearest and keeps 64 bits. */
-  function fpsr({ usual, traps }) {
+  /** With `nearest`, every field rounds to nearest and keeps 64 bits. */
+  function fpsr({ nearest, traps }) {
     let value = BigInt(traps ? pick(below(64), 63 ^ (1 << below(6))) : 63);
     for (let n = 0; n < 4; n++) {
-      const [pc, rc] = usual ? [3, 0] : [pick(0, 2, 3), below(4)];
+      const [pc, rc] = nearest ? [3, 0] : [pick(0, 2, 3), below(4)];
       const controls = pick(0, 0, 0, 1) | (below(2) << 1) | (pc << 2) | (rc << 4) | (n && pick(0, 0, 0, 64));
       value |= BigInt(controls | (pick(0, 0, below(64)) << 7)) << BigInt(6 + 13 * n);
     }
@@ -92,12 +92,12 @@ export function generator(seed) {
   }
 
   /** The same, of normal numbers that are seldom near the end of a range. */
-  function usualTriple() {
+  function normalTriple() {
     const number = () =>
       below(20) ? ordinary() : signed(near(0xffff + pick(1, -1) * pick(32, 256), 2), significand());
     const [a, b] = [number(), below(8) ? number() : (0xffffn << 64n) | TOP];
     return [a, b, below(2) ? number() : nearProduct(a, b)];
   }
 
-  return { random, below, pick, word, pair, triple, usualTriple, fpsr };
+  return { random, below, pick, word, pair, triple, normalTriple, fpsr };
 }

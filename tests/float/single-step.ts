@@ -9,7 +9,7 @@ import { execute, semanticsOf } from '../../src/engine/semantics/index.ts';
 import { assemble, CODE, FORMS } from '../engine/bare.ts';
 
 /** Linux's: no traps, rounding to nearest, and the wide range in sf1. */
-export const USUAL_FPSR = 0x9804c0270033fn;
+export const LINUX_FPSR = 0x9804c0270033fn;
 
 export const newCpu = () => new Machine({ jit: false, tracking: false }).cpu;
 
@@ -20,8 +20,8 @@ export function line(mnemonic, overrides = {}) {
       info.mnemonic === mnemonic && Object.keys(overrides).every((key) => key === 'qp' || info.operands.includes(key)),
   );
   const sources = operands.includes('f4') ? { f3: 6, f4: 7, f2: 8 } : { f2: 6, f3: operands.includes('f2') ? 7 : 6 };
-  const usual = { f1: 9, r1: 16, r2: 14, r3: 15, p1: 6, p2: 7, ...sources };
-  const chosen = Object.entries(usual).filter(([key]) => operands.includes(key));
+  const defaults = { f1: 9, r1: 16, r2: 14, r3: 15, p1: 6, p2: 7, ...sources };
+  const chosen = Object.entries(defaults).filter(([key]) => operands.includes(key));
   return [unit, mnemonic, { ...Object.fromEntries(chosen), ...overrides }];
 }
 
@@ -30,7 +30,7 @@ export function stepper(cpu, mnemonic, overrides) {
   const source = line(mnemonic, overrides);
   const instruction = decodeBundle(assemble([source]), CODE).instructions[source[0] === 'M' ? 0 : 1];
   const semantics = semanticsOf(instruction.form);
-  return (floats, fpsr = USUAL_FPSR) => {
+  return (floats, fpsr = LINUX_FPSR) => {
     for (const [n, bits] of floats.entries()) {
       setFr(cpu, 6 + n, { significand: BigInt.asUintN(64, bits), signExponent: bits >> 64n });
     }

@@ -1,6 +1,6 @@
 /** The register format, and its conversions to and from the memory formats. These only move bits: none rounds. */
 
-import { anySet, type Float, NO_TWIN, zeroExtend } from '../ops/operands.ts';
+import { anySet, type Float, NO_SHADOW, zeroExtend } from '../ops/operands.ts';
 import type { Flag, Ops, Routine, Word } from '../ops/ops.ts';
 
 const SIGN_POSITION = 17n;
@@ -17,7 +17,7 @@ export interface IeeeFormat {
   readonly size: 4 | 8;
   readonly exponentBits: bigint;
   readonly fractionBits: bigint;
-  /** What a twin has above the number's own bits. */
+  /** The NaN box: what a shadow has above the number's own bits. */
   readonly box: bigint;
 }
 
@@ -60,13 +60,13 @@ export function fromNormal(o: Ops, { exponentBits, fractionBits, box }: IeeeForm
   return {
     significand: o.or(o.shl(bits, 63n - fractionBits), INTEGER_BIT),
     signExponent: o.or(signOf(o, top, exponentBits), o.add(o.and(top, largest(exponentBits)), rebias(exponentBits))),
-    twin: o.or(bits, box),
+    shadow: o.or(bits, box),
   };
 }
 
 function fromIeee(format: IeeeFormat): (o: Ops, bits: Word) => Float {
   const { exponentBits, fractionBits } = format;
-  const unusual: Routine = {
+  const denormalOrSpecial: Routine = {
     parameters: 1,
     results: 2,
     body(o, bits) {
@@ -78,19 +78,19 @@ function fromIeee(format: IeeeFormat): (o: Ops, bits: Word) => Float {
   return (o, bits) => {
     const normal = fromNormal(o, format, bits);
     const [significand, signExponent] = [o.variable(normal.significand), o.variable(normal.signExponent)];
-    const twin = o.variable(normal.twin);
+    const shadow = o.variable(normal.shadow);
     const zero = (): void => {
       significand.set(0n);
       signExponent.set(o.and(signExponent.get(), SIGN));
     };
     const other = (): void => {
-      const words = o.invoke(unusual, bits);
+      const words = o.invoke(denormalOrSpecial, bits);
       significand.set(words[0]);
       signExponent.set(words[1]);
-      twin.set(NO_TWIN);
+      shadow.set(NO_SHADOW);
     };
     o.rarely(atExtremes(o, format, bits, 1n), () => o.when(isIeeeZero(o, format, bits), zero, other));
-    return { significand: significand.get(), signExponent: signExponent.get(), twin: twin.get() };
+    return { significand: significand.get(), signExponent: signExponent.get(), shadow: shadow.get() };
   };
 }
 

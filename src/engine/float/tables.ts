@@ -25,22 +25,22 @@ export function reciprocalEstimate(o: Ops, { significand, signExponent }: Float)
 }
 
 /** The binary point of the iteration below. */
-const POINT = 30n;
-const fixed = (value: number): bigint => BigInt(Math.round(value * 2 ** Number(POINT)));
+const FRACTION_BITS = 30n;
+const fixed = (value: number): bigint => BigInt(Math.round(value * 2 ** Number(FRACTION_BITS)));
 const NEWTON_STEPS = 3;
 
 /** For a positive, normalised value. Its exponent's parity and the top 7 bits of its fraction choose the interval. */
 export function rootEstimate(o: Ops, { significand, signExponent }: Float): Float {
-  const times = (a: Word, b: Word): Word => o.shr(o.mul(a, b), POINT);
+  const times = (a: Word, b: Word): Word => o.shr(o.mul(a, b), FRACTION_BITS);
   const doubled = o.and(o.sub(signExponent, BIAS), 1n);
-  const middle = o.shl(o.or(o.shr(significand, 55n), 1n), o.add(doubled, POINT - 8n));
+  const middle = o.shl(o.or(o.shr(significand, 55n), 1n), o.add(doubled, FRACTION_BITS - 8n));
   // A line that stays within 9% of the answer from 1 to 4.
   let root = o.sub(fixed(1.066), times(middle, fixed(0.152)));
   for (let step = 0; step < NEWTON_STEPS; step++) {
-    root = o.shr(o.mul(root, o.sub(fixed(3), times(middle, times(root, root)))), POINT + 1n);
+    root = o.shr(o.mul(root, o.sub(fixed(3), times(middle, times(root, root)))), FRACTION_BITS + 1n);
   }
   return {
-    significand: entry(o, root, POINT - ENTRY_BITS),
+    significand: entry(o, root, FRACTION_BITS - ENTRY_BITS),
     signExponent: o.sub(BIAS - 1n, o.sar(o.sub(signExponent, BIAS), 1n)),
   };
 }

@@ -40,7 +40,7 @@ export interface Split {
   readonly rest: Word;
 }
 
-/** `value` is zero or has its top bit set. Of a count beyond 64, all that stays is that the rest is not zero. */
+/** `value` is zero or has its top bit set. For a count beyond 64, `rest` is only a sticky bit. */
 export function split(o: Ops, value: Word, count: Word): Split {
   const within = o.ltu(count, 64n);
   const fraction = o.select(o.eq(count, 64n), value, o.shr(value, 63n));

@@ -5,16 +5,16 @@ import type { Page } from './page-table.ts';
 import type { MemoryChanges, WrittenPage } from './pages.ts';
 
 /**
- * A page that was written stays in the TLB, since a miss costs as much as a hundred looks at its marks. Only where there
- * are more than this many do those go that have had no marks so many times in a row.
+ * A page that was written stays in the TLB, since a miss costs as much as a hundred sweeps of its marks. Once there are
+ * more than MAX_KEPT_PAGES, those that had no marks in the last MAX_IDLE_SWEEPS are evicted.
  */
-const MANY_PAGES = 3000;
-const MAX_IDLE = 8;
+const MAX_KEPT_PAGES = 3000;
+const MAX_IDLE_SWEEPS = 8;
 
 /** Knows, while recording, which pages may have been written. */
 export class ChangeTracker {
   private pages: Page[] = [];
-  /** The frames of those pages, once they are in order and none is left that has gone. */
+  /** The frames of those pages, in order. Undefined while `pages` may be unsorted, or have dropped pages. */
   private frames: Uint32Array | undefined;
   private sweeps = 0;
   private bitmaps = new Uint8Array();
@@ -51,7 +51,7 @@ export class ChangeTracker {
       page.change ??= { page: page.number, bytes: this.state.bytes.subarray(page.frame, page.frame + PAGE_SIZE) };
       written.push(page.change);
     });
-    if (++this.sweeps % MAX_IDLE === 0 && this.pages.length > MANY_PAGES) this.releaseIdle();
+    if (++this.sweeps % MAX_IDLE_SWEEPS === 0 && this.pages.length > MAX_KEPT_PAGES) this.releaseIdle();
     const dropped = [...this.dropped];
     this.dropped.clear();
     return { written, bitmaps: this.bitmaps.subarray(0, written.length * BITMAP_SIZE), dropped };
@@ -75,7 +75,7 @@ export class ChangeTracker {
 
   private releaseIdle(): void {
     this.pages = this.pages.filter((page) => {
-      if (this.sweeps - (page.writtenIn as number) <= MAX_IDLE) return true;
+      if (this.sweeps - (page.writtenIn as number) <= MAX_IDLE_SWEEPS) return true;
       page.writtenIn = undefined;
       this.stopWriters(page);
       return false;

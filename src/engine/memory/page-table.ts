@@ -4,7 +4,7 @@ import type { State } from '../state/state.ts';
 import { clip, EXECUTE, type Mapping, type Mappings, mappingAt, replace } from './mappings.ts';
 import { type MemorySnapshot, type PageSource, type PageVersion, pageAddress, type WrittenPage } from './pages.ts';
 
-const MAX_SHELVED = 1 << 14;
+const MAX_STALE_PAGES = 1 << 14;
 const ZEROS = new Uint8Array(PAGE_SIZE);
 
 export interface Page {
@@ -18,7 +18,7 @@ export interface Page {
   readonly decoded: Set<number>;
   /** The places of the tags through which translated code may be writing to it. */
   readonly writers: Set<number>;
-  /** If it may have marks: how often changes had been taken when it was last written. */
+  /** The number of the sweep in which it was last written. Undefined if it has no marks. */
   writtenIn: number | undefined;
   /** Made when it is first found to have been written. */
   change: WrittenPage | undefined;
@@ -31,7 +31,7 @@ export class PageTable {
   private copies = new Map<number, PageVersion>();
   private readonly pages = new Map<number, Page>();
   /** Pages from before the last restore. Their frames may still be right, which is found out only when they are touched. */
-  private readonly shelved = new Map<number, Page>();
+  private readonly stale = new Map<number, Page>();
 
   /** `forget` is told of each decoded bundle that is about to change or go. */
   constructor(
@@ -41,7 +41,7 @@ export class PageTable {
 
   /** Nothing if it is not mapped. */
   get(number: number): Page | undefined {
-    return this.pages.get(number) ?? this.bringIn(number);
+    return this.pages.get(number) ?? this.pageIn(number);
   }
 
   /** Maps zeros, or with no permissions given, nothing. Gives the pages that had frames. */
@@ -79,21 +79,21 @@ export class PageTable {
     this.mappings = mappings;
     this.source = source;
     this.copies = new Map(copies);
-    if (this.shelved.size > MAX_SHELVED) {
-      for (const { number, frame, decoded } of this.shelved.values()) {
+    if (this.stale.size > MAX_STALE_PAGES) {
+      for (const { number, frame, decoded } of this.stale.values()) {
         if (decoded.size > 0) continue;
         this.state.freeFrame(frame);
-        this.shelved.delete(number);
+        this.stale.delete(number);
       }
     }
-    for (const page of this.pages.values()) this.shelved.set(page.number, page);
+    for (const page of this.pages.values()) this.stale.set(page.number, page);
     this.pages.clear();
   }
 
-  private bringIn(number: number): Page | undefined {
+  private pageIn(number: number): Page | undefined {
     const mapping = mappingAt(this.mappings, number);
     if (!mapping) return undefined;
-    const page: Page = this.shelved.get(number) ?? {
+    const page: Page = this.stale.get(number) ?? {
       number,
       address: pageAddress(number),
       frame: this.state.allocateFrame(),
@@ -105,7 +105,7 @@ export class PageTable {
       change: undefined,
     };
     this.refresh(page, mapping);
-    this.shelved.delete(number);
+    this.stale.delete(number);
     this.pages.set(number, page);
     return page;
   }

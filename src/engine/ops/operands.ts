@@ -4,8 +4,8 @@ import { type Field, maskOf, PSR_FIELDS } from '../isa/fields.ts';
 import {
   FIRST_ROTATING_FR,
   FIRST_ROTATING_PR,
+  FR_SHADOWS,
   FR_SIZE,
-  FR_TWINS,
   FRS,
   frMark,
   PSR,
@@ -72,14 +72,14 @@ export interface Float<T extends Word = Word> {
   readonly significand: T;
   readonly signExponent: T;
   /**
-   * The same number for the host's own arithmetic, if it is normal or zero and that is known: the bits of a double, or
-   * those of a single below 32 ones. Without one, a register only takes longer to compute with.
+   * A copy of the number in IEEE format, for the host's own arithmetic: a double, or a single that is NaN-boxed in 32
+   * ones. Only a normal number or zero has one. It is a cache: without it, results are the same and take longer.
    */
-  readonly twin?: T;
+  readonly shadow?: T;
 }
 
 /** A NaN, both as a double and as a single. */
-export const NO_TWIN = ones(64);
+export const NO_SHADOW = ones(64);
 
 export function physicalFr(o: Ops, f: number): Word {
   if (f < FIRST_ROTATING_FR) return BigInt(f);
@@ -104,7 +104,7 @@ export const frAt = (o: Ops, place: Word): Float => ({
 export function setFrAt(o: Ops, place: Word, value: Float): void {
   o.poke(FRS, place, 8, value.significand);
   o.poke(FRS + 8, place, 8, value.signExponent);
-  o.poke(FR_TWINS, place, 8, value.twin ?? NO_TWIN);
+  o.poke(FR_SHADOWS, place, 8, value.shadow ?? NO_SHADOW);
 }
 
 export function fr(o: Ops, f: number): Float {

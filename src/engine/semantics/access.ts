@@ -84,18 +84,18 @@ export function anyLoad(form: Form, loader: Loader): Meaning {
   const speculative = has(form, 's') || has(form, 'sa');
   const advanced = has(form, 'a') || has(form, 'sa');
   const [check, clears] = [has(form, 'c'), has(form, 'clr')];
-  const remembered = advanced || (check && !clears);
+  const entersAlat = advanced || (check && !clears);
   const extent = BigInt(loader.length > 8 ? 16 : loader.length);
 
   return withUpdate(form, (o, i) => {
     loader.checkTargets(o, i);
     const address = speculative ? o.gr(i.r3) : baseAddress(o, i);
-    const askew = loader.split ? misaligned(o, address, extent) : false;
+    const splitMisaligned = loader.split ? misaligned(o, address, extent) : false;
     const perform = (): void => {
-      o.faultIf(askew, 'unaligned', address);
+      o.faultIf(splitMisaligned, 'unaligned', address);
       loader.load(o, i, address);
-      if (remembered && o.speculable) alatInsert(o, loader.tag(o, i), address, extent);
-      else if (remembered) alatRemove(o, loader.tag(o, i));
+      if (entersAlat && o.speculable) alatInsert(o, loader.tag(o, i), address, extent);
+      else if (entersAlat) alatRemove(o, loader.tag(o, i));
     };
     if (check) {
       o.when(o.not(alatHolds(o, loader.tag(o, i))), perform);
@@ -107,7 +107,7 @@ export function anyLoad(form: Form, loader: Loader): Meaning {
       };
       if (o.system) o.interpretIf(o.both(o.getFlag(STRICT), o.not(anySet(o, o.get(PSR), maskOf(PSR_FIELDS.dt)))));
       // A system is told of a wide load that is unaligned, and can defer it with psr.ed.
-      o.when(o.either(o.nat(i.r3), !o.system && askew), defer, () =>
+      o.when(o.either(o.nat(i.r3), !o.system && splitMisaligned), defer, () =>
         o.when(canLoad(o, address, loader.length), perform, defer),
       );
     } else perform();

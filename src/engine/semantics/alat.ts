@@ -23,7 +23,7 @@ const ENDS = ALAT + ALAT_ENTRY.end;
 const PAGE = BigInt(PAGE_SIZE);
 const SPACING = BigInt(STACKED_SIZE);
 /** A store that starts this far below an entry can still reach it. */
-const REACH = 7n;
+const STORE_REACH_BYTES = 7n;
 
 /** Tags are a register's number or position, with its kind in the low bits. None is zero. */
 export const grTag = (o: Ops, r: number): Word =>
@@ -53,7 +53,7 @@ const insert: Routine = {
     o.poke(TAGS, entry, 8, tag);
     o.poke(STARTS, entry, 8, address);
     o.poke(ENDS, entry, 8, o.add(address, size));
-    for (const slot of [filterSlot(o, address), filterSlot(o, o.sub(address, REACH))]) {
+    for (const slot of [filterSlot(o, address), filterSlot(o, o.sub(address, STORE_REACH_BYTES))]) {
       o.poke(ALAT_FILTER, slot, 4, o.or(o.peek(ALAT_FILTER, slot, 4), o.shl(1n, index)));
     }
     // An unaligned load could straddle two filter slots. The architecture lets any entry be dropped.
@@ -68,7 +68,7 @@ export function alatInsert(o: Ops, tag: Word, address: Word, size: Word): void {
 }
 
 /** Clears the entries that a store overlaps, and the filter's bits for entries that have gone from this slot. */
-const collide: Routine = {
+const invalidateOverlapping: Routine = {
   parameters: 2,
   results: 0,
   body(o, address, end) {
@@ -85,7 +85,10 @@ const collide: Routine = {
         const moved = o.system ? o.and(o.add(o.sub(address, start), PAGE / 2n), o.sub(0n, PAGE)) : 0n;
         const overlaps = o.both(o.ltu(o.add(start, moved), end), o.ltu(address, o.add(o.peek(ENDS, entry, 8), moved)));
         o.when(overlaps, () => clearEntry(o, entry));
-        const here = o.either(o.eq(filterSlot(o, start), slot), o.eq(filterSlot(o, o.sub(start, REACH)), slot));
+        const here = o.either(
+          o.eq(filterSlot(o, start), slot),
+          o.eq(filterSlot(o, o.sub(start, STORE_REACH_BYTES)), slot),
+        );
         o.when(o.both(here, o.ne(o.peek(TAGS, entry, 8), 0n)), () => kept.set(o.or(kept.get(), bit)));
         left.set(o.xor(left.get(), bit));
       },
@@ -97,7 +100,7 @@ const collide: Routine = {
 
 export function alatStore(o: Ops, address: Word, size: number): void {
   o.rarely(o.ne(o.peek(ALAT_FILTER, filterSlot(o, address), 4), 0n), () => {
-    o.invoke(collide, address, o.add(address, BigInt(size)));
+    o.invoke(invalidateOverlapping, address, o.add(address, BigInt(size)));
   });
 }
 

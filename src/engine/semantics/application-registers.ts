@@ -30,7 +30,7 @@ const FPSR_PRECISIONS = [0n, 1n, 2n, 3n].reduce((all, field) => all | (1n << (8n
 
 /** Reads as zero and takes no writes, in either unit. */
 const ignored = (ar: number): boolean => ar % FIRST_I_UNIT >= 48;
-const counts = (ar: number): boolean => ar === AR.itc || ar === AR.ruc;
+const isCounter = (ar: number): boolean => ar === AR.itc || ar === AR.ruc;
 
 function badSizes(o: Ops, marker: Word): Flag {
   const sof = extract(o, marker, CFM_FIELDS.sof);
@@ -62,14 +62,14 @@ const elapsed = (o: Ops, ar: number): Word => o.add(o.now(), ar === AR.itc ? o.g
 
 function readAr(o: Ops, ar: number): Word {
   if (ar === AR.bsp) return bsp(o);
-  return counts(ar) ? o.add(o.get(arCell(ar)), elapsed(o, ar)) : o.get(arCell(ar));
+  return isCounter(ar) ? o.add(o.get(arCell(ar)), elapsed(o, ar)) : o.get(arCell(ar));
 }
 
 function writeAr(o: Ops, ar: number, value: Word): void {
   const cell = arCell(ar);
   if (ar === AR.pfs) {
-    const unusual = anySet(o, value, PFS_RESERVED | RENAME_BASES | maskOf(CFM_FIELDS.sor));
-    o.rarely(o.either(unusual, badSizes(o, value)), () => o.invoke(checkPfs, value));
+    const needsFullCheck = anySet(o, value, PFS_RESERVED | RENAME_BASES | maskOf(CFM_FIELDS.sor));
+    o.rarely(o.either(needsFullCheck, badSizes(o, value)), () => o.invoke(checkPfs, value));
     o.set(cell, value);
   } else if (ar === AR.fpsr) {
     const badPrecision = anySet(o, o.xor(value, o.and(value, o.shr(value, 1n))), FPSR_PRECISIONS);
@@ -89,7 +89,7 @@ export function getAr(o: Concrete, ar: number): bigint {
 }
 
 export function setAr(o: Concrete, ar: number, value: bigint): void {
-  writeAr(o, ar, counts(ar) ? o.sub(value, elapsed(o, ar)) : value);
+  writeAr(o, ar, isCounter(ar) ? o.sub(value, elapsed(o, ar)) : value);
 }
 
 function checkAccess(o: Ops, i: Instruction): void {
@@ -102,7 +102,7 @@ function checkAccess(o: Ops, i: Instruction): void {
 
 export const moveFromAr: Meaning = (o, i) => {
   checkAccess(o, i);
-  if (counts(i.ar3)) {
+  if (isCounter(i.ar3)) {
     o.checkTarget(i.r1);
     o.faultIf(o.both(unprivileged(o), anySet(o, o.get(PSR), maskOf(PSR_FIELDS.si))), 'privilegedRegister');
   }
@@ -122,8 +122,8 @@ export const moveToAr: Meaning = (o, i) => {
   checkAccess(o, i);
   o.faultIf(i.ar3 === AR.bsp, 'illegalOperation');
   o.faultIf(o.nat(i.r2), 'natConsumption');
-  if (i.ar3 <= AR.k7 || counts(i.ar3)) o.faultIf(unprivileged(o), 'privilegedRegister');
-  if (counts(i.ar3)) o.interpret(writeCounter, i);
+  if (i.ar3 <= AR.k7 || isCounter(i.ar3)) o.faultIf(unprivileged(o), 'privilegedRegister');
+  if (isCounter(i.ar3)) o.interpret(writeCounter, i);
   else if (o.system && i.ar3 === AR.bspstore) o.interpret(switchStacks, i);
   else if (!ignored(i.ar3)) writeAr(o, i.ar3, source(o, i));
 };

@@ -9,7 +9,15 @@ import { arCell, brCell, CFM, crCell, FRAME, OLDEST, PSR } from '../state/layout
 import { popCall, pushCall, returnElsewhere, returnsAsCalled } from './call-stack.ts';
 import { type Family, named, type Semantics } from './family.ts';
 import { collecting, unimplemented } from './privilege.ts';
-import { callerFits, callerSpilled, completeFrame, fitCaller, popFrame, pushFrame, retreat } from './register-stack.ts';
+import {
+  callerFits,
+  callerSpilled,
+  completeFrame,
+  fitCaller,
+  popFrame,
+  pushFrame,
+  returnToFrame,
+} from './register-stack.ts';
 import { adoptFrame, grsRotated, rotateRegisters, unrotateGrs } from './rotation.ts';
 
 const PFS = arCell(AR.pfs);
@@ -35,7 +43,7 @@ function call(o: Ops, i: Instruction, target: Word): void {
   o.call(target);
 }
 
-const anyReturn: Routine = {
+const generalReturn: Routine = {
   parameters: 1,
   results: 0,
   body(o, target) {
@@ -72,7 +80,7 @@ const ret: Meaning = (o, i) => {
   const pfm = extract(o, pfs, PFS_FIELDS.pfm);
   // Under a system, the return is complete before a fill can fault. Translated code leaves such a fill half done to this.
   if (o.interpreting && callerSpilled(o, pfm)) {
-    retreat(o, extract(o, pfm, CFM_FIELDS.sol), pfm);
+    returnToFrame(o, extract(o, pfm, CFM_FIELDS.sol), pfm);
     leaveCallee(o, target);
     o.set(EC, extract(o, pfs, PFS_FIELDS.pec));
     o.jump(target, true);
@@ -80,10 +88,10 @@ const ret: Meaning = (o, i) => {
     return;
   }
   const rotated = o.either(grsRotated(o), anySet(o, pfs, GR_BASE));
-  const usual = o.both(o.both(callerFits(o, pfm), returnsAsCalled(o, target)), o.not(o.either(rotated, demotes(o))));
+  const simple = o.both(o.both(callerFits(o, pfm), returnsAsCalled(o, target)), o.not(o.either(rotated, demotes(o))));
   o.rarely(
-    o.not(usual),
-    () => o.invoke(anyReturn, target),
+    o.not(simple),
+    () => o.invoke(generalReturn, target),
     () => {
       popFrame(o, pfm);
       o.set(CFM, pfm);

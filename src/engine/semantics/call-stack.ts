@@ -24,10 +24,10 @@ export function pushCall(o: Ops, returnAddress: Word): void {
 }
 
 /**
- * After a `longjmp` or an `rfi`: drops the calls made since the current frame was entered, if it can be found. Otherwise, with
- * `anew`, this is a thread that has made no calls yet.
+ * After a `longjmp` or an `rfi`: drops the calls made since the current frame was entered. If that frame is not on the call
+ * stack, `orEmpty` takes it for the first of a new thread, and empties the stack.
  */
-export function unwindCalls(o: Ops, anew = false): void {
+export function unwindCalls(o: Ops, orEmpty = false): void {
   const position = framePosition(o);
   const start = o.get(CALL_DEPTH);
   const depth = o.variable(start);
@@ -43,7 +43,7 @@ export function unwindCalls(o: Ops, anew = false): void {
   o.when(
     o.ne(found, 0n),
     () => o.set(CALL_DEPTH, depth.get()),
-    () => anew && o.set(CALL_DEPTH, 0n),
+    () => orEmpty && o.set(CALL_DEPTH, 0n),
   );
 }
 

@@ -1,13 +1,19 @@
 /** The floating-point instructions that can raise exceptions, scalar and parallel. */
 import { ones } from '../../numbers.ts';
-import { reciprocal, reciprocalRoot } from '../float/approximations.ts';
-import { complete } from '../float/completion.ts';
-import { compare, multiplyAdd, toInteger } from '../float/exact.ts';
-import { fastCompare, fastExtreme, fastReciprocal, fastReciprocalRoot, fastToInteger } from '../float/fast.ts';
-import { fastMultiplyAdd } from '../float/fast-multiply-add.ts';
+import { reciprocal, reciprocalRoot } from '../float/exact/approximations.ts';
+import { complete } from '../float/exact/completion.ts';
+import { compare, multiplyAdd, toInteger } from '../float/exact/operations.ts';
+import { type Bits, unpack, type Value } from '../float/exact/values.ts';
+import {
+  fastCompare,
+  fastExtreme,
+  fastReciprocal,
+  fastReciprocalRoot,
+  fastToInteger,
+} from '../float/fast/operations.ts';
+import { fastMultiplyAdd } from '../float/fma/index.ts';
 import { fromInteger, fromSingle, INTEGER_EXPONENT, toSingle } from '../float/formats.ts';
 import { Environment, FPSR, type Model, statusOf } from '../float/status.ts';
-import { type Bits, unpack, type Value } from '../float/values.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
 import { has } from '../isa/instruction.ts';
 import { checkFloatTarget, fr, NATVAL, setFr, setPr } from '../ops/operands.ts';

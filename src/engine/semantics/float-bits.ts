@@ -1,5 +1,6 @@
 /** Floating-point instructions that only rearrange or test bits, and so never touch the status register. */
 import { ones, u64 } from '../../numbers.ts';
+import { shadowOf } from '../float/fma/host.ts';
 import {
   EXPONENT,
   fromDouble,
@@ -12,11 +13,10 @@ import {
   toDouble,
   toSingle,
 } from '../float/formats.ts';
-import { twinOf } from '../float/twins.ts';
 import { plus, product } from '../float/wide.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
 import { has } from '../isa/instruction.ts';
-import { anySet, type Float, fr, isNatVal, NATVAL, NO_TWIN, setFr, setPr } from '../ops/operands.ts';
+import { anySet, type Float, fr, isNatVal, NATVAL, NO_SHADOW, setFr, setPr } from '../ops/operands.ts';
 import type { Flag, Meaning, Ops, Word } from '../ops/ops.ts';
 import type { Family, Semantics } from './family.ts';
 
@@ -31,7 +31,7 @@ function setFrOrNatVal(o: Ops, f: number, value: Float, nat: Flag): void {
   setFr(o, f, {
     significand: o.select(nat, NATVAL.significand, value.significand),
     signExponent: o.select(nat, NATVAL.signExponent, value.signExponent),
-    twin: value.twin === undefined ? undefined : o.select(nat, NO_TWIN, value.twin),
+    shadow: value.shadow === undefined ? undefined : o.select(nat, NO_SHADOW, value.shadow),
   });
 }
 
@@ -66,7 +66,7 @@ function fmerge(form: Form): Meaning {
   }));
   // With one register twice, this is the move between floating registers.
   return (o, i) =>
-    i.f2 === i.f3 && !flipped ? setFr(o, i.f1, { ...fr(o, i.f3), twin: twinOf(o, i.f3) }) : general(o, i);
+    i.f2 === i.f3 && !flipped ? setFr(o, i.f1, { ...fr(o, i.f3), shadow: shadowOf(o, i.f3) }) : general(o, i);
 }
 
 function xma(form: Form): Meaning {

@@ -26,7 +26,7 @@ const LOW_HALF = 0xffffffffn;
 export const PSR_DEFINED = psrMask(...(Object.keys(PSR_FIELDS) as PsrField[]));
 const SYSTEM_ONLY: readonly PsrField[] = ['pk', 'dt', 'dfl', 'dfh', 'db', 'lp', 'tb', 'rt'];
 /** Translated code is made for one value of each of these. */
-const ASSUMED = psrMask('be', ...SYSTEM_ONLY);
+const MODE_BITS = psrMask('be', ...SYSTEM_ONLY);
 
 const swapBanks: Routine = {
   parameters: 0,
@@ -50,7 +50,7 @@ export function setPsr(o: Ops, value: Word): void {
   o.set(PSR, value);
 }
 
-/** Gives the bits in `mask` the values that they have in `value`. `named` must all be `allowed`. */
+/** Copies the bits in `mask` from `value` to psr. It faults if the instruction names a bit that is not `allowed`. */
 function writer(mask: (imm: bigint) => bigint, value: (o: Ops, r2: number) => Word, allowed: bigint): Meaning {
   return (o, i) => {
     o.faultIf(o.nat(i.r2), 'natConsumption');
@@ -59,7 +59,7 @@ function writer(mask: (imm: bigint) => bigint, value: (o: Ops, r2: number) => Wo
     const secured = allowed === USER_MASK ? o.select(anySet(o, old, psrMask('sp')), psrMask('up'), 0n) : 0n;
     const changing = o.and(o.xor(old, given), o.xor(mask(i.imm) & allowed, o.and(secured, mask(i.imm))));
     const psr = o.xor(old, changing);
-    o.interpretIf(anySet(o, changing, ASSUMED));
+    o.interpretIf(anySet(o, changing, MODE_BITS));
     if (o.system) o.interpretIf(o.both(o.getFlag(INTERRUPT_WAITING), anySet(o, psr, psrMask('i'))));
     else for (const field of SYSTEM_ONLY) refuseSetting(o, o.and(changing, psr), field);
     // With psr.ic clear, cr.iipa can be read, and `rfi` goes by it.

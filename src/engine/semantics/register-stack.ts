@@ -37,7 +37,7 @@ import {
   WINDOW,
   WINDOW_HOME,
 } from './stack-places.ts';
-import { makeUsualRoom, usualFlush } from './stack-shortcuts.ts';
+import { flushInOnePage, makeRoomInOnePage } from './stack-shortcuts.ts';
 
 const entries = (o: Ops, registers: Word): Word => o.mul(registers, ENTRY);
 const dirty = (o: Ops): Word => o.div(o.sub(o.get(FRAME), o.get(OLDEST)), ENTRY);
@@ -172,7 +172,7 @@ function fillDownTo(o: Ops, limit: Word): void {
 const makeRoom: Routine = {
   parameters: 2,
   results: 0,
-  shortcut: makeUsualRoom,
+  shortcut: makeRoomInOnePage,
   body(o, back, size) {
     keepWindowInBuffer(o);
     const base = o.sub(o.get(FRAME), back);
@@ -212,7 +212,7 @@ export function popFrame(o: Ops, pfm: Word): void {
 }
 
 /** Makes current the frame that starts `count` registers below this one. If that is incomplete, it must be completed. */
-export function retreat(o: Ops, count: Word, marker: Word): void {
+export function returnToFrame(o: Ops, count: Word, marker: Word): void {
   keepWindowInBuffer(o);
   unrotateGrs(o);
   o.set(FRAME, o.sub(o.get(FRAME), entries(o, count)));
@@ -232,7 +232,7 @@ export const callerSpilled = (o: Ops, pfm: Word): Flag =>
 const flush: Routine = {
   parameters: 0,
   results: 0,
-  shortcut: usualFlush,
+  shortcut: flushInOnePage,
   body(o) {
     keepWindowInBuffer(o);
     o.when(!o.system && o.ne(bsp(o), o.get(BSPSTORE)), () => o.probe(o.sub(bsp(o), 8n), 8, 'write'));

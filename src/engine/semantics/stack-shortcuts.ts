@@ -1,4 +1,4 @@
-/** The usual spills and fills: of at most 63 registers, none of them a NaT, in one page that the TLB has. */
+/** Fast paths for spills and fills: of at most 63 registers, none of them a NaT, in one page that the TLB has. */
 
 import type { ShortcutOps, Word } from '../ops/ops.ts';
 import { FRAME, OLDEST, STACK_BUFFER } from '../state/layout.ts';
@@ -16,7 +16,7 @@ import {
 } from './stack-places.ts';
 
 /** Gives how many registers lie from one place in the stack buffer up to another. */
-function usualCount(o: ShortcutOps, from: Word, to: Word): Word {
+function checkedCount(o: ShortcutOps, from: Word, to: Word): Word {
   const count = o.div(o.sub(to, from), ENTRY);
   o.giveUpIf(o.either(o.ltu(COLLECTION - 1n, o.sub(count, 1n)), strayed(o, o.get(OLDEST))));
   o.giveUpIf(o.either(o.ne(o.get(RNAT), 0n), storeIsBigEndian(o)));
@@ -26,7 +26,7 @@ function usualCount(o: ShortcutOps, from: Word, to: Word): Word {
 /** `flushing` also asks for the collection that follows the last register, if one does. */
 function spill(o: ShortcutOps, limit: Word, flushing: boolean): void {
   const [oldest, start] = [o.get(OLDEST), o.get(BSPSTORE)];
-  const count = usualCount(o, oldest, limit);
+  const count = checkedCount(o, oldest, limit);
   const crosses = o.ltu(COLLECTION, o.add(slotOf(o, start), count));
   const end = o.add(start, o.shl(o.add(count, o.word(crosses)), 3n));
   o.giveUpIf(flushing && atCollection(o, end));
@@ -54,7 +54,7 @@ function spill(o: ShortcutOps, limit: Word, flushing: boolean): void {
 
 function fill(o: ShortcutOps, limit: Word): void {
   const [oldest, end] = [o.get(OLDEST), o.get(BSPSTORE)];
-  const count = usualCount(o, limit, oldest);
+  const count = checkedCount(o, limit, oldest);
   const crosses = o.keep(o.ltu(slotOf(o, end), count));
   const start = o.sub(end, o.shl(o.add(count, o.word(crosses)), 3n));
   const memory = o.backingStore(start, end, 'read');
@@ -77,7 +77,7 @@ function fill(o: ShortcutOps, limit: Word): void {
   o.finish([]);
 }
 
-export function makeUsualRoom(o: ShortcutOps, back: Word, size: Word): void {
+export function makeRoomInOnePage(o: ShortcutOps, back: Word, size: Word): void {
   if (o.mayHoldNat) return;
   const base = o.sub(o.get(FRAME), back);
   o.giveUpIf(o.ltu(WINDOW, size));
@@ -85,6 +85,6 @@ export function makeUsualRoom(o: ShortcutOps, back: Word, size: Word): void {
   spill(o, o.sub(o.add(base, size), WINDOW), false);
 }
 
-export function usualFlush(o: ShortcutOps): void {
+export function flushInOnePage(o: ShortcutOps): void {
   if (!o.mayHoldNat) spill(o, o.get(FRAME), true);
 }

@@ -13,7 +13,7 @@ import { unwindCalls } from './call-stack.ts';
 import { type Family, named } from './family.ts';
 import { systemOnly } from './privilege.ts';
 import { moveFromPsr, moveToPsr, setPsr } from './psr.ts';
-import { completeFrame, retreat } from './register-stack.ts';
+import { completeFrame, returnToFrame } from './register-stack.ts';
 import { incomplete } from './stack-places.ts';
 import { moveFromControl, moveIndirect, moveToControl } from './system-registers.ts';
 
@@ -51,7 +51,7 @@ function returnFromInterruption(o: Concrete): void {
   o.faultIf(covered && o.either(badFrame(o, marker), incomplete(o)), 'illegalOperation');
   o.set(PREVIOUS_BUNDLE, o.get(crCell(CR.iipa)));
   setPsr(o, ipsr & ~maskOf(PSR_FIELDS.ri));
-  if (covered) retreat(o, fieldOf(marker, CFM_FIELDS.sof), marker);
+  if (covered) returnToFrame(o, fieldOf(marker, CFM_FIELDS.sof), marker);
   // With no frame to restore, this may be the start of a process. At level 0 it is more often a change of mode.
   if (covered || ipsr & psrMask('cpl')) unwindCalls(o, true);
   o.jump(o.get(crCell(CR.iip)) & u64(BigInt(-BUNDLE_SIZE)), true);

@@ -49,18 +49,18 @@ function purge(form: Form): Meaning {
 }
 
 /** An instruction that computes r1 from the address in r3. */
-const asking = (ask: (o: Concrete, i: Instruction, mmu: Mmu, address: bigint) => bigint): Meaning =>
+const queryAddress = (ask: (o: Concrete, i: Instruction, mmu: Mmu, address: bigint) => bigint): Meaning =>
   withMmu((o, i, mmu) => {
     o.checkTarget(i.r1);
     o.setGr(i.r1, ask(o, i, mmu, operandAddress(o, i)), false);
   });
 
-const physicalAddress = asking((_, i, mmu, address) => {
+const physicalAddress = queryAddress((_, i, mmu, address) => {
   const page = mmu.translate(address, referenceOf(i.form), 0);
   return page.physical | (address & page.mask);
 });
 
-const accessKey = asking((_, i, mmu, address) => {
+const accessKey = queryAddress((_, i, mmu, address) => {
   const page = mmu.search(address, referenceOf(i.form), true);
   return page instanceof Translation && page.p ? page.key << BigInt(ITIR_FIELDS.key[0]) : 1n;
 });
@@ -71,7 +71,7 @@ const probedLevel = (o: Concrete, i: Instruction): number =>
 
 const DENIALS = ['keyPermission', 'accessRights'];
 
-const probeVirtual = asking((o, i, mmu, address) => {
+const probeVirtual = queryAddress((o, i, mmu, address) => {
   const reference = referenceOf(i.form);
   const page = mmu.search(address, reference, true);
   const refusal = page instanceof Translation ? mmu.refusal(page, reference, probedLevel(o, i)) : page;

@@ -96,8 +96,8 @@ export const FR_SIZE = 16;
 export const FRS = reserve(128 * FR_SIZE);
 /** The places of f0 and f1 hold zeros. This has the value of f1. */
 export const FR_ONE = reserve(FR_SIZE);
-/** No part of the architecture: see `Float.twin`. They are spaced as the registers are. */
-export const FR_TWINS = reserve(128 * FR_SIZE);
+/** Copies in IEEE format, spaced as the registers are: see `Float.shadow`. */
+export const FR_SHADOWS = reserve(128 * FR_SIZE);
 
 /** An entry has a register tag, and the first and the past-the-end address loaded. An empty one is all zeros. */
 export const ALAT_ENTRIES = 32;
@@ -128,7 +128,7 @@ export const CALL_ENTRIES = 1 << 16;
 export const CALL_ENTRY = { returnAddress: 0, position: 8, size: 16 } as const;
 export const CALL_STACK = reserve(CALL_ENTRIES * CALL_ENTRY.size);
 
-/** This tag matches nothing, in any table. Nor does zero, but for the first entry of a TLB. */
+/** This tag matches nothing, in any table. Zero matches nothing either, except in the first entry of a TLB. */
 export const NO_TAG = 0x10n;
 
 /** An entry has a page's address and context, and what to add to reach its frame. */
@@ -169,9 +169,9 @@ export const NEXT_FRAME = reserve(8);
 
 export const FRAMES = Math.ceil(next / PAGE_SIZE) * PAGE_SIZE;
 /**
- * While recording, a store sets a bit for each byte that it writes. Those of the four bytes from a place on are the low
- * half of the byte at a quarter of that place, so that a store of 4 or 8 bytes need not read them first. The frames then
- * start above the marks, which take memory only as they are used.
+ * While recording, a store sets a bit, a mark, for each byte that it writes. The marks of the four bytes at `place` are
+ * the low four bits of the byte at `place / 4`, so a store of 4 or 8 bytes writes whole bytes of marks. The frames then
+ * start above the marks, which take host memory only as they are used.
  */
 export const MARK_SHIFT = 2;
 /** How many bytes share a byte of marks. */

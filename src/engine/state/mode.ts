@@ -15,7 +15,7 @@ export const MODE = {
   disabledFloats: 0x800,
 } as const;
 
-/** A context tells the software TLB's entries for one address apart. It fits in a page offset, and is 0 if physical. */
+/** A context is the part of the mode that decides what an address means. It is the low bits of a tag in the software TLB, and 0 if physical. */
 const contextAt = (mode: number, level: number): number => MODE.dt | (mode & MODE.pk) | (level * MODE.cpl);
 
 export const dataContext = (mode: number): number => (mode & MODE.dt ? contextAt(mode, (mode / MODE.cpl) & 3) : 0);

@@ -1,11 +1,11 @@
 import { ReskiError } from '../../errors.ts';
 import type { Size } from '../isa/instruction.ts';
 import { MAX_WASM_PAGES } from '../wasm/writer.ts';
-import { AHEAD } from './first-touch.ts';
+import { HEADROOM_BYTES } from './first-touch.ts';
 import { type Cell, FRAMES, MARK_SHIFT, MARKED_FRAMES, NEXT_FRAME, PAGE_SIZE } from './layout.ts';
 
 const WASM_PAGE = 1 << 16;
-const GROWTH = 256;
+const GROWTH_WASM_PAGES = 256;
 /** V8 fills shared memory byte by byte, but copies to it by words. */
 const ZEROS = new Uint8Array(PAGE_SIZE);
 
@@ -22,7 +22,7 @@ export class State {
   /** With `tracking`, every write to memory and registers is marked for the recorder. */
   constructor(readonly tracking: boolean) {
     this.firstFrame = tracking ? MARKED_FRAMES : FRAMES;
-    const initial = Math.ceil(this.firstFrame / WASM_PAGE) + GROWTH;
+    const initial = Math.ceil(this.firstFrame / WASM_PAGE) + GROWTH_WASM_PAGES;
     this.memory = new WebAssembly.Memory({ initial, maximum: MAX_WASM_PAGES, shared: true });
     this.bytes = new Uint8Array(this.memory.buffer);
     this.view = new DataView(this.memory.buffer);
@@ -73,7 +73,7 @@ export class State {
       if (this.tracking) this.clear(used >>> MARK_SHIFT, PAGE_SIZE >> MARK_SHIFT);
       return used;
     }
-    if (this.nextFrame + PAGE_SIZE + AHEAD > this.bytes.length) this.grow();
+    if (this.nextFrame + PAGE_SIZE + HEADROOM_BYTES > this.bytes.length) this.grow();
     this.nextFrame += PAGE_SIZE;
     return this.nextFrame - PAGE_SIZE;
   }
@@ -97,7 +97,7 @@ export class State {
 
   private grow(): void {
     try {
-      this.memory.grow(GROWTH);
+      this.memory.grow(GROWTH_WASM_PAGES);
     } catch {
       const mebibytes = Math.round((this.nextFrame - this.firstFrame) / 2 ** 20);
       throw new ReskiError(`the guest has touched ${mebibytes} MiB of memory, and there is no room for more`);

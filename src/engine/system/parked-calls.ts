@@ -19,7 +19,7 @@ export type ParkedStack = readonly [rid: bigint, bspstore: bigint, entries: Uint
 /** Threads that end are never resumed, so the oldest stacks are dropped. */
 export const MAX_PARKED = 256;
 /** A move down by less than this is taken for a `longjmp`, which stays on its stack. */
-const SAME_STACK = 1n << 14n;
+const SAME_STACK_BYTES = 1n << 14n;
 
 export class ParkedCalls {
   stacks: readonly ParkedStack[] = [];
@@ -29,16 +29,16 @@ export class ParkedCalls {
     private readonly ridOf: (address: bigint) => bigint,
   ) {}
 
-  /** Called before ar.bspstore is written. In an interruption's handler the stack goes on, to show what was interrupted. */
+  /** Called before ar.bspstore is written. While `handling` an interruption, the call stack is kept, to show what was interrupted. */
   move(to: bigint, handling: boolean): void {
     const { state } = this;
     const from = state.get(arCell(AR.bspstore));
     const rid = this.ridOf(to);
     const depth = Number(state.get(CALL_DEPTH));
-    // Such a handler may have changed the address space already, or not yet, so the region id says nothing.
+    // A handler that switches threads may change the address space before or after this, so the region id is not compared.
     const switching = handling && this.justFlushed(depth);
     const resumed = this.stacks.find((stack) => stack[1] === to && (switching || stack[0] === rid));
-    if (!resumed && !switching && (handling || (to <= from && from - to < SAME_STACK))) return;
+    if (!resumed && !switching && (handling || (to <= from && from - to < SAME_STACK_BYTES))) return;
     const left: ParkedStack = [
       this.ridOf(from),
       from,
@@ -54,7 +54,7 @@ export class ParkedCalls {
     state.set(CALL_DEPTH, BigInt(entries.length / CALL_ENTRY.size));
   }
 
-  /** Whether a handler has covered a frame and flushed it, and done no more: all that it takes to change threads. */
+  /** Whether a handler has just executed `cover` and `flushrs`, as it does before it switches threads. */
   private justFlushed(depth: number): boolean {
     const { state } = this;
     const top = CALL_STACK + ((depth - 1) % CALL_ENTRIES) * CALL_ENTRY.size + CALL_ENTRY.position;

@@ -24,7 +24,7 @@ const NAT_CONSUMPTION = 0x5600;
 const DATA_NESTED_TLB = 0x1400;
 const PAGE = ['ifa', 'itir'] as const;
 
-/** The others are the simulator's own, and end the run. */
+/** A kind of fault with no vector here is the simulator's own, and ends the run. */
 const VECTORS: Partial<Record<FaultKind, Vector>> = {
   vhptMiss: { offset: 0x0000, sets: [...PAGE, 'iha'] },
   tlbMiss: { offset: 0x0800, fetching: 0x0400, sets: [...PAGE, 'iha'] },
@@ -58,14 +58,14 @@ const VECTORS: Partial<Record<FaultKind, Vector>> = {
 export const hasVector = (fault: Fault): boolean => fault.kind in VECTORS;
 
 const MISSES: readonly FaultKind[] = ['vhptMiss', 'tlbMiss', 'alternateTlbMiss'];
-/** These tell what kind of reference the instruction would have made. */
-const OF_THE_INSTRUCTION: readonly FaultKind[] = [
+/** For these faults, cr.isr describes the memory reference that the instruction would have made. */
+const DESCRIBE_REFERENCE: readonly FaultKind[] = [
   'natConsumption',
   'disabledFloat',
   'unaligned',
   'privilegedOperation',
 ];
-const KEPT = psrMask('up', 'mfl', 'mfh', 'pk', 'dt', 'rt', 'mc', 'it');
+const PSR_PRESERVED = psrMask('up', 'mfl', 'mfh', 'pk', 'dt', 'rt', 'mc', 'it');
 const LAST_SLOT = 2;
 const BREAK_IMMEDIATE = 0x1fffffn;
 
@@ -100,7 +100,7 @@ export function interruption(cpu: SystemEvaluator, fault: Fault): [name: string,
   const vector = VECTORS[kind] as Vector;
   const [psr, dcr] = [cpu.get(PSR), cpu.get(crCell(CR.dcr))];
   const { instruction } = cpu;
-  const own = instruction && OF_THE_INSTRUCTION.includes(kind) ? referenceOf(instruction.form) : {};
+  const own = instruction && DESCRIBE_REFERENCE.includes(kind) ? referenceOf(instruction.form) : {};
   const reference = details.reference ?? (details.access ? PLAIN[details.access] : own);
   const nested = !cpu.psr(PSR_FIELDS.ic) && !reference.execute && MISSES.includes(kind);
   const slot = Number(resume & 15n) >> 2;
@@ -129,6 +129,6 @@ export function interruption(cpu: SystemEvaluator, fault: Fault): [name: string,
     (fieldOf(dcr, DCR_FIELDS.be) ? psrMask('be') : 0n) | (fieldOf(dcr, DCR_FIELDS.pp) ? psrMask('pp') : 0n);
   const offset = nested ? DATA_NESTED_TLB : ((reference.execute ? vector.fetching : undefined) ?? vector.offset);
   const table = cpu.get(crCell(CR.iva)) & ~15n;
-  writes.push(['psr', (psr & KEPT) | defaults], ['ip', ipOf(table + BigInt(offset), 0)]);
+  writes.push(['psr', (psr & PSR_PRESERVED) | defaults], ['ip', ipOf(table + BigInt(offset), 0)]);
   return writes;
 }

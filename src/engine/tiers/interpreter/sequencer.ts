@@ -15,23 +15,23 @@ import type { Code, CodeCache, CodeWindow } from '../code/code.ts';
 import { breakpointMatches } from './breakpoints.ts';
 import type { SystemEvaluator } from './system-evaluator.ts';
 
-/** These last for one instruction. */
-const ONCE = psrMask('id', 'da', 'dd', 'ed', 'ia');
+/** The bits of psr that are cleared after one instruction. */
+const ONE_SHOT = psrMask('id', 'da', 'dd', 'ed', 'ia');
 const TRAPPING = psrMask('ss', 'tb', 'lp');
 
 /** Bits 14 to 45 of psr, as a number: testing those is much quicker than testing a bigint. */
 const SHIFT = 14;
-const quick = (mask: bigint): number => Number(mask >> BigInt(SHIFT)) | 0;
-const NEEDS_INTERPRETER = quick(ONCE | psrMask('ss', 'tb', 'db'));
-const FETCHING = quick(psrMask('it', 'cpl', 'pk', 'ia'));
-const UNUSUAL = quick(ONCE | TRAPPING);
+const asNumber = (mask: bigint): number => Number(mask >> BigInt(SHIFT)) | 0;
+const NEEDS_INTERPRETER = asNumber(ONE_SHOT | psrMask('ss', 'tb', 'db'));
+const AFFECTS_FETCH = asNumber(psrMask('it', 'cpl', 'pk', 'ia'));
+const ACTS_AFTERWARDS = asNumber(ONE_SHOT | TRAPPING);
 /** The bits of ISR.code, most urgent first. */
 const TRAPS = { floatingPointTrap: 1n, lowerPrivilege: 2n, takenBranch: 4n, singleStep: 8n } as const;
 
 export class Sequencer {
   /** The moment at which ar.itc reaches cr.itm. */
   timerAt = Infinity;
-  /** The addresses that are fetched as the last one was. */
+  /** The range of addresses that the last fetch found a translation for. */
   window: CodeWindow = { start: 0n, end: 0n, offset: 0n };
   private current: Code | undefined;
   private fetched = { psr: 0, epoch: -1 };
@@ -50,16 +50,16 @@ export class Sequencer {
   begin(likely: Code | undefined): Code {
     const { cpu } = this;
     cpu.instruction = undefined;
-    this.noticeInterrupts();
+    this.refreshInterrupts();
     if (cpu.moment === this.timerAt) {
       timerMatches(cpu.concrete);
-      this.noticeInterrupts();
+      this.refreshInterrupts();
       this.timerAt = Infinity;
     }
     if (cpu.getFlag(INTERRUPT_WAITING) && cpu.psr(PSR_FIELDS.i)) throw new Fault('externalInterrupt');
 
     const { bundle } = cpu;
-    const psr = this.psr & FETCHING;
+    const psr = this.psr & AFFECTS_FETCH;
     const same = psr === this.fetched.psr && cpu.mmu.epoch === this.fetched.epoch;
     if (same && likely === this.current && likely && !likely.isStale() && !cpu.psr(PSR_FIELDS.db)) return likely;
     this.current = undefined;
@@ -82,7 +82,7 @@ export class Sequencer {
   /** `next` gives the `ip` of the instruction that follows it in memory. */
   execute(instruction: Instruction, semantics: Semantics, next: () => bigint): void {
     const { cpu, state } = this;
-    const before = this.psr & UNUSUAL ? state.get(PSR) : undefined;
+    const before = this.psr & ACTS_AFTERWARDS ? state.get(PSR) : undefined;
     const level = cpu.psr(PSR_FIELDS.cpl);
     let trap: Fault | undefined;
     cpu.instruction = instruction;
@@ -96,7 +96,7 @@ export class Sequencer {
     const resumes = instruction.form.name === 'rfi';
     if (!resumes || trap) state.set(PREVIOUS_BUNDLE, instruction.address);
     if (!resumes && (before || trap)) {
-      if (before && before & ONCE) cpu.set(PSR, state.get(PSR) & ~ONCE);
+      if (before && before & ONE_SHOT) cpu.set(PSR, state.get(PSR) & ~ONE_SHOT);
       trap = this.trapAfter(before ?? 0n, cpu.psr(PSR_FIELDS.cpl) > level, trap);
     }
     if (!trap) return;
@@ -109,7 +109,7 @@ export class Sequencer {
     return (view.getInt32(PSR, true) >>> SHIFT) | (view.getInt32(PSR + 4, true) << (32 - SHIFT));
   }
 
-  /** A trap outranks the fault of a fill, which comes again on the `rfi`. */
+  /** A trap takes priority over a fault in filling the frame. That fault is raised again by the `rfi`. */
   private trapAfter(psr: bigint, demoted: boolean, raised: Fault | undefined): Fault | undefined {
     const happened: Record<keyof typeof TRAPS, unknown> = {
       floatingPointTrap: raised?.kind === 'floatingPointTrap',
@@ -122,7 +122,7 @@ export class Sequencer {
     return kinds.length > 0 ? new Fault(kinds[0], { code }) : raised;
   }
 
-  private noticeInterrupts(): void {
+  private refreshInterrupts(): void {
     const { cpu } = this;
     if (!cpu.interruptsChanged) return;
     cpu.interruptsChanged = false;

@@ -55,8 +55,8 @@ const INTERRUPT_CELLS = new Set([
   IDLE,
 ]);
 
-/** No cell below this needs more than to be written. */
-const FIRST_WATCHED = Math.min(PSR, ...INTERRUPT_CELLS);
+/** Writing a cell below this one has no side effects. */
+const FIRST_WITH_SIDE_EFFECTS = Math.min(PSR, ...INTERRUPT_CELLS);
 
 export class SystemEvaluator extends Evaluator {
   override readonly system = true;
@@ -101,7 +101,7 @@ export class SystemEvaluator extends Evaluator {
   }
 
   override set(cell: Cell, value: bigint): void {
-    if (cell < FIRST_WATCHED) {
+    if (cell < FIRST_WITH_SIDE_EFFECTS) {
       super.set(cell, value);
       return;
     }
@@ -151,13 +151,13 @@ export class SystemEvaluator extends Evaluator {
     if (reference.nonAccess === undefined) this.memory.probe(physical, size, access);
   }
 
-  /** A fault that is deferred hides only those that depend on it. Any other is still raised. */
+  /** Deferring one fault does not defer the rest: a less urgent fault that may not be deferred is still raised. */
   override readable(address: bigint, size: Size): boolean {
     if (this.psr(PSR_FIELDS.ed)) return false;
     const [reference, level] = [this.reference('read', false), this.psr(PSR_FIELDS.cpl)];
-    let sound = true;
+    let noFault = true;
     const deferred = (kind: FaultKind): boolean => {
-      sound = false;
+      noFault = false;
       return this.defers(kind);
     };
     const found = this.psr(PSR_FIELDS.dt) ? this.mmu.search(address, reference, true) : undefined;
@@ -166,11 +166,11 @@ export class SystemEvaluator extends Evaluator {
       (page && this.mmu.refusal(page, reference, level, deferred)) ??
       [
         typeof found === 'string' && found,
-        this.debugged(address, size, reference, level) && ('debug' as const),
-        this.askew(address, size, found !== undefined) && ('unaligned' as const),
+        this.hitsBreakpoint(address, size, reference, level) && ('debug' as const),
+        this.faultsUnaligned(address, size, found !== undefined) && ('unaligned' as const),
       ].find((kind) => kind && !deferred(kind));
     if (raised) throw faultOf(raised, address, reference);
-    if (!sound || (!page && this.getFlag(STRICT))) return false;
+    if (!noFault || (!page && this.getFlag(STRICT))) return false;
     const physical = this.locate(address, size, reference);
     return this.speculable && !this.memory.refusal(physical, size, 'read');
   }
@@ -223,8 +223,8 @@ export class SystemEvaluator extends Evaluator {
       ? this.mmu.translate(address, reference, level)
       : undefined;
     this.attribute = page?.ma ?? (address & UNCACHEABLE ? MEMORY_ATTRIBUTE.uc : MEMORY_ATTRIBUTE.wb);
-    if (this.debugged(address, size, reference, level)) throw faultOf('debug', address, reference);
-    if (this.askew(address, size, page !== undefined)) throw faultOf('unaligned', address, reference);
+    if (this.hitsBreakpoint(address, size, reference, level)) throw faultOf('debug', address, reference);
+    if (this.faultsUnaligned(address, size, page !== undefined)) throw faultOf('unaligned', address, reference);
     if (reference.read && reference.write && nonAccess === undefined && this.attribute !== MEMORY_ATTRIBUTE.wb) {
       const exported = this.attribute === MEMORY_ATTRIBUTE.uce && this.instruction?.form.name.startsWith('fetchadd');
       if (!exported) throw faultOf('unsupportedReference', address, reference);
@@ -232,13 +232,13 @@ export class SystemEvaluator extends Evaluator {
     return page ? page.physical | (address & page.mask) : address & ~UNCACHEABLE;
   }
 
-  private debugged(address: bigint, size: number, reference: Reference, level: number): boolean {
+  private hitsBreakpoint(address: bigint, size: number, reference: Reference, level: number): boolean {
     if (!this.psr(PSR_FIELDS.db) || this.psr(PSR_FIELDS.dd) || reference.nonAccess === NON_ACCESS.fc) return false;
     return breakpointMatches(this.concrete, address, size, reference, level);
   }
 
-  /** An access never takes two translations. */
-  private askew(address: bigint, size: number, translated: boolean): boolean {
+  /** A translated access that crosses a page counts as unaligned, so that none needs two translations. */
+  private faultsUnaligned(address: bigint, size: number, translated: boolean): boolean {
     return (translated && pageOffset(address) + size > PAGE_SIZE) || this.misaligned(address, size);
   }
 

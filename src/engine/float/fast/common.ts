@@ -1,9 +1,9 @@
 /** What the fast paths share. They work in 64-bit integers, and give up before changing anything. */
-import { maskOf } from '../isa/fields.ts';
-import { anySet, type Float } from '../ops/operands.ts';
-import type { Flag, Ops, Word } from '../ops/ops.ts';
-import { exponentOf } from './formats.ts';
-import { FPSR, type StatusField, WIDE_RANGE } from './status.ts';
+import { maskOf } from '../../isa/fields.ts';
+import { anySet, type Float } from '../../ops/operands.ts';
+import type { Flag, Ops, Word } from '../../ops/ops.ts';
+import { exponentOf } from '../formats.ts';
+import { FPSR, type StatusField, WIDE_RANGE } from '../status.ts';
 
 /** In a routine's result, or among the exceptions it has raised, this bit leaves the instruction to the exact code. */
 export const GIVE_UP = 1n << 63n;
@@ -20,7 +20,7 @@ export function isNormal(o: Ops, value: Float, { lowest, highest } = WIDE_RANGE)
 
 export const roundsToNearest = (o: Ops, status: StatusField): Flag => o.not(anySet(o, o.get(FPSR), maskOf(status.rc)));
 
-/** Gives `signExponent` and sets the flags, if `valid` holds and none of those exceptions is enabled. */
+/** If `valid` holds and no exception in `raised` is enabled, flags them and gives `signExponent`. Otherwise gives GIVE_UP. */
 export function raise(o: Ops, status: StatusField, valid: Flag, raised: Word, signExponent: Word): Word {
   const fpsr = o.get(FPSR);
   const disabled = o.either(

@@ -1,7 +1,7 @@
 /** What a register's bits mean. */
-import { type Float, NATVAL } from '../ops/operands.ts';
-import { BIAS, EXPONENT, INTEGER_BIT, QUIET_BIT, SIGN } from './formats.ts';
-import { MODELS } from './status.ts';
+import { type Float, NATVAL } from '../../ops/operands.ts';
+import { BIAS, EXPONENT, INTEGER_BIT, QUIET_BIT, SIGN } from '../formats.ts';
+import { MODELS } from '../status.ts';
 
 export type Bits = Float<bigint>;
 export type Kind = 'zero' | 'finite' | 'infinity' | 'quiet' | 'signalling' | 'unsupported' | 'natVal';

@@ -1,5 +1,5 @@
-import { ones } from '../../numbers.ts';
-import { type Environment, INEXACT, MODELS, OVERFLOW, ROUNDING, UNDERFLOW } from './status.ts';
+import { ones } from '../../../numbers.ts';
+import { type Environment, INEXACT, MODELS, OVERFLOW, ROUNDING, UNDERFLOW } from '../status.ts';
 import { type Bits, bitLength, infinity, pack, zero } from './values.ts';
 
 interface Rounded {
@@ -12,12 +12,12 @@ const awayFromZero = (rounding: number, negative: boolean): boolean =>
   rounding === (negative ? ROUNDING.down : ROUNDING.up);
 
 /** More than any magnitude has, so dropping further bits changes nothing. */
-const MOST_DROPPED = 512;
+const MAX_DROPPED_BITS = 512;
 
 /** Rounds off the low `dropped` bits of a magnitude. */
 export function roundOff(magnitude: bigint, dropped: number, negative: boolean, rounding: number): Rounded {
   if (dropped <= 0) return { kept: magnitude << BigInt(-dropped), inexact: false, up: false };
-  const count = Math.min(dropped, MOST_DROPPED);
+  const count = Math.min(dropped, MAX_DROPPED_BITS);
   const kept = magnitude >> BigInt(count);
   const rest = BigInt.asUintN(count, magnitude);
   if (rest === 0n) return { kept, inexact: false, up: false };

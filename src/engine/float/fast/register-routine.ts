@@ -3,10 +3,10 @@
  * call, and maths libraries, which are long runs of `fma`, stay small when translated.
  */
 
-import { announceFr, extract, type Float, frAt, frPlace, setFrAt } from '../ops/operands.ts';
-import type { Flag, Ops, Routine, ShortcutOps, Word } from '../ops/ops.ts';
-import { FR_ONE, FRS } from '../state/layout.ts';
-import { accepted } from './attempt.ts';
+import { announceFr, extract, type Float, frAt, frPlace, setFrAt } from '../../ops/operands.ts';
+import type { Flag, Ops, Routine, ShortcutOps, Word } from '../../ops/ops.ts';
+import { FR_ONE, FRS } from '../../state/layout.ts';
+import { accepted } from './common.ts';
 
 export type Shortcut = (o: ShortcutOps, operands: Float[], use: (result: Float) => void, ...extras: Word[]) => void;
 
@@ -44,7 +44,13 @@ export function registerRoutine(
 }
 
 /** Gives whether the routine wrote `target`. */
-export function produce(o: Ops, routine: Routine, target: number, sources: readonly number[], ...extras: Word[]): Flag {
+export function callRegisterRoutine(
+  o: Ops,
+  routine: Routine,
+  target: number,
+  sources: readonly number[],
+  ...extras: Word[]
+): Flag {
   const places = [target, ...sources]
     .map((f, n) => o.shl(f === 1 ? BigInt(FR_ONE - FRS) : frPlace(o, f), BigInt(n * PLACE_BITS)))
     .reduce((all, place) => o.or(all, place));

@@ -1,14 +1,14 @@
 /** Fast paths for comparisons, conversions to integers, and the estimates. */
-import { u64 } from '../../numbers.ts';
-import { anySet, type Float, fr, setFr, setPr } from '../ops/operands.ts';
-import type { Fast, Flag, Ops, Routine, Word } from '../ops/ops.ts';
-import { accepted, GIVE_UP, isNormal, raise, roundsToNearest } from './attempt.ts';
-import type { Conversion } from './exact.ts';
-import { BIAS, EXPONENT, exponentOf, INTEGER_BIT, INTEGER_EXPONENT, SIGN } from './formats.ts';
-import { produce, registerRoutine } from './register-routine.ts';
-import { INEXACT, type StatusField } from './status.ts';
-import { reciprocalEstimate, rootEstimate } from './tables.ts';
-import { nearest, split } from './wide.ts';
+import { u64 } from '../../../numbers.ts';
+import { anySet, type Float, fr, setFr, setPr } from '../../ops/operands.ts';
+import type { Fast, Flag, Ops, Routine, Word } from '../../ops/ops.ts';
+import type { Conversion } from '../exact/operations.ts';
+import { BIAS, EXPONENT, exponentOf, INTEGER_BIT, INTEGER_EXPONENT, SIGN } from '../formats.ts';
+import { INEXACT, type StatusField } from '../status.ts';
+import { reciprocalEstimate, rootEstimate } from '../tables.ts';
+import { nearest, split } from '../wide.ts';
+import { accepted, GIVE_UP, isNormal, raise, roundsToNearest } from './common.ts';
+import { callRegisterRoutine, registerRoutine } from './register-routine.ts';
 
 const isZero = (o: Ops, value: Float): Flag => o.eq(o.or(value.significand, exponentOf(o, value)), 0n);
 
@@ -18,7 +18,8 @@ const ORDER = { below: 1n, equal: 2n, above: 4n } as const;
 function orderOf(o: Ops, a: Float, b: Float): Word {
   const isInfinite = (value: Float): Flag =>
     o.both(o.eq(exponentOf(o, value), EXPONENT), o.eq(value.significand, INTEGER_BIT));
-  const harmless = (value: Float): Flag => o.either(o.either(isNormal(o, value), isZero(o, value)), isInfinite(value));
+  const raisesNothing = (value: Float): Flag =>
+    o.either(o.either(isNormal(o, value), isZero(o, value)), isInfinite(value));
   // Two words that order as the numbers do.
   const [x, y] = [a, b].map((value) => {
     const negative = o.select(o.both(anySet(o, value.signExponent, SIGN), o.ne(value.significand, 0n)), u64(-1n), 0n);
@@ -26,7 +27,7 @@ function orderOf(o: Ops, a: Float, b: Float): Word {
   });
   const byLow = o.select(o.eq(x.low, y.low), ORDER.equal, o.select(o.ltu(x.low, y.low), ORDER.below, ORDER.above));
   const order = o.select(o.eq(x.high, y.high), byLow, o.select(o.lt(x.high, y.high), ORDER.below, ORDER.above));
-  return o.select(o.both(harmless(a), harmless(b)), order, GIVE_UP);
+  return o.select(o.both(raisesNothing(a), raisesNothing(b)), order, GIVE_UP);
 }
 
 const COMPARE: Routine = {
@@ -76,23 +77,23 @@ export function fastToInteger(status: StatusField, { signed, truncate }: Convers
     const negative = anySet(o, value.signExponent, SIGN);
     const fits = signed ? o.not(o.lt(magnitude, 0n)) : o.either(o.not(negative), o.eq(magnitude, 0n));
     const ordinary = o.either(isNormal(o, value, { lowest: 1, highest: Number(INTEGER_EXPONENT) }), isZero(o, value));
-    const usual = truncate || roundsToNearest(o, status);
+    const roundingSupported = truncate || roundsToNearest(o, status);
     const raised = o.mul(o.word(o.ne(parts.rest, 0n)), BigInt(INEXACT));
     return {
       significand: o.select(negative, o.sub(0n, magnitude), magnitude),
-      signExponent: raise(o, status, o.both(o.both(ordinary, fits), usual), raised, INTEGER_EXPONENT),
+      signExponent: raise(o, status, o.both(o.both(ordinary, fits), roundingSupported), raised, INTEGER_EXPONENT),
     };
   });
-  return (o, i) => produce(o, routine, i.f1, [i.f2]);
+  return (o, i) => callRegisterRoutine(o, routine, i.f1, [i.f2]);
 }
 
 /** Far wider than the double-extended range, yet no operands within it need software assistance. */
-const MODERATE = { lowest: Number(BIAS) - 30000, highest: Number(BIAS) + 30000 };
+const UNASSISTED_RANGE = { lowest: Number(BIAS) - 30000, highest: Number(BIAS) + 30000 };
 
 const RECIPROCAL = registerRoutine(2, (o, [a, b]) => {
   const estimate = reciprocalEstimate(o, { ...b, significand: o.or(b.significand, INTEGER_BIT) });
   const zero = isZero(o, a);
-  const valid = o.both(o.either(zero, isNormal(o, a, MODERATE)), isNormal(o, b, MODERATE));
+  const valid = o.both(o.either(zero, isNormal(o, a, UNASSISTED_RANGE)), isNormal(o, b, UNASSISTED_RANGE));
   const signExponent = o.select(zero, o.and(o.xor(a.signExponent, b.signExponent), SIGN), estimate.signExponent);
   return {
     significand: o.select(zero, 0n, estimate.significand),
@@ -103,7 +104,7 @@ const RECIPROCAL = registerRoutine(2, (o, [a, b]) => {
 const RECIPROCAL_ROOT = registerRoutine(1, (o, [a]) => {
   const estimate = rootEstimate(o, a);
   const zero = isZero(o, a);
-  const valid = o.both(isNormal(o, a, MODERATE), o.not(anySet(o, a.signExponent, SIGN)));
+  const valid = o.both(isNormal(o, a, UNASSISTED_RANGE), o.not(anySet(o, a.signExponent, SIGN)));
   return {
     significand: o.select(zero, 0n, estimate.significand),
     signExponent: o.select(zero, a.signExponent, o.select(valid, estimate.signExponent, GIVE_UP)),
@@ -112,7 +113,7 @@ const RECIPROCAL_ROOT = registerRoutine(1, (o, [a]) => {
 
 function estimating(routine: Routine, sources: readonly ('f2' | 'f3')[]): Fast {
   return (o, i) => {
-    const done = produce(
+    const done = callRegisterRoutine(
       o,
       routine,
       i.f1,

@@ -1,7 +1,7 @@
 /** The operations on one number, computed exactly and rounded once. No operand is NaTVal. */
-import { QUIET_BIT } from './formats.ts';
+import { QUIET_BIT } from '../formats.ts';
+import { DENORMAL, type Environment, INEXACT, INVALID, ROUNDING } from '../status.ts';
 import { round, roundOff } from './rounding.ts';
-import { DENORMAL, type Environment, INEXACT, INVALID, ROUNDING } from './status.ts';
 import { type Bits, INDEFINITE, infinity, isNan, isUnordered, UNIT_EXPONENT, type Value, zero } from './values.ts';
 
 export function invalid(env: Environment): Bits {
@@ -30,7 +30,7 @@ export interface Signs {
 const isTrueZero = ({ kind, unnormal }: Value): boolean => kind === 'zero' && !unnormal;
 
 /** Once two terms are this many bits apart, the smaller matters only in not being zero. */
-const FAR = 200;
+const FAR_APART_BITS = 200;
 
 /** `a × b + c`. Without `c`, which is how f0 reads here, a zero product keeps its sign. */
 export function multiplyAdd(env: Environment, signs: Signs, a: Value, b: Value, c: Value | undefined): Bits {
@@ -55,7 +55,7 @@ export function multiplyAdd(env: Environment, signs: Signs, a: Value, b: Value, 
   const addendScale = c.exponent - 63;
   if (zeroProduct) return round(env, addendNegative, c.significand, addendScale);
 
-  const distance = Math.max(-FAR, Math.min(FAR, productScale - addendScale));
+  const distance = Math.max(-FAR_APART_BITS, Math.min(FAR_APART_BITS, productScale - addendScale));
   const left = distance > 0 ? product << BigInt(distance) : product;
   const right = distance < 0 ? c.significand << BigInt(-distance) : c.significand;
   const scale = distance > 0 ? productScale - distance : addendScale + distance;

@@ -3,13 +3,13 @@
  * root go the same way each time, and choosing by `select` would put every step on the critical path.
  */
 
-import { anySet } from '../ops/operands.ts';
-import type { Ops, Variable, Word } from '../ops/ops.ts';
-import { GIVE_UP } from './attempt.ts';
-import { INTEGER_BIT, SIGN } from './formats.ts';
-import { minus, plus, shiftedOut, shiftLeft, type Wide } from './wide.ts';
+import { anySet } from '../../ops/operands.ts';
+import type { Ops, Variable, Word } from '../../ops/ops.ts';
+import { GIVE_UP } from '../fast/common.ts';
+import { INTEGER_BIT, SIGN } from '../formats.ts';
+import { minus, plus, shiftedOut, shiftLeft, type Wide } from '../wide.ts';
 
-/** The lowest bit also stands for any that were dropped below it. */
+/** The lowest bit is sticky: it is set if any set bit was dropped below it. */
 export interface Term extends Wide {
   /** That of bit 127. It is signed, and has no bounds. */
   readonly exponent: Word;
@@ -18,7 +18,7 @@ export interface Term extends Wide {
 }
 
 /** After cancelling more bits than this, a dropped one might not lie below all those that rounding looks at. */
-const SAFE_CANCELLATION = 56n;
+const SAFE_CANCELLED_BITS = 56n;
 
 const nonZero = (o: Ops, value: Word): Word => o.word(o.ne(value, 0n));
 
@@ -62,7 +62,7 @@ export function sum(o: Ops, p: Term, c: Term, raised: Variable): Term {
       const subtract = (): void => {
         const difference = minus(o, halved, small);
         set(difference);
-        o.rarely(o.ltu(difference.high, INTEGER_BIT >> SAFE_CANCELLATION), () => {
+        o.rarely(o.ltu(difference.high, INTEGER_BIT >> SAFE_CANCELLED_BITS), () => {
           raised.set(o.or(raised.get(), o.mul(lost, GIVE_UP)));
         });
       };

@@ -3,11 +3,11 @@
  * result. Where refining could overflow or lose bits, a processor asks for software assistance; the scalar forms
  * give what that delivers, the correctly rounded result. The parallel forms leave such cases to the program.
  */
-import type { Concrete } from '../ops/ops.ts';
-import { invalid, noteUnnormals, propagateNan } from './exact.ts';
+import type { Concrete } from '../../ops/ops.ts';
+import { type Environment, MODELS, type Range, WIDE_RANGE, ZERO_DIVIDE } from '../status.ts';
+import { reciprocalEstimate, rootEstimate } from '../tables.ts';
+import { invalid, noteUnnormals, propagateNan } from './operations.ts';
 import { round } from './rounding.ts';
-import { type Environment, MODELS, type Range, WIDE_RANGE, ZERO_DIVIDE } from './status.ts';
-import { reciprocalEstimate, rootEstimate } from './tables.ts';
 import { type Bits, bitLength, infinity, pack, UNIT_EXPONENT, type Value, zero } from './values.ts';
 
 interface Approximation {

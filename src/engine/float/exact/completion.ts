@@ -1,6 +1,6 @@
 /** How an operation's exceptions become a fault, flags and a trap. */
-import { Fault } from '../isa/fault.ts';
-import type { Concrete } from '../ops/ops.ts';
+import { Fault } from '../../isa/fault.ts';
+import type { Concrete } from '../../ops/ops.ts';
 import {
   DENORMAL,
   type Environment,
@@ -11,7 +11,7 @@ import {
   type StatusField,
   UNDERFLOW,
   ZERO_DIVIDE,
-} from './status.ts';
+} from '../status.ts';
 
 const FAULTING = INVALID | DENORMAL | ZERO_DIVIDE;
 const TRAPPING = OVERFLOW | UNDERFLOW | INEXACT;

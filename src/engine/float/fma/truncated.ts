@@ -1,35 +1,18 @@
 /**
- * A shortcut for the usual `fma`: normal operands and result, rounding to nearest, and inexact both disabled and flagged
- * already, as it soon is. It then no longer matters whether a result is exact.
+ * `fma` in 128 bits, with the bits below those dropped. It takes normal operands and results, rounding to nearest, and
+ * inexact both disabled and flagged already, as it soon is. It then no longer matters whether a result is exact.
  */
-import { ones } from '../../numbers.ts';
-import { maskOf } from '../isa/fields.ts';
-import { anySet, type Float } from '../ops/operands.ts';
-import type { Flag, Ops, ShortcutOps } from '../ops/ops.ts';
-import { normalise, type Term } from './fast-sum.ts';
-import { BIAS, EXPONENT, exponentOf, INTEGER_BIT, SIGN } from './formats.ts';
-import { FPSR, INEXACT, MODELS, PC, type StatusField } from './status.ts';
-import { HOST_FORMATS, type Terms, twinFrom } from './twins.ts';
-import { minus, plus, product, shiftedOut } from './wide.ts';
+import { ones } from '../../../numbers.ts';
+import { anySet, type Float } from '../../ops/operands.ts';
+import type { ShortcutOps } from '../../ops/ops.ts';
+import { BIAS, EXPONENT, exponentOf, INTEGER_BIT, SIGN } from '../formats.ts';
+import { MODELS, type StatusField } from '../status.ts';
+import { minus, plus, product, shiftedOut } from '../wide.ts';
+import { HOST_FORMATS, shadowFrom } from './host.ts';
+import { normalise, type Term } from './sticky-sum.ts';
+import { type Scalar, type Terms, unexpectedStatus } from './terms.ts';
 
-export type Scalar = keyof typeof MODELS;
-
-/** The bits of the status register that a fast path depends on, and their usual values. */
-export function usualStatus(status: StatusField, model: Scalar): { controls: bigint; usual: bigint; settled: bigint } {
-  const dynamic = model === 'extended';
-  return {
-    controls: maskOf(status.rc) | (dynamic ? maskOf(status.pc) : 0n),
-    usual: dynamic ? PC.extended << BigInt(status.pc[0]) : 0n,
-    settled: BigInt(INEXACT) | (BigInt(INEXACT) << BigInt(status.flags[0])),
-  };
-}
-
-export function unusualStatus(o: Ops, status: StatusField, model: Scalar): Flag {
-  const { controls, usual, settled } = usualStatus(status, model);
-  return o.ne(o.bits(FPSR, controls | settled), usual | settled);
-}
-
-/** Operands are normal, with exponents in the middle half of all. */
+/** Gives up unless the operands are normal, with exponents in the middle half of their range. */
 function check(o: ShortcutOps, status: StatusField, model: Scalar, { factors, addend }: Terms): void {
   const values = addend ? [...factors, addend] : factors;
   const half = (EXPONENT + 1n) / 2n;
@@ -43,15 +26,15 @@ function check(o: ShortcutOps, status: StatusField, model: Scalar, { factors, ad
       half,
     ),
   );
-  o.giveUpIf(unusualStatus(o, status, model));
+  o.giveUpIf(unexpectedStatus(o, status, model));
 }
 
-/** The low word may be out by one, and by this much once a few leading bits have cancelled. */
-const CANCELLING = 8n;
-const TOLERANCE = 4n << CANCELLING;
+const MAX_CANCELLED_BITS = 8n;
+/** A bound on the error of the low word, which grows as leading bits cancel and the rest move up. */
+const LOW_WORD_ERROR = 4n << MAX_CANCELLED_BITS;
 
-/** In 128 bits, with no care for those below. It gives up where they could decide the rounding. */
-export function inWords(
+/** Gives up where the dropped bits could decide the rounding. */
+export function truncatedFma(
   o: ShortcutOps,
   status: StatusField,
   model: Scalar,
@@ -66,13 +49,13 @@ export function inWords(
     o.giveUpIf(
       spare
         ? o.eq(o.and(o.add(high, 1n), ones(Number(spare)) - 1n), 1n << (spare - 1n))
-        : o.ltu(o.sub(rest, INTEGER_BIT - TOLERANCE), 2n * TOLERANCE),
+        : o.ltu(o.sub(rest, INTEGER_BIT - LOW_WORD_ERROR), 2n * LOW_WORD_ERROR),
     );
     const significand = o.shl(o.add(o.shr(high, spare), o.shr(rest, 63n)), spare);
     o.giveUpIf(o.not(o.lt(significand, 0n)));
     o.giveUpIf(o.ltu(BigInt(range.highest - range.lowest), o.sub(exponent, BigInt(range.lowest))));
     const [result, format] = [{ significand, signExponent: o.or(o.and(sign, SIGN), exponent) }, HOST_FORMATS[model]];
-    use({ ...result, twin: format && twinFrom(o, format, result) });
+    use({ ...result, shadow: format && shadowFrom(o, format, result) });
   };
 
   const [a, b] = terms.factors;
@@ -103,7 +86,7 @@ export function inWords(
       sign,
     });
 
-  // A complement stands in for the negation.
+  // To subtract, it adds the ones' complement: the error of one in the lowest bit is within LOW_WORD_ERROR.
   const addendLeads = (): void => {
     const [near, top] = [o.ltu(distance, 64n), o.shr(p.high, distance)];
     const far = o.select(o.ltu(distance, 128n), top, 0n);
@@ -111,7 +94,7 @@ export function inWords(
     const high = o.add(c.high, o.xor(o.select(near, top, 0n), opposed));
     const total = { ...c, high, low: o.xor(o.select(near, middle, far), opposed) };
     const shifted = (): void => {
-      o.giveUpIf(o.ltu(high, INTEGER_BIT >> CANCELLING));
+      o.giveUpIf(o.ltu(high, INTEGER_BIT >> MAX_CANCELLED_BITS));
       round(normalise(o, total));
     };
     o.when(
@@ -133,7 +116,7 @@ export function inWords(
         () => round(normalise(o, total)),
       );
     };
-    // Which of the two is larger is anyone's guess when a step of a division or a root asks for the error.
+    // This takes the magnitude without a branch: in the steps of a division or a root, the sign is unpredictable.
     const subtract = (): void => {
       const difference = minus(o, p, small);
       const flip = o.sub(0n, o.word(o.ltu(p.high, difference.high)));

@@ -1,0 +1,34 @@
+/** What the ways to compute `fma` share: the operands, and the contents of ar.fpsr that they are quickest for. */
+import { maskOf } from '../../isa/fields.ts';
+import type { Float } from '../../ops/operands.ts';
+import type { Flag, Ops } from '../../ops/ops.ts';
+import { FPSR, INEXACT, type MODELS, PC, type StatusField } from '../status.ts';
+
+/** One or two factors, and perhaps an addend, already negated as the instruction asks. */
+export interface Terms {
+  readonly factors: readonly Float[];
+  readonly addend: Float | undefined;
+}
+
+export type Scalar = keyof typeof MODELS;
+
+/**
+ * Masks of ar.fpsr. The bits of `controls` have the values in `expected` when rounding is to nearest, at full precision.
+ * Those of `inexactSticky` are all set when inexact is disabled and already flagged, so that raising it changes nothing.
+ */
+export function expectedStatus(
+  status: StatusField,
+  model: Scalar,
+): { controls: bigint; expected: bigint; inexactSticky: bigint } {
+  const dynamic = model === 'extended';
+  return {
+    controls: maskOf(status.rc) | (dynamic ? maskOf(status.pc) : 0n),
+    expected: dynamic ? PC.extended << BigInt(status.pc[0]) : 0n,
+    inexactSticky: BigInt(INEXACT) | (BigInt(INEXACT) << BigInt(status.flags[0])),
+  };
+}
+
+export function unexpectedStatus(o: Ops, status: StatusField, model: Scalar): Flag {
+  const { controls, expected, inexactSticky } = expectedStatus(status, model);
+  return o.ne(o.bits(FPSR, controls | inexactSticky), expected | inexactSticky);
+}
