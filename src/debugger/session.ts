@@ -9,25 +9,25 @@ import type { Expression, Radix } from './expressions/expression.ts';
 import { changesAt, type Location, parseLocation } from './expressions/locations.ts';
 import { valueOfText } from './expressions/scope.ts';
 import { Breakpoints } from './motion/breakpoints.ts';
+import { leaveFrame, stepOver } from './motion/frames.ts';
 import { type Branch, type SessionOptions, Timelines } from './motion/timelines.ts';
 import { arrival, type Stop, type Trigger, travel } from './motion/travel.ts';
 import { travelUntil } from './motion/until.ts';
-import { leaveFrame, stepOver } from './queries/frames.ts';
 
 export interface Place {
   readonly branch: Branch;
   readonly moment: number;
 }
 
-const MAX_UNDO = 1000;
+const MAX_UNDO_STEPS = 1000;
 
-/** A debugging session: timelines, breakpoints and movement. Each movement is a Task, and can be dropped part way. */
+/** A debugging session: timelines, breakpoints and movement. Each movement is a Task, and can be cancelled part way. */
 export class Session {
   readonly breakpoints = new Breakpoints();
   readonly marks = new Map<string, Place>();
-  /** How the last movement ended. Nothing, if it was dropped. */
+  /** How the last movement ended; undefined if it was cancelled. */
   stop: Stop | undefined;
-  private departures: Place[] = [];
+  private undoStack: Place[] = [];
   private followed: { location: Location; timeline: Timeline; probe: Probe<Change> } | undefined;
 
   private constructor(readonly timelines: Timelines) {}
@@ -38,7 +38,7 @@ export class Session {
     return new Session(new Timelines(options, { efi, linux, bare }));
   }
 
-  /** Another one after an assignment in the past, `load` and `rest`. */
+  /** The current timeline. An assignment in the past, `load` and `rest` replace it. */
   get timeline(): Timeline {
     return this.timelines.current.timeline;
   }
@@ -92,7 +92,7 @@ export class Session {
     return this.move((triggers) => leaveFrame(this.timeline, 'backward', triggers));
   }
 
-  /** Passes breakpoints by. */
+  /** Ignores breakpoints. */
   seek(moment: number, branch = this.timelines.current): Task<Stop> {
     return this.move(() => this.goTo({ branch, moment }));
   }
@@ -104,7 +104,7 @@ export class Session {
 
   /** Goes back to where the last movement started. */
   *undo(): Task<Stop> {
-    const place = this.departures.pop();
+    const place = this.undoStack.pop();
     if (!place || !this.timelines.all.includes(place.branch)) throw new ReskiError('there is no movement to undo');
     this.stop = undefined;
     this.stop = yield* this.goTo(place);
@@ -123,9 +123,11 @@ export class Session {
       return this.stop;
     } finally {
       const { branch, moment } = this.place;
-      if (branch !== from.branch || moment !== from.moment) this.departures.push(from);
-      // A place would keep the machines of a closed timeline alive.
-      this.departures = this.departures.filter((place) => this.timelines.all.includes(place.branch)).slice(-MAX_UNDO);
+      if (branch !== from.branch || moment !== from.moment) this.undoStack.push(from);
+      // An entry for a closed timeline would keep its machines in memory.
+      this.undoStack = this.undoStack
+        .filter((place) => this.timelines.all.includes(place.branch))
+        .slice(-MAX_UNDO_STEPS);
     }
   }
 

@@ -1,17 +1,17 @@
 /** The framing of GDB's remote protocol. Packets are latin1 strings, so that they can hold any byte. */
 import type { Socket } from 'node:net';
 
-export const MAX_PACKET = 0x8000;
+export const MAX_PACKET_BYTES = 0x8000;
 const FRAME_LENGTH = '$#00'.length;
 const CTRL_C = '\x03';
 const ESCAPED = 0x20;
 
 const checksum = (data: string): string =>
   Buffer.of(Buffer.from(data, 'latin1').reduce((sum, byte) => sum + byte, 0)).toString('hex');
-const flipped = (character: string): string => String.fromCharCode(character.charCodeAt(0) ^ ESCAPED);
+const toggleEscape = (character: string): string => String.fromCharCode(character.charCodeAt(0) ^ ESCAPED);
 
 export class Connection {
-  /** Until GDB asks for them to be left out. */
+  /** Whether packets are acknowledged, as they are until QStartNoAckMode. */
   acknowledges = true;
   /** Whether Ctrl-C has come since the current packet, or the client has gone. */
   interrupted = false;
@@ -43,7 +43,7 @@ export class Connection {
   }
 
   send(data: string): void {
-    const escaped = data.replace(/[$#}*]/g, (character) => `}${flipped(character)}`);
+    const escaped = data.replace(/[$#}*]/g, (character) => `}${toggleEscape(character)}`);
     this.sent = `$${escaped}#${checksum(escaped)}`;
     this.write(this.sent);
   }
@@ -62,13 +62,13 @@ export class Connection {
   private receive(text: string): void {
     this.input += text;
     for (let used = 1; used > 0 && this.input && !this.closed; this.input = this.input.slice(used)) {
-      used = this.input[0] === '$' ? this.takePacket() : this.takeSignal(this.input[0]);
+      used = this.input[0] === '$' ? this.takePacket() : this.takeControlByte(this.input[0]);
     }
     this.wake?.();
   }
 
-  /** Anything else between packets is some other program, such as a web page that has been pointed at the port. */
-  private takeSignal(character: string): number {
+  /** Any other byte between packets closes the connection: the client is not GDB, and may be a web page. */
+  private takeControlByte(character: string): number {
     if (character === '-') this.write(this.sent);
     else if (character === CTRL_C) {
       this.interrupted = true;
@@ -79,11 +79,11 @@ export class Connection {
 
   private takePacket(): number {
     const [whole, data, sum] = /^\$([^#]*)#(..)/s.exec(this.input) ?? [];
-    if ((whole ?? this.input).length > MAX_PACKET + FRAME_LENGTH) this.close();
+    if ((whole ?? this.input).length > MAX_PACKET_BYTES + FRAME_LENGTH) this.close();
     if (!whole || this.closed) return 0;
-    const sound = sum.toLowerCase() === checksum(data);
-    if (this.acknowledges) this.write(sound ? '+' : '-');
-    if (sound) this.packets.push(data.replace(/}(.)/gs, (_, character: string) => flipped(character)));
+    const valid = sum.toLowerCase() === checksum(data);
+    if (this.acknowledges) this.write(valid ? '+' : '-');
+    if (valid) this.packets.push(data.replace(/}(.)/gs, (_, character: string) => toggleEscape(character)));
     return whole.length;
   }
 }

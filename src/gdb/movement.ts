@@ -17,10 +17,10 @@ const WATCHPOINTS: Record<string, { name: string; read: boolean; write: boolean 
   3: { name: 'rwatch', read: true, write: false },
   4: { name: 'awatch', read: true, write: true },
 };
-const MAX_POINTS = 4096;
+const MAX_BREAKPOINTS = 4096;
 
 export const TRAPPED = 'T05';
-/** GDB's numbers for the signals that Linux numbers otherwise. Up to SIGTERM, the rest are the same. */
+/** Linux's signal numbers that differ in GDB. The others up to SIGTERM are the same. */
 const GDB_SIGNALS: Record<number, number> = { 7: 10, 10: 30, 12: 31 };
 const SIGTERM = 15;
 
@@ -51,7 +51,7 @@ export class Movement {
 
   insert(type: string, address: bigint, length: bigint): void {
     this.remove(type, address, length);
-    if (this.numbers.size >= MAX_POINTS) throw new ReskiError(`there are ${MAX_POINTS} breakpoints already`);
+    if (this.numbers.size >= MAX_BREAKPOINTS) throw new ReskiError(`there are ${MAX_BREAKPOINTS} breakpoints already`);
     const { code, data } = this.points;
     const watch = WATCHPOINTS[type];
     const virtual = isVirtual(this.session.timeline.view, { address });
@@ -71,7 +71,7 @@ export class Movement {
   *go(direction: Direction, distance: number): Task<string> {
     const { timeline, breakpoints } = this.session;
     const start = timeline.moment;
-    // Of two stops at one moment the first is reported, and GDB sees for itself that it is at a breakpoint.
+    // Watchpoints go first: only one stop is reported for a moment, and GDB notices a breakpoint by itself.
     const own = this.points.triggers(timeline.trace).reverse();
     const monitored = breakpoints.triggers(timeline.trace).map(unnumbered);
     const triggers = [...(direction === 'forward' ? own.map(afterAccess) : own), ...monitored];

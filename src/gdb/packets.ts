@@ -9,7 +9,7 @@ import { hex, u64 } from '../numbers.ts';
 import type { Task } from '../recorder/execution/task.ts';
 import { printable } from '../text.ts';
 import { FlushedStore } from './backing-store.ts';
-import { type Connection, MAX_PACKET } from './connection.ts';
+import { type Connection, MAX_PACKET_BYTES } from './connection.ts';
 import { Movement, TRAPPED } from './movement.ts';
 import { effectsOfWrite, readRegisters } from './registers.ts';
 
@@ -19,8 +19,8 @@ type Handler = readonly [pattern: string, reply: (...fields: string[]) => string
 const FIELDS: Record<string, string> = { N: '([\\da-fA-F]{1,16})', B: '((?:[\\da-fA-F]{2})*)' };
 const FEATURES = ['QStartNoAckMode', 'ReverseStep', 'ReverseContinue', 'qXfer:features:read', 'qXfer:exec-file:read'];
 const TARGET = '<target version="1.0"><architecture>ia64-elf64</architecture></target>';
-/** A byte can take two in a reply. */
-const MAX_DATA = MAX_PACKET / 2 - 16;
+/** Hex and escapes can double the size of the data in a reply. */
+const MAX_DATA_BYTES = MAX_PACKET_BYTES / 2 - 16;
 const OK = 'OK';
 const FAILED = 'E01';
 const UNSUPPORTED = '';
@@ -31,7 +31,9 @@ const countOf = (digits: string): number => Number(wordOf(digits));
 const bytesOf = (digits: string): Buffer => Buffer.from(digits, 'hex');
 
 const piece = (whole: Uint8Array, offset: string, length: string): string =>
-  Buffer.from(whole.subarray(countOf(offset)).subarray(0, Math.min(countOf(length), MAX_DATA))).toString('latin1');
+  Buffer.from(whole.subarray(countOf(offset)).subarray(0, Math.min(countOf(length), MAX_DATA_BYTES))).toString(
+    'latin1',
+  );
 
 function transfer(text: string, offset: string, length: string): string {
   const data = piece(Buffer.from(text), offset, length);
@@ -89,7 +91,7 @@ function statePackets(session: Session, warn: (message: string) => void): Handle
     [
       'm<N>,<N>',
       (address, length) =>
-        Buffer.from(store().read(wordOf(address), Math.min(countOf(length), MAX_DATA))).toString('hex') || FAILED,
+        Buffer.from(store().read(wordOf(address), Math.min(countOf(length), MAX_DATA_BYTES))).toString('hex') || FAILED,
     ],
     [
       'M<N>,<N>:<B>',
@@ -146,10 +148,11 @@ export function responder(
 ): (packet: string) => Task<string> {
   const print = (line: string): void => {
     const text = Buffer.from(`${printable(line)}\n`);
-    for (let at = 0; at < text.length; at += MAX_DATA) connection.send(`O${text.toString('hex', at, at + MAX_DATA)}`);
+    for (let at = 0; at < text.length; at += MAX_DATA_BYTES)
+      connection.send(`O${text.toString('hex', at, at + MAX_DATA_BYTES)}`);
   };
   const declared: Handler[] = [
-    ['qSupported.*', () => `PacketSize=${MAX_PACKET.toString(16)};${FEATURES.join('+;')}+`],
+    ['qSupported.*', () => `PacketSize=${MAX_PACKET_BYTES.toString(16)};${FEATURES.join('+;')}+`],
     ['qXfer:features:read:target.xml:<N>,<N>', (offset, length) => transfer(TARGET, offset, length)],
     ['qAttached.*', () => '1'],
     ['[HT].*|D.*|vKill.*', () => OK],

@@ -21,7 +21,7 @@ export interface ServerOptions {
   readonly port: number;
   /** Ends the serving. */
   readonly signal: AbortSignal;
-  /** What a live guest waits for, if a person is typing. */
+  /** The interactive keyboard that a live guest may block on. */
   readonly keyboard?: Keyboard;
   listening(address: string): void;
   warn(message: string): void;
@@ -38,7 +38,11 @@ async function drive(task: Task<string>, connection: Connection, keyboard?: Keyb
 }
 
 /** Says whether the client spoke the protocol at all. */
-async function converse(session: Session, socket: Socket, { signal, keyboard, warn }: ServerOptions): Promise<boolean> {
+async function serveClient(
+  session: Session,
+  socket: Socket,
+  { signal, keyboard, warn }: ServerOptions,
+): Promise<boolean> {
   const connection = new Connection(socket);
   const close = (): void => connection.close();
   signal.addEventListener('abort', close);
@@ -71,7 +75,7 @@ export async function serveGdb(session: Session, options: ServerOptions): Promis
   try {
     const clients = on(server, 'connection', { signal });
     options.listening(`${LOOPBACK}:${(server.address() as AddressInfo).port}`);
-    for await (const [socket] of clients) if (await converse(session, socket, options)) return;
+    for await (const [socket] of clients) if (await serveClient(session, socket, options)) return;
   } catch (error) {
     if (!signal.aborted) throw error;
   } finally {

@@ -1,7 +1,7 @@
 /** The lines above and below the panes. */
 import { basename } from 'node:path';
 import { describeStop } from '../debugger/display/format.ts';
-import { takesInterruptions } from '../debugger/queries/threads.ts';
+import { takesInterruptions } from '../debugger/motion/threads.ts';
 import { describeCall } from '../recorder/execution/describe.ts';
 import { grouped } from '../text.ts';
 import type { Pane } from './panes/pane.ts';

@@ -4,8 +4,8 @@ import { ReskiError } from '../../errors.ts';
 import type { ImageSymbol } from '../../loader/symbols.ts';
 import { u64 } from '../../numbers.ts';
 import { type Address, PHYSICAL } from './memory.ts';
-import { needsSystem, refuseAbsentRegister, registerNamed, registerNames } from './names.ts';
-import { quoted, suggestion } from './nearest.ts';
+import { needsSystem, registerNamed, registerNames, rejectUnavailableRegister } from './names.ts';
+import { quoted, suggestion } from './suggestions.ts';
 
 export const VARIABLES = ['$cycles$', '$exited$', '$heap$', '$insts$'] as const;
 export type Variable = (typeof VARIABLES)[number];
@@ -92,7 +92,7 @@ function operand(token: string, radix: Radix, symbols: Symbols): Expression {
   if (value !== undefined && value !== u64(value)) throw new ReskiError(`${quoted(token)} does not fit in 64 bits`);
   if (value !== undefined) return { kind: 'constant', value };
   if (!isWord) throw new ReskiError(`${quoted(token)} is not a ${radix === 10 ? 'decimal' : 'hexadecimal'} number`);
-  refuseAbsentRegister(token);
+  rejectUnavailableRegister(token);
   const names = [...symbols.symbols().map(({ name }) => name), ...VARIABLES, ...registerNames(symbols.system)];
   throw new ReskiError(`there is no symbol or register ${quoted(token)}${suggestion(token, names)}`);
 }

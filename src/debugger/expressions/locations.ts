@@ -7,16 +7,16 @@ import { type Change, changesOf, type Location as Stored } from '../../recorder/
 import type { Probe } from '../../recorder/replay/probe.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
 import { evaluate, parseExpression } from './expression.ts';
-import { type Address, isTranslating, isVirtual, PHYSICAL, type Piece, piecesOf } from './memory.ts';
+import { type Address, isTranslating, isVirtual, PHYSICAL, type Piece, physicalRanges } from './memory.ts';
 import { indexedAs } from './names.ts';
-import { quoted } from './nearest.ts';
 import { type Context, countOfText, registerIn, scopeOf, symbolsOf, WORD } from './scope.ts';
+import { quoted } from './suggestions.ts';
 
-/** Memory is followed by its physical address, through every alias. `virtual` is the one that it was asked for by. */
+/** Memory is watched by its physical address, so every alias counts. `virtual` is the address that the user gave. */
 export type Location = Stored & { readonly virtual?: bigint };
 
-/** No search is of more than this, so no more is translated. */
-const MAX_LENGTH = 1 << 26;
+/** The longest location that can be searched for changes. */
+const MAX_LOCATION_BYTES = 1 << 26;
 
 /** An expression, or `phys:` and one. The length is that of a symbol, else 8. */
 export function parseAddress(context: Context, text: string): Address & Piece {
@@ -34,8 +34,8 @@ export function parseRange(context: Context, text: string): Address & Piece {
   return length === undefined ? start : { ...start, length: countOfText(context, length) };
 }
 
-/** Until translation is on, a virtual address can only mean what it comes to mean later. */
-function translator(timeline: Timeline, start: Address): MachineView {
+/** Before the guest turns translation on, a virtual address is translated as at the end of the recording. */
+function viewToTranslateIn(timeline: Timeline, start: Address): MachineView {
   const { view } = timeline;
   const early = !isTranslating(view) && view.physical(start.address) === undefined;
   return early ? complete(timeline.lookAt(timeline.end)) : view;
@@ -48,16 +48,16 @@ export function parseLocation(context: Context, text: string): Location {
   if (register) return { register };
   const start = parseRange(context, text);
   const { address, length } = start;
-  if (length < 1 || length > MAX_LENGTH || !timeline.view.machine.system) return { address, length };
-  const view = isVirtual(timeline.view, start) ? translator(timeline, start) : timeline.view;
-  // Where nothing has ever been translated, this is a place that may be given memory later.
+  if (length < 1 || length > MAX_LOCATION_BYTES || !timeline.view.machine.system) return { address, length };
+  const view = isVirtual(timeline.view, start) ? viewToTranslateIn(timeline, start) : timeline.view;
+  // The guest never translates, so this is a physical address that may be mapped later.
   if (!isTranslating(view) && view.physical(address) === undefined) return { address, length };
-  const [piece, next] = piecesOf(view, start, length);
+  const [piece, next] = physicalRanges(view, start, length);
   if (next) throw new ReskiError(`only ${piece.length} bytes from ${hex(address)} lie together in physical memory`);
   return piece.address === address ? piece : { ...piece, virtual: address };
 }
 
-/** Each change has its address as the location was given. */
+/** Changes are reported at the address that the user gave, virtual or physical. */
 export function changesAt({ trace, view }: Timeline, location: Location): Probe<Change> {
   if ('register' in location)
     return changesOf(trace, { register: indexedAs(location.register, !!view.machine.system) }, view);

@@ -22,7 +22,7 @@ export interface Piece {
 export const isTranslating = (view: MachineView, side: Side = 'data'): boolean =>
   !!view.machine.system?.psr(side === 'data' ? PSR_FIELDS.dt : PSR_FIELDS.it);
 
-/** While translation is off, so is an address where there is no memory. */
+/** While translation is off, an address with no physical memory is still taken to be virtual. */
 export const isVirtual = (view: MachineView, { address, physical }: Address, side: Side = 'data'): boolean =>
   !physical &&
   !!view.machine.system &&
@@ -41,25 +41,25 @@ function* pages(address: bigint, length: number): Generator<Piece> {
   }
 }
 
-/** With zeros for what is not there. */
+/** Unmapped bytes read as zero. */
 export function readPadded(view: MachineView, { address, physical }: Address, length: number): Uint8Array {
   const read = (page: Piece): Uint8Array =>
     readAt(view, { address: page.address, physical }, page.length) ?? new Uint8Array(page.length);
   return Buffer.concat(Array.from(pages(address, length), read));
 }
 
-export const absence = (view: MachineView, at: Address): string =>
+export const whyUnreadable = (view: MachineView, at: Address): string =>
   isVirtual(view, at) && view.physical(at.address) === undefined
     ? `${hex(at.address)} has no translation at moment ${view.moment}`
     : `there is no memory at ${hex(at.address)}`;
 
 /** Where a range is in physical memory, in as few pieces as can be. Throws if a page has no translation. */
-export function piecesOf(view: MachineView, start: Address, length: number, side: Side = 'data'): Piece[] {
+export function physicalRanges(view: MachineView, start: Address, length: number, side: Side = 'data'): Piece[] {
   if (start.physical || !view.machine.system) return [{ address: start.address, length }];
   const pieces: Piece[] = [];
   for (const page of pages(start.address, length)) {
     const address = view.physical(page.address, side);
-    if (address === undefined) throw new ReskiError(absence(view, { address: page.address }));
+    if (address === undefined) throw new ReskiError(whyUnreadable(view, { address: page.address }));
     const last = pieces.at(-1);
     const joins = last && last.address + BigInt(last.length) === address;
     if (joins) pieces[pieces.length - 1] = { ...last, length: last.length + page.length };
@@ -70,7 +70,7 @@ export function piecesOf(view: MachineView, start: Address, length: number, side
 
 export function writesTo(view: MachineView, start: Address, bytes: Uint8Array, side?: Side): Effect[] {
   let done = 0;
-  return piecesOf(view, start, bytes.length, side).map(({ address, length }) => {
+  return physicalRanges(view, start, bytes.length, side).map(({ address, length }) => {
     done += length;
     return ['write', address, bytes.subarray(done - length, done)];
   });

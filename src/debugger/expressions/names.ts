@@ -28,14 +28,14 @@ const SYSTEM_ALIASES = new Map<string, string>([
   ...Array.from({ length: FIRST_STACKED - FIRST_BANKED }, (_, n) => [`bkr${n}`, `banked${FIRST_BANKED + n}`] as const),
 ]);
 
-const IDENTITY = CPUID.map(
+const CPUID_REGISTERS = CPUID.map(
   (value, n): Register => ({ name: `cpuid${n}`, group: 'system', bits: 64, cells: [], read: () => value }),
 );
 
 const DECIMAL = /^(lc|ec|so[flr]|rrb[gfp]|pfs\.pec|pfs\.pfm\.so[flr])$/;
 
-/** Ski has these, and this machine does not. Those that are also hexadecimal numbers or likely symbols are left out. */
-const ABSENT: readonly (readonly [RegExp, string])[] = [
+/** Ski's registers that reski lacks. Names that could also be hexadecimal numbers or symbols are not listed. */
+const UNAVAILABLE: readonly (readonly [RegExp, string])[] = [
   [/^(cr\d+|gpta)$/, 'a reserved control register'],
   [/^pgr\d+(\.nat)?$/, 'a physical stacked register, which has no name in reski'],
   [/^(e?([abcd]x|[sd]i|bp)|esp|iasp|[abcd][lh]|[cdefgs]s|eflags\.\w+)$/, 'an IA-32 register; IA-32 is not supported'],
@@ -47,30 +47,30 @@ export function registerNamed(name: string): Register | undefined {
   if (findRegister(head)?.group === 'hidden') return undefined;
   return (
     findRegister([ALIASES.get(head) ?? SYSTEM_ALIASES.get(head) ?? head, ...fields].join('.')) ??
-    IDENTITY.find((each) => each.name === name)
+    CPUID_REGISTERS.find((each) => each.name === name)
   );
 }
 
 export const needsSystem = (register: Register): boolean => SYSTEM_REGISTERS.includes(register.parent ?? register);
 
-/** The register whose writes are this one's. */
+/** The register under which the write index lists changes to this one. */
 export const indexedAs = (register: Register, system: boolean): Register =>
   system && register.name === 'psr.cpl' ? PRIVILEGE_LEVEL : register;
 
 /** Ski reads and shows sizes and counts in decimal. */
 export const radixOfRegister = (name: string): 10 | 16 => (DECIMAL.test(name) ? 10 : 16);
 
-export function refuseAbsentRegister(name: string): void {
+export function rejectUnavailableRegister(name: string): void {
   if (registerNamed(name))
     throw new ReskiError(`${name} is a system register, and this program does not run in system mode`);
-  const absent = ABSENT.find(([pattern]) => pattern.test(name));
+  const absent = UNAVAILABLE.find(([pattern]) => pattern.test(name));
   if (absent) throw new ReskiError(`${name} is ${absent[1]}`);
 }
 
 export function registerNames(system: boolean): string[] {
   const privileged = SYSTEM_REGISTERS.flatMap(({ name, group }) => (group === 'hidden' ? [] : name));
   const wholes = [
-    ...[...REGISTERS, ...IDENTITY].map(({ name }) => name),
+    ...[...REGISTERS, ...CPUID_REGISTERS].map(({ name }) => name),
     ...ALIASES.keys(),
     ...(system ? [...privileged, ...SYSTEM_ALIASES.keys()] : []),
   ];

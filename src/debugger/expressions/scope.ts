@@ -15,8 +15,8 @@ import {
   type Symbols,
   type Variable,
 } from './expression.ts';
-import { absence, readAt } from './memory.ts';
-import { quoted } from './nearest.ts';
+import { readAt, whyUnreadable } from './memory.ts';
+import { quoted } from './suggestions.ts';
 
 export const WORD = 8;
 
@@ -28,7 +28,7 @@ export interface Context {
 
 export const isBigEndian = (view: MachineView): boolean => view.machine.cpu.bigEndian;
 
-/** The word that these bytes are to the guest. */
+/** Decodes a word in the guest's current byte order. */
 export const wordOf = (view: MachineView, bytes: Uint8Array): bigint =>
   new DataView(bytes.buffer, bytes.byteOffset, WORD).getBigUint64(0, !isBigEndian(view));
 
@@ -63,7 +63,7 @@ export function scopeOf(context: Context, view = context.timeline.view): Scope {
     variable: (name) => variable(context, view, name),
     memory(at) {
       const bytes = readAt(view, at, WORD);
-      if (!bytes) throw new ReskiError(absence(view, at));
+      if (!bytes) throw new ReskiError(whyUnreadable(view, at));
       return wordOf(view, bytes);
     },
   };

@@ -4,7 +4,7 @@ import { VARIABLES } from '../expressions/expression.ts';
 import { registerNames } from '../expressions/names.ts';
 import { symbolsOf } from '../expressions/scope.ts';
 import type { Session } from '../session.ts';
-import { findCommand, pathOf, type Vocabulary } from './commands/declare.ts';
+import { type CompletionSource, findCommand, pathOf } from './commands/declare.ts';
 import { COMMANDS } from './commands/index.ts';
 
 export interface Completion {
@@ -23,23 +23,23 @@ function filesBeside(word: string): string[] {
   }
 }
 
-function vocabularyAfter(words: readonly string[]): Vocabulary | undefined {
+function completionAfter(words: readonly string[]): CompletionSource | undefined {
   if (words.length === 0) return 'commands';
   const declared = findCommand(COMMANDS, words[0]);
   if (declared?.name === 'if' && words.length > 1)
-    return vocabularyAfter(words.slice(Math.max(2, words.lastIndexOf(':') + 1)));
+    return completionAfter(words.slice(Math.max(2, words.lastIndexOf(':') + 1)));
   let taken = 1;
   return declared?.parameters.find(({ most }) => {
     taken += most;
     return taken > words.length;
-  })?.vocabulary;
+  })?.completion;
 }
 
-function wordsOf(vocabulary: Vocabulary, word: string, { timeline, marks }: Session): readonly string[] {
+function wordsOf(completion: CompletionSource, word: string, { timeline, marks }: Session): readonly string[] {
   // Fields would crowd out the rest, so they come only after the dot.
   const registers = (): string[] =>
     registerNames(!!timeline.view.machine.system).filter((name) => word.includes('.') || !name.includes('.'));
-  switch (vocabulary) {
+  switch (completion) {
     case 'commands':
       return COMMANDS.map(({ name }) => name);
     case 'registers':
@@ -59,20 +59,20 @@ function wordsOf(vocabulary: Vocabulary, word: string, { timeline, marks }: Sess
     case 'files':
       return filesBeside(word);
     default:
-      return vocabulary;
+      return completion;
   }
 }
 
-/** The ways to go on with the last word of a line. */
+/** The completions of the last word of a line. */
 export function completeLine(session: Session, line: string): Completion {
   const words = line
     .slice(line.lastIndexOf(';') + 1)
     .trimStart()
     .split(/\s+/);
   const last = words.pop() ?? '';
-  const vocabulary = vocabularyAfter(words);
-  const word = vocabulary === 'names' ? (/[\w$.@]*$/.exec(last)?.[0] ?? '') : last;
-  const fitting = wordsOf(vocabulary ?? [], word, session).filter(
+  const completion = completionAfter(words);
+  const word = completion === 'names' ? (/[\w$.@]*$/.exec(last)?.[0] ?? '') : last;
+  const fitting = wordsOf(completion ?? [], word, session).filter(
     (each) => each.startsWith(word) && each === printable(each),
   );
   return { start: line.length - word.length, candidates: [...new Set(fitting)].sort() };

@@ -3,7 +3,7 @@ import { ReskiError } from '../../errors.ts';
 import { explain } from '../../host/explain.ts';
 import type { Task } from '../../recorder/execution/task.ts';
 import { printable } from '../../text.ts';
-import { quoted, suggestion } from '../expressions/nearest.ts';
+import { quoted, suggestion } from '../expressions/suggestions.ts';
 import type { Session } from '../session.ts';
 import { findCommand, parseArguments, type Shell } from './commands/declare.ts';
 import { COMMANDS } from './commands/index.ts';
@@ -11,10 +11,10 @@ import { readCommandFile, Script } from './script.ts';
 import { type Screen, Windows } from './windows.ts';
 
 const MAX_NESTING = 64;
-/** Lines executed or listed between two chances for the front to show progress or drop the task. */
-const SLICE = 256;
+/** Lines executed or listed between two chances for the frontend to show progress or cancel the task. */
+const LINES_PER_SLICE = 256;
 
-interface Front {
+interface Frontend {
   /** Gets each line that a command prints, free of control characters. */
   print(line: string): void;
   /** Without one, Ski's window commands print their window. */
@@ -22,7 +22,7 @@ interface Front {
 }
 
 /** An error whose message already says where in which file it is. */
-class PlacedError extends ReskiError {}
+class ScriptError extends ReskiError {}
 
 /** Executes the command language on a session. A mistake throws a ReskiError, and ends the line or file it is in. */
 export class Interpreter implements Shell {
@@ -30,19 +30,19 @@ export class Interpreter implements Shell {
   readonly windows: Windows;
   /** Set by `quit`, after which nothing more is executed. */
   exitStatus: number | undefined;
-  /** What an empty line at a prompt stands for. */
+  /** The command that an empty line at a prompt repeats. */
   repeat = '';
   private readonly scripts: Script[] = [];
   private depth = 0;
-  private ticks = 0;
+  private linesDone = 0;
 
   constructor(
     readonly session: Session,
-    private readonly front: Front,
+    private readonly frontend: Frontend,
   ) {
     this.print = this.print.bind(this);
     this.list = this.list.bind(this);
-    this.windows = new Windows(session, this.print, front.screen);
+    this.windows = new Windows(session, this.print, frontend.screen);
   }
 
   get scripted(): boolean {
@@ -54,7 +54,7 @@ export class Interpreter implements Shell {
     const script = new Script(text);
     const [first, ...more] = script.lines.flat();
     const declared = first && findCommand(COMMANDS, first[0]);
-    // Alone, `last` follows the same value on, whatever it is called by then.
+    // A repeated `last` drops its argument, since the register may have another name after the move.
     if (first)
       this.repeat = more.length > 0 ? text : !declared?.repeats ? '' : declared.name === 'last' ? 'last' : text;
     return this.run(script);
@@ -77,7 +77,7 @@ export class Interpreter implements Shell {
     }
     if (this.depth >= MAX_NESTING) throw new ReskiError(`commands are nested more than ${MAX_NESTING} deep`);
     const { timeline, cycles } = this.session.timelines.current;
-    // Counting can take long, so it is done here, where it can be dropped.
+    // Counting cycles can take long, so it is done here, where the user can cancel it.
     if (words.some((word) => word.includes('$cycles$'))) yield* cycles.at(timeline.moment);
     this.depth++;
     try {
@@ -88,7 +88,7 @@ export class Interpreter implements Shell {
   }
 
   print(line: string): void {
-    this.front.print(printable(line));
+    this.frontend.print(printable(line));
   }
 
   *list(lines: Iterable<string>, path?: string): Task<void> {
@@ -98,7 +98,7 @@ export class Interpreter implements Shell {
       for (const line of lines) {
         if (file === undefined) this.print(line);
         else writing(() => writeFileSync(file, `${printable(line)}\n`));
-        yield* this.breathe();
+        yield* this.endSliceIfDue();
       }
     } finally {
       if (file !== undefined) closeSync(file);
@@ -117,8 +117,8 @@ export class Interpreter implements Shell {
     this.exitStatus = status;
   }
 
-  private *breathe(): Task<void> {
-    if (++this.ticks % SLICE === 0) yield { moment: this.session.timeline.moment };
+  private *endSliceIfDue(): Task<void> {
+    if (++this.linesDone % LINES_PER_SLICE === 0) yield { moment: this.session.timeline.moment };
   }
 
   /** As in Ski, the rest of a line is executed before a `goto` on it takes effect. */
@@ -129,11 +129,11 @@ export class Interpreter implements Shell {
       while (script.next < script.lines.length && this.exitStatus === undefined) {
         line = script.next++;
         for (const words of script.lines[line]) if (this.exitStatus === undefined) yield* this.dispatch(words);
-        yield* this.breathe();
+        yield* this.endSliceIfDue();
       }
     } catch (error) {
-      if (!(error instanceof ReskiError) || error instanceof PlacedError || script.path === undefined) throw error;
-      throw new PlacedError(`${script.path}:${line + 1}: ${error.message}`);
+      if (!(error instanceof ReskiError) || error instanceof ScriptError || script.path === undefined) throw error;
+      throw new ScriptError(`${script.path}:${line + 1}: ${error.message}`);
     } finally {
       this.scripts.pop();
     }

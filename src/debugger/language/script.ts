@@ -4,7 +4,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { ReskiError } from '../../errors.ts';
 import { explain } from '../../host/explain.ts';
 
-const MAX_FILE_SIZE = 1 << 26;
+const MAX_FILE_BYTES = 1 << 26;
 const LINE_END = /\r{0,2}\n|\r/;
 const LABEL = /^([A-Za-z$_][\w$]*):$/;
 const BINARY = /[^\P{Cc}\s]/u;
@@ -28,7 +28,7 @@ export function readCommandFile(path: string): string {
   const bytes = explain(`cannot read ${path}`, () => {
     const status = statSync(path);
     const endless = status.isCharacterDevice() && !/^\/dev\/(null|stdin|tty)$/.test(path);
-    if (endless || status.size > MAX_FILE_SIZE) throw new ReskiError(`${path} is too large for a command file`);
+    if (endless || status.size > MAX_FILE_BYTES) throw new ReskiError(`${path} is too large for a command file`);
     return readFileSync(path);
   });
   const text = decode(bytes).replaceAll(END_OF_FILE, '');

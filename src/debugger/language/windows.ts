@@ -16,7 +16,7 @@ export interface Screen {
 }
 
 const PRINTED_SIZES: Record<WindowName, number> = { program: 6, data: 8, registers: 64 };
-const MAX_SOURCE_SIZE = 1 << 24;
+const MAX_SOURCE_BYTES = 1 << 24;
 
 /** The address at the top of a window. A front that scrolls a window sets this too. */
 class Position {
@@ -86,7 +86,7 @@ export class Windows {
   private sourceLine(file: string, line: number): string {
     try {
       const status = this.session.timelines.current.reachesFiles ? statSync(file) : undefined;
-      if (!status?.isFile() || status.size > MAX_SOURCE_SIZE) return '';
+      if (!status?.isFile() || status.size > MAX_SOURCE_BYTES) return '';
       return (readFileSync(file, 'utf8').split(/\r?\n/)[line - 1] ?? '').replaceAll('\t', '  ');
     } catch {
       return '';

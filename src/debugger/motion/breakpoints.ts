@@ -20,7 +20,7 @@ export type Breakpoint =
   | { readonly kind: string; readonly interruptions: Probe<Interruption> };
 
 /** The index is asked about each page, so for a larger range it is quicker to execute every span. */
-const MAX_INDEXED = 1024 * PAGE_SIZE;
+const MAX_INDEXED_BYTES = 1024 * PAGE_SIZE;
 
 /** As in Ski, a new one takes the lowest free number. */
 class Numbered<T> extends Map<number, T> {
@@ -45,7 +45,7 @@ const atAddresses = (addresses: ReadonlySet<bigint>): Trigger => ({
 function onAccess(number: number, range: WatchedRange): Trigger {
   const overlaps = (start: bigint, end: bigint, shift = 0n): boolean =>
     start < range.end + shift && range.start + shift < end;
-  const indexed = !range.read && !range.virtual && range.end - range.start <= MAX_INDEXED;
+  const indexed = !range.read && !range.virtual && range.end - range.start <= MAX_INDEXED_BYTES;
   return {
     watch: { ranges: [range] },
     spans: indexed ? writingMemory(range.start, range.end) : undefined,

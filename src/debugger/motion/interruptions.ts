@@ -5,7 +5,7 @@ import type { MachineView } from '../../engine/view.ts';
 import { ReskiError } from '../../errors.ts';
 import { hex } from '../../numbers.ts';
 import type { Probe } from '../../recorder/replay/probe.ts';
-import { quoted, suggestion } from '../expressions/nearest.ts';
+import { quoted, suggestion } from '../expressions/suggestions.ts';
 
 export interface Interruption {
   /** The moment just before it. */

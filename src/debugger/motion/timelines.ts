@@ -26,11 +26,11 @@ export interface Branch extends Context {
   readonly reachesFiles: boolean;
 }
 
-/** Each holds a machine or three. Beyond this many, the oldest fork goes. */
+/** Each timeline holds up to three machines, so beyond this many the oldest fork is closed. */
 const MAX_BRANCHES = 8;
 
 /** In application mode with no program, there is no memory either. */
-const NOTHING: Platform = {
+const EMPTY_APPLICATION: Platform = {
   kind: 'linux',
   create: (guest) => ({
     start: () => guest.setRegister('cfm.sof', BigInt(PHYSICAL_STACKED)),
@@ -68,7 +68,7 @@ export class Timelines {
     if (timeline.atFrontier) return timeline.assign(effects);
     const { moment, end, outcome } = timeline;
     if (moment === end && (outcome?.kind === 'exit' || outcome?.kind === 'input-ended')) {
-      return scribble(timeline, effects);
+      return assignAfterExit(timeline, effects);
     }
     const forked = yield* fork(timeline, this.runOptions(this.current));
     try {
@@ -116,7 +116,7 @@ export class Timelines {
     const { program } = launch;
     if (program === '') {
       const host = withEmptyProgram(options.host);
-      const platform = options.elfKind === 'linux' ? NOTHING : this.platforms.bare;
+      const platform = options.elfKind === 'linux' ? EMPTY_APPLICATION : this.platforms.bare;
       return branch(record({ ...options, path, platform, host, launch: { ...launch, environment: [] } }), true);
     }
     const file = resolve(launch.directory, program);
@@ -131,7 +131,7 @@ export class Timelines {
 
   private runOptions(from: Pick<Branch, 'timeline' | 'reachesFiles'>): Omit<RecordOptions, 'launch'> {
     const { kind, launch } = from.timeline.info;
-    const platform = launch.program === '' && kind === 'linux' ? NOTHING : this.platforms[kind];
+    const platform = launch.program === '' && kind === 'linux' ? EMPTY_APPLICATION : this.platforms[kind];
     if (!platform) from.timeline.trace.damaged('it does not say what kind of program was run');
     const host = from.reachesFiles ? this.options.host : withoutFiles(this.options.host);
     return { ...this.options, path: undefined, platform, host };
@@ -145,8 +145,8 @@ const branch = (timeline: Timeline, reachesFiles: boolean): Branch => ({
   reachesFiles,
 });
 
-/** Command files use registers as variables after the program has exited, too. Nothing follows, so none is recorded. */
-function scribble({ view }: Timeline, effects: readonly Effect[]): void {
+/** Command files use registers as variables even after the program has exited. Such an assignment is not recorded. */
+function assignAfterExit({ view }: Timeline, effects: readonly Effect[]): void {
   try {
     for (const effect of effects) applyEffect(view.machine, effect);
   } catch (error) {

@@ -17,7 +17,7 @@ export type Stop = { readonly moment: number } & (
   | { readonly reason: 'change'; readonly change: Change }
 );
 
-/** A stop is at the moment of its hit, or at the one before. */
+/** A probe that stops a movement, at the moment of its hit or at the one before. */
 export type Trigger = Probe<Stop>;
 
 export function joinWatches(watches: readonly Watch[]): Watch {
@@ -31,10 +31,10 @@ export function joinWatches(watches: readonly Watch[]): Watch {
   };
 }
 
-function together(triggers: readonly Trigger[]): Probe<Stop[]> {
+function combine(triggers: readonly Trigger[]): Probe<Stop[]> {
   const finders = triggers.flatMap(({ spans }) => spans ?? []);
   return {
-    // A lone watch is passed on as it is, so that the machine knows it again.
+    // The machine compares watches by identity, so reusing a single one keeps its translations.
     watch: triggers.length === 1 ? triggers[0].watch : joinWatches(triggers.map(({ watch }) => watch)),
     spans: finders.length === triggers.length ? anyOf(finders) : undefined,
     everyStep: triggers.some(({ everyStep }) => everyStep),
@@ -69,8 +69,8 @@ export function arrival(timeline: Timeline, goal: number): Stop {
 }
 
 /**
- * Goes to the `count`th stop in a direction, or else `distance` instructions. Only the moment that the movement set out
- * `from` is no stop: where an earlier leg of it ended may be one.
+ * Goes to the `count`th stop in a direction, or else `distance` instructions. A trigger at the moment `from` is
+ * ignored. A movement made of several calls passes its own start, so that it can stop where one call ended.
  */
 export function* travel(
   timeline: Timeline,
@@ -94,7 +94,7 @@ export function* travel(
     return passed.stop !== undefined;
   };
   if (triggers.length > 0) {
-    const probe = together(triggers);
+    const probe = combine(triggers);
     yield* sign > 0 ? timeline.forward(probe, goal, found) : timeline.findLast(probe, goal, start, found);
   }
   yield* timeline.seek(passed.stop?.moment ?? goal);

@@ -19,7 +19,7 @@ import { indexedAs } from '../expressions/names.ts';
 import { type Context, scopeOf, WORD, wordOf } from '../expressions/scope.ts';
 import { joinWatches, type Stop, type Trigger, travel } from './travel.ts';
 
-const STEPS_IN_A_SLICE = 256;
+const INSTRUCTIONS_PER_SLICE = 256;
 
 const reads = (term: Expression, name: string): boolean =>
   term.kind === 'register' ? term.register.name === name : term.kind === 'variable' && term.name === name;
@@ -36,7 +36,7 @@ function valuesNeeded(expression: Expression, name: string): bigint[] | undefine
   return operator === '&&' ? (a ?? b) : operator === '||' && a && b ? [...a, ...b] : undefined;
 }
 
-/** What stops a run whenever this term may have changed. Nothing, if that is after every instruction. */
+/** A watch that fires whenever this term may have changed; undefined if every instruction must be checked. */
 function watchFor(view: MachineView, term: Expression): Watch | undefined {
   if (term.kind === 'variable') return term.name === '$insts$' ? undefined : {};
   if (term.kind === 'memory') {
@@ -50,7 +50,7 @@ function watchFor(view: MachineView, term: Expression): Watch | undefined {
       virtual,
     });
     if (!isVirtual(view, { address, physical: term.physical })) return { ranges: [writes(address, false)] };
-    // It changes through an alias too, and when the address comes to be of another address space.
+    // The value also changes through a physical alias, and when the address space is switched.
     const place = view.physical(address);
     const ranges = [writes(address, true), ...(place === undefined ? [] : [writes(place, false)])];
     return { ranges, cells: new Set([rrCell(regionOf(address))]) };
@@ -88,7 +88,7 @@ function conditionTrigger(
   const finders = termsOf(expression).map((term) => spansFor(now, term));
   const spans = finders.every((found) => found !== undefined) ? anyOf(finders.flat()) : undefined;
   if (direction === 'forward') return { watch: joinWatches(watches), spans, test: whileTrue };
-  // Seen from the future, it comes to hold where it ceased to.
+  // Going backward, the condition first holds at the last moment before it turned false.
   let held = false;
   return {
     watch: joinWatches(watches),
@@ -120,15 +120,15 @@ export function* travelUntil(
   const needsCycles = termsOf(expression).some((term) => reads(term, '$cycles$'));
   const moments = valuesNeeded(expression, '$insts$')?.map(Number);
   const sign = direction === 'forward' ? 1 : -1;
-  const leg = { from: timeline.moment };
+  const origin = { from: timeline.moment };
   for (;;) {
     const ahead = moments?.map((moment) => sign * (moment - timeline.moment)).filter((distance) => distance > 0);
-    const stop = yield* travel(timeline, direction, breakpoints, ahead ? Math.min(...ahead) : 1, leg);
+    const stop = yield* travel(timeline, direction, breakpoints, ahead ? Math.min(...ahead) : 1, origin);
     if (needsCycles) yield* context.cycles.at(timeline.moment);
     if (stop.reason !== 'done' || holds(timeline.view)) return stop;
     if (!needsCycles && !moments) break;
-    if (timeline.moment % STEPS_IN_A_SLICE === 0) yield { moment: timeline.moment };
+    if (timeline.moment % INSTRUCTIONS_PER_SLICE === 0) yield { moment: timeline.moment };
   }
   const condition = conditionTrigger(timeline.view, expression, direction, holds);
-  return yield* travel(timeline, direction, [...breakpoints, condition], Infinity, leg);
+  return yield* travel(timeline, direction, [...breakpoints, condition], Infinity, origin);
 }

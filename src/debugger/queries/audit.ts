@@ -13,7 +13,7 @@ const MAX_FRAMES = 24;
 const FIRST_ARGUMENT = 32;
 
 /** Rows in order of time, to be taken as their moments come. */
-class Queue<T> {
+class TimeOrderedQueue<T> {
   private head: IteratorResult<T>;
 
   constructor(
@@ -40,7 +40,7 @@ const isSpeculative = ({ form }: Instruction): boolean => form.completers.some((
 class Audit {
   private readonly auditor = new Auditor();
   private readonly player: Player;
-  /** The latest call of the guest's, or the latest to return. */
+  /** The EFI call that the guest most recently made or returned from. */
   private service: { readonly at: number; readonly name: string } | undefined;
   private watched = 0;
 
@@ -53,9 +53,12 @@ class Audit {
 
   *run(end: number): Task<Finding[]> {
     const { auditor, trace } = this;
-    const calls = new Queue(trace.calls(), ({ at }) => at);
+    const calls = new TimeOrderedQueue(trace.calls(), ({ at }) => at);
     // A note holds from the moment after the trap that made it.
-    const notes = TOPICS.map((topic) => ({ topic, queue: new Queue(trace.noteHistory(topic), (n) => n.moment - 1) }));
+    const notes = TOPICS.map((topic) => ({
+      topic,
+      queue: new TimeOrderedQueue(trace.noteHistory(topic), (n) => n.moment - 1),
+    }));
     const returning = new Map<number, string>();
     const pace = new Pace();
     yield* this.player.seek(0);
@@ -78,7 +81,7 @@ class Audit {
     }
   }
 
-  /** The machine is in the firmware's stub, which is of no interest. */
+  /** The innermost frame is the firmware's call stub, and is left out. */
   private scene(at: number): Scene {
     const { view } = this.player;
     return {

@@ -1,4 +1,4 @@
-/** Follows a value back through whatever only moved it, to what made it. Here a write counts even if it changes nothing. */
+/** Follows a value back through its copies to the instruction that computed it. A write of the same value counts here. */
 
 import type { Instruction } from '../../engine/architecture.ts';
 import { type Effect, extentOf } from '../../engine/effects.ts';
@@ -18,9 +18,9 @@ import { writingStacked } from '../../recorder/trace/store/write-index.ts';
 import type { Location } from '../expressions/locations.ts';
 import { registerNamed } from '../expressions/names.ts';
 import { WORD, wordOf } from '../expressions/scope.ts';
-import { type Bytes, inMemory, type Move, moveBy } from './moves.ts';
+import { type Bytes, inMemory, type Move, moveBy } from './data-flow.ts';
 
-/** One write on a value's way. Only the last has a `how` that is not a way of moving. */
+/** One write in a value's history. All but the oldest are copies. */
 export interface Link {
   /** The moment just before the write. */
   readonly at: number;
@@ -42,8 +42,8 @@ export interface Link {
   readonly call?: Call;
 }
 
-/** Some bytes at a moment. A stacked register is known by its position, and should have been given `value`. */
-interface Trail {
+/** The bytes being followed, at a moment. A stacked register is identified by its position, and then holds `value`. */
+interface TrackedValue {
   readonly moment: number;
   readonly bytes: Bytes;
   readonly writes: Probe<Step>;
@@ -70,11 +70,11 @@ const stackedWrites = (position: bigint): Probe<Step> => ({
   test: (_, step) => (step.touches.some(({ kind }) => kind === 'stacked') ? step : undefined),
 });
 
-function trailOf(timeline: Timeline, view: MachineView, bytes: Bytes): Trail {
+function track(timeline: Timeline, view: MachineView, bytes: Bytes): TrackedValue {
   const { moment } = view;
   const location = 'address' in bytes ? bytes : { register: registerNamed(bytes.register) as Register };
   const changes = changesOf(timeline.trace, location, view);
-  const when = (wrote: (step: Step) => boolean): Trail => {
+  const when = (wrote: (step: Step) => boolean): TrackedValue => {
     const { watch, spans } = changes;
     return { moment, bytes, writes: { watch, spans, test: (_, step) => (wrote(step) ? step : undefined) } };
   };
@@ -90,29 +90,32 @@ function trailOf(timeline: Timeline, view: MachineView, bytes: Bytes): Trail {
     return { moment, bytes, writes: stackedWrites(position), stacked: { position, value } };
   }
   const cell = group === 'floating' ? frMark(Number(physicalFr(view.machine.cpu, number))) : cells[0];
-  // Where a cell holds more than the register, only a change shows that it was the register that was written.
+  // Several registers share this cell, so a write to it counts only if it changes this register.
   if (location.register.parent || (group !== 'floating' && cells.length !== 1) || /^(p\d\d|cfm)$/.test(name)) {
     return { moment, bytes, writes: { ...changes, test: (now, step) => changes.test(now, step) && step } };
   }
   return when(({ touches }) => touches.some((touch) => touch.kind === 'cell' && touch.cell === cell));
 }
 
-/** The trail that a stacked register's value took, and the latest write on it. */
-function* latestWrite(timeline: Timeline, trail: Trail): Task<{ trail: Trail; hit?: Hit<Step>; stale?: boolean }> {
-  const hit = yield* timeline.findLast(trail.writes, 0, trail.moment);
-  if (!trail.stacked || !('skip' in trail.bytes)) return { trail, hit };
+/** The latest write to the value. For a stacked register, that may be a write to its slot in the backing store. */
+function* latestWrite(
+  timeline: Timeline,
+  tracked: TrackedValue,
+): Task<{ tracked: TrackedValue; hit?: Hit<Step>; stale?: boolean }> {
+  const hit = yield* timeline.findLast(tracked.writes, 0, tracked.moment);
+  if (!tracked.stacked || !('skip' in tracked.bytes)) return { tracked, hit };
   const written = hit?.value.touches.findLast((touch) => touch.kind === 'stacked');
-  if (u64(written?.new ?? 0n) === trail.stacked.value) return { trail, hit };
+  if (u64(written?.new ?? 0n) === tracked.stacked.value) return { tracked, hit };
   // It was overwritten while it was spilled; or else it is what another frame left in the physical register.
-  const view = yield* timeline.lookAt(trail.moment);
-  const address = spillAddress(view, trail.stacked.position) + BigInt(trail.bytes.skip);
-  const spilled = trailOf(timeline, view, inMemory(view, address, trail.bytes.length));
-  const overwrite = yield* timeline.findLast(spilled.writes, hit?.moment ?? 0, trail.moment);
+  const view = yield* timeline.lookAt(tracked.moment);
+  const address = spillAddress(view, tracked.stacked.position) + BigInt(tracked.bytes.skip);
+  const spilled = track(timeline, view, inMemory(view, address, tracked.bytes.length));
+  const overwrite = yield* timeline.findLast(spilled.writes, hit?.moment ?? 0, tracked.moment);
   const byRse = overwrite && storeTo(spilled.bytes, overwrite.value) !== undefined && isSpill(overwrite.value);
-  return overwrite && !byRse ? { trail: spilled, hit: overwrite } : { trail, stale: true };
+  return overwrite && !byRse ? { tracked: spilled, hit: overwrite } : { tracked, stale: true };
 }
 
-function afterSpill(view: MachineView, bytes: Bytes, address: bigint, virtual: bigint): Trail | undefined {
+function afterSpill(view: MachineView, bytes: Bytes, address: bigint, virtual: bigint): TrackedValue | undefined {
   const position = positionAt(virtual);
   if (position === undefined || !('address' in bytes)) return undefined;
   const skip = Math.max(0, Number(bytes.address - address));
@@ -121,12 +124,12 @@ function afterSpill(view: MachineView, bytes: Bytes, address: bigint, virtual: b
   return { moment: view.moment - 1, bytes: part, writes: stackedWrites(position), stacked };
 }
 
-/** What the step wrote of the trail: the bytes that it stored, or the register as the instruction called it. */
-function nameIn(step: Step, trail: Trail, before: MachineView): Bytes {
-  if ('address' in trail.bytes) {
-    const { address, length } = trail.bytes;
-    const whole = { start: address, end: address + BigInt(length), virtual: trail.bytes.virtual ?? address };
-    const { start, end, virtual } = storeTo(trail.bytes, step) ?? whole;
+/** Names what the step wrote: the bytes that it stored, or the register by the instruction's name for it. */
+function nameIn(step: Step, tracked: TrackedValue, before: MachineView): Bytes {
+  if ('address' in tracked.bytes) {
+    const { address, length } = tracked.bytes;
+    const whole = { start: address, end: address + BigInt(length), virtual: tracked.bytes.virtual ?? address };
+    const { start, end, virtual } = storeTo(tracked.bytes, step) ?? whole;
     const first = start > address ? start : address;
     return {
       address: first,
@@ -135,13 +138,13 @@ function nameIn(step: Step, trail: Trail, before: MachineView): Bytes {
     };
   }
   const stacked = step.touches.findLast((touch) => touch.kind === 'stacked');
-  if (trail.stacked && stacked) return { ...trail.bytes, register: `r${stacked.r}` };
-  if (!step.instruction || !/^f\d+$/.test(trail.bytes.register)) return trail.bytes;
+  if (tracked.stacked && stacked) return { ...tracked.bytes, register: `r${stacked.r}` };
+  if (!step.instruction || !/^f\d+$/.test(tracked.bytes.register)) return tracked.bytes;
   const { f1, f2 } = step.instruction;
   const second = { kind: 'cell', cell: frMark(Number(physicalFr(before.machine.cpu, f2))) } as const;
   const isSecond =
-    step.instruction.form.name.startsWith('ldfp') && trail.writes.test(before, { ...step, touches: [second] });
-  return { ...trail.bytes, register: `f${isSecond ? f2 : f1}` };
+    step.instruction.form.name.startsWith('ldfp') && tracked.writes.test(before, { ...step, touches: [second] });
+  return { ...tracked.bytes, register: `f${isSecond ? f2 : f1}` };
 }
 
 /** The event that wrote the target, if no instruction did. */
@@ -151,18 +154,19 @@ function eventIn({ instruction, events }: Step, target: Bytes): TraceEvent | und
   return events.findLast(({ effects }) => effects.some(writes)) ?? (instruction ? undefined : events[0]);
 }
 
-/** The latest write on a trail, and the trail that led to it. */
-function* stepBack(timeline: Timeline, from: Trail): Task<[link: Link, next?: Trail]> {
-  const { trail, hit, stale } = yield* latestWrite(timeline, from);
-  if (!hit) return [{ at: 0, ip: (yield* timeline.lookAt(0)).ip, target: trail.bytes, how: stale ? 'stale' : 'start' }];
+/** The latest write to a value, and its source if that write was a copy. */
+function* stepBack(timeline: Timeline, from: TrackedValue): Task<[link: Link, next?: TrackedValue]> {
+  const { tracked, hit, stale } = yield* latestWrite(timeline, from);
+  if (!hit)
+    return [{ at: 0, ip: (yield* timeline.lookAt(0)).ip, target: tracked.bytes, how: stale ? 'stale' : 'start' }];
   const { instruction } = hit.value;
-  const stored = storeTo(trail.bytes, hit.value);
+  const stored = storeTo(tracked.bytes, hit.value);
   const spilled = stored !== undefined && isSpill(hit.value);
   const register = spilled
-    ? afterSpill(yield* timeline.lookAt(hit.moment), trail.bytes, stored.start, stored.virtual)
+    ? afterSpill(yield* timeline.lookAt(hit.moment), tracked.bytes, stored.start, stored.virtual)
     : undefined;
   const before = yield* timeline.lookAt(hit.moment - 1);
-  const link = { at: before.moment, ip: before.ip, target: nameIn(hit.value, trail, before) };
+  const link = { at: before.moment, ip: before.ip, target: nameIn(hit.value, tracked, before) };
   if (spilled) return [{ ...link, how: 'spill', instruction }, register];
   if (hit.value.interruption && !instruction) return [{ ...link, how: 'interruption' }];
   const event = eventIn(hit.value, link.target);
@@ -171,14 +175,14 @@ function* stepBack(timeline: Timeline, from: Trail): Task<[link: Link, next?: Tr
     return [{ ...link, how: call ? 'call' : event.kind === 'end' ? 'trap' : event.kind, call }];
   }
   const move = instruction && moveBy(instruction, before, link.target);
-  return [{ ...link, how: move?.how ?? 'computed', instruction }, move && trailOf(timeline, before, move.source)];
+  return [{ ...link, how: move?.how ?? 'computed', instruction }, move && track(timeline, before, move.source)];
 }
 
 /** Gives each link to `visit`, latest first, for as long as that gives true. The cursor stays. */
 export function* followOrigin(timeline: Timeline, location: Location, visit: (link: Link) => boolean): Task<void> {
   const first = 'address' in location ? location : { register: location.register.name, skip: 0, length: WORD };
-  for (let trail: Trail | undefined = trailOf(timeline, timeline.view, first); trail; ) {
-    const [link, next]: [Link, Trail?] = yield* stepBack(timeline, trail);
-    trail = visit(link) ? next : undefined;
+  for (let tracked: TrackedValue | undefined = track(timeline, timeline.view, first); tracked; ) {
+    const [link, next]: [Link, TrackedValue?] = yield* stepBack(timeline, tracked);
+    tracked = visit(link) ? next : undefined;
   }
 }

@@ -8,16 +8,23 @@ import { explain } from '../../../host/explain.ts';
 import { readMapFile } from '../../../loader/map-file.ts';
 import { alignDown, hex, u64 } from '../../../numbers.ts';
 import type { Task } from '../../../recorder/execution/task.ts';
-import { type Address, absence, isTranslating, piecesOf, readAt, writesTo } from '../../expressions/memory.ts';
+import {
+  type Address,
+  isTranslating,
+  physicalRanges,
+  readAt,
+  whyUnreadable,
+  writesTo,
+} from '../../expressions/memory.ts';
 import {
   needsSystem,
   radixOfRegister,
-  refuseAbsentRegister,
   registerNamed,
   registerNames,
+  rejectUnavailableRegister,
 } from '../../expressions/names.ts';
-import { quoted, suggestion } from '../../expressions/nearest.ts';
 import { isBigEndian } from '../../expressions/scope.ts';
+import { quoted, suggestion } from '../../expressions/suggestions.ts';
 import { type Command, command, data, FILE, number, optional, pathOf, type Shell, several, text } from './declare.ts';
 
 function* assign(shell: Shell, effects: readonly Effect[]): Task<void> {
@@ -34,7 +41,7 @@ function* assign(shell: Shell, effects: readonly Effect[]): Task<void> {
 function* store(shell: Shell, at: Address, bytes: Uint8Array): Task<void> {
   const { view } = shell.session.timeline;
   if (readAt(view, at, bytes.length)) return yield* assign(shell, writesTo(view, at, bytes));
-  const why = isTranslating(view) && !at.physical ? `: ${absence(view, at)}` : '';
+  const why = isTranslating(view) && !at.physical ? `: ${whyUnreadable(view, at)}` : '';
   shell.print(`Assignment to address ${at.address.toString(16)} failed${why}`);
 }
 
@@ -49,7 +56,7 @@ const assignRegister = command(
     const system = !!shell.session.timeline.view.machine.system;
     const register = registerNamed(name);
     if (!register || (needsSystem(register) && !system)) {
-      refuseAbsentRegister(name);
+      rejectUnavailableRegister(name);
       if (/^\$\w+\$$/.test(name)) throw new ReskiError(`${name} cannot be changed`);
       const isSymbol = shell.session.timeline.symbols().lookup(name);
       const hint = isSymbol ? '; memory is set with =1, =2, =4 and =8' : suggestion(name, registerNames(system));
@@ -106,7 +113,7 @@ const romload = command(
     const effects: Effect[] = [];
     const virtual = !physical && isTranslating(view, 'instruction');
     const at = { address: virtual || !view.machine.system ? address : address & ~UNCACHEABLE, physical: !virtual };
-    for (const piece of piecesOf(view, at, bytes.length, 'instruction')) {
+    for (const piece of physicalRanges(view, at, bytes.length, 'instruction')) {
       for (let page = alignDown(piece.address, size); page < piece.address + BigInt(piece.length); page += size) {
         if (!view.readPhysical(page, 1)) effects.push(['map', page, size, READ | WRITE | EXECUTE]);
       }
@@ -118,7 +125,7 @@ const romload = command(
   },
 );
 
-export const ASSIGNING = [
+export const ASSIGNMENT_COMMANDS = [
   assignRegister,
   assignUnits(1, 'byte'),
   assignUnits(2, 'halfword'),

@@ -49,7 +49,7 @@ function listOrSay(shell: Shell, heading: string, rows: readonly string[], none:
   for (const line of rows.length > 0 ? [heading, ...rows] : [none]) shell.print(line);
 }
 
-export const BREAKING = [
+export const BREAKPOINT_COMMANDS = [
   command(
     'bs',
     [optional(PLACE)],

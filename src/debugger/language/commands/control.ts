@@ -1,7 +1,7 @@
 /** Command files, help, and whole programs and states. */
 import { ReskiError } from '../../../errors.ts';
 import type { Task } from '../../../recorder/execution/task.ts';
-import { quoted, suggestion } from '../../expressions/nearest.ts';
+import { quoted, suggestion } from '../../expressions/suggestions.ts';
 import {
   type Command,
   command,
@@ -36,7 +36,7 @@ export function* restore({ session, print }: Shell, path: string): Task<void> {
     print(`${path} is a copy or comes from a trace, so it runs on without host files`);
 }
 
-export const CONTROLLING = [
+export const CONTROL_COMMANDS = [
   command('.', [FILE], ['Executes a file of commands.'], (shell, path) => shell.source(path)),
   command('goto', [text('LABEL')], ['Goes on from the line `LABEL:` of this file.'], (shell, label) =>
     shell.goto(label),
@@ -108,8 +108,8 @@ const unsupported = (names: string, why: string): Command[] =>
     }),
   );
 
-/** They keep their places, so that no abbreviation changes its meaning. */
-export const UNSUPPORTED = [
+/** These stay in the table, so that Ski's abbreviations keep their meanings. */
+export const UNSUPPORTED_COMMANDS = [
   ...unsupported('iar iabs iaload', 'reski does not run IA-32 code'),
   ...unsupported('itr.d itr.i', 'only the program inserts translations'),
   ...unsupported('=i =t', 'reski has no assembler; use =8'),

@@ -9,7 +9,7 @@ import { countOfText } from '../../expressions/scope.ts';
 import type { Session } from '../../session.ts';
 import type { Windows } from '../windows.ts';
 
-/** What a command can do besides using the session. `print` and `list` work when taken from it. */
+/** What a command can do besides using the session. `print` and `list` are bound, so they can be destructured. */
 export interface Shell {
   readonly session: Session;
   readonly windows: Windows;
@@ -26,14 +26,14 @@ export interface Shell {
 }
 
 /** What a word can be completed from. */
-export type Vocabulary = 'names' | 'registers' | 'files' | 'commands' | 'marks' | 'calls' | readonly string[];
+export type CompletionSource = 'names' | 'registers' | 'files' | 'commands' | 'marks' | 'calls' | readonly string[];
 
 export interface Parameter<T> {
   readonly usage: string;
   /** How many words it takes. */
   readonly least: number;
   readonly most: number;
-  readonly vocabulary?: Vocabulary;
+  readonly completion?: CompletionSource;
   parse(words: readonly string[], session: Session): T;
 }
 
@@ -63,7 +63,7 @@ export const repeating = (declared: Command): Command => ({ ...declared, repeats
 export const usageOf = ({ name, parameters }: Command): string =>
   [name, ...parameters.map(({ usage }) => usage)].join(' ');
 
-/** The first in the list that the word is the start of. */
+/** The first command that the word abbreviates. */
 export const findCommand = (commands: readonly Command[], word: string): Command | undefined =>
   commands.find(({ name }) => name.startsWith(word));
 
@@ -80,9 +80,9 @@ export function parseArguments(declared: Command, words: readonly string[], sess
 export function one<T>(
   usage: string,
   parse: (word: string, session: Session) => T,
-  vocabulary?: Vocabulary,
+  completion?: CompletionSource,
 ): Parameter<T> {
-  return { usage, least: 1, most: 1, vocabulary, parse: ([word], session) => parse(word, session) };
+  return { usage, least: 1, most: 1, completion, parse: ([word], session) => parse(word, session) };
 }
 
 export const optional = <T>(parameter: Parameter<T>): Parameter<T | undefined> => ({
@@ -99,8 +99,8 @@ export const several = <T>(parameter: Parameter<T>): Parameter<T[]> => ({
   parse: (words, session) => words.map((word) => parameter.parse([word], session)),
 });
 
-export const text = (usage: string, vocabulary?: Vocabulary): Parameter<string> =>
-  one(usage, (word) => word, vocabulary);
+export const text = (usage: string, completion?: CompletionSource): Parameter<string> =>
+  one(usage, (word) => word, completion);
 
 /** An expression whose numbers are hexadecimal. */
 export const number = (usage: string): Parameter<bigint> =>
@@ -126,7 +126,7 @@ export const pathOf = (word: string): string =>
 
 export const FILE = one('FILE', pathOf, 'files');
 export const ADDRESS = number('ADDRESS');
-/** One that may be physical. */
+/** An address of data, which may start with `phys:`. */
 export const data = (usage = 'ADDRESS'): Parameter<Address> =>
   one(usage, (word, session) => parseAddress(session.timelines.current, word), 'names');
 export const LOCATION: Parameter<Location> = one('LOCATION', (word, session) => session.location(word), 'names');

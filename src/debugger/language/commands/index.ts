@@ -1,23 +1,23 @@
-import { ASSIGNING } from './assign.ts';
-import { BREAKING } from './breakpoints.ts';
-import { CONTROLLING, UNSUPPORTED } from './control.ts';
+import { ASSIGNMENT_COMMANDS } from './assign.ts';
+import { BREAKPOINT_COMMANDS } from './breakpoints.ts';
+import { CONTROL_COMMANDS, UNSUPPORTED_COMMANDS } from './control.ts';
 import type { Command } from './declare.ts';
-import { MOVING } from './moving.ts';
-import { ASKING } from './past.ts';
-import { SHOWING } from './state.ts';
-import { SYSTEM } from './system.ts';
-import { WINDOWING } from './windows.ts';
+import { MOTION_COMMANDS } from './moving.ts';
+import { QUERY_COMMANDS } from './past.ts';
+import { STATE_COMMANDS } from './state.ts';
+import { SYSTEM_COMMANDS } from './system.ts';
+import { WINDOW_COMMANDS } from './windows.ts';
 
 export const GROUPS: Record<string, readonly Command[]> = {
-  'Moving in time': MOVING,
-  'Asking about the past': ASKING,
-  Breakpoints: BREAKING,
-  'Looking at this moment': SHOWING,
-  Assigning: ASSIGNING,
-  Windows: WINDOWING,
-  'Files and control': CONTROLLING,
-  'System mode': SYSTEM,
-  'Not supported': UNSUPPORTED,
+  'Moving in time': MOTION_COMMANDS,
+  'Asking about the past': QUERY_COMMANDS,
+  Breakpoints: BREAKPOINT_COMMANDS,
+  'Looking at this moment': STATE_COMMANDS,
+  Assigning: ASSIGNMENT_COMMANDS,
+  Windows: WINDOW_COMMANDS,
+  'Files and control': CONTROL_COMMANDS,
+  'System mode': SYSTEM_COMMANDS,
+  'Not supported': UNSUPPORTED_COMMANDS,
 };
 
 /** The order of Ski's menu decides what its abbreviations mean. */

@@ -3,8 +3,8 @@ import type { Task } from '../../../recorder/execution/task.ts';
 import type { Direction } from '../../../recorder/trace/store/write-index.ts';
 import { describePosition, describeStop } from '../../display/format.ts';
 import { type Expression, parseExpression } from '../../expressions/expression.ts';
-import { suggestion } from '../../expressions/nearest.ts';
 import { countOfText, symbolsOf } from '../../expressions/scope.ts';
+import { suggestion } from '../../expressions/suggestions.ts';
 import { canRun, type Stop } from '../../motion/travel.ts';
 import type { Place, Session } from '../../session.ts';
 import {
@@ -26,7 +26,7 @@ const EXTENT: Parameter<number | Expression | undefined> = {
   usage: '[COUNT | until EXPRESSION]',
   least: 0,
   most: 2,
-  vocabulary: 'names',
+  completion: 'names',
   parse(words, session) {
     if ((words[0] === 'until') !== (words.length === 2))
       throw new ReskiError('give a COUNT, or "until" and an EXPRESSION');
@@ -60,7 +60,7 @@ function* report({ session, print }: Shell, movement: Task<Stop>, quiet = false)
 }
 
 /** As in Ski, running an ended program is an error in a command file, so that a loop of steps comes to an end. */
-function* onward(shell: Shell, movement: Task<Stop>, quiet = false): Task<void> {
+function* reportForward(shell: Shell, movement: Task<Stop>, quiet = false): Task<void> {
   if (canRun(shell.session.timeline)) return yield* report(shell, movement, quiet);
   if (shell.scripted) throw new ReskiError('Nothing to run');
   shell.print('Nothing to run');
@@ -72,7 +72,7 @@ function stepping(name: string, direction: Direction, help: Command['help']): Co
     const { session } = shell;
     const movement =
       typeof extent === 'object' ? session.until(direction, extent) : session[forward ? 'step' : 'back'](extent);
-    return (forward ? onward : report)(shell, movement, true);
+    return (forward ? reportForward : report)(shell, movement, true);
   });
 }
 
@@ -83,9 +83,9 @@ const MOVEMENTS = [
   ]),
   stepping('back', 'backward', ['`step`, backward.']),
   command('cont', [COUNT], ['Runs to the next breakpoint, or to the COUNTth.'], (shell, n) =>
-    onward(shell, shell.session.cont(n)),
+    reportForward(shell, shell.session.cont(n)),
   ),
-  command('run', [], ['The same as `cont`.'], (shell) => onward(shell, shell.session.cont())),
+  command('run', [], ['The same as `cont`.'], (shell) => reportForward(shell, shell.session.cont())),
   command(
     'rcont',
     [COUNT],
@@ -93,10 +93,12 @@ const MOVEMENTS = [
     (shell, n) => report(shell, shell.session.rcont(n)),
   ),
   command('next', [COUNT], ['Steps, and takes a call as one step.'], (shell, n) =>
-    onward(shell, shell.session.next(n)),
+    reportForward(shell, shell.session.next(n)),
   ),
   command('rnext', [COUNT], ['`next`, backward.'], (shell, n) => report(shell, shell.session.rnext(n))),
-  command('finish', [], ['Runs until this frame has returned.'], (shell) => onward(shell, shell.session.finish())),
+  command('finish', [], ['Runs until this frame has returned.'], (shell) =>
+    reportForward(shell, shell.session.finish()),
+  ),
   command('rfinish', [], ['Goes back to the call that made this frame.'], (shell) =>
     report(shell, shell.session.rfinish()),
   ),
@@ -105,21 +107,21 @@ const MOVEMENTS = [
     [optional(LOCATION)],
     [
       'Goes back to just before the latest change.',
-      'Alone, it follows the same location further back. It passes breakpoints by.',
+      'Alone, it follows the same location further back. It ignores breakpoints.',
     ],
     (shell, location) => report(shell, shell.session.last(location)),
   ),
   command('undo', [], ['Returns to where the last movement started.'], (shell) => report(shell, shell.session.undo())),
 ];
 
-export const MOVING = [
+export const MOTION_COMMANDS = [
   ...MOVEMENTS.map(repeating),
   command(
     'seek',
     [one('WHERE', placeNamed, 'marks')],
     [
       'Goes to a moment, `+N` or `-N` from here, `start`, `end`, `40%` or a mark.',
-      '`end` is the end of what has been recorded so far; a later moment runs a live program on. It passes breakpoints by.',
+      '`end` is the end of what has been recorded so far; a later moment runs a live program on. It ignores breakpoints.',
     ],
     (shell, { moment, branch }) => report(shell, shell.session.seek(moment, branch)),
   ),

@@ -1,4 +1,4 @@
-/** Questions about the run that move nothing. */
+/** Commands that query the recording and leave the cursor where it is. */
 import { disassemble } from '../../../engine/disassembly.ts';
 import type { SymbolTable } from '../../../loader/symbol-table.ts';
 import { hex } from '../../../numbers.ts';
@@ -7,13 +7,13 @@ import { type Delta, eachDelta } from '../../../recorder/replay/deltas.ts';
 import type { Timeline } from '../../../recorder/timeline.ts';
 import { describeChange } from '../../display/format.ts';
 import { changesAt } from '../../expressions/locations.ts';
-import type { Bytes } from '../../queries/moves.ts';
+import type { Bytes } from '../../queries/data-flow.ts';
 import { followOrigin, type Link } from '../../queries/origin.ts';
 import { command, count, LOCATION, optional, text } from './declare.ts';
 
 const DEFAULT_CHANGES = 1000;
 const MAX_LINKS = 256;
-const MAX_INDENT = 16;
+const MAX_INDENT_LEVELS = 16;
 
 const nameOf = (bytes: Bytes, symbols: SymbolTable): string =>
   'address' in bytes ? `${symbols.describe(bytes.virtual ?? bytes.address)},${bytes.length}` : bytes.register;
@@ -48,7 +48,7 @@ function describeDelta(timeline: Timeline, { at, ip, writes }: Delta): string {
   return `${at}  ${symbols.describe(ip)}  ${parts.join(', ')}`;
 }
 
-export const ASKING = [
+export const QUERY_COMMANDS = [
   command(
     'changes',
     [LOCATION, optional(count('LIMIT'))],
@@ -79,7 +79,7 @@ export const ASKING = [
         let none = true;
         for (const call of timeline.trace.calls({ pattern })) {
           none = false;
-          yield `${String(call.at).padStart(width)}  ${''.padEnd(2 * Math.min(call.depth, MAX_INDENT))}${describeCall(call)}`;
+          yield `${String(call.at).padStart(width)}  ${''.padEnd(2 * Math.min(call.depth, MAX_INDENT_LEVELS))}${describeCall(call)}`;
         }
         if (none) yield 'No calls';
       }

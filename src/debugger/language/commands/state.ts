@@ -1,4 +1,4 @@
-/** What there is to see at this moment. */
+/** Commands that show the state at the cursor. */
 
 import { PAGE_SIZE, pageAddress } from '../../../engine/architecture.ts';
 import { EXECUTE, type Plain, READ, WRITE } from '../../../engine/guest.ts';
@@ -61,8 +61,8 @@ function memoryLines({ trace, moment, view }: Timeline): string[] {
     `${fullHex(start)} ${fullHex(start + size - 1n)} ${String(size / BigInt(PAGE_SIZE)).padStart(8)}  ${what}`;
   const described = trace.notes('memory', moment).flatMap(({ key, value }) => {
     const pages = `${fieldOf(value, 'pages')}`;
-    const sound = /^0x[\da-f]+$/.test(key) && /^\d+$/.test(pages);
-    return sound ? row(BigInt(key), BigInt(pages) * BigInt(PAGE_SIZE), `${fieldOf(value, 'type')}`) : [];
+    const valid = /^0x[\da-f]+$/.test(key) && /^\d+$/.test(pages);
+    return valid ? row(BigInt(key), BigInt(pages) * BigInt(PAGE_SIZE), `${fieldOf(value, 'type')}`) : [];
   });
   const mapped = view.mappings.map(({ first, end, permissions }) =>
     row(
@@ -87,7 +87,7 @@ function listImages({ session: { timeline }, list }: Shell, path?: string): Task
 const callStack = ({ timeline }: Session, limit?: number): string[] =>
   describeCallStack(timeline.view, timeline.symbols(), limit);
 
-export const SHOWING = [
+export const STATE_COMMANDS = [
   command(
     'eval',
     [several(text('EXPRESSION', 'names'))],

@@ -9,7 +9,7 @@ import { interruptionsOf, KINDS } from '../../motion/interruptions.ts';
 import type { Session } from '../../session.ts';
 import { ADDRESS, type Command, command, count, optional, text } from './declare.ts';
 
-const DEFAULT_LIMIT = 100;
+const DEFAULT_INTERRUPTIONS = 100;
 const KIND = optional(text('KIND', KINDS));
 
 function systemView({ timeline: { view } }: Session): MachineView {
@@ -22,7 +22,7 @@ const showing = (name: string, side: Side): Command =>
     list(tlbLines(systemView(session), side)),
   );
 
-export const SYSTEM = [
+export const SYSTEM_COMMANDS = [
   showing('sdt', 'data'),
   showing('sit', 'instruction'),
   command(
@@ -54,9 +54,9 @@ export const SYSTEM = [
     [KIND, optional(count('LIMIT'))],
     [
       'Lists the latest interruptions before this moment, oldest first.',
-      `KIND is as for \`ibs\`, or \`*\` for all. It lists ${DEFAULT_LIMIT} unless LIMIT says otherwise.`,
+      `KIND is as for \`ibs\`, or \`*\` for all. It lists ${DEFAULT_INTERRUPTIONS} unless LIMIT says otherwise.`,
     ],
-    function* ({ session, list }, kind, limit = DEFAULT_LIMIT) {
+    function* ({ session, list }, kind, limit = DEFAULT_INTERRUPTIONS) {
       const { timeline } = session;
       const { moment } = systemView(session);
       const lines: string[] = [];

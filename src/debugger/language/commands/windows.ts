@@ -17,7 +17,7 @@ import {
   type Shell,
 } from './declare.ts';
 
-const MAX_DUMP = 1n << 32n;
+const MAX_DUMP_BYTES = 1n << 32n;
 
 const CODE = (usage: string): Parameter<Address> =>
   one(usage, (word, session) => ({ address: session.evaluate(word) }), 'names');
@@ -66,12 +66,12 @@ const dumping = (
     [summary],
     (shell, first, { address: last }, path) => {
       if (last < first.address) throw new ReskiError(`the last address, ${hex(last)}, is below the first`);
-      if (last - first.address >= MAX_DUMP) throw new ReskiError('a dump covers at most 4 GiB');
+      if (last - first.address >= MAX_DUMP_BYTES) throw new ReskiError('a dump covers at most 4 GiB');
       return shell.list(lines(shell, first, last), path);
     },
   );
 
-export const WINDOWING = [
+export const WINDOW_COMMANDS = [
   jumping('pj', 'program'),
   ...scrolling('p', 'program', 'bundles'),
   setting('pa', 'program', 'Shows only instructions in the program window.', { mixed: false }),

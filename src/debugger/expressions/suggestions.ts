@@ -1,7 +1,7 @@
-const MAX_LENGTH = 64;
+const MAX_WORD_CHARACTERS = 64;
 
 /** Edits between two words. A swap of neighbours is one edit, and a change of case is half of one. */
-function distance(a: string, b: string): number {
+function editDistance(a: string, b: string): number {
   const rows = [Array.from({ length: b.length + 1 }, (_, j) => j)];
   for (let i = 1; i <= a.length; i++) {
     const [above, row] = [rows[i - 1], [i]];
@@ -18,11 +18,11 @@ function distance(a: string, b: string): number {
 
 /** `; did you mean "step"?`, or nothing if no name is near. */
 export function suggestion(word: string, names: Iterable<string>): string {
-  if (word.length > MAX_LENGTH) return '';
+  if (word.length > MAX_WORD_CHARACTERS) return '';
   let [best, least] = ['', Math.max(1, Math.floor(word.length / 3)) + 0.25];
   for (const name of names) {
     if (Math.abs(name.length - word.length) > least) continue;
-    const edits = name.toLowerCase() === word.toLowerCase() ? 0 : distance(word, name);
+    const edits = name.toLowerCase() === word.toLowerCase() ? 0 : editDistance(word, name);
     if (edits < least) [best, least] = [name, edits];
   }
   return best && `; did you mean "${best}"?`;
@@ -30,4 +30,4 @@ export function suggestion(word: string, names: Iterable<string>): string {
 
 /** The user's own word, quoted for a message and kept short. */
 export const quoted = (word: string): string =>
-  `"${word.length > MAX_LENGTH ? `${word.slice(0, MAX_LENGTH)}…` : word}"`;
+  `"${word.length > MAX_WORD_CHARACTERS ? `${word.slice(0, MAX_WORD_CHARACTERS)}…` : word}"`;

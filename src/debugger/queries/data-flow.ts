@@ -45,7 +45,7 @@ function copied({ form: { name, format, completers }, ...i }: Instruction): stri
   return sources[format];
 }
 
-/** Where in memory the given bytes of a value of `size` bytes lie, or the other way about. */
+/** Converts between a byte offset in a register and one in memory, which differ when psr.be is set. */
 const mirrored = (view: MachineView, size: number, skip: number, length: number): number =>
   isBigEndian(view) ? size - skip - length : skip;
 
@@ -78,8 +78,8 @@ function stored(i: Instruction, view: MachineView, target: InMemory): Bytes | un
 }
 
 /**
- * Where the instruction, about to execute in `view`, takes what it writes to `target` from. Nothing, if it computes it.
- * A register has the name that the instruction knows it by.
+ * The source of the value that an instruction, about to execute in `view`, copies to `target`; undefined if it computes
+ * the value. Registers are named as in the instruction's frame.
  */
 export function moveBy(i: Instruction, view: MachineView, target: Bytes): Move | undefined {
   const { name } = i.form;

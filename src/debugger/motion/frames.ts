@@ -6,8 +6,8 @@ import { ReskiError } from '../../errors.ts';
 import type { Task } from '../../recorder/execution/task.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
 import type { Direction } from '../../recorder/trace/store/write-index.ts';
-import { type Stop, type Trigger, travel } from '../motion/travel.ts';
 import { backInThread, callers, interrupted, leaving, resuming, stepInThread, takesInterruptions } from './threads.ts';
+import { type Stop, type Trigger, travel } from './travel.ts';
 
 const SLOTS = [0, 1, 2];
 
@@ -65,7 +65,7 @@ export function leaveFrame(timeline: Timeline, direction: Direction, breakpoints
   return LEAVE[direction](timeline, callDepth - 1, breakpoints);
 }
 
-/** A change of thread and a handler's `cover` change the number of open calls too, but are no calls. */
+/** Tells a call from a thread switch or a handler's `cover`, which also change the call depth. */
 const isBranch = ({ view }: Timeline): boolean => /^brl?$/.test(view.machine.instruction?.form.name ?? '');
 
 export function* stepOver(

@@ -10,15 +10,15 @@ import { alignDown, u64 } from '../../numbers.ts';
 import type { Step } from '../../recorder/execution/execution.ts';
 import type { Task } from '../../recorder/execution/task.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
-import { type Stop, type Trigger, travel } from '../motion/travel.ts';
+import { type Stop, type Trigger, travel } from './travel.ts';
 
 const BUNDLE = BigInt(BUNDLE_SIZE);
 const VECTOR_TABLE_SIZE = 0x8000n;
 
-/** A frame that was left at a bundle, by a call or an interruption. */
-interface Departure {
+/** A frame that a call or an interruption has suspended at `bundle`. */
+interface SuspendedFrame {
   readonly bundle: bigint;
-  holds(view: MachineView): boolean;
+  isCurrent(view: MachineView): boolean;
 }
 
 export const takesInterruptions = (view: MachineView): boolean =>
@@ -27,20 +27,20 @@ export const takesInterruptions = (view: MachineView): boolean =>
 const positionOf = (view: MachineView): bigint => framePosition(view.machine.cpu) as bigint;
 const slotsOf = (bundle: bigint): bigint[] => [0, 1, 2].map((slot) => ipOf(u64(bundle), slot));
 
-function departure(view: MachineView, address: bigint, isFrame: (now: MachineView) => boolean): Departure {
+function suspendedFrame(view: MachineView, address: bigint, isFrame: (now: MachineView) => boolean): SuspendedFrame {
   const space = (now: MachineView): bigint | undefined => now.machine.system?.mmu.rid(address);
   const rid = space(view);
-  return { bundle: alignDown(address, BUNDLE), holds: (now) => isFrame(now) && space(now) === rid };
+  return { bundle: alignDown(address, BUNDLE), isCurrent: (now) => isFrame(now) && space(now) === rid };
 }
 
 /** The current frame, when it is at this address. */
-function thisFrame(view: MachineView, address: bigint): Departure {
+function thisFrame(view: MachineView, address: bigint): SuspendedFrame {
   const position = positionOf(view);
-  return departure(view, address, (now) => positionOf(now) === position);
+  return suspendedFrame(view, address, (now) => positionOf(now) === position);
 }
 
 /** The callee's frame starts above the caller's locals, or above the whole frame that a handler has covered. */
-function caller(view: MachineView, depth: number): Departure {
+function caller(view: MachineView, depth: number): SuspendedFrame {
   const entry = CALL_STACK + (depth % CALL_ENTRIES) * CALL_ENTRY.size;
   const [returnAddress, position] = [CALL_ENTRY.returnAddress, CALL_ENTRY.position].map((field) =>
     view.machine.state.get(entry + field),
@@ -49,17 +49,17 @@ function caller(view: MachineView, depth: number): Departure {
     ['cfm.sol', 'cfm.sof'].some(
       (size) => u64(positionOf(now) + now.register(size) * BigInt(STACKED_SIZE)) === position,
     );
-  return departure(view, u64(returnAddress - BUNDLE), isFrame);
+  return suspendedFrame(view, u64(returnAddress - BUNDLE), isFrame);
 }
 
-/** The open calls from the one that went beyond `depth` outward. */
-export function callers(view: MachineView, depth: number): Departure[] {
+/** The suspended frames at call depth `depth` and below, innermost first. */
+export function callers(view: MachineView, depth: number): SuspendedFrame[] {
   const oldest = Math.max(0, view.callDepth - CALL_ENTRIES);
   return Array.from({ length: Math.max(0, depth + 1 - oldest) }, (_, n) => caller(view, depth - n));
 }
 
-/** In a handler that has not covered the frame that it interrupted, and so is no call: that frame. */
-export function interrupted(view: MachineView): Departure | undefined {
+/** The interrupted frame, while its handler has not yet executed `cover` and so is not on the call stack. */
+export function interrupted(view: MachineView): SuspendedFrame | undefined {
   const handling =
     takesInterruptions(view) &&
     u64(view.ip - view.register('cr.iva')) < VECTOR_TABLE_SIZE &&
@@ -67,32 +67,32 @@ export function interrupted(view: MachineView): Departure | undefined {
   return handling ? thisFrame(view, view.register('cr.iip')) : undefined;
 }
 
-/** Stops where one of the frames goes on: at the instruction that left it, or just after. */
-export function resuming(frames: readonly Departure[]): Trigger {
+/** Stops where one of the frames resumes: at the instruction that suspended it, or just after. */
+export function resuming(frames: readonly SuspendedFrame[]): Trigger {
   const places = frames.map(({ bundle }) => [...slotsOf(bundle), ...slotsOf(bundle + BUNDLE)]);
   return {
     watch: { addresses: new Set(places.flat()) },
     test: (view) =>
-      frames.some((frame, n) => places[n].includes(view.ip) && frame.holds(view))
+      frames.some((frame, n) => places[n].includes(view.ip) && frame.isCurrent(view))
         ? { moment: view.moment, reason: 'done' }
         : undefined,
   };
 }
 
-/** A trap comes after a branch, and a handler may skip what faulted, so it need not be at the bundle that goes on. */
-function interrupts(frame: Departure, view: MachineView, { interruption, ip }: Step): boolean {
+/** Whether this step interrupts the frame. A handler may skip the faulting instruction, so the next bundle counts too. */
+function interrupts(frame: SuspendedFrame, view: MachineView, { interruption, ip }: Step): boolean {
   const near = (address: bigint): boolean => [0n, BUNDLE].includes(frame.bundle - alignDown(address, BUNDLE));
-  return !!interruption && near(interruption.details.resume ?? ip) && frame.holds(view);
+  return !!interruption && near(interruption.details.resume ?? ip) && frame.isCurrent(view);
 }
 
 /** Stops at the instruction that left the frame. With no `calls`, only an interruption counts. */
-export const leaving = (frame: Departure, calls: boolean): Trigger => {
+export const leaving = (frame: SuspendedFrame, calls: boolean): Trigger => {
   const addresses = new Set(calls ? slotsOf(frame.bundle) : []);
   return {
     watch: calls ? { addresses } : {},
     test(view, step) {
       if (interrupts(frame, view, step)) return { moment: view.moment - 1, reason: 'done' };
-      return addresses.has(view.ip) && frame.holds(view) ? { moment: view.moment, reason: 'done' } : undefined;
+      return addresses.has(view.ip) && frame.isCurrent(view) ? { moment: view.moment, reason: 'done' } : undefined;
     },
   };
 };
@@ -101,7 +101,7 @@ export const leaving = (frame: Departure, calls: boolean): Trigger => {
 export function* stepInThread(timeline: Timeline, breakpoints: readonly Trigger[], from: number): Task<Stop> {
   for (;;) {
     const { ip } = timeline.view;
-    let taken: { frame: Departure; completed: boolean } | undefined;
+    let taken: { frame: SuspendedFrame; completed: boolean } | undefined;
     const notice: Trigger = {
       watch: {},
       test(view, { interruption }) {
