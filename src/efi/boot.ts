@@ -1,6 +1,7 @@
 /** What the firmware does from power-on: sets itself up, runs the program, and reports how that ended. */
-import { basename } from 'node:path';
+
 import { ReskiError } from '../errors.ts';
+import { fileNameIn, hostPath } from '../host/paths.ts';
 import type { Pe } from '../loader/pe.ts';
 import { type DevicePath, encodePath } from './abi/device-path.ts';
 import { GUID } from './abi/guids.ts';
@@ -27,7 +28,7 @@ export interface Board {
 function provideGlobals(variables: Variables, console: DevicePath): void {
   const access = VARIABLE.BOOTSERVICE_ACCESS | VARIABLE.RUNTIME_ACCESS;
   const provide = (name: string, attributes: number, data: Uint8Array): void =>
-    variables.provide({ vendor: GUID.GlobalVariable, name, attributes, data });
+    variables.setDefault({ vendor: GUID.GlobalVariable, name, attributes, data });
   const english = Buffer.from('eng\0');
   provide('LangCodes', access, english);
   provide('Lang', access | VARIABLE.NON_VOLATILE, english);
@@ -41,8 +42,8 @@ function* loadProgram(core: Core, bytes: Uint8Array): Task<LoadedImage> {
   const { launch, images, handles, pool, guest } = core;
   const { device, filePath } = yield* attachStorage(core);
   const path = [...(handles.pathOf(device) ?? []), ...filePath];
-  const [name, given] = [basename(launch.program), new GivenSymbols(core)];
-  const symbols = (pe: Pe): Uint8Array | undefined => given.claim(pe);
+  const [name, given] = [fileNameIn(hostPath(launch, launch.program)), new GivenSymbols(core)];
+  const symbols = (pe: Pe): Uint8Array | undefined => given.takeForProgram(pe);
   let image: LoadedImage;
   try {
     image = images.load({ bytes, device, filePath, path, parent: core.firmwareImage, name, symbols });
@@ -50,7 +51,7 @@ function* loadProgram(core: Core, bytes: Uint8Array): Task<LoadedImage> {
     if (!(error instanceof Refusal)) throw error;
     throw new ReskiError(`${launch.program}: ${error.reason ?? statusName(error.status)}`);
   }
-  given.announceRest();
+  given.addRemaining();
   if (launch.args.length > 0) {
     const options = encodeString(launch.args.join(' '));
     LOADED_IMAGE.field(guest, image.info, 'LoadOptions').set(pool.store(options));
@@ -67,7 +68,7 @@ export function* boot(core: Core, board: Board, program: Uint8Array): Task<never
   provideGlobals(variables, attachConsole(core));
   core.images.findSymbols = (name, bytes) => findSymbols(core, name, bytes);
   const { handle } = yield* loadProgram(core, program);
-  core.calls.stubs.announce();
+  core.calls.stubs.publishSymbols();
   const { status, exitData } = yield* core.images.start(handle);
   const message = status === 0n ? undefined : `the program returned ${describeStatus(status, exitData)}`;
   return yield* core.end({ kind: 'exit', status: isError(status) ? 1 : 0, message });

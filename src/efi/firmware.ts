@@ -1,4 +1,4 @@
-/** EFI 1.10 firmware, as the surroundings of a machine. */
+/** EFI 1.10 firmware, as the Environment that serves the traps of a machine. */
 
 import { maskOf, PSR_FIELDS } from '../engine/architecture.ts';
 import type { Environment, Guest } from '../engine/guest.ts';
@@ -8,11 +8,11 @@ import { type Board, boot } from './boot.ts';
 import { Core } from './core/core.ts';
 
 /** Privilege level 0 and physical addresses, with interrupts on. */
-const FIRST_PSR = maskOf(PSR_FIELDS.ic) | maskOf(PSR_FIELDS.i) | maskOf(PSR_FIELDS.bn);
-/** The calling convention's: every trap disabled, and the widest range in status field 1. */
-const FIRST_FPSR = 0x9804c0270033fn;
+const INITIAL_PSR = maskOf(PSR_FIELDS.ic) | maskOf(PSR_FIELDS.i) | maskOf(PSR_FIELDS.bn);
+/** As the calling convention requires: every trap disabled, and the widest range in status field 1. */
+const INITIAL_FPSR = 0x9804c0270033fn;
 /** How long an interrupt is put off while the guest has interrupts disabled. */
-const MASKED_DELAY = 100_000n;
+const MASKED_RETRY_TICKS = 100_000n;
 
 export function createFirmware(
   guest: Guest,
@@ -25,8 +25,8 @@ export function createFirmware(
   let notBefore = 0n;
   return {
     start() {
-      guest.setRegister('psr', FIRST_PSR);
-      guest.setRegister('ar.fpsr', FIRST_FPSR);
+      guest.setRegister('psr', INITIAL_PSR);
+      guest.setRegister('ar.fpsr', INITIAL_FPSR);
       core = new Core(guest, host, launch, board.hole);
       core.calls.frames.serve(boot(core, board, program));
     },
@@ -39,11 +39,11 @@ export function createFirmware(
       return next !== undefined && next < notBefore ? notBefore : next;
     },
     interrupt() {
-      if (!core || core.timers.bite()) return;
+      if (!core || core.timers.checkWatchdog()) return;
       const { stubs, frames } = core.calls;
       // The firmware's own few instructions are never interrupted, as they may be half way through an exit.
       if (stubs.running) notBefore = guest.ticks + 1n;
-      else if (guest.register('psr.i') === 0n) notBefore = guest.ticks + MASKED_DELAY;
+      else if (guest.register('psr.i') === 0n) notBefore = guest.ticks + MASKED_RETRY_TICKS;
       else {
         core.timers.expire();
         if (core.events.due) frames.interrupt(stubs.interrupt);

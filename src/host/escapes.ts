@@ -11,7 +11,7 @@ const UNFINISHED = new RegExp(`${ESC}(?:\\[[0-?]*[ -/]*|[\\]PX^_][^\\x07${ESC}\\
 const DRAWS = new RegExp(
   `^(?:${ESC}[DEM78]|${ESC}\\[(?:[\\d;]*[@A-HJ-MPSTXdfmr]|\\?(?:25|1049)[hl])|[\\x07\\b\\t\\n\\r])$`,
 );
-const MAX_UNFINISHED = 256;
+const MAX_UNFINISHED_CHARACTERS = 256;
 
 /** With `drawing`, escapes that draw get through. Without, the result is plain text with LF for line ends. */
 export class EscapeFilter {
@@ -22,7 +22,7 @@ export class EscapeFilter {
 
   filter(bytes: Uint8Array): string {
     const text = this.unfinished + this.decoder.decode(bytes, { stream: true });
-    this.unfinished = UNFINISHED.exec(text.slice(-MAX_UNFINISHED))?.[0] ?? '';
+    this.unfinished = UNFINISHED.exec(text.slice(-MAX_UNFINISHED_CHARACTERS))?.[0] ?? '';
     return text
       .slice(0, text.length - this.unfinished.length)
       .replace(SEQUENCE, (found) => ((this.drawing ? DRAWS.test(found) : '\n\t'.includes(found)) ? found : ''));

@@ -67,7 +67,7 @@ export interface Files {
   /** Does not follow a link. An id of -1 stays as it is. */
   lchown(path: string, uid: number, gid: number): null | Failure;
   statfs(path: string): VolumeStatus | Failure;
-  /** Whose the files are that reski creates. */
+  /** The owner of the files that reski creates. */
   owner(): Owner;
 
   open(path: string, flags: readonly OpenFlag[], mode: number): number | Failure;

@@ -1,8 +1,8 @@
 import type { Terminal, TerminalInfo } from './host.ts';
 
 const TICKS_PER_MILLISECOND = 1_000_000;
-/** Node's timers reach no further. */
-const LONGEST_TIMER = 2 ** 31 - 1;
+/** The longest delay that setTimeout accepts. */
+const MAX_TIMEOUT_MILLISECONDS = 2 ** 31 - 1;
 
 /** Bytes that have been typed and not yet read. */
 export class TypedBytes {
@@ -63,7 +63,7 @@ export class Keyboard implements Terminal {
       const over = !waiting || (waiting.input && (this.typed.length > 0 || (this.ended && waiting.until === Infinity)));
       const timer = setTimeout(
         () => this.nudge(),
-        over ? 0 : Math.min(waiting.until - performance.now(), LONGEST_TIMER),
+        over ? 0 : Math.min(waiting.until - performance.now(), MAX_TIMEOUT_MILLISECONDS),
       );
       this.wake = () => {
         clearTimeout(timer);

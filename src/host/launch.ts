@@ -3,7 +3,7 @@ export interface Launch {
   /** The program's path as the user gave it, and what follows it. */
   readonly program: string;
   readonly args: readonly string[];
-  /** Absolute. Every other path here is either absolute or relative to it. */
+  /** Absolute. Every other path here is either absolute or relative to it, in the same syntax (paths.ts). */
   readonly directory: string;
   /** `NAME=value` strings, for a Linux program. */
   readonly environment: readonly string[];

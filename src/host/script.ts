@@ -2,7 +2,7 @@ import type { Terminal, TerminalInfo } from './host.ts';
 import { TypedBytes } from './keyboard.ts';
 
 /** `bulk` types this much at a time, however the input arrives, so that the same input always gives the same run. */
-const BULK = 1 << 16;
+const BULK_BYTES = 1 << 16;
 
 /** A terminal whose input is a pipe, a file or a string. Waits take no real time. */
 export class Script implements Terminal {
@@ -41,11 +41,11 @@ export class Script implements Terminal {
 
   private typeNext(line: boolean): void {
     const { untyped } = this;
-    while (!this.ended && untyped.length < BULK && !(line && untyped.lineLength > 0)) {
+    while (!this.ended && untyped.length < BULK_BYTES && !(line && untyped.lineLength > 0)) {
       const bytes = this.more();
       this.ended = bytes.length === 0;
       untyped.add(bytes);
     }
-    this.typed.add(untyped.take(Math.min((line && untyped.lineLength) || BULK, BULK)));
+    this.typed.add(untyped.take(Math.min((line && untyped.lineLength) || BULK_BYTES, BULK_BYTES)));
   }
 }

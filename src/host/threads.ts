@@ -1,13 +1,13 @@
-/** With few cores, the threads that compile or write a trace should wait for each other, and not hold up the guest. */
+/** Lowers the priority of compiler and trace-writer threads, so that with few cores the guest's thread runs first. */
 import { readdirSync, readFileSync } from 'node:fs';
 import { availableParallelism, getPriority, setPriority } from 'node:os';
 
-const NICER = 10;
-const NICEST = 19;
-const CALLER = 0;
+const NICE_INCREMENT = 10;
+const MAX_NICE = 19;
+const CALLING_THREAD = 0;
 
 /**
- * Only on Linux has each thread a priority of its own. On a busy host, lowered ones would fall so far behind that the
+ * Only Linux gives each thread its own priority. On a busy host, lowered ones would fall so far behind that the
  * guest lost more than it gained. The load average alone would take runs that have just ended for a busy host.
  */
 export function mayLowerPriority(): boolean {
@@ -19,13 +19,13 @@ export function mayLowerPriority(): boolean {
   }
 }
 
-/** Lowers that of the calling thread, or of all but the first. */
+/** Lowers the priority of the calling thread, or of all but the main one. */
 export function lowerPriority(whose: 'own' | 'others'): void {
   try {
-    const priority = Math.min(getPriority(process.pid) + NICER, NICEST);
-    const threads = whose === 'own' ? [CALLER] : readdirSync('/proc/self/task').map(Number);
+    const priority = Math.min(getPriority(process.pid) + NICE_INCREMENT, MAX_NICE);
+    const threads = whose === 'own' ? [CALLING_THREAD] : readdirSync('/proc/self/task').map(Number);
     for (const thread of threads) if (thread !== process.pid) setPriority(thread, priority);
   } catch {
-    // That costs only time.
+    // A failure here only makes the run slower.
   }
 }

@@ -3,13 +3,13 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { FolderVolume } from '../../src/efi/media/folder.ts';
-import { Backing } from '../../src/efi/media/host-bytes.ts';
+import { HostStore } from '../../src/efi/media/host-bytes.ts';
 import { resolve } from '../../src/efi/media/names.ts';
 import { hostFiles } from '../../src/host/files.ts';
 import { FILE } from './images.ts';
 import { applyEdits, edits, folderWith, hostTree, refusal, textOf, treeOf } from './trees.ts';
 
-const open = (folder, write = false, files = hostFiles) => new FolderVolume(new Backing(files, write), folder);
+const open = (folder, write = false, files = hostFiles) => new FolderVolume(new HostStore(files, write), folder);
 const START = { 'A.TXT': 'x'.repeat(17000), 'sub/b': 'second', 'sub/deep/.x': 'third' };
 
 describe.each([false, true])('with write = %s', (write) => {

@@ -5,7 +5,7 @@ import { hasVector } from '../../engine/interruptions.ts';
 import { u64 } from '../../numbers.ts';
 import { concat, type Memory } from './types.ts';
 
-export class Caller implements Memory {
+export class CallerMemory implements Memory {
   /** What the call under way has overwritten, by physical address. */
   private overwritten: [bigint, Uint8Array][] = [];
 

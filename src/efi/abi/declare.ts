@@ -44,7 +44,7 @@ export type MethodName<F extends Fields> = { [K in keyof F]: F[K] extends Method
 /** Gives the raw arguments of one call, by position. */
 export type Arguments = (index: number) => bigint;
 
-/** A function under its name in the trace. */
+/** A function's name in the trace, its parameters and its result. */
 export class Signature {
   private readonly parameters: readonly (readonly [string, Parameter<unknown>])[];
   private readonly returns: Returns;
@@ -94,7 +94,7 @@ export class Signature {
         const shown = view(parameter, argument);
         if (shown !== undefined) values[name] = shown;
       } catch (error) {
-        // Listening must not change the run: a wild pointer is for the service to find.
+        // Tracing must not change the run, so a bad pointer faults only when the service itself uses it.
         if (!(error instanceof Fault || error instanceof Refusal)) throw error;
         if (argument) values[name] = hex(argument.raw);
       }

@@ -105,12 +105,12 @@ export const endsInstance = (node: PathNode): boolean => node.type === END;
 
 const HEADER = struct({ Type: u8, SubType: u8, Length: u16 });
 /** Bounds the walk along a path that has no end node. */
-const MOST_NODES = 4096;
+const MAX_NODES = 4096;
 
 /** Refuses a malformed path as an invalid parameter. */
 export function readPath(guest: Memory, address: bigint): DevicePath {
   const path: PathNode[] = [];
-  for (let at = address; path.length < MOST_NODES; ) {
+  for (let at = address; path.length < MAX_NODES; ) {
     const { Type, SubType, Length } = decode(HEADER, guest.read(at, HEADER.size));
     // EFI 1.02 sets the top bit of the type in a path whose nodes are aligned.
     const type = Type & END;

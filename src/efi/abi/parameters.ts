@@ -18,7 +18,7 @@ export interface Parameter<T> {
   after?(argument: Argument, failed: boolean): Shown | undefined;
 }
 
-/** A scalar type stands for itself passed by value. */
+/** A scalar type declares a parameter that is passed by value. */
 export type Declared<T> = Parameter<T> | Scalar<T>;
 
 export const parameterOf = <T>(declared: Declared<T>): Parameter<T> =>
@@ -76,7 +76,7 @@ export const optional = <T>(parameter: Parameter<T>): Parameter<T | undefined> =
   take: (argument) => (argument.raw === 0n ? undefined : parameter.take(argument)),
 });
 
-/** The caller's room for something of variable size, and the specification's way of asking for more. */
+/** Copies `bytes` to the caller's buffer and sets its size, or returns EFI_BUFFER_TOO_SMALL with the size needed. */
 export function fill(size: Ref<number>, address: bigint, bytes: Uint8Array): bigint {
   const room = size.get();
   if (room >= bytes.length && bytes.length > 0 && address === 0n) return EFI.INVALID_PARAMETER;

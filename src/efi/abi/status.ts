@@ -46,7 +46,7 @@ const NAMES = new Map<Status, string>(Object.entries(EFI).map(([name, status]) =
 export const statusName = (status: Status): string => NAMES.get(status) ?? hex(status);
 export const isError = (status: Status): boolean => status >= ERROR;
 
-/** Thrown anywhere below a service, makes it return `status`. Not an Error: programs are refused all the time. */
+/** Thrown inside a service to make it return `status`. Not an Error, since a stack trace would cost time on each. */
 export class Refusal {
   constructor(
     readonly status: Status,

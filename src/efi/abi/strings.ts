@@ -3,12 +3,12 @@ import { PAGE_SIZE } from '../../engine/architecture.ts';
 import { concat, type Memory } from './types.ts';
 
 /** Strings are short, and a read must not touch the next page unless the string does. */
-const STRIDE = BigInt(PAGE_SIZE / 16);
+const CHUNK_BYTES = BigInt(PAGE_SIZE / 16);
 
 function readTerminated(guest: Memory, address: bigint, width: number): Uint8Array {
   const parts: Uint8Array[] = [];
   for (let at = address; ; ) {
-    const room = Number(STRIDE - (at % STRIDE));
+    const room = Number(CHUNK_BYTES - (at % CHUNK_BYTES));
     const part = guest.read(at, Math.max(width, room - (room % width)));
     for (let index = 0; index < part.length; index += width) {
       if (part[index] === 0 && part[index + width - 1] === 0) return concat(...parts, part.subarray(0, index));

@@ -11,7 +11,7 @@ export interface Site {
   readonly stack: readonly bigint[];
   /** The service that did it, if one did. */
   readonly call?: string;
-  /** The innermost image on the stack, which answers for it. */
+  /** The innermost image on the stack, which is held responsible. */
   readonly image?: Image;
 }
 

@@ -1,4 +1,4 @@
-/** Makes handlers callable by the guest, calls what the guest provides, and tells the trace of both. */
+/** Calls in both directions between the guest and the firmware, and their records in the trace. */
 import { describeFault } from '../../engine/architecture.ts';
 import type { Guest, TrapResult } from '../../engine/guest.ts';
 import type { Arguments, Handler, Implementation, Interface, MethodName, Signature } from '../abi/declare.ts';
@@ -26,17 +26,17 @@ interface Convention {
 
 type Members = Record<string, unknown>;
 
-/** The objects of one protocol. They share their stubs, and `This` tells them apart. */
-interface Family {
+/** The stubs that all instances of one protocol share. `This` tells the instances apart. */
+interface Vtable {
   readonly descriptors: Members;
   readonly instances: Map<bigint, Members>;
 }
 
-/** What a loop calls that is only waiting for a key. */
+/** The calls that a loop makes while it only waits for a key. */
 const POLLING =
   /^(Stall|GetTime|CheckEvent|RaiseTPL|RestoreTPL|SetTimer|.*\.ReadKeyStroke|SerialIo\.(Read|GetControl))$/;
 
-const listed =
+const argumentsOf =
   (values: readonly bigint[]): Arguments =>
   (index) =>
     values[index] ?? 0n;
@@ -45,10 +45,10 @@ export class Calls {
   readonly stubs: Stubs;
   readonly frames: Frames;
   /** Counts the calls that show the guest to be doing more than waiting. */
-  work = 0;
+  nonPollingCalls = 0;
   private readonly guest: Guest;
   private readonly services = new Map<number, Service & { readonly polling: boolean }>();
-  private readonly families = new Map<object, Family>();
+  private readonly vtables = new Map<object, Vtable>();
 
   constructor(private readonly core: Core) {
     this.guest = core.guest;
@@ -72,24 +72,24 @@ export class Calls {
 
   /** Lays out one of many objects of a protocol. */
   create<F extends Fields>(declared: Interface<F>, members: Implementation<Interface<F>>): bigint {
-    let family = this.families.get(declared);
-    if (!family) {
+    let vtable = this.vtables.get(declared);
+    if (!vtable) {
       const instances = new Map<bigint, Members>();
       const descriptors = this.exposeAll(declared, (name) => (args) => {
         const instance = instances.get(args.This as bigint) ?? refuse(EFI.INVALID_PARAMETER, 'no such object');
         return (instance[name] as Handler)(args);
       });
-      family = { descriptors, instances };
-      this.families.set(declared, family);
-      if (this.frames.entered) this.stubs.announce();
+      vtable = { descriptors, instances };
+      this.vtables.set(declared, vtable);
+      if (this.frames.entered) this.stubs.publishSymbols();
     }
-    const address = this.core.pool.store(encode<Members>(declared, { ...members, ...family.descriptors }));
-    family.instances.set(address, members as Members);
+    const address = this.core.pool.store(encode<Members>(declared, { ...members, ...vtable.descriptors }));
+    vtable.instances.set(address, members as Members);
     return address;
   }
 
   destroy(address: bigint): void {
-    for (const { instances } of this.families.values()) if (instances.delete(address)) this.core.pool.free(address);
+    for (const { instances } of this.vtables.values()) if (instances.delete(address)) this.core.pool.free(address);
   }
 
   /** Calls a method of the protocol object at `address`. Our own run without a trip through the guest. */
@@ -102,12 +102,14 @@ export class Calls {
     const descriptor = new Ref(this.guest, u64, address + BigInt(declared.offsets[name])).get();
     const service = this.services.get(this.stubs.codeOf(descriptor));
     const values = [address, ...args];
-    return service ? this.run(service, listed(values)) : this.call(declared.signatures[name], descriptor, ...values);
+    return service
+      ? this.run(service, argumentsOf(values))
+      : this.call(declared.signatures[name], descriptor, ...values);
   }
 
   /** Calls the guest's function at a descriptor. */
   call(signature: Signature, descriptor: bigint, ...values: readonly bigint[]): Task<bigint> {
-    return this.traced({ signature }, listed(values), function* (): Task<bigint> {
+    return this.traced({ signature }, argumentsOf(values), function* (): Task<bigint> {
       return yield { kind: 'call', descriptor, args: values };
     });
   }
@@ -121,7 +123,7 @@ export class Calls {
     if (code === BREAK.interrupt) return this.frames.serve(this.thenNotify());
     const service = this.services.get(code);
     if (!service) return 'unhandled';
-    if (!service.polling && !this.core.events.notifying) this.work++;
+    if (!service.polling && !this.core.events.notifying) this.nonPollingCalls++;
     const serve = (): TrapResult => this.frames.serve(this.run(service, this.frames.argument, true));
     return service.runtime ? this.core.caller.restartable(serve) : serve();
   }
@@ -146,11 +148,11 @@ export class Calls {
   private run(service: Service, args: Arguments, outermost = false): Task<bigint> {
     return this.traced(service, args, (memory) => {
       const result = service.handler(service.signature.take(memory, args));
-      return outermost ? this.settle(result) : result;
+      return outermost ? this.finishAndNotify(result) : result;
     });
   }
 
-  private *settle(result: bigint | Task<bigint>): Task<bigint> {
+  private *finishAndNotify(result: bigint | Task<bigint>): Task<bigint> {
     return yield* this.thenNotify(typeof result === 'bigint' ? result : yield* result);
   }
 

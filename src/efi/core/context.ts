@@ -1,4 +1,4 @@
-/** Saving and restoring registers around code that may not give them back. */
+/** Saving and restoring registers around code that may clobber them. */
 import type { Guest } from '../../engine/guest.ts';
 
 const numbered = (file: string, first: number, last: number): string[] =>
@@ -8,7 +8,7 @@ const numbered = (file: string, first: number, last: number): string[] =>
 const general = (first: number, last: number): string[] =>
   numbered('r', first, last).flatMap((name) => [name, `${name}.nat`]);
 
-/** What the calling convention makes a function give back. */
+/** The registers that a callee must preserve. */
 export const PRESERVED: readonly string[] = [
   ...general(4, 7),
   ...general(12, 13),
@@ -21,7 +21,7 @@ export const PRESERVED: readonly string[] = [
   'ar.fpsr',
 ];
 
-/** What an interrupt must give back. The register stack looks after the stacked registers. */
+/** The registers that an interrupt must preserve. The register stack engine preserves the stacked ones. */
 export const INTERRUPTED: readonly string[] = [
   'cfm',
   'psr',

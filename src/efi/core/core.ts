@@ -1,8 +1,8 @@
-/** The firmware's state, in the parts that its services share. */
+/** The state that all services share. */
 import type { Guest, Outcome } from '../../engine/guest.ts';
 import type { Host } from '../../host/host.ts';
 import type { Launch } from '../../host/launch.ts';
-import { Caller } from '../abi/caller.ts';
+import { CallerMemory } from '../abi/caller.ts';
 import { GUID } from '../abi/guids.ts';
 import type { Task } from '../abi/task.ts';
 import { Calls } from './calls.ts';
@@ -12,11 +12,11 @@ import { Events } from './events.ts';
 import { Handles } from './handles.ts';
 import { Images } from './images.ts';
 import { Keyboard } from './keyboard.ts';
+import { OpenProtocols } from './open-protocols.ts';
 import { type Hole, Pages } from './pages.ts';
 import { Pool } from './pool.ts';
 import { SystemTable } from './system-table.ts';
 import { Timers } from './timers.ts';
-import { Usage } from './usage.ts';
 
 const FIRST_TOKEN = 0xf000_0000n;
 
@@ -24,11 +24,11 @@ export class Core {
   readonly events = new Events(this);
   readonly timers = new Timers(this);
   readonly handles = new Handles(this);
-  readonly usage = new Usage(this);
+  readonly openProtocols = new OpenProtocols(this);
   readonly drivers = new Drivers(this);
   readonly images = new Images(this);
   readonly keyboard = new Keyboard(this);
-  readonly caller: Caller;
+  readonly caller: CallerMemory;
   readonly clock: Clock;
   readonly pages: Pages;
   readonly pool: Pool;
@@ -47,7 +47,7 @@ export class Core {
     readonly launch: Launch,
     hole?: Hole,
   ) {
-    this.caller = new Caller(guest);
+    this.caller = new CallerMemory(guest);
     this.clock = new Clock(guest, launch.clock);
     this.pages = new Pages(guest, () => this.events.signalGroup(GUID.MemoryMapChangeGroup), launch.memory, hole);
     this.pool = new Pool(guest, this.pages);

@@ -10,11 +10,11 @@ import { encodeAll, pointer, u32, uintn } from '../abi/types.ts';
 import type { Core } from './core.ts';
 import { OPEN, type User } from './handles.ts';
 
-const OFFER = method({ ControllerHandle: pointer, RemainingDevicePath: optional(devicePath) });
+const SUPPORTED_OR_START = method({ ControllerHandle: pointer, RemainingDevicePath: optional(devicePath) });
 
 export const DRIVER_BINDING = protocol('DriverBinding', {
-  Supported: OFFER,
-  Start: OFFER,
+  Supported: SUPPORTED_OR_START,
+  Start: SUPPORTED_OR_START,
   Stop: method({ ControllerHandle: pointer, NumberOfChildren: uintn, ChildHandleBuffer: pointer }),
   Version: u32,
   ImageHandle: pointer,
@@ -47,9 +47,9 @@ export class Drivers {
     if (!handles.has(controller)) return EFI.INVALID_PARAMETER;
     const { recursive, preferred = [], remaining = 0n } = options;
     const started = yield* this.startDrivers(controller, yield* this.candidates(controller, preferred), remaining);
-    const line = [...ancestors, controller];
+    const chain = [...ancestors, controller];
     for (const child of recursive ? this.children(controller) : []) {
-      if (!line.includes(child)) yield* this.connect(child, { recursive }, line);
+      if (!chain.includes(child)) yield* this.connect(child, { recursive }, chain);
     }
     return started || (remaining !== 0n && readPath(guest, remaining).length === 0) ? EFI.SUCCESS : EFI.NOT_FOUND;
   }
@@ -90,10 +90,10 @@ export class Drivers {
     const bus = handles.find(controller, GUID.BusSpecificDriverOverride);
     if (platform) {
       first.push(
-        ...(yield* this.listed((at) => calls.invoke(PLATFORM_OVERRIDE, platform, 'GetDriver', controller, at))),
+        ...(yield* this.overrides((at) => calls.invoke(PLATFORM_OVERRIDE, platform, 'GetDriver', controller, at))),
       );
     }
-    if (bus) first.push(...(yield* this.listed((at) => calls.invoke(BUS_OVERRIDE, bus, 'GetDriver', at))));
+    if (bus) first.push(...(yield* this.overrides((at) => calls.invoke(BUS_OVERRIDE, bus, 'GetDriver', at))));
 
     const bindings = handles.protocols
       .filter(({ guid, address }) => guid === GUID.DriverBinding && address !== 0n)
@@ -107,8 +107,8 @@ export class Drivers {
     return distinct([...chosen, ...bindings]).map(({ handle }) => handle);
   }
 
-  /** The images that an override protocol names, one to a call. */
-  private *listed(next: (previous: bigint) => Task<Status>): Task<bigint[]> {
+  /** Calls the GetDriver of an override protocol until it has named all its images. */
+  private *overrides(next: (previous: bigint) => Task<Status>): Task<bigint[]> {
     using image = this.core.pool.variable(pointer, 0n);
     const images: bigint[] = [];
     while (!isError(yield* next(image.address)) && !images.includes(image.get())) images.push(image.get());

@@ -27,7 +27,7 @@ interface Description {
   readonly notify?: bigint;
   readonly context?: bigint;
   readonly group?: Guid;
-  /** For an event of the firmware's own: whether it has come about. */
+  /** For an event of the firmware's own: whether it is signalled. */
   readonly poll?: () => boolean;
 }
 
@@ -40,7 +40,7 @@ export class Events {
   tpl: number = TPL.TPL_APPLICATION;
   private depth = 0;
   private readonly events = new Map<bigint, Event>();
-  /** Those whose notification function is due, oldest first. */
+  /** The events whose notification function is due, oldest first. */
   private readonly queue = new Set<Event>();
 
   constructor(private readonly core: Core) {}
@@ -108,7 +108,7 @@ export class Events {
   *dispatch(): Task<void> {
     for (let event = this.due; event; event = this.due) {
       const level = this.tpl;
-      // Periods that passed while it was held back make no further calls.
+      // A periodic timer that was blocked by the priority level notifies once, however many periods passed.
       if (event.type & EVT.TIMER) this.core.timers.expire();
       this.queue.delete(event);
       if (event.type & EVT.NOTIFY_SIGNAL) event.signalled = false;

@@ -28,7 +28,7 @@ export interface Installed {
   readonly handle: bigint;
   readonly guid: Guid;
   readonly address: bigint;
-  /** Grows with each installation. */
+  /** Its place in the order of all installations. */
   readonly serial: number;
   /** Changed only by `setUsers`. */
   users: readonly User[];
@@ -90,7 +90,7 @@ export class Handles {
     return this.install(undefined, GUID.DevicePath, this.core.pool.store(encodePath(path)));
   }
 
-  /** Installs, in place of what may be there. */
+  /** Installs, replacing any interface with the same GUID. */
   put(handle: bigint, guid: Guid, address: bigint): void {
     const protocols = this.handles.get(handle) ?? new Map<Guid, Installed>();
     const old = protocols.get(guid);
@@ -107,7 +107,7 @@ export class Handles {
     for (const each of this.registrations.values()) if (each.guid === guid) this.core.events.signal(each.event);
   }
 
-  /** A handle goes with its last protocol. */
+  /** Removing its last protocol deletes the handle. */
   remove(entry: Installed): void {
     if (!this.installed.has(entry)) return;
     this.withdraw(entry);

@@ -1,4 +1,4 @@
-/** The life of an image: loading, starting, exiting and unloading. */
+/** Images: loading, starting, exiting and unloading. */
 
 import { PAGE_SIZE } from '../../engine/architecture.ts';
 import type { Image } from '../../engine/guest.ts';
@@ -54,9 +54,9 @@ export interface LoadedImage {
   /** The address of its EFI_LOADED_IMAGE. */
   readonly info: bigint;
   readonly path: DevicePath;
-  /** What the debugger has been told of it. */
-  readonly shown: Image;
-  /** The pool that goes when it does. */
+  /** The image as the debugger knows it. */
+  readonly debugInfo: Image;
+  /** Pool blocks that are freed with it. */
   readonly owned: readonly bigint[];
   started: boolean;
   exitData?: Uint8Array;
@@ -129,10 +129,10 @@ export class Images {
 
     const name = given.name ?? (filePath.map(fileNameOf).at(-1)?.split('\\').at(-1) || `image-${hex(base)}`);
     const symbols = given.symbols?.(pe) ?? this.findSymbols(name, bytes);
-    const shown = { name, base, size, bias: base - pe.base, file: symbols ?? bytes };
-    const image = { handle, kind, pe, base, info, path, shown, owned: [info, FilePath, wholePath], started: false };
+    const debugInfo = { name, base, size, bias: base - pe.base, file: symbols ?? bytes };
+    const image = { handle, kind, pe, base, info, path, debugInfo, owned: [info, FilePath, wholePath], started: false };
     this.images.set(handle, image);
-    guest.addImage(shown);
+    guest.addImage(debugInfo);
     guest.note('image', hex(handle), { name, base: hex(base), size: pe.size, kind: kind.name });
     return image;
   }
@@ -161,7 +161,7 @@ export class Images {
     return { status, exitData: image.exitData };
   }
 
-  /** Comes back only if the image has not been started. */
+  /** Returns to the caller only if the image has not been started. */
   *exit(handle: bigint, status: Status, takeData: () => Uint8Array | undefined): Task<Status> {
     const image = this.get(handle);
     if (!image.started) return yield* this.unload(handle);
@@ -190,7 +190,7 @@ export class Images {
     const alignment = Math.max(1, pe.alignment / PAGE_SIZE);
     const placement = pe.relocatable ? { alignment } : { at: pe.base };
     try {
-      return this.core.pages.allocate(kind.code, pagesFor(pe.size), { ...placement, held: true });
+      return this.core.pages.allocate(kind.code, pagesFor(pe.size), { ...placement, internal: true });
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       const where = pe.relocatable ? '' : ` at ${hex(pe.base)}, and it has no relocations`;
@@ -213,9 +213,9 @@ export class Images {
   }
 
   private discard({ handle, base, pe, owned }: LoadedImage): void {
-    const { guest, handles, usage, pool, pages } = this.core;
+    const { guest, handles, openProtocols, pool, pages } = this.core;
     if (!this.images.delete(handle)) return;
-    usage.closeAll(handle);
+    openProtocols.closeAll(handle);
     for (const entry of handles.has(handle) ? [...handles.protocolsOn(handle).values()] : []) {
       if (entry.guid === GUID.LoadedImage || entry.guid === GUID.LoadedImageDevicePath) handles.remove(entry);
     }

@@ -5,45 +5,46 @@ import type { Core } from './core.ts';
 import { firstKey, type Key } from './keys.ts';
 import { earlier } from './timers.ts';
 
-const READ_SIZE = 4096;
+const READ_BYTES = 4096;
 
-/** So many looks at an empty keyboard are a wait, if nothing else is called and few instructions lie between them. */
-const POLLS = 8;
-const POLL_GAP = 50_000;
-/** A polling loop may be watching the clock too, so it sleeps in steps that are short beside the time it has waited. */
-const STEP = { least: TICKS_PER_SECOND / 100_000n, most: TICKS_PER_SECOND / 10n, fraction: 8n } as const;
+/** This many polls of an empty keyboard count as a wait, if the guest makes no other call and runs little between. */
+const POLLS_BEFORE_IDLE = 8;
+const MAX_POLL_GAP_INSTRUCTIONS = 50_000;
+/** A polling loop may watch the clock too, so each sleep is only a fraction of the time that it has waited so far. */
+const SLEEP_TICKS = { min: TICKS_PER_SECOND / 100_000n, max: TICKS_PER_SECOND / 10n } as const;
+const SLEEP_DIVISOR = 8n;
 
-/** A loop that stalls this long each turn may be counting its turns, so its time is not stretched. */
-const COUNTED_STALL = TICKS_PER_SECOND / 1000n;
+/** A loop that stalls this long on each turn may measure time by counting turns, so no sleep is added to it. */
+const COUNTED_STALL_TICKS = TICKS_PER_SECOND / 1000n;
 
 /**
  * With nobody at the keyboard, a guest that waits with timers running may be counting down, or may only be blinking
- * its cursor. It is taken to be stuck after this long and `fewest` rounds, or after `most` rounds.
+ * its cursor. It counts as stuck after `ticks` and `minWakeups` together, or after `maxWakeups`.
  */
-const PATIENCE = { ticks: 600n * TICKS_PER_SECOND, fewest: 20, most: 3200 } as const;
-/** How many rounds a wait counts for. */
-const WEIGHTS = {
+const IDLE_TIMEOUT = { ticks: 600n * TICKS_PER_SECOND, minWakeups: 20, maxWakeups: 3200 } as const;
+/** How many wake-ups each kind of wait counts for. */
+const WAKEUP_COST = {
   /** It is sure to end. */
-  none: 0,
+  bounded: 0,
   /** A turn of a stalling loop, which is short and cheap. */
   stall: 1 / 20,
-  usual: 1,
+  normal: 1,
   /** Only a key can end it, while periodic timers tick on. */
-  hopeless: 16,
+  keyOnly: 16,
 } as const;
 
 export class Keyboard {
-  /** Set by each look at the keyboard, so that a wait can tell whether a key would end it. */
+  /** Set whenever the guest polls the keyboard, so that a wait can tell whether a key would end it. */
   watched = false;
   private typed = '';
   private readonly decoder = new TextDecoder();
   private raw = false;
   private polling = { count: 0, work: 0, moment: 0, ticks: 0n, since: 0n };
-  private waited = { rounds: 0, ticks: 0n };
+  private waited = { wakeups: 0, ticks: 0n };
 
   constructor(private readonly core: Core) {}
 
-  /** The next key, which stays. */
+  /** The next key, without consuming it. */
   peek(): Key | undefined {
     this.fetch();
     while (this.typed) {
@@ -74,28 +75,31 @@ export class Keyboard {
     if (events.notifying) return;
     const last = this.polling;
     const executed = guest.moment - last.moment;
-    const looping = last.work === calls.work && executed < POLL_GAP;
+    const looping = last.work === calls.nonPollingCalls && executed < MAX_POLL_GAP_INSTRUCTIONS;
     const { count, since } = looping ? last : { count: 0, since: guest.ticks };
-    if (count >= POLLS) {
+    if (count >= POLLS_BEFORE_IDLE) {
       const stalled = guest.ticks - last.ticks - BigInt(executed);
-      const step = STEP.least + (guest.ticks - since) / STEP.fraction;
-      if (stalled >= COUNTED_STALL) yield* this.wait(guest.ticks, 'stall', stalled);
-      else yield* this.wait(earlier(guest.ticks + earlier(step, STEP.most), timers.next()));
+      const step = SLEEP_TICKS.min + (guest.ticks - since) / SLEEP_DIVISOR;
+      if (stalled >= COUNTED_STALL_TICKS) yield* this.wait(guest.ticks, 'stall', stalled);
+      else yield* this.wait(earlier(guest.ticks + earlier(step, SLEEP_TICKS.max), timers.next()));
     }
-    this.polling = { count: count + 1, since, work: calls.work, moment: guest.moment, ticks: guest.ticks };
+    this.polling = { count: count + 1, since, work: calls.nonPollingCalls, moment: guest.moment, ticks: guest.ticks };
   }
 
   /** Waits for input, or `until`. Ends the run when no input will come and nothing else is likely to happen. */
-  *wait(until: bigint | undefined, weight: keyof typeof WEIGHTS = 'usual', alreadyWaited = 0n): Task<void> {
+  *wait(until: bigint | undefined, kind: keyof typeof WAKEUP_COST = 'normal', alreadyWaited = 0n): Task<void> {
     const { guest, host, timers } = this.core;
-    const { rounds, ticks } = this.waited;
-    const tired = rounds >= PATIENCE.most || (rounds >= PATIENCE.fewest && ticks >= PATIENCE.ticks);
+    const { wakeups, ticks } = this.waited;
+    const timedOut =
+      wakeups >= IDLE_TIMEOUT.maxWakeups || (wakeups >= IDLE_TIMEOUT.minWakeups && ticks >= IDLE_TIMEOUT.ticks);
     const start = guest.ticks - alreadyWaited;
-    if (!(yield* timers.idle(tired && weight !== 'none' && !host.terminal.info().input ? undefined : until, 'line'))) {
+    if (
+      !(yield* timers.idle(timedOut && kind !== 'bounded' && !host.terminal.info().input ? undefined : until, 'line'))
+    ) {
       const message = 'the program is waiting for a key, and input has ended';
       yield* this.core.end({ kind: 'input-ended', status: 0, message });
     }
-    this.waited = { rounds: this.waited.rounds + WEIGHTS[weight], ticks: this.waited.ticks + guest.ticks - start };
+    this.waited = { wakeups: this.waited.wakeups + WAKEUP_COST[kind], ticks: this.waited.ticks + guest.ticks - start };
   }
 
   private fetch(): void {
@@ -104,9 +108,9 @@ export class Keyboard {
     if (this.typed) return;
     if (!this.raw) terminal.setRaw(true);
     this.raw = true;
-    this.typed = this.decoder.decode(terminal.read(READ_SIZE), { stream: true });
+    this.typed = this.decoder.decode(terminal.read(READ_BYTES), { stream: true });
     if (!this.typed) return;
     this.polling.count = 0;
-    this.waited = { rounds: 0, ticks: 0n };
+    this.waited = { wakeups: 0, ticks: 0n };
   }
 }

@@ -39,30 +39,30 @@ export const bytesOf = (pages: number): bigint => BigInt(pages) * BigInt(PAGE_SI
 const pageOf = (address: bigint): number => Number(address / BigInt(PAGE_SIZE));
 
 const MIB = 1 << 20;
-const DEFAULT_SIZE = 512 * MIB;
-const [SMALLEST, LARGEST] = [16 * MIB, 2 ** 40];
+const DEFAULT_BYTES = 512 * MIB;
+const [MIN_BYTES, MAX_BYTES] = [16 * MIB, 2 ** 40];
 export const ALL_ACCESS = READ | WRITE | EXECUTE;
 
 /**
- * In system mode, what outlasts the boot services is kept together at the very top. Linux with a flat memory model
+ * In system mode, memory that stays in use after ExitBootServices is kept together at the very top. Linux with a flat memory model
  * takes everything below its highest usable page as its own, whatever the map says.
  */
-const LASTING: readonly number[] = [
+const RESIDENT_TYPES: readonly number[] = [
   MEMORY.RuntimeServicesCode,
   MEMORY.RuntimeServicesData,
   MEMORY.ACPIReclaimMemory,
   MEMORY.ACPIMemoryNVS,
   MEMORY.PalCode,
 ];
-const LASTING_PAGES = MIB / PAGE_SIZE;
+const RESIDENT_PAGES = MIB / PAGE_SIZE;
 
 /** Pages `first` up to but not including `end`. */
 interface Region {
   readonly first: number;
   readonly end: number;
   readonly type: number;
-  /** Whether the firmware holds it, so that FreePages must not take it. */
-  readonly held: boolean;
+  /** Whether the firmware allocated it for itself, so that FreePages must refuse it. */
+  readonly internal: boolean;
 }
 
 /** Physical addresses where there is no RAM, and what the memory map lists there. RAM goes on above them. */
@@ -84,7 +84,7 @@ interface Placement {
   readonly highest?: bigint;
   /** In pages. */
   readonly alignment?: number;
-  readonly held?: boolean;
+  readonly internal?: boolean;
 }
 
 function merged(regions: readonly Region[], alike: (a: Region, b: Region) => boolean): Region[] {
@@ -108,15 +108,15 @@ export class Pages {
   constructor(
     private readonly guest: Guest,
     private readonly changed: () => void,
-    size = DEFAULT_SIZE,
+    size = DEFAULT_BYTES,
     private readonly hole?: Hole,
   ) {
-    if (!(size >= SMALLEST && size <= LARGEST)) throw new ReskiError('the memory size must be from 16 MiB to 1 TiB');
+    if (!(size >= MIN_BYTES && size <= MAX_BYTES)) throw new ReskiError('the memory size must be from 16 MiB to 1 TiB');
     const region = (start: number, length: number, type: number): Region => ({
       first: start / PAGE_SIZE,
       end: Math.floor((start + length) / PAGE_SIZE),
       type,
-      held: type !== MEMORY.ConventionalMemory,
+      internal: type !== MEMORY.ConventionalMemory,
     });
     const low = Math.min(size, hole?.start ?? size);
     this.regions = [
@@ -126,8 +126,8 @@ export class Pages {
       ...(hole?.devices ?? []).map((device) => region(device.base, device.size, device.type)),
       region(hole?.end ?? 0, size - low, MEMORY.ConventionalMemory),
     ].filter(({ first, end }) => first < end);
-    for (const { first, end, held } of this.regions)
-      if (!held) guest.map(bytesOf(first), bytesOf(end - first), ALL_ACCESS);
+    for (const { first, end, internal } of this.regions)
+      if (!internal) guest.map(bytesOf(first), bytesOf(end - first), ALL_ACCESS);
   }
 
   get map(): MapEntry[] {
@@ -136,22 +136,24 @@ export class Pages {
   }
 
   /** Takes the highest pages that fit, because loaders assume that low memory is theirs. */
-  allocate(type: number, count: number, placement: Placement = { held: true }): bigint {
+  allocate(type: number, count: number, placement: Placement = { internal: true }): bigint {
     const first = placement.at === undefined ? this.place(type, count, placement) : this.checkRoom(count, placement.at);
-    this.assign({ first, end: first + count, type, held: placement.held ?? false });
+    this.assign({ first, end: first + count, type, internal: placement.internal ?? false });
     this.guest.note('taken', hex(bytesOf(first)), count * PAGE_SIZE);
     return bytesOf(first);
   }
 
-  free(address: bigint, count: number, held = true): void {
+  free(address: bigint, count: number, internal = true): void {
     const first = pageOf(address);
     if (!this.regions.some((region) => region.first <= first && first < region.end)) refuse(EFI.NOT_FOUND);
     if (bytesOf(first) !== address || count === 0) refuse(EFI.INVALID_PARAMETER);
     const covered = this.regions.filter((region) => region.first < first + count && region.end > first);
-    const allocated = covered.every((region) => region.type !== MEMORY.ConventionalMemory && region.held === held);
+    const allocated = covered.every(
+      (region) => region.type !== MEMORY.ConventionalMemory && region.internal === internal,
+    );
     const whole = covered.every(({ end }, index) => end >= (covered[index + 1]?.first ?? first + count));
     if (!allocated || !whole) refuse(EFI.NOT_FOUND);
-    this.assign({ first, end: first + count, type: MEMORY.ConventionalMemory, held: false });
+    this.assign({ first, end: first + count, type: MEMORY.ConventionalMemory, internal: false });
   }
 
   guard(address: bigint): void {
@@ -167,7 +169,7 @@ export class Pages {
   private place(type: number, count: number, { highest, alignment = 1 }: Placement): number {
     const limit = highest === undefined ? Infinity : pageOf(highest + 1n);
     const top = this.regions.findLast((region) => !isDevice(region.type))?.end ?? 0;
-    const preferred = this.hole && !LASTING.includes(type) ? Math.min(limit, top - LASTING_PAGES) : limit;
+    const preferred = this.hole && !RESIDENT_TYPES.includes(type) ? Math.min(limit, top - RESIDENT_PAGES) : limit;
     return (
       this.findRoom(count, preferred, alignment) ??
       this.findRoom(count, limit, alignment) ??
@@ -199,7 +201,7 @@ export class Pages {
         region,
         ...above.map((each) => (each.first < region.end ? { ...each, first: region.end } : each)),
       ],
-      (a, b) => a.type === b.type && a.held === b.held,
+      (a, b) => a.type === b.type && a.internal === b.internal,
     );
     this.key++;
     this.publish();

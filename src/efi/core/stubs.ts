@@ -14,7 +14,7 @@ const FIRST_BREAK = 0xef000;
 export const BREAK = { returned: FIRST_BREAK + 1, flushed: FIRST_BREAK + 3, interrupt: FIRST_BREAK + 4 } as const;
 const TRAMPOLINE = BREAK.returned - 1;
 const UNWINDER = BREAK.flushed - 1;
-const CAPACITY = 256;
+const MAX_STUBS = 256;
 
 const trap = (code: number): Slot => ['break', { imm: BigInt(code) }];
 /** PAL's static procedures are entered and left with a plain branch; all else returns with `br.ret`. */
@@ -36,14 +36,14 @@ export class Stubs {
   private readonly names = ['callback', 'callback_return', 'unwind', 'unwind_return', 'timer_interrupt'];
   private readonly copies: bigint[] = [];
   /** Where the debugger has been told that this code is. */
-  private announced: bigint | undefined;
+  private publishedBase: bigint | undefined;
 
   constructor(
     private readonly guest: Guest,
     pages: Pages,
   ) {
-    const codePages = pagesFor(CAPACITY * BUNDLE_SIZE);
-    const count = codePages + pagesFor(CAPACITY * DESCRIPTOR.size);
+    const codePages = pagesFor(MAX_STUBS * BUNDLE_SIZE);
+    const count = codePages + pagesFor(MAX_STUBS * DESCRIPTOR.size);
     this.base = pages.allocate(MEMORY.RuntimeServicesCode, count);
     this.size = bytesOf(count);
     this.descriptors = this.base + bytesOf(codePages);
@@ -64,7 +64,7 @@ export class Stubs {
 
   add(name: string, plain: boolean): { readonly code: number; readonly descriptor: bigint } {
     const code = FIRST_BREAK + this.names.length;
-    if (code >= FIRST_BREAK + CAPACITY) throw new Error('no room for another stub');
+    if (code >= FIRST_BREAK + MAX_STUBS) throw new Error('no room for another stub');
     const descriptor = new Ref(this.guest, DESCRIPTOR, this.descriptors).element(this.codes.size);
     this.guest.write(this.addressOf(code), stub(code, plain));
     descriptor.set({ code: this.addressOf(code), gp: 0n });
@@ -74,10 +74,10 @@ export class Stubs {
   }
 
   /** Tells the debugger the names of the stubs made so far. */
-  announce(base = this.base): void {
+  publishSymbols(base = this.base): void {
     const { guest, size } = this;
-    if (this.announced !== undefined) guest.removeImage(this.announced);
-    this.announced = base;
+    if (this.publishedBase !== undefined) guest.removeImage(this.publishedBase);
+    this.publishedBase = base;
     guest.addImage({
       name: 'firmware',
       base,
@@ -111,7 +111,7 @@ export class Stubs {
 
   /** Points the descriptors at the code's virtual address. */
   move(displacement: bigint): void {
-    this.announce(this.base + displacement);
+    this.publishSymbols(this.base + displacement);
     for (const [descriptor, code] of this.codes) {
       DESCRIPTOR.field(this.guest, descriptor, 'code').set(this.addressOf(code) + displacement);
     }

@@ -63,11 +63,11 @@ export class SystemTable {
 
   update(changes: Partial<Contents>): void {
     this.table.set({ ...this.contents, ...changes });
-    this.seal(this.address);
+    this.updateCrc(this.address);
   }
 
   /** Sets the checksum of any table. */
-  seal(address: bigint): void {
+  updateCrc(address: bigint): void {
     const { guest } = this.core;
     const checksum = TABLE_HEADER.field(guest, address, 'CRC32');
     checksum.set(0);

@@ -5,8 +5,8 @@ import type { Task } from '../abi/task.ts';
 import type { Core } from './core.ts';
 import { EVT, type Event } from './events.ts';
 
-/** The period of the timer interrupt. It leaves a program time to run between callbacks, however short its timers. */
-const RESOLUTION = TICKS_PER_SECOND / 1000n;
+/** Timers fire on this interrupt, so a program gets to run between callbacks however short its timers are. */
+const INTERRUPT_PERIOD_TICKS = TICKS_PER_SECOND / 1000n;
 
 interface Timer {
   trigger: bigint;
@@ -14,7 +14,7 @@ interface Timer {
 }
 
 /** The first interrupt after `time`. */
-const interruptAfter = (time: bigint): bigint => (time / RESOLUTION + 1n) * RESOLUTION;
+const interruptAfter = (time: bigint): bigint => (time / INTERRUPT_PERIOD_TICKS + 1n) * INTERRUPT_PERIOD_TICKS;
 
 export function earlier(a: bigint | undefined, b: bigint): bigint;
 export function earlier(a: bigint | undefined, b: bigint | undefined): bigint | undefined;
@@ -38,8 +38,8 @@ export class Timers {
     return next;
   }
 
-  /** Whether something is still to happen that has not happened before. */
-  get expecting(): boolean {
+  /** Whether the watchdog or a timer that fires only once is pending. */
+  get hasOneShot(): boolean {
     return this.watchdog !== undefined || [...this.timers.values()].some(({ period }) => period === undefined);
   }
 
@@ -66,20 +66,20 @@ export class Timers {
     this.watchdog = undefined;
   }
 
-  /** Signals the timers whose time has come. Those with nobody to notify are left until someone looks. */
+  /** Signals the timers whose time has come. A timer with no notification function is only brought up to date here. */
   expire(): void {
     const now = this.core.guest.ticks;
     const due = [...this.timers].filter(([, { trigger }]) => interruptAfter(trigger) <= now);
     for (const [event, timer] of due.sort(([, a], [, b]) => Number(a.trigger - b.trigger))) {
       const { period } = timer;
       if (period === undefined) this.timers.delete(event);
-      else timer.trigger = period < RESOLUTION ? now : now - ((now - timer.trigger) % period) + period;
+      else timer.trigger = period < INTERRUPT_PERIOD_TICKS ? now : now - ((now - timer.trigger) % period) + period;
       this.core.events.signal(event);
     }
   }
 
   /** Ends the run if the watchdog has run out, and says whether it did. */
-  bite(): boolean {
+  checkWatchdog(): boolean {
     const { watchdog, core } = this;
     if (!watchdog || watchdog.trigger > core.guest.ticks) return false;
     this.stop();
@@ -99,7 +99,7 @@ export class Timers {
     for (; passed === 'later'; passed = host.terminal.wait(input, ticks)) yield { kind: 'pause' };
     if (passed === 'ended') return false;
     if (passed > 0n) guest.idle(passed);
-    if (this.bite()) yield { kind: 'halt' };
+    if (this.checkWatchdog()) yield { kind: 'halt' };
     this.expire();
     yield* events.dispatch();
     return true;

@@ -1,7 +1,8 @@
 /** The variable store, and the file that keeps its non-volatile part. */
-import { resolve } from 'node:path';
+
 import { ReskiError } from '../../errors.ts';
 import { failed } from '../../host/host.ts';
+import { hostPath } from '../../host/paths.ts';
 import type { Guid } from '../abi/guids.ts';
 import { EFI, refuse } from '../abi/status.ts';
 import type { Core } from './core.ts';
@@ -16,7 +17,7 @@ export interface Variable {
 }
 
 /** In bytes of name and data. Volatile and non-volatile variables each have a store of this size. */
-export const LIMITS = { store: 1 << 20, variable: 1 << 16 } as const;
+export const MAX_BYTES = { store: 1 << 20, variable: 1 << 16 } as const;
 const FORMAT = 'reski-nvram-1';
 
 export const sizeOf = ({ name, data }: Variable): number => 2 * (name.length + 1) + data.length;
@@ -28,8 +29,8 @@ function parseVariable(entry: unknown): Variable | undefined {
   if (typeof vendor !== 'string' || !/^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/.test(vendor)) return undefined;
   if (typeof name !== 'string' || !/^[^\0]+$/.test(name)) return undefined;
   if (typeof data !== 'string' || data === '' || data.length % 2 !== 0 || /[^\da-f]/i.test(data)) return undefined;
-  const lasting = VARIABLE.NON_VOLATILE | VARIABLE.BOOTSERVICE_ACCESS;
-  if (attributes !== lasting && attributes !== (lasting | VARIABLE.RUNTIME_ACCESS)) return undefined;
+  const required = VARIABLE.NON_VOLATILE | VARIABLE.BOOTSERVICE_ACCESS;
+  if (attributes !== required && attributes !== (required | VARIABLE.RUNTIME_ACCESS)) return undefined;
   return { vendor, name, attributes, data: Buffer.from(data, 'hex') };
 }
 
@@ -54,15 +55,15 @@ export class Variables {
   private readonly file: string | undefined;
 
   constructor(private readonly core: Core) {
-    const { nvram, directory } = core.launch;
+    const { nvram } = core.launch;
     if (nvram === undefined) return;
-    this.file = resolve(directory, nvram);
+    this.file = hostPath(core.launch, nvram);
     const bytes = core.host.files.readFile(this.file);
     if (failed(bytes) && bytes.error !== 'ENOENT') throw new ReskiError(`cannot read ${nvram}: ${bytes.error}`);
     if (failed(bytes) || bytes.length === 0) {
       const error = this.save([]);
       if (error) throw new ReskiError(`cannot write ${nvram}: ${error}`);
-    } else for (const variable of parseFile(bytes, nvram)) this.provide(variable);
+    } else for (const variable of parseFile(bytes, nvram)) this.setDefault(variable);
   }
 
   /** After ExitBootServices, only those with runtime access. */
@@ -80,12 +81,12 @@ export class Variables {
     const alike = [...this.variables.values()].filter((each) => persists(each.attributes) === persists(attributes));
     return Math.max(
       0,
-      alike.reduce((left: number, each) => left - sizeOf(each), LIMITS.store),
+      alike.reduce((left: number, each) => left - sizeOf(each), MAX_BYTES.store),
     );
   }
 
-  /** Gives a variable its first value. */
-  provide(variable: Variable): void {
+  /** Sets a default: a variable that exists keeps its value. */
+  setDefault(variable: Variable): void {
     const key = keyOf(variable.vendor, variable.name);
     if (!this.variables.has(key)) this.variables.set(key, variable);
   }

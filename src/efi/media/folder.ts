@@ -1,10 +1,11 @@
 /** A host folder as a volume. */
-import { posix } from 'node:path';
+
 import { ReskiError } from '../../errors.ts';
 import { reasonFor } from '../../host/explain.ts';
 import { type FileStatus, failed } from '../../host/host.ts';
+import { childPath, fileNameIn, namesBelow } from '../../host/paths.ts';
 import { EFI, refuse } from '../abi/status.ts';
-import { type Backing, HostBytes, OVERLAY_CAPACITY, orThrow } from './host-bytes.ts';
+import { HostBytes, type HostStore, MAX_OVERLAY_BYTES, orThrow } from './host-bytes.ts';
 import { foldCase, isValidName, named } from './names.ts';
 import { ATTRIBUTE, type Entry, NANOSECONDS_PER_MILLISECOND, type Properties, type Volume } from './volume.ts';
 
@@ -13,37 +14,31 @@ const MODE = { type: 0o170000, directory: 0o040000, file: 0o100000, permissions:
 export const isHostFile = (status: FileStatus): boolean => (status.mode & MODE.type) === MODE.file;
 const isHostDirectory = (status: FileStatus): boolean => (status.mode & MODE.type) === MODE.directory;
 
-/** The path of `real` below the folder `root`, or undefined if it is elsewhere. Both are free of symbolic links. */
-export function pathWithin(root: string, real: string): string | undefined {
-  const relative = posix.relative(root, real);
-  return relative === '..' || relative.startsWith('../') ? undefined : relative;
-}
-
 export class FolderVolume implements Volume {
   readonly root: Entry;
   readonly readOnly = false;
   readonly blockSize = 512;
-  readonly size = OVERLAY_CAPACITY;
+  readonly size = MAX_OVERLAY_BYTES;
   /** The folder's real path. */
   readonly path: string;
   label: string;
 
   constructor(
-    readonly backing: Backing,
+    readonly store: HostStore,
     folder: string,
   ) {
-    const path = backing.files.realpath(folder);
+    const path = store.files.realpath(folder);
     if (failed(path)) throw new ReskiError(`cannot use ${folder} as a volume: ${reasonFor(path.error)}`);
-    const status = backing.files.stat(path);
+    const status = store.files.stat(path);
     if (failed(status) || !isHostDirectory(status))
       throw new ReskiError(`cannot use ${folder} as a volume: it is not a folder`);
     this.path = path;
-    this.label = posix.basename(path).slice(0, 11);
+    this.label = fileNameIn(path).slice(0, 11);
     this.root = new FolderEntry(this, undefined, '', propertiesOf(status), path);
   }
 
   get free(): number {
-    return this.size - this.backing.held;
+    return this.size - this.store.overlayBytes;
   }
 }
 
@@ -59,17 +54,17 @@ function propertiesOf(status: FileStatus): Properties {
   };
 }
 
-/** An entry follows the host's until the guest changes it in the overlay, so a rebuilt program can be run again. */
+/** Shows changes on the host until the guest itself changes the entry, so that a rebuilt program can be run again. */
 class FolderEntry implements Entry {
   readonly isDirectory: boolean;
   removed = false;
   private contents: HostBytes;
   /** The host's file as last seen, to tell when it changes. */
-  private seen: FileStatus | undefined;
-  private diverged = false;
+  private lastStatus: FileStatus | undefined;
+  private dirty = false;
   private readonly children = new Map<string, FolderEntry>();
   /** Host names that the overlay has deleted or moved away. */
-  private readonly hidden = new Set<string>();
+  private readonly whiteouts = new Set<string>();
 
   /** `origin` is where the host had it when it was found; an entry made in the overlay has none. */
   constructor(
@@ -102,10 +97,10 @@ class FolderEntry implements Entry {
   }
 
   create(name: string, properties: Properties): Entry {
-    const { files, writeThrough } = this.volume.backing;
-    const origin = writeThrough ? posix.join(this.realPath(), name) : undefined;
+    const { files, writeThrough } = this.volume.store;
+    const origin = writeThrough ? childPath(this.realPath(), name) : undefined;
     const child = new FolderEntry(this.volume, this, name, properties, origin);
-    if (origin === undefined) child.diverge();
+    if (origin === undefined) child.markDirty();
     else if (child.isDirectory) orThrow(files.mkdir(origin, 0o777));
     else files.close(orThrow(files.open(origin, ['write', 'create', 'exclusive'], 0o666)));
     this.children.set(name, child);
@@ -118,16 +113,16 @@ class FolderEntry implements Entry {
 
   write(position: number, bytes: Uint8Array): void {
     this.contents.write(position, bytes);
-    this.diverge();
+    this.markDirty();
   }
 
   resize(size: number): void {
     this.contents.resize(size);
-    this.diverge();
+    this.markDirty();
   }
 
   update(changes: Partial<Properties>): void {
-    const { files, writeThrough } = this.volume.backing;
+    const { files, writeThrough } = this.volume.store;
     const updated = { ...this.properties, ...changes };
     if (writeThrough && updated.modified !== this.properties.modified) {
       const time = BigInt(updated.modified) * NANOSECONDS_PER_MILLISECOND;
@@ -140,13 +135,13 @@ class FolderEntry implements Entry {
       orThrow(files.chmod(path, updated.attributes & ATTRIBUTE.readOnly ? mode & ~MODE.all : mode | MODE.owner));
     }
     this.properties = updated;
-    this.diverge();
+    this.markDirty();
   }
 
   move(directory: this, name: string): void {
-    const { files, writeThrough } = this.volume.backing;
+    const { files, writeThrough } = this.volume.store;
     if (writeThrough) {
-      const [from, to] = [this.linkPath(), posix.join(directory.realPath(), name)];
+      const [from, to] = [this.linkPath(), childPath(directory.realPath(), name)];
       // The host may have something of that name which the volume does not show, and rename would replace it.
       const occupant = files.lstat(to);
       const changesCase = directory === this.parent && foldCase(name) === foldCase(this.name);
@@ -158,11 +153,11 @@ class FolderEntry implements Entry {
     this.parent = directory;
     this.name = name;
     directory.children.set(name, this);
-    this.diverge();
+    this.markDirty();
   }
 
   remove(): void {
-    const { files, writeThrough } = this.volume.backing;
+    const { files, writeThrough } = this.volume.store;
     if (writeThrough) {
       const path = this.linkPath();
       orThrow(isHostDirectory(orThrow(files.lstat(path))) ? files.rmdir(path) : files.unlink(path));
@@ -177,22 +172,22 @@ class FolderEntry implements Entry {
 
   private detach(): void {
     this.parent?.children.delete(this.name);
-    if (!this.volume.backing.writeThrough) this.parent?.hidden.add(this.name);
+    if (!this.volume.store.writeThrough) this.parent?.whiteouts.add(this.name);
   }
 
-  private diverge(): void {
-    if (this.volume.backing.writeThrough) return;
-    this.volume.backing.diverged = true;
-    for (let at: FolderEntry | undefined = this; at; at = at.parent) at.diverged = true;
+  private markDirty(): void {
+    if (this.volume.store.writeThrough) return;
+    this.volume.store.dirty = true;
+    for (let at: FolderEntry | undefined = this; at; at = at.parent) at.dirty = true;
   }
 
   private hostContents(size: number): HostBytes {
-    return new HostBytes(this.volume.backing, () => this.realPath(), size);
+    return new HostBytes(this.volume.store, () => this.realPath(), size);
   }
 
   /** Its path on the host, whose last part may be a symbolic link. */
   private linkPath(): string {
-    if (this.volume.backing.writeThrough && this.parent) return posix.join(this.parent.realPath(), this.name);
+    if (this.volume.store.writeThrough && this.parent) return childPath(this.parent.realPath(), this.name);
     if (this.origin === undefined) refuse(EFI.DEVICE_ERROR);
     return this.origin;
   }
@@ -205,35 +200,35 @@ class FolderEntry implements Entry {
   }
 
   private confined(path: string): string | undefined {
-    const real = this.volume.backing.files.realpath(path);
-    return failed(real) || pathWithin(this.volume.path, real) === undefined ? undefined : real;
+    const real = this.volume.store.files.realpath(path);
+    return failed(real) || namesBelow(this.volume.path, real) === undefined ? undefined : real;
   }
 
   private names(): string[] {
-    const onHost = this.origin === undefined ? [] : orThrow(this.volume.backing.files.list(this.realPath()));
-    const shown = onHost.filter((name) => isValidName(name) && !this.hidden.has(name));
+    const onHost = this.origin === undefined ? [] : orThrow(this.volume.store.files.list(this.realPath()));
+    const shown = onHost.filter((name) => isValidName(name) && !this.whiteouts.has(name));
     return [...new Set([...shown, ...this.children.keys()])].sort();
   }
 
   /** The child of exactly this name, brought up to date with the host. */
   private child(name: string): FolderEntry | undefined {
     const known = this.children.get(name);
-    if (known?.diverged || this.origin === undefined || this.hidden.has(name)) return known;
-    const origin = posix.join(this.realPath(), name);
+    if (known?.dirty || this.origin === undefined || this.whiteouts.has(name)) return known;
+    const origin = childPath(this.realPath(), name);
     const status = this.shownStatus(origin);
-    if (known && status && known.isDirectory === isHostDirectory(status)) return known.follow(status);
+    if (known && status && known.isDirectory === isHostDirectory(status)) return known.refresh(status);
     if (known) known.removed = true;
     this.children.delete(name);
     if (!status) return undefined;
     const child = new FolderEntry(this.volume, this, name, propertiesOf(status), origin);
     this.children.set(name, child);
-    return child.follow(status);
+    return child.refresh(status);
   }
 
   /** A volume shows files and folders within its own, but no link back to a folder above: FAT has no cycles. */
   private shownStatus(path: string): FileStatus | undefined {
     const real = this.confined(path);
-    const status = real === undefined ? undefined : this.volume.backing.files.stat(real);
+    const status = real === undefined ? undefined : this.volume.store.files.stat(real);
     if (!status || failed(status)) return undefined;
     if (!isHostDirectory(status)) return isHostFile(status) ? status : undefined;
     for (let at: FolderEntry | undefined = this; at && real !== path; at = at.parent)
@@ -241,10 +236,11 @@ class FolderEntry implements Entry {
     return status;
   }
 
-  private follow(status: FileStatus): this {
-    const { seen } = this;
-    if (seen?.changed === status.changed && seen.inode === status.inode && seen.size === status.size) return this;
-    this.seen = status;
+  private refresh(status: FileStatus): this {
+    const { lastStatus } = this;
+    if (lastStatus?.changed === status.changed && lastStatus.inode === status.inode && lastStatus.size === status.size)
+      return this;
+    this.lastStatus = status;
     this.contents = this.hostContents(this.isDirectory ? 0 : status.size);
     // The host has no place for the other attributes, so they last for the run.
     const { attributes, modified } = propertiesOf(status);

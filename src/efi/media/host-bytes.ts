@@ -4,11 +4,11 @@ import { EFI, refuse, type Status } from '../abi/status.ts';
 import { pieces } from './transfer.ts';
 
 /** Every host read is kept in the trace: smaller pages keep fewer unwanted bytes, larger ones fewer answers. */
-const PAGE = 8192;
+const PAGE_BYTES = 8192;
 const MAX_CACHED_PAGES = 4096;
 
-/** How much a run may keep in overlays before its volumes and disks are full. */
-export const OVERLAY_CAPACITY = 2 ** 31;
+/** A folder or disk whose overlay reaches this size is full. */
+export const MAX_OVERLAY_BYTES = 2 ** 31;
 
 const HOST_ERRORS: Readonly<Record<string, Status>> = {
   EACCES: EFI.ACCESS_DENIED,
@@ -28,12 +28,11 @@ export function orThrow<T>(result: T | Failure): T {
   return result;
 }
 
-/** How one folder or disk image is kept. */
-export class Backing {
+/** Where writes to one folder or disk image go: through to the host, or into an overlay in memory. */
+export class HostStore {
   /** Whether the guest has made a change that the host has not got. */
-  diverged = false;
-  /** Bytes held in the overlay. */
-  held = 0;
+  dirty = false;
+  overlayBytes = 0;
 
   constructor(
     readonly files: Files,
@@ -49,7 +48,7 @@ export class HostBytes {
 
   /** `path` gives the file's real path. It is not called for a file that is only in the overlay. */
   constructor(
-    private readonly backing: Backing,
+    private readonly store: HostStore,
     private readonly path: () => string,
     public size: number,
   ) {
@@ -59,7 +58,7 @@ export class HostBytes {
   read(position: number, length: number): Uint8Array {
     const bytes = new Uint8Array(length);
     this.load(position, length);
-    for (const { index: page, offset, done, count } of pieces(position, length, PAGE)) {
+    for (const { index: page, offset, done, count } of pieces(position, length, PAGE_BYTES)) {
       const source = this.overlay.get(page) ?? this.cached.get(page);
       if (source) bytes.set(source.subarray(offset, offset + count), done);
     }
@@ -67,25 +66,25 @@ export class HostBytes {
   }
 
   write(position: number, bytes: Uint8Array): void {
-    if (this.backing.writeThrough) this.writeHost(position, bytes);
+    if (this.store.writeThrough) this.writeHost(position, bytes);
     else this.copyToOverlay(position, bytes.length);
-    for (const { index: page, offset, done, count } of pieces(position, bytes.length, PAGE))
+    for (const { index: page, offset, done, count } of pieces(position, bytes.length, PAGE_BYTES))
       (this.overlay.get(page) ?? this.cached.get(page))?.set(bytes.subarray(done, done + count), offset);
     this.size = Math.max(this.size, position + bytes.length);
   }
 
   resize(size: number): void {
-    const { backing } = this;
-    if (backing.writeThrough) this.withFile('write', (file) => orThrow(backing.files.truncate(file, size)));
-    else backing.diverged = true;
-    this.hostSize = backing.writeThrough ? size : Math.min(this.hostSize, size);
+    const { store } = this;
+    if (store.writeThrough) this.withFile('write', (file) => orThrow(store.files.truncate(file, size)));
+    else store.dirty = true;
+    this.hostSize = store.writeThrough ? size : Math.min(this.hostSize, size);
     this.size = size;
     this.release();
     for (const [page, bytes] of this.overlay) {
-      if (page * PAGE < size) bytes.fill(0, size - page * PAGE);
+      if (page * PAGE_BYTES < size) bytes.fill(0, size - page * PAGE_BYTES);
       else {
         this.overlay.delete(page);
-        backing.held -= PAGE;
+        store.overlayBytes -= PAGE_BYTES;
       }
     }
   }
@@ -97,40 +96,43 @@ export class HostBytes {
   private writeHost(position: number, bytes: Uint8Array): void {
     this.withFile('write', (file) => {
       for (let done = 0; done < bytes.length; )
-        done += orThrow(this.backing.files.write(file, bytes.subarray(done), position + done));
+        done += orThrow(this.store.files.write(file, bytes.subarray(done), position + done));
     });
     this.hostSize = Math.max(this.hostSize, position + bytes.length);
   }
 
   private copyToOverlay(position: number, length: number): void {
-    const fresh = [...pieces(position, length, PAGE)].filter(({ index }) => !this.overlay.has(index));
-    if (this.backing.held + fresh.length * PAGE > OVERLAY_CAPACITY) refuse(EFI.VOLUME_FULL);
+    const fresh = [...pieces(position, length, PAGE_BYTES)].filter(({ index }) => !this.overlay.has(index));
+    if (this.store.overlayBytes + fresh.length * PAGE_BYTES > MAX_OVERLAY_BYTES) refuse(EFI.VOLUME_FULL);
     for (const { index: page, count } of fresh) {
-      this.overlay.set(page, count === PAGE ? new Uint8Array(PAGE) : this.read(page * PAGE, PAGE));
-      this.backing.held += PAGE;
+      this.overlay.set(
+        page,
+        count === PAGE_BYTES ? new Uint8Array(PAGE_BYTES) : this.read(page * PAGE_BYTES, PAGE_BYTES),
+      );
+      this.store.overlayBytes += PAGE_BYTES;
     }
-    this.backing.diverged = true;
+    this.store.dirty = true;
   }
 
   /** Caches the pages of a range, with one host read for each run of missing ones. */
   private load(position: number, length: number): void {
     if (this.cached.size > MAX_CACHED_PAGES) this.release();
-    const end = Math.ceil(Math.min(position + length, this.hostSize) / PAGE);
+    const end = Math.ceil(Math.min(position + length, this.hostSize) / PAGE_BYTES);
     const missing = (page: number): boolean => page < end && !this.overlay.has(page) && !this.cached.has(page);
-    for (let page = Math.floor(position / PAGE); page < end; page++) {
+    for (let page = Math.floor(position / PAGE_BYTES); page < end; page++) {
       if (!missing(page)) continue;
       let count = 1;
       while (missing(page + count)) count++;
-      const run = new Uint8Array(count * PAGE);
-      const wanted = Math.min(run.length, this.hostSize - page * PAGE);
-      run.set(this.withFile('read', (file) => orThrow(this.backing.files.read(file, wanted, page * PAGE))));
-      for (let i = 0; i < count; i++) this.cached.set(page + i, run.subarray(i * PAGE, (i + 1) * PAGE));
+      const run = new Uint8Array(count * PAGE_BYTES);
+      const wanted = Math.min(run.length, this.hostSize - page * PAGE_BYTES);
+      run.set(this.withFile('read', (file) => orThrow(this.store.files.read(file, wanted, page * PAGE_BYTES))));
+      for (let i = 0; i < count; i++) this.cached.set(page + i, run.subarray(i * PAGE_BYTES, (i + 1) * PAGE_BYTES));
     }
   }
 
   /** No descriptor outlives a call, so a guest cannot use them up, and a run can go on from recorded answers. */
   private withFile<T>(access: OpenFlag, use: (file: number) => T): T {
-    const { files } = this.backing;
+    const { files } = this.store;
     const file = orThrow(files.open(this.path(), [access, 'nofollow'], 0));
     try {
       return use(file);

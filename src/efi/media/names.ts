@@ -58,7 +58,7 @@ function trimName(part: string): string {
 }
 
 /** The entry, its parent, and so on up to the root. */
-export function lineage<T extends { readonly parent: T | undefined }>(entry: T): T[] {
+export function ancestry<T extends { readonly parent: T | undefined }>(entry: T): T[] {
   const all: T[] = [];
   for (let at: T | undefined = entry; at; at = at.parent) all.push(at);
   return all;

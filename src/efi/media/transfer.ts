@@ -21,7 +21,7 @@ export function* pieces(position: number, length: number, unit: number): Generat
 }
 
 /** Long transfers go in parts of this size, so that a wild length faults before it is allocated. */
-export const TRANSFER_UNIT = 1 << 20;
+export const TRANSFER_BYTES = 1 << 20;
 
 export function copyToGuest(
   guest: Guest,
@@ -30,6 +30,6 @@ export function copyToGuest(
   position: number,
   length: number,
 ): void {
-  for (const { done, count } of pieces(position, length, TRANSFER_UNIT))
+  for (const { done, count } of pieces(position, length, TRANSFER_BYTES))
     guest.write(address + BigInt(done), source.read(position + done, count));
 }

@@ -13,9 +13,13 @@ const GROUP_TYPES = new Map<number, Guid>([
   [EVT.SIGNAL_EXIT_BOOT_SERVICES, GUID.ExitBootServicesGroup],
   [EVT.SIGNAL_VIRTUAL_ADDRESS_CHANGE, GUID.VirtualAddressChangeGroup],
 ]);
-const TIMER_UNIT = 100n;
-/** How soon a wait asks the guest's own wait functions again. One that watches the keyboard is asked ever less often. */
-const ASKING = { alone: TICKS_PER_SECOND / 1000n, first: TICKS_PER_SECOND / 4n, last: 60n * TICKS_PER_SECOND } as const;
+const TICKS_PER_TIMER_UNIT = 100n;
+/** How often a wait calls the guest's wait functions. If they read the keyboard, it backs off from `first` to `max`. */
+const POLL_TICKS = {
+  withoutKeyboard: TICKS_PER_SECOND / 1000n,
+  first: TICKS_PER_SECOND / 4n,
+  max: 60n * TICKS_PER_SECOND,
+} as const;
 
 interface EventRequest {
   readonly Type: number;
@@ -45,17 +49,17 @@ function create(
 }
 
 /** Lets time pass until one of the events might have changed. */
-function* pass(core: Core, awaited: readonly Event[], round: number): Task<void> {
+function* idleOnce(core: Core, awaited: readonly Event[], round: number): Task<void> {
   const { keyboard, timers, guest } = core;
-  const asks = awaited.some(({ type, notify }) => type & EVT.NOTIFY_WAIT && notify);
-  const patient = earlier(ASKING.first * BigInt(1 + round ** 2), ASKING.last);
+  const hasWaitFunction = awaited.some(({ type, notify }) => type & EVT.NOTIFY_WAIT && notify);
+  const backOff = earlier(POLL_TICKS.first * BigInt(1 + round ** 2), POLL_TICKS.max);
   // A wait function may be looking at any timer.
-  const until = asks
-    ? earlier(timers.next('all'), guest.ticks + (keyboard.watched ? patient : ASKING.alone))
+  const until = hasWaitFunction
+    ? earlier(timers.next('all'), guest.ticks + (keyboard.watched ? backOff : POLL_TICKS.withoutKeyboard))
     : timers.next(awaited);
   const bounded = awaited.some((event) => timers.isSet(event));
-  const weight = bounded ? (round > 0 ? 'none' : 'usual') : timers.expecting ? 'usual' : 'hopeless';
-  if (keyboard.watched) yield* keyboard.wait(until, weight);
+  const kind = bounded ? (round > 0 ? 'bounded' : 'normal') : timers.hasOneShot ? 'normal' : 'keyOnly';
+  if (keyboard.watched) yield* keyboard.wait(until, kind);
   else if (until !== undefined) yield* timers.idle(until, 'none');
   else
     yield* core.end({
@@ -82,7 +86,7 @@ function* waitForAny(core: Core, handles: readonly bigint[], index: Ref<number> 
       }
     }
     // A wait function may have signalled an event that had already been looked at.
-    if (!awaited.some(({ signalled }) => signalled)) yield* pass(core, awaited, round);
+    if (!awaited.some(({ signalled }) => signalled)) yield* idleOnce(core, awaited, round);
   }
 }
 
@@ -112,7 +116,8 @@ export function eventServices(core: Core): BootServices<Names> {
       const event = events.get(handle);
       if (!(event.type & EVT.TIMER) || Type > TIMER.TimerRelative) return EFI.INVALID_PARAMETER;
       timers.cancel(event);
-      if (Type !== TIMER.TimerCancel) timers.set(event, TriggerTime * TIMER_UNIT, Type === TIMER.TimerPeriodic);
+      if (Type !== TIMER.TimerCancel)
+        timers.set(event, TriggerTime * TICKS_PER_TIMER_UNIT, Type === TIMER.TimerPeriodic);
       return EFI.SUCCESS;
     },
     WaitForEvent({ NumberOfEvents, Event: first, Index }) {
@@ -136,7 +141,7 @@ export function eventServices(core: Core): BootServices<Names> {
       const event = events.get(handle);
       if (event.type & EVT.NOTIFY_SIGNAL) refuse(EFI.INVALID_PARAMETER, 'the event notifies when signalled');
       timers.expire();
-      // Inside a wait function, the wait needs to know of an earlier look at the keyboard.
+      // This may run inside a wait function, whose WaitForEvent must still see an earlier poll of the keyboard.
       const watched = keyboard.watched;
       keyboard.watched = false;
       const signalled = yield* events.check(event);

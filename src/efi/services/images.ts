@@ -31,7 +31,7 @@ export function imageServices(
       const { status, exitData } = yield* images.start(ImageHandle);
       if (ExitDataSize && ExitData) {
         ExitDataSize.set(exitData?.length ?? 0);
-        ExitData.set(exitData ? pool.give(exitData) : 0n);
+        ExitData.set(exitData ? pool.allocateForGuest(exitData) : 0n);
       }
       return status;
     },
@@ -40,7 +40,7 @@ export function imageServices(
         if (ExitData === 0n) return undefined;
         // The caller of StartImage gets a copy, so data that was never in the pool does no harm.
         const data = guest.read(ExitData, ExitDataSize);
-        pool.takeBack(ExitData);
+        pool.release(ExitData);
         return data;
       }),
     UnloadImage: ({ ImageHandle }) => images.unload(ImageHandle),

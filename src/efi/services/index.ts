@@ -61,7 +61,7 @@ export function installServices(core: Core, variables: Variables): void {
     },
     MEMORY.RuntimeServicesData,
   );
-  system.seal(BootServices);
-  system.seal(RuntimeServices);
+  system.updateCrc(BootServices);
+  system.updateCrc(RuntimeServices);
   system.update({ BootServices, RuntimeServices });
 }

@@ -50,7 +50,7 @@ export function locateServices({ handles, events, pool, guest }: Core): BootServ
     LocateHandleBuffer({ NoHandles, Buffer: result, ...query }) {
       const found = search(query);
       NoHandles.set(found.length);
-      result.set(found.length > 0 ? pool.give(encodeAll(pointer, found)) : 0n);
+      result.set(found.length > 0 ? pool.allocateForGuest(encodeAll(pointer, found)) : 0n);
       delivered(query);
       return found.length > 0 ? EFI.SUCCESS : EFI.NOT_FOUND;
     },
@@ -75,7 +75,7 @@ export function locateServices({ handles, events, pool, guest }: Core): BootServ
     },
     ProtocolsPerHandle({ Handle, ProtocolBuffer, ProtocolBufferCount }) {
       const newestFirst = [...handles.protocolsOn(Handle).keys()].reverse();
-      ProtocolBuffer.set(pool.give(encodeAll(pointer, newestFirst.map(addressOf))));
+      ProtocolBuffer.set(pool.allocateForGuest(encodeAll(pointer, newestFirst.map(addressOf))));
       ProtocolBufferCount.set(newestFirst.length);
       return EFI.SUCCESS;
     },

@@ -43,19 +43,19 @@ export function memoryServices(core: Core): BootServices<Names> {
   /** What AllocatePages has given out, as the trace shows it. */
   const given = new Map<bigint, { readonly end: bigint; readonly type: number }>();
 
-  function give(start: bigint, end: bigint, type: number): void {
+  function noteAllocated(start: bigint, end: bigint, type: number): void {
     if (start >= end) return;
     given.set(start, { end, type });
     guest.note('pages', hex(start), { size: Number(end - start), type: memoryTypeName(type) });
   }
 
-  function takeBack(from: bigint, to: bigint): void {
+  function noteFreed(from: bigint, to: bigint): void {
     for (const [start, { end, type }] of [...given]) {
       if (end <= from || start >= to) continue;
       given.delete(start);
       guest.note('pages', hex(start), null);
-      give(start, from, type);
-      give(to, end, type);
+      noteAllocated(start, from, type);
+      noteAllocated(to, end, type);
     }
   }
 
@@ -66,13 +66,13 @@ export function memoryServices(core: Core): BootServices<Names> {
       const at = Type === ALLOCATE.AllocateAddress ? Memory.get() : undefined;
       const highest = Type === ALLOCATE.AllocateMaxAddress ? Memory.get() : undefined;
       const address = pages.allocate(MemoryType, Pages, { at, highest });
-      give(address, address + bytesOf(Pages), MemoryType);
+      noteAllocated(address, address + bytesOf(Pages), MemoryType);
       Memory.set(address);
       return EFI.SUCCESS;
     },
     FreePages({ Memory, Pages }) {
       pages.free(Memory, Pages, false);
-      takeBack(Memory, Memory + bytesOf(Pages));
+      noteFreed(Memory, Memory + bytesOf(Pages));
       return EFI.SUCCESS;
     },
     GetMemoryMap({ MemoryMapSize, MemoryMap, MapKey, DescriptorSize, DescriptorVersion }) {
@@ -92,14 +92,14 @@ export function memoryServices(core: Core): BootServices<Names> {
     AllocatePool({ PoolType, Size, Buffer: result }) {
       checkType(PoolType);
       try {
-        result.set(pool.give(Size, PoolType));
+        result.set(pool.allocateForGuest(Size, PoolType));
       } catch (error) {
         if (error instanceof Refusal) result.set(0n);
         throw error;
       }
       return EFI.SUCCESS;
     },
-    FreePool: ({ Buffer: address }) => (pool.takeBack(address) ? EFI.SUCCESS : EFI.INVALID_PARAMETER),
+    FreePool: ({ Buffer: address }) => (pool.release(address) ? EFI.SUCCESS : EFI.INVALID_PARAMETER),
     CalculateCrc32({ Data, DataSize, Crc32 }) {
       if (DataSize === 0) return EFI.INVALID_PARAMETER;
       Crc32.set(crc32(guest.read(Data, DataSize)));

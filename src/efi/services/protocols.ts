@@ -26,9 +26,9 @@ function installAll({ handles, guest }: Core, existing: bigint, pairs: Pairs): b
   return pairs.reduce((handle, { guid, address }) => handles.install(handle, guid, address), existing);
 }
 
-function* uninstallAll({ handles, usage }: Core, handle: bigint, pairs: Pairs): Task<Status> {
+function* uninstallAll({ handles, openProtocols }: Core, handle: bigint, pairs: Pairs): Task<Status> {
   for (const [index, { guid, address }] of pairs.entries()) {
-    if (!isError(yield* usage.uninstall(handle, guid, address))) continue;
+    if (!isError(yield* openProtocols.uninstall(handle, guid, address))) continue;
     for (const removed of pairs.slice(0, index)) handles.put(handle, removed.guid, removed.address);
     return EFI.INVALID_PARAMETER;
   }
@@ -50,10 +50,10 @@ type Names =
   | 'InstallConfigurationTable';
 
 export function protocolServices(core: Core): BootServices<Names> {
-  const { handles, usage, drivers, pool, guest, system } = core;
+  const { handles, openProtocols, drivers, pool, guest, system } = core;
 
-  function* open(result: Ref<bigint>, ...request: Parameters<typeof usage.open>): Task<Status> {
-    const status = yield* usage.open(...request);
+  function* open(result: Ref<bigint>, ...request: Parameters<typeof openProtocols.open>): Task<Status> {
+    const status = yield* openProtocols.open(...request);
     const [handle, guid] = request;
     if (status === EFI.SUCCESS || status === EFI.ALREADY_STARTED || status === EFI.UNSUPPORTED) {
       result.set(handles.find(handle, guid) ?? 0n);
@@ -68,8 +68,9 @@ export function protocolServices(core: Core): BootServices<Names> {
       return EFI.SUCCESS;
     },
     ReinstallProtocolInterface: ({ Handle, Protocol, OldInterface, NewInterface }) =>
-      usage.uninstall(Handle, Protocol, OldInterface, NewInterface),
-    UninstallProtocolInterface: ({ Handle, Protocol, Interface }) => usage.uninstall(Handle, Protocol, Interface),
+      openProtocols.uninstall(Handle, Protocol, OldInterface, NewInterface),
+    UninstallProtocolInterface: ({ Handle, Protocol, Interface }) =>
+      openProtocols.uninstall(Handle, Protocol, Interface),
     InstallMultipleProtocolInterfaces({ Handle, Protocols }) {
       Handle.set(installAll(core, Handle.get(), Protocols));
       return EFI.SUCCESS;
@@ -81,14 +82,14 @@ export function protocolServices(core: Core): BootServices<Names> {
     PCHandleProtocol: () => refuse(EFI.UNSUPPORTED, 'there are no P-code interfaces'),
     OpenProtocol({ Handle, Protocol, Interface, AgentHandle, ControllerHandle, Attributes }) {
       const request = [Handle, Protocol, AgentHandle, ControllerHandle, Attributes] as const;
-      if (Attributes === OPEN.TEST_PROTOCOL) return usage.open(...request);
+      if (Attributes === OPEN.TEST_PROTOCOL) return openProtocols.open(...request);
       return Interface ? open(Interface, ...request) : EFI.INVALID_PARAMETER;
     },
     CloseProtocol: ({ Handle, Protocol, AgentHandle, ControllerHandle }) =>
-      usage.close(Handle, Protocol, AgentHandle, ControllerHandle),
+      openProtocols.close(Handle, Protocol, AgentHandle, ControllerHandle),
     OpenProtocolInformation({ Handle, Protocol, EntryBuffer, EntryCount }) {
       const entry = handles.has(Handle) ? handles.protocolsOn(Handle).get(Protocol) : undefined;
-      EntryBuffer.set(entry ? pool.give(encodeAll(USER, entry.users)) : 0n);
+      EntryBuffer.set(entry ? pool.allocateForGuest(encodeAll(USER, entry.users)) : 0n);
       EntryCount.set(entry?.users.length ?? 0);
       return entry ? EFI.SUCCESS : EFI.NOT_FOUND;
     },

@@ -3,17 +3,18 @@ import { EFI, refuse } from '../abi/status.ts';
 import { encodeString, readString } from '../abi/strings.ts';
 import { concat } from '../abi/types.ts';
 import type { Core } from '../core/core.ts';
-import { LIMITS, sizeOf, VARIABLE, type Variables } from '../core/variables.ts';
+import { MAX_BYTES, sizeOf, VARIABLE, type Variables } from '../core/variables.ts';
 import type { RuntimeServices } from './runtime-table.ts';
 
 const { NON_VOLATILE, BOOTSERVICE_ACCESS, RUNTIME_ACCESS, APPEND_WRITE } = VARIABLE;
-const KEPT = NON_VOLATILE | BOOTSERVICE_ACCESS | RUNTIME_ACCESS;
+const STORED = NON_VOLATILE | BOOTSERVICE_ACCESS | RUNTIME_ACCESS;
 /** UEFI 2's hardware error records and authenticated variables. */
 const UNSUPPORTED = 0xb8;
 
 function checkAttributes(attributes: number): void {
   const accessible = attributes === 0 || attributes === APPEND_WRITE || attributes & BOOTSERVICE_ACCESS;
-  if (!accessible || attributes & ~(KEPT | APPEND_WRITE | UNSUPPORTED)) refuse(EFI.INVALID_PARAMETER, 'bad attributes');
+  if (!accessible || attributes & ~(STORED | APPEND_WRITE | UNSUPPORTED))
+    refuse(EFI.INVALID_PARAMETER, 'bad attributes');
   if (attributes & UNSUPPORTED) refuse(EFI.UNSUPPORTED, 'no error records or authenticated variables');
 }
 
@@ -38,18 +39,18 @@ export function variableServices(core: Core, variables: Variables): RuntimeServi
       return status;
     },
     SetVariable({ VariableName: name, VendorGuid: vendor, Attributes, DataSize, Data }) {
-      if (name === '' || DataSize > LIMITS.variable || (DataSize > 0 && Data === 0n)) return EFI.INVALID_PARAMETER;
+      if (name === '' || DataSize > MAX_BYTES.variable || (DataSize > 0 && Data === 0n)) return EFI.INVALID_PARAMETER;
       checkAttributes(Attributes);
       const old = variables.find(vendor, name);
-      const attributes = Attributes & KEPT || (old?.attributes ?? 0);
+      const attributes = Attributes & STORED || (old?.attributes ?? 0);
       if (old && old.attributes !== attributes) refuse(EFI.INVALID_PARAMETER, 'it exists with other attributes');
-      if (old && core.phase !== 'boot' && attributes !== KEPT) return EFI.WRITE_PROTECTED;
+      if (old && core.phase !== 'boot' && attributes !== STORED) return EFI.WRITE_PROTECTED;
 
       const kept = Attributes & APPEND_WRITE && old ? [old.data] : [];
-      const data = Attributes & KEPT ? concat(...kept, caller.read(Data, DataSize)) : new Uint8Array();
+      const data = Attributes & STORED ? concat(...kept, caller.read(Data, DataSize)) : new Uint8Array();
       if (!old && data.length === 0) return Attributes & APPEND_WRITE && attributes ? EFI.SUCCESS : EFI.NOT_FOUND;
       const variable = { vendor, name, attributes, data };
-      if (sizeOf(variable) > LIMITS.variable || (core.phase !== 'boot' && attributes !== KEPT))
+      if (sizeOf(variable) > MAX_BYTES.variable || (core.phase !== 'boot' && attributes !== STORED))
         return EFI.INVALID_PARAMETER;
       variables.set(variable);
       return EFI.SUCCESS;
@@ -57,9 +58,9 @@ export function variableServices(core: Core, variables: Variables): RuntimeServi
     QueryVariableInfo({ Attributes, MaximumVariableStorageSize, RemainingVariableStorageSize, MaximumVariableSize }) {
       checkAttributes(Attributes);
       if (!(Attributes & (core.phase === 'boot' ? BOOTSERVICE_ACCESS : RUNTIME_ACCESS))) return EFI.INVALID_PARAMETER;
-      MaximumVariableStorageSize.set(LIMITS.store);
+      MaximumVariableStorageSize.set(MAX_BYTES.store);
       RemainingVariableStorageSize.set(variables.room(Attributes));
-      MaximumVariableSize.set(LIMITS.variable);
+      MaximumVariableSize.set(MAX_BYTES.variable);
       return EFI.SUCCESS;
     },
   };

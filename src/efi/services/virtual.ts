@@ -22,7 +22,7 @@ function virtualOf(ranges: readonly Range[], address: bigint): bigint | undefine
 }
 
 /** Relocates again, except where the driver has stored something else since it was loaded. */
-function moveImage({ guest }: Core, { pe, base, shown }: LoadedImage, delta: bigint): void {
+function moveImage({ guest }: Core, { pe, base, debugInfo }: LoadedImage, delta: bigint): void {
   const loaded = layOutPe(pe, base);
   for (const relocation of pe.relocations) {
     const [bytes, address] = [relocatedBytes(loaded, relocation), base + BigInt(relocation.address)];
@@ -31,7 +31,7 @@ function moveImage({ guest }: Core, { pe, base, shown }: LoadedImage, delta: big
     guest.write(address, bytes);
   }
   guest.removeImage(base);
-  guest.addImage({ ...shown, base: base + delta, bias: shown.bias + delta });
+  guest.addImage({ ...debugInfo, base: base + delta, bias: debugInfo.bias + delta });
 }
 
 function moveFirmware(core: Core, convert: (address: bigint) => bigint): void {
@@ -43,7 +43,7 @@ function moveFirmware(core: Core, convert: (address: bigint) => bigint): void {
     const slot = new Ref(guest, pointer, services + BigInt(offset));
     if (name in RUNTIME_SERVICES.signatures) slot.set(convert(slot.get()));
   }
-  system.seal(services);
+  system.updateCrc(services);
   system.update({
     FirmwareVendor: convert(FirmwareVendor),
     ConfigurationTable: convert(ConfigurationTable),

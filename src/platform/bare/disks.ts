@@ -1,11 +1,12 @@
 /** Host files as disks. Writes stay in the session unless the launch lets them through. */
-import { resolve } from 'node:path';
+
 import { Refusal } from '../../efi/abi/status.ts';
-import { Backing, HostBytes } from '../../efi/media/host-bytes.ts';
-import { copyToGuest, pieces, TRANSFER_UNIT } from '../../efi/media/transfer.ts';
+import { HostBytes, HostStore } from '../../efi/media/host-bytes.ts';
+import { copyToGuest, pieces, TRANSFER_BYTES } from '../../efi/media/transfer.ts';
 import type { Guest } from '../../engine/guest.ts';
 import { type Files, failed } from '../../host/host.ts';
 import type { Launch } from '../../host/launch.ts';
+import { hostPath } from '../../host/paths.ts';
 
 const ACCESS = { read: 1n, write: 2n } as const;
 /** Ski hands out the host's own descriptors, which start here. */
@@ -26,7 +27,7 @@ export interface Completion {
 }
 
 export class Disks {
-  private readonly backing: Backing;
+  private readonly store: HostStore;
   private readonly byPath = new Map<string, HostBytes>();
   private readonly opened = new Map<number, { bytes: HostBytes; access: bigint }>();
   private completions: Completion[] = [];
@@ -36,20 +37,20 @@ export class Disks {
     private readonly files: Files,
     private readonly launch: Launch,
   ) {
-    this.backing = new Backing(files, launch.write);
+    this.store = new HostStore(files, launch.write);
   }
 
   get diverged(): boolean {
-    return this.backing.diverged;
+    return this.store.dirty;
   }
 
   /** Opens a file that exists. */
   open(name: string, access: bigint): number | undefined {
-    const path = this.files.realpath(resolve(this.launch.directory, name));
+    const path = this.files.realpath(hostPath(this.launch, name));
     const status = failed(path) ? path : this.files.stat(path);
     if (failed(path) || failed(status) || (status.mode & FILE_TYPE.mask) !== FILE_TYPE.regular) return undefined;
     if (!(access & (ACCESS.read | ACCESS.write)) || this.opened.size === MAX_OPEN) return undefined;
-    const bytes = this.byPath.get(path) ?? new HostBytes(this.backing, () => path, status.size);
+    const bytes = this.byPath.get(path) ?? new HostBytes(this.store, () => path, status.size);
     this.byPath.set(path, bytes);
     let descriptor = FIRST_DESCRIPTOR;
     while (this.opened.has(descriptor)) descriptor++;
@@ -89,7 +90,7 @@ export class Disks {
   }
 
   private write(bytes: HostBytes, position: number, { address, length }: Transfer): number {
-    for (const { done, count } of pieces(position, length, TRANSFER_UNIT))
+    for (const { done, count } of pieces(position, length, TRANSFER_BYTES))
       bytes.write(position + done, this.guest.read(address + BigInt(done), count));
     return length;
   }

@@ -1,11 +1,12 @@
 /** A bare machine's memory, and the program in it. */
-import { basename, resolve } from 'node:path';
+
 import { BUNDLE_SIZE, PAGE_SIZE, UNCACHEABLE } from '../../engine/architecture.ts';
 import { EXECUTE, type Guest, type Image, READ, WRITE } from '../../engine/guest.ts';
 import { ReskiError } from '../../errors.ts';
 import { reasonFor } from '../../host/explain.ts';
 import { type Files, failed } from '../../host/host.ts';
 import type { Launch } from '../../host/launch.ts';
+import { fileNameIn, hostPath } from '../../host/paths.ts';
 import { type Elf, extentOfElf, parseElf } from '../../loader/elf.ts';
 import { alignDown, alignUp, hex } from '../../numbers.ts';
 import { INTERRUPT_BLOCK } from '../ipi.ts';
@@ -22,7 +23,7 @@ export function mapMemory(guest: Guest): void {
 }
 
 export const imageOf = (path: string, elf: Elf, file: Uint8Array): Image => ({
-  name: basename(path),
+  name: fileNameIn(path),
   ...extentOfElf(elf),
   bias: 0n,
   file,
@@ -44,9 +45,9 @@ export function loadProgram(guest: Guest, files: Files, launch: Launch, program:
   }
   for (const segment of segments) guest.write(loadAddress(segment), segment.bytes);
 
-  const symbols = launch.symbols === undefined ? program : files.readFile(resolve(launch.directory, launch.symbols));
+  const symbols = launch.symbols === undefined ? program : files.readFile(hostPath(launch, launch.symbols));
   if (failed(symbols)) throw new ReskiError(`cannot read ${launch.symbols}: ${reasonFor(symbols.error)}`);
-  guest.addImage(imageOf(launch.program, elf, symbols));
+  guest.addImage(imageOf(hostPath(launch, launch.program), elf, symbols));
   const home = segments.find(({ address, size }) => address <= elf.entry && elf.entry < address + size);
   const moved = home && loadAddress(home) !== (home.address & ~UNCACHEABLE) ? loadAddress(home) - home.address : 0n;
   guest.setRegister('ip', alignDown(elf.entry + moved, BigInt(BUNDLE_SIZE)));

@@ -1,11 +1,11 @@
 import { readFileSync } from 'node:fs';
-import { resolve } from 'node:path';
 import type { Environment, Guest } from '../../engine/guest.ts';
 import { ReskiError } from '../../errors.ts';
 import { explain, reasonFor } from '../../host/explain.ts';
 import { kindOfFile } from '../../host/file-kind.ts';
 import { failed, type Host } from '../../host/host.ts';
 import type { Launch } from '../../host/launch.ts';
+import { hostPath, withPosixPaths } from '../../host/paths.ts';
 import { parseElf } from '../../loader/elf.ts';
 import { isBare } from '../../platform/bare/recognise.ts';
 import type { ProgramKind } from '../trace/format/schema.ts';
@@ -20,11 +20,15 @@ export interface Platform {
 export async function loadPlatform(kind: ProgramKind): Promise<Platform> {
   if (kind === 'efi') return { kind, create: (await import('../../platform/board.ts')).createBoard };
   if (kind === 'bare') return { kind, create: (await import('../../platform/bare/bare.ts')).createBare };
-  return { kind, create: (await import('../../linux/linux.ts')).createLinux };
+  const { createLinux } = await import('../../linux/linux.ts');
+  return {
+    kind,
+    create: (guest, host, launch, program) => createLinux(guest, ...withPosixPaths(host, launch), program),
+  };
 }
 
 export function readProgram(host: Host, launch: Launch): Uint8Array {
-  const bytes = host.files.readFile(resolve(launch.directory, launch.program));
+  const bytes = host.files.readFile(hostPath(launch, launch.program));
   if (failed(bytes)) throw new ReskiError(`cannot read ${launch.program}: ${reasonFor(bytes.error)}`);
   return bytes;
 }
@@ -33,7 +37,7 @@ export function readProgram(host: Host, launch: Launch): Uint8Array {
 export type ElfKind = Exclude<ProgramKind, 'efi'>;
 
 export function kindOfProgram({ directory, program }: Launch, forced?: ElfKind): ProgramKind | 'trace' | undefined {
-  const path = resolve(directory, program);
+  const path = hostPath({ directory }, program);
   const kind = kindOfFile(path, program);
   if (kind !== 'elf') return kind;
   return forced ?? (isBare(parseElf(explain(`cannot read ${program}`, () => readFileSync(path)))) ? 'bare' : 'linux');

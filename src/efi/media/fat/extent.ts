@@ -1,6 +1,6 @@
 /** The space that holds a file's or a directory's bytes. */
 import { EFI, refuse } from '../../abi/status.ts';
-import { pieces, TRANSFER_UNIT } from '../transfer.ts';
+import { pieces, TRANSFER_BYTES } from '../transfer.ts';
 import type { Medium } from '../volume.ts';
 import { FIRST_CLUSTER, type Geometry } from './geometry.ts';
 import type { AllocationTable } from './table.ts';
@@ -49,7 +49,7 @@ export class Extent {
   }
 
   clear(from: number, to: number): void {
-    for (const { done, count } of pieces(from, to - from, TRANSFER_UNIT))
+    for (const { done, count } of pieces(from, to - from, TRANSFER_BYTES))
       this.write(from + done, new Uint8Array(count));
   }
 

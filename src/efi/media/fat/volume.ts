@@ -1,6 +1,6 @@
 /** FAT12, FAT16 and FAT32. Every change is written at once, so the medium is whole between any two calls. */
 import { EFI, Refusal, refuse } from '../../abi/status.ts';
-import { foldCase, lineage, named } from '../names.ts';
+import { ancestry, foldCase, named } from '../names.ts';
 import { ATTRIBUTE, type Entry, type Medium, type Properties, type Volume } from '../volume.ts';
 import { Directory } from './directory.ts';
 import { Extent, type FatDisk } from './extent.ts';
@@ -180,7 +180,7 @@ class FatEntry implements Entry {
     if (this.loadedExtent) return this.loadedExtent;
     const first = this.firstCluster;
     // A directory that holds one of its own ancestors would be a tree without end.
-    if (this.parent && first !== 0 && lineage(this.parent).some((above) => above.firstCluster === first))
+    if (this.parent && first !== 0 && ancestry(this.parent).some((above) => above.firstCluster === first))
       refuse(EFI.VOLUME_CORRUPTED);
     this.loadedExtent = new Extent(this.disk, !this.parent && this.disk.geometry.bits !== 32 ? 'fixed root' : first);
     return this.loadedExtent;

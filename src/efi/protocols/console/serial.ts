@@ -54,20 +54,20 @@ const MODE = struct({
   StopBits: u32,
 });
 
-/** Those of a 16550. An attribute of 0 asks for the default. The timeout is in microseconds. */
+/** The limits of a 16550. An attribute of 0 asks for the default. The timeout is in microseconds. */
 const ATTRIBUTES = {
-  BaudRate: { usual: 115_200, least: 50, most: 115_200 },
-  ReceiveFifoDepth: { usual: 1, least: 1, most: 16 },
-  Timeout: { usual: 1_000_000, least: 1, most: 100_000_000 },
-  Parity: { usual: 1, least: 1, most: 5 },
-  DataBits: { usual: 8, least: 5, most: 8 },
-  StopBits: { usual: 1, least: 1, most: 3 },
+  BaudRate: { initial: 115_200, min: 50, max: 115_200 },
+  ReceiveFifoDepth: { initial: 1, min: 1, max: 16 },
+  Timeout: { initial: 1_000_000, min: 1, max: 100_000_000 },
+  Parity: { initial: 1, min: 1, max: 5 },
+  DataBits: { initial: 8, min: 5, max: 8 },
+  StopBits: { initial: 1, min: 1, max: 3 },
 } as const;
 type Attributes = Record<keyof typeof ATTRIBUTES, number>;
 const NAMES = Object.keys(ATTRIBUTES) as (keyof Attributes)[];
 
 const withDefaults = (given: Partial<Attributes>): Attributes =>
-  Object.fromEntries(NAMES.map((name) => [name, given[name] || ATTRIBUTES[name].usual])) as Attributes;
+  Object.fromEntries(NAMES.map((name) => [name, given[name] || ATTRIBUTES[name].initial])) as Attributes;
 
 export const SERIAL_DEFAULTS = withDefaults({});
 
@@ -102,7 +102,7 @@ export function createSerial({ calls, guest, pool, keyboard, timers }: Core, sho
     },
     SetAttributes(given) {
       const chosen = withDefaults(given);
-      if (NAMES.some((name) => chosen[name] < ATTRIBUTES[name].least || chosen[name] > ATTRIBUTES[name].most)) {
+      if (NAMES.some((name) => chosen[name] < ATTRIBUTES[name].min || chosen[name] > ATTRIBUTES[name].max)) {
         return EFI.INVALID_PARAMETER;
       }
       mode.set({ ControlMask, ...chosen });

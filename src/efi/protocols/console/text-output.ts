@@ -32,13 +32,13 @@ const STANDARD_MODES: readonly Size[] = [
   { columns: 80, rows: 50 },
 ];
 /** Programs that draw the whole screen fail on less than this. */
-const SMALLEST: Size = { columns: 40, rows: 10 };
-const LARGEST_ATTRIBUTE = 0x7fn;
+const MIN_SIZE: Size = { columns: 40, rows: 10 };
+const MAX_ATTRIBUTE = 0x7fn;
 
 /** On a terminal there is a third mode of the terminal's own size, and the screen starts in it. */
 export function createTextOutput({ calls, guest, host, pool }: Core): { address: bigint; write(text: string): void } {
   const { output, columns, rows } = host.terminal.info();
-  const native = output && columns >= SMALLEST.columns && rows >= SMALLEST.rows;
+  const native = output && columns >= MIN_SIZE.columns && rows >= MIN_SIZE.rows;
   const modes = native ? [...STANDARD_MODES, { columns, rows }] : STANDARD_MODES;
   const first = native ? modes.length - 1 : 0;
   const screen = new Screen(guest, modes[first]);
@@ -81,7 +81,7 @@ export function createTextOutput({ calls, guest, host, pool }: Core): { address:
     },
     SetMode: ({ ModeNumber }) => setMode(ModeNumber),
     SetAttribute: ({ Attribute }) =>
-      Attribute > LARGEST_ATTRIBUTE ? EFI.UNSUPPORTED : change(() => screen.setAttribute(Number(Attribute))),
+      Attribute > MAX_ATTRIBUTE ? EFI.UNSUPPORTED : change(() => screen.setAttribute(Number(Attribute))),
     ClearScreen: () => change(() => screen.clear()),
     SetCursorPosition: ({ Column, Row }) =>
       Column < screen.size.columns && Row < screen.size.rows

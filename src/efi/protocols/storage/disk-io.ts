@@ -75,7 +75,7 @@ export const diskIoDriver = (core: Core): Driver => ({
         core.handles.install(controller, GUID.DiskIo, address);
       },
       *stop() {
-        passOn(yield* core.usage.uninstall(controller, GUID.DiskIo, address));
+        passOn(yield* core.openProtocols.uninstall(controller, GUID.DiskIo, address));
         core.calls.destroy(address);
       },
     };

@@ -26,9 +26,9 @@ const LANGUAGE = 'eng';
 /** The lowest, so that any driver the guest loads is tried first. */
 const VERSION = 1;
 
-/** A driver at work on one controller. */
+/** A driver's state for one controller. */
 export interface Binding {
-  /** Makes what is missing. A bus driver is started again after some of its children were stopped. */
+  /** Installs the protocols or children that are missing. A bus driver is started again after some of its children were stopped. */
   start(): Task<void> | undefined;
   stopChild?(child: bigint): Task<void>;
   stop?(): Task<void>;
@@ -42,7 +42,7 @@ export interface Driver {
 }
 
 export function installDriver(core: Core, { name, consumes, bind }: Driver): void {
-  const { calls, guest, handles, pool, usage } = core;
+  const { calls, guest, handles, pool, openProtocols } = core;
   const bound = new Map<bigint, Binding>();
   const text = pool.store(encodeString(name));
   const componentName = calls.create(COMPONENT_NAME, {
@@ -55,20 +55,21 @@ export function installDriver(core: Core, { name, consumes, bind }: Driver): voi
     SupportedLanguages: pool.store(Buffer.from(`${LANGUAGE}\0`)),
   });
   const agent = handles.install(undefined, GUID.ComponentName, componentName);
-  const close = (controller: bigint): bigint => usage.close(controller, consumes, agent, controller);
+  const close = (controller: bigint): bigint => openProtocols.close(controller, consumes, agent, controller);
 
   const binding = calls.create(DRIVER_BINDING, {
     *Supported({ ControllerHandle: controller }) {
       if (bound.has(controller)) return bound.get(controller)?.stopChild ? EFI.SUCCESS : EFI.ALREADY_STARTED;
       if (handles.find(controller, consumes) === undefined) return EFI.UNSUPPORTED;
-      const status = yield* usage.open(controller, consumes, agent, controller, OPEN.BY_DRIVER);
+      const status = yield* openProtocols.open(controller, consumes, agent, controller, OPEN.BY_DRIVER);
       if (isError(status)) return status;
       close(controller);
       return bind(controller, agent) ? EFI.SUCCESS : EFI.UNSUPPORTED;
     },
     *Start({ ControllerHandle: controller }) {
       const work = bound.get(controller) ?? bind(controller, agent) ?? refuse(EFI.UNSUPPORTED);
-      if (!bound.has(controller)) passOn(yield* usage.open(controller, consumes, agent, controller, OPEN.BY_DRIVER));
+      if (!bound.has(controller))
+        passOn(yield* openProtocols.open(controller, consumes, agent, controller, OPEN.BY_DRIVER));
       bound.set(controller, work);
       yield* work.start() ?? [];
       return EFI.SUCCESS;

@@ -22,7 +22,7 @@ export const fatDriver = (core: Core, devices: BlockDevices): Driver => ({
         core.handles.install(controller, GUID.SimpleFileSystem, system.address);
       },
       *stop() {
-        passOn(yield* core.usage.uninstall(controller, GUID.SimpleFileSystem, system.address));
+        passOn(yield* core.openProtocols.uninstall(controller, GUID.SimpleFileSystem, system.address));
         system.unmount();
       },
     };

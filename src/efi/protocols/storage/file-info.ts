@@ -4,7 +4,7 @@ import { FILE_INFO, FILE_SYSTEM_INFO, LABEL_OFFSET } from '../../abi/storage-pro
 import { decodeString, encodeString } from '../../abi/strings.ts';
 import { fromTime, type Time, toTime } from '../../abi/time.ts';
 import { concat, decode, encode } from '../../abi/types.ts';
-import { lineage, resolve } from '../../media/names.ts';
+import { ancestry, resolve } from '../../media/names.ts';
 import {
   ALL_ATTRIBUTES,
   ATTRIBUTE,
@@ -89,7 +89,7 @@ function renameTarget(entry: Entry, parent: Entry, path: string): { directory: E
   if (path === entry.name) return undefined;
   const target = resolve(parent, path);
   if (!target.entry) {
-    if (lineage(target.directory).includes(entry)) refuse(EFI.ACCESS_DENIED, 'a directory cannot move into itself');
+    if (ancestry(target.directory).includes(entry)) refuse(EFI.ACCESS_DENIED, 'a directory cannot move into itself');
     return target;
   }
   if (target.entry !== entry) refuse(EFI.ACCESS_DENIED, 'the name is taken');

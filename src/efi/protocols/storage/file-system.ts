@@ -23,7 +23,7 @@ const { READ, WRITE, CREATE } = OPEN_MODE;
 const MODES = [READ, READ | WRITE, READ | WRITE | CREATE];
 const END_OF_FILE = (1n << 64n) - 1n;
 /** More than any information structure with the longest path. */
-const MAX_INFO_SIZE = 1 << 16;
+const MAX_INFO_BYTES = 1 << 16;
 
 export class FileSystem {
   /** Of its simple file system protocol. */
@@ -186,7 +186,7 @@ class OpenFile {
   setInfo(type: Guid, size: number, buffer: bigint): Status {
     const { entry, volume } = this;
     this.checkVolumeWritable();
-    const bytes = this.guest.read(buffer, Math.min(size, MAX_INFO_SIZE));
+    const bytes = this.guest.read(buffer, Math.min(size, MAX_INFO_BYTES));
     if (type === GUID.FileInfo) setFileInfo(entry, bytes, this.writable, this.system.now);
     else if (type === GUID.FileSystemInfo) volume.label = trailingString(bytes, LABEL_OFFSET);
     else if (type === GUID.FileSystemVolumeLabel) volume.label = trailingString(bytes, 0);
@@ -194,7 +194,7 @@ class OpenFile {
     return EFI.SUCCESS;
   }
 
-  /** Volumes hold nothing back, so there is only the right to check. */
+  /** Volumes buffer no writes, so this only checks access. */
   flush(): Status {
     this.checkPresent();
     this.checkWritable();

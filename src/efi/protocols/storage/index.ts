@@ -1,12 +1,13 @@
 /** Attaches the folders and disk images of a launch, and installs the protocols that go with storage. */
-import { posix } from 'node:path';
+
 import { failed } from '../../../host/host.ts';
+import { fileNameIn, folderOf, hostPath, namesBelow } from '../../../host/paths.ts';
 import { type DevicePath, fileNode, NODE } from '../../abi/device-path.ts';
 import { GUID } from '../../abi/guids.ts';
 import type { Task } from '../../abi/task.ts';
 import type { Core } from '../../core/core.ts';
-import { FolderVolume, pathWithin } from '../../media/folder.ts';
-import { Backing } from '../../media/host-bytes.ts';
+import { FolderVolume } from '../../media/folder.ts';
+import { HostStore } from '../../media/host-bytes.ts';
 import { BLANK_DEVICE, BlockDevices } from './block-io.ts';
 import { installCollation } from './collation.ts';
 import { installDecompress } from './decompress.ts';
@@ -27,16 +28,16 @@ interface Origin {
 
 export function* attachStorage(core: Core): Task<Origin> {
   const { handles, host, launch } = core;
-  const absolute = (path: string): string => posix.resolve(launch.directory, path);
+  const absolute = (path: string): string => hostPath(launch, path);
   const root = NODE.vendorHardware.make({ Guid: GUID.Reski });
-  const backings = new Map<Backing, string>();
-  function backing(name: string): Backing {
-    const made = new Backing(host.files, launch.write);
-    backings.set(made, name);
+  const stores = new Map<HostStore, string>();
+  function storeFor(name: string): HostStore {
+    const made = new HostStore(host.files, launch.write);
+    stores.set(made, name);
     return made;
   }
   core.onClose(() => {
-    const changed = [...backings].flatMap(([{ diverged }, name]) => (diverged ? [name] : []));
+    const changed = [...stores].flatMap(([{ dirty }, name]) => (dirty ? [name] : []));
     if (changed.length > 0)
       core.guest.warn(`writes to ${changed.join(', ')} stayed in this session; --write lets them reach the host`);
   });
@@ -45,9 +46,9 @@ export function* attachStorage(core: Core): Task<Origin> {
   installDecompress(core);
 
   const devices = new BlockDevices(core);
-  const { dir, base } = posix.parse(absolute(launch.program));
+  const [dir, base] = [folderOf(absolute(launch.program)), fileNameIn(absolute(launch.program))];
   const folders = (launch.volumes.length > 0 ? launch.volumes.map(absolute) : [dir]).map((folder, index) => {
-    const volume = new FolderVolume(backing(folder), folder);
+    const volume = new FolderVolume(storeFor(folder), folder);
     const handle = handles.installPath([root, NODE.controller.make({ Controller: index })]);
     handles.install(handle, GUID.SimpleFileSystem, new FileSystem(core, volume).address);
     handles.install(handle, GUID.BlockIo, devices.create(BLANK_DEVICE));
@@ -59,7 +60,7 @@ export function* attachStorage(core: Core): Task<Origin> {
   for (const [index, option] of launch.disks.entries()) {
     const mountable = !option.endsWith(NO_FILE_SYSTEM);
     const image = absolute(mountable ? option : option.slice(0, -NO_FILE_SYSTEM.length));
-    const device = openDiskImage(backing(image), image, mountable);
+    const device = openDiskImage(storeFor(image), image, mountable);
     const handle = handles.installPath([root, NODE.scsi.make({ Pun: index, Lun: 0 })]);
     handles.install(handle, GUID.BlockIo, devices.create(device));
     yield* core.drivers.connect(handle, { recursive: true });
@@ -67,9 +68,8 @@ export function* attachStorage(core: Core): Task<Origin> {
 
   const home = host.files.realpath(dir);
   for (const { handle, path } of folders) {
-    const within = failed(home) ? undefined : pathWithin(path, home);
-    if (within !== undefined)
-      return { device: handle, filePath: [fileNode(posix.join('/', within, base).replaceAll('/', '\\'))] };
+    const within = failed(home) ? undefined : namesBelow(path, home);
+    if (within !== undefined) return { device: handle, filePath: [fileNode(['', ...within, base].join('\\'))] };
   }
   return { device: 0n, filePath: [fileNode(`\\${base}`)] };
 }

@@ -55,15 +55,15 @@ function partsOf(whole: BlockDevice): Part[] {
 }
 
 function binding(core: Core, devices: BlockDevices, controller: bigint, agent: bigint, parts: Part[]): Binding {
-  const { handles, usage } = core;
+  const { handles, openProtocols } = core;
   const children = new Map<bigint, Part>();
   const adopt = (child: bigint): Task<bigint> =>
-    usage.open(controller, GUID.DiskIo, agent, child, OPEN.BY_CHILD_CONTROLLER);
+    openProtocols.open(controller, GUID.DiskIo, agent, child, OPEN.BY_CHILD_CONTROLLER);
 
   function* uninstall(child: bigint, guid: Guid): Task<bigint | undefined> {
     const address = handles.find(child, guid);
     if (address === undefined) return undefined;
-    const status = yield* usage.uninstall(child, guid, address);
+    const status = yield* openProtocols.uninstall(child, guid, address);
     if (isError(status)) yield* adopt(child);
     passOn(status);
     return address;
@@ -82,7 +82,7 @@ function binding(core: Core, devices: BlockDevices, controller: bigint, agent: b
     },
     *stopChild(child) {
       if (!children.has(child)) return;
-      usage.close(controller, GUID.DiskIo, agent, child);
+      openProtocols.close(controller, GUID.DiskIo, agent, child);
       const blockIo = yield* uninstall(child, GUID.BlockIo);
       if (blockIo && devices.at(blockIo)) devices.destroy(blockIo);
       yield* uninstall(child, GUID.SystemPartition);

@@ -18,12 +18,12 @@ const NEEDS = new Map<number, { readonly agent?: true; readonly controller?: tru
 ]);
 
 /** These uses do not stand in the way of uninstalling. */
-const CASUAL = OPEN.BY_HANDLE_PROTOCOL | OPEN.GET_PROTOCOL | OPEN.TEST_PROTOCOL;
+const NON_BLOCKING = OPEN.BY_HANDLE_PROTOCOL | OPEN.GET_PROTOCOL | OPEN.TEST_PROTOCOL;
 
 const holding = ({ users }: Installed, attribute: number): User[] =>
   users.filter((user) => user.Attributes & attribute);
 
-export class Usage {
+export class OpenProtocols {
   constructor(private readonly core: Core) {}
 
   *open(handle: bigint, guid: Guid, agent: bigint, controller: bigint, attributes: number): Task<Status> {
@@ -43,7 +43,7 @@ export class Usage {
     if (same && attributes & OPEN.BY_DRIVER) return EFI.ALREADY_STARTED;
     if (attributes & (OPEN.BY_DRIVER | OPEN.EXCLUSIVE)) {
       if (holding(entry, OPEN.EXCLUSIVE).length > 0) return EFI.ACCESS_DENIED;
-      if (attributes & OPEN.EXCLUSIVE) yield* this.evictDrivers(entry);
+      if (attributes & OPEN.EXCLUSIVE) yield* this.disconnectDrivers(entry);
       if (holding(entry, OPEN.BY_DRIVER).length > 0) return EFI.ACCESS_DENIED;
     }
     if (same) same.OpenCount++;
@@ -81,8 +81,8 @@ export class Usage {
     if (!handles.has(handle)) return EFI.INVALID_PARAMETER;
     const entry = handles.protocolsOn(handle).get(guid);
     if (entry?.address !== address) return EFI.NOT_FOUND;
-    yield* this.evictDrivers(entry);
-    if (holding(entry, OPEN.BY_DRIVER).length === 0) handles.setUsers(entry, holding(entry, ~CASUAL));
+    yield* this.disconnectDrivers(entry);
+    if (holding(entry, OPEN.BY_DRIVER).length === 0) handles.setUsers(entry, holding(entry, ~NON_BLOCKING));
     const denied = entry.users.length > 0;
     if (!denied && replacement === undefined) {
       handles.remove(entry);
@@ -94,7 +94,7 @@ export class Usage {
     return denied ? EFI.ACCESS_DENIED : EFI.SUCCESS;
   }
 
-  private *evictDrivers(entry: Installed): Task<void> {
+  private *disconnectDrivers(entry: Installed): Task<void> {
     for (const { AgentHandle } of holding(entry, OPEN.BY_DRIVER)) {
       if (isError(yield* this.core.drivers.disconnect(entry.handle, AgentHandle))) return;
     }
