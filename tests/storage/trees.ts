@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import fc from 'fast-check';
 import { onTestFinished } from 'vitest';
 import { Refusal, statusName } from '../../src/efi/abi/status.ts';
-import { lineage, resolve } from '../../src/efi/media/names.ts';
+import { ancestry, resolve } from '../../src/efi/media/names.ts';
 import { DIRECTORY, FILE } from './images.ts';
 
 /** A folder with these files, which goes when the test ends. */
@@ -79,7 +79,7 @@ export function applyEdits(root, list) {
     }
     if (!path) continue;
     const [entry, parent, key, old] = [entryAt(path), at(path.slice(0, -1)), path.at(-1), at(path)];
-    if (edit.op === 'move' && !lineage(entryAt(target)).includes(entry)) {
+    if (edit.op === 'move' && !ancestry(entryAt(target)).includes(entry)) {
       entry.move(entryAt(target), edit.name);
       at(target)[edit.name] = old;
       delete parent[key];

@@ -16,7 +16,7 @@ import { type ADDRESS, FACS, FADT, HEADER, MADT, PCDP, RSDP } from './layouts.ts
 const OEM = Buffer.from('RESKI ');
 const ALIGNMENT = 16n;
 /** The tables stay where their 32-bit pointers reach. */
-const LOW = { highest: 0xffff_ffffn, held: true } as const;
+const LOW = { highest: 0xffff_ffffn, internal: true } as const;
 const SYSTEM_IO = 1;
 const FADT_FLAGS = { wbinvd: 1, c1: 4, noPowerButton: 0x10, noSleepButton: 0x20, resetRegister: 0x400 } as const;
 /** A latency this long says that there is no such power state. */

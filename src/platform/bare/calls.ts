@@ -1,11 +1,11 @@
 /** The simulator system calls. The number is in r15, the arguments in r32 to r35, and the result goes to r8. */
 
-import { resolve } from 'node:path';
 import { FIRST_STACKED, UNCACHEABLE } from '../../engine/architecture.ts';
 import { type CallValues, type Guest, TICKS_PER_SECOND, type TrapResult } from '../../engine/guest.ts';
 import { ReskiError } from '../../errors.ts';
 import { failed, type Host } from '../../host/host.ts';
 import type { Launch } from '../../host/launch.ts';
+import { hostPath } from '../../host/paths.ts';
 import { parseElf } from '../../loader/elf.ts';
 import { hex } from '../../numbers.ts';
 import { decode, i32, Ref, struct, u32, u64 as word } from '../../struct.ts';
@@ -89,10 +89,10 @@ const microseconds = ({ guest, launch }: Services): number =>
 
 function loadSymbols({ guest, host, launch }: Services, _: bigint, address: bigint): Result {
   const path = stringAt(guest, address);
-  const file = host.files.readFile(resolve(launch.directory, path));
+  const file = host.files.readFile(hostPath(launch, path));
   if (failed(file)) return false;
   try {
-    const image = imageOf(path, parseElf(file), file);
+    const image = imageOf(hostPath(launch, path), parseElf(file), file);
     guest.removeImage(image.base);
     guest.addImage(image);
     return true;
