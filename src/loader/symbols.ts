@@ -11,7 +11,7 @@ export interface ImageSymbol {
   readonly kind: 'code' | 'data';
   /** Whether other files can refer to it. */
   readonly global: boolean;
-  /** The end of what it can name: its own end, or its section's if it has no size. */
+  /** The first address that it does not cover: its own end, or its section's if it has no size. */
   readonly limit: bigint;
 }
 

@@ -22,7 +22,7 @@ function refuse(message: string): never {
   throw new ReskiError(message);
 }
 
-/** The screen shows where a move ended; the message says why, where that is news. */
+/** Runs a movement, and says why it stopped if it stopped early. */
 export function move(
   app: App,
   title: string,
@@ -36,7 +36,7 @@ export function move(
   app.perform({ title, series: title, task, ...more });
 }
 
-/** Within what has been recorded: a live program is not run on. */
+/** Seeks within the recording, and never runs a live program further. */
 const scrub = (session: Session, moment: number): Task<Stop> => session.seek(clamp(moment, 0, session.timeline.end));
 
 export function scrubTo(app: App, moment: number): void {
@@ -87,7 +87,7 @@ function* withBreakpoint(session: Session, breakpoint: Breakpoint, backward: boo
   }
 }
 
-/** Where the pane that has the keys offers nothing, it is the first register that the next instruction uses. */
+/** The selection in the focused pane, or else the first register that the next instruction uses. */
 function selectedLocation(app: App): string {
   const { view } = app.session.timeline;
   const location = app.target.location ?? operandsAt(view, view.ip).registers[0]?.name;

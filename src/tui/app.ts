@@ -20,14 +20,13 @@ import { RegistersPane } from './panes/registers.ts';
 import { StackPane } from './panes/stack.ts';
 import { SystemPane } from './panes/system.ts';
 import { type Job, Runner, type Running, Stopped } from './runner.ts';
-import { Earlier, type Scene } from './scene.ts';
+import { PreviousState, type Scene } from './scene.ts';
 import type { Sources } from './sources.ts';
 import { type Line, STYLES, type Style } from './style.ts';
 import { TimeBar } from './time-bar.ts';
 import { Workspace } from './workspace.ts';
 
-/** A task that has run this many milliseconds shows its progress. */
-const NOTICEABLE = 200;
+const SHOW_PROGRESS_AFTER_MS = 200;
 const LINES_PER_BUNDLE = 3;
 
 export class App {
@@ -38,7 +37,7 @@ export class App {
   /** Shown below the panes until the next thing is done. */
   message: Line | undefined;
   private readonly interpreter: Interpreter;
-  private before: Earlier | undefined;
+  private before: PreviousState | undefined;
   /** What the latest command has printed. */
   private printed: { first?: string; count: number } = { count: 0 };
   /** How far the recording reached when the task under way began. */
@@ -88,7 +87,7 @@ export class App {
     };
   }
 
-  /** What is selected in the pane that has the keys. */
+  /** What is selected in the focused pane. */
   get target(): Target {
     this.painter.catchUp();
     return this.workspace.focused.target ?? {};
@@ -97,7 +96,7 @@ export class App {
   /** The task under way, once it has taken long enough to notice. */
   get slow(): Running | undefined {
     const { running } = this.runner;
-    return running && performance.now() - running.since > NOTICEABLE ? running : undefined;
+    return running && performance.now() - running.since > SHOW_PROGRESS_AFTER_MS ? running : undefined;
   }
 
   /** Whether a live program is running on, or waiting for a key. */
@@ -113,7 +112,7 @@ export class App {
 
   print(line: string): void {
     this.workspace.panes.output.add(line);
-    // Where a move has ended is all over the screen already.
+    // The header and the Program pane already show the new position.
     if (line.startsWith('moment') && line === describePosition(this.session.timeline)) return;
     this.printed = { first: this.printed.first ?? line, count: this.printed.count + 1 };
   }
@@ -144,7 +143,7 @@ export class App {
   private *tracked({ task }: Job, count: number): Task<void> {
     const { session } = this;
     const { timeline } = session;
-    const earlier = new Earlier(timeline.view, this.workspace.panes.data.stretch);
+    const earlier = new PreviousState(timeline.view, this.workspace.panes.data.stretch);
     [this.message, this.recordedBefore] = [undefined, timeline.end];
     try {
       yield* task(count);

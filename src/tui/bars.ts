@@ -11,7 +11,7 @@ import { type Line, lengthOf, type Span, STYLES, spread } from './style.ts';
 import { valueText } from './values.ts';
 
 /** After a longer move, too much has changed to list. */
-const MOST_CHANGES_LISTED = 6;
+const MAX_REGISTERS_LISTED = 6;
 
 function state({ timeline }: Scene): Span {
   const { outcome, moment, end, live } = timeline;
@@ -38,7 +38,7 @@ export function header(scene: Scene, width: number): Line {
   return spread(left, right, width);
 }
 
-/** How the run ended, at its end; the call, at a call; elsewhere, how far the last move went and what it changed. */
+/** The status line: the outcome at the end of the run, the call at a call, and otherwise what the last move changed. */
 export function summary({ timeline, view, before }: Scene): Line {
   const { outcome, end, live } = timeline;
   if (view.moment === end && (outcome || !live)) {
@@ -63,7 +63,7 @@ export function summary({ timeline, view, before }: Scene): Line {
     distance ? `${distance < 0 ? 'back' : 'forward'} ${grouped(Math.abs(distance))}` : '',
     STYLES.faint,
   ];
-  return [moved, ...(changes.length <= MOST_CHANGES_LISTED ? changes.flat() : [])];
+  return [moved, ...(changes.length <= MAX_REGISTERS_LISTED ? changes.flat() : [])];
 }
 
 export function progressLine({ job, progress }: Running): Line {

@@ -13,7 +13,7 @@ import type { Mode } from './painter.ts';
 import { type Line, STYLES } from './style.ts';
 
 /** The same key again within this many milliseconds is being held down. */
-const REPEAT_GAP = 100;
+const KEY_REPEAT_MS = 100;
 const WHEEL_ROWS = 3;
 const MAIN_HINTS = [
   ['s/S', 'step/back'],
@@ -98,7 +98,7 @@ export class Controls implements Dialogs {
   private press(key: Key): void {
     const { app, prompt } = this;
     const now = performance.now();
-    const repeated = key.name === this.held.name && now - this.held.at < REPEAT_GAP;
+    const repeated = key.name === this.held.name && now - this.held.at < KEY_REPEAT_MS;
     // A step key that is still held when the guest begins to wait must not be typed to it.
     this.held = !app.guestRuns || repeated ? { name: key.name, at: now } : { name: '', at: 0 };
     if (prompt) this.edit(prompt, key);
@@ -184,7 +184,7 @@ export class Controls implements Dialogs {
 }
 
 function promptMode({ label, editor, choices = [] }: Prompt): Mode {
-  const usual = [
+  const editingKeys = [
     ['Tab', 'complete'],
     ['↑↓', 'history'],
     ['Enter', label === ':' ? 'run; alone, repeat' : 'accept'],
@@ -192,7 +192,7 @@ function promptMode({ label, editor, choices = [] }: Prompt): Mode {
   ] as const;
   return {
     line: (width) => [[label, STYLES.key], ...editor.draw(width - label.length)],
-    hints: choices.length > 0 ? choices.slice(0, 100).map((choice) => ['', choice]) : usual,
+    hints: choices.length > 0 ? choices.slice(0, 100).map((choice) => ['', choice]) : editingKeys,
     lastHints: choices.length > 0 ? [[`${choices.length}`, 'choices']] : [],
   };
 }

@@ -9,7 +9,7 @@ import type { Line, Span, Style } from './style.ts';
 export const CONSOLE_SIZE = { columns: 80, rows: 25 } as const;
 /** Going back starts afresh from this much output: more keeps more old lines, and makes that slower. */
 const TAIL = { pieces: 8000, bytes: 1 << 16, characters: 1 << 18, lines: 2000 };
-const SCROLLBACK = 10_000;
+const SCROLLBACK_LINES = 10_000;
 /** The emulator would scroll or insert a thousand million times if it were asked to. */
 const HUGE_COUNT = /(?<=\p{Cc}\[)\d{4,}/gu;
 const ERASE_SCROLLBACK = 3;
@@ -62,13 +62,13 @@ export class GuestScreen {
   private cursorShown = true;
   private echoed = 0;
 
-  /** It will show the output after the piece with the id `fed`. */
+  /** `fed` is the id of the last piece of output that the emulator has been given, or is to skip. */
   private constructor(
     private readonly trace: TraceReader,
     private fed: number,
   ) {
     const { columns: cols, rows } = recordedTerminal(trace) ?? CONSOLE_SIZE;
-    const options = { cols, rows, scrollback: SCROLLBACK, allowProposedApi: true, logLevel: 'off' } as const;
+    const options = { cols, rows, scrollback: SCROLLBACK_LINES, allowProposedApi: true, logLevel: 'off' } as const;
     this.terminal = new xterm.Terminal(options);
     const { parser } = this.terminal;
     for (const final of 'hl') {
@@ -80,7 +80,7 @@ export class GuestScreen {
     parser.registerCsiHandler({ final: 'J' }, ([what]) => what === ERASE_SCROLLBACK);
   }
 
-  /** `earlier` itself if it is right as it is. Otherwise a promise, until which `earlier` can still be shown. */
+  /** Gives `earlier` if it is up to date, and otherwise a promise. `earlier` can be shown until that resolves. */
   static at(
     trace: TraceReader,
     moment: number,
@@ -92,7 +92,7 @@ export class GuestScreen {
     const usable = earlier?.trace === trace && earlier.fed <= last && earlier.echoed <= due.length;
     if (usable && earlier.fed === last && earlier.echoed === due.length) return earlier;
     const tail = (pieces: number): number => outputTail(trace, last, Math.min(pieces, TAIL.pieces), TAIL.bytes);
-    const goesOn = usable && tail(last - earlier.fed) <= earlier.fed && earlier.length < SCROLLBACK / 2;
+    const goesOn = usable && tail(last - earlier.fed) <= earlier.fed && earlier.length < SCROLLBACK_LINES / 2;
     return (goesOn ? earlier : new GuestScreen(trace, tail(last))).feed(moment, last, due);
   }
 

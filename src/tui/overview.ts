@@ -1,4 +1,4 @@
-/** What the timeline shows of the whole run. It is gathered in the background, a slice at a time. */
+/** What the timeline shows of the whole run. It is computed in the background, a slice at a time. */
 
 import type { Task } from '../recorder/execution/task.ts';
 import { Player } from '../recorder/replay/player.ts';
@@ -6,8 +6,8 @@ import type { Timeline } from '../recorder/timeline.ts';
 import { callsBefore, unsuccessfulCalls } from './queries.ts';
 
 const CALLS_PER_SLICE = 20_000;
-/** A longer stretch is not executed again for its call depths: those stored at the ends of spans must do. */
-const LONGEST_REPLAYED = 1 << 27;
+/** A longer stretch is not replayed for its call depths, but uses those stored at the ends of spans. */
+const MAX_REPLAYED_INSTRUCTIONS = 1 << 27;
 
 /** The moments from `start` to `end`, cut into columns. */
 export interface Scale {
@@ -28,7 +28,7 @@ export class Overview {
   private callsSeen = 0;
   private openCalls: number[] = [];
   private readonly depths = new Map<number, number>();
-  private readonly roughDepths = new Map<number, number>();
+  private readonly approximateDepths = new Map<number, number>();
   private counted: { key: string; calls: number[] } | undefined;
   private player: Player | undefined;
 
@@ -49,11 +49,11 @@ export class Overview {
 
   /** How deep the call stack is in each column, as far as that is known. */
   depthsOn(scale: Scale): number[] {
-    return samples(scale).map((moment) => this.depths.get(moment) ?? this.roughDepths.get(moment) ?? 0);
+    return samples(scale).map((moment) => this.depths.get(moment) ?? this.approximateDepths.get(moment) ?? 0);
   }
 
   /** Gives whether it found anything new. */
-  *gather(scale: Scale, mayReplay: boolean): Task<boolean> {
+  *update(scale: Scale, mayReplay: boolean): Task<boolean> {
     const { trace, jit } = this.timeline;
     const known = this.size;
     for (const id of this.openCalls.splice(0)) this.examine(id, id);
@@ -62,11 +62,11 @@ export class Overview {
       this.examine(this.callsSeen + 1, last);
       this.callsSeen = last;
     }
-    for (const moment of samples(scale).filter((each) => !this.roughDepths.has(each))) {
-      this.roughDepths.set(moment, trace.state(trace.spanEndingBy(moment)).calls.depth);
+    for (const moment of samples(scale).filter((each) => !this.approximateDepths.has(each))) {
+      this.approximateDepths.set(moment, trace.state(trace.spanEndingBy(moment)).calls.depth);
       yield { moment };
     }
-    const exact = mayReplay && scale.end - scale.start <= LONGEST_REPLAYED ? samples(scale) : [];
+    const exact = mayReplay && scale.end - scale.start <= MAX_REPLAYED_INSTRUCTIONS ? samples(scale) : [];
     for (const moment of exact.filter((each) => !this.depths.has(each))) {
       this.player ??= new Player(trace, { jit, tracking: false });
       yield* this.player.seek(moment);
@@ -77,7 +77,7 @@ export class Overview {
   }
 
   private get size(): number {
-    return this.failures.length + this.depths.size + this.roughDepths.size;
+    return this.failures.length + this.depths.size + this.approximateDepths.size;
   }
 
   private examine(first: number, last: number): void {

@@ -9,12 +9,12 @@ import type { Pane } from './panes/pane.ts';
 import { clamp, fitted, type Line } from './style.ts';
 
 /** Milliseconds between drawings. During a run they take about `DRAWING_SHARE` of the time, within these bounds. */
-const PAUSE = { idle: 16, running: 100, longest: 400 };
+const FRAME_INTERVAL_MS = { idle: 16, running: 100, longest: 400 };
 const DRAWING_SHARE = 0.1;
-const SMALLEST = { width: 40, height: 12 };
-const TALL = 32;
+const MIN_SCREEN_SIZE = { width: 40, height: 12 };
+const TALL_SCREEN_ROWS = 32;
 
-/** What the keys are doing at present. */
+/** The input mode: what a prompt, the help or a live guest changes on the screen. */
 export interface Mode {
   /** Takes the place of the message. */
   line?(width: number): Line;
@@ -35,24 +35,24 @@ export class Painter {
   private timer: NodeJS.Timeout | undefined;
   private drawnAt = -Infinity;
   private settledAt = -Infinity;
-  private pause = PAUSE.running;
-  private gathering = false;
+  private pause = FRAME_INTERVAL_MS.running;
+  private updatingOverview = false;
   private closed = false;
 
   constructor(private readonly app: App) {}
 
-  /** Draws as soon as the pace allows. */
+  /** Draws once the frame interval has passed. */
   redraw(): void {
     const { slow, runner } = this.app;
-    // Between the moves of a held key there is only this chance.
-    if (runner.busy && !runner.running && performance.now() > this.settledAt + 2 * PAUSE.idle) this.draw();
-    else if (!this.timer) this.schedule(slow && !slow.progress?.blocked ? this.pause : PAUSE.idle);
+    // While a key is held, the gap between two moves is the only time at which the panes can be drawn.
+    if (runner.busy && !runner.running && performance.now() > this.settledAt + 2 * FRAME_INTERVAL_MS.idle) this.draw();
+    else if (!this.timer) this.schedule(slow && !slow.progress?.blocked ? this.pause : FRAME_INTERVAL_MS.idle);
   }
 
   /** The user has done something, and should not have to wait for a run's slower pace. */
   respond(resized = false): void {
     if (resized || this.app.slow) this.shown = undefined;
-    this.schedule(PAUSE.idle);
+    this.schedule(FRAME_INTERVAL_MS.idle);
   }
 
   /** Keys can come faster than drawings, and must act on what would have been shown. */
@@ -78,15 +78,15 @@ export class Painter {
     const start = performance.now();
     try {
       app.display.draw(this.frame());
-      this.gather();
+      this.updateOverview();
     } catch (error) {
       app.fail(error);
     }
     this.drawnAt = performance.now();
-    this.pause = clamp((this.drawnAt - start) / DRAWING_SHARE, PAUSE.running, PAUSE.longest);
+    this.pause = clamp((this.drawnAt - start) / DRAWING_SHARE, FRAME_INTERVAL_MS.running, FRAME_INTERVAL_MS.longest);
     if (!app.runner.running) this.settledAt = this.drawnAt;
-    // A task that is waiting makes no progress, but is about to become noticeable.
-    else if (!app.slow) this.schedule(PAUSE.running);
+    // A blocked task triggers no redraw, so one is scheduled for when its progress should show.
+    else if (!app.slow) this.schedule(FRAME_INTERVAL_MS.running);
   }
 
   private frame(): Placed[] {
@@ -94,13 +94,13 @@ export class Painter {
     const { width, height } = display.size;
     const across = (lines: Line[], y: number): Placed[] =>
       lines.map((line, n) => ({ x: 0, y: y + n, width, line: fitted(line, width) }));
-    if (width < SMALLEST.width || height < SMALLEST.height) return across([[['Too small. q quits.']]], 0);
+    if (width < MIN_SCREEN_SIZE.width || height < MIN_SCREEN_SIZE.height) return across([[['Too small. q quits.']]], 0);
 
     const mode = this.mode();
     const { moment } = scene.view;
     const kept = runner.running && !guestRuns && this.shown?.moment !== moment ? this.shown : undefined;
     const aim = guestRuns ? undefined : slow?.progress?.moment;
-    const time = timeBar.draw(scene, { width, tall: height >= TALL, moment: kept?.moment ?? moment, aim });
+    const time = timeBar.draw(scene, { width, tall: height >= TALL_SCREEN_ROWS, moment: kept?.moment ?? moment, aim });
     const bottom = height - 2;
     this.timeLines = { first: bottom - time.length, end: bottom };
     const area = { x: 0, y: 1, width, height: this.timeLines.first - 1 };
@@ -116,25 +116,25 @@ export class Painter {
   }
 
   /** Works on the timeline's overview unless that would hold up a move or a search. */
-  private gather(): void {
-    if (this.gathering) return;
+  private updateOverview(): void {
+    if (this.updatingOverview) return;
     const { session, timeBar, runner } = this.app;
     const { timeline } = session;
     const { scale } = timeBar;
-    const task: Task<boolean> = timeBar.overview(timeline).gather(scale, !runner.running);
+    const task: Task<boolean> = timeBar.overview(timeline).update(scale, !runner.running);
     const slice = (): void => {
       const free = !runner.running || this.app.guestRuns;
       try {
         const next = !this.closed && timeline === session.timeline && free ? task.next() : undefined;
-        this.gathering = next?.done === false;
-        if (this.gathering) setImmediate(slice);
+        this.updatingOverview = next?.done === false;
+        if (this.updatingOverview) setImmediate(slice);
         else if (next?.value || (next && !isDeepStrictEqual(scale, timeBar.scale))) this.redraw();
       } catch (error) {
-        // `gathering` stays set, so a trace that cannot be replayed is said to be so only once.
+        // `updatingOverview` stays set, so a trace that cannot be replayed is said to be so only once.
         this.app.report(error);
       }
     };
-    this.gathering = true;
+    this.updatingOverview = true;
     setImmediate(slice);
   }
 }

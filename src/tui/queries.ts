@@ -4,15 +4,15 @@ import { unpackValue } from '../recorder/trace/format/codec.ts';
 import type { TraceReader } from '../recorder/trace/store/reader.ts';
 
 /** A program asks about its terminal early, if at all. */
-const EARLY_INPUTS = 1000;
-const LARGEST_TERMINAL = 1000;
+const MAX_INPUTS_SEARCHED = 1000;
+const MAX_ROWS_OR_COLUMNS = 1000;
 
 /** The size of the terminal that the guest drew for, if it had one. */
 export function recordedTerminal({ file }: TraceReader): TerminalInfo | undefined {
   const sql = "SELECT answer FROM inputs WHERE id <= ? AND method = 'terminal.info' LIMIT 1";
-  const row = file.get<{ answer: unknown }>(sql, EARLY_INPUTS);
+  const row = file.get<{ answer: unknown }>(sql, MAX_INPUTS_SEARCHED);
   const info = row && (file.guard(() => unpackValue(row.answer)) as TerminalInfo | undefined);
-  const sound = (size: number): boolean => Number.isInteger(size) && size > 1 && size <= LARGEST_TERMINAL;
+  const sound = (size: number): boolean => Number.isInteger(size) && size > 1 && size <= MAX_ROWS_OR_COLUMNS;
   return info?.output && sound(info.columns) && sound(info.rows) ? info : undefined;
 }
 

@@ -4,13 +4,13 @@ import type { Keyboard } from '../host/keyboard.ts';
 import type { Progress, Task } from '../recorder/execution/task.ts';
 
 /** A key that comes this often in a row is held down. Its repeats are then dropped once they have waited so long. */
-const HELD = { repeats: 8, milliseconds: 120 };
+const KEY_REPEAT = { repeats: 8, milliseconds: 120 };
 
 export class Stopped extends Error {}
 
 export interface Job {
   readonly title: string;
-  /** Jobs of one series are a held key, or a drag. */
+  /** The same for all the jobs that come from one held key or one drag. */
   readonly series?: string;
   /** Whether it takes the place of the job of its series that is waiting. `count` says how many it stands for. */
   readonly merges?: boolean;
@@ -71,8 +71,8 @@ export class Runner {
 
   private async drain(): Promise<void> {
     for (let next = this.queue.shift(); next; next = this.queue.shift()) {
-      const held = !next.job.merges && next.burst.length >= HELD.repeats;
-      if (held && performance.now() - next.since > HELD.milliseconds) continue;
+      const held = !next.job.merges && next.burst.length >= KEY_REPEAT.repeats;
+      if (held && performance.now() - next.since > KEY_REPEAT.milliseconds) continue;
       await this.run(next).catch(this.failed);
       [this.running, this.stopping] = [undefined, false];
       this.changed();

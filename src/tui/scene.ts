@@ -18,7 +18,7 @@ export interface Scene {
   readonly view: MachineView;
   readonly symbols: SymbolTable;
   /** The machine as it was before the last move. */
-  readonly before: Earlier | undefined;
+  readonly before: PreviousState | undefined;
   readonly breakpoints: Breakpoints;
   readonly marks: ReadonlyMap<string, number>;
 }
@@ -58,7 +58,7 @@ export function sourceSpan(symbols: SymbolTable, address: bigint): Span {
 }
 
 /** The registers and a stretch of memory, kept to show what a move changes. */
-export class Earlier {
+export class PreviousState {
   readonly moment: number;
   private readonly registers: Map<string | bigint, bigint>;
   private readonly bytes: Uint8Array;

@@ -4,12 +4,12 @@ import type { Branch } from '../debugger/motion/timelines.ts';
 
 /** The names come from a program or a trace, which must not be able to put any other file on the screen. */
 const SOURCE_NAME = /\.(c|cc|cpp|cxx|h|hh|hpp|s|asm|inc|f|f90|adb|ads|y|l)$/i;
-const MAX_SIZE = 1 << 23;
+const MAX_FILE_BYTES = 1 << 23;
 
 function linesOf(path: string): string[] | undefined {
   try {
     const status = statSync(path);
-    return status.isFile() && status.size <= MAX_SIZE ? readFileSync(path, 'utf8').split(/\r?\n/) : undefined;
+    return status.isFile() && status.size <= MAX_FILE_BYTES ? readFileSync(path, 'utf8').split(/\r?\n/) : undefined;
   } catch {
     return undefined;
   }

@@ -7,7 +7,7 @@ import { clamp, type Line, padded, type Span, STYLES, type Style } from './style
 
 const LABEL_WIDTH = 6;
 const ZOOM_STEP = 4;
-const LOWEST_TOP = 12;
+const MIN_FULL_SCALE = 12;
 const HEADROOM = 1.1;
 
 interface Options {
@@ -22,13 +22,13 @@ interface Options {
 export class TimeBar {
   scale: Scale = { start: 0, end: 0, columns: 1 };
   private zoom = 1;
-  private gathered: Overview | undefined;
+  private cachedOverview: Overview | undefined;
 
   constructor(private readonly sparkline: (values: readonly number[]) => string) {}
 
   overview(timeline: Timeline): Overview {
-    if (this.gathered?.timeline !== timeline) this.gathered = new Overview(timeline);
-    return this.gathered;
+    if (this.cachedOverview?.timeline !== timeline) this.cachedOverview = new Overview(timeline);
+    return this.cachedOverview;
   }
 
   /** Shows less of the run in more detail, or the reverse. */
@@ -56,7 +56,7 @@ export class TimeBar {
     const here = columnOf(scale, moment);
     const calls = overview.callsOn(scale);
     const failed = new Set(overview.failures.map((moment) => columnOf(scale, moment)));
-    const tense = (column: number): Style => (column <= here ? STYLES.accent : STYLES.faint);
+    const styleAt = (column: number): Style => (column <= here ? STYLES.accent : STYLES.faint);
     const labelled = (label: string, spans: readonly Span[]): Line => [
       [label.padEnd(LABEL_WIDTH), STYLES.faint],
       ...spans,
@@ -65,10 +65,10 @@ export class TimeBar {
     const depth = this.bars(overview.depthsOn(scale));
     // Bursts of calls differ a thousandfold.
     const density = this.bars(calls.map((count) => Math.ceil(Math.log2(1 + count))));
-    const callsLine = density.map((bar, n): Span => [calls[n] ? bar : ' ', failed.has(n) ? STYLES.failed : tense(n)]);
+    const callsLine = density.map((bar, n): Span => [calls[n] ? bar : ' ', failed.has(n) ? STYLES.failed : styleAt(n)]);
     const track = calls.map((count, n): Span => {
       if (failed.has(n)) return ['×', STYLES.failed];
-      return [count && !tall ? '┴' : n <= here ? '━' : '─', tense(n)];
+      return [count && !tall ? '┴' : n <= here ? '━' : '─', styleAt(n)];
     });
     this.addLandmarks(track, scene, options);
     const [from, to] = [scale.start, scale.end].map((moment): Span => [` ${grouped(moment)} `, STYLES.faint]);
@@ -77,18 +77,18 @@ export class TimeBar {
       ...(!tall ? [] : [title]),
       labelled(
         'depth',
-        depth.map((bar, n) => [bar, tense(n)]),
+        depth.map((bar, n) => [bar, styleAt(n)]),
       ),
       ...(!tall ? [] : [labelled('calls', callsLine)]),
       labelled(this.zoom > 1 ? magnification(this.zoom) : 'time', track),
     ];
   }
 
-  /** From zero, and with a top high enough that small numbers look small and a level line is no solid bar. */
+  /** The scale starts at zero and ends above the largest value, so that a constant series is not a solid bar. */
   private bars(values: readonly number[]): string[] {
-    return [...this.sparkline([0, Math.max(LOWEST_TOP, Math.ceil(HEADROOM * Math.max(...values))), ...values])].slice(
-      2,
-    );
+    return [
+      ...this.sparkline([0, Math.max(MIN_FULL_SCALE, Math.ceil(HEADROOM * Math.max(...values))), ...values]),
+    ].slice(2);
   }
 
   private addLandmarks(track: Span[], { timeline, marks }: Scene, { moment: now, aim }: Options): void {

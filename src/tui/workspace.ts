@@ -1,17 +1,17 @@
-/** The panes on the screen: which of them show, and which has the keys. */
+/** The panes on the screen: which of them show, and which has the focus. */
 import type { Placed } from './display.ts';
 import { type Area, PANE_NAMES, type PaneName, type Slot, slotsFor } from './layout.ts';
 import type { Pane } from './panes/pane.ts';
 import type { Scene } from './scene.ts';
 import { fitted, type Line, lengthOf, padded, STYLES } from './style.ts';
 
-const CRAMPED = 20;
+const MIN_NEEDED_ROWS = 20;
 
 const numberOf = (name: PaneName): number => PANE_NAMES.indexOf(name) + 1;
 
 export class Workspace<Panes extends Record<PaneName, Pane>> {
   focus: PaneName = 'program';
-  /** Whether the pane that has the keys fills the screen. */
+  /** Whether the focused pane fills the screen. */
   zoomed = false;
   /** The most recently shown first. */
   private order: PaneName[] = ['console', ...PANE_NAMES];
@@ -42,7 +42,7 @@ export class Workspace<Panes extends Record<PaneName, Pane>> {
     return Math.max(1, (this.slots.find(({ tabs }) => tabs.includes(name))?.height ?? 0) - 1);
   }
 
-  /** Moves the keys to the next pane that shows. */
+  /** Moves the focus to the next pane that shows. */
   cycle(by: number): void {
     const shown = this.zoomed ? PANE_NAMES : this.slots.map((slot) => this.front(slot));
     const sorted = PANE_NAMES.filter((name) => shown.includes(name));
@@ -58,11 +58,11 @@ export class Workspace<Panes extends Record<PaneName, Pane>> {
     return { name: tab ?? this.front(slot), x: x - slot.x, y: y - slot.y - 1 };
   }
 
-  /** `needed` is a pane to show alone if its usual place is cramped. */
+  /** `needed` is a pane to show alone if its normal place has too few rows. */
   draw(scene: Scene, area: Area, needed?: PaneName): Placed[] {
     this.slots = this.zoomed ? [{ ...area, tabs: PANE_NAMES }] : slotsFor(area);
     this.show(this.focus);
-    if (needed && this.heightOf(needed) < CRAMPED) this.slots = [{ ...area, tabs: [needed] }];
+    if (needed && this.heightOf(needed) < MIN_NEEDED_ROWS) this.slots = [{ ...area, tabs: [needed] }];
     else if (needed) this.show(needed);
     const titles = (x: number, y: number): boolean =>
       this.slots.some((s) => s.y === y && s.x <= x && x < s.x + s.width);
@@ -87,7 +87,7 @@ export class Workspace<Panes extends Record<PaneName, Pane>> {
     return this.order.find((name) => tabs.includes(name)) ?? tabs[0];
   }
 
-  /** The tabs behind lose letters, and then their names, when the front one needs the room for its detail. */
+  /** Inactive tabs are cut to four letters, or to their numbers, when the active one needs the room. */
   private tab(slot: Slot, name: PaneName): Line {
     const [front, pane] = [this.front(slot), this.panes[name]];
     const detail = this.panes[front].detail;

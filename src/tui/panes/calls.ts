@@ -8,7 +8,7 @@ import { type Line, lengthOf, restyled, STYLES, spread } from '../style.ts';
 import { heading, ListPane, type Row } from './pane.ts';
 
 /** The calls fetched on each side of the selected one. */
-const REACH = 120;
+const CALLS_EACH_SIDE = 120;
 const MAX_INDENT = 8;
 
 function first(count: number, calls: Iterable<Call>): Call[] {
@@ -74,8 +74,12 @@ export class CallsPane extends ListPane {
     const key = `${this.selected} ${end}`;
     if (this.window?.key !== key || this.window.trace !== trace) {
       const at = (typeof this.selected === 'number' ? trace.call(this.selected)?.at : undefined) ?? 0;
-      const earlier = first(REACH, trace.calls({ ...this.chosen, to: at, backward: true })).reverse();
-      this.window = { key, trace, calls: [...earlier, ...first(REACH, trace.calls({ ...this.chosen, from: at + 1 }))] };
+      const earlier = first(CALLS_EACH_SIDE, trace.calls({ ...this.chosen, to: at, backward: true })).reverse();
+      this.window = {
+        key,
+        trace,
+        calls: [...earlier, ...first(CALLS_EACH_SIDE, trace.calls({ ...this.chosen, from: at + 1 }))],
+      };
     }
     if (this.window.calls.length === 0) return [heading(this.detail ? 'No call matches.' : 'No calls so far.')];
     return this.window.calls.map((call) => ({

@@ -6,10 +6,10 @@ import { fitted, type Line, type Span, STYLES, type Style } from '../style.ts';
 import { type Pane, rowsMoved, type Target } from './pane.ts';
 
 const WORD = 8;
-/** A long address loses its first digits sooner than a row loses half its bytes. */
-const LEAST_DIGITS = 8;
+/** In a narrow pane, addresses are cut to this many digits before the bytes in a row are halved. */
+const MIN_ADDRESS_DIGITS = 8;
 /** The bytes kept on each side of the cursor, to show what a move changes. */
-const REACH = 1 << 15;
+const COMPARED_BYTES = 1 << 15;
 /** Two digits, a space and a character. */
 const COLUMNS_PER_BYTE = 4;
 
@@ -39,8 +39,12 @@ export class DataPane implements Pane {
   /** The memory whose changes can be shown. */
   get stretch(): Address & Piece {
     const middle = this.address;
-    const start = middle < REACH ? 0n : middle - BigInt(REACH);
-    return { address: start, physical: this.physical, length: Math.min(2 * REACH, Number((1n << 64n) - start)) };
+    const start = middle < COMPARED_BYTES ? 0n : middle - BigInt(COMPARED_BYTES);
+    return {
+      address: start,
+      physical: this.physical,
+      length: Math.min(2 * COMPARED_BYTES, Number((1n << 64n) - start)),
+    };
   }
 
   show({ address, physical = false }: Address, size = WORD): void {
@@ -51,8 +55,8 @@ export class DataPane implements Pane {
     const { view, symbols } = scene;
     const cursor = this.cursor ?? view.register('r12');
     const spare = (bytes: number): number => width - bytes * COLUMNS_PER_BYTE - Math.ceil(bytes / WORD);
-    const perRow = [32, 16, 8].find((bytes) => spare(bytes) > LEAST_DIGITS) ?? 4;
-    const left = Math.min(Math.max(LEAST_DIGITS, cursor.toString(16).length) + 1, spare(perRow));
+    const perRow = [32, 16, 8].find((bytes) => spare(bytes) > MIN_ADDRESS_DIGITS) ?? 4;
+    const left = Math.min(Math.max(MIN_ADDRESS_DIGITS, cursor.toString(16).length) + 1, spare(perRow));
     this.shape = { perRow, left, height };
     this.shown = cursor;
     this.scrollTo(cursor);

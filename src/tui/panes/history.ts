@@ -10,7 +10,7 @@ import { valueText } from '../values.ts';
 import { heading, ListPane, type Row } from './pane.ts';
 
 /** A busy register has millions of changes, so they are found this many at a time in each direction. */
-const BATCH = 100;
+const CHANGES_PER_SEARCH = 100;
 
 /** A change, with who made it. That is worked out once: each moment may have other images and symbols. */
 type Listed = Change & { readonly writer: Line };
@@ -82,9 +82,9 @@ export class HistoryPane extends ListPane {
 
   private *extend(listing: Listing, backward: boolean): Task<void> {
     const { timeline, probe, changes } = listing;
-    const limit = changes.length + BATCH;
+    const limit = changes.length + CHANGES_PER_SEARCH;
     const found = ({ value }: { value: Change }): boolean => {
-      if (changes.length === limit - BATCH) this.selected = value.at;
+      if (changes.length === limit - CHANGES_PER_SEARCH) this.selected = value.at;
       if (backward) listing.from = value.at;
       else listing.to = value.at + 1;
       const listed = { ...value, writer: writerOf(value, timeline.symbols(value.at)) };

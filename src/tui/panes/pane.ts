@@ -14,7 +14,7 @@ export interface Target {
   readonly code?: bigint;
   /** How many calls out from the current one. */
   readonly frame?: number;
-  /** All of what its row may have to cut short. */
+  /** The full text for the status line, since the row may be cut. */
   readonly description?: string;
   /** What Enter does instead of the usual. */
   action?(): Task<void>;
@@ -50,9 +50,9 @@ export function rowsMoved(name: string, page: number): number {
 export const heading = (text: string): Row => ({ line: () => [[text, STYLES.faint]] });
 
 /** The selection keeps this many rows between itself and an edge. */
-const MARGIN = 2;
+const SCROLL_MARGIN_ROWS = 2;
 
-/** Rows, of which one is selected. A list without end need only give the rows around the selected one. */
+/** Rows, of which one is selected. A very long list need only give the rows around the selected one. */
 export abstract class ListPane implements Pane {
   abstract readonly name: string;
   abstract readonly hints: Pane['hints'];
@@ -136,7 +136,7 @@ export abstract class ListPane implements Pane {
     const [was, known] = [this.indexOf(this.selected) - this.top, this.indexOf(this.selected) >= 0];
     this.rows = rows;
     if (this.indexOf(this.selected) < 0) this.selected = rows.find(({ key }) => key !== undefined)?.key;
-    const margin = Math.min(MARGIN, (room - 1) >> 2);
+    const margin = Math.min(SCROLL_MARGIN_ROWS, (room - 1) >> 2);
     const near = known && was >= -room && was < 2 * room;
     const place = near ? clamp(was, margin, room - 1 - margin) : room >> 1;
     const index = this.indexOf(this.selected);

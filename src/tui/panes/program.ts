@@ -13,8 +13,8 @@ import { heading, ListPane, type Row } from './pane.ts';
 
 const STEP = BigInt(BUNDLE_SIZE);
 /** Narrower than this, an address shows only its last digits and a branch loses its hints. */
-const WIDE = 70;
-const SHORT_ADDRESS = 5;
+const WIDE_PANE_COLUMNS = 70;
+const SHORT_ADDRESS_DIGITS = 5;
 const BRANCH_HINTS = /\.([sd]p[tn][kt]|few|many|clr)\b/g;
 /** These act, or may, even when their predicate is false. */
 const UNCONDITIONAL = ['unc', 'wtop', 'wexit'];
@@ -41,10 +41,10 @@ function skipped(view: MachineView, instructions: readonly Instruction[]): Set<I
 function instructionLine(scene: Scene, bundle: Bundle, instruction: Instruction, off: boolean, width: number): Line {
   const { view, symbols, breakpoints } = scene;
   const address = addressOf(instruction);
-  const [current, first, wide] = [address === view.ip, instruction.slot === 0, width >= WIDE];
+  const [current, first, wide] = [address === view.ip, instruction.slot === 0, width >= WIDE_PANE_COLUMNS];
   const { predicate, text } = disassembleParts(instruction, (target) => symbols.describe(target));
   const [, mnemonic, operands, stop = ''] = /^([^ ;]*)(.*?)(;;)?$/s.exec(text) ?? [];
-  const digits = bundle.address.toString(16).slice(wide ? 0 : -SHORT_ADDRESS);
+  const digits = bundle.address.toString(16).slice(wide ? 0 : -SHORT_ADDRESS_DIGITS);
   const body: Line = [
     [predicate.padEnd(5), STYLES.accent],
     [off ? '×' : ' '],
@@ -97,7 +97,7 @@ export class ProgramPane extends ListPane {
 
   override draw(scene: Scene, { width, height }: Size): Line[] {
     this.ip = scene.view.ip;
-    // The selection shows without the keys too: it may be the frame chosen in the Stack pane.
+    // The selection shows even without the focus: it may be the frame chosen in the Stack pane.
     const lines = super.draw(scene, { width, height: height - 1 }, true);
     this.detail = scene.symbols.describe(this.target?.code ?? this.ip);
     const operands = operandLine(scene);
@@ -115,7 +115,7 @@ export class ProgramPane extends ListPane {
     return address;
   }
 
-  /** The arrow says enough while the selection is at the current instruction. */
+  /** The current instruction has its own marker, so it is not highlighted as well. */
   protected override highlight(line: Line, row: Row): Line {
     return row.key === this.ip ? line : super.highlight(line, row);
   }

@@ -22,8 +22,8 @@ const PRIVILEGED_GROUPS: readonly RegisterGroup[] = PAGES.system.slice(1);
 const ROLES: Record<string, string> = { r1: 'gp', r8: 'ret', r12: 'sp', r13: 'tp', b0: 'rp' };
 const ROTATING_UNIT = 8;
 /** How many bundles back to look for the `alloc` that made this frame. */
-const PROLOGUE_REACH = 1024;
-const NARROWEST_VALUE = 8;
+const PROLOGUE_SEARCH_BUNDLES = 1024;
+const MIN_VALUE_COLUMNS = 8;
 
 /**
  * The processor does not tell inputs from locals. The inputs are at most the caller's outputs, whose number is in the
@@ -31,7 +31,7 @@ const NARROWEST_VALUE = 8;
  */
 function inputCount(view: MachineView): number {
   const locals = Number(view.register('cfm.sol'));
-  for (let n = 0; locals > 0 && n < PROLOGUE_REACH; n++) {
+  for (let n = 0; locals > 0 && n < PROLOGUE_SEARCH_BUNDLES; n++) {
     const bundle = view.bundleAt(u64(view.ip - BigInt(n * BUNDLE_SIZE)));
     const alloc = bundle?.instructions.find(({ form, sol }) => form.name === 'alloc' && sol === locals);
     if (!alloc) continue;
@@ -106,7 +106,7 @@ export class RegistersPane extends PagedPane<Page> {
   ] as const;
   protected readonly pages = Object.keys(PAGES) as Page[];
   protected override columnWidth = 42;
-  /** The selection stays put once the user has made it, until the keys go elsewhere. */
+  /** The selection stays put once the user has made it, until the pane loses the focus. */
   private chosen = false;
   private wanted: Row['key'];
 
@@ -151,7 +151,7 @@ export class RegistersPane extends PagedPane<Page> {
   protected rowsOf(scene: Scene): Row[] {
     const registers = this.registers(scene.view);
     const width = Math.max(
-      NARROWEST_VALUE,
+      MIN_VALUE_COLUMNS,
       ...registers.map((each) => valueText(each, valueIn(scene.view, each)).length),
     );
     if (this.page === 'general') return generalRows(scene, registers, width);
