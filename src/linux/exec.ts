@@ -8,7 +8,7 @@ import { type Elf, parseElf } from '../loader/elf.ts';
 import { alignDown, alignUp, hex } from '../numbers.ts';
 import { concatAll } from '../struct.ts';
 import { CLOCK_TICKS_PER_SECOND } from './abi/time.ts';
-import { greatest, LARGEST_ALLOCATION, least, MAPPINGS_START, PAGE } from './address-space.ts';
+import { greatest, least, MAPPINGS_START, MAX_ALLOCATION_BYTES, PAGE } from './address-space.ts';
 import { absolute, onHost } from './files/paths.ts';
 import type { Process } from './process.ts';
 import { BACKING_STORE, growStacks, pushArguments } from './stack.ts';
@@ -39,14 +39,14 @@ function load({ memory, guest }: Process, name: string, elf: Elf, file: Uint8Arr
   for (const { address, size, offset, bytes, readable, writable, executable } of elf.segments) {
     if (size === 0n) continue;
     const first = address + image.bias;
-    if (size > LARGEST_ALLOCATION) throw new ReskiError(`${name} has a segment of ${size} bytes, which is too large`);
+    if (size > MAX_ALLOCATION_BYTES) throw new ReskiError(`${name} has a segment of ${size} bytes, which is too large`);
     if (first + size > BACKING_STORE) {
       throw new ReskiError(`${name} has a segment at ${hex(first)}, outside the addresses of a Linux program`);
     }
     const [start, end] = [alignDown(first, PAGE), alignUp(first + size, PAGE)];
     const permissions = (readable ? READ : 0) | (writable ? WRITE : 0) | (executable ? EXECUTE : 0);
     // A page that it shares with the segment before keeps that one's bytes and permissions as well.
-    const shared = memory.within(start, first).find((region) => region.permissions);
+    const shared = memory.within(start, first).find((area) => area.permissions);
     const lead = new Uint8Array(Number(first - start));
     if (shared) lead.set(guest.read(start, lead.length));
     else if (offset >= lead.length) lead.set(file.subarray(offset - lead.length, offset));

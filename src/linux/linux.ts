@@ -8,18 +8,18 @@ import { ERRNO, Errno, type ErrorName } from './abi/errno.ts';
 import { USER_END } from './address-space.ts';
 import { SYSCALLS } from './calls/index.ts';
 import { unsupported } from './calls/unsupported.ts';
-import { Ending } from './ending.ts';
+import { RunEnd } from './ending.ts';
 import { execute } from './exec.ts';
 import { Process } from './process.ts';
 import { deliverSignals, raiseFault } from './signals/delivery.ts';
 import { breakNumber } from './signals/faults.ts';
 import { RT_SIGRETURN, SYSCALL_BREAK } from './signals/trampoline.ts';
-import { type Returned, type Syscall, showArguments, showResults, type Waiting } from './syscall.ts';
+import { type Blocking, type Returned, type Syscall, showArguments, showResults } from './syscall.ts';
 
 class Linux implements Environment {
   private readonly process: Process;
   /** A call that is waiting for the terminal. Its `break` traps again when the run goes on. */
-  private suspended: { readonly ip: bigint; readonly work: Waiting<void> } | undefined;
+  private suspended: { readonly ip: bigint; readonly work: Blocking<void> } | undefined;
 
   constructor(
     private readonly guest: Guest,
@@ -68,7 +68,7 @@ class Linux implements Environment {
       if (!(error instanceof Errno || error instanceof Fault)) throw error;
       this.guest.warn('a shared mapping could not be written back to its file');
     }
-    for (const { backing } of memory.regions) backing?.file.release();
+    for (const { backing } of memory.areas) backing?.file.release();
     descriptors.closeRange(0, Infinity);
   }
 
@@ -76,7 +76,7 @@ class Linux implements Environment {
     try {
       return handle();
     } catch (error) {
-      if (!(error instanceof Ending)) throw error;
+      if (!(error instanceof RunEnd)) throw error;
       this.guest.end(error.outcome);
       return 'handled';
     }
@@ -99,7 +99,7 @@ class Linux implements Environment {
     );
   }
 
-  private *systemCall(): Waiting<void> {
+  private *systemCall(): Blocking<void> {
     const { guest, process } = this;
     const call = this.lookUp(guest.register('r15'));
     const raw = this.argumentsOf(call);

@@ -8,7 +8,7 @@ import type { Process } from './process.ts';
 import type { Parameter, Shown } from './syscall.ts';
 
 /** How many bytes of a buffer the trace shows. */
-const PREVIEW = 64;
+const PREVIEW_BYTES = 64;
 
 type Names = Readonly<Record<string, number>>;
 
@@ -56,17 +56,17 @@ const SHOWN = Array.from({ length: 256 }, (_, byte) => {
 });
 
 function preview({ guest }: Process, start: bigint, length: number): string {
-  const escaped = guest.read(start, Math.min(length, PREVIEW)).reduce((text, byte) => text + SHOWN[byte], '');
-  return length > PREVIEW ? `${escaped}…` : escaped;
+  const escaped = guest.read(start, Math.min(length, PREVIEW_BYTES)).reduce((text, byte) => text + SHOWN[byte], '');
+  return length > PREVIEW_BYTES ? `${escaped}…` : escaped;
 }
 
-/** The address of bytes whose number is the next argument. */
+/** An input buffer, whose length is the next argument. */
 export const bytesIn: Parameter<bigint> = {
   decode: BigInt,
   show: (raw, process, length) => preview(process, raw, Number(length)),
 };
 
-/** The address of bytes whose number the call returns. */
+/** An output buffer, whose length the call returns. */
 export const bytesOut: Parameter<bigint> = {
   ...address,
   result: (raw, process, length) => preview(process, raw, Number(length)),

@@ -10,7 +10,7 @@ import type { Process } from './process.ts';
 
 export const BACKING_STORE = 0x9fff_ffff_7f60_0000n;
 /** The two grow towards each other, and must not meet. */
-const LARGEST_STACK = 1n << 30n;
+const MAX_STACK_BYTES = 1n << 30n;
 /** The callee's 16 bytes at the stack pointer. */
 export const SCRATCH_AREA = 16n;
 export const STACK_ALIGNMENT = 16n;
@@ -40,7 +40,7 @@ type AuxiliaryValues = Partial<Record<AuxiliaryName, bigint | number>>;
 
 /** Maps as much of both stacks as the limit allows. Pages cost nothing until they are used. */
 export function growStacks({ memory, limits }: Process, permissions = READ | WRITE): void {
-  const size = alignUp(least(limits.get(RESOURCES.RLIMIT_STACK).soft, LARGEST_STACK), PAGE);
+  const size = alignUp(least(limits.get(RESOURCES.RLIMIT_STACK).soft, MAX_STACK_BYTES), PAGE);
   const lowest = memory.within(USER_END - size, USER_END).at(0);
   if (!lowest || lowest.start > USER_END - size) {
     memory.map({ permissions, ...lowest, start: USER_END - size, end: lowest?.start ?? USER_END, type: 'stack' });

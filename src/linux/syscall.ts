@@ -6,7 +6,7 @@ import { Errno } from './abi/errno.ts';
 import type { Process } from './process.ts';
 
 /** Work that yields whenever the terminal cannot answer yet, and is resumed when the run goes on. */
-export type Waiting<T> = Generator<void, T, void>;
+export type Blocking<T> = Generator<void, T, void>;
 
 export type Shown = CallValues[string];
 
@@ -25,7 +25,7 @@ export interface Syscall {
   readonly number: number;
   readonly name: string;
   readonly parameters: Readonly<Record<string, Parameter<unknown>>>;
-  run(process: Process, raw: readonly bigint[]): Waiting<Returned>;
+  run(process: Process, raw: readonly bigint[]): Blocking<Returned>;
 }
 
 /** A `body` that returns nothing returns 0. It fails by throwing an Errno, or a Fault, which becomes EFAULT. */
@@ -34,7 +34,7 @@ export function syscall<A>(
   name: string,
   parameters: { [K in keyof A]: Parameter<A[K]> },
   // biome-ignore lint/suspicious/noConfusingVoidType: a body may end without a return
-  body: (process: Process, args: NoInfer<A>) => Returned | void | Waiting<Returned | void>,
+  body: (process: Process, args: NoInfer<A>) => Returned | void | Blocking<Returned | void>,
 ): Syscall {
   return {
     number,

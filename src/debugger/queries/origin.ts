@@ -1,6 +1,7 @@
 /** Follows a value back through its copies to the instruction that computed it. A write of the same value counts here. */
 
 import type { Instruction } from '../../engine/architecture.ts';
+import { positionAt, spillAddress } from '../../engine/backing-store.ts';
 import { type Effect, extentOf } from '../../engine/effects.ts';
 import type { Register } from '../../engine/registers.ts';
 import { physicalFr } from '../../engine/registers.ts';
@@ -9,7 +10,6 @@ import type { MachineView } from '../../engine/view.ts';
 import { u64 } from '../../numbers.ts';
 import type { Step } from '../../recorder/execution/execution.ts';
 import type { Task } from '../../recorder/execution/task.ts';
-import { positionAt, spillAddress } from '../../recorder/replay/backing-store.ts';
 import { changesOf } from '../../recorder/replay/changes.ts';
 import type { Hit, Probe } from '../../recorder/replay/probe.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
@@ -108,7 +108,7 @@ function* latestWrite(
   if (u64(written?.new ?? 0n) === tracked.stacked.value) return { tracked, hit };
   // It was overwritten while it was spilled; or else it is what another frame left in the physical register.
   const view = yield* timeline.lookAt(tracked.moment);
-  const address = spillAddress(view, tracked.stacked.position) + BigInt(tracked.bytes.skip);
+  const address = spillAddress(view.register('ar.bspstore'), tracked.stacked.position) + BigInt(tracked.bytes.skip);
   const spilled = track(timeline, view, inMemory(view, address, tracked.bytes.length));
   const overwrite = yield* timeline.findLast(spilled.writes, hit?.moment ?? 0, tracked.moment);
   const byRse = overwrite && storeTo(spilled.bytes, overwrite.value) !== undefined && isSpill(overwrite.value);

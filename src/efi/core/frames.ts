@@ -1,5 +1,7 @@
 /** Runs tasks on the machine: their calls into the guest, the returns from those, and interrupts. */
+
 import { CFM_FIELDS, fieldOf, maskOf, PAGE_SIZE } from '../../engine/architecture.ts';
+import { natCollection, skipRegisters } from '../../engine/backing-store.ts';
 import type { Guest, TrapResult } from '../../engine/guest.ts';
 import { alignDown } from '../../numbers.ts';
 import type { Arguments } from '../abi/declare.ts';
@@ -17,13 +19,8 @@ const CALLING_FRAME = frameMarker(2 * LOCALS, LOCALS);
 /** The bytes above `sp` that belong to the callee. Further arguments lie above them. */
 const SCRATCH_AREA = 16n;
 const STACK_PAGES = (1 << 20) / PAGE_SIZE;
-/** The last word of each 512 bytes of backing store collects the NaT bits of the others. */
-const NAT_COLLECTION = 0x1f8n;
 
-function pastLocals(bsp: bigint): bigint {
-  const plain = bsp + 8n * BigInt(LOCALS);
-  return plain >= (bsp | NAT_COLLECTION) ? plain + 8n : plain;
-}
+const pastLocals = (bsp: bigint): bigint => skipRegisters(bsp, BigInt(LOCALS));
 
 /** A service in progress. */
 interface Activation {
@@ -99,10 +96,10 @@ export class Frames {
     const frame = this.frames[Number(guest.register('r9'))];
     if (!frame) return 'unhandled';
     const target = pastLocals(frame.bsp);
-    const stored = (target | NAT_COLLECTION) < guest.register('ar.bspstore');
+    const stored = natCollection(target) < guest.register('ar.bspstore');
     const restoreMode = save(guest, ['ar.rsc']);
     guest.setRegister('ar.rsc', 0n);
-    const nats = stored ? new Ref(guest, u64, target | NAT_COLLECTION).get() : guest.register('ar.rnat');
+    const nats = stored ? new Ref(guest, u64, natCollection(target)).get() : guest.register('ar.rnat');
     guest.setRegister('ar.bspstore', target);
     guest.setRegister('ar.rnat', nats);
     restoreMode();

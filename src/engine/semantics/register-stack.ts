@@ -29,6 +29,7 @@ import {
   BSPSTORE,
   ENTRY,
   incomplete,
+  positionOf,
   RNAT,
   RSC,
   slotOf,
@@ -56,8 +57,6 @@ function noteLowest(o: Ops): void {
   const position = framePosition(o);
   o.rarely(o.ltu(position, o.get(LOWEST_POSITION)), () => o.set(LOWEST_POSITION, position));
 }
-
-const positionOf = (o: Ops, address: Word): Word => entries(o, o.sub(o.shr(address, 3n), o.shr(address, 9n)));
 
 export function setBspstore(o: Ops, value: Word): void {
   o.set(BSPSTORE, o.and(value, o.sub(0n, 8n)));

@@ -62,7 +62,7 @@ export function fail(name: ErrorName): never {
 }
 
 /** The host's answer, or its failure as the call's. */
-export function must<T>(answer: T | Failure): T {
+export function orFail<T>(answer: T | Failure): T {
   if (!failed(answer)) return answer;
   if (answer.error === 'ENOTSUP') fail('EOPNOTSUPP');
   return fail(Object.hasOwn(ERRNO, answer.error) ? (answer.error as ErrorName) : 'EIO');

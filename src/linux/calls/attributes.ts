@@ -1,11 +1,11 @@
 /** Reading and changing what is known about a file. */
 import type { Failure, FileStatus, Files } from '../../host/host.ts';
 import { array, decode, encode, i32, type Type, u16, u32, type ValueOf } from '../../struct.ts';
-import { fail, must } from '../abi/errno.ts';
+import { fail, orFail } from '../abi/errno.ts';
 import { AT, AT_FDCWD, O_RDONLY, PERMISSION_BITS } from '../abi/files.ts';
 import { long, struct, word } from '../abi/layout.ts';
 import { secondsAndFraction, timespec, timeval } from '../abi/time.ts';
-import { HostFile, HostPlace } from '../files/host-files.ts';
+import { HostFile, HostPath } from '../files/host-files.ts';
 import { OpenFile } from '../files/open-file.ts';
 import { resolve } from '../files/paths.ts';
 import { openSpecial } from '../files/special-files.ts';
@@ -74,31 +74,31 @@ const statfs = struct({
 });
 
 /** Each call comes in forms that take a path, a directory and a path, or a descriptor. */
-interface Place {
+interface FileArguments {
   readonly fd?: OpenFile;
   readonly dirfd?: number;
   readonly path?: string;
   readonly flags?: number;
 }
 
-const follows = ({ flags = 0 }: Place): boolean => !(flags & AT.AT_SYMLINK_NOFOLLOW);
+const follows = ({ flags = 0 }: FileArguments): boolean => !(flags & AT.AT_SYMLINK_NOFOLLOW);
 
 /** An open file, or a path on the host. */
-function locate(process: Process, place: Place): OpenFile | string {
+function locate(process: Process, place: FileArguments): OpenFile | string {
   const { fd, dirfd = AT_FDCWD, path, flags = 0 } = place;
   if (path === undefined || (path === '' && flags & AT.AT_EMPTY_PATH)) {
     const open = fd ?? (dirfd === AT_FDCWD && path === '' ? process.directory : process.descriptors.get(dirfd));
-    return open instanceof HostPlace ? open.name : open;
+    return open instanceof HostPath ? open.name : open;
   }
   const resolved = resolve(process, dirfd, path, follows(place));
   return openSpecial(process, resolved, O_RDONLY) ?? resolved;
 }
 
-function statusOf(process: Process, place: Place): FileStatus {
+function statusOf(process: Process, place: FileArguments): FileStatus {
   const { files } = process.host;
   const found = locate(process, place);
   if (found instanceof OpenFile) return found.status();
-  return must(place.path && follows(place) ? files.stat(found) : files.lstat(found));
+  return orFail(place.path && follows(place) ? files.stat(found) : files.lstat(found));
 }
 
 function commonFields({
@@ -113,7 +113,7 @@ function commonFields({
   return { mode, size, _inode: inode, _links: links, _uid: uid, _gid: gid, _blockSize: BLOCK_SIZE, _blocks };
 }
 
-function getStatus(process: Process, args: Place & { status: Store<ValueOf<typeof stat>> }): void {
+function getStatus(process: Process, args: FileArguments & { status: Store<ValueOf<typeof stat>> }): void {
   const status = statusOf(process, args);
   args.status({
     ...commonFields(status),
@@ -122,32 +122,32 @@ function getStatus(process: Process, args: Place & { status: Store<ValueOf<typeo
   });
 }
 
-function getVolume(process: Process, args: Place & { status: Store<ValueOf<typeof statfs>> }): void {
+function getVolume(process: Process, args: FileArguments & { status: Store<ValueOf<typeof statfs>> }): void {
   const found = locate(process, args);
   const where = found instanceof OpenFile ? (found instanceof HostFile ? found.name : '/') : found;
-  const volume = must(process.host.files.statfs(where));
+  const volume = orFail(process.host.files.statfs(where));
   args.status({ ...volume, _longestName: NAME_MAX, _fragmentSize: volume.blockSize, _flags: ST_VALID });
 }
 
-function access(process: Process, args: Place & { mode: number }): void {
+function access(process: Process, args: FileArguments & { mode: number }): void {
   if (args.mode & ~(ACCESS.R_OK | ACCESS.W_OK | ACCESS.X_OK)) fail('EINVAL');
   const found = locate(process, args);
   if (found instanceof OpenFile) return;
   const { files } = process.host;
-  must(args.mode === 0 && !follows(args) ? files.lstat(found) : files.access(found, args.mode));
+  orFail(args.mode === 0 && !follows(args) ? files.lstat(found) : files.access(found, args.mode));
 }
 
 type Change<T> = (files: Files, target: T) => null | Failure;
 
-function change(process: Process, place: Place, byHandle: Change<number>, byPath: Change<string>): void {
+function change(process: Process, place: FileArguments, byHandle: Change<number>, byPath: Change<string>): void {
   const { files } = process.host;
   const found = locate(process, place);
-  if (found instanceof HostFile) must(byHandle(files, found.handle));
+  if (found instanceof HostFile) orFail(byHandle(files, found.handle));
   else if (found instanceof OpenFile) fail('EPERM');
-  else must(byPath(files, follows(place) ? must(files.realpath(found)) : found));
+  else orFail(byPath(files, follows(place) ? orFail(files.realpath(found)) : found));
 }
 
-const chmod = (process: Process, args: Place & { mode: number }): void =>
+const chmod = (process: Process, args: FileArguments & { mode: number }): void =>
   change(
     process,
     args,
@@ -155,7 +155,7 @@ const chmod = (process: Process, args: Place & { mode: number }): void =>
     (files, path) => files.chmod(path, args.mode & PERMISSION_BITS),
   );
 
-const chown = (process: Process, args: Place & { uid: number; gid: number }): void =>
+const chown = (process: Process, args: FileArguments & { uid: number; gid: number }): void =>
   change(
     process,
     args,
@@ -165,7 +165,7 @@ const chown = (process: Process, args: Place & { uid: number; gid: number }): vo
 
 const now = ({ epoch, guest }: Process): bigint => epoch + guest.ticks;
 
-function setTimes(process: Process, args: Place & { times: bigint[] | undefined }): void {
+function setTimes(process: Process, args: FileArguments & { times: bigint[] | undefined }): void {
   const [accessed, modified] = args.times ?? [now(process), now(process)];
   change(
     process,

@@ -5,7 +5,7 @@ import { fail } from '../abi/errno.ts';
 import { O } from '../abi/files.ts';
 import { struct } from '../abi/layout.ts';
 import { ConsoleFile, termios } from '../files/console.ts';
-import { PIPE_CAPACITY, PipeEnd } from '../files/pipe.ts';
+import { PIPE_CAPACITY_BYTES, PipeEnd } from '../files/pipe.ts';
 import { MemoryFile } from '../files/special-files.ts';
 import { address, choice, file, flags, int, output, path, uint } from '../parameters.ts';
 import { PID, type Process } from '../process.ts';
@@ -73,7 +73,7 @@ function fcntl({ descriptors, limits, memory }: Process, fd: number, command: nu
     case FCNTL.F_SETLKW:
       return 0;
     case FCNTL.F_GETPIPE_SZ:
-      return file instanceof PipeEnd ? PIPE_CAPACITY : fail('EBADF');
+      return file instanceof PipeEnd ? PIPE_CAPACITY_BYTES : fail('EBADF');
     default:
       return fail('EINVAL');
   }

@@ -2,12 +2,12 @@
 import { failed } from '../../host/host.ts';
 import { roundUp } from '../../numbers.ts';
 import { concatAll, encode, u8, u16 } from '../../struct.ts';
-import { fail, must } from '../abi/errno.ts';
+import { fail, orFail } from '../abi/errno.ts';
 import { AT, AT_FDCWD, S_IFDIR, S_IFMT } from '../abi/files.ts';
 import { long, struct, utf8, word } from '../abi/layout.ts';
-import { type DirectoryEntry, HostPlace } from '../files/host-files.ts';
-import { ownLink, resolve, resolveOnHost } from '../files/paths.ts';
-import { ownEntry } from '../files/special-files.ts';
+import { type DirectoryEntry, HostPath } from '../files/host-files.ts';
+import { procLink, resolve, resolveOnHost } from '../files/paths.ts';
+import { procEntry } from '../files/special-files.ts';
 import { address, bytesOut, directory, file, flags, int, mode, path, size, uint } from '../parameters.ts';
 import type { Process } from '../process.ts';
 import { type Syscall, syscall } from '../syscall.ts';
@@ -28,9 +28,9 @@ function encodeEntry({ name, status, next }: DirectoryEntry): Uint8Array {
 
 function changeDirectory(process: Process, path: string): void {
   const { files } = process.host;
-  if ((must(files.stat(path)).mode & S_IFMT) !== S_IFDIR) fail('ENOTDIR');
-  must(files.access(path, X_OK));
-  process.directory = must(files.realpath(path));
+  if ((orFail(files.stat(path)).mode & S_IFMT) !== S_IFDIR) fail('ENOTDIR');
+  orFail(files.access(path, X_OK));
+  process.directory = orFail(files.realpath(path));
 }
 
 interface Name {
@@ -44,7 +44,7 @@ interface TwoNames extends Name {
   readonly newPath: string;
 }
 
-/** The name itself, even if it is a link. */
+/** The host path of a name, without following a final symbolic link. */
 const named = (process: Process, { dirfd = AT_FDCWD, path }: Name): string =>
   resolveOnHost(process, dirfd, path, false);
 const newlyNamed = (process: Process, args: TwoNames): string =>
@@ -52,13 +52,13 @@ const newlyNamed = (process: Process, args: TwoNames): string =>
 
 function mkdir(process: Process, args: Name & { mode: number }): void {
   const path = named(process, args);
-  create(process, path, args.mode, (permissions) => must(process.host.files.mkdir(path, permissions)));
+  create(process, path, args.mode, (permissions) => orFail(process.host.files.mkdir(path, permissions)));
 }
 
 function unlink(process: Process, args: Name): void {
   const { flags = 0 } = args;
   if (flags & ~AT.AT_REMOVEDIR) fail('EINVAL');
-  must(process.host.files[flags ? 'rmdir' : 'unlink'](named(process, args)));
+  orFail(process.host.files[flags ? 'rmdir' : 'unlink'](named(process, args)));
 }
 
 function rename(process: Process, args: TwoNames): void {
@@ -67,18 +67,18 @@ function rename(process: Process, args: TwoNames): void {
   const [from, to] = [named(process, args), newlyNamed(process, args)];
   if (flags & ~RENAME_NOREPLACE) fail('EINVAL');
   if (flags && !failed(files.lstat(to))) fail('EEXIST');
-  must(files.rename(from, to));
+  orFail(files.rename(from, to));
 }
 
 function link(process: Process, args: TwoNames): void {
   const { files } = process.host;
   const existing = named(process, args);
   const follow = (args.flags ?? 0) & AT.AT_SYMLINK_FOLLOW;
-  must(files.link(follow ? must(files.realpath(existing)) : existing, newlyNamed(process, args)));
+  orFail(files.link(follow ? orFail(files.realpath(existing)) : existing, newlyNamed(process, args)));
 }
 
 function symlink(process: Process, args: Name & { target: string }): void {
-  must(process.host.files.symlink(args.target, named(process, args)));
+  orFail(process.host.files.symlink(args.target, named(process, args)));
 }
 
 function readlink(
@@ -87,7 +87,7 @@ function readlink(
 ): number {
   if (size <= 0) fail('EINVAL');
   const link = resolve(process, dirfd, path, false);
-  const target = ownEntry(link) === undefined ? must(process.host.files.readlink(link)) : ownLink(process, link);
+  const target = procEntry(link) === undefined ? orFail(process.host.files.readlink(link)) : procLink(process, link);
   const bytes = utf8(target ?? fail('EINVAL')).subarray(0, size);
   process.guest.write(buffer, bytes);
   return bytes.length;
@@ -98,7 +98,7 @@ const twoAt = { ...at, newDirfd: directory, newPath: path };
 
 export const DIRECTORY_CALLS: readonly Syscall[] = [
   syscall(1214, 'getdents64', { fd: file, buffer: address, size: uint }, ({ guest }, { fd, buffer, size }) => {
-    if (!(fd instanceof HostPlace)) fail('ENOTDIR');
+    if (!(fd instanceof HostPath)) fail('ENOTDIR');
     if (!fd.readable) fail('EBADF');
     const records: Uint8Array[] = [];
     let total = 0;
@@ -124,7 +124,7 @@ export const DIRECTORY_CALLS: readonly Syscall[] = [
     changeDirectory(process, resolveOnHost(process, AT_FDCWD, path)),
   ),
   syscall(1035, 'fchdir', { fd: file }, (process, { fd }) =>
-    changeDirectory(process, fd instanceof HostPlace ? fd.name : fail('ENOTDIR')),
+    changeDirectory(process, fd instanceof HostPath ? fd.name : fail('ENOTDIR')),
   ),
   syscall(1055, 'mkdir', { path, mode }, mkdir),
   syscall(1282, 'mkdirat', { ...at, mode }, mkdir),

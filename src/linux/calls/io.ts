@@ -1,20 +1,20 @@
 /** Reading and writing. */
 import { READ, WRITE } from '../../engine/guest.ts';
 import { array, concatAll, type ValueOf } from '../../struct.ts';
-import { Errno, fail, must } from '../abi/errno.ts';
+import { Errno, fail, orFail } from '../abi/errno.ts';
 import { S_IFIFO, S_IFMT } from '../abi/files.ts';
 import { long, struct, word } from '../abi/layout.ts';
-import { CHUNK, HostFile } from '../files/host-files.ts';
-import { type OpenFile, SeekableFile, StoredFile } from '../files/open-file.ts';
+import { CHUNK_BYTES, HostFile } from '../files/host-files.ts';
+import { type OpenFile, RegularFile, SeekableFile } from '../files/open-file.ts';
 import { address, bytesIn, bytesOut, choice, file, int, offset, size } from '../parameters.ts';
 import type { Process } from '../process.ts';
-import { type Syscall, syscall, type Waiting } from '../syscall.ts';
+import { type Blocking, type Syscall, syscall } from '../syscall.ts';
 
 const iovec = struct({ base: word, length: long });
 type Buffer = ValueOf<typeof iovec>;
 
 const IOV_MAX = 1024;
-const LONGEST_TRANSFER = 0x7fff_f000;
+const MAX_RW_COUNT = 0x7fff_f000;
 const WHENCE = { SEEK_SET: 0, SEEK_CUR: 1, SEEK_END: 2, SEEK_DATA: 3, SEEK_HOLE: 4 } as const;
 const FALLOC_FL_KEEP_SIZE = 1;
 
@@ -24,15 +24,15 @@ function vector({ memory }: Process, start: bigint, count: number): Buffer[] {
   return buffers.some(({ length }) => length < 0) ? fail('EINVAL') : buffers;
 }
 
-/** The buffers as far as the program may use them, in batches of at most CHUNK bytes. */
+/** The buffers as far as the program may use them, in batches of at most CHUNK_BYTES bytes. */
 function batches({ memory }: Process, buffers: readonly Buffer[], permission: number): Buffer[][] {
   const result: Buffer[][] = [];
   let total = 0;
   for (const { base, length } of buffers) {
-    const usable = memory.accessible(base, Math.min(length, LONGEST_TRANSFER - total), permission);
+    const usable = memory.accessible(base, Math.min(length, MAX_RW_COUNT - total), permission);
     for (let done = 0; done < usable; ) {
-      if (total % CHUNK === 0) result.push([]);
-      const part = Math.min(usable - done, CHUNK - (total % CHUNK));
+      if (total % CHUNK_BYTES === 0) result.push([]);
+      const part = Math.min(usable - done, CHUNK_BYTES - (total % CHUNK_BYTES));
       result[result.length - 1].push({ base: base + BigInt(done), length: part });
       done += part;
       total += part;
@@ -42,7 +42,7 @@ function batches({ memory }: Process, buffers: readonly Buffer[], permission: nu
   return result;
 }
 
-function* read(process: Process, source: OpenFile, buffers: readonly Buffer[]): Waiting<number> {
+function* read(process: Process, source: OpenFile, buffers: readonly Buffer[]): Blocking<number> {
   if (!source.readable) fail('EBADF');
   let total = 0;
   for (const batch of batches(process, buffers, WRITE)) {
@@ -61,7 +61,7 @@ function* read(process: Process, source: OpenFile, buffers: readonly Buffer[]): 
 }
 
 /** An error after some bytes have gone makes a short write. */
-function* writeAll(target: OpenFile, parts: Iterable<Uint8Array>): Waiting<number> {
+function* writeAll(target: OpenFile, parts: Iterable<Uint8Array>): Blocking<number> {
   if (!target.writable) fail('EBADF');
   let total = 0;
   try {
@@ -85,11 +85,11 @@ function* gather(process: Process, buffers: readonly Buffer[]): Generator<Uint8A
   }
 }
 
-const write = (process: Process, target: OpenFile, buffers: readonly Buffer[]): Waiting<number> =>
+const write = (process: Process, target: OpenFile, buffers: readonly Buffer[]): Blocking<number> =>
   writeAll(target, gather(process, buffers));
 
 /** Transfers at `position`, and leaves the file's own position as it was. */
-function* at(target: OpenFile, position: number, transfer: Waiting<number>): Waiting<number> {
+function* at(target: OpenFile, position: number, transfer: Blocking<number>): Blocking<number> {
   const before = target.seek((current) => current);
   target.seek(() => position);
   try {
@@ -104,8 +104,8 @@ function* atPointer(
   { memory }: Process,
   target: OpenFile,
   pointer: bigint,
-  transfer: Waiting<number>,
-): Waiting<number> {
+  transfer: Blocking<number>,
+): Blocking<number> {
   if (!pointer) return yield* transfer;
   const position = memory.load(long, pointer);
   const count = yield* at(target, position, transfer);
@@ -113,11 +113,11 @@ function* atPointer(
   return count;
 }
 
-function* copy(source: OpenFile, target: OpenFile, count: number): Waiting<number> {
+function* copy(source: OpenFile, target: OpenFile, count: number): Blocking<number> {
   if (!source.readable || !target.writable) fail('EBADF');
-  if (!(source instanceof StoredFile)) fail('EINVAL');
+  if (!(source instanceof RegularFile)) fail('EINVAL');
   const start = source.seek((current) => current);
-  const bytes = source.read(Math.min(count, CHUNK));
+  const bytes = source.read(Math.min(count, CHUNK_BYTES));
   source.seek(() => start);
   const written = yield* writeAll(target, [bytes]);
   source.seek(() => start + written);
@@ -135,7 +135,7 @@ function seekTarget(target: OpenFile, whence: number, distance: number, current:
 }
 
 export function truncate(target: OpenFile, length: number): void {
-  if (length < 0 || !(target instanceof StoredFile) || !target.writable) fail('EINVAL');
+  if (length < 0 || !(target instanceof RegularFile) || !target.writable) fail('EINVAL');
   target.truncate(length);
 }
 
@@ -143,7 +143,7 @@ function sync({ host, memory }: Process, { fd }: { fd: OpenFile }): void {
   if (!(fd instanceof SeekableFile)) fail('EINVAL');
   if (!(fd instanceof HostFile)) return;
   for (const { start, end } of memory.sharing(fd, 0, Number.MAX_SAFE_INTEGER)) memory.writeBack(start, end);
-  must(host.files.sync(fd.handle));
+  orFail(host.files.sync(fd.handle));
 }
 
 const reading = { fd: file, buffer: bytesOut, count: size };
@@ -184,7 +184,7 @@ export const IO_CALLS: readonly Syscall[] = [
     'copy_file_range',
     { from: file, fromOffset: address, to: file, toOffset: address, count: size },
     (process, { from, fromOffset, to, toOffset, count }) =>
-      to instanceof StoredFile
+      to instanceof RegularFile
         ? atPointer(process, from, fromOffset, atPointer(process, to, toOffset, copy(from, to, count)))
         : fail('EINVAL'),
   ),
@@ -195,7 +195,7 @@ export const IO_CALLS: readonly Syscall[] = [
   syscall(1303, 'fallocate', { fd: file, mode: int, offset, length: offset }, (_, { fd, mode, offset, length }) => {
     if (offset < 0 || length <= 0) fail('EINVAL');
     if (!fd.writable) fail('EBADF');
-    if (!(fd instanceof StoredFile)) fail('ESPIPE');
+    if (!(fd instanceof RegularFile)) fail('ESPIPE');
     if (mode & ~FALLOC_FL_KEEP_SIZE) fail('EOPNOTSUPP');
     if (!mode && offset + length > fd.status().size) fd.truncate(offset + length);
   }),

@@ -4,9 +4,9 @@ import { ReskiError } from '../../errors.ts';
 import { isElf, parseElf } from '../../loader/elf.ts';
 import { alignDown, alignUp } from '../../numbers.ts';
 import { fail } from '../abi/errno.ts';
-import { LARGEST_ALLOCATION, least, PAGE, type Region, USER_END } from '../address-space.ts';
+import { least, MAX_ALLOCATION_BYTES, type MemoryArea, PAGE, USER_END } from '../address-space.ts';
 import { imageOf } from '../exec.ts';
-import { StoredFile } from '../files/open-file.ts';
+import { RegularFile } from '../files/open-file.ts';
 import { address, choice, flags, int, offset } from '../parameters.ts';
 import type { Process } from '../process.ts';
 import { type Syscall, syscall } from '../syscall.ts';
@@ -25,7 +25,7 @@ const MAP = {
 const MREMAP = { MREMAP_MAYMOVE: 1, MREMAP_FIXED: 2 } as const;
 const MADV_DONTNEED = 4;
 /** Each of the eight regions of the address space has this much that Linux can map. */
-const LONGEST_MAPPING = 1n << 47n;
+const MAX_MAPPING_BYTES = 1n << 47n;
 const ELF_MAGIC_SIZE = 4;
 
 interface Range {
@@ -38,17 +38,17 @@ function endOf({ address, length }: Range): bigint {
   return address % PAGE || end > USER_END ? fail('EINVAL') : end;
 }
 
-/** The regions of a range that must be mapped throughout. */
-function mapped({ memory }: Process, range: Range): Region[] {
-  const regions = memory.within(range.address, endOf(range));
-  const length = regions.reduce((sum, { start, end }) => sum + end - start, 0n);
-  return length === endOf(range) - range.address ? regions : fail('ENOMEM');
+/** The areas of a range that must be mapped throughout. */
+function mapped({ memory }: Process, range: Range): MemoryArea[] {
+  const areas = memory.within(range.address, endOf(range));
+  const length = areas.reduce((sum, { start, end }) => sum + end - start, 0n);
+  return length === endOf(range) - range.address ? areas : fail('ENOMEM');
 }
 
 function brk(process: Process, wanted: bigint): bigint {
   const { memory, heap, guest } = process;
   const [start, end] = [alignUp(heap.end, PAGE), alignUp(wanted, PAGE)];
-  if (wanted < heap.start || wanted - heap.start > LARGEST_ALLOCATION || memory.within(start, end).length > 0)
+  if (wanted < heap.start || wanted - heap.start > MAX_ALLOCATION_BYTES || memory.within(start, end).length > 0)
     return heap.end;
   if (end > start) memory.map({ start, end, permissions: READ | WRITE, type: 'heap' });
   else memory.unmap(end, start);
@@ -66,16 +66,16 @@ function forgetLibraries({ libraries, guest }: Process, start: bigint, end: bigi
 }
 
 /** The dynamic linker maps a library's first page as code. That is when the debugger learns of its symbols. */
-function mapLibrary(process: Process, region: Region, file: StoredFile): void {
+function mapLibrary(process: Process, area: MemoryArea, file: RegularFile): void {
   const bytes = file.readAt(0, file.status().size);
-  process.memory.map(region, bytes.subarray(0, Number(region.end - region.start)));
+  process.memory.map(area, bytes.subarray(0, Number(area.end - area.start)));
   try {
     const elf = parseElf(bytes);
     if (elf.segments.length === 0) return;
-    process.guest.addImage(imageOf(file.name, elf, bytes, region.start));
-    process.libraries.add(region.start);
+    process.guest.addImage(imageOf(file.name, elf, bytes, area.start));
+    process.libraries.add(area.start);
   } catch (error) {
-    // What a program maps is its own affair, and need not be a sound library.
+    // The file need not be a valid library. It is then mapped without symbols.
     if (!(error instanceof ReskiError)) throw error;
   }
 }
@@ -87,7 +87,7 @@ function place({ memory }: Process, { address, length }: Range, flags: number): 
   }
   const hint = alignDown(address, PAGE);
   const free = hint > 0n && hint + length <= USER_END && memory.within(hint, hint + length).length === 0;
-  return free ? hint : memory.findRoom(length);
+  return free ? hint : memory.findFreeRange(length);
 }
 
 function mmap(
@@ -101,32 +101,32 @@ function mmap(
   const open = flags & MAP.MAP_ANONYMOUS ? undefined : process.descriptors.get(args.fd);
   if (length === 0n || offset < 0 || offset % Number(PAGE) || !(shared || flags & MAP.MAP_PRIVATE)) fail('EINVAL');
   const reserved = permissions & WRITE && !(flags & MAP.MAP_NORESERVE);
-  if (length > (reserved || open ? LARGEST_ALLOCATION : LONGEST_MAPPING)) fail('ENOMEM');
+  if (length > (reserved || open ? MAX_ALLOCATION_BYTES : MAX_MAPPING_BYTES)) fail('ENOMEM');
   if (open && (!open.readable || (shared && permissions & WRITE && !open.writable))) fail('EACCES');
-  const file = open instanceof StoredFile ? open : undefined;
+  const file = open instanceof RegularFile ? open : undefined;
   if (open && !file && open.name !== '/dev/zero') fail('ENODEV');
 
   const start = place(process, { address: args.address, length }, flags);
   const backing = file && { file, origin: start - BigInt(offset), shared };
-  const region = { start, end: start + length, permissions, type: file?.name ?? 'anonymous', backing };
+  const area = { start, end: start + length, permissions, type: file?.name ?? 'anonymous', backing };
   const aliases = file && shared ? process.memory.sharing(file, offset, Number(length)) : [];
   if (aliases.some((alias) => (alias.permissions | permissions) & WRITE && alias.backing?.origin !== backing?.origin)) {
     process.warnOnce("two shared mappings of one part of a file do not see each other's stores");
   }
-  forgetLibraries(process, start, region.end);
+  forgetLibraries(process, start, area.end);
   if (file && offset === 0 && permissions & EXECUTE && isElf(file.readAt(0, ELF_MAGIC_SIZE)))
-    mapLibrary(process, region, file);
-  else process.memory.map(region);
+    mapLibrary(process, area, file);
+  else process.memory.map(area);
   return start;
 }
 
 function mprotect(process: Process, args: Range & { protection: number }): void {
   const { protection } = args;
-  const regions = mapped(process, args);
+  const areas = mapped(process, args);
   if (protection & ~(ALL_PERMISSIONS | PROT.PROT_GROWSDOWN)) fail('EINVAL');
-  if (protection & WRITE && regions.some(({ backing }) => backing?.shared && !backing.file.writable)) fail('EACCES');
-  if (regions.length === 0) return;
-  const whole = protection & PROT.PROT_GROWSDOWN && process.memory.regions.find(({ end }) => end > args.address);
+  if (protection & WRITE && areas.some(({ backing }) => backing?.shared && !backing.file.writable)) fail('EACCES');
+  if (areas.length === 0) return;
+  const whole = protection & PROT.PROT_GROWSDOWN && process.memory.areas.find(({ end }) => end > args.address);
   process.memory.protect(whole ? whole.start : args.address, endOf(args), protection & ALL_PERMISSIONS);
 }
 
@@ -137,23 +137,23 @@ function mremap(process: Process, args: Range & { newLength: bigint; flags: numb
   const fixed = flags & MREMAP.MREMAP_FIXED;
   if (!length || end === address || flags & ~(MREMAP.MREMAP_MAYMOVE | fixed) || flags === MREMAP.MREMAP_FIXED)
     fail('EINVAL');
-  if (length > LARGEST_ALLOCATION) fail('ENOMEM');
+  if (length > MAX_ALLOCATION_BYTES) fail('ENOMEM');
   const kept = least(end, address + length);
-  const [region] = memory.within(address, kept);
-  if (region?.start !== address || region.end !== kept) fail('EFAULT');
+  const [area] = memory.within(address, kept);
+  if (area?.start !== address || area.end !== kept) fail('EFAULT');
 
   if (!fixed && address + length <= USER_END && memory.within(end, address + length).length === 0) {
-    if (address + length > end) memory.map({ ...region, start: end, end: address + length });
+    if (address + length > end) memory.map({ ...area, start: end, end: address + length });
     memory.unmap(kept, end);
     return address;
   }
   if (!(flags & MREMAP.MREMAP_MAYMOVE)) fail('ENOMEM');
   if (fixed && endOf({ address: newAddress, length }) > address && newAddress < end) fail('EINVAL');
-  const start = fixed ? newAddress : memory.findRoom(length);
-  const backing = region.backing && { ...region.backing, origin: region.backing.origin + start - address };
+  const start = fixed ? newAddress : memory.findFreeRange(length);
+  const backing = area.backing && { ...area.backing, origin: area.backing.origin + start - address };
   const middle = start + kept - address;
-  memory.map({ ...region, start, end: middle, backing }, memory.contents(region));
-  if (middle < start + length) memory.map({ ...region, start: middle, end: start + length, backing });
+  memory.map({ ...area, start, end: middle, backing }, memory.contents(area));
+  if (middle < start + length) memory.map({ ...area, start: middle, end: start + length, backing });
   memory.unmap(address, end);
   return start;
 }
@@ -181,15 +181,15 @@ export const MEMORY_CALLS: readonly Syscall[] = [
     for (const { start, end } of mapped(process, args)) process.memory.writeBack(start, end);
   }),
   syscall(1209, 'madvise', { ...range, advice: choice({ MADV_DONTNEED }) }, (process, args) => {
-    for (const region of mapped(process, args)) {
+    for (const area of mapped(process, args)) {
       // The program's own segments have no file to be read from again, so they keep their contents.
-      const renewable = region.backing || ['anonymous', 'heap', 'stack'].includes(region.type);
-      if (args.advice === MADV_DONTNEED && renewable) process.memory.map(region);
+      const renewable = area.backing || ['anonymous', 'heap', 'stack'].includes(area.type);
+      if (args.advice === MADV_DONTNEED && renewable) process.memory.map(area);
     }
   }),
   syscall(1208, 'mincore', { ...range, vector: address }, (process, args) => {
     mapped(process, args);
-    if (args.length > LARGEST_ALLOCATION) fail('ENOMEM');
+    if (args.length > MAX_ALLOCATION_BYTES) fail('ENOMEM');
     process.guest.write(args.vector, new Uint8Array(Number((endOf(args) - args.address) / PAGE)).fill(1));
   }),
   syscall(1153, 'mlock', range, lock),

@@ -1,8 +1,8 @@
 /** Opening files by name. */
 import { failed, type OpenFlag } from '../../host/host.ts';
-import { fail, must } from '../abi/errno.ts';
+import { fail, orFail } from '../abi/errno.ts';
 import { AT_FDCWD, O, O_ACCMODE, PERMISSION_BITS, S_IFBLK, S_IFDIR, S_IFMT, S_IFREG } from '../abi/files.ts';
-import { HostFile, HostPlace, HostStream } from '../files/host-files.ts';
+import { HostFile, HostPath, HostStream } from '../files/host-files.ts';
 import type { OpenFile } from '../files/open-file.ts';
 import { resolve } from '../files/paths.ts';
 import { openSpecial } from '../files/special-files.ts';
@@ -29,31 +29,31 @@ export function create<T>({ host, umask }: Process, path: string, mode: number, 
   return made;
 }
 
-function openPlace(process: Process, path: string, flags: number): OpenFile {
+function openPath(process: Process, path: string, flags: number): OpenFile {
   const { files } = process.host;
   const link = flags & O.O_NOFOLLOW;
-  const { mode } = must(link ? files.lstat(path) : files.stat(path));
+  const { mode } = orFail(link ? files.lstat(path) : files.stat(path));
   if ((mode & S_IFMT) === S_IFDIR) {
     if (flags & O_ACCMODE) fail('EISDIR');
   } else if (flags & O.O_DIRECTORY) fail('ENOTDIR');
-  else if (link) return new HostPlace(process, path, flags);
-  return new HostPlace(process, must(files.realpath(path)), flags);
+  else if (link) return new HostPath(process, path, flags);
+  return new HostPath(process, orFail(files.realpath(path)), flags);
 }
 
 function openOnHost(process: Process, path: string, flags: number, mode: number): OpenFile {
   const { files } = process.host;
-  if (flags & (O.O_DIRECTORY | O.O_PATH)) return openPlace(process, path, flags);
+  if (flags & (O.O_DIRECTORY | O.O_PATH)) return openPath(process, path, flags);
   const names = HOST_FLAGS.filter(([, bits]) => flags & bits).map(([name]) => name);
   if ((flags & O_ACCMODE) !== O.O_WRONLY) names.push('read');
-  const open = (permissions: number): number => must(files.open(path, names, permissions));
+  const open = (permissions: number): number => orFail(files.open(path, names, permissions));
   const handle = flags & O.O_CREAT ? create(process, path, mode, open) : open(0);
-  const status = must(files.fstat(handle));
+  const status = orFail(files.fstat(handle));
   const type = status.mode & S_IFMT;
   if (type === S_IFREG || type === S_IFBLK)
     return new HostFile(process, path, flags, handle, `${status.device}:${status.inode}`);
   if (type !== S_IFDIR) return new HostStream(process, path, flags, handle, status);
   files.close(handle);
-  return openPlace(process, path, flags);
+  return openPath(process, path, flags);
 }
 
 function openFile(process: Process, dirfd: number, path: string, flags: number, mode: number): OpenFile {
@@ -61,7 +61,7 @@ function openFile(process: Process, dirfd: number, path: string, flags: number, 
   if (flags & O.O_TMPFILE) fail('EOPNOTSUPP');
   const resolved = resolve(process, dirfd, path, !(flags & O.O_NOFOLLOW));
   const special = openSpecial(process, resolved, flags);
-  if (special && flags & O.O_DIRECTORY && !(special instanceof HostPlace)) fail('ENOTDIR');
+  if (special && flags & O.O_DIRECTORY && !(special instanceof HostPath)) fail('ENOTDIR');
   return special ?? openOnHost(process, resolved, flags & O.O_PATH ? flags & ~O_ACCMODE : flags, mode);
 }
 

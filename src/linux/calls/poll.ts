@@ -10,10 +10,10 @@ import { greatest } from '../address-space.ts';
 import { ConsoleFile } from '../files/console.ts';
 import { address, input, int, optional, uint } from '../parameters.ts';
 import type { Process } from '../process.ts';
-import { type Syscall, syscall, type Waiting } from '../syscall.ts';
+import { type Blocking, type Syscall, syscall } from '../syscall.ts';
 import { waitFor } from '../wait.ts';
 
-const pollfd = struct({ fd: i32, events: u16, happened: u16 });
+const pollfd = struct({ fd: i32, events: u16, revents: u16 });
 const POLLPRI = 0x2;
 const POLLNVAL = 0x20;
 const POLLRDNORM = 0x40;
@@ -29,9 +29,9 @@ interface Interest {
 }
 
 /** Gives the events that happened, for each interest. */
-function* watch(process: Process, interests: readonly Interest[], timeout: bigint | undefined): Waiting<number[]> {
+function* watch(process: Process, interests: readonly Interest[], timeout: bigint | undefined): Blocking<number[]> {
   const { descriptors, guest } = process;
-  const happening = ({ fd, events }: Interest): number => {
+  const readyEvents = ({ fd, events }: Interest): number => {
     const now = fd < 0 ? 0 : (descriptors.find(fd)?.events() ?? POLLNVAL);
     return (now | (now & POLLIN ? POLLRDNORM : 0) | (now & POLLOUT ? POLLWRNORM : 0)) & events;
   };
@@ -40,22 +40,22 @@ function* watch(process: Process, interests: readonly Interest[], timeout: bigin
     return file instanceof ConsoleFile && file.readable && events & (POLLIN | POLLRDNORM);
   });
   const until = timeout === undefined ? undefined : guest.ticks + notNegative(timeout);
-  yield* waitFor(process, () => interests.some(happening), { until, keyboard });
-  return interests.map(happening);
+  yield* waitFor(process, () => interests.some(readyEvents), { until, keyboard });
+  return interests.map(readyEvents);
 }
 
-function* poll(process: Process, fds: bigint, count: number, timeout: bigint | undefined): Waiting<number> {
+function* poll(process: Process, fds: bigint, count: number, timeout: bigint | undefined): Blocking<number> {
   const { memory, limits } = process;
   if (count > limits.openFiles) fail('EINVAL');
   const entries = memory.load(array(pollfd, count), fds);
   const interests = entries.map(({ fd, events }) => ({ fd, events: events | POLLERR | POLLHUP | POLLNVAL }));
-  const happened = yield* watch(process, interests, timeout);
+  const revents = yield* watch(process, interests, timeout);
   memory.store(
     array(pollfd, count),
     fds,
-    entries.map((entry, index) => ({ ...entry, happened: happened[index] })),
+    entries.map((entry, index) => ({ ...entry, revents: revents[index] })),
   );
-  return happened.filter(Boolean).length;
+  return revents.filter(Boolean).length;
 }
 
 interface Selection {
@@ -66,7 +66,7 @@ interface Selection {
   readonly timeout: bigint;
 }
 
-function* select(process: Process, args: Selection, time: Type<bigint>): Waiting<number> {
+function* select(process: Process, args: Selection, time: Type<bigint>): Blocking<number> {
   const { memory, descriptors, limits, guest } = process;
   if (args.count < 0) fail('EINVAL');
   const count = Math.min(args.count, limits.openFiles);
@@ -85,8 +85,8 @@ function* select(process: Process, args: Selection, time: Type<bigint>): Waiting
   const timeout = args.timeout ? memory.load(time, args.timeout) : undefined;
   const start = guest.ticks;
   try {
-    const happened = yield* watch(process, interests, timeout);
-    const ready = interests.filter((_, index) => happened[index]);
+    const revents = yield* watch(process, interests, timeout);
+    const ready = interests.filter((_, index) => revents[index]);
     const results: bigint[][] = pointers.map(() => []);
     for (const { fd, kind } of ready) results[kind][wordOf(fd)] = (results[kind][wordOf(fd)] ?? 0n) | bitOf(fd);
     for (const [kind, pointer] of pointers.entries()) if (pointer) memory.store(set, pointer, results[kind]);

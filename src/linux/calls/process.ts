@@ -4,14 +4,14 @@ import { array, i32, u16, u32 } from '../../struct.ts';
 import { fail } from '../abi/errno.ts';
 import { chars, long, struct, word } from '../abi/layout.ts';
 import { notNegative, timespec } from '../abi/time.ts';
-import { LARGEST_ALLOCATION } from '../address-space.ts';
-import { Ending } from '../ending.ts';
-import { CHUNK } from '../files/host-files.ts';
+import { MAX_ALLOCATION_BYTES } from '../address-space.ts';
+import { RunEnd } from '../ending.ts';
+import { CHUNK_BYTES } from '../files/host-files.ts';
 import { type Limit, RESOURCES, rlimit } from '../limits.ts';
 import { address, bytesOut, choice, input, int, optional, output, type Store, size, uint } from '../parameters.ts';
 import { PID, type Process } from '../process.ts';
 import { growStacks } from '../stack.ts';
-import { type Parameter, type Syscall, syscall, type Waiting } from '../syscall.ts';
+import { type Blocking, type Parameter, type Syscall, syscall } from '../syscall.ts';
 import { waitFor } from '../wait.ts';
 
 const name = chars(65);
@@ -42,7 +42,7 @@ const self: Parameter<void> = {
 };
 
 function exit(_: Process, { status }: { status: number }): void {
-  throw new Ending({ kind: 'exit', status: status & 0xff });
+  throw new RunEnd({ kind: 'exit', status: status & 0xff });
 }
 
 function limit(
@@ -59,7 +59,7 @@ function limit(
 function* futex(
   process: Process,
   args: { address: bigint; operation: number; value: number; timeout: bigint },
-): Waiting<void> {
+): Blocking<void> {
   const { memory, guest, epoch } = process;
   const operation = args.operation & ~(FUTEX_PRIVATE_FLAG | FUTEX_CLOCK_REALTIME);
   if (operation === FUTEX.FUTEX_WAKE || operation === FUTEX.FUTEX_WAKE_BITSET) return;
@@ -153,14 +153,14 @@ export const PROCESS_CALLS: readonly Syscall[] = [
   syscall(1127, 'sysinfo', { info: output(sysinfo) }, ({ guest }, { info }) =>
     info({
       uptime: Number(guest.ticks / TICKS_PER_SECOND),
-      memory: LARGEST_ALLOCATION,
-      free: LARGEST_ALLOCATION,
+      memory: MAX_ALLOCATION_BYTES,
+      free: MAX_ALLOCATION_BYTES,
       processes: 1,
       unit: 1,
     }),
   ),
   syscall(1339, 'getrandom', { buffer: bytesOut, size, flags: int }, (process, { buffer, size }) => {
-    const length = process.memory.accessible(buffer, Math.min(size, CHUNK), WRITE);
+    const length = process.memory.accessible(buffer, Math.min(size, CHUNK_BYTES), WRITE);
     if (length === 0 && size > 0) fail('EFAULT');
     process.guest.write(buffer, process.randomBytes(length));
     return length;

@@ -9,7 +9,7 @@ import { greatest } from '../address-space.ts';
 import { choice, flags, input, int, optional, output, type Store } from '../parameters.ts';
 import type { Process } from '../process.ts';
 import { type Clock, readClock, type Timer } from '../signals/timers.ts';
-import { type Parameter, type Syscall, syscall, type Waiting } from '../syscall.ts';
+import { type Blocking, type Parameter, type Syscall, syscall } from '../syscall.ts';
 import { waitFor } from '../wait.ts';
 
 const CLOCKS = {
@@ -57,7 +57,7 @@ const timer: Parameter<Timer> = {
   decode: (raw, process) => process.timers.find(int.decode(raw, process)),
 };
 
-function* sleep(process: Process, until: bigint, remaining?: Store<bigint>): Waiting<void> {
+function* sleep(process: Process, until: bigint, remaining?: Store<bigint>): Blocking<void> {
   try {
     yield* waitFor(process, () => false, { until });
   } catch (error) {

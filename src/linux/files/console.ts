@@ -7,7 +7,7 @@ import { O, O_RDONLY, POLLIN, POLLOUT, S_IFCHR, S_IFIFO } from '../abi/files.ts'
 import { struct, utf8 } from '../abi/layout.ts';
 import { SI_KERNEL, SIGNALS } from '../abi/signals.ts';
 import type { Process } from '../process.ts';
-import type { Waiting } from '../syscall.ts';
+import type { Blocking } from '../syscall.ts';
 import { waitFor } from '../wait.ts';
 import { OpenFile } from './open-file.ts';
 
@@ -27,7 +27,7 @@ const ICANON = 0o2;
 const ECHO = 0o10;
 const KEY = { interrupt: 0, quit: 1, erase: 2, kill: 3, end: 4, time: 5, minimum: 6 } as const;
 const [NEWLINE, RETURN] = utf8('\n\r');
-const TYPE_AHEAD = 4096;
+const TYPE_AHEAD_BYTES = 4096;
 
 /** What `stty sane` sets. */
 const SANE: Termios = {
@@ -44,7 +44,7 @@ type Channel = (typeof STANDARD)[number] | 'tty';
 
 export class Console {
   private current = SANE;
-  /** The host edits and echoes lines unless the program wants anything else. Then keys come raw, and that is done here. */
+  /** In canonical mode with echo, the host's terminal edits lines. In any other mode it is raw, and `press` does that. */
   private raw = false;
   private line: number[] = [];
   private typed: number[] = [];
@@ -92,7 +92,7 @@ export class Console {
   available(): number {
     const { terminal } = this.process.host;
     if (!this.isTerminal('stdin') && this.typed.length === 0) terminal.wait('bulk', 0n);
-    const keys = terminal.read(TYPE_AHEAD);
+    const keys = terminal.read(TYPE_AHEAD_BYTES);
     if (this.raw) for (const key of keys) this.press(key);
     else this.typed.push(...keys);
     return this.typed.length;
@@ -103,7 +103,7 @@ export class Console {
     return !this.isTerminal('stdin') || this.typed.length > 0 || this.available() > 0 || this.ended;
   }
 
-  *wait(blocking: boolean): Waiting<void> {
+  *wait(blocking: boolean): Blocking<void> {
     const { process } = this;
     if (!this.isTerminal('stdin')) {
       while (this.typed.length === 0 && process.host.terminal.wait('bulk', null) === 'later') yield;
@@ -142,7 +142,7 @@ export class Console {
       this.typed.push(...this.line.splice(0));
     } else {
       echo(Uint8Array.of(key));
-      if (this.line.length < TYPE_AHEAD || key === NEWLINE) this.line.push(key);
+      if (this.line.length < TYPE_AHEAD_BYTES || key === NEWLINE) this.line.push(key);
       if (!(local & ICANON) || key === NEWLINE) this.typed.push(...this.line.splice(0));
     }
   }
@@ -165,12 +165,12 @@ export class ConsoleFile extends OpenFile {
   }
 
   status(): FileStatus {
-    // Programs compare inodes to tell whether input is output. These lie clear of those of the other devices.
+    // Programs compare inodes to tell whether input is output. These numbers differ from the other devices'.
     const inode = 100 + (this.isTerminal ? 0 : 1 + (STANDARD as readonly Channel[]).indexOf(this.channel));
-    return this.ownStatus(this.isTerminal ? S_IFCHR | 0o620 : S_IFIFO | 0o600, inode);
+    return this.syntheticStatus(this.isTerminal ? S_IFCHR | 0o620 : S_IFIFO | 0o600, inode);
   }
 
-  override *wait(direction: 'read' | 'write'): Waiting<void> {
+  override *wait(direction: 'read' | 'write'): Blocking<void> {
     if (direction === 'read') yield* this.process.console.wait(!(this.flags & O.O_NONBLOCK));
   }
 

@@ -1,14 +1,14 @@
 /** Open files that are the host's. */
 import { type FileStatus, failed } from '../../host/host.ts';
 import { concatAll } from '../../struct.ts';
-import { fail, must } from '../abi/errno.ts';
+import { fail, orFail } from '../abi/errno.ts';
 import type { Process } from '../process.ts';
-import { OpenFile, SeekableFile, StoredFile } from './open-file.ts';
+import { OpenFile, RegularFile, SeekableFile } from './open-file.ts';
 
-/** The host allocates what is asked for, so a length that the guest made up is asked for in parts. */
-export const CHUNK = 1 << 22;
+/** The most that one host read asks for. The host allocates the whole length, and the guest may ask for gigabytes. */
+export const CHUNK_BYTES = 1 << 22;
 
-export class HostFile extends StoredFile {
+export class HostFile extends RegularFile {
   constructor(
     process: Process,
     path: string,
@@ -20,25 +20,27 @@ export class HostFile extends StoredFile {
   }
 
   status(): FileStatus {
-    return must(this.process.host.files.fstat(this.handle));
+    return orFail(this.process.host.files.fstat(this.handle));
   }
 
   readAt(position: number, length: number): Uint8Array {
     const parts: Uint8Array[] = [];
-    for (let done = 0; done < length; done += CHUNK) {
-      const part = must(this.process.host.files.read(this.handle, Math.min(CHUNK, length - done), position + done));
+    for (let done = 0; done < length; done += CHUNK_BYTES) {
+      const part = orFail(
+        this.process.host.files.read(this.handle, Math.min(CHUNK_BYTES, length - done), position + done),
+      );
       parts.push(part);
-      if (part.length < CHUNK) break;
+      if (part.length < CHUNK_BYTES) break;
     }
     return concatAll(parts);
   }
 
   writeAt(position: number, bytes: Uint8Array): number {
-    return must(this.process.host.files.write(this.handle, bytes, position));
+    return orFail(this.process.host.files.write(this.handle, bytes, position));
   }
 
   protected resize(length: number): void {
-    must(this.process.host.files.truncate(this.handle, length));
+    orFail(this.process.host.files.truncate(this.handle, length));
   }
 
   protected override close(): void {
@@ -63,11 +65,11 @@ export class HostStream extends OpenFile {
   }
 
   read(length: number): Uint8Array {
-    return must(this.process.host.files.read(this.handle, length, null));
+    return orFail(this.process.host.files.read(this.handle, length, null));
   }
 
   write(bytes: Uint8Array): number {
-    return must(this.process.host.files.write(this.handle, bytes, null));
+    return orFail(this.process.host.files.write(this.handle, bytes, null));
   }
 
   protected override close(): void {
@@ -83,11 +85,11 @@ export interface DirectoryEntry {
 }
 
 /** A directory, or anything opened with O_PATH. It is known by its path, and holds nothing open. */
-export class HostPlace extends SeekableFile {
+export class HostPath extends SeekableFile {
   private names: string[] | undefined;
 
   status(): FileStatus {
-    return must(this.process.host.files.lstat(this.name));
+    return orFail(this.process.host.files.lstat(this.name));
   }
 
   read(): Uint8Array {
@@ -98,10 +100,10 @@ export class HostPlace extends SeekableFile {
     return fail('EBADF');
   }
 
-  /** An entry counts as read when the one after it is asked for. The list is made anew at position 0. */
+  /** The position moves past an entry only when the caller asks for the next. Position 0 lists the directory again. */
   *entries(): Generator<DirectoryEntry> {
     const { files } = this.process.host;
-    if (this.position === 0 || !this.names) this.names = ['.', '..', ...must(files.list(this.name))];
+    if (this.position === 0 || !this.names) this.names = ['.', '..', ...orFail(files.list(this.name))];
     for (; this.position < this.names.length; this.position++) {
       const name = this.names[this.position];
       const status = files.lstat(`${this.name}/${name}`);

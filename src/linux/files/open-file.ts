@@ -2,7 +2,7 @@ import type { FileStatus } from '../../host/host.ts';
 import { fail } from '../abi/errno.ts';
 import { O, O_ACCMODE, O_RDONLY, POLLIN, POLLOUT } from '../abi/files.ts';
 import type { Process } from '../process.ts';
-import type { Waiting } from '../syscall.ts';
+import type { Blocking } from '../syscall.ts';
 
 /** An open file description, which descriptors and mappings share. */
 export abstract class OpenFile {
@@ -29,7 +29,7 @@ export abstract class OpenFile {
   abstract write(bytes: Uint8Array): number;
 
   /** Waits until a read or a write of `length` bytes can go ahead. */
-  wait?(direction: 'read' | 'write', length: number): Waiting<void>;
+  wait?(direction: 'read' | 'write', length: number): Blocking<void>;
 
   /** The `poll` events that hold now. */
   events(): number {
@@ -56,8 +56,8 @@ export abstract class OpenFile {
 
   protected close(): void {}
 
-  /** For what is not on the host. */
-  protected ownStatus(mode: number, inode: number, size = 0): FileStatus {
+  /** The status of a file that exists only in reski. */
+  protected syntheticStatus(mode: number, inode: number, size = 0): FileStatus {
     const { epoch, owner } = this.process;
     const times = { accessed: epoch, modified: epoch, changed: epoch };
     return { mode, size, device: 0n, inode: BigInt(inode), links: 1, ...owner, ...times };
@@ -76,11 +76,11 @@ export abstract class SeekableFile extends OpenFile {
 }
 
 /** A regular file. What is read and written through it agrees with its shared mappings. */
-export abstract class StoredFile extends SeekableFile {
+export abstract class RegularFile extends SeekableFile {
   /** The same for every description of one file. */
   abstract readonly identity: unknown;
 
-  /** These three reach the storage alone. `readAt` gives less only at the end of the file. */
+  /** These three bypass shared mappings and the file position. `readAt` gives less only at the end of the file. */
   abstract readAt(position: number, length: number): Uint8Array;
   abstract writeAt(position: number, bytes: Uint8Array): number;
   protected abstract resize(length: number): void;
@@ -113,10 +113,10 @@ export abstract class StoredFile extends SeekableFile {
 
   private reload(position: number, length: number): void {
     const { memory } = this.process;
-    for (const region of memory.sharing(this, position, length)) {
-      const bytes = new Uint8Array(Number(region.end - region.start));
-      bytes.set(this.readAt(Number(region.start - (region.backing?.origin ?? 0n)), bytes.length));
-      memory.overwrite(region, bytes);
+    for (const area of memory.sharing(this, position, length)) {
+      const bytes = new Uint8Array(Number(area.end - area.start));
+      bytes.set(this.readAt(Number(area.start - (area.backing?.origin ?? 0n)), bytes.length));
+      memory.overwrite(area, bytes);
     }
   }
 }

@@ -1,13 +1,13 @@
 /** From the program's paths to the host's. */
 import { failed } from '../../host/host.ts';
-import { fail, must } from '../abi/errno.ts';
+import { fail, orFail } from '../abi/errno.ts';
 import { AT_FDCWD, S_IFLNK, S_IFMT } from '../abi/files.ts';
 import type { Process } from '../process.ts';
 import { ConsoleFile } from './console.ts';
-import { HostFile, HostPlace } from './host-files.ts';
-import { describedFile, ownEntry } from './special-files.ts';
+import { HostFile, HostPath } from './host-files.ts';
+import { fileOfDescriptor, procEntry } from './special-files.ts';
 
-const MOST_LINKS = 40;
+const MAX_SYMLINKS = 40;
 
 /** `..` is left to the host, which knows where the links are. */
 export const absolute = (directory: string, path: string): string =>
@@ -25,7 +25,7 @@ function underRoot({ host }: Process, root: string, path: string, follow: boolea
     if (failed(status)) return undefined;
     if ((status.mode & S_IFMT) === S_IFLNK && (follow || ahead.length > 0)) {
       const target = host.files.readlink(place);
-      if (failed(target) || ++links > MOST_LINKS) return undefined;
+      if (failed(target) || ++links > MAX_SYMLINKS) return undefined;
       if (target.startsWith('/')) found = [];
       ahead.unshift(...target.split('/'));
     } else found.push(name);
@@ -40,13 +40,13 @@ export function onHost(process: Process, path: string, follow = true): string {
 }
 
 /** Where one of the links in /proc/self points. */
-export function ownLink(process: Process, path: string): string | undefined {
+export function procLink(process: Process, path: string): string | undefined {
   const { host, launch } = process;
-  const entry = ownEntry(path);
+  const entry = procEntry(path);
   if (entry === undefined) return undefined;
-  if (entry === 'exe') return must(host.files.realpath(absolute(launch.directory, launch.program)));
+  if (entry === 'exe') return orFail(host.files.realpath(absolute(launch.directory, launch.program)));
   if (entry === 'cwd') return process.directory;
-  const file = describedFile(process, entry);
+  const file = fileOfDescriptor(process, entry);
   return file instanceof ConsoleFile && file.isTerminal ? '/dev/tty' : file?.name;
 }
 
@@ -56,18 +56,18 @@ export function resolve(process: Process, directory: number, path: string, follo
   if (!path.startsWith('/')) {
     if (directory === AT_FDCWD) return absolute(process.directory, path);
     const start = process.descriptors.get(directory);
-    return start instanceof HostPlace ? absolute(start.name, path) : fail('ENOTDIR');
+    return start instanceof HostPath ? absolute(start.name, path) : fail('ENOTDIR');
   }
   const whole = absolute('/', path);
-  const entry = ownEntry(whole);
+  const entry = procEntry(whole);
   if (entry === undefined) return /^\/dev\/\w+$/.test(whole) ? whole : onHost(process, whole, follow);
-  const file = describedFile(process, entry);
-  const leadsToHost = !file || file instanceof HostPlace || (file instanceof HostFile && file.status().links > 0);
-  return (follow && leadsToHost && ownLink(process, whole)) || whole;
+  const file = fileOfDescriptor(process, entry);
+  const leadsToHost = !file || file instanceof HostPath || (file instanceof HostFile && file.status().links > 0);
+  return (follow && leadsToHost && procLink(process, whole)) || whole;
 }
 
 /** For calls that only the host can carry out. */
 export function resolveOnHost(process: Process, directory: number, path: string, follow = true): string {
   const resolved = resolve(process, directory, path, follow);
-  return ownEntry(resolved) === undefined ? resolved : fail('EPERM');
+  return procEntry(resolved) === undefined ? resolved : fail('EPERM');
 }

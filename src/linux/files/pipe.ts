@@ -4,11 +4,11 @@ import { fail } from '../abi/errno.ts';
 import { O, O_RDONLY, POLLERR, POLLHUP, POLLIN, POLLOUT, S_IFIFO } from '../abi/files.ts';
 import { SI_USER, SIGNALS } from '../abi/signals.ts';
 import type { Process } from '../process.ts';
-import type { Waiting } from '../syscall.ts';
+import type { Blocking } from '../syscall.ts';
 import { waitFor } from '../wait.ts';
 import { OpenFile } from './open-file.ts';
 
-export const PIPE_CAPACITY = 65536;
+export const PIPE_CAPACITY_BYTES = 65536;
 /** A write of up to this much is never split. */
 const PIPE_BUF = 4096;
 
@@ -35,10 +35,10 @@ export class PipeEnd extends OpenFile {
   }
 
   status(): FileStatus {
-    return this.ownStatus(S_IFIFO | 0o600, this.pipe.inode);
+    return this.syntheticStatus(S_IFIFO | 0o600, this.pipe.inode);
   }
 
-  override *wait(direction: 'read' | 'write', length: number): Waiting<void> {
+  override *wait(direction: 'read' | 'write', length: number): Blocking<void> {
     const needed = length > PIPE_BUF ? 1 : length;
     const ready = (): boolean =>
       this.pipe.broken || (direction === 'read' ? this.available() > 0 : this.room >= needed);
@@ -73,7 +73,7 @@ export class PipeEnd extends OpenFile {
   }
 
   private get room(): number {
-    return PIPE_CAPACITY - this.pipe.bytes.length;
+    return PIPE_CAPACITY_BYTES - this.pipe.bytes.length;
   }
 
   protected override close(): void {

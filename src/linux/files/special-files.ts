@@ -3,21 +3,21 @@ import type { FileStatus } from '../../host/host.ts';
 import { fail } from '../abi/errno.ts';
 import { O_RDONLY, S_IFCHR, S_IFREG } from '../abi/files.ts';
 import { utf8 } from '../abi/layout.ts';
-import { permissionLetters, type Region } from '../address-space.ts';
+import { type MemoryArea, permissionLetters } from '../address-space.ts';
 import type { Process } from '../process.ts';
 import { ConsoleFile } from './console.ts';
-import { OpenFile, StoredFile } from './open-file.ts';
+import { OpenFile, RegularFile } from './open-file.ts';
 
-const LARGEST_MEMORY_FILE = 1 << 30;
+const MAX_MEMORY_FILE_BYTES = 1 << 30;
 
-export class MemoryFile extends StoredFile {
+export class MemoryFile extends RegularFile {
   readonly identity = this;
   private readonly inode = this.process.guest.moment;
   private buffer = new Uint8Array();
   private size = 0;
 
   status(): FileStatus {
-    return this.ownStatus(S_IFREG | (this.writable ? 0o777 : 0o444), this.inode, this.size);
+    return this.syntheticStatus(S_IFREG | (this.writable ? 0o777 : 0o444), this.inode, this.size);
   }
 
   readAt(position: number, length: number): Uint8Array {
@@ -31,7 +31,7 @@ export class MemoryFile extends StoredFile {
   }
 
   protected resize(length: number): void {
-    if (length > LARGEST_MEMORY_FILE) fail('EFBIG');
+    if (length > MAX_MEMORY_FILE_BYTES) fail('EFBIG');
     if (length > this.buffer.length) {
       const larger = new Uint8Array(Math.max(length, 2 * this.buffer.length));
       larger.set(this.buffer);
@@ -55,7 +55,7 @@ const DEVICES: Readonly<Record<string, typeof zeros>> = {
 
 class Device extends OpenFile {
   status(): FileStatus {
-    return this.ownStatus(S_IFCHR | 0o666, Object.keys(DEVICES).indexOf(this.name) + 1);
+    return this.syntheticStatus(S_IFCHR | 0o666, Object.keys(DEVICES).indexOf(this.name) + 1);
   }
 
   read(length: number): Uint8Array {
@@ -71,7 +71,7 @@ class Device extends OpenFile {
   }
 }
 
-function describe({ start, end, permissions, type, backing }: Region): string {
+function describe({ start, end, permissions, type, backing }: MemoryArea): string {
   const digits = (value: bigint): string => value.toString(16).padStart(8, '0');
   const access = permissionLetters(permissions) + (backing?.shared ? 's' : 'p');
   const name = { anonymous: '', heap: '[heap]', stack: '[stack]', 'backing store': '' }[type] ?? type;
@@ -80,8 +80,8 @@ function describe({ start, end, permissions, type, backing }: Region): string {
 
 const terminated = (strings: readonly string[]): string => strings.map((text) => `${text}\0`).join('');
 
-const OWN_FILES = new Map<string, (process: Process) => string>([
-  ['maps', ({ memory }) => memory.regions.map(describe).join('')],
+const PROC_FILES = new Map<string, (process: Process) => string>([
+  ['maps', ({ memory }) => memory.areas.map(describe).join('')],
   ['cmdline', ({ launch }) => terminated([launch.program, ...launch.args])],
   ['environ', ({ launch }) => terminated(launch.environment)],
   ['comm', ({ name }) => `${name}\n`],
@@ -90,25 +90,25 @@ const OWN_FILES = new Map<string, (process: Process) => string>([
 const STANDARD_FILES = ['/dev/stdin', '/dev/stdout', '/dev/stderr'];
 
 /** What follows /proc/self/ in a path that leads there. */
-export function ownEntry(path: string): string | undefined {
+export function procEntry(path: string): string | undefined {
   const standard = STANDARD_FILES.indexOf(path);
   if (standard >= 0) return `fd/${standard}`;
   return /^\/(?:proc\/(?:self|thread-self|\d+)(?:\/|$)|dev\/(?=fd(?:\/|$)))(.*)/s.exec(path)?.[1];
 }
 
 /** The open file that an entry such as `fd/3` stands for. */
-export function describedFile({ descriptors }: Process, entry: string): OpenFile | undefined {
+export function fileOfDescriptor({ descriptors }: Process, entry: string): OpenFile | undefined {
   return /^fd\/\d+$/.test(entry) ? descriptors.find(Number(entry.slice('fd/'.length))) : undefined;
 }
 
-/** Gives nothing for a path that is the host's to open. */
+/** Gives nothing unless the path names a file that reski provides. */
 export function openSpecial(process: Process, path: string, flags: number): OpenFile | undefined {
   if (Object.hasOwn(DEVICES, path)) return new Device(process, path, flags);
   if (path === '/dev/tty') return process.console.isTerminal('stdin') ? new ConsoleFile(process, 'tty') : fail('ENXIO');
-  const entry = ownEntry(path);
+  const entry = procEntry(path);
   if (entry === undefined) return undefined;
-  const text = OWN_FILES.get(entry)?.(process);
-  if (text === undefined) return describedFile(process, entry) ?? fail('ENOENT');
+  const text = PROC_FILES.get(entry)?.(process);
+  if (text === undefined) return fileOfDescriptor(process, entry) ?? fail('ENOENT');
   const file = new MemoryFile(process, path, O_RDONLY);
   file.writeAt(0, utf8(text));
   return file;

@@ -3,13 +3,13 @@ import { SIGNALLED, type TrapResult } from '../../engine/guest.ts';
 import { ReskiError } from '../../errors.ts';
 import { Errno } from '../abi/errno.ts';
 import { SA_NODEFER, SA_RESETHAND, SIG_DFL, SIGNALS, type SignalInfo, setOf, signalName } from '../abi/signals.ts';
-import { Ending } from '../ending.ts';
+import { RunEnd } from '../ending.ts';
 import type { Process } from '../process.ts';
 import { signalFor } from './faults.ts';
 import { enterHandler, leaveHandler, withSlotNumber } from './frame.ts';
 
-const death = (signal: number, message: string): Ending =>
-  new Ending({ kind: 'fault', status: SIGNALLED + signal, message });
+const killedBy = (signal: number, message: string): RunEnd =>
+  new RunEnd({ kind: 'fault', status: SIGNALLED + signal, message });
 
 /** A frame that cannot be written, or read back, or that holds impossible values, ends the program as on Linux. */
 function orSegfault(why: string, attempt: () => void): void {
@@ -17,7 +17,7 @@ function orSegfault(why: string, attempt: () => void): void {
     attempt();
   } catch (error) {
     if (!(error instanceof Fault || error instanceof Errno || error instanceof ReskiError)) throw error;
-    throw death(SIGNALS.SIGSEGV, `killed by SIGSEGV: ${why}`);
+    throw killedBy(SIGNALS.SIGSEGV, `killed by SIGSEGV: ${why}`);
   }
 }
 
@@ -25,7 +25,7 @@ function deliver(process: Process, info: SignalInfo, inSyscall: boolean): void {
   const { signals, guest } = process;
   const { signal } = info;
   const action = signals.action(signal);
-  if (action.handler === SIG_DFL) throw death(signal, `killed by ${signalName(signal)}`);
+  if (action.handler === SIG_DFL) throw killedBy(signal, `killed by ${signalName(signal)}`);
   const record = guest.beginCall('signal', () => ({ signal: signalName(signal), code: info.code }));
   const during = signals.mask | action.mask | (action.flags & SA_NODEFER ? 0n : setOf(signal));
   orSegfault(`the handler of ${signalName(signal)} has no stack to run on, or no address`, () =>
@@ -41,7 +41,7 @@ export function deliverSignals(process: Process, inSyscall = false): void {
   const { signals } = process;
   if (!signals.due) signals.resumeMask();
   signals.dropIgnored();
-  for (let info = signals.take(signals.noticed); info; info = signals.take(signals.noticed)) {
+  for (let info = signals.take(signals.deliverable); info; info = signals.take(signals.deliverable)) {
     deliver(process, info, inSyscall);
   }
 }
@@ -50,8 +50,8 @@ export function deliverSignals(process: Process, inSyscall = false): void {
 export function raiseFault(process: Process, fault: Fault): TrapResult {
   const { guest, signals } = process;
   const { info, title } = signalFor(fault, withSlotNumber(guest.register('ip')));
-  if (signals.action(info.signal).handler === SIG_DFL || !(signals.noticed & setOf(info.signal))) {
-    if (title) throw death(info.signal, title);
+  if (signals.action(info.signal).handler === SIG_DFL || !(signals.deliverable & setOf(info.signal))) {
+    if (title) throw killedBy(info.signal, title);
     return 'unhandled';
   }
   if (fault.kind === 'floatingPointTrap') guest.skip();

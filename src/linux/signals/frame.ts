@@ -1,6 +1,7 @@
 /** The frame that a signal handler runs on, as Linux lays it out. */
 
 import { FIRST_STACKED } from '../../engine/architecture.ts';
+import { skipRegisters } from '../../engine/backing-store.ts';
 import { WRITE } from '../../engine/guest.ts';
 import { alignDown, alignUp, u64 } from '../../numbers.ts';
 import { array, converted, type Type, type ValueOf } from '../../struct.ts';
@@ -10,7 +11,7 @@ import { type Action, SA_ONSTACK, type SignalInfo, SS_ONSTACK, siginfo, signalSt
 import { DEFAULT_FPSR } from '../exec.ts';
 import type { Process } from '../process.ts';
 import { SCRATCH_AREA, STACK_ALIGNMENT } from '../stack.ts';
-import { coverAndFlush, frameSize, reloadFrame, skipRegisters } from './backing-store.ts';
+import { coverAndFlush, frameSize, reloadFrame } from './backing-store.ts';
 import { trampoline } from './trampoline.ts';
 
 const spilledFloat: Type<bigint> = {

@@ -18,16 +18,16 @@ import {
 const { SIGCHLD, SIGCONT, SIGKILL, SIGSTOP, SIGTSTP, SIGTTIN, SIGTTOU, SIGURG, SIGWINCH } = SIGNALS;
 const UNBLOCKABLE = setOf(SIGKILL, SIGSTOP);
 /** No one could continue a stopped program, so stopping does nothing either. */
-const HARMLESS = setOf(SIGCHLD, SIGCONT, SIGURG, SIGWINCH, SIGSTOP, SIGTSTP, SIGTTIN, SIGTTOU);
+const IGNORED_BY_DEFAULT = setOf(SIGCHLD, SIGCONT, SIGURG, SIGWINCH, SIGSTOP, SIGTSTP, SIGTTIN, SIGTTOU);
 const DEFAULT: Action = { handler: SIG_DFL, flags: 0n, mask: 0n };
-const LONGEST_QUEUE = 4096;
+const MAX_QUEUED_SIGNALS = 4096;
 const MINSIGSTKSZ = 131027n;
 
 export class Signals {
   private readonly actions = new Map<number, Action>();
   /** By number, then by age. */
   private queue: SignalInfo[] = [];
-  private ignored = HARMLESS;
+  private ignored = IGNORED_BY_DEFAULT;
   private blocked = 0n;
   private stack = { base: 0n, size: 0n };
   /** The mask to come back to after a call that waits under another. */
@@ -55,7 +55,7 @@ export class Signals {
   }
 
   /** The signals that would run a handler or end the program. */
-  get noticed(): bigint {
+  get deliverable(): bigint {
     return ~(this.blocked | this.ignored);
   }
 
@@ -65,7 +65,7 @@ export class Signals {
 
   /** The signal to deliver next. */
   get due(): SignalInfo | undefined {
-    return this.queue.find(({ signal }) => setOf(signal) & this.noticed);
+    return this.queue.find(({ signal }) => setOf(signal) & this.deliverable);
   }
 
   /** Whether a call that the due signal interrupts starts again. */
@@ -82,7 +82,7 @@ export class Signals {
     const bit = setOf(signal);
     if (bit & UNBLOCKABLE) fail('EINVAL');
     this.actions.set(signal, { ...action, mask: action.mask & ~UNBLOCKABLE });
-    const ignored = action.handler === SIG_IGN || (action.handler === SIG_DFL && bit & HARMLESS);
+    const ignored = action.handler === SIG_IGN || (action.handler === SIG_DFL && bit & IGNORED_BY_DEFAULT);
     this.ignored = ignored ? this.ignored | bit : this.ignored & ~bit;
     if (ignored) this.queue = this.queue.filter((info) => info.signal !== signal);
   }
@@ -92,7 +92,7 @@ export class Signals {
     const { signal } = info;
     if (setOf(signal) & this.ignored & ~this.blocked) return true;
     if (signal < SIGRTMIN && this.pending & setOf(signal)) return true;
-    if (signal >= SIGRTMIN && this.queue.length >= LONGEST_QUEUE) return false;
+    if (signal >= SIGRTMIN && this.queue.length >= MAX_QUEUED_SIGNALS) return false;
     this.queue.splice(this.queue.findLastIndex((queued) => queued.signal <= signal) + 1, 0, info);
     return true;
   }

@@ -33,8 +33,8 @@ export interface Timer {
   sent?: SignalInfo;
 }
 
-const MOST_TIMERS = 1024;
-const MOST_OVERRUNS = 2 ** 31 - 1;
+const MAX_TIMERS = 1024;
+const MAX_OVERRUNS = 2 ** 31 - 1;
 
 const intervalTimer = (signal: number, cpu: boolean): Timer => ({
   clock: { cpu, origin: 0n },
@@ -74,7 +74,7 @@ export class Timers {
 
   /** The signal carries the timer's id unless there is a `value`. */
   create(clock: Clock, signal: number, value?: bigint): number {
-    if (this.created.size >= MOST_TIMERS) fail('EAGAIN');
+    if (this.created.size >= MAX_TIMERS) fail('EAGAIN');
     const id = this.nextId++;
     this.created.set(id, {
       clock,
@@ -133,7 +133,7 @@ export class Timers {
       return;
     }
     const waiting = sent && this.signals.holds(sent);
-    timer.overrun = Math.min(MOST_OVERRUNS, expiries + (waiting ? timer.overrun : -1));
+    timer.overrun = Math.min(MAX_OVERRUNS, expiries + (waiting ? timer.overrun : -1));
     timer.sent = waiting ? sent : { signal, code: SI_TIMER, value: tag.value };
     timer.sent.source = pairOf(tag.id, timer.overrun);
     if (!waiting) this.signals.send(timer.sent);

@@ -14,7 +14,7 @@ const TRAMPOLINE = USER_END + 0x10000n;
 
 /**
  * Maps it on first use. It expects a frame of three outputs that hold the handler's arguments, and the handler in b6.
- * The ALAT is cleared on both sides, since its entries name registers that change hands.
+ * The ALAT is cleared on both sides, since the handler and the interrupted code use the same registers.
  */
 export function trampoline({ memory }: Process): bigint {
   if (memory.within(TRAMPOLINE, TRAMPOLINE + PAGE).length === 0) {

@@ -1,6 +1,7 @@
 /** When a register or memory changed. A write of the value already there is no change. */
 
 import { FIRST_ROTATING_FR, FIRST_ROTATING_PR, FIRST_STACKED } from '../../engine/architecture.ts';
+import { SPILL_SIZE, spillAddress } from '../../engine/backing-store.ts';
 import { extentOf } from '../../engine/effects.ts';
 import { type Register, renamed, stackedPosition } from '../../engine/registers.ts';
 import { withNat } from '../../engine/tracking.ts';
@@ -10,7 +11,6 @@ import type { Step } from '../execution/execution.ts';
 import type { TraceEvent } from '../trace/format/schema.ts';
 import type { TraceReader } from '../trace/store/reader.ts';
 import { anyOf, type SpanFinder, writingMemory, writingRegister, writingStacked } from '../trace/store/write-index.ts';
-import { SPILL_SIZE, spillAddress } from './backing-store.ts';
 import type { Probe } from './probe.ts';
 
 export type Location = { readonly register: Register } | { readonly address: bigint; readonly length: number };
@@ -102,7 +102,7 @@ function writer(trace: TraceReader, { instruction, events, interruption }: Step)
  * is spilled, a write to its place in the backing store is.
  */
 function stackedChanges(trace: TraceReader, position: bigint, now: MachineView): Probe<Change> {
-  const address = spillAddress(now, position);
+  const address = spillAddress(now.register('ar.bspstore'), position);
   const spilled = memoryChanges(trace, now.physical(address, 'data') ?? address, SPILL_SIZE);
   return {
     watch: { ...spilled.watch, position },
