@@ -11,15 +11,16 @@ import { CALL_STACK, FR_ONE, FRAME, IDLE, OLDEST, WATCHED_POSITION } from './sta
 import { State } from './state/state.ts';
 import type { Touch, Watch } from './state/watch.ts';
 import { ALL_PHYSICAL, type Code, CodeCache } from './tiers/code/code.ts';
+import { Profile } from './tiers/code/profile.ts';
 import { Evaluator } from './tiers/interpreter/evaluator.ts';
 import { interruption } from './tiers/interpreter/interruptions.ts';
 import { Sequencer } from './tiers/interpreter/sequencer.ts';
 import { SystemEvaluator } from './tiers/interpreter/system-evaluator.ts';
 import { MAX_TARGETS } from './tiers/optimizing/plan.ts';
-import { type Arrival, OVERDRAFT, type Tiers, Translator } from './tiers/translator.ts';
+import { type Arrival, OVERDRAFT_INSTRUCTIONS, type Tiers, Translator } from './tiers/translator.ts';
 
 /** How many instructions pass between looks at whether the last NaT has gone, and the faster translations can return. */
-const NAT_RECOUNT = 1 << 16;
+const NAT_RECOUNT_INSTRUCTIONS = 1 << 16;
 const STEP = BigInt(BUNDLE_SIZE);
 
 export interface MachineOptions extends Tiers {
@@ -47,6 +48,7 @@ export class Machine {
   private readonly cache: CodeCache;
   private readonly translator: Translator | undefined;
   private natsCountedAt = 0;
+  private profile: Profile | undefined;
 
   constructor({ jit, tracking, system, ...tiers }: MachineOptions) {
     this.state = new State(tracking);
@@ -65,6 +67,13 @@ export class Machine {
     this.sequencer = this.system && new Sequencer(this.state, this.system, this.cache);
     this.translator = jit ? new Translator(this.state, this.cache, this.cpu, tiers) : undefined;
     this.clearRegisters();
+  }
+
+  /** Has the time of each tier counted, and why translated code is left. To be called before anything has run. */
+  startProfile(): Profile {
+    this.profile = new Profile();
+    this.translator?.setProfile(this.profile);
+    return this.profile;
   }
 
   clearRegisters(): void {
@@ -153,11 +162,14 @@ export class Machine {
    */
   run(limit: number, pause = limit): Stop {
     this.cpu.touches.length = 0;
+    this.profile?.begin('interpreter');
     try {
       return this.dispatch(limit, Math.min(limit, pause));
     } catch (fault) {
       if (fault instanceof Fault) return { reason: 'fault', fault };
       throw fault;
+    } finally {
+      this.profile?.begin('outside');
     }
   }
 
@@ -184,7 +196,7 @@ export class Machine {
       else if (!code || code.isStale()) code = this.cache.at(cpu.bundle, 0n);
 
       if (!bailed && cpu.slot === 0 && translator && !sequencer?.needsInterpreter) {
-        const room = Math.min(limit, sequencer?.timerAt ?? limit) - OVERDRAFT - cpu.moment;
+        const room = Math.min(limit, sequencer?.timerAt ?? limit) - OVERDRAFT_INSTRUCTIONS - cpu.moment;
         if (room > 0) {
           this.recountNats();
           const budget = Math.min(room, pause - cpu.moment);
@@ -205,6 +217,7 @@ export class Machine {
       // Only an assignment to ip, or `rfi`, can land on the second half of a long instruction.
       if (!instruction) throw new Fault('illegalOperation');
       if (cpu.slot === 0) code.noteFrame(this.state);
+      if (this.profile) this.profile.interpreted++;
       cpu.branch = undefined;
       if (sequencer) sequencer.execute(instruction, code.semantics[cpu.slot], next);
       else execute(cpu, instruction, code.semantics[cpu.slot]);
@@ -229,7 +242,7 @@ export class Machine {
   }
 
   private recountNats(): void {
-    if (!this.cpu.mayHoldNat || Math.abs(this.moment - this.natsCountedAt) < NAT_RECOUNT) return;
+    if (!this.cpu.mayHoldNat || Math.abs(this.moment - this.natsCountedAt) < NAT_RECOUNT_INSTRUCTIONS) return;
     this.natsCountedAt = this.moment;
     this.cpu.recountNats();
   }

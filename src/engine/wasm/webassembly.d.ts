@@ -16,7 +16,7 @@ declare namespace WebAssembly {
   }
   class CompileError extends Error {}
   class Instance {
-    constructor(module: Module, imports: Record<string, Record<string, unknown>>);
+    constructor(module: Module, imports: Record<string, object>);
     readonly exports: Record<string, unknown>;
   }
 }

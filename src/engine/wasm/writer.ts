@@ -1,129 +1,14 @@
-/** The WebAssembly binary format, as far as the translator uses it. */
+import {
+  encodeModule, type FunctionParts, instantiate, type ModuleImage, parametersOf, type Signature, TABLE_TYPE, unsigned,
+} from './module.ts';
+import { OP, type ValueType, VECTOR_OP } from './opcodes.ts';
 
-/** All that 32-bit addresses reach, in pages of 64 KiB. */
-export const MAX_WASM_PAGES = 65536;
-
-export const I32 = 0x7f;
-export const I64 = 0x7e;
-export type ValueType = typeof I32 | typeof I64;
-const V128 = 0x7b;
 const NO_RESULT = 0x40;
-/** A module's types are its function's, that of what it calls through a table, and those of its imports. */
-const TABLE_TYPE = 1;
-
-export const OP = {
-  unreachable: 0x00,
-  block: 0x02,
-  loop: 0x03,
-  if: 0x04,
-  else: 0x05,
-  end: 0x0b,
-  br: 0x0c,
-  brIf: 0x0d,
-  brTable: 0x0e,
-  return: 0x0f,
-  call: 0x10,
-  callIndirect: 0x11,
-  returnCall: 0x12,
-  returnCallIndirect: 0x13,
-  select: 0x1b,
-  localGet: 0x20,
-  localSet: 0x21,
-  localTee: 0x22,
-  i32Load: 0x28,
-  i64Load: 0x29,
-  i32Load8: 0x2d,
-  i32Load16S: 0x2e,
-  i64Load8: 0x31,
-  i64Load16: 0x33,
-  i64Load32: 0x35,
-  i32Store: 0x36,
-  i64Store: 0x37,
-  i32Store8: 0x3a,
-  i64Store8: 0x3c,
-  i64Store16: 0x3d,
-  i64Store32: 0x3e,
-  i32Const: 0x41,
-  i64Const: 0x42,
-  i32Eqz: 0x45,
-  i32Eq: 0x46,
-  i32LtS: 0x48,
-  i64Eq: 0x51,
-  i64Ne: 0x52,
-  i64LtS: 0x53,
-  i64LtU: 0x54,
-  i32Add: 0x6a,
-  i32Sub: 0x6b,
-  i32Mul: 0x6c,
-  i32And: 0x71,
-  i32Or: 0x72,
-  i32Xor: 0x73,
-  i32Shl: 0x74,
-  i32ShrS: 0x75,
-  i32ShrU: 0x76,
-  i64Clz: 0x79,
-  i64Ctz: 0x7a,
-  i64Popcnt: 0x7b,
-  i64Add: 0x7c,
-  i64Sub: 0x7d,
-  i64Mul: 0x7e,
-  i64DivU: 0x80,
-  i64And: 0x83,
-  i64Or: 0x84,
-  i64Xor: 0x85,
-  i64Shl: 0x86,
-  i64ShrS: 0x87,
-  i64ShrU: 0x88,
-  i32Wrap: 0xa7,
-  i64ExtendS: 0xac,
-  i64ExtendU: 0xad,
-  vector: 0xfd,
-} as const;
-
-/** Of a word, by size in bytes. */
-export const LOADS = { 1: OP.i64Load8, 2: OP.i64Load16, 4: OP.i64Load32, 8: OP.i64Load } as const;
-export const STORES = { 1: OP.i64Store8, 2: OP.i64Store16, 4: OP.i64Store32, 8: OP.i64Store } as const;
-
-/** These follow `OP.vector`. A half is a 16-bit lane. */
-export const VECTOR_OP = {
-  load: 0x00,
-  store: 0x0b,
-  splatHalves: 0x10,
-  or: 0x50,
-  anySet: 0x53,
-  narrowHalves: 0x66,
-  shiftHalvesRight: 0x8d,
-  multiplyHalves: 0x95,
-} as const;
-
-export interface Signature {
-  readonly parameters: readonly ValueType[];
-  readonly results: readonly ValueType[];
-  /**
-   * Whether JavaScript is at one end of the call. Any other function gets a last parameter that JavaScript cannot pass,
-   * a vector. Without it, V8 compiles an adapter for each import of each module, in case the import is JavaScript.
-   */
-  readonly foreign?: boolean;
-}
-
-const parametersOf = ({ parameters, foreign }: Signature): readonly number[] =>
-  foreign ? parameters : [...parameters, V128];
-
-function unsigned(value: number, out: number[] = []): number[] {
-  let rest = value;
-  for (; rest > 0x7f; rest >>>= 7) out.push((rest & 0x7f) | 0x80);
-  out.push(rest);
-  return out;
-}
-
-const vector = (items: readonly (readonly number[])[]): number[] => unsigned(items.length).concat(...items);
-const name = (text: string): number[] => [text.length, ...Buffer.from(text)];
-const section = (id: number, content: number[]): number[] => [id, ...unsigned(content.length), ...content];
 
 /** Something to branch to. */
 export type Label = object;
 
-/** Writes one function, and makes a module of it. */
+/** Writes one function. It calls others by names, which are resolved when its module is instantiated. */
 export class FunctionWriter {
   private readonly code: number[] = [];
   private readonly firstLocal: number;
@@ -131,12 +16,12 @@ export class FunctionWriter {
   private readonly hints: [offset: number, taken: boolean][] = [];
   private recursions: number[] = [];
   private readonly open: Label[] = [];
-  private readonly imports = new Map<unknown, { index: number; signature: Signature }>();
+  private readonly imports = new Map<string, { name: string; index: number; signature: Signature }>();
   /** Where the last `local.set` starts and ends, so that a `local.get` straight after can make it a `local.tee`. */
   private lastSet = { start: -1, end: -1, local: -1 };
-  private table: { table: WebAssembly.Table; signature: Signature } | undefined;
+  private table: FunctionParts['table'];
 
-  /** The results may be changed until it is instantiated. */
+  /** The results may be changed until it is finished. */
   constructor(public signature: Signature) {
     this.firstLocal = parametersOf(signature).length;
   }
@@ -225,9 +110,9 @@ export class FunctionWriter {
   }
 
   /** Calls a JavaScript function, or one from another module. */
-  call(callee: unknown, signature: Signature, opcode: number = OP.call): this {
-    const known = this.imports.get(callee) ?? { index: this.imports.size, signature };
-    this.imports.set(callee, known);
+  call(name: string, signature: Signature, opcode: number = OP.call): this {
+    const known = this.imports.get(name) ?? { name, index: this.imports.size, signature };
+    this.imports.set(name, known);
     if (!signature.foreign) this.zeroVector();
     return this.op(opcode, known.index);
   }
@@ -240,8 +125,8 @@ export class FunctionWriter {
   }
 
   /** Calls the function whose place in the table is in a local. */
-  callThrough(table: WebAssembly.Table, place: number, signature: Signature, opcode: number): this {
-    this.table = { table, signature };
+  callThrough(table: string, place: number, signature: Signature, opcode: number): this {
+    this.table = { name: table, signature };
     return this.zeroVector().get(place).op(opcode, TABLE_TYPE).op(0);
   }
 
@@ -258,45 +143,16 @@ export class FunctionWriter {
     };
   }
 
+  finish(): ModuleImage {
+    const { signature, locals, code, hints, table } = this;
+    const callees = [...this.imports.values()];
+    for (const at of this.recursions) code.splice(at, 2, (callees.length & 0x7f) | 0x80, callees.length >> 7);
+    return encodeModule({ signature, locals, code, hints, callees, table });
+  }
+
+  /** For a function that calls no other. */
   instantiate(memory: WebAssembly.Memory): unknown {
-    const callees = [...this.imports];
-    for (const at of this.recursions) this.code.splice(at, 2, (callees.length & 0x7f) | 0x80, callees.length >> 7);
-    const types = [this.signature, (this.table ?? this).signature, ...callees.map(([, { signature }]) => signature)];
-    const [FUNCTION, TABLE, MEMORY, FUNCREF, SHARED] = [0, 1, 2, 0x70, 3];
-    const imported = (field: string, ...description: number[]): number[] => [
-      ...name('e'),
-      ...name(field),
-      ...description,
-    ];
-    const locals = vector(this.locals.map((type) => [1, type]));
-    const hints = vector(this.hints.map(([offset, taken]) => [...unsigned(locals.length + offset), 1, Number(taken)]));
-    const head = [
-      ...[0, 0x61, 0x73, 0x6d, 1, 0, 0, 0],
-      ...section(
-        1,
-        vector(types.map((t) => [0x60, parametersOf(t).length, ...parametersOf(t), t.results.length, ...t.results])),
-      ),
-      ...section(
-        2,
-        vector([
-          imported('memory', MEMORY, SHARED, 1, ...unsigned(MAX_WASM_PAGES)),
-          ...(this.table ? [imported('table', TABLE, FUNCREF, 0, 1)] : []),
-          ...callees.map((_, n) => imported(`${n}`, FUNCTION, ...unsigned(TABLE_TYPE + 1 + n))),
-        ]),
-      ),
-      ...section(3, vector([[0]])),
-      ...section(7, vector([[...name('run'), FUNCTION, ...unsigned(callees.length)]])),
-      ...section(0, [...name('metadata.code.branch_hint'), 1, ...unsigned(callees.length), ...hints]),
-    ];
-    const bodyLength = locals.length + this.code.length + 1;
-    const body = [1, ...unsigned(bodyLength)];
-    const start = [...head, 10, ...unsigned(body.length + bodyLength), ...body, ...locals];
-    const bytes = new Uint8Array(start.length + this.code.length + 1);
-    bytes.set(start);
-    bytes.set(this.code, start.length);
-    bytes[bytes.length - 1] = OP.end;
-    const e = { memory, table: this.table?.table, ...callees.map(([callee]) => callee) };
-    return new WebAssembly.Instance(new WebAssembly.Module(bytes), { e }).exports.run;
+    return instantiate(new WebAssembly.Module(this.finish().bytes), memory);
   }
 
   private depthOf(label: Label): number {

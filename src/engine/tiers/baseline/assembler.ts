@@ -19,22 +19,21 @@ import {
 } from '../../state/layout.ts';
 import { dataContext } from '../../state/mode.ts';
 import type { State } from '../../state/state.ts';
-import { LOADS, OP, STORES } from '../../wasm/writer.ts';
+import { LOADS, OP, STORES } from '../../wasm/opcodes.ts';
 import type { Code } from '../code/code.ts';
-import type { Local } from '../codegen/folding.ts';
 import { type Bits, NO_BITS } from '../codegen/knowledge.ts';
 import type { CompiledRoutine, Runtime } from '../codegen/runtime.ts';
-import { Specialised } from '../codegen/specialised.ts';
+import { type Local, Specialised } from '../codegen/specialised.ts';
 import { CODE, IN_FRAME, TEMPORARY, temporary } from './format.ts';
-import { OperationWriter, operandAt, Unfit, ZERO } from './operations.ts';
+import { OperationWriter, operandAt, Unassemblable, ZERO } from './operations.ts';
 
 const placeOf = (r: number): number => (r < FIRST_STACKED ? grCell(r) : IN_FRAME | stackedPlace(r));
 
-/** The back end that writes microcode. */
+/** The back end that writes baseline code. */
 export class Assembler extends Specialised implements FastOps {
   private readonly out: OperationWriter;
-  /** Those for which the writer's short cuts have failed. */
-  private readonly delicate = new Set<Semantics>();
+  /** The instructions whose operands must be copied to temporaries: see `OperationWriter`. */
+  private readonly needCopies = new Set<Semantics>();
   private frame = NO_BITS;
   /** False after a jump or a stop that is always taken. */
   private reachable = true;
@@ -228,7 +227,7 @@ export class Assembler extends Specialised implements FastOps {
     this.succeeded(fast?.(this, instruction) ?? false);
   }
 
-  protected bailIf(condition: Flag): void {
+  bailIf(condition: Flag): void {
     if (condition === false) return;
     this.out.emit(CODE.stopIf, condition, ZERO, 0);
     if (condition === true) this.reachable = false;
@@ -254,16 +253,16 @@ export class Assembler extends Specialised implements FastOps {
 
   /** Gives whether the instruction could be written. */
   private attempt(instruction: Instruction, semantics: Semantics, at: number): boolean {
-    const careful = this.delicate.has(semantics);
-    this.out.begin(at, instruction.slot, careful);
+    const copying = this.needCopies.has(semantics);
+    this.out.begin(at, instruction.slot, copying);
     try {
       execute(this, instruction, semantics);
       return true;
     } catch (error) {
-      if (!(error instanceof Unfit)) throw error;
-      this.delicate.add(semantics);
+      if (!(error instanceof Unassemblable)) throw error;
+      this.needCopies.add(semantics);
       this.reachable = true;
-      return !careful && this.attempt(instruction, semantics, at);
+      return !copying && this.attempt(instruction, semantics, at);
     }
   }
 }

@@ -1,36 +1,40 @@
 /**
- * The function that executes microcode. To the jump cache it is one more region, whose entries are the places of
+ * The function that executes baseline code. To the jump cache it is one more region, whose entries are the places of
  * bundles' headers. It goes from bundle to bundle through that cache, and leaves at the first that is not its own.
  */
 
 import type { Size } from '../../isa/instruction.ts';
-import type { Word } from '../../ops/ops.ts';
+import type { Flag, Word } from '../../ops/ops.ts';
 import {
   CFM,
   FRAME,
   JUMP_CACHE,
   JUMP_ENTRY,
   MAX_REGIONS,
-  MICROCODE_OFF,
+  BASELINE_OFF,
   PREVIOUS_BUNDLE,
   WRITTEN_CELLS,
 } from '../../state/layout.ts';
-import { FunctionWriter, I32, I64, LOADS, OP, type Signature, STORES } from '../../wasm/writer.ts';
-import type { Local } from '../codegen/folding.ts';
-import { ENTRY, FUEL, lookUp, REGION, SITE_UNIT } from '../codegen/links.ts';
-import { RoutineEmitter } from '../codegen/routine.ts';
+import type { Signature } from '../../wasm/module.ts';
+import { I32, I64, LOADS, OP, STORES } from '../../wasm/opcodes.ts';
+import { FunctionWriter } from '../../wasm/writer.ts';
+import { Emitter, type Exits } from '../codegen/emitter.ts';
+import { DEPTH, ENTRY, FUEL, lookUp, REGION, SITE_UNIT } from '../codegen/links.ts';
 import type { CompiledRoutine, Runtime } from '../codegen/runtime.ts';
+import type { Local } from '../codegen/specialised.ts';
 import { CODE, HEADER, IN_FRAME, OPERATION, OPERATORS, SITE, TEMPORARY, temporary } from './format.ts';
 
 /** Its place in the table of regions. */
 export const EXECUTOR = MAX_REGIONS;
+/** The name of the table of functions that call routines. */
+export const INVOKERS = 'invokers';
 /** `() => whether it finished` */
 const INVOKER: Signature = { parameters: [], results: [I32] };
 const SIZES: readonly Size[] = [1, 2, 4, 8];
 
 /** Calls a routine on the temporaries. */
 export function emitInvoker(routine: CompiledRoutine, tracking: boolean): FunctionWriter {
-  const { run, signature, bails, writes } = routine;
+  const { name, signature, bails, writes } = routine;
   const out = new FunctionWriter(INVOKER);
   const [finished, result] = [out.local(I32), out.local(I64)];
   const passed = (n: number): number => temporary(TEMPORARY.passed + n);
@@ -39,7 +43,7 @@ export function emitInvoker(routine: CompiledRoutine, tracking: boolean): Functi
     out.access(OP.i32Store8, WRITTEN_CELLS);
   }
   for (const n of signature.parameters.keys()) out.i32(0).access(OP.i64Load, passed(n));
-  out.call(run, signature);
+  out.call(name, signature);
   if (!bails) out.i32(1);
   out.set(finished);
   for (let n = signature.results.length - Number(bails) - 1; n >= 0; n--) {
@@ -48,19 +52,26 @@ export function emitInvoker(routine: CompiledRoutine, tracking: boolean): Functi
   return out.get(finished);
 }
 
-/** A routine's way of bailing, a branch to the label `this`, leads here to a stop at the operation's slot. */
-class ExecutorEmitter extends RoutineEmitter {
+class ExecutorWriter implements Exits {
+  private readonly out = new FunctionWriter(REGION);
+  private readonly o: Emitter;
   private readonly header = ENTRY;
   /** The place of the operation being executed. */
   private readonly place = this.out.local(I32);
-  private readonly a = this.newLocal('word');
-  private readonly b = this.newLocal('word');
-  private readonly labels = { arrive: {}, enter: {}, execute: {}, next: {}, result: {} };
+  private readonly a: Local<'word'>;
+  private readonly b: Local<'word'>;
+  private readonly labels = { arrive: {}, enter: {}, execute: {}, next: {}, result: {}, bailed: {} };
   private readonly computed = this.out.local(I64);
 
-  emitExecutor(invokers: WebAssembly.Table): FunctionWriter {
+  constructor(runtime: Runtime, mode: number) {
+    this.o = new Emitter(this.out, runtime, mode, this);
+    this.a = this.o.values.newLocal('word');
+    this.b = this.o.values.newLocal('word');
+  }
+
+  write(): FunctionWriter {
     const { out, labels, header, place } = this;
-    out.i32(0).access(OP.i32Load, MICROCODE_OFF);
+    out.i32(0).access(OP.i32Load, BASELINE_OFF);
     this.stopAtIf(SITE.entry);
     out.begin(OP.loop, labels.arrive);
     out.get(header).get(header).access(OP.i32Load, HEADER.arrivals).i32(1).op(OP.i32Sub);
@@ -73,33 +84,42 @@ class ExecutorEmitter extends RoutineEmitter {
     this.stopAtIf(SITE.entry);
     out.get(header).i32(HEADER.size).op(OP.i32Add).set(place);
 
-    out.begin(OP.block, this);
-    this.emitOperations(invokers);
+    out.begin(OP.block, labels.bailed);
+    this.emitOperations();
     out.end();
     this.stopAt(() => this.pushSlot().i32(SITE_UNIT).op(OP.i32Mul));
     return out.end().end().op(OP.unreachable);
   }
 
-  protected override context(): Word {
-    this.pushArgument().op(OP.i64ExtendU);
-    return this.result('word');
+  /** Stops before the slot of the current operation. */
+  bailIf(condition: Flag): void {
+    this.o.values.branchIf(condition, true, this.labels.bailed, false);
   }
 
-  private emitOperations(invokers: WebAssembly.Table): void {
+  stopsOnMiss(): boolean {
+    return false;
+  }
+
+  context(): Word {
+    this.pushArgument().op(OP.i64ExtendU);
+    return this.o.values.result('word');
+  }
+
+  private emitOperations(): void {
     const { out, labels, place } = this;
-    const cases = this.cases(invokers);
+    const cases = this.cases();
     out.begin(OP.loop, labels.execute).i32(0).get(place).access(OP.i64Load, OPERATION.constant);
     out.access(OP.i64Store, temporary(TEMPORARY.constant));
     this.pushPlace(OPERATION.a).access(OP.i64Load, 0).set(this.a.index);
     this.pushPlace(OPERATION.b).access(OP.i64Load, 0).set(this.b.index);
     out.begin(OP.block, labels.next).begin(OP.block, labels.result);
     for (const body of [...cases.values()].reverse()) out.begin(OP.block, body);
-    const table = Array.from({ length: Math.max(...cases.keys()) + 1 }, (_, code) => cases.get(code) ?? this);
+    const table = Array.from({ length: Math.max(...cases.keys()) + 1 }, (_, code) => cases.get(code) ?? labels.bailed);
     out.get(place).access(OP.i32Load8, OPERATION.code).branchTable(table);
     for (const body of cases.values()) {
       out.end();
-      this.releaseTemporaries();
-      this.knowledge = this.initialKnowledge();
+      this.o.values.releaseTemporaries();
+      this.o.flow.restart();
       body();
       out.branch(OP.br, labels.next);
     }
@@ -109,7 +129,7 @@ class ExecutorEmitter extends RoutineEmitter {
     out.get(place).i32(OPERATION.size).op(OP.i32Add).set(place).branch(OP.br, labels.execute).end();
   }
 
-  private cases(invokers: WebAssembly.Table): Map<number, () => void> {
+  private cases(): Map<number, () => void> {
     const { out, a, b, labels } = this;
     const cases = new Map<number, () => void>();
     const computing = (code: number, push: () => void): unknown =>
@@ -135,21 +155,21 @@ class ExecutorEmitter extends RoutineEmitter {
     for (const size of SIZES) {
       computing(LOADS[size], () => offset().access(LOADS[size], 0));
       cases.set(STORES[size], () => offset().get(b.index).access(STORES[size], 0));
-      computing(CODE.load + size, () => this.push(this.load(a, size)));
-      cases.set(CODE.store + size, () => this.store(a, size, b));
-      cases.set(CODE.probeRead + size, () => this.probe(a, size, 'read'));
-      cases.set(CODE.probeWrite + size, () => this.probe(a, size, 'write'));
+      computing(CODE.load + size, () => this.o.values.push(this.o.load(a, size)));
+      cases.set(CODE.store + size, () => this.o.store(a, size, b));
+      cases.set(CODE.probeRead + size, () => this.o.probe(a, size, 'read'));
+      cases.set(CODE.probeWrite + size, () => this.o.probe(a, size, 'write'));
     }
     cases.set(CODE.unless, () => {
       out.get(a.index).op(OP.i32Wrap).branch(OP.brIf, labels.next);
       this.pushArgument().set(this.place).branch(OP.br, labels.execute);
     });
-    cases.set(CODE.stopIf, () => this.bailIf(this.ne(a, 0n)));
+    cases.set(CODE.stopIf, () => this.bailIf(this.o.ne(a, 0n)));
     cases.set(CODE.invoke, () => {
       this.pushArgument();
-      const number = this.result('flag');
-      out.callThrough(invokers, number.index, INVOKER, OP.callIndirect);
-      this.bailIf(this.not(this.result('flag')));
+      const number = this.o.values.result('flag');
+      out.callThrough(INVOKERS, number.index, INVOKER, OP.callIndirect);
+      this.bailIf(this.o.not(this.o.values.result('flag')));
     });
     cases.set(CODE.jump, () => this.goOn(a, labels.arrive));
     cases.set(CODE.fall, () => this.goOn(a, labels.enter));
@@ -159,7 +179,7 @@ class ExecutorEmitter extends RoutineEmitter {
   private goOn(address: Local, label: object): void {
     const { out, header } = this;
     const slot = out.local(I32);
-    if (this.system) out.i32(0).get(header).access(OP.i64Load, HEADER.address).access(OP.i64Store, PREVIOUS_BUNDLE);
+    if (this.o.system) out.i32(0).get(header).access(OP.i64Load, HEADER.address).access(OP.i64Store, PREVIOUS_BUNDLE);
     out.get(FUEL);
     this.pushSlot().op(OP.i32Sub).i32(1).op(OP.i32Sub).set(FUEL);
     lookUp(out, address.index, slot).get(slot);
@@ -183,7 +203,7 @@ class ExecutorEmitter extends RoutineEmitter {
 
   private noteWrite(): FunctionWriter {
     const { out } = this;
-    if (this.tracking)
+    if (this.o.tracking)
       out.get(this.place).access(OP.i32Load, OPERATION.mark).i32(1).access(OP.i32Store8, WRITTEN_CELLS);
     return out;
   }
@@ -191,9 +211,9 @@ class ExecutorEmitter extends RoutineEmitter {
   private pushPlace(field: number): FunctionWriter {
     const { out } = this;
     out.get(this.place).access(OP.i32Load16S, field);
-    const signed = this.result('flag');
-    this.push(signed).i32(31).op(OP.i32ShrS).i32(0).access(OP.i32Load, FRAME).op(OP.i32And);
-    return this.push(signed)
+    const signed = this.o.values.result('flag');
+    this.o.values.push(signed).i32(31).op(OP.i32ShrS).i32(0).access(OP.i32Load, FRAME).op(OP.i32And);
+    return this.o.values.push(signed)
       .i32(IN_FRAME - 1)
       .op(OP.i32And)
       .op(OP.i32Add);
@@ -208,6 +228,14 @@ class ExecutorEmitter extends RoutineEmitter {
   }
 }
 
-/** Of the mode, it heeds only whether there is a system. */
-export const emitExecutor = (runtime: Runtime, mode: number, invokers: WebAssembly.Table): FunctionWriter =>
-  new ExecutorEmitter(new FunctionWriter(REGION), runtime, mode).emitExecutor(invokers);
+/** Only MODE.system affects the executor. */
+export const emitExecutor = (runtime: Runtime, mode: number): FunctionWriter => new ExecutorWriter(runtime, mode).write();
+
+/** Has the JavaScript function `clock(fuel)` called just before and just after the function `executor`. */
+export function emitTimed(executor: string, clock: string): FunctionWriter {
+  const out = new FunctionWriter(REGION);
+  const outcome = out.local(I64);
+  const tick = (): FunctionWriter => out.get(FUEL).call(clock, { parameters: [I32], results: [], foreign: true });
+  tick().get(ENTRY).get(FUEL).get(DEPTH).call(executor, REGION).set(outcome).set(FUEL);
+  return tick().get(FUEL).get(outcome);
+}

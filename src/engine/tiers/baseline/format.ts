@@ -1,9 +1,9 @@
 /**
- * Microcode is the operations of one bundle, written out as data for one WebAssembly function to execute. It takes far
+ * Baseline code is the operations of one bundle, written out as data for one WebAssembly function to execute. It takes far
  * less time to make than a region, and far less to run than the interpreter.
  */
 import { TEMPORARIES } from '../../state/layout.ts';
-import { OP } from '../../wasm/writer.ts';
+import { OP } from '../../wasm/opcodes.ts';
 
 /** What comes before a bundle's operations. */
 export const HEADER = {

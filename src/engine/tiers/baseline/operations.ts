@@ -1,26 +1,26 @@
 import type { Flag, Word } from '../../ops/ops.ts';
 import { type Cell, OUTCOME, TEMPORARY_COUNT } from '../../state/layout.ts';
 import type { State } from '../../state/state.ts';
-import type { Local } from '../codegen/folding.ts';
+import type { Local } from '../codegen/specialised.ts';
 import { CODE, OPERATION, TEMPORARY, temporary } from './format.ts';
 
 /** `index` is its place. */
 interface Operand<T extends Local['type'] = Local['type']> extends Local<T> {
-  /** The count of writes for as long as which it is there, or ALWAYS, or NEVER. */
+  /** The place holds the value while the count of writes equals this. It may also be ALWAYS or NEVER. */
   valid: number;
 }
 const [ALWAYS, NEVER] = [-1, -2];
-/** No register is made of this cell. */
+/** For an operation that writes no register: a cell that belongs to none. */
 const NO_MARK = OUTCOME >> 3;
 
 export const operandAt = (place: number): Operand<'word'> => ({ type: 'word', index: place, valid: ALWAYS });
 export const ZERO = operandAt(temporary(TEMPORARY.zero));
 
-/** Abandons an instruction that needs too many temporaries, or a value that a short cut has not kept. */
-export class Unfit {}
+/** Abandons an instruction that needs too many temporaries, or a value that has been overwritten since it was read. */
+export class Unassemblable {}
 
 /**
- * Writes the operations of one instruction after another. Unless it is to be `careful`, it takes two short cuts: a
+ * Writes the operations of one instruction after another. Unless it is `copying`, it saves operations in two ways: a
  * register is read where it is used, and a result goes straight to its register.
  */
 export class OperationWriter {
@@ -28,7 +28,7 @@ export class OperationWriter {
   at = 0;
   private readonly halves: Int32Array;
   private slot = 0;
-  private careful = false;
+  private copying = false;
   private used = 0;
   private writes = 0;
   /** The result of the last operation, if there is no other way to the next. */
@@ -38,21 +38,21 @@ export class OperationWriter {
     this.halves = new Int32Array(state.memory.buffer);
   }
 
-  begin(at: number, slot: number, careful: boolean): void {
+  begin(at: number, slot: number, copying: boolean): void {
     this.at = at;
     this.slot = slot;
-    this.careful = careful;
+    this.copying = copying;
     this.used = TEMPORARY.firstFree;
     this.latest = undefined;
   }
 
   read(place: number): Word {
     const operand: Operand<'word'> = { type: 'word', index: place, valid: this.writes };
-    return this.careful ? this.copy(operand) : operand;
+    return this.copying ? this.copy(operand) : operand;
   }
 
   write(place: number, value: Word, cell: Cell): void {
-    if (value === this.latest && !this.careful) {
+    if (value === this.latest && !this.copying) {
       (value as Operand).valid = NEVER;
       const first = (this.at - OPERATION.size) >> 2;
       this.halves[first] = (this.halves[first] & 0xffff) | (place << (8 * OPERATION.target));
@@ -73,7 +73,7 @@ export class OperationWriter {
 
   /** Gives the place to which a loop goes back. */
   beginLoop(): number {
-    if (!this.careful) throw new Unfit();
+    if (!this.copying) throw new Unassemblable();
     return this.at;
   }
 
@@ -89,7 +89,7 @@ export class OperationWriter {
   }
 
   produce<T extends Local['type']>(type: T, code: number, a: Word | Flag, b: Word | Flag, argument: number): Local<T> {
-    if (this.used === TEMPORARY_COUNT) throw new Unfit();
+    if (this.used === TEMPORARY_COUNT) throw new Unassemblable();
     const result: Operand<T> = { type, index: temporary(this.used++), valid: ALWAYS };
     this.emit(code, a, b, argument, result.index);
     this.latest = result;
@@ -114,7 +114,7 @@ export class OperationWriter {
       return temporary(TEMPORARY.constant);
     }
     const { index, valid } = value as Operand;
-    if (valid !== ALWAYS && valid !== this.writes) throw new Unfit();
+    if (valid !== ALWAYS && valid !== this.writes) throw new Unassemblable();
     return index;
   }
 }

@@ -6,8 +6,6 @@ import type { Semantics } from '../../semantics/family.ts';
 import { semanticsOf } from '../../semantics/index.ts';
 import { CFM } from '../../state/layout.ts';
 import type { State } from '../../state/state.ts';
-import type { Assembly } from '../baseline/baseline.ts';
-import type { Entry, Region } from '../translator.ts';
 
 /** Addresses from `start` up to `end`, whose bundles lie `offset` lower in physical memory. */
 export interface CodeWindow {
@@ -29,9 +27,24 @@ export interface Decoded {
   readonly semantics: readonly Semantics[];
 }
 
+/** A way into a region: what the jump cache holds for a bundle in one mode. */
+export interface Entry {
+  readonly mode: number;
+  readonly region: number;
+  readonly index: number;
+}
+
+/** Where a bundle's baseline code for one mode lies. */
+export interface Assembly {
+  readonly mode: number;
+  readonly place: number;
+  /** That for another mode. */
+  readonly other: Assembly | undefined;
+}
+
 /** A bundle that has been executed, with what has been seen of it. */
 export class Code {
-  /** How often the interpreter has arrived here since it was last translated. Infinite once microcode finds it hot. */
+  /** How often the interpreter has arrived here since it was last translated. Infinite once baseline code finds it hot. */
   heat = 0;
   /** The cache's epoch when memory was last known to hold this bundle, or GONE. */
   epoch: number;
@@ -43,10 +56,12 @@ export class Code {
   /** The sizes in CFM when it has been executed, or -1 if they have differed; and whether registers were ever rotated. */
   frameSizes: number | undefined;
   rotated = false;
-  /** The translator's: the regions that have it, and its ways into translated code, one for each mode. */
-  regions: readonly Region[] = NONE;
+  /** Whether stopping here for a TLB miss or a failed fast path has proved too costly. */
+  stopsOften = false;
+  /** The numbers of the regions that have it, and its ways into them, one for each mode. */
+  regions: readonly number[] = NONE;
   entries: readonly Entry[] = NONE;
-  microcode: Assembly | undefined;
+  baseline: Assembly | undefined;
   private kept: Decoded | undefined;
 
   constructor(
@@ -56,7 +71,7 @@ export class Code {
     /** Where its bytes are in the WebAssembly memory. */
     readonly place: number,
     private readonly cache: CodeCache,
-    /** The next with the same key of its address. */
+    /** The next bundle whose address has the same key. */
     public other: Code | undefined,
   ) {
     this.epoch = cache.epoch;
@@ -77,9 +92,13 @@ export class Code {
     return this.kept.semantics;
   }
 
-  /** Keeps nothing. Most bundles are needed just once, and would cost the garbage collector more than that. */
+  /** Does not keep the result. Most bundles are decoded just once, and keeping them would burden the collector. */
   decode(): Decoded {
     return this.kept ?? this.cache.decode(this);
+  }
+
+  entryFor(mode: number): Entry | undefined {
+    return this.entries.length > 0 ? this.entries.find((entry) => entry.mode === mode) : undefined;
   }
 
   /** It is decoded again if it is needed again. */
@@ -106,7 +125,7 @@ export class CodeCache {
   /** How many bundles it has been given. */
   added = 0;
   private readonly bundles = new Map<number, Code>();
-  /** By physical address, those whose own address is another. */
+  /** The bundles whose virtual address differs from their physical one, by the latter. */
   private readonly moved = new Map<number, Code[]>();
   private readonly semantics = new Map<Form, Semantics>();
 
@@ -120,7 +139,7 @@ export class CodeCache {
     return code?.isStale() ? undefined : code;
   }
 
-  /** Touches its page, which has it forgotten if it has changed. */
+  /** Whether memory still holds it after a restore. Touching its page makes the memory report it if it has changed. */
   confirm(code: Code): boolean {
     const mapped = !this.memory.lacks(code.address - code.offset);
     if (mapped && code.epoch !== GONE) code.epoch = this.epoch;

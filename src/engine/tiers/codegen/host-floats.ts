@@ -1,8 +1,8 @@
 /** The host's own IEEE arithmetic. WebAssembly has a fused multiply-add only as an option, which need not be fused. */
-import type { State } from '../../state/state.ts';
-import { FunctionWriter, I64, OP } from '../../wasm/writer.ts';
+import { I64, OP } from '../../wasm/opcodes.ts';
+import { FunctionWriter } from '../../wasm/writer.ts';
 
-/** The longer ones are vector instructions, which work on the first lane. */
+/** Opcodes, by the size of the number. The fused multiply-add is a vector instruction, of which we use one lane. */
 const FORMATS = {
   4: {
     from: [OP.i32Wrap, 0xbe],
@@ -47,7 +47,8 @@ const TRIALS = [
   [8, 0x3ff0000000000001n, 0xbff0000000000002n, 0x3970000000000000n],
 ] as const;
 
-export function hostFuses(memory: State['memory']): boolean {
+export function hostFuses(): boolean {
+  const memory = new WebAssembly.Memory({ initial: 1, maximum: 1, shared: true });
   return TRIALS.every(([size, factor, addend, exact]) => {
     const out = new FunctionWriter({ parameters: [], results: [I64], foreign: true });
     emitMultiplyAdd(

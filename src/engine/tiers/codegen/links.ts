@@ -6,19 +6,25 @@
  * any outcome but its own return address, so nothing depends on calls and returns being paired.
  */
 import { JUMP_CACHE, JUMP_ENTRY, JUMP_MASK, JUMP_SALT, OUTCOME } from '../../state/layout.ts';
-import { FunctionWriter, I32, I64, OP, type Signature } from '../../wasm/writer.ts';
+import type { Signature } from '../../wasm/module.ts';
+import { I32, I64, OP } from '../../wasm/opcodes.ts';
+import { FunctionWriter } from '../../wasm/writer.ts';
+import { IMPORT } from './runtime.ts';
 
 export const REGION: Signature = { parameters: [I32, I32, I32], results: [I32, I64] };
 export const ENTER: Signature = { parameters: [I64, I32, I32], results: REGION.results };
 /** The parameters of a region. `enter` has an address in place of the entry. */
 export const [ENTRY, FUEL, DEPTH] = [0, 1, 2];
 /** Deeper calls start again from the bottom of the host's stack. */
-const MAX_DEPTH = 64;
+const MAX_CALL_DEPTH = 64;
 
-/** No bundle's address has this bit, and no mode. */
+/** Set in the outcome of a stop. It is clear in every bundle's address and in every mode. */
 export const STOPPED = 8;
 
-/** The mode lies in bits that the slot implies or the address lacks, so a tag tells both. None is zero. */
+/**
+ * A tag in the jump cache is an address xor this. The mode's bits are either zero in an address or implied by its slot,
+ * so a tag identifies both. No tag is zero.
+ */
 export const saltOf = (mode: number): bigint => BigInt(mode | STOPPED);
 export const jumpSlot = (address: bigint): number => JUMP_CACHE + Number(address & BigInt(JUMP_MASK));
 
@@ -42,29 +48,29 @@ export function lookUp(out: FunctionWriter, address: number, slot: number): Func
 }
 
 /** The way into any region. V8 copies a table for each module that imports it, so only this one does. */
-export function emitEnter(regions: WebAssembly.Table): FunctionWriter {
+export function emitEnter(): FunctionWriter {
   const out = new FunctionWriter(ENTER);
   const [address, slot] = [ENTRY, out.local(I32)];
   lookUp(out, address, slot).expect(true).begin(OP.if).get(DEPTH).expect(true).begin(OP.if);
   out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.entry);
   out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.region);
   out.set(slot).get(FUEL).get(DEPTH);
-  return out.callThrough(regions, slot, REGION, OP.returnCallIndirect).end().end().get(FUEL).get(address);
+  return out.callThrough(IMPORT.regions, slot, REGION, OP.returnCallIndirect).end().end().get(FUEL).get(address);
 }
 
 /** `(fuel) => fuel`: goes on from the address in OUTCOME for as long as there are translations, and leaves the last there. */
-export function emitRun(enter: unknown): FunctionWriter {
+export function emitRun(): FunctionWriter {
   const out = new FunctionWriter({ parameters: [I32], results: [I32], foreign: true });
   const [fuel, address, slot, again] = [0, out.local(I64), out.local(I32), {}];
   out.i32(0).access(OP.i64Load, OUTCOME).set(address).begin(OP.loop, again);
-  out.get(address).get(fuel).i32(MAX_DEPTH).call(enter, ENTER).set(address).set(fuel);
+  out.get(address).get(fuel).i32(MAX_CALL_DEPTH).call(IMPORT.enter, ENTER).set(address).set(fuel);
   out.get(address).op(OP.i32Wrap).i32(STOPPED).op(OP.i32And).op(OP.i32Eqz);
   lookUp(out, address, slot).op(OP.i32And).branch(OP.brIf, again).end();
   return out.i32(0).get(address).access(OP.i64Store, OUTCOME).get(fuel);
 }
 
 /** A WebAssembly function that calls a JavaScript one. V8 would compile an adapter for each module that did so itself. */
-export function emitAdapter(callee: unknown, signature: Signature): FunctionWriter {
+export function emitAdapter(callee: string, signature: Signature): FunctionWriter {
   const out = new FunctionWriter(signature);
   for (const parameter of signature.parameters.keys()) out.get(parameter);
   return out.call(callee, { ...signature, foreign: true });

@@ -1,10 +1,9 @@
 import type { Flag, Variable, Word } from '../../ops/ops.ts';
-import { type FunctionWriter, I32, I64, type Label, OP, type ValueType } from '../../wasm/writer.ts';
-import type { Local } from './folding.ts';
-import type { Runtime } from './runtime.ts';
-import { Specialised } from './specialised.ts';
+import { I32, I64, OP, type ValueType } from '../../wasm/opcodes.ts';
+import type { FunctionWriter, Label } from '../../wasm/writer.ts';
+import type { Local } from './specialised.ts';
 
-/** A flag that has not been computed. Where it decides a branch that is easy to predict, each part gets its own. */
+/** A flag that has not been computed yet. If it decides a predictable branch, each operand gets a branch of its own. */
 type Logic = { readonly type: 'flag' } & (
   | { readonly operator: 'not'; readonly a: Flag }
   | { readonly operator: 'both' | 'either'; readonly a: Flag; readonly b: Flag }
@@ -14,17 +13,11 @@ const isLogic = (value: Word | Flag): value is Logic => typeof value === 'object
 const logic = (operator: Logic['operator'], a: Flag, b?: Flag): Flag => ({ type: 'flag', operator, a, b }) as Logic;
 
 /** Keeps values in WebAssembly locals: an i64 for a word, and an i32 of 0 or 1 for a flag. Each result gets its own. */
-export abstract class ValueEmitter extends Specialised {
+export class Values {
   private readonly temporaries = { word: [] as Local<'word'>[], flag: [] as Local<'flag'>[] };
   private readonly used = { word: 0, flag: 0 };
 
-  constructor(
-    protected readonly out: FunctionWriter,
-    runtime: Runtime,
-    mode: number,
-  ) {
-    super(runtime, mode);
-  }
+  constructor(readonly out: FunctionWriter) {}
 
   keep(a: Flag): Flag {
     if (!isLogic(a)) return a;
@@ -43,7 +36,7 @@ export abstract class ValueEmitter extends Specialised {
     };
   }
 
-  protected push(value: Word | Flag): FunctionWriter {
+  push(value: Word | Flag): FunctionWriter {
     if (typeof value === 'bigint') return this.out.i64(value);
     if (typeof value === 'boolean') return this.out.i32(value ? 1 : 0);
     if (!isLogic(value)) return this.out.get((value as Local).index);
@@ -52,8 +45,13 @@ export abstract class ValueEmitter extends Specialised {
     return this.push(value.b).op(value.operator === 'both' ? OP.i32And : OP.i32Or);
   }
 
+  /** Pushes the low half of a word, as an i32. */
+  pushOffset(offset: Word): FunctionWriter {
+    return typeof offset === 'bigint' ? this.out.i32(Number(offset)) : this.push(offset).op(OP.i32Wrap);
+  }
+
   /** Branches if the flag has the value `when`. `likely` says whether that is so, if it is easy to predict. */
-  protected branchIf(flag: Flag, when: boolean, label: Label, likely?: boolean): void {
+  branchIf(flag: Flag, when: boolean, label: Label, likely?: boolean): void {
     const { out } = this;
     if (isLogic(flag) && flag.operator === 'not') this.branchIf(flag.a, !when, label, likely);
     else if (!isLogic(flag) || flag.operator === 'not' || likely === undefined) {
@@ -74,7 +72,7 @@ export abstract class ValueEmitter extends Specialised {
   }
 
   /** Emits a way out, for a condition that is seldom true. */
-  protected seldom(condition: Flag, leave: () => void): void {
+  seldom(condition: Flag, leave: () => void): void {
     const stay = {};
     if (!isLogic(condition)) this.push(condition).expect(false).begin(OP.if);
     else {
@@ -86,7 +84,7 @@ export abstract class ValueEmitter extends Specialised {
   }
 
   /** Takes the value on top of the stack. */
-  protected result<T extends 'word' | 'flag'>(type: T): Local<T> {
+  result<T extends 'word' | 'flag'>(type: T): Local<T> {
     const pool = this.temporaries[type] as Local<T>[];
     const number = this.used[type]++;
     pool[number] ??= this.newLocal(type);
@@ -94,24 +92,24 @@ export abstract class ValueEmitter extends Specialised {
     return pool[number];
   }
 
-  protected newLocal<T extends 'word' | 'flag'>(type: T): Local<T> {
+  newLocal<T extends 'word' | 'flag'>(type: T): Local<T> {
     const valueType: ValueType = type === 'word' ? I64 : I32;
     return { type, index: this.out.local(valueType) };
   }
 
   /** The value that a local has now, whatever is put in it later. */
-  protected copy<T extends 'word' | 'flag'>(local: Local<T>): Local<T> {
+  copy<T extends 'word' | 'flag'>(local: Local<T>): Local<T> {
     this.out.get(local.index);
     return this.result(local.type);
   }
 
   /** Compilers take longer the more locals there are, so each instruction uses the same ones again. */
-  protected releaseTemporaries(): void {
+  releaseTemporaries(): void {
     this.used.word = 0;
     this.used.flag = 0;
   }
 
-  protected compute<T extends Local['type']>(
+  compute<T extends Local['type']>(
     type: T,
     opcode: number,
     a: Word | Flag,
@@ -125,11 +123,11 @@ export abstract class ValueEmitter extends Specialised {
     return this.result(type);
   }
 
-  protected negate(a: Flag): Flag {
+  negate(a: Flag): Flag {
     return isLogic(a) && a.operator === 'not' ? a.a : logic('not', a);
   }
 
-  protected combine(operator: 'both' | 'either', a: Flag, b: Flag): Flag {
+  combine(operator: 'both' | 'either', a: Flag, b: Flag): Flag {
     return logic(operator, a, b);
   }
 }

@@ -1,194 +1,192 @@
-/** Translates the instructions of a region, each with a way to stop before it. */
-
-import type { Instruction, Size } from '../../isa/instruction.ts';
-import { ipOf } from '../../isa/instruction.ts';
+import { type Instruction, ipOf, type Size } from '../../isa/instruction.ts';
 import { pr } from '../../ops/operands.ts';
-import type { Fast, FastOps, Flag, HostMultiplyAdd, PlainMeaning, Word } from '../../ops/ops.ts';
+import type { Fast, Flag, Ops, PlainMeaning, Word } from '../../ops/ops.ts';
 import type { Semantics } from '../../semantics/family.ts';
 import { execute } from '../../semantics/index.ts';
 import { NOTHING } from '../../semantics/system.ts';
-import { type Cell, FIRST_ROTATING_PR, FIRST_STACKED, FUEL_ENDS, prCell } from '../../state/layout.ts';
+import { FIRST_ROTATING_PR, FIRST_STACKED, FUEL_ENDS, prCell } from '../../state/layout.ts';
 import { MODE } from '../../state/mode.ts';
 import type { Watch } from '../../state/watch.ts';
-import { FunctionWriter, OP } from '../../wasm/writer.ts';
-import type { Code } from '../code/code.ts';
-import { Emitter } from '../codegen/emitter.ts';
-import { emitMultiplyAdd } from '../codegen/host-floats.ts';
+import { OP } from '../../wasm/opcodes.ts';
+import { FunctionWriter } from '../../wasm/writer.ts';
+import { Emitter, type Exits } from '../codegen/emitter.ts';
 import { FUEL, REGION, stoppedAt } from '../codegen/links.ts';
-import { PLAIN, type PlainCall, type Runtime } from '../codegen/runtime.ts';
-import type { Entry } from '../translator.ts';
+import { WatchedWrite } from '../codegen/registers.ts';
+import { IMPORT, PLAIN, type Runtime } from '../codegen/runtime.ts';
+import type { Block, Profiled } from './plan.ts';
+import { newSite, type Site } from './sites.ts';
 
-/** A place where translated code can stop. */
-export interface Site {
-  readonly code: Code;
-  readonly slot: number;
-  /** Instructions executed and not yet taken from the fuel. */
-  readonly unpaid: number;
-  /** `entry`: the fuel has run out, or the frame is not the one expected. `watch`: the instruction was left out. */
-  kind: 'instruction' | 'entry' | 'watch';
-  /** What it stops for that could be done on the spot: TLB misses at the address in r3, and a fast path that gives up. */
-  shortcuts?: ({ readonly size: Size; readonly access: 'read' | 'write' } | 'fast')[];
-}
-
+/** What a region is translated for. */
 export interface Circumstances {
   readonly mode: number;
   readonly number: number;
-  readonly watch: Watch;
-  /** The bundles at which stopping has proved too costly. */
-  readonly stopsOften: WeakSet<Code>;
-  /** Another region's entry that can be reached without the jump cache, for as long as that region is there. */
-  link(address: bigint): Entry | undefined;
+  readonly watch: Pick<Watch, 'addresses' | 'cells'>;
 }
 
 /** Up to this many instructions under one predicate choose their results, where a branch would be hard to predict. */
-const MAX_SELECTED = 2;
+const MAX_SELECTED_INSTRUCTIONS = 2;
 
-const instructionAt = ({ code, slot }: Site): Instruction => code.instructions[slot];
-const semanticsAt = ({ code, slot }: Site): Semantics => code.semantics[slot];
-
-/** Abandons an instruction that turns out to write a watched register. */
-class WatchedWrite {}
-
-export abstract class InstructionEmitter extends Emitter implements FastOps {
+/** Writes the instructions of a region, each with a way to stop before it. */
+export class InstructionWriter implements Exits {
+  readonly o: Emitter;
+  readonly guest = this;
   readonly sites: Site[] = [];
-  readonly plainCalls: PlainCall[] = [];
-  protected here!: Site;
-  /** The predicate of an instruction whose result is chosen. */
-  private selecting: Flag = true;
+  /** The instruction being written. */
+  here!: Site;
 
+  /** `branches` writes the transfers of control. */
   constructor(
     runtime: Runtime,
-    protected readonly circumstances: Circumstances,
+    private readonly circumstances: Circumstances,
+    private readonly bundles: readonly Profiled[],
+    private readonly branches: Pick<Ops, 'jump' | 'call'>,
   ) {
-    super(new FunctionWriter(REGION), runtime, circumstances.mode);
+    this.o = new Emitter(new FunctionWriter(REGION), runtime, circumstances.mode, this);
+    this.o.registers.watched = circumstances.watch.cells;
   }
 
-  now(): Word {
-    this.out.get(FUEL).op(OP.i64ExtendS);
-    const fuel = this.result('word');
-    return this.add(this.sub(this.get(FUEL_ENDS), fuel), BigInt(this.here.unpaid));
-  }
-
-  override setGr(r: number, value: Word, nat: Flag): void {
-    super.setGr(r, this.selecting === true ? value : this.select(this.selecting, value, this.gr(r)), nat);
-  }
-
-  hostMultiplyAdd(operands: number): HostMultiplyAdd | undefined {
-    if (operands === 3 && !this.runtime.hostFuses()) return undefined;
-    return (size, factors, addend) => {
-      const pushes = [...factors, ...(addend === undefined ? [] : [addend])].map((each) => () => this.push(each));
-      emitMultiplyAdd(this.out, size, pushes, addend !== undefined);
-      return this.result('word');
-    };
-  }
-
-  succeeded(flag: Flag): Flag {
-    if (!this.takeShortcut('fast')) return flag;
-    this.bailIf(this.not(flag));
-    return true;
-  }
-
-  plain(meaning: PlainMeaning, instruction: Instruction, fast?: Fast): void {
-    this.rarely(this.not(fast?.(this, instruction) ?? false), () => {
-      const call = this.plainCalls.push({ meaning, instruction }) - 1;
-      this.out.i32(this.circumstances.number).i32(call).call(this.runtime.plain(), PLAIN);
-      this.bailIf(this.not(this.result('flag')));
-      this.knowledge = this.knowledge.withoutValues();
-    });
-  }
-
-  /** Gives how many instructions there are. */
-  protected emitBundles(bundles: readonly Code[]): number {
+  /** Gives how many instructions the block has. */
+  writeBlock({ first, end }: Block): number {
     const sites: Site[] = [];
     let unpaid = 0;
-    for (const code of bundles) {
-      for (let slot = 0; slot < code.instructions.length; slot++, unpaid++) {
-        const watched = this.circumstances.watch.addresses?.has(ipOf(code.address, slot));
-        if (watched || code.semantics[slot].meaning !== NOTHING) {
-          sites.push({ code, slot, unpaid, kind: watched ? 'watch' : 'instruction', shortcuts: undefined });
+    for (let bundle = first; bundle < end; bundle++) {
+      const { address, semantics } = this.bundles[bundle];
+      for (let slot = 0; slot < semantics.length; slot++, unpaid++) {
+        const watched = this.circumstances.watch.addresses?.has(ipOf(address, slot));
+        if (watched || semantics[slot].meaning !== NOTHING) {
+          sites.push(newSite(bundle, slot, unpaid, watched ? 'watch' : 'instruction'));
         }
       }
     }
-    for (let first = 0, end = 1; first < sites.length && this.reachable; first = end++) {
-      const qp = groupingPredicate(sites[first]);
-      while (qp && end < sites.length && groupingPredicate(sites[end]) === qp) end++;
-      if (qp) this.emitPredicated(qp, sites.slice(first, end));
-      else this.emitInstruction(sites[first]);
+    for (let start = 0, next = 1; start < sites.length && this.o.flow.reachable; start = next++) {
+      const qp = this.groupingPredicate(sites[start]);
+      while (qp && next < sites.length && this.groupingPredicate(sites[next]) === qp) next++;
+      if (qp) this.writePredicated(qp, sites.slice(start, next));
+      else this.writeInstruction(sites[start]);
     }
     return unpaid;
   }
 
-  protected bailIf(condition: Flag): void {
-    if (condition === false) return;
-    if (this.sites.at(-1) !== this.here) this.sites.push(this.here);
-    const outcome = stoppedAt(this.circumstances.number, this.sites.length - 1);
-    this.seldom(condition, () => this.out.get(FUEL).i64(outcome).op(OP.return));
-    if (condition === true) this.reachable = false;
+  bailIf(condition: Flag): void {
+    const { values, out, flow } = this.o;
+    const outcome = stoppedAt(this.circumstances.number, this.siteNumber());
+    values.seldom(condition, () => out.get(FUEL).i64(outcome).op(OP.return));
+    if (condition === true) flow.reachable = false;
   }
 
-  protected stopsOnMiss(size: Size, access: 'read' | 'write'): boolean {
-    return this.takeShortcut({ size, access });
-  }
-
-  protected override wrote(cell: Cell): void {
-    super.wrote(cell);
-    if (this.circumstances.watch.cells?.has(cell)) throw new WatchedWrite();
-  }
-
-  private takeShortcut(shortcut: NonNullable<Site['shortcuts']>[number]): boolean {
-    if (this.circumstances.stopsOften.has(this.here.code)) return false;
-    this.here.shortcuts ??= [];
-    this.here.shortcuts.push(shortcut);
+  stopsOnMiss(size: Size, access: 'read' | 'write'): boolean {
+    if (this.stopsOften) return false;
+    this.here[access] ||= size;
     return true;
   }
 
-  private emitPredicated(qp: number, sites: readonly Site[]): void {
-    this.releaseTemporaries();
-    const careful = this.mode & (MODE.nats | MODE.watchesStack) || this.circumstances.watch.cells?.size;
-    const harmless = (site: Site): boolean => {
-      const { r1 } = instructionAt(site);
-      return semanticsAt(site).pure === true && r1 !== 0 && r1 < FIRST_STACKED + this.frameSize;
+  succeeded(flag: Flag): Flag {
+    if (this.stopsOften) return flag;
+    this.here.fast = true;
+    this.o.bailIf(this.o.not(flag));
+    return true;
+  }
+
+  plain(_meaning: PlainMeaning, instruction: Instruction, fast?: Fast): void {
+    const { o } = this;
+    o.rarely(o.not(fast?.(o, instruction) ?? false), () => {
+      o.out.i32(this.circumstances.number).i32(this.siteNumber()).call(IMPORT.plain, PLAIN);
+      o.bailIf(o.not(o.values.result('flag')));
+      o.flow.knowledge = o.flow.knowledge.withoutValues();
+    });
+  }
+
+  now(): Word {
+    const { o } = this;
+    o.out.get(FUEL).op(OP.i64ExtendS);
+    const fuel = o.values.result('word');
+    return o.add(o.sub(o.get(FUEL_ENDS), fuel), BigInt(this.here.unpaid));
+  }
+
+  jump(target: Word, returning?: boolean): void {
+    this.branches.jump(target, returning);
+  }
+
+  call(target: Word): void {
+    this.branches.call(target);
+  }
+
+  private get stopsOften(): boolean {
+    return this.bundles[this.here.bundle].stopsOften;
+  }
+
+  private siteNumber(): number {
+    if (this.sites.at(-1) !== this.here) this.sites.push(this.here);
+    return this.sites.length - 1;
+  }
+
+  private instructionAt({ bundle, slot }: Site): Instruction {
+    return this.bundles[bundle].instructions[slot];
+  }
+
+  private semanticsAt({ bundle, slot }: Site): Semantics {
+    return this.bundles[bundle].semantics[slot];
+  }
+
+  /** An instruction's predicate, if it does nothing at all when that is false. Otherwise 0. */
+  private groupingPredicate(site: Site): number {
+    return site.kind === 'watch' || this.semanticsAt(site).otherwise ? 0 : this.instructionAt(site).qp;
+  }
+
+  /** Whether these instructions can all be carried out, and their results dropped if the predicate is false. */
+  private canSelect(sites: readonly Site[]): boolean {
+    const { mode, watch } = this.circumstances;
+    if (mode & (MODE.nats | MODE.watchesStack) || watch.cells?.size || sites.length > MAX_SELECTED_INSTRUCTIONS) return false;
+    return sites.every((site) => {
+      const { r1 } = this.instructionAt(site);
+      return this.semanticsAt(site).pure === true && r1 !== 0 && r1 < FIRST_STACKED + this.o.registers.frameSize;
+    });
+  }
+
+  private writePredicated(qp: number, sites: readonly Site[]): void {
+    const { o } = this;
+    const { flow } = o;
+    const writeAll = (): void => {
+      for (const site of sites) if (flow.reachable) this.writeInstruction(site);
     };
-    if (!careful && sites.length <= MAX_SELECTED && sites.every(harmless)) {
-      this.selecting = pr(this, qp);
-      for (const site of sites) if (this.selecting) semanticsAt(site).meaning(this, instructionAt(site));
-      this.selecting = true;
-    } else if (qp >= FIRST_ROTATING_PR) for (const site of sites) this.reachable && this.emitInstruction(site);
+    o.values.releaseTemporaries();
+    if (this.canSelect(sites)) {
+      o.selecting = pr(o, qp);
+      for (const site of sites) if (o.selecting) this.semanticsAt(site).meaning(o, this.instructionAt(site));
+      o.selecting = true;
+    } else if (qp >= FIRST_ROTATING_PR) writeAll();
     else {
       const place = prCell(qp);
-      this.when(pr(this, qp), () => {
-        const held = this.knowledge.values.get(place) as Flag;
-        this.knowledge.values.set(place, true);
-        for (const site of sites) if (this.reachable) this.emitInstruction(site);
-        if (sites.every((site) => keepsPredicate(instructionAt(site), qp))) this.knowledge.values.set(place, held);
+      o.when(pr(o, qp), () => {
+        const held = flow.knowledge.values.get(place) as Flag;
+        flow.knowledge.values.set(place, true);
+        writeAll();
+        if (sites.every((site) => keepsPredicate(this.instructionAt(site), qp))) flow.knowledge.values.set(place, held);
       });
     }
   }
 
-  private emitInstruction(site: Site): void {
-    const [i, semantics] = [instructionAt(site), semanticsAt(site)];
-    this.releaseTemporaries();
+  private writeInstruction(site: Site): void {
+    const { o } = this;
+    const [i, semantics] = [this.instructionAt(site), this.semanticsAt(site)];
+    o.values.releaseTemporaries();
     this.here = site;
-    if (site.kind === 'watch') this.bailIf(true);
-    else if (!this.circumstances.watch.cells?.size) execute(this, i, semantics);
+    if (site.kind === 'watch') o.bailIf(true);
+    else if (!this.circumstances.watch.cells?.size) execute(o, i, semantics);
     else {
-      const [undo, knowledge] = [this.out.checkpoint(), this.knowledge.clone()];
+      const [undo, knowledge] = [o.out.checkpoint(), o.flow.knowledge.clone()];
       try {
-        execute(this, i, semantics);
+        execute(o, i, semantics);
       } catch (error) {
         if (!(error instanceof WatchedWrite)) throw error;
         undo();
-        this.knowledge = knowledge;
-        this.reachable = true;
+        o.flow.knowledge = knowledge;
+        o.flow.reachable = true;
         site.kind = 'watch';
-        this.bailIf(semantics.otherwise ? true : pr(this, i.qp));
+        o.bailIf(semantics.otherwise ? true : pr(o, i.qp));
       }
     }
   }
 }
-
-/** The predicate under which it does nothing at all when that is false, or 0. */
-const groupingPredicate = (site: Site): number =>
-  site.kind === 'watch' || semanticsAt(site).otherwise ? 0 : instructionAt(site).qp;
 
 const keepsPredicate = (i: Instruction, p: number): boolean => i.p1 !== p && i.p2 !== p && i.form.format !== 'I23';

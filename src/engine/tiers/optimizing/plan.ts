@@ -8,8 +8,13 @@ export const MAX_BUNDLES = 160;
 /** How many of an indirect branch's targets are worth having in its region. */
 export const MAX_TARGETS = 64;
 
+/** What the optimising tier reads of a bundle: its instructions, and what has been seen of it. */
+export type Profiled = Pick<Code, 'address' | 'instructions' | 'semantics' | 'targets' | 'frameSizes' | 'rotated' | 'stopsOften'>;
+
 export interface Block {
-  readonly bundles: Code[];
+  /** Its bundles are those of the region from `first` up to `end`. */
+  readonly first: number;
+  end: number;
   /** Whether it can be reached from outside the region, or by a branch that is not forward. */
   readonly entry: boolean;
   /** For an entry, or a block that is reached from outside a loop around it: its number among those. */
@@ -32,7 +37,7 @@ interface Flow {
 }
 
 const STEP = BigInt(BUNDLE_SIZE);
-export const after = (code: Code): bigint => BigInt.asUintN(64, code.address + STEP);
+export const after = (code: Profiled): bigint => BigInt.asUintN(64, code.address + STEP);
 
 const isBranch = ({ form }: Instruction): boolean => form.name === 'br' || form.name === 'brl';
 
@@ -70,8 +75,13 @@ function discover(root: Code, known: Known, isEntry: (code: Code) => boolean): M
   return found;
 }
 
-/** The blocks, in address order. */
-export function planRegion(root: Code, known: Known, isEntry: (code: Code) => boolean): Block[] {
+/** A region's bundles and blocks, in address order. */
+export interface Plan<Bundle = Profiled> {
+  readonly bundles: readonly Bundle[];
+  readonly blocks: readonly Block[];
+}
+
+export function planRegion(root: Code, known: Known, isEntry: (code: Code) => boolean): Plan<Code> {
   const flows = discover(root, known, isEntry);
   const bundles = [...flows.keys()].sort((a, b) => (a.address < b.address ? -1 : 1));
   const [entries, targets, indirect] = [new Set([root.address]), new Set<bigint>(), new Set<bigint>()];
@@ -88,13 +98,13 @@ export function planRegion(root: Code, known: Known, isEntry: (code: Code) => bo
     const code = bundles[n];
     const entry = entries.has(code.address) || indirect.has(code.address);
     const follows = n > 0 && after(bundles[n - 1]) === code.address;
-    if (follows && !entry && !targets.has(code.address)) blocks[blocks.length - 1].bundles.push(code);
-    else indexOf.set(code.address, blocks.push({ bundles: [code], entry }) - 1);
+    if (follows && !entry && !targets.has(code.address)) blocks[blocks.length - 1].end++;
+    else indexOf.set(code.address, blocks.push({ first: n, end: n + 1, entry }) - 1);
     for (const target of (flows.get(code) as Flow).targets) edges.push([blocks.length - 1, target]);
   }
   const inside = edges.flatMap(([from, to]) => (indexOf.has(to) ? [[from, indexOf.get(to) as number] as const] : []));
-  findLoops(blocks, inside, (block) => indirect.has(block.bundles[0].address));
-  return blocks;
+  findLoops(blocks, inside, (block) => indirect.has(bundles[block.first].address));
+  return { bundles, blocks };
 }
 
 /** A loop around the target of an indirect branch would cost that branch a second dispatch, so there is none. */

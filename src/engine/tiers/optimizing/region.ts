@@ -6,21 +6,25 @@ import { u64 } from '../../../numbers.ts';
 import { FRAME_SIZES } from '../../ops/frame.ts';
 import type { Word } from '../../ops/ops.ts';
 import { updatesBase } from '../../semantics/access.ts';
-import { CFM, FRAME, JUMP_CACHE, JUMP_ENTRY, PREVIOUS_BUNDLE, REGION_MARKS, REGIONS_LIVE } from '../../state/layout.ts';
-import { type FunctionWriter, I32, I64, type Label, OP } from '../../wasm/writer.ts';
-import type { Code } from '../code/code.ts';
+import { type Cell, CFM, JUMP_CACHE, JUMP_ENTRY, PREVIOUS_BUNDLE, REGION_MARKS, REGIONS_LIVE } from '../../state/layout.ts';
+import type { ModuleImage } from '../../wasm/module.ts';
+import { I32, I64, OP } from '../../wasm/opcodes.ts';
+import type { FunctionWriter, Label } from '../../wasm/writer.ts';
+import type { Entry } from '../code/code.ts';
+import type { Emitter } from '../codegen/emitter.ts';
+import type { Flow } from '../codegen/flow.ts';
 import { type Bits, Knowledge } from '../codegen/knowledge.ts';
 import { DEPTH, ENTER, ENTRY, FUEL, lookUp, REGION } from '../codegen/links.ts';
-import type { Runtime } from '../codegen/runtime.ts';
-import type { Region } from '../translator.ts';
-import { type Circumstances, InstructionEmitter } from './instructions.ts';
-import { after, type Block } from './plan.ts';
+import { IMPORT, type Runtime } from '../codegen/runtime.ts';
+import { type Circumstances, InstructionWriter } from './instructions.ts';
+import { after, type Block, type Plan, type Profiled } from './plan.ts';
+import { newSite, packSites } from './sites.ts';
 
 /** The host has few registers, so only so many stay in them from one turn of a loop to the next. */
-const MAX_CARRIED = 6;
+const MAX_CARRIED_REGISTERS = 6;
 
 /** What code at this bundle can assume of CFM, having tested it. Until `alloc`, the sizes are the caller's choice. */
-function expectedFrame({ frameSizes, rotated }: Code): Bits {
+function expectedFrame({ frameSizes, rotated }: Profiled): Bits {
   const sized = frameSizes !== undefined && frameSizes > 0x7f;
   return {
     mask: (sized ? FRAME_SIZES : 0n) | (rotated ? 0n : u64(~FRAME_SIZES)),
@@ -29,13 +33,13 @@ function expectedFrame({ frameSizes, rotated }: Code): Bits {
 }
 
 /** The general registers that one turn of a loop leaves for the next. */
-function carriedBy(blocks: readonly Block[]): number[] {
+function carriedBy(bundles: readonly Profiled[]): number[] {
   const [early, written] = [new Set<number>(), new Set<number>()];
-  for (const i of blocks.flatMap(({ bundles }) => bundles.flatMap((code) => code.instructions))) {
+  for (const i of bundles.flatMap((code) => code.instructions)) {
     for (const r of [i.r2, i.r3]) if (!written.has(r)) early.add(r);
     written.add(i.r1).add(updatesBase(i.form) ? i.r3 : 0);
   }
-  return [...early].filter((r) => r !== 0 && written.has(r)).slice(0, MAX_CARRIED);
+  return [...early].filter((r) => r !== 0 && written.has(r)).slice(0, MAX_CARRIED_REGISTERS);
 }
 
 interface Loop {
@@ -43,72 +47,95 @@ interface Loop {
   readonly carried: readonly number[];
 }
 
-export class RegionEmitter extends InstructionEmitter {
+/** All that decides a region's code. It refers to no machine. */
+export interface RegionRequest extends Circumstances, Plan {
+  /** By address, the entries of other regions that can be reached without the jump cache while those are live. */
+  readonly links: ReadonlyMap<bigint, Entry>;
+}
+
+/** A region's code, as plain data. */
+export interface RegionImage extends ModuleImage {
+  /** See sites.ts. */
+  readonly sites: Uint16Array;
+  /** The cells that it may write. */
+  readonly writes: readonly Cell[];
+}
+
+/** The name under which other regions import one. */
+export const regionName = (number: number): string => `region ${number}`;
+
+export const translateRegion = (runtime: Runtime, request: RegionRequest): RegionImage =>
+  new RegionWriter(runtime, request).write();
+
+/** Writes the control flow of a region. */
+class RegionWriter {
+  private readonly instructions: InstructionWriter;
+  private readonly o: Emitter;
+  private readonly out: FunctionWriter;
+  private readonly flow: Flow;
+  private readonly blocks: readonly Block[];
+  private readonly bundles: readonly Profiled[];
+  /** The index of the block at an address. */
   private readonly indexOf = new Map<bigint, number>();
+  /** For each block, what holds on all the forward branches to it that have been written. */
   private readonly arriving: (Knowledge | undefined)[] = [];
   private readonly labels = { lookUp: {}, dispatch: {} };
-  /** Those being emitted, which are also their labels. A block's own label is the place before any loop that it heads. */
+  /** The loops being written, each its own label. The label of a block lies before any loop that the block heads. */
   private readonly loops: Loop[] = [];
-  private readonly address = this.out.local(I64);
-  private readonly frame = this.out.local(I32);
-  private readonly switches: boolean;
+  /** The local that has the target of an indirect branch, or the outcome of a call. */
+  private readonly address: number;
   private current = 0;
 
   constructor(
     runtime: Runtime,
-    circumstances: Circumstances,
-    private readonly blocks: readonly Block[],
+    private readonly request: RegionRequest,
   ) {
-    super(runtime, circumstances);
-    for (let n = 0; n < blocks.length; n++) this.indexOf.set(blocks[n].bundles[0].address, n);
-    this.switches = blocks.some(({ bundles }) => bundles.some((code) => code.targets));
+    this.blocks = request.blocks;
+    this.bundles = request.bundles;
+    this.instructions = new InstructionWriter(runtime, request, this.bundles, this);
+    this.o = this.instructions.o;
+    this.out = this.o.out;
+    this.flow = this.o.flow;
+    this.address = this.out.local(I64);
+    for (const [n, { first }] of this.blocks.entries()) this.indexOf.set(this.bundles[first].address, n);
   }
 
-  emit(): FunctionWriter {
+  write(): RegionImage {
     const { out, labels } = this;
-    const mark = REGION_MARKS + this.circumstances.number;
-    if (this.tracking) out.i32(0).i32(1).access(OP.i32Store8, mark);
-    this.frameMoved();
+    const mark = REGION_MARKS + this.request.number;
+    if (this.o.tracking) out.i32(0).i32(1).access(OP.i32Store8, mark);
+    this.o.registers.loadFrame();
     out.begin(OP.loop, labels.dispatch).begin(OP.block, labels.lookUp);
-    this.emitBlocks(0, this.blocks.length - 1);
+    this.writeBlocks(0, this.blocks.length - 1);
     out.end();
-    if (this.switches) this.emitLookUp();
-    return out.end().get(this.address).get(FUEL).get(DEPTH).call(this.runtime.enter, ENTER, OP.returnCall);
+    if (this.bundles.some((code) => code.targets)) this.writeLookUp();
+    out.end().get(this.address).get(FUEL).get(DEPTH).call(IMPORT.enter, ENTER, OP.returnCall);
+    return { ...out.finish(), sites: packSites(this.instructions.sites), writes: [...this.o.registers.writes] };
   }
 
   jump(target: Word, returning = false): void {
-    this.pay(this.here.code, this.here.unpaid + 1);
+    this.payForBranch();
     if (returning) {
       this.out.get(FUEL);
-      this.push(target).op(OP.return);
-      this.reachable = false;
+      this.o.values.push(target).op(OP.return);
+      this.flow.reachable = false;
     } else this.goTo(target, false);
   }
 
   call(target: Word): void {
     const { out, address } = this;
-    const next = after(this.here.code);
-    this.pay(this.here.code, this.here.unpaid + 1);
+    const next = after(this.bundles[this.instructions.here.bundle]);
+    this.payForBranch();
     this.transfer(target, OP.call);
     out.get(address).i64(next).op(OP.i64Ne).expect(false).begin(OP.if);
     out.get(FUEL).get(address).op(OP.return).end();
-    this.frameMoved();
-    this.knowledge = this.initialKnowledge();
+    this.o.registers.loadFrame();
+    this.flow.knowledge = this.flow.initialKnowledge();
     this.goTo(next, false);
   }
 
-  protected override pushFrame(): FunctionWriter {
-    return this.out.get(this.frame);
-  }
-
-  protected override frameMoved(to?: Word): void {
-    if (to === undefined) this.out.i32(0).access(OP.i32Load, FRAME);
-    else this.pushOffset(to);
-    this.out.set(this.frame);
-  }
-
-  /** Emits the whole region, or the inside of a loop. */
-  private emitBlocks(first: number, last: number, loop?: Loop): void {
+  /** Writes the whole region, or the inside of a loop. */
+  private writeBlocks(first: number, last: number, loop?: Loop): void {
     const { out, blocks } = this;
     const endOf = (n: number): number => (n === loop?.head ? n : (blocks[n].loopEnd ?? n));
     const parts: number[] = [];
@@ -130,71 +157,77 @@ export class RegionEmitter extends InstructionEmitter {
     }
     for (const n of parts) {
       out.end();
-      if (n !== loop?.head && blocks[n].loopEnd !== undefined) this.emitLoop(n);
-      else this.emitBlock(n, n === loop?.head && !blocks[n].dispatches);
+      if (n !== loop?.head && blocks[n].loopEnd !== undefined) this.writeLoop(n);
+      else this.writeBlock(n, n === loop?.head && !blocks[n].dispatches);
     }
   }
 
-  private emitLoop(head: number): void {
+  private writeLoop(head: number): void {
     const { loopEnd = head, dispatches } = this.blocks[head];
-    const loop = { head, carried: dispatches ? [] : carriedBy(this.blocks.slice(head, loopEnd + 1)) };
+    const bundles = this.bundles.slice(this.blocks[head].first, this.blocks[loopEnd].end);
+    const loop = { head, carried: dispatches ? [] : carriedBy(bundles) };
     if (!dispatches) {
-      this.knowledge = this.initialKnowledge();
+      this.flow.knowledge = this.flow.initialKnowledge();
       this.prepare(loop);
-      this.knowledge.values.delete(CFM);
+      this.flow.knowledge.values.delete(CFM);
     }
     this.loops.push(loop);
     this.out.begin(OP.loop, loop);
-    this.emitBlocks(head, loopEnd, loop);
+    this.writeBlocks(head, loopEnd, loop);
     this.out.end();
     this.loops.pop();
   }
 
-  /** Makes true what the head of a loop with no other way in assumes. */
+  /** Establishes what the head of a loop assumes, for a loop that has no other way in. */
   private prepare({ head, carried }: Loop): void {
     this.checkEntry(head);
-    for (const r of carried) this.hold(r);
+    for (const r of carried) this.o.registers.hold(r);
   }
 
   private checkEntry(n: number): void {
-    const [code] = this.blocks[n].bundles;
-    const { mask, value } = expectedFrame(code);
-    const { here } = this;
-    this.here = { code, slot: 0, unpaid: 0, kind: 'entry', shortcuts: undefined };
-    this.reachable = true;
+    const { first } = this.blocks[n];
+    const { mask, value } = expectedFrame(this.bundles[first]);
+    const { here } = this.instructions;
+    this.instructions.here = newSite(first, 0, 0, 'entry');
+    this.flow.reachable = true;
     this.out.get(FUEL).i32(0).op(OP.i32LtS);
-    this.bailIf(this.either(this.result('flag'), this.ne(this.bits(CFM, mask), value)));
-    this.knowledge.learn(CFM, { mask, value });
-    this.here = here;
+    this.o.bailIf(this.o.either(this.o.values.result('flag'), this.o.ne(this.o.bits(CFM, mask), value)));
+    this.flow.knowledge.learn(CFM, { mask, value });
+    this.instructions.here = here;
   }
 
-  private emitBlock(n: number, prepared: boolean): void {
-    const { bundles, entry } = this.blocks[n];
+  private writeBlock(n: number, prepared: boolean): void {
+    const { end, entry } = this.blocks[n];
     this.current = n;
-    this.releaseTemporaries();
+    this.o.values.releaseTemporaries();
     if (!prepared) {
-      this.knowledge = (entry ? undefined : this.arriving[n]) ?? this.initialKnowledge();
-      this.reachable = this.arriving[n] !== undefined;
+      this.flow.knowledge = (entry ? undefined : this.arriving[n]) ?? this.flow.initialKnowledge();
+      this.flow.reachable = this.arriving[n] !== undefined;
       if (entry) this.checkEntry(n);
     }
-    const executed = this.emitBundles(bundles);
-    if (!this.reachable) return;
-    const last = bundles[bundles.length - 1];
+    const executed = this.instructions.writeBlock(this.blocks[n]);
+    if (!this.flow.reachable) return;
+    const last = this.bundles[end - 1];
     this.pay(last, executed);
     this.goTo(after(last), true);
   }
 
-  private pay(last: Code, executed: number): void {
-    if (this.system) this.out.i32(0).i64(last.address).access(OP.i64Store, PREVIOUS_BUNDLE);
+  private payForBranch(): void {
+    const { bundle, unpaid } = this.instructions.here;
+    this.pay(this.bundles[bundle], unpaid + 1);
+  }
+
+  private pay(last: Profiled, executed: number): void {
+    if (this.o.system) this.out.i32(0).i64(last.address).access(OP.i64Store, PREVIOUS_BUNDLE);
     this.out.get(FUEL).i32(executed).op(OP.i32Sub).set(FUEL);
   }
 
   private goTo(target: Word, falling: boolean): void {
     const n = typeof target === 'bigint' ? this.indexOf.get(target) : undefined;
     const inside = n !== undefined && (n > this.current ? this.goForward(n, falling) : this.goBack(n));
-    if (typeof target !== 'bigint') this.push(target).set(this.address).branch(OP.br, this.labels.lookUp);
+    if (typeof target !== 'bigint') this.o.values.push(target).set(this.address).branch(OP.br, this.labels.lookUp);
     else if (!inside) this.transfer(target, OP.returnCall);
-    this.reachable = false;
+    this.flow.reachable = false;
   }
 
   /** Goes on in the translation of a bundle, or calls it and sets `address` and the fuel. */
@@ -208,30 +241,30 @@ export class RegionEmitter extends InstructionEmitter {
       if (deeper) out.set(this.address).set(FUEL);
     };
     const lookingUp = (): void => {
-      this.push(target);
-      pass(() => out.call(this.runtime.enter, ENTER, opcode));
+      this.o.values.push(target);
+      pass(() => out.call(IMPORT.enter, ENTER, opcode));
     };
     const link = typeof target === 'bigint' ? this.linkTo(target) : undefined;
     if (!link) {
       lookingUp();
       return;
     }
-    // A region's byte is 1 while it is there, and the depth must stay above 0.
+    // The direct way needs the region to be live, and a call needs the depth to stay above 0.
     const { region, index } = link;
-    if (region) out.i32(0).access(OP.i32Load8, REGIONS_LIVE + region.number);
+    if (region !== undefined) out.i32(0).access(OP.i32Load8, REGIONS_LIVE + region);
     else out.i32(1);
     if (deeper) out.i32(1).get(DEPTH).op(OP.i32LtS).op(OP.i32And);
     out.expect(true).begin(OP.if).i32(index);
-    pass(() => (region ? out.call(region.run, REGION, opcode) : out.callItself(opcode)));
+    pass(() => (region !== undefined ? out.call(regionName(region), REGION, opcode) : out.callItself(opcode)));
     out.op(OP.else);
     lookingUp();
     out.end();
   }
 
-  /** With no region, it is an entry of this one. */
-  private linkTo(address: bigint): { region?: Region; index: number } | undefined {
+  /** The result has no `region` if it is an entry of this one. */
+  private linkTo(address: bigint): { region?: number; index: number } | undefined {
     const own = this.blocks[this.indexOf.get(address) ?? -1];
-    return own?.entry ? { index: own.dispatch as number } : this.circumstances.link(address);
+    return own?.entry ? { index: own.dispatch as number } : this.request.links.get(address);
   }
 
   /** An indirect branch whose target is a constant may go to a block that the plan did not prepare for it. */
@@ -242,7 +275,7 @@ export class RegionEmitter extends InstructionEmitter {
     const { dispatch } = blocks[n];
     if (part !== n && dispatch === undefined) return false;
     if (blocks[part].dispatches) out.i32(dispatch as number).set(ENTRY);
-    const knowledge = part === n ? this.knowledge.clone() : this.knowledge.withoutValues();
+    const knowledge = part === n ? this.flow.knowledge.clone() : this.flow.knowledge.withoutValues();
     this.arriving[n] = Knowledge.meet(this.arriving[n], knowledge);
     if (!falling) out.branch(OP.br, blocks[part]);
     return true;
@@ -259,13 +292,13 @@ export class RegionEmitter extends InstructionEmitter {
   }
 
   /** An indirect branch to an entry of this very region need not leave it. */
-  private emitLookUp(): void {
+  private writeLookUp(): void {
     const { out } = this;
     const slot = out.local(I32);
     lookUp(out, this.address, slot).begin(OP.if);
     out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.entry);
     out.set(ENTRY);
     out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.region);
-    out.i32(this.circumstances.number).op(OP.i32Eq).branch(OP.brIf, this.labels.dispatch).end();
+    out.i32(this.request.number).op(OP.i32Eq).branch(OP.brIf, this.labels.dispatch).end();
   }
 }

@@ -1,0 +1,222 @@
+import { u64 } from '../../../numbers.ts';
+import { CFM_FIELDS, maskOf } from '../../isa/fields.ts';
+import type { Size } from '../../isa/instruction.ts';
+import { framePart, GR_BASE } from '../../ops/frame.ts';
+import type { Flag, Ops, Word } from '../../ops/ops.ts';
+import {
+  CELLS_END, type Cell, CFM, FIRST_ROTATING_PR, FIRST_STACKED, FRAME, grCell, natCell, POSITION_BIAS, prCell, STACK_BUFFER,
+  STACKED_MARK, STACKED_NAT, STACKED_SIZE, STATIC_PRS, stackedPlace, WATCHED_POSITION,
+} from '../../state/layout.ts';
+import { MODE } from '../../state/mode.ts';
+import { I32, LOADS, OP, STORES } from '../../wasm/opcodes.ts';
+import type { FunctionWriter } from '../../wasm/writer.ts';
+import type { Flow } from './flow.ts';
+import { NO_BITS } from './knowledge.ts';
+import type { CompiledRoutine } from './runtime.ts';
+import type { Local, Specialised } from './specialised.ts';
+import type { Values } from './values.ts';
+
+const SOF = maskOf(CFM_FIELDS.sof);
+const ALL = u64(-1n);
+
+/** A place is a cell, or STACK_BUFFER plus an offset in the current frame. */
+const valuePlace = (r: number): number => (r < FIRST_STACKED ? grCell(r) : stackedPlace(r));
+const natPlace = (r: number): number => (r < FIRST_STACKED ? natCell(r) : stackedPlace(r) + STACKED_NAT);
+
+/** Abandons an instruction that turns out to write a watched register. */
+export class WatchedWrite {}
+
+/** Reads and writes the processor's state. A value that has been read or written stays in a local, its home. */
+export class Registers {
+  /** The cells that the code may write. */
+  readonly writes = new Set<Cell>();
+  /** Whether the code may change which values the stacked registers have. */
+  movesStack = false;
+  /** A write to one of these throws WatchedWrite. */
+  watched: ReadonlySet<Cell> | undefined;
+  private readonly homes = new Map<number, Local>();
+  /** The local that has FRAME as an i32, if there is one. */
+  private frame: number | undefined;
+
+  constructor(
+    private readonly o: Ops & Specialised,
+    private readonly values: Values,
+    private readonly flow: Flow,
+  ) {}
+
+  get(cell: Cell): Word {
+    const known = this.flow.knowledge.bits.get(cell);
+    return known?.mask === ALL ? known.value : (this.recall(cell, 'word') as Word);
+  }
+
+  set(cell: Cell, value: Word): void {
+    this.wrote(cell);
+    this.forgetAfter(cell);
+    this.assign(cell, 'word', value);
+    if (cell === FRAME && this.frame !== undefined) this.values.pushOffset(value).set(this.frame);
+    if (cell === CFM && typeof value === 'bigint') this.flow.knowledge.learn(cell, { mask: ALL, value });
+  }
+
+  bits(cell: Cell, mask: bigint): Word {
+    const known = this.flow.knowledge.bits.get(cell) ?? NO_BITS;
+    return (known.mask & mask) === mask ? known.value & mask : this.o.and(this.get(cell), mask);
+  }
+
+  setBits(cell: Cell, mask: bigint, value: Word): void {
+    const known = this.flow.knowledge.bits.get(cell) ?? NO_BITS;
+    if ((known.mask & mask) === mask && (known.value & mask) === value) {
+      this.wrote(cell);
+      return;
+    }
+    const others = value === mask && known.mask !== (ALL ^ mask) ? this.get(cell) : this.bits(cell, ALL ^ mask);
+    this.set(cell, this.o.or(others, value));
+    const learnt = typeof value === 'bigint' ? { mask, value } : NO_BITS;
+    this.flow.knowledge.learn(cell, {
+      mask: (known.mask & ~mask) | learnt.mask,
+      value: (known.value & ~mask) | learnt.value,
+    });
+  }
+
+  getFlag(cell: Cell): Flag {
+    return this.recall(cell, 'flag') as Flag;
+  }
+
+  setFlag(cell: Cell, value: Flag): void {
+    this.wrote(cell);
+    this.assign(cell, 'flag', this.values.keep(value));
+  }
+
+  peek(base: number, offset: Word, size: Size): Word {
+    this.values.pushOffset(offset).access(LOADS[size], base);
+    return this.values.result('word');
+  }
+
+  poke(base: number, offset: Word, size: Size, value: Word): void {
+    if (base === STACK_BUFFER) this.forgetStacked();
+    if (base === STATIC_PRS) for (let p = 1; p < FIRST_ROTATING_PR; p++) this.flow.knowledge.values.delete(prCell(p));
+    this.values.pushOffset(offset);
+    this.values.push(value).access(STORES[size], base);
+  }
+
+  mark(first: Cell, last: Cell): void {
+    for (let cell = first; cell <= last; cell += 8) this.wrote(cell);
+  }
+
+  gr(r: number): Word {
+    return r === 0 ? 0n : (this.recall(valuePlace(r), 'word') as Word);
+  }
+
+  nat(r: number): Flag {
+    return r !== 0 && this.o.mayHoldNat && (this.recall(natPlace(r), 'flag') as Flag);
+  }
+
+  checkTarget(r: number): void {
+    this.o.bailIf(r === 0);
+    const index = r - FIRST_STACKED;
+    if (index >= this.frameSize) {
+      this.o.bailIf(this.o.ltu(framePart(this.o, 'sof'), BigInt(index + 1)));
+      this.flow.knowledge.frameSize = index + 1;
+    }
+    if (index >= 0 && this.o.mode & MODE.watchesStack) {
+      // While the frame is rotated, any of its registers may be the watched one.
+      const offset = this.o.sub(this.get(WATCHED_POSITION), this.o.add(this.get(FRAME), this.get(POSITION_BIAS)));
+      const rotated = this.o.ne(this.bits(CFM, GR_BASE), 0n);
+      const inFrame = this.o.ltu(offset, this.o.mul(framePart(this.o, 'sof'), BigInt(STACKED_SIZE)));
+      this.o.bailIf(this.o.either(this.o.eq(offset, BigInt(index * STACKED_SIZE)), this.o.both(rotated, inFrame)));
+    }
+  }
+
+  setGr(r: number, value: Word, nat: Flag): void {
+    this.checkTarget(r);
+    this.o.checkNat(nat);
+    this.wrote(r < FIRST_STACKED ? grCell(r) : STACKED_MARK);
+    this.assign(valuePlace(r), 'word', value);
+    if (this.o.mayHoldNat && this.flow.knowledge.values.get(natPlace(r)) !== nat)
+      this.assign(natPlace(r), 'flag', this.values.keep(nat));
+  }
+
+  /** The frame has at least this many registers. */
+  get frameSize(): number {
+    const { mask, value } = this.flow.knowledge.bits.get(CFM) ?? NO_BITS;
+    return (mask & SOF) === SOF ? Number(value & SOF) : this.flow.knowledge.frameSize;
+  }
+
+  /** Puts a general register's value in its home, even if it is a constant. */
+  hold(r: number): void {
+    const [place, value] = [valuePlace(r), this.gr(r)];
+    if (typeof value !== 'bigint') return;
+    const home = this.home(place, 'word');
+    this.values.push(value).set(home.index);
+    this.flow.knowledge.values.set(place, home as Word);
+  }
+
+  /** From here on FRAME is kept in a local. Call this again after any code that may have changed it unseen. */
+  loadFrame(): void {
+    const { out } = this.values;
+    this.frame ??= out.local(I32);
+    out.i32(0).access(OP.i32Load, FRAME).set(this.frame);
+  }
+
+  /** Forgets what a routine is about to change. */
+  beforeRoutine({ writes, movesStack }: CompiledRoutine): void {
+    for (const cell of writes) {
+      this.wrote(cell);
+      this.forgetAfter(cell);
+      this.flow.knowledge.values.delete(cell);
+    }
+    if (movesStack) this.forgetStacked();
+  }
+
+  afterRoutine({ writes }: CompiledRoutine): void {
+    if (this.frame !== undefined && writes.has(FRAME)) this.loadFrame();
+  }
+
+  private wrote(cell: Cell): void {
+    this.writes.add(cell);
+    if (this.watched?.has(cell)) throw new WatchedWrite();
+  }
+
+  private forgetAfter(cell: Cell): void {
+    if (this.flow.knowledge.bits.get(cell)) this.flow.knowledge.learn(cell, NO_BITS);
+    if (cell === CFM) this.flow.knowledge.frameSize = 0;
+    if (cell === FRAME) this.forgetStacked();
+  }
+
+  private forgetStacked(): void {
+    this.movesStack = true;
+    for (const place of this.flow.knowledge.values.keys()) if (place >= CELLS_END) this.flow.knowledge.values.delete(place);
+  }
+
+  private pushBase(place: number): FunctionWriter {
+    const { values, frame } = this;
+    if (place < CELLS_END) return values.out.i32(0);
+    return frame === undefined ? values.pushOffset(this.get(FRAME)) : values.out.get(frame);
+  }
+
+  private home(place: number, type: Local['type']): Local {
+    const local = this.homes.get(place) ?? this.values.newLocal(type);
+    this.homes.set(place, local);
+    return local;
+  }
+
+  private recall(place: number, type: Local['type']): Word | Flag {
+    let value = this.flow.knowledge.values.get(place);
+    if (value === undefined) {
+      const home = this.home(place, type);
+      this.pushBase(place)
+        .access(type === 'word' ? OP.i64Load : OP.i32Load8, place)
+        .set(home.index);
+      value = home as Word | Flag;
+      this.flow.knowledge.values.set(place, value);
+    }
+    return typeof value === 'object' ? (this.values.copy(value as Local) as Word | Flag) : value;
+  }
+
+  private assign(place: number, type: Local['type'], value: Word | Flag): void {
+    const held = typeof value === 'object' ? this.home(place, type) : undefined;
+    if (held) this.values.push(value).set(held.index);
+    this.pushBase(place);
+    this.values.push(value).access(type === 'word' ? OP.i64Store : OP.i32Store8, place);
+    this.flow.knowledge.values.set(place, (held as Word | Flag | undefined) ?? value);
+  }
+}
