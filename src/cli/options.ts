@@ -17,6 +17,7 @@ export interface StartOptions {
   readonly user?: boolean;
   readonly maxInsts?: number;
   readonly stats?: boolean;
+  readonly verbose?: boolean;
   readonly jit: boolean;
 }
 
@@ -48,6 +49,11 @@ export const collect = (value: string, earlier: string[] = []): string[] => [...
 
 export const withJitOption = (command: Command): Command =>
   command.option('--no-jit', 'interpret everything; the results are the same');
+
+export const withVerboseOption = (command: Command): Command =>
+  command
+    .option('--verbose', 'with --stats: also the time in each tier, and why translated code was left')
+    .on('option:verbose', () => command.setOptionValue('stats', true));
 
 export function withStartOptions(command: Command): Command {
   return withJitOption(command)

@@ -2,7 +2,7 @@
 import { Command } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import type { StartedWorker } from '../recorder/trace/thread/start-worker.ts';
-import { collect, parseCount, withJitOption, withStartOptions } from './options.ts';
+import { collect, parseCount, withJitOption, withStartOptions, withVerboseOption } from './options.ts';
 import { withSkiFlags } from './ski-flags.ts';
 import { tuneV8 } from './v8.ts';
 
@@ -31,13 +31,17 @@ export function buildProgram(finish: (status: number) => void, thread?: StartedW
       .option('--to <moment>', 'only up to this moment', parseCount);
 
   withStartOptions(
-    command('run <program> [args...]', 'run a program without recording', 'run --fs boot/ loader.efi'),
+    withVerboseOption(
+      command('run <program> [args...]', 'run a program without recording', 'run --fs boot/ loader.efi'),
+    ),
   ).action(async (path, args, options) =>
     finish(await (await load(import('./commands/run.ts'))).run(path, args, options)),
   );
 
   withStartOptions(
-    command('record <program> [args...]', 'run a program and record it', 'record -o bug.trace loader.efi')
+    withVerboseOption(
+      command('record <program> [args...]', 'run a program and record it', 'record -o bug.trace loader.efi'),
+    )
       .requiredOption('-o, --output <trace>', 'the trace to write')
       .option('--full', 'also store the writes of each instruction, as "expand" does')
       .option('--force', 'overwrite the trace if it exists'),

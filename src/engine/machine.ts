@@ -19,6 +19,8 @@ import { SystemEvaluator } from './tiers/interpreter/system-evaluator.ts';
 import { MAX_TARGETS } from './tiers/optimizing/plan.ts';
 import { type Arrival, OVERDRAFT_INSTRUCTIONS, type Tiers, Translator } from './tiers/translator.ts';
 
+export type { Profile };
+
 /** How many instructions pass between looks at whether the last NaT has gone, and the faster translations can return. */
 const NAT_RECOUNT_INSTRUCTIONS = 1 << 16;
 const STEP = BigInt(BUNDLE_SIZE);

@@ -30,13 +30,13 @@ export function assemble(lines) {
 
 /** Options that bring code into each translating back end at once, and into one after the other. */
 export const TRANSLATING = [
-  ['microcode', { microcode: true, hot: 1e6 }],
-  ['regions', { microcode: false, hot: 2 }],
-  ['microcode and regions', { microcode: true, hot: 1 / 8 }],
+  ['baseline code', { baseline: true, hot: 1e6 }],
+  ['regions', { baseline: false, hot: 2 }],
+  ['baseline code and regions', { baseline: true, hot: 1 / 8 }],
 ];
 
 export function bareMachine(code, registers = {}, options = {}) {
-  const machine = new Machine({ jit: true, tracking: true, microcode: false, hot: 2, ...options });
+  const machine = new Machine({ jit: true, tracking: true, baseline: false, hot: 2, ...options });
   applyEffect(machine, ['map', CODE, SIZE, READ | WRITE | EXECUTE]);
   applyEffect(machine, ['map', DATA, SIZE, READ | WRITE]);
   applyEffect(machine, ['map', BACKING_STORE, 64n * SIZE, READ | WRITE]);

@@ -10,7 +10,7 @@ const word = (view, address) => Buffer.from(view.read(address, 8)).readBigUInt64
 
 describe.each([
   ['interpreted', { jit: false }],
-  ['in microcode', { microcode: true, hot: 1e6 }],
+  ['in baseline code', { baseline: true, hot: 1e6 }],
   ['in regions', { hot: 1 }],
 ])('%s', (_, options) => {
   /** Runs to the first fault. The first pass only lets the translator see the code. */

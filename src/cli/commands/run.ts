@@ -1,3 +1,4 @@
+import type { Profile } from '../../engine/machine.ts';
 import type { Task } from '../../recorder/execution/task.ts';
 import { INTERRUPTED, LiveRun, type RunOptions } from '../../recorder/recording/live.ts';
 import { scan } from '../../recorder/replay/probe.ts';
@@ -16,12 +17,14 @@ export async function run(
 ): Promise<number> {
   const console = new StandardConsole();
   let live: LiveRun | undefined;
+  let profile: Profile | undefined;
   const { terminal, keyboard, close } = standardTerminal(() => live?.recorder?.commit(live.machine));
 
   /** Loading is inside the task, where signals are handled, so that an early Ctrl-C leaves no temporary trace file. */
   function* task(given: RunOptions): Task<unknown> {
     const started = start(given);
     live = started;
+    if (options.verbose) profile = started.machine.startProfile();
     const ended = (): boolean => started.outcome !== undefined;
     return yield* scan(started, Infinity, undefined, () => false, ended);
   }
@@ -42,5 +45,6 @@ export async function run(
   if (!live?.outcome) return INTERRUPTED.status;
   await reportEnding(live, console);
   if (options.stats) reportSpeed(live.machine.moment, console);
+  for (const line of profile?.report(live.machine.moment) ?? []) console.warn(line);
   return live.outcome.status;
 }

@@ -1,7 +1,8 @@
 /** The marks that stores leave while recording, a bit for each byte: see MARK_SHIFT. */
 import { BITMAP, MARK_GROUP, MARK_SHIFT, PAGE_SIZE, SWEPT, SWEPT_AT_ONCE } from '../state/layout.ts';
 import type { State } from '../state/state.ts';
-import { FunctionWriter, I32, OP, VECTOR_OP } from '../wasm/writer.ts';
+import { I32, OP, VECTOR_OP } from '../wasm/opcodes.ts';
+import { FunctionWriter } from '../wasm/writer.ts';
 
 export const BITMAP_SIZE = PAGE_SIZE / 8;
 const WHOLE_GROUP = (1 << MARK_GROUP) - 1;

@@ -1,6 +1,6 @@
 /**
  * The operations in which each instruction's meaning is written, once. The interpreter evaluates them on the spot;
- * the translator turns them into microcode or WebAssembly.
+ * the translator turns them into baseline code or WebAssembly.
  *
  * One rule makes faults precise: an instruction does everything that can fault before it changes any state.
  * Translated code then handles every hard case alike, by handing the whole instruction back to the interpreter.
@@ -147,7 +147,8 @@ export interface Ops {
 
   /**
    * Runs a plain meaning, from translated code too. Translated code tries `fast` first, which either does exactly the
-   * same and gives true, or changes nothing and gives false.
+   * same and gives true, or changes nothing and gives false. It then has the interpreter execute the whole instruction
+   * on the spot, so nothing may have changed before this, and nothing may follow it.
    */
   plain(meaning: PlainMeaning, i: Instruction, fast?: Fast): void;
   /** For a fast path: the same flag, or true if translated code stops at once where it is false. */

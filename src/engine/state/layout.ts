@@ -1,7 +1,7 @@
 /**
  * Where the machine's state lies in the WebAssembly memory that the interpreter and translated code share.
  *
- *   cells | floating registers | ALAT | stacked registers | call stack | TLBs | jump cache | microcode | marks | frames
+ *   cells | floating registers | ALAT | stacked registers | call stack | TLBs | jump cache | baseline code | marks | frames
  */
 
 /** The byte offset of one 64-bit word of state. A cell that holds a flag holds 0 or 1. */
@@ -87,8 +87,8 @@ export const FUEL_ENDS = cell();
 export const OUTCOME = cell();
 /** The exclusive or of this and a bundle's address is its tag in the jump cache, in the current mode. */
 export const JUMP_SALT = cell();
-/** Set while microcode must not run. */
-export const MICROCODE_OFF = cell();
+/** Set while baseline code must not run. */
+export const BASELINE_OFF = cell();
 export const CELLS_END = next;
 
 /** In physical order: the significand, then sign and exponent as bit 17 and bits 16 to 0. */
@@ -107,7 +107,7 @@ export const ALAT = reserve(ALAT_ENTRIES * ALAT_ENTRY.size);
 export const ALAT_FILTER_SLOTS = 256;
 export const ALAT_FILTER = reserve(ALAT_FILTER_SLOTS * 4);
 
-/** Microcode's. An operation names these, the cells and the stacked registers in 15 bits, so they lie low. */
+/** Those of baseline code. An operation names these, the cells and the stacked registers in 15 bits, so they lie low. */
 export const TEMPORARY_COUNT = 256;
 export const TEMPORARIES = reserve(8 * TEMPORARY_COUNT);
 
@@ -152,7 +152,7 @@ export const REGION_MARKS = reserve(MAX_REGIONS);
 /** A region's byte here is set while it may run. */
 export const REGIONS_LIVE = reserve(MAX_REGIONS);
 
-/** A byte for each cell, set when the interpreter or microcode writes it. */
+/** A byte for each cell, set when the interpreter or baseline code writes it. */
 export const WRITTEN_CELLS = reserve(8 * Math.ceil(CELLS_END / 64));
 
 /** Frames to be searched for marks, 4 bytes each, and where those of one are packed into bits. */
@@ -160,9 +160,9 @@ export const SWEPT_AT_ONCE = 1024;
 export const SWEPT = reserve(4 * SWEPT_AT_ONCE);
 export const BITMAP = reserve(PAGE_SIZE / 8);
 
-/** See microcode/format.ts. */
-export const MICROCODE_SIZE = 1 << 24;
-export const MICROCODE = reserve(MICROCODE_SIZE);
+/** See tiers/baseline/format.ts. */
+export const BASELINE_SIZE = 1 << 24;
+export const BASELINE = reserve(BASELINE_SIZE);
 
 /** Where the frames that have never been used begin, for other threads to see. */
 export const NEXT_FRAME = reserve(8);

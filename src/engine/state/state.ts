@@ -1,6 +1,6 @@
 import { ReskiError } from '../../errors.ts';
 import type { Size } from '../isa/instruction.ts';
-import { MAX_WASM_PAGES } from '../wasm/writer.ts';
+import { MAX_WASM_PAGES } from '../wasm/module.ts';
 import { HEADROOM_BYTES } from './first-touch.ts';
 import { type Cell, FRAMES, MARK_SHIFT, MARKED_FRAMES, NEXT_FRAME, PAGE_SIZE } from './layout.ts';
 

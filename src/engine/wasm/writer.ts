@@ -1,5 +1,12 @@
 import {
-  encodeModule, type FunctionParts, instantiate, type ModuleImage, parametersOf, type Signature, TABLE_TYPE, unsigned,
+  encodeModule,
+  type FunctionParts,
+  instantiate,
+  type ModuleImage,
+  parametersOf,
+  type Signature,
+  TABLE_TYPE,
+  unsigned,
 } from './module.ts';
 import { OP, type ValueType, VECTOR_OP } from './opcodes.ts';
 

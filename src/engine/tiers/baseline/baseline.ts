@@ -1,13 +1,13 @@
 import { u64 } from '../../../numbers.ts';
 import { FRAME_SIZES } from '../../ops/frame.ts';
-import { JUMP_ENTRY, BASELINE, BASELINE_OFF, BASELINE_SIZE, NO_TAG } from '../../state/layout.ts';
+import { BASELINE, BASELINE_OFF, BASELINE_SIZE, JUMP_ENTRY, NO_TAG } from '../../state/layout.ts';
 import type { State } from '../../state/state.ts';
 import type { Watch } from '../../state/watch.ts';
 import type { Code } from '../code/code.ts';
-import type { Bits } from '../codegen/knowledge.ts';
-import { jumpSlot, regionIn, siteIn, stoppedAt } from '../codegen/links.ts';
-import type { Linker } from '../codegen/linker.ts';
 import { type Profile, timed } from '../code/profile.ts';
+import type { Bits } from '../codegen/knowledge.ts';
+import type { Linker } from '../codegen/linker.ts';
+import { jumpSlot, regionIn, siteIn, stoppedAt } from '../codegen/links.ts';
 import { type CompiledRoutine, IMPORT, type Runtime } from '../codegen/runtime.ts';
 import { Assembler } from './assembler.ts';
 import { EXECUTOR, emitExecutor, emitInvoker, emitTimed, INVOKERS } from './executor.ts';
@@ -77,7 +77,8 @@ export class Baseline {
   stopped(outcome: number, fuel: number): { code: Code; slot?: number } {
     const { code, place } = this.assemblies[regionIn(outcome) - EXECUTOR];
     const site = siteIn(outcome);
-    if (site >= SITE.entry) this.profile?.left(site === SITE.hot ? 'a bundle became hot' : fuel < 0 ? 'out of fuel' : 'another frame');
+    if (site >= SITE.entry)
+      this.profile?.left(site === SITE.hot ? 'a bundle became hot' : fuel < 0 ? 'out of fuel' : 'another frame');
     if (site === SITE.hot) {
       code.heat = Infinity;
       this.state.view.setInt32(place + HEADER.arrivals, this.arrivals, true);

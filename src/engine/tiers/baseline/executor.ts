@@ -6,12 +6,12 @@
 import type { Size } from '../../isa/instruction.ts';
 import type { Flag, Word } from '../../ops/ops.ts';
 import {
+  BASELINE_OFF,
   CFM,
   FRAME,
   JUMP_CACHE,
   JUMP_ENTRY,
   MAX_REGIONS,
-  BASELINE_OFF,
   PREVIOUS_BUNDLE,
   WRITTEN_CELLS,
 } from '../../state/layout.ts';
@@ -213,7 +213,8 @@ class ExecutorWriter implements Exits {
     out.get(this.place).access(OP.i32Load16S, field);
     const signed = this.o.values.result('flag');
     this.o.values.push(signed).i32(31).op(OP.i32ShrS).i32(0).access(OP.i32Load, FRAME).op(OP.i32And);
-    return this.o.values.push(signed)
+    return this.o.values
+      .push(signed)
       .i32(IN_FRAME - 1)
       .op(OP.i32And)
       .op(OP.i32Add);
@@ -229,7 +230,8 @@ class ExecutorWriter implements Exits {
 }
 
 /** Only MODE.system affects the executor. */
-export const emitExecutor = (runtime: Runtime, mode: number): FunctionWriter => new ExecutorWriter(runtime, mode).write();
+export const emitExecutor = (runtime: Runtime, mode: number): FunctionWriter =>
+  new ExecutorWriter(runtime, mode).write();
 
 /** Has the JavaScript function `clock(fuel)` called just before and just after the function `executor`. */
 export function emitTimed(executor: string, clock: string): FunctionWriter {

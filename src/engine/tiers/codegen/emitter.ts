@@ -154,7 +154,13 @@ export class Emitter extends Specialised implements FastOps {
     };
   }
 
-  protected compute<T extends Local['type']>(type: T, opcode: number, a: Word | Flag, b?: Word, condition?: Flag): Local<T> {
+  protected compute<T extends Local['type']>(
+    type: T,
+    opcode: number,
+    a: Word | Flag,
+    b?: Word,
+    condition?: Flag,
+  ): Local<T> {
     return this.values.compute(type, opcode, a, b, condition);
   }
   protected negate(a: Flag): Flag {

@@ -4,7 +4,15 @@ import type { Size } from '../../isa/instruction.ts';
 import { extract } from '../../ops/operands.ts';
 import type { Ops, Word } from '../../ops/ops.ts';
 import {
-  arCell, MARK_GROUP, MARK_SHIFT, PAGE_SIZE, READ_TLB, TLB_ENTRY, TLB_MASK, TLB_SHIFTS, WRITE_TLB,
+  arCell,
+  MARK_GROUP,
+  MARK_SHIFT,
+  PAGE_SIZE,
+  READ_TLB,
+  TLB_ENTRY,
+  TLB_MASK,
+  TLB_SHIFTS,
+  WRITE_TLB,
 } from '../../state/layout.ts';
 import { dataContext, MODE, stackContext } from '../../state/mode.ts';
 import { I32, LOADS, OP, STORES } from '../../wasm/opcodes.ts';
@@ -51,10 +59,12 @@ export class GuestMemory {
     else {
       const marks = this.values.result('flag');
       this.values.push(marks);
-      this.values.push(marks)
+      this.values
+        .push(marks)
         .access(OP.i32Load8, 0)
         .i32((1 << size) - 1);
-      this.values.push(place)
+      this.values
+        .push(place)
         .i32(MARK_GROUP - 1)
         .op(OP.i32And)
         .op(OP.i32Shl)
@@ -70,7 +80,14 @@ export class GuestMemory {
   lookUp(address: Word, size: Size, access: 'read' | 'write', stack: boolean): () => FunctionWriter {
     const tlb = access === 'read' ? READ_TLB : WRITE_TLB;
     this.values.push(address).op(OP.i32Wrap).i32(Number(TLB_SHIFTS[0])).op(OP.i32ShrU);
-    this.values.push(address).i64(TLB_SHIFTS[1]).op(OP.i64ShrU).op(OP.i32Wrap).op(OP.i32Xor).i32(TLB_MASK).op(OP.i32And);
+    this.values
+      .push(address)
+      .i64(TLB_SHIFTS[1])
+      .op(OP.i64ShrU)
+      .op(OP.i32Wrap)
+      .op(OP.i32Xor)
+      .i32(TLB_MASK)
+      .op(OP.i32And);
     const entry = this.values.result('flag');
     const tag = this.o.or(this.o.and(address, u64(BigInt(-PAGE_SIZE + size - 1))), this.context(stack));
     this.values.push(entry).access(OP.i64Load, tlb + TLB_ENTRY.tag);

@@ -20,6 +20,10 @@ export class Linker {
 
   /** Gives the module's function. */
   instantiate({ bytes, imports }: ModuleImage): unknown {
-    return instantiate(new WebAssembly.Module(bytes), this.memory, imports.map((name) => this.resolve(name)));
+    return instantiate(
+      new WebAssembly.Module(bytes),
+      this.memory,
+      imports.map((name) => this.resolve(name)),
+    );
   }
 }

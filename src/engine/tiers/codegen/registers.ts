@@ -4,8 +4,23 @@ import type { Size } from '../../isa/instruction.ts';
 import { framePart, GR_BASE } from '../../ops/frame.ts';
 import type { Flag, Ops, Word } from '../../ops/ops.ts';
 import {
-  CELLS_END, type Cell, CFM, FIRST_ROTATING_PR, FIRST_STACKED, FRAME, grCell, natCell, POSITION_BIAS, prCell, STACK_BUFFER,
-  STACKED_MARK, STACKED_NAT, STACKED_SIZE, STATIC_PRS, stackedPlace, WATCHED_POSITION,
+  CELLS_END,
+  type Cell,
+  CFM,
+  FIRST_ROTATING_PR,
+  FIRST_STACKED,
+  FRAME,
+  grCell,
+  natCell,
+  POSITION_BIAS,
+  prCell,
+  STACK_BUFFER,
+  STACKED_MARK,
+  STACKED_NAT,
+  STACKED_SIZE,
+  STATIC_PRS,
+  stackedPlace,
+  WATCHED_POSITION,
 } from '../../state/layout.ts';
 import { MODE } from '../../state/mode.ts';
 import { I32, LOADS, OP, STORES } from '../../wasm/opcodes.ts';
@@ -184,7 +199,8 @@ export class Registers {
 
   private forgetStacked(): void {
     this.movesStack = true;
-    for (const place of this.flow.knowledge.values.keys()) if (place >= CELLS_END) this.flow.knowledge.values.delete(place);
+    for (const place of this.flow.knowledge.values.keys())
+      if (place >= CELLS_END) this.flow.knowledge.values.delete(place);
   }
 
   private pushBase(place: number): FunctionWriter {

@@ -137,6 +137,12 @@ export class Routines implements Runtime {
     const { out, registers } = writer.o;
     const name = nameOf(image);
     this.publish(name, image);
-    return { name, signature: out.signature, writes: registers.writes, movesStack: registers.movesStack, bails: writer.bails };
+    return {
+      name,
+      signature: out.signature,
+      writes: registers.writes,
+      movesStack: registers.movesStack,
+      bails: writer.bails,
+    };
   }
 }

@@ -109,13 +109,7 @@ export class Values {
     this.used.flag = 0;
   }
 
-  compute<T extends Local['type']>(
-    type: T,
-    opcode: number,
-    a: Word | Flag,
-    b?: Word,
-    condition?: Flag,
-  ): Local<T> {
+  compute<T extends Local['type']>(type: T, opcode: number, a: Word | Flag, b?: Word, condition?: Flag): Local<T> {
     this.push(a);
     if (b !== undefined) this.push(b);
     if (condition !== undefined) this.push(condition);

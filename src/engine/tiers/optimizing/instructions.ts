@@ -136,7 +136,8 @@ export class InstructionWriter implements Exits {
   /** Whether these instructions can all be carried out, and their results dropped if the predicate is false. */
   private canSelect(sites: readonly Site[]): boolean {
     const { mode, watch } = this.circumstances;
-    if (mode & (MODE.nats | MODE.watchesStack) || watch.cells?.size || sites.length > MAX_SELECTED_INSTRUCTIONS) return false;
+    if (mode & (MODE.nats | MODE.watchesStack) || watch.cells?.size || sites.length > MAX_SELECTED_INSTRUCTIONS)
+      return false;
     return sites.every((site) => {
       const { r1 } = this.instructionAt(site);
       return this.semanticsAt(site).pure === true && r1 !== 0 && r1 < FIRST_STACKED + this.o.registers.frameSize;

@@ -6,7 +6,15 @@ import { u64 } from '../../../numbers.ts';
 import { FRAME_SIZES } from '../../ops/frame.ts';
 import type { Word } from '../../ops/ops.ts';
 import { updatesBase } from '../../semantics/access.ts';
-import { type Cell, CFM, JUMP_CACHE, JUMP_ENTRY, PREVIOUS_BUNDLE, REGION_MARKS, REGIONS_LIVE } from '../../state/layout.ts';
+import {
+  type Cell,
+  CFM,
+  JUMP_CACHE,
+  JUMP_ENTRY,
+  PREVIOUS_BUNDLE,
+  REGION_MARKS,
+  REGIONS_LIVE,
+} from '../../state/layout.ts';
 import type { ModuleImage } from '../../wasm/module.ts';
 import { I32, I64, OP } from '../../wasm/opcodes.ts';
 import type { FunctionWriter, Label } from '../../wasm/writer.ts';

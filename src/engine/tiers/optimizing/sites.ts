@@ -21,7 +21,13 @@ export interface Site {
 const FIELDS = 3;
 
 export const newSite = (bundle: number, slot: number, unpaid: number, kind: Site['kind']): Site => ({
-  bundle, slot, unpaid, kind, read: 0, write: 0, fast: false,
+  bundle,
+  slot,
+  unpaid,
+  kind,
+  read: 0,
+  write: 0,
+  fast: false,
 });
 
 export function packSites(sites: readonly Site[]): Uint16Array {
