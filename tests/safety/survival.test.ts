@@ -1,8 +1,9 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, copyFileSync, existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { chmodSync, copyFileSync, existsSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
+import Database from 'better-sqlite3';
 import { expect, onTestFinished, test } from 'vitest';
 import { complete } from '../../src/recorder/execution/task.ts';
 import { verify } from '../../src/recorder/replay/verify.ts';
@@ -32,7 +33,7 @@ async function recorder(workload) {
   const exited = once(child, 'exit');
   onTestFinished(() => child.kill('SIGKILL'));
   while (!existsSync(path) && child.exitCode === null) await setTimeout(5);
-  return { path, kill: () => child.kill('SIGKILL') && exited };
+  return { path, kill: (signal = 'SIGKILL') => child.kill(signal) && exited };
 }
 
 const KILLS = Array.from({ length: 3 * SCALE }, (_, n) => FIRST_SEED + n);
@@ -60,6 +61,34 @@ test('two readers follow a recording, and outlive its recorder', async () => {
   expect(mismatches(readers[0])).toEqual([]);
 });
 
+test('a reader that will not wait is never refused, and one that lingers does not hold the recorder up', async () => {
+  const { path } = await recorder('heapsort');
+  const connect = () => new Database(path, { readonly: true, timeout: 0 });
+  const instructions = (database) => database.prepare('SELECT instructions FROM run').pluck().get();
+  await expect.poll(() => open(path).info().instructions, { timeout: 30_000 }).toBeGreaterThan(0);
+  const lingering = connect().exec('BEGIN');
+  onTestFinished(() => lingering.close());
+  const first = instructions(lingering);
+  for (const seen = new Set(); seen.size < 6; await setTimeout(1)) {
+    const database = connect();
+    seen.add(instructions(database));
+    database.close();
+  }
+  expect(instructions(lingering)).toBe(first);
+});
+
+test.each(['SIGKILL', 'SIGINT'])('after %s, the last reader to close a trace leaves one file', async (signal) => {
+  const { path, kill } = await recorder('syscalls');
+  const file = TraceFile.open(path);
+  const trace = new TraceReader(file);
+  await expect.poll(() => trace.info().instructions, { timeout: 30_000 }).toBeGreaterThan(0);
+  await kill(signal);
+  const { instructions, outcome } = trace.info();
+  file.close();
+  expect([readdirSync(dirname(path)), outcome?.kind]).toEqual([['trace'], { SIGINT: 'interrupted' }[signal]]);
+  expect([open(path).info().instructions, readdirSync(dirname(path))]).toEqual([instructions, ['trace']]);
+});
+
 /** With a cache this small, the changes are in the file itself when the writer dies. */
 function killedInMidCommit() {
   const folder = scratch();
@@ -78,22 +107,34 @@ test('a commit that was cut short is rolled back, which leaves one file', () => 
   expect(readdirSync(folder)).toEqual(['trace']);
 });
 
-test('in a read-only folder it opens too, and stays as it is', () => {
-  const { folder, path } = killedInMidCommit();
-  const before = readFileSync(path);
-  for (const each of [path, `${path}-journal`, folder]) chmodSync(each, 0o555);
+async function killedWhileRecording(...lost) {
+  const { path, kill } = await recorder('syscalls');
+  await expect.poll(() => statSync(`${path}-wal`).size, { timeout: 30_000 }).toBeGreaterThan(1 << 16);
+  await kill();
+  for (const suffix of lost) rmSync(path + suffix);
+  return { folder: dirname(path), path };
+}
+
+test.each([
+  ['a journal', killedInMidCommit],
+  ['a log', killedWhileRecording],
+  ['a log without its index', () => killedWhileRecording('-shm')],
+])('in a read-only folder a trace with %s opens too, and stays as it is', async (_, kill) => {
+  const { folder, path } = await kill();
+  const [before, files] = [readFileSync(path), readdirSync(folder)];
+  for (const each of [...files, '.']) chmodSync(join(folder, each), 0o555);
   // Permissions do not bind root.
   const user = process.geteuid();
   open(FIXTURE);
   process.seteuid(user || NOBODY);
   try {
     expect(mismatches(open(path))).toEqual([]);
-    expect(() => TraceFile.open(path, true)).toThrow('read-only');
+    expect(() => TraceFile.open(path, true).exec('DELETE FROM spans')).toThrow(/read-?only/);
   } finally {
     process.seteuid(user);
     chmodSync(folder, 0o700);
   }
-  expect([readFileSync(path).equals(before), readdirSync(folder)]).toEqual([true, ['trace', 'trace-journal']]);
+  expect([readFileSync(path).equals(before), readdirSync(folder)]).toEqual([true, files]);
 });
 
 function recordWithin(kilobytes) {

@@ -11,6 +11,9 @@ export interface Draft {
 }
 
 export const journalOf = (path: string): string => `${path}-journal`;
+export const logOf = (path: string): string => `${path}-wal`;
+/** Every file that SQLite may keep beside a trace. */
+const companionsOf = (path: string): string[] => [journalOf(path), logOf(path), `${path}-shm`];
 
 export function beginDraft(path: string, overwrite: boolean): Draft {
   if (!path) return { path, draft: '' };
@@ -34,7 +37,7 @@ export function publishDraft({ path, draft }: Draft): void {
   }
   try {
     explain(`cannot create ${path}`, () => {
-      rmSync(journalOf(path), { force: true });
+      for (const stale of companionsOf(path)) rmSync(stale, { force: true });
       renameSync(draft, path);
     });
   } finally {
@@ -43,5 +46,5 @@ export function publishDraft({ path, draft }: Draft): void {
 }
 
 export function discardDraft(draft: string): void {
-  if (draft) for (const path of [draft, journalOf(draft)]) rmSync(path, { force: true });
+  if (draft) for (const path of [draft, ...companionsOf(draft)]) rmSync(path, { force: true });
 }

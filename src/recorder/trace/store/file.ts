@@ -8,11 +8,13 @@ import { Damage } from '../format/codec.ts';
 import { compact, isWorthCompacting } from '../format/compact.ts';
 import { APPLICATION_ID, FORMAT_VERSION, SCHEMA } from '../format/schema.ts';
 import { type Draft, discardDraft, publishDraft } from './draft.ts';
-import { openReadOnly, recover } from './recovery.ts';
+import { NEEDS_RECOVERY, openReadOnly, recover } from './recovery.ts';
 import { checkSeal, SEAL_SCHEMA, seal } from './seal.ts';
+import { endLog, endLogIfUnused, startLog, usesLog, WRITER_SETTINGS } from './write-ahead-log.ts';
 
-/** Surviving a killed process takes no fsync, and a rollback journal leaves one file between commits. */
-const START_WRITING = 'PRAGMA synchronous = OFF; BEGIN';
+const START_WRITING = `${WRITER_SETTINGS}; BEGIN`;
+/** At the end of a recording, the writer thread and brief readers get this long to close the trace. */
+const CLOSING_MILLISECONDS = 500;
 
 /** Larger pages take fewer system calls to write, but make a small trace larger, as each table has at least one. */
 const PAGE_SIZE = 'PRAGMA page_size = 16384';
@@ -38,14 +40,14 @@ const inodeOf = (path: string): bigint | undefined => statSync(path, { bigint: t
 
 /** The SQLite file. Whatever goes wrong inside it comes out as one line that names it. */
 export class TraceFile {
-  /** Known once a new trace has been kept, unless it is temporary. */
+  /** Unknown for a draft and for a temporary trace. */
   location: FileLocation | undefined;
   /** Called before the file is read or closed, by which time rows that are with another thread must be in it. */
   beforeNextUse: (() => void) | undefined;
   /** How often it has been read. */
   reads = 0;
   private readonly statements = new Map<string, Database.Statement>();
-  private seals = true;
+  private joined = false;
   private lock: 'wanted' | 'held' | undefined;
   private writeFailure: unknown;
   private discardCopy: (() => void) | undefined;
@@ -68,6 +70,7 @@ export class TraceFile {
     if (kindOfFile(path) !== 'trace') throw new ReskiError(`${path} is not a reski trace`);
     const real = explain(`cannot read ${path}`, () => realpathSync(path));
     const file = new TraceFile(openReadOnly(real), path);
+    file.location = { path, absolute: real, inode: inodeOf(real) };
     return file.setUp(() => {
       file.checkFormat();
       if (!writable) return;
@@ -79,7 +82,7 @@ export class TraceFile {
   /** A second connection to a trace that is being recorded. The two must take turns, from commit to commit. */
   static join({ path, absolute, inode }: FileLocation): TraceFile {
     const file = new TraceFile(new Database(absolute, { ...WRITER, fileMustExist: true }), path);
-    file.seals = false;
+    file.joined = true;
     return file.setUp(() => {
       if (inodeOf(absolute) !== inode) throw new ReskiError(`${path} has been replaced`);
       file.exec(START_WRITING);
@@ -157,12 +160,15 @@ export class TraceFile {
     if (!this.draft) return;
     this.exec('COMMIT');
     const cache = this.peek<number>('PRAGMA cache_size');
+    this.write(() => startLog(this.database));
     this.database.close();
     publishDraft({ path: this.path, draft: this.draft });
     this.draft = '';
     const absolute = resolve(this.path);
     this.use(new Database(absolute, WRITER));
     this.location = { path: this.path, absolute, inode: inodeOf(absolute) };
+    // A reader that came and went just now would have ended the log.
+    this.write(() => startLog(this.database));
     this.exec(`PRAGMA cache_size = ${cache}; ${START_WRITING}`);
   }
 
@@ -178,16 +184,28 @@ export class TraceFile {
 
   close(): void {
     const { database } = this;
-    const finished = this.path && !this.draft && database.open && !database.readonly && !database.inTransaction;
     try {
       this.beforeNextUse?.();
-      if (finished && this.seals) seal(database);
+      if (database.open && !this.joined && !this.discardCopy) this.leaveOneFile();
     } catch {
-      // With no room for a seal, or no file left to put it on, nothing that was recorded is lost.
+      // With no room, no write access or no file left, the log stays or the seal is missing. Nothing is lost.
     }
     database.close();
     this.discardCopy?.();
     discardDraft(this.draft);
+  }
+
+  private leaveOneFile(): void {
+    const { database, location } = this;
+    // If another trace has taken the path, the log there is not ours.
+    if (!location || inodeOf(location.absolute) !== location.inode || database.inTransaction) return;
+    if (!database.readonly) {
+      if (endLog(database, CLOSING_MILLISECONDS)) seal(database);
+      else database.pragma('wal_checkpoint(PASSIVE)');
+    } else if (usesLog(database)) {
+      database.close();
+      endLogIfUnused(location.absolute);
+    }
   }
 
   private setUp(operation: () => void): this {
@@ -230,7 +248,7 @@ export class TraceFile {
         }
         return query();
       } catch (error) {
-        if (!(error instanceof Database.SqliteError) || error.code !== 'SQLITE_READONLY_ROLLBACK') throw error;
+        if (!(error instanceof Database.SqliteError) || !NEEDS_RECOVERY.test(error.code)) throw error;
         const { database, discard } = explain(`cannot recover ${this.path}`, () => recover(this.database.name));
         this.discardCopy = discard;
         this.use(database);

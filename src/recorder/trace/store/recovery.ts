@@ -1,13 +1,16 @@
-/** A killed recorder leaves SQLite's journal beside the trace, and only a writer can roll that back. */
+/** A killed writer leaves SQLite's journal or log beside the trace, and using either can take write access. */
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { Damage } from '../format/codec.ts';
-import { journalOf } from './draft.ts';
+import { journalOf, logOf } from './draft.ts';
 
 /** A journal that ends like this names another file, which SQLite would delete. reski never writes such a one. */
 const NAMES_A_FILE = Buffer.from('d9d505f920a163d7', 'hex');
+
+/** How SQLite tells a read-only connection that the trace needs `recover`. */
+export const NEEDS_RECOVERY = /^SQLITE_(READONLY_(ROLLBACK|DIRECTORY|RECOVERY|CANTINIT)|CANTOPEN|PROTOCOL)$/;
 
 interface Recovered {
   readonly database: Database.Database;
@@ -29,7 +32,7 @@ function refuseForeignJournal(journal: string): void {
 }
 
 function rollBack(path: string): Database.Database {
-  refuseForeignJournal(journalOf(path));
+  if (fs.existsSync(journalOf(path))) refuseForeignJournal(journalOf(path));
   const database = new Database(path, { fileMustExist: true });
   try {
     database.pragma('user_version');
@@ -44,7 +47,7 @@ function recoverCopy(path: string): Recovered {
   const discard = (): void => fs.rmSync(folder, { recursive: true, force: true });
   const copy = join(folder, 'trace');
   try {
-    for (const name of [journalOf, String]) {
+    for (const name of [journalOf, logOf, String].filter((each) => fs.existsSync(each(path)))) {
       fs.copyFileSync(name(path), name(copy));
       fs.chmodSync(name(copy), fs.constants.S_IRUSR | fs.constants.S_IWUSR);
     }

@@ -80,6 +80,8 @@ export function checkSeal(database: Database.Database): void {
     if (!page) return;
     const stored = database.prepare<[], Seal>('SELECT * FROM seal WHERE total = commits + crc').get();
     if (!stored) throw new Damage('its seal is broken');
+    // A trace that is being recorded has no seal yet, and must not be opened twice: see kindOfFile.
+    if (stored.commits < 0) return;
     const found = measure(database, page, (commits) => commits === stored.commits);
     if (found && found.crc !== stored.crc) throw new Damage('the file fails its checksum');
   })();
