@@ -3,8 +3,8 @@ import { once } from 'node:events';
 import { copyFileSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import Database from 'better-sqlite3';
 import { describe, expect, test } from 'vitest';
+import { openDatabase } from '../../src/recorder/trace/store/sqlite.ts';
 import { built, jsonLines, reski } from '../support/cli.ts';
 import { inRepo, scratch } from '../support/guest.ts';
 
@@ -16,7 +16,7 @@ const info = (trace) => jsonLines(reski(['info', '--json', trace]).stdout)[0];
 function altered(sql) {
   const path = join(scratch(), 'trace');
   copyFileSync(FIXTURE, path);
-  new Database(path).exec(sql).close();
+  openDatabase(path).exec(sql).close();
   return path;
 }
 
@@ -141,7 +141,7 @@ describe('the trace of format version 1', () => {
   });
 
   test('answers the queries in the specification', () => {
-    const database = new Database(FIXTURE, { readonly: true });
+    const database = openDatabase(FIXTURE, { readonly: true });
     const queries = [...readFileSync(inRepo('docs/trace-format.md'), 'utf8').matchAll(/```sql\n(.*?)```/gs)];
     expect(queries.map(([, sql]) => database.prepare(sql).all().length > 0)).toEqual([true, true, true]);
     database.close();

@@ -1,10 +1,10 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import Database from 'better-sqlite3';
 import { expect, test } from 'vitest';
 import { complete } from '../../src/recorder/execution/task.ts';
 import { diff } from '../../src/recorder/replay/diff.ts';
+import { openDatabase } from '../../src/recorder/trace/store/sqlite.ts';
 import { built, jsonLines, reski } from '../support/cli.ts';
 import { inRepo, runGuest, scratch } from '../support/guest.ts';
 import { debug, WALK } from './support.ts';
@@ -82,7 +82,7 @@ test('stored deltas are what executing gives, and are read without executing', a
   expect(reski(['record', '--full', '-o', path, WALK], { input: 'abcdefgh' }).status).toBe(30);
   const damage = (sql) => {
     cpSync(path, `${path}2`);
-    new Database(`${path}2`).exec(sql).close();
+    openDatabase(`${path}2`).exec(sql).close();
     return debug(`${path}2`);
   };
   const stored = (await debug(path)).run('deltas 9999');

@@ -1,6 +1,5 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
 import { expect } from 'vitest';
 import { Interpreter } from '../../src/debugger/language/interpreter.ts';
 import { Session } from '../../src/debugger/session.ts';
@@ -10,6 +9,7 @@ import { verify } from '../../src/recorder/replay/verify.ts';
 import { packBytes, packValue, unpackBytes, unpackValue } from '../../src/recorder/trace/format/codec.ts';
 import { TraceFile } from '../../src/recorder/trace/store/file.ts';
 import { TraceReader } from '../../src/recorder/trace/store/reader.ts';
+import { openDatabase } from '../../src/recorder/trace/store/sqlite.ts';
 import { guestOptions, inRepo, runGuest, scratch } from '../support/guest.ts';
 import { accepted, briefly, fuzz } from './fuzz.ts';
 
@@ -96,7 +96,7 @@ function twisted(value, random) {
 
 /** Edits one row as someone would who knows the format, and so gets the checksums right. */
 function forge(path, random) {
-  const database = new Database(path).exec('PRAGMA synchronous = OFF');
+  const database = openDatabase(path).exec('PRAGMA synchronous = OFF');
   const filled = (name) => database.prepare(`SELECT 1 FROM ${name}`).get();
   const table = random.pick(database.prepare(TABLES).pluck().all().filter(filled));
   const row = random.pick(database.prepare(`SELECT * FROM ${table}`).all());

@@ -1,7 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { appendFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ReskiError } from '../../src/errors.ts';
@@ -9,6 +8,7 @@ import { complete } from '../../src/recorder/execution/task.ts';
 import { Timeline } from '../../src/recorder/timeline.ts';
 import { packBytes, packValue, toMsgpack, unpackValue } from '../../src/recorder/trace/format/codec.ts';
 import { isPlainMsgpack } from '../../src/recorder/trace/format/msgpack.ts';
+import { openDatabase } from '../../src/recorder/trace/store/sqlite.ts';
 import { debug } from '../debugger/support.ts';
 import { inRepo, runGuest, scratch } from '../support/guest.ts';
 
@@ -57,7 +57,7 @@ test.each([
   ['a bomb of items', setting('run SET launch', packBytes(Buffer.from('ddffffffff90', 'hex'))), 'holds too much'],
 ])('%s is refused', async (_, change, cause) => {
   const path = await recorded();
-  const database = new Database(path);
+  const database = openDatabase(path);
   if (typeof change === 'string') database.exec(change);
   else change(database);
   database.close();
@@ -78,7 +78,9 @@ test('a changed letter in a plain column, and a cut anywhere, are noticed', asyn
 
 test('a forged answer of the host is refused when a timeline is forked', async () => {
   const path = await recorded();
-  new Database(path).exec(`UPDATE inputs SET answer = x'${packValue(7).toString('hex')}' WHERE blob IS NULL`).close();
+  openDatabase(path)
+    .exec(`UPDATE inputs SET answer = x'${packValue(7).toString('hex')}' WHERE blob IS NULL`)
+    .close();
   const { run } = await debug(path);
   expect(() => run('= r8 0')).toThrow(/is damaged: an answer to .* is malformed/);
 });

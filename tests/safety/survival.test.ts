@@ -3,12 +3,12 @@ import { once } from 'node:events';
 import { chmodSync, copyFileSync, existsSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import Database from 'better-sqlite3';
 import { expect, onTestFinished, test } from 'vitest';
 import { complete } from '../../src/recorder/execution/task.ts';
 import { verify } from '../../src/recorder/replay/verify.ts';
 import { TraceFile } from '../../src/recorder/trace/store/file.ts';
 import { TraceReader } from '../../src/recorder/trace/store/reader.ts';
+import { openDatabase } from '../../src/recorder/trace/store/sqlite.ts';
 import { FIRST_SEED, Random, SCALE } from '../fuzz/fuzz.ts';
 import { built, reski } from '../support/cli.ts';
 import { inRepo, scratch } from '../support/guest.ts';
@@ -63,7 +63,7 @@ test('two readers follow a recording, and outlive its recorder', async () => {
 
 test('a reader that will not wait is never refused, and one that lingers does not hold the recorder up', async () => {
   const { path } = await recorder('heapsort');
-  const connect = () => new Database(path, { readonly: true, timeout: 0 });
+  const connect = () => openDatabase(path, { readonly: true, timeout: 0 });
   const instructions = (database) => database.prepare('SELECT instructions FROM run').pluck().get();
   await expect.poll(() => open(path).info().instructions, { timeout: 30_000 }).toBeGreaterThan(0);
   const lingering = connect().exec('BEGIN');

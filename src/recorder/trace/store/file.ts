@@ -10,6 +10,7 @@ import { APPLICATION_ID, FORMAT_VERSION, SCHEMA } from '../format/schema.ts';
 import { type Draft, discardDraft, publishDraft } from './draft.ts';
 import { NEEDS_RECOVERY, openReadOnly, recover } from './recovery.ts';
 import { checkSeal, SEAL_SCHEMA, seal } from './seal.ts';
+import { openDatabase } from './sqlite.ts';
 import { endLog, endLogIfUnused, startLog, usesLog, WRITER_SETTINGS } from './write-ahead-log.ts';
 
 const START_WRITING = `${WRITER_SETTINGS}; BEGIN`;
@@ -61,7 +62,7 @@ export class TraceFile {
 
   /** It stays a draft until `keep`. */
   static create({ path, draft }: Draft): TraceFile {
-    const file = new TraceFile(new Database(draft), path, draft);
+    const file = new TraceFile(openDatabase(draft), path, draft);
     const marks = `PRAGMA application_id = ${APPLICATION_ID}; PRAGMA user_version = ${FORMAT_VERSION}`;
     return file.setUp(() => file.exec(`${PAGE_SIZE}; ${START_WRITING}; ${marks}; ${SEAL_SCHEMA}; ${SCHEMA}`));
   }
@@ -75,13 +76,13 @@ export class TraceFile {
       file.checkFormat();
       if (!writable) return;
       if (file.database.name !== real) throw new ReskiError(`cannot write ${path}: it is read-only`);
-      file.use(new Database(real, WRITER));
+      file.use(openDatabase(real, WRITER));
     });
   }
 
   /** A second connection to a trace that is being recorded. The two must take turns, from commit to commit. */
   static join({ path, absolute, inode }: FileLocation): TraceFile {
-    const file = new TraceFile(new Database(absolute, { ...WRITER, fileMustExist: true }), path);
+    const file = new TraceFile(openDatabase(absolute, { ...WRITER, fileMustExist: true }), path);
     file.joined = true;
     return file.setUp(() => {
       if (inodeOf(absolute) !== inode) throw new ReskiError(`${path} has been replaced`);
@@ -165,7 +166,7 @@ export class TraceFile {
     publishDraft({ path: this.path, draft: this.draft });
     this.draft = '';
     const absolute = resolve(this.path);
-    this.use(new Database(absolute, WRITER));
+    this.use(openDatabase(absolute, WRITER));
     this.location = { path: this.path, absolute, inode: inodeOf(absolute) };
     // A reader that came and went just now would have ended the log.
     this.write(() => startLog(this.database));

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { Damage } from '../format/codec.ts';
 import { journalOf, logOf } from './draft.ts';
+import { openDatabase } from './sqlite.ts';
 
 /** A journal that ends like this names another file, which SQLite would delete. reski never writes such a one. */
 const NAMES_A_FILE = Buffer.from('d9d505f920a163d7', 'hex');
@@ -18,7 +19,7 @@ interface Recovered {
 }
 
 export const openReadOnly = (path: string): Database.Database =>
-  new Database(path, { readonly: true, fileMustExist: true });
+  openDatabase(path, { readonly: true, fileMustExist: true });
 
 function refuseForeignJournal(journal: string): void {
   const tail = Buffer.alloc(NAMES_A_FILE.length);
@@ -33,7 +34,7 @@ function refuseForeignJournal(journal: string): void {
 
 function rollBack(path: string): Database.Database {
   if (fs.existsSync(journalOf(path))) refuseForeignJournal(journalOf(path));
-  const database = new Database(path, { fileMustExist: true });
+  const database = openDatabase(path, { fileMustExist: true });
   try {
     database.pragma('user_version');
   } finally {

@@ -3,6 +3,7 @@
  * each other. Whoever closes the trace last folds the log back in, which leaves one file.
  */
 import Database from 'better-sqlite3';
+import { openDatabase } from './sqlite.ts';
 
 /** A short log is overwritten in place again and again, which is quicker than writing to fresh disk cache. */
 const CHECKPOINT_PAGES = 256;
@@ -41,7 +42,7 @@ export function endLog(database: Database.Database, timeoutMilliseconds: number)
 
 /** For a reader that has closed its own connection, which could not write. */
 export function endLogIfUnused(path: string): void {
-  const database = new Database(path, { fileMustExist: true, timeout: 0 });
+  const database = openDatabase(path, { fileMustExist: true, timeout: 0 });
   try {
     endLog(database, 0);
   } finally {
