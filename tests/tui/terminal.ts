@@ -6,7 +6,7 @@ import { launchOf } from '../../src/cli/options.ts';
 import { runUi } from '../../src/tui/index.ts';
 
 export const KEYS = { up: '\x1b[A', down: '\x1b[B', right: '\x1b[C', left: '\x1b[D', escape: '\x1b', ctrlC: '\x03' };
-const PATIENCE = 20_000;
+const TIMEOUT_MILLISECONDS = 20_000;
 
 export class Ui {
   /** All that the UI has sent to the terminal. */
@@ -68,7 +68,7 @@ export class Ui {
     const holds = typeof wanted === 'function' ? wanted : () => wanted.test(this.text);
     for (const start = Date.now(); !holds(); await sleep(5)) {
       if (this.error) throw this.error;
-      if (Date.now() - start > PATIENCE) throw new Error(`never saw ${wanted}:\n${this.text}`);
+      if (Date.now() - start > TIMEOUT_MILLISECONDS) throw new Error(`never saw ${wanted}:\n${this.text}`);
     }
   }
 
