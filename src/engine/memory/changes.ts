@@ -2,7 +2,7 @@ import { PAGE_SIZE } from '../state/layout.ts';
 import type { State } from '../state/state.ts';
 import { BITMAP_SIZE, type Marks } from './marks.ts';
 import type { Page } from './page-table.ts';
-import type { MemoryChanges, WrittenPage } from './pages.ts';
+import type { MemoryChanges, PageVersion, WrittenPage } from './pages.ts';
 
 /**
  * A page that was written stays in the TLB, since a miss costs as much as a hundred sweeps of its marks. Once there are
@@ -19,6 +19,7 @@ export class ChangeTracker {
   private sweeps = 0;
   private bitmaps = new Uint8Array();
   private readonly dropped = new Set<number>();
+  private readonly copied = new Map<number, PageVersion>();
 
   /** After `stopWriters`, the page is given to `add` again before it is written. */
   constructor(
@@ -41,7 +42,17 @@ export class ChangeTracker {
     this.frames = undefined;
   }
 
+  addCopy(number: number, version: PageVersion): void {
+    this.copied.set(number, version);
+  }
+
+  /** A copy that goes before it has been reported leaves no trace. */
+  dropCopy(number: number): void {
+    if (!this.copied.delete(number)) this.dropped.add(number);
+  }
+
   take(): MemoryChanges {
+    for (const number of this.copied.keys()) this.dropped.add(number);
     const written: WrittenPage[] = [];
     const room = this.pages.length * BITMAP_SIZE;
     if (this.bitmaps.length < room) this.bitmaps = new Uint8Array(2 * room);
@@ -50,11 +61,14 @@ export class ChangeTracker {
       page.writtenIn = this.sweeps;
       page.change ??= { page: page.number, bytes: this.state.bytes.subarray(page.frame, page.frame + PAGE_SIZE) };
       written.push(page.change);
+      this.copied.delete(page.number);
     });
     if (++this.sweeps % MAX_IDLE_SWEEPS === 0 && this.pages.length > MAX_KEPT_PAGES) this.releaseIdle();
     const dropped = [...this.dropped];
+    const copied = [...this.copied].map(([page, version]) => ({ page, bytes: version.bytes() }));
     this.dropped.clear();
-    return { written, bitmaps: this.bitmaps.subarray(0, written.length * BITMAP_SIZE), dropped };
+    this.copied.clear();
+    return { written, bitmaps: this.bitmaps.subarray(0, written.length * BITMAP_SIZE), copied, dropped };
   }
 
   /** Forgets every change. The caller must empty the TLB. */
@@ -63,6 +77,7 @@ export class ChangeTracker {
     for (const page of this.pages.splice(0)) page.writtenIn = undefined;
     this.frames = undefined;
     this.dropped.clear();
+    this.copied.clear();
   }
 
   private sweep(visit: (page: Page, bits: Uint8Array) => void): void {

@@ -6,9 +6,9 @@ import { NO_TAG, PAGE_SIZE, READ_TLB, WRITE_TLB } from '../state/layout.ts';
 import type { State } from '../state/state.ts';
 import { type Watch, watchesAccess } from '../state/watch.ts';
 import { ChangeTracker } from './changes.ts';
-import { canonical, EXECUTE, type Mappings, mappingAt, READ, WRITE } from './mappings.ts';
+import { canonical, EXECUTE, type Mapping, type Mappings, mappingAt, READ, WRITE } from './mappings.ts';
 import { Marks } from './marks.ts';
-import { type Page, PageTable } from './page-table.ts';
+import { type Page, PageTable, type Replaced } from './page-table.ts';
 import { type MemoryChanges, type MemorySnapshot, pageAddress, pageNumber, pageOffset } from './pages.ts';
 import { Tlb } from './tlb.ts';
 
@@ -33,8 +33,10 @@ export interface Decoder {
   doubt(): void;
 }
 
-/** Physical memory, which is a Linux program's address space. */
+/** Physical memory, which holds a Linux program's address spaces. Accesses follow aliases. */
 export class Memory {
+  /** The address space whose addresses are in the TLB: see spaces.ts. */
+  space = 0;
   private readonly pages: PageTable;
   private readonly marks: Marks;
   private readonly changes: ChangeTracker;
@@ -89,7 +91,14 @@ export class Memory {
   }
 
   lacks(address: bigint): boolean {
-    return !this.pages.get(pageNumber(address));
+    const number = pageNumber(address);
+    return this.pages.get(number)?.number !== number;
+  }
+
+  /** The address that an alias names; any other stays as it is. */
+  resolve(address: bigint): bigint {
+    const alias = mappingAt(this.pages.mappings, pageNumber(address))?.alias;
+    return alias ? address + pageAddress(alias) : address;
   }
 
   /** The fault that an access would raise, if any. */
@@ -101,7 +110,9 @@ export class Memory {
       if (purpose !== 'debug' && !(mapping.permissions & NEEDED[purpose])) {
         return new Fault('accessRights', { address: at, access });
       }
-      at = pageAddress(mapping.end);
+      if (!mapping.alias) at = pageAddress(mapping.end);
+      else if (this.pages.get(pageNumber(at))) at = pageAddress(pageNumber(at) + 1);
+      else return new Fault('unmapped', { address: at, access });
     }
     return undefined;
   }
@@ -124,10 +135,10 @@ export class Memory {
   miss(address: bigint, size: number, access: 'read' | 'write', alias: Alias = { address, context: 0 }): number {
     const offset = pageOffset(address);
     const page = this.pages.get(pageNumber(address));
-    if (!page || !(page.permissions & NEEDED[access]) || offset + size > PAGE_SIZE) return 0;
+    if (!page || !this.allows(page, address, access) || offset + size > PAGE_SIZE) return 0;
     const start = alias.address - BigInt(offset);
     let cacheable = !watchesAccess(this.watch, page.address, PAGE_SIZE, access, start);
-    if (!cacheable && watchesAccess(this.watch, address, size, access, alias.address)) return 0;
+    if (!cacheable && watchesAccess(this.watch, page.address + BigInt(offset), size, access, alias.address)) return 0;
     if (access === 'write') {
       if (this.state.tracking && offset & (size - 1)) return 0;
       if (page.decoded.has(offset & -BUNDLE_SIZE) || page.decoded.has((offset + size - 1) & -BUNDLE_SIZE)) return 0;
@@ -152,16 +163,43 @@ export class Memory {
   }
 
   map(first: number, end: number, permissions: number): void {
-    this.drop(this.pages.replace(first, end, permissions));
+    this.drop(this.pages.replace(first, end, [{ first, end, permissions, fresh: true }]));
+  }
+
+  /** Makes these pages other names for those from `target` on. */
+  alias(first: number, end: number, permissions: number, target: number): void {
+    this.drop(this.pages.replace(first, end, [{ first, end, permissions, alias: target - first, fresh: true }]));
+  }
+
+  /** Copies on write. */
+  copy(first: number, end: number, from: number): void {
+    const { replaced, made } = this.pages.copy(first, end, from);
+    this.drop(replaced);
+    if (this.state.tracking) for (const [number, version] of made) this.changes.addCopy(number, version);
   }
 
   unmap(first: number, end: number): void {
-    this.drop(this.pages.replace(first, end));
+    this.drop(this.pages.replace(first, end, []));
   }
 
   protect(first: number, end: number, permissions: number): void {
     this.pages.protect(first, end, permissions);
     this.flush();
+  }
+
+  enter(space: number): void {
+    if (space !== this.space) this.flush();
+    this.space = space;
+  }
+
+  /** Has the bundles of these pages decoded and translated again. */
+  forgetCode(first: number, end: number): void {
+    this.pages.forgetCode(first, end);
+  }
+
+  /** Another array after each change. */
+  get mappings(): Mappings {
+    return this.pages.mappings;
   }
 
   get layout(): Mappings {
@@ -196,8 +234,15 @@ export class Memory {
 
   private pageAt(address: bigint, access: Access): Page {
     const page = this.pages.get(pageNumber(address));
-    if (page && page.permissions & NEEDED[access]) return page;
+    if (page && this.allows(page, address, access)) return page;
     throw new Fault(page ? 'accessRights' : 'unmapped', { address, access });
+  }
+
+  /** An alias has permissions of its own. */
+  private allows(page: Page, address: bigint, access: Access): boolean {
+    const number = pageNumber(address);
+    const { permissions } = page.number === number ? page : (mappingAt(this.pages.mappings, number) as Mapping);
+    return (permissions & NEEDED[access]) !== 0;
   }
 
   /** Skips the pieces that are not mapped. */
@@ -216,6 +261,7 @@ export class Memory {
   }
 
   private beforeWrite(page: Page, offset: number, size: number): void {
+    if (page.detachCopies) this.pages.unshare(page);
     page.origin = 'modified';
     if (this.state.tracking) this.changes.add(page);
     if (page.decoded.size === 0) return;
@@ -228,8 +274,11 @@ export class Memory {
     writers.clear();
   }
 
-  private drop(pages: readonly Page[]): void {
-    if (this.state.tracking) for (const page of pages) this.changes.drop(page);
+  private drop({ pages, copies }: Replaced): void {
+    if (this.state.tracking) {
+      for (const number of copies) this.changes.dropCopy(number);
+      for (const page of pages) this.changes.drop(page);
+    }
     this.flush();
   }
 

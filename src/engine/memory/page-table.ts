@@ -22,6 +22,14 @@ export interface Page {
   writtenIn: number | undefined;
   /** Made when it is first found to have been written. */
   change: WrittenPage | undefined;
+  /** Set while copies of the page read its frame. It must be called before the frame changes. */
+  detachCopies: (() => void) | undefined;
+}
+
+/** What new mappings took the place of: the pages that had frames, and the numbers of those that were copies. */
+export interface Replaced {
+  readonly pages: readonly Page[];
+  readonly copies: readonly number[];
 }
 
 /** Which pages there are, and their frames. A page gets its frame and its contents when it is first touched. */
@@ -39,25 +47,62 @@ export class PageTable {
     private readonly forget: (bundle: bigint) => void,
   ) {}
 
-  /** Nothing if it is not mapped. */
+  /** Nothing if it is not mapped. For an alias, the page that it names. */
   get(number: number): Page | undefined {
     return this.pages.get(number) ?? this.pageIn(number);
   }
 
-  /** Maps zeros, or with no permissions given, nothing. Gives the pages that had frames. */
-  replace(first: number, end: number, permissions?: number): Page[] {
-    const fresh = permissions === undefined ? [] : [{ first, end, permissions, fresh: true }];
-    this.mappings = replace(this.mappings, first, end, fresh);
-    for (const number of numbersIn(this.copies, first, end)) this.copies.delete(number);
-    const gone = this.residentIn(first, end);
-    for (const page of gone) this.evict(page);
-    return gone;
+  /** A page of `inside` holds zeros, unless it is an alias. */
+  replace(first: number, end: number, inside: Mappings): Replaced {
+    this.mappings = replace(this.mappings, first, end, inside);
+    const [pages, copies] = [this.residentIn(first, end), numbersIn(this.copies, first, end)];
+    for (const number of copies) this.copies.delete(number);
+    for (const page of pages) this.evict(page);
+    return { pages, copies };
+  }
+
+  /**
+   * Makes a range a copy of the one at `from`, with its permissions, aliases and holes. No bytes move until a page is
+   * used. Also gives the copies that may not be zeros. The caller must empty the TLB.
+   */
+  copy(first: number, end: number, from: number): { replaced: Replaced; made: [number, PageVersion][] } {
+    const shift = from - first;
+    const inside = clip(this.mappings, from, end + shift).map((mapping) => ({
+      ...mapping,
+      first: mapping.first - shift,
+      end: mapping.end - shift,
+      alias: mapping.alias && mapping.alias + shift,
+      copiedFrom: mapping.fresh ? undefined : (mapping.copiedFrom ?? 0) + shift,
+    }));
+    for (const page of this.residentIn(from, end + shift)) if (page.origin === 'modified') this.share(page);
+    const made = numbersIn(this.copies, from, end + shift).map((number): [number, PageVersion] => [
+      number - shift,
+      this.copies.get(number) as PageVersion,
+    ]);
+    const replaced = this.replace(first, end, inside);
+    for (const [number, version] of made) this.copies.set(number, version);
+    return { replaced, made };
   }
 
   protect(first: number, end: number, permissions: number): void {
     const inside = clip(this.mappings, first, end).map((mapping) => ({ ...mapping, permissions }));
     this.mappings = replace(this.mappings, first, end, inside);
     for (const page of this.residentIn(first, end)) this.permit(page, permissions);
+  }
+
+  /** To be called before a page's frame changes. */
+  unshare(page: Page): void {
+    page.detachCopies?.();
+    page.detachCopies = undefined;
+  }
+
+  forgetCode(first: number, end: number): void {
+    for (const pages of [this.pages, this.stale]) {
+      for (const number of numbersIn(pages, first, end)) {
+        const page = pages.get(number) as Page;
+        for (const at of page.decoded) this.forgetBundle(page, at);
+      }
+    }
   }
 
   forgetBundle(page: Page, offset: number): void {
@@ -80,10 +125,11 @@ export class PageTable {
     this.source = source;
     this.copies = new Map(copies);
     if (this.stale.size > MAX_STALE_PAGES) {
-      for (const { number, frame, decoded } of this.stale.values()) {
-        if (decoded.size > 0) continue;
-        this.state.freeFrame(frame);
-        this.stale.delete(number);
+      for (const page of this.stale.values()) {
+        if (page.decoded.size > 0) continue;
+        this.unshare(page);
+        this.state.freeFrame(page.frame);
+        this.stale.delete(page.number);
       }
     }
     for (const page of this.pages.values()) this.stale.set(page.number, page);
@@ -93,6 +139,8 @@ export class PageTable {
   private pageIn(number: number): Page | undefined {
     const mapping = mappingAt(this.mappings, number);
     if (!mapping) return undefined;
+    if (mapping.alias)
+      return mappingAt(this.mappings, number + mapping.alias)?.alias ? undefined : this.get(number + mapping.alias);
     const page: Page = this.stale.get(number) ?? {
       number,
       address: pageAddress(number),
@@ -103,6 +151,7 @@ export class PageTable {
       writers: new Set(),
       writtenIn: undefined,
       change: undefined,
+      detachCopies: undefined,
     };
     this.refresh(page, mapping);
     this.stale.delete(number);
@@ -111,18 +160,29 @@ export class PageTable {
   }
 
   /** Keeps the translations of bundles that stay as they are: EFI images have code and data in one page. */
-  private refresh(page: Page, { fresh, permissions }: Mapping): void {
+  private refresh(page: Page, { fresh, copiedFrom = 0, permissions }: Mapping): void {
     this.permit(page, permissions);
     const { origin } = page;
-    const version = this.copies.get(page.number) ?? (fresh ? undefined : this.source(page.number));
+    const version = this.copies.get(page.number) ?? (fresh ? undefined : this.source(page.number + copiedFrom));
     if (origin !== 'modified' && (origin === 'zeros' ? !version : origin.id === version?.id)) return;
     const bytes = version?.bytes() ?? ZEROS;
     for (const at of page.decoded) {
       const now = this.state.bytes.subarray(page.frame + at, page.frame + at + BUNDLE_SIZE);
       if (now.some((byte, n) => byte !== bytes[at + n])) this.forgetBundle(page, at);
     }
+    this.unshare(page);
     this.state.fillFrame(page.frame, bytes);
     page.origin = version ?? 'zeros';
+  }
+
+  /** A version that is copied out of the frame only when that is about to change. */
+  private share(page: Page): void {
+    let kept: Uint8Array | undefined;
+    page.origin = { id: {}, bytes: () => kept ?? this.state.bytes.subarray(page.frame, page.frame + PAGE_SIZE) };
+    page.detachCopies = () => {
+      kept = this.state.copy(page.frame, PAGE_SIZE);
+    };
+    this.copies.set(page.number, page.origin);
   }
 
   private residentIn(first: number, end: number): Page[] {
@@ -136,6 +196,7 @@ export class PageTable {
 
   private evict(page: Page): void {
     this.permit(page, 0);
+    this.unshare(page);
     this.pages.delete(page.number);
     this.state.freeFrame(page.frame);
   }
@@ -143,5 +204,7 @@ export class PageTable {
 
 function numbersIn(map: ReadonlyMap<number, unknown>, first: number, end: number): number[] {
   if (end - first > map.size) return [...map.keys()].filter((number) => number >= first && number < end);
-  return Array.from({ length: end - first }, (_, n) => first + n).filter((number) => map.has(number));
+  const found: number[] = [];
+  for (let number = first; number < end; number++) if (map.has(number)) found.push(number);
+  return found;
 }

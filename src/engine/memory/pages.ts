@@ -31,6 +31,8 @@ export interface MemoryChanges {
   readonly written: readonly WrittenPage[];
   /** For each of those in turn, a bit for each byte written, lowest first. Valid until changes are next taken. */
   readonly bitmaps: Uint8Array;
+  /** Pages that became copies of others and have not been written since. They are among those dropped, too. */
+  readonly copied: readonly WrittenPage[];
   /** Pages that were unmapped or mapped anew, and so lost their contents. */
   readonly dropped: readonly number[];
 }

@@ -97,7 +97,7 @@ export class Translator {
     // Baseline code counts its own arrivals.
     const entry = this.entryFor(code, window, mode, assembles ? undefined : arrival);
     if (!entry && !assembles) return undefined;
-    const [slot, salt] = [jumpSlot(code.address), saltOf(mode)];
+    const [slot, salt] = [jumpSlot(code.address), saltOf(mode, window.tag)];
     const index = entry ? entry.index : this.baseline.placeOf(code, mode, arrival === 'direct');
     state.view.setInt32(slot + JUMP_ENTRY.entry, index, true);
     state.view.setInt32(slot + JUMP_ENTRY.region, entry ? entry.region : EXECUTOR, true);

@@ -14,7 +14,11 @@ export interface CodeWindow {
   readonly offset: bigint;
   /** To be told the place of each tag that relies on this. */
   readonly cached?: (place: number) => void;
+  /** Tells apart, in the jump cache, the address spaces of a program that have different code. Below CODE_TAGS. */
+  readonly tag?: number;
 }
+
+export const CODE_TAGS = 64;
 
 export const ALL_PHYSICAL: CodeWindow = { start: 0n, end: 1n << 64n, offset: 0n };
 

@@ -20,12 +20,14 @@ const MAX_CALL_DEPTH = 64;
 
 /** Set in the outcome of a stop. It is clear in every bundle's address and in every mode. */
 export const STOPPED = 8;
+/** A window's tag lies above the mode. */
+const TAG_SHIFT = 13;
 
 /**
  * A tag in the jump cache is an address xor this. The mode's bits are either zero in an address or implied by its slot,
  * so a tag identifies both. No tag is zero.
  */
-export const saltOf = (mode: number): bigint => BigInt(mode | STOPPED);
+export const saltOf = (mode: number, tag = 0): bigint => BigInt(mode | STOPPED | (tag << TAG_SHIFT));
 export const jumpSlot = (address: bigint): number => JUMP_CACHE + Number(address & BigInt(JUMP_MASK));
 
 export const [SITE_UNIT, REGION_UNIT] = [2 ** 4, 2 ** 20];
