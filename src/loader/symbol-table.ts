@@ -1,8 +1,17 @@
 import type { Image } from '../engine/guest.ts';
 import { ReskiError } from '../errors.ts';
-import { hex, u64 } from '../numbers.ts';
+import { alignDown, alignUp, hex, u64 } from '../numbers.ts';
 import { type LineRow, readLines } from './dwarf-lines.ts';
-import { type ImageSymbol, indexAtOrBelow, readSymbols } from './symbols.ts';
+import { isElf, parseElf } from './elf.ts';
+import { compareAddresses, type ImageSymbol, indexAtOrBelow, readSymbols } from './symbols.ts';
+
+/** A segment's first and last page of this size count as part of its image. */
+const SEGMENT_ALIGNMENT = 1n << 14n;
+
+interface Gap {
+  readonly start: bigint;
+  readonly end: bigint;
+}
 
 /** Reads when first asked. A program whose symbols are damaged can still be debugged, without them. */
 function lazily<Item>(read: () => Item[]): () => readonly Item[] {
@@ -22,7 +31,18 @@ function lazily<Item>(read: () => Item[]): () => readonly Item[] {
 interface Contents {
   readonly image: Image;
   symbols(): readonly ImageSymbol[];
+  /** Globals first. */
+  named(name: string): readonly ImageSymbol[];
+  gaps(): readonly Gap[];
   lines(): readonly LineRow[];
+}
+
+function groupedByName(symbols: readonly ImageSymbol[]): Map<string, ImageSymbol[]> {
+  const byName = new Map<string, ImageSymbol[]>();
+  for (const symbol of symbols.toSorted((a, b) => Number(b.global) - Number(a.global))) {
+    if (!byName.get(symbol.name)?.push(symbol)) byName.set(symbol.name, [symbol]);
+  }
+  return byName;
 }
 
 function contentsOf(image: Image): Contents {
@@ -31,51 +51,82 @@ function contentsOf(image: Image): Contents {
     ...item,
     address: u64(item.address + bias),
   });
+  const symbols = lazily(() => readSymbols(file).map((each) => ({ ...placed(each), limit: u64(each.limit + bias) })));
+  let byName: Map<string, ImageSymbol[]> | undefined;
   return {
     image,
-    symbols: lazily(() => readSymbols(file).map((symbol) => ({ ...placed(symbol), limit: u64(symbol.limit + bias) }))),
+    symbols,
+    named(name) {
+      byName ??= groupedByName(symbols());
+      return byName.get(name) ?? [];
+    },
+    gaps: lazily(() => gapsIn(image)),
     lines: lazily(() => readLines(file).map(placed)),
   };
+}
+
+/** The stretches between an ELF file's segments. A Linux program's code and data are a whole region apart. */
+function gapsIn({ file, bias }: Image): Gap[] {
+  const segments = isElf(file) ? parseElf(file).segments.toSorted(compareAddresses) : [];
+  return segments.slice(1).map(({ address }, n) => ({
+    start: u64(alignUp(segments[n].address + segments[n].size, SEGMENT_ALIGNMENT) + bias),
+    end: u64(alignDown(address, SEGMENT_ALIGNMENT) + bias),
+  }));
 }
 
 /** The symbols and source lines of the images in memory. All addresses are the guest's. */
 export class SymbolTable {
   readonly #contents: readonly Contents[];
-  #byName: Map<string, ImageSymbol> | undefined;
+  readonly #cache: WeakMap<Image, Contents>;
+  readonly #given: readonly ImageSymbol[];
 
-  /** What `earlier` has already read of the same images is not read again. */
-  constructor(images: readonly Image[], earlier?: SymbolTable) {
-    const known = earlier ? earlier.#contents : [];
-    this.#contents = images.map((image) => known.find((each) => each.image === image) ?? contentsOf(image));
+  /** What `earlier` has read of any image is not read again. The user's `given` symbols hide the images' own. */
+  constructor(images: readonly Image[], earlier?: SymbolTable, given: readonly ImageSymbol[] = []) {
+    this.#cache = earlier ? earlier.#cache : new WeakMap();
+    for (const image of images) if (!this.#cache.has(image)) this.#cache.set(image, contentsOf(image));
+    this.#contents = images.map((image) => this.#cache.get(image) as Contents);
+    this.#given = given.toSorted(compareAddresses);
   }
 
   symbols(): ImageSymbol[] {
-    return this.#contents.flatMap((each) => each.symbols());
+    return [...this.#given, ...this.#contents.flatMap((each) => each.symbols())];
   }
 
-  /** Where several have the name: the one in the earliest image, and there a global before a local one. */
+  /** One for each address, in the order of the images. */
+  lookupAll(name: string): ImageSymbol[] {
+    const all = [
+      ...this.#given.filter((each) => each.name === name),
+      ...this.#contents.flatMap((each) => each.named(name)),
+    ];
+    return all.filter(({ address }, n) => all.findIndex((each) => each.address === address) === n);
+  }
+
+  /** Where several have the name: the first image's, else the first global one, so never a library's private copy. */
   lookup(name: string): ImageSymbol | undefined {
-    this.#byName ??= new Map(
-      this.#contents
-        .toReversed()
-        .flatMap((each) => each.symbols().toSorted((a, b) => Number(a.global) - Number(b.global)))
-        .map((symbol) => [symbol.name, symbol]),
-    );
-    return this.#byName.get(name);
+    const all = this.lookupAll(name);
+    const own = this.#contents[0]?.named(name) ?? [];
+    return all.find((each) => each.global || own.includes(each)) ?? all[0];
   }
 
   /** The nearest symbol at or below `address`, unless it is known to end before it. */
   at(address: bigint): { symbol: ImageSymbol; offset: bigint } | undefined {
-    const symbols = this.#holding(address)?.symbols() ?? [];
-    const symbol: ImageSymbol | undefined = symbols[indexAtOrBelow(symbols, address)];
-    return symbol && address < symbol.limit ? { symbol, offset: address - symbol.address } : undefined;
+    const covering = (symbols: readonly ImageSymbol[]): ImageSymbol | undefined => {
+      const symbol: ImageSymbol | undefined = symbols[indexAtOrBelow(symbols, address)];
+      return symbol && address < symbol.limit ? symbol : undefined;
+    };
+    const symbol = covering(this.#given) ?? covering(this.#holding(address)?.symbols() ?? []);
+    return symbol && { symbol, offset: address - symbol.address };
+  }
+
+  imageAt(address: bigint): Image | undefined {
+    return this.#holding(address)?.image;
   }
 
   /** `sort`, `sort+0x24`, `Shell.efi+0x1234` where there is no symbol, and the bare address outside any image. */
   describe(address: bigint): string {
     const found = this.at(address);
     if (found) return found.offset ? `${found.symbol.name}+${hex(found.offset)}` : found.symbol.name;
-    const image = this.#holding(address)?.image;
+    const image = this.imageAt(address);
     return image ? `${image.name}+${hex(address - image.base)}` : hex(address);
   }
 
@@ -96,12 +147,13 @@ export class SymbolTable {
     return best;
   }
 
-  /** An image's range can have holes, as between a Linux program's code and data, so the innermost one wins. */
+  /** Where images overlap, the innermost one wins. */
   #holding(address: bigint): Contents | undefined {
     let found: Contents | undefined;
     for (const each of this.#contents) {
       const { base, size } = each.image;
-      if (base <= address && address < base + size && (!found || base >= found.image.base)) found = each;
+      if (address < base || address >= base + size || (found && base < found.image.base)) continue;
+      if (!each.gaps().some(({ start, end }) => start <= address && address < end)) found = each;
     }
     return found;
   }

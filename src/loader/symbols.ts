@@ -2,6 +2,7 @@ import { isElf } from './elf.ts';
 import { readMapFile } from './map-file.ts';
 import { type FileSymbol, readObjectFile } from './object-file.ts';
 import { isPe } from './pe.ts';
+import { readPltSymbols } from './plt.ts';
 
 export interface ImageSymbol {
   readonly name: string;
@@ -57,5 +58,6 @@ export function readSymbols(file: Uint8Array): ImageSymbol[] {
     .symbols()
     .filter(({ section }) => section.loaded)
     .map(imageSymbol)
+    .concat(isElf(file) ? readPltSymbols(file) : [])
     .sort((a, b) => compareAddresses(a, b) || bestLast(a, b));
 }

@@ -4,6 +4,7 @@ import type { MachineView } from '../engine/view.ts';
 import { SymbolTable } from '../loader/symbol-table.ts';
 import type { Execution } from './execution/execution.ts';
 import { complete, type Task } from './execution/task.ts';
+import { GivenNames } from './given-names.ts';
 import { INTERRUPTED, type LiveRun } from './recording/live.ts';
 import { type Checkpoint, Player } from './replay/player.ts';
 import { type Hit, type Probe, scan } from './replay/probe.ts';
@@ -21,11 +22,14 @@ export class Timeline {
   readonly info: RunInfo;
   /** Symbols given for this session only. They hold at every moment, and are only ever added to. */
   readonly given: Image[] = [];
+  readonly names: GivenNames;
   private readonly checkpoints: Checkpoint[] = [];
   private cursor: Execution;
   /** One player is the cursor in the past. Searches have their own, which marks writes, and leaves the cursor alone. */
   private readonly players: Partial<Record<'past' | 'search', Player>> = {};
-  private symbolCache: { key: string; table: SymbolTable } | undefined;
+  /** Keeps what has been read of each image's file. */
+  private readonly symbolsRead = new SymbolTable([]);
+  private symbolCache: { key: string; names: unknown; table: SymbolTable } | undefined;
 
   constructor(
     file: TraceFile,
@@ -34,6 +38,7 @@ export class Timeline {
   ) {
     this.trace = new TraceReader(file);
     this.info = this.trace.info();
+    this.names = new GivenNames(file.path);
     this.cursor = live ?? this.player('past');
     if (!live) complete(this.seek(0));
   }
@@ -71,9 +76,18 @@ export class Timeline {
   symbols(moment = this.moment): SymbolTable {
     const images = this.trace.images(moment);
     const key = `${images.map(({ id }) => id)};${this.given.length}`;
-    if (this.symbolCache?.key !== key)
-      this.symbolCache = { key, table: new SymbolTable([...images, ...this.given], this.symbolCache?.table) };
+    if (this.symbolCache?.key !== key || this.symbolCache.names !== this.names.all)
+      this.symbolCache = { key, names: this.names.all, table: this.symbolsOf([...images, ...this.given]) };
     return this.symbolCache.table;
+  }
+
+  /** Those in memory at any moment so far. */
+  everyImage(): Image[] {
+    return [...this.trace.images(), ...this.given];
+  }
+
+  symbolsOf(images: readonly Image[]): SymbolTable {
+    return new SymbolTable(images, this.symbolsRead, this.names.placedIn(images));
   }
 
   /** Goes to a moment, or as near as the run allows. */
