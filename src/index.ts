@@ -1,4 +1,5 @@
 /** The library. library.d.ts declares it, and is shipped as it is. */
+
 import { setImmediate } from 'node:timers/promises';
 import { changesAt } from './debugger/expressions/locations.ts';
 import { Interpreter } from './debugger/language/interpreter.ts';
@@ -13,6 +14,7 @@ import { hex } from './numbers.ts';
 import { complete } from './recorder/execution/task.ts';
 import type { Change } from './recorder/replay/changes.ts';
 import type { Probe } from './recorder/replay/probe.ts';
+import { NEWEST_REVISION } from './revisions.ts';
 
 export { ReskiError };
 
@@ -24,7 +26,7 @@ function start(program: string, options: Library.RecordOptions): Promise<Session
   const clock = options.clock?.getTime() ?? Date.now();
   return Session.start({
     launch: {
-      system: true,
+      revision: NEWEST_REVISION,
       program,
       args,
       directory: process.cwd(),

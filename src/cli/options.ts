@@ -1,8 +1,10 @@
 /** The options for starting a program, which `run`, `record`, `batch` and `debug` share. */
+
 import { type Command, InvalidArgumentError } from 'commander';
 import { ReskiError } from '../errors.ts';
 import type { Launch } from '../host/launch.ts';
 import type { ElfKind } from '../recorder/recording/program.ts';
+import { NEWEST_REVISION } from '../revisions.ts';
 
 export interface StartOptions {
   readonly fs?: string[];
@@ -86,7 +88,7 @@ export function launchOf(program: string, args: readonly string[], options: Omit
     directory: process.cwd(),
     environment,
     clock,
-    system: true,
+    revision: NEWEST_REVISION,
     volumes: fs,
     disks: disk,
     write,

@@ -1,4 +1,5 @@
 import { u64 } from '../numbers.ts';
+import { NEWEST_REVISION } from '../revisions.ts';
 import { Fault } from './isa/fault.ts';
 import { BUNDLE_SIZE, type Instruction, ipOf } from './isa/instruction.ts';
 import { Memory } from './memory/memory.ts';
@@ -7,7 +8,7 @@ import { writeRegister } from './registers/registers.ts';
 import { execute } from './semantics/index.ts';
 import { setBspstore } from './semantics/register-stack.ts';
 import { WINDOW_HOME } from './semantics/stack-places.ts';
-import { CALL_STACK, FR_ONE, FRAME, IDLE, OLDEST, WATCHED_POSITION } from './state/layout.ts';
+import { CALL_STACK, FR_ONE, FRAME, IDLE, OLDEST, REVISION, WATCHED_POSITION } from './state/layout.ts';
 import { State } from './state/state.ts';
 import type { Touch, Watch } from './state/watch.ts';
 import { ALL_PHYSICAL, type Code, CodeCache } from './tiers/code/code.ts';
@@ -32,6 +33,8 @@ export interface MachineOptions extends Tiers {
   readonly tracking: boolean;
   /** Whether the processor has the privileged architecture, and so can run an operating system. */
   readonly system?: boolean;
+  /** The newest, if none is given. */
+  readonly revision?: number;
 }
 
 export type Stop =
@@ -41,6 +44,7 @@ export type Stop =
 
 /** One processor and its memory. */
 export class Machine {
+  readonly revision: number;
   readonly state: State;
   readonly memory: Memory;
   readonly cpu: Evaluator;
@@ -52,7 +56,8 @@ export class Machine {
   private natsCountedAt = 0;
   private profile: Profile | undefined;
 
-  constructor({ jit, tracking, system, ...tiers }: MachineOptions) {
+  constructor({ jit, tracking, system, revision = NEWEST_REVISION, ...tiers }: MachineOptions) {
+    this.revision = revision;
     this.state = new State(tracking);
     this.memory = new Memory(this.state, {
       forget: (address) => {
@@ -80,6 +85,7 @@ export class Machine {
 
   clearRegisters(): void {
     this.state.clear(0, CALL_STACK);
+    this.state.set(REVISION, BigInt(this.revision));
     this.state.set(FRAME, WINDOW_HOME);
     this.state.set(OLDEST, WINDOW_HOME);
     this.state.set(FR_ONE, FLOAT_ONE.significand);

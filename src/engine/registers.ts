@@ -16,5 +16,5 @@ export {
 export { PRIVILEGE_LEVEL, SYSTEM_REGISTERS } from './registers/system-registers.ts';
 export { framePosition } from './semantics/register-stack.ts';
 export { stackedPosition } from './semantics/rotation.ts';
-export { CPUID } from './semantics/system.ts';
+export { CPUID, cpuid } from './semantics/system.ts';
 export { regionOf } from './system/mmu.ts';

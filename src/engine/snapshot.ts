@@ -66,7 +66,7 @@ const SAVED = ALL_REGISTERS.filter(({ group, number = 0, name, write }) => {
   return group === 'predicate' ? name === 'pr' : group !== 'floating' && write;
 });
 
-const SAVED_BY_PROGRAM = SAVED.filter((register) => !SYSTEM_REGISTERS.includes(register));
+const SAVED_BY_PROGRAM = SAVED.filter((register) => register.name === 'strict' || !SYSTEM_REGISTERS.includes(register));
 const savedBy = (cpu: Evaluator): readonly Register[] => (cpu.system ? SAVED : SAVED_BY_PROGRAM);
 
 export function saveProcessor({ state, cpu }: Machine): ProcessorState {

@@ -22,9 +22,6 @@ export interface Launch {
   readonly nvram?: string;
   /** The EFI machine's memory, in bytes. */
   readonly memory?: number;
-  /**
-   * Whether the processor has the privileged architecture and a platform around it. Launches stored in format version 1
-   * lack this, and so run as they did. A Linux program ignores it.
-   */
-  readonly system?: boolean;
+  /** Which machine it runs on: see revisions.ts. */
+  readonly revision: number;
 }

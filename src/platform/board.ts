@@ -9,6 +9,7 @@ import { createFirmware } from '../efi/firmware.ts';
 import type { Environment, Guest } from '../engine/guest.ts';
 import type { Host } from '../host/host.ts';
 import type { Launch } from '../host/launch.ts';
+import { has } from '../revisions.ts';
 import { installAcpi } from './acpi/tables.ts';
 import { type Device, serveDevice } from './device.ts';
 import { IO_SAPIC, IoSapic } from './iosapic.ts';
@@ -35,11 +36,11 @@ const HOLE: Hole = {
 /** A chipset ignores accesses to unused parts of its own range. Linux's IPI to processor -1 lands there. */
 const UNUSED: Device = { base: 0xfe00_0000, size: 0x100_0000, read: () => -1n, write() {} };
 
-/** The machine of traces in format version 1, which must go on making the same effects. */
+/** The machine of revision 1. */
 const BASIC: Board = { describe: (core) => installSal(core, BASIC_SAL, BASIC_PAL) };
 
 export function createBoard(guest: Guest, host: Host, launch: Launch, program: Uint8Array): Environment {
-  if (!launch.system) return createFirmware(guest, host, launch, program, BASIC);
+  if (!has(launch, 'privilegedArchitecture')) return createFirmware(guest, host, launch, program, BASIC);
   const ioSapic = new IoSapic(guest);
   const line = new SerialLine(guest, host.terminal);
   const uart = new Uart(guest, line, (asserted) => ioSapic.setLine(UART.interrupt, asserted));
@@ -63,7 +64,10 @@ export function createBoard(guest: Guest, host: Host, launch: Launch, program: U
   const isDue = (deadline: bigint | undefined): boolean => deadline !== undefined && deadline <= guest.ticks;
 
   return {
-    start: firmware.start,
+    start() {
+      if (has(launch, 'unvectoredTimer')) guest.setRegister('cr.itv.m', 1n);
+      firmware.start();
+    },
     trap(fault) {
       const result = serveDevice(guest, devices, fault) ?? firmware.trap(fault);
       return result === 'unhandled' && guestHandles(guest, fault) ? 'deliver' : result;

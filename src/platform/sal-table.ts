@@ -4,6 +4,7 @@ import { GUID } from '../efi/abi/guids.ts';
 import { blank, byteArray, concat, encode, struct, u8, u16, u32, u64 } from '../efi/abi/types.ts';
 import type { Core } from '../efi/core/core.ts';
 import { MEMORY } from '../efi/core/pages.ts';
+import { has } from '../revisions.ts';
 import { withChecksum } from './checksum.ts';
 import { PAL, type PalProcedures } from './pal.ts';
 import { expose } from './procedures.ts';
@@ -36,7 +37,7 @@ function movePal({ pages, calls }: Core, code: bigint): bigint {
 }
 
 export function installSal(core: Core, salProcedures: SalProcedures, palProcedures: PalProcedures): void {
-  const { system: full } = core.launch;
+  const full = has(core.launch, 'privilegedArchitecture');
   const [sal, pal] = [expose(core, SAL, salProcedures), expose(core, PAL, palProcedures)];
   const PalProc = full ? movePal(core, pal.code) : pal.code;
   const entries = [

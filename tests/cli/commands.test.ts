@@ -44,7 +44,7 @@ describe('run and record', () => {
   test('--max-insts leaves a complete trace', () => {
     const trace = join(scratch(), 'trace');
     expect(reski(['record', '-o', trace, '--max-insts', '12345', WORKLOADS, 'calls', '9']).status).toBe(124);
-    expect(info(trace)).toMatchObject({ instructions: 12345, complete: true, ended: 'limit', format: 2 });
+    expect(info(trace)).toMatchObject({ instructions: 12345, complete: true, ended: 'limit', format: 3 });
   });
 
   test('a trace is overwritten only with --force, and only by a program that loads', () => {
@@ -164,7 +164,7 @@ describe('a trace that has been tampered with', () => {
   });
 
   test.each([
-    ['PRAGMA user_version = 3', 'format version 3'],
+    ['PRAGMA user_version = 4', 'format version 4'],
     ['PRAGMA application_id = 0', 'not a reski trace'],
     ['DELETE FROM events WHERE id = 3', 'event 3 is missing'],
     ['UPDATE blobs SET data = substr(data, 1, 40)', 'fails its checksum'],

@@ -89,7 +89,7 @@ test('stored deltas are what executing gives, and are read without executing', a
   expect(stored).toContainEqual(expect.stringContaining('[input] 61626364 -> 65666768'));
   expect(stored).toContainEqual(expect.stringMatching(/f32 0x0 -> 0x1003e\w{16}/));
   expect((await damage('DROP TABLE deltas')).run('deltas 9999')).toEqual(stored);
-  const unplayable = await damage('UPDATE events SET moment = moment + 1 WHERE id = 2');
+  const unplayable = await damage("UPDATE event_batches SET events = x'0000000000' WHERE id > 1");
   expect(() => unplayable.run('seek 3000')).toThrow();
   expect(unplayable.run('deltas 9999 0')).toEqual(stored);
   const broken = await damage("UPDATE deltas SET data = x'0000000000'");

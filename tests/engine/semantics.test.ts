@@ -114,13 +114,12 @@ describe.each([
     ['ldfps', { f1: 6, f2: 7 }, 4n],
     ['stf.spill', { f2: 6 }, 8n],
     ['ld4', { r1: 8 }, 2n],
-  ])('%s is held to its whole alignment only under psr.ac', (mnemonic, operands, offset) => {
-    const faultWith = (ac) =>
-      run([['M', mnemonic, { r3: 10, ...operands }]], { r10: DATA + offset, 'psr.ac': ac }).fault;
-    expect([faultWith(0n), faultWith(1n)]).toEqual([
-      expect.stringMatching(/^break/),
-      expect.stringMatching(/^unaligned/),
-    ]);
+  ])('%s is held to its whole alignment only when that is checked', (mnemonic, operands, offset) => {
+    const faultWith = (checks) =>
+      run([['M', mnemonic, { r3: 10, ...operands }]], { r10: DATA + offset, ...checks }).fault;
+    for (const checks of [{}, { 'psr.ac': 1n }]) expect(faultWith(checks)).toMatch(/^break/);
+    for (const checks of [{ strict: 1n }, { 'psr.ac': 1n, 'psr.be': 1n }])
+      expect(faultWith(checks)).toMatch(/^unaligned/);
   });
 
   test.each([

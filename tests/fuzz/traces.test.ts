@@ -27,7 +27,7 @@ const TOUR = [
   '= r8 1',
   'step 50',
 ];
-const VALUES = ['launch', 'state', 'effects', 'value', 'answer'];
+const VALUES = ['launch', 'state', 'events', 'value', 'answer'];
 
 async function recorded() {
   const path = join(scratch(), 'trace');

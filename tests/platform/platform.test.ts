@@ -170,8 +170,8 @@ test('executables given for their symbols become images of their own', async () 
   );
 });
 
-test('without system mode there is only the SAL table, and no device', async () => {
-  const { output, timeline } = await run('sal', { system: undefined }, MACHINE);
+test('in revision 1 there is only the SAL table, and no device', async () => {
+  const { output, timeline } = await run('sal', { revision: 1 }, MACHINE);
   expect(output).toContain('frequency = 3b9aca00\nabsent = ffffffffffffffff\nratio = 100000001\n');
   const types = timeline.trace.notes('memory', 0).map(({ value }) => value.type);
   expect(types.join()).not.toMatch(/ACPI|Pal|Mapped/);

@@ -57,7 +57,8 @@ test('a second thread writes the same trace, and hands it back to a reader', asy
   const rows = ({ trace }) =>
     JSON.stringify([
       [...trace.hashedSpans()].map(({ hash }) => hash),
-      ['calls', 'events', 'notes'].map((table) => trace.file.get(`SELECT * FROM ${table} ORDER BY id DESC`)),
+      ['calls', 'notes'].map((table) => trace.file.get(`SELECT * FROM ${table} ORDER BY id DESC`)),
+      trace.eventsAfter(trace.count('events') - 1).map(({ moment, call, effects }) => [moment, call, `${effects}`]),
     ]);
   expect([rows(threaded), calls]).toEqual([rows(direct), direct.trace.count('calls')]);
   expect(mismatches(threaded.trace)).toEqual([]);

@@ -39,6 +39,7 @@ const withState = (change) => (database) => {
   database.prepare('UPDATE spans SET state = ?').run(packValue({ ...state, ...change }));
 };
 const setting = (assignment, blob) => (database) => database.prepare(`UPDATE ${assignment} = ?`).run(blob);
+const withEffect = (effect) => setting('event_batches SET events', packValue([0, 0, null, [effect]]));
 const everything = { first: 0, end: 2 ** 52, permissions: 7 };
 
 test.each([
@@ -46,13 +47,16 @@ test.each([
   ['a span of years', 'UPDATE spans SET end = 1e15 WHERE id = 3', 'span 3 is impossible'],
   ['a lost span', 'DELETE FROM spans WHERE id = 2', 'span 2 is missing'],
   ['lost output', 'UPDATE output SET id = id + 100', 'row 1 of output is missing'],
-  ['a negative moment', 'UPDATE events SET moment = -1', 'a row of events is malformed'],
-  ['a deep call', 'UPDATE calls SET depth = 1e12', 'a row of calls is malformed'],
+  ['a negative moment', setting('event_batches SET events', packValue([-1, 0, null, []])), 'an event is malformed'],
+  ['lost events', 'UPDATE event_batches SET id = id + 1000', 'event 1 is missing'],
+  ['a write of a lost blob', withEffect(['write', 0n, 999]), 'a blob is missing'],
+  ['another view of calls', 'DROP VIEW calls; CREATE VIEW calls AS SELECT 1', 'other than tables'],
+  ['a deep call', 'UPDATE call_log SET depth = 1e12', 'a row of calls is malformed'],
   ['no version', 'PRAGMA user_version = 0', 'no format version'],
   ['a computed column', 'ALTER TABLE run ADD x AS (zeroblob(1e9))', 'other than tables'],
   ['a virtual table', 'create /**/ virtual table x using fts5(y)', 'other than tables'],
   ['overlapping mappings', withState({ mappings: [everything, everything] }), 'state is malformed'],
-  ['a map beyond 64 bits', setting('events SET effects', packValue([['map', 1n << 63n, 3n << 62n, 7]])), 'malformed'],
+  ['a map beyond 64 bits', withEffect(['map', 1n << 63n, 3n << 62n, 7]), 'malformed'],
   ['a bomb of pages', setting('blobs SET data', packBytes(Buffer.alloc(1 << 22))), 'at most 1048576 bytes'],
   ['a bomb of items', setting('run SET launch', packBytes(Buffer.from('ddffffffff90', 'hex'))), 'holds too much'],
 ])('%s is refused', async (_, change, cause) => {
@@ -100,7 +104,7 @@ test('a journal that names another file does not get it deleted', async () => {
   const path = await recorded();
   const bystander = join(scratch(), 'bystander');
   writeFileSync(bystander, 'precious');
-  const sql = 'PRAGMA synchronous = OFF; BEGIN; DELETE FROM events';
+  const sql = 'PRAGMA synchronous = OFF; BEGIN; DELETE FROM event_batches';
   const script = `require('better-sqlite3')(process.argv[1]).exec('${sql}'); process.kill(process.pid, 'SIGKILL')`;
   spawnSync(process.execPath, ['-e', script, path], { cwd: inRepo('') });
   const name = Buffer.from(bystander);

@@ -1,4 +1,5 @@
 // Runs guest programs in this process.
+
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -10,6 +11,7 @@ import { Script } from '../../src/host/script.ts';
 import { complete } from '../../src/recorder/execution/task.ts';
 import { record } from '../../src/recorder/record.ts';
 import { platformFor } from '../../src/recorder/recording/program.ts';
+import { NEWEST_REVISION } from '../../src/revisions.ts';
 
 /** A path in the repository. */
 export const inRepo = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
@@ -32,7 +34,7 @@ export async function guestOptions(program, settings = {}) {
     disks: [],
     write: false,
   };
-  const launch = { ...defaults, system: true, program, directory: dirname(program), ...given };
+  const launch = { ...defaults, revision: NEWEST_REVISION, program, directory: dirname(program), ...given };
   const printed = { output: '', errors: '', warnings: [] };
   const screen = new EscapeFilter(false);
   const console = {

@@ -3,6 +3,7 @@
 import { AR, CR, FIRST_BANKED, FIRST_STACKED } from '../../engine/architecture.ts';
 import {
   CPUID,
+  cpuid,
   findRegister,
   PRIVILEGE_LEVEL,
   partsOf,
@@ -29,7 +30,7 @@ const SYSTEM_ALIASES = new Map<string, string>([
 ]);
 
 const CPUID_REGISTERS = CPUID.map(
-  (value, n): Register => ({ name: `cpuid${n}`, group: 'system', bits: 64, cells: [], read: () => value }),
+  (_, n): Register => ({ name: `cpuid${n}`, group: 'system', bits: 64, cells: [], read: (o) => cpuid(o, n) }),
 );
 
 const DECIMAL = /^(lc|ec|so[flr]|rrb[gfp]|pfs\.pec|pfs\.pfm\.so[flr])$/;

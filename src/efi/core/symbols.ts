@@ -8,6 +8,7 @@ import { childPath, fileNameIn, hostPath, syntaxOf } from '../../host/paths.ts';
 import { isElf, parseElf } from '../../loader/elf.ts';
 import type { Pe } from '../../loader/pe.ts';
 import { compareAddresses } from '../../loader/symbols.ts';
+import { has } from '../../revisions.ts';
 import type { Core } from './core.ts';
 
 const [S_IFMT, S_IFREG] = [0o170000, 0o100000];
@@ -59,7 +60,11 @@ export class GivenSymbols {
     this.files = paths.map((path) => {
       const bytes = host.files.readFile(hostPath(launch, path));
       if (failed(bytes)) throw new ReskiError(`cannot read ${path}: ${bytes.error}`);
-      return { path, bytes, image: launch.system ? asImage(hostPath(launch, path), bytes) : undefined };
+      return {
+        path,
+        bytes,
+        image: has(launch, 'privilegedArchitecture') ? asImage(hostPath(launch, path), bytes) : undefined,
+      };
     });
   }
 

@@ -1,3 +1,4 @@
+import { has } from '../../revisions.ts';
 import type { DevicePath } from '../abi/device-path.ts';
 import { GUID } from '../abi/guids.ts';
 import { EFI, refuse } from '../abi/status.ts';
@@ -51,7 +52,7 @@ export function imageServices(
       events.signalGroup(GUID.ExitBootServicesGroup);
       yield* events.dispatch();
       core.phase = 'runtime';
-      if (core.launch.system) pages.dropGuards();
+      if (has(core.launch, 'privilegedArchitecture')) pages.dropGuards();
       system.update({
         ConsoleInHandle: 0n,
         ConIn: 0n,

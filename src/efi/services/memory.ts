@@ -1,5 +1,6 @@
 import { crc32 } from 'node:zlib';
 import { hex } from '../../numbers.ts';
+import { has } from '../../revisions.ts';
 import { fill } from '../abi/parameters.ts';
 import { EFI, Refusal, refuse } from '../abi/status.ts';
 import { encodeAll, struct, u64, uintn } from '../abi/types.ts';
@@ -85,7 +86,8 @@ export function memoryServices(core: Core): BootServices<Names> {
         VirtualStart: 0n,
         NumberOfPages: count,
         Attribute:
-          (core.launch.system && isDevice(type) ? UNCACHEABLE : WRITE_BACK) | (isRuntime(type) ? MEMORY_RUNTIME : 0n),
+          (has(core.launch, 'privilegedArchitecture') && isDevice(type) ? UNCACHEABLE : WRITE_BACK) |
+          (isRuntime(type) ? MEMORY_RUNTIME : 0n),
       }));
       return fill(MemoryMapSize, MemoryMap, encodeAll(MAP_ENTRY, entries));
     },

@@ -14,6 +14,7 @@ export const FAULTS = {
   floatingPointFault: { title: 'floating-point fault', signal: 8 },
   floatingPointTrap: { title: 'floating-point trap', signal: 8 },
   unmapped: { title: 'unmapped address', signal: 11 },
+  unimplementedAddress: { title: 'unimplemented address', signal: 11 },
   accessRights: { title: 'access not permitted', signal: 11 },
   alternateTlbMiss: { title: 'alternate TLB miss', signal: 11 },
   vhptMiss: { title: 'VHPT translation miss', signal: 11 },

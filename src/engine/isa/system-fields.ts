@@ -91,7 +91,7 @@ export const PTE_FIELDS = {
 
 export const MEMORY_ATTRIBUTE = { wb: 0, uc: 4, uce: 5, wc: 6, natPage: 7 } as const;
 
-/** A bit for each page size that Itanium 2 has, 4 KiB to 4 GiB. As in Ski, any other from 4 KiB up works too. */
+/** A bit for each page size that Itanium 2 has, 4 KiB to 4 GiB. */
 export const PAGE_SIZES = 0x1_5555_7000n;
 export const TRANSLATION_REGISTERS = 16;
 export const TRANSLATION_CACHE_ENTRIES = 1024;
@@ -100,3 +100,5 @@ export const REGION_SHIFT = 61n;
 export const WITHIN_REGION = (1n << REGION_SHIFT) - 1n;
 /** In a physical address, this bit is no part of the place. */
 export const UNCACHEABLE = 1n << 63n;
+/** The bits of a physical address between the highest that a translation can give and UNCACHEABLE. */
+export const UNIMPLEMENTED_PHYSICAL = UNCACHEABLE - (1n << BigInt(PTE_FIELDS.ppn[0] + PTE_FIELDS.ppn[1]));

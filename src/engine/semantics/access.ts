@@ -1,9 +1,11 @@
 /** What all memory instructions share: byte order, the ALAT, speculation and the update of the base register. */
+
 import { maskOf, PSR_FIELDS } from '../isa/fields.ts';
 import type { Form, Instruction, Size } from '../isa/instruction.ts';
 import { has } from '../isa/instruction.ts';
 import { anySet } from '../ops/operands.ts';
 import type { Flag, Meaning, Ops, Word } from '../ops/ops.ts';
+import { revised } from '../ops/revision.ts';
 import { PSR, STRICT } from '../state/layout.ts';
 import { alatHolds, alatInsert, alatRemove, alatStore } from './alat.ts';
 import { inDataOrder } from './byte-order.ts';
@@ -15,12 +17,18 @@ export function store(o: Ops, address: Word, size: Size, value: Word): void {
   alatStore(o, address, size);
 }
 
+/** Whether every unaligned access faults. For a program, Linux completes what psr.ac refuses, unless it is big-endian. */
+export function checksAlignment(o: Ops): Flag {
+  const emulated = !o.system && !o.bigEndian && revised(o, 'emulatedUnaligned');
+  return o.either(o.both(anySet(o, o.get(PSR), maskOf(PSR_FIELDS.ac)), o.not(emulated)), o.getFlag(STRICT));
+}
+
 /** For an access made in two parts, each of which may be aligned when the whole is not. */
 const misaligned = (o: Ops, address: Word, size: bigint): Flag =>
-  o.both(
-    o.either(anySet(o, o.get(PSR), maskOf(PSR_FIELDS.ac)), o.system && o.getFlag(STRICT)),
-    anySet(o, address, size - 1n),
-  );
+  o.both(checksAlignment(o), anySet(o, address, size - 1n));
+
+/** Whether a speculative load from a physical address is always deferred. */
+export const limitsSpeculation = (o: Ops): Flag => o.either(o.getFlag(STRICT), revised(o, 'limitedPhysicalMode'));
 
 /** Stores eight bytes and then `size` more, or nothing. */
 export function storePair(o: Ops, address: Word, first: Word, size: Size, second: Word): void {
@@ -105,7 +113,7 @@ export function anyLoad(form: Form, loader: Loader): Meaning {
         loader.defer(o, i);
         if (advanced) alatRemove(o, loader.tag(o, i));
       };
-      if (o.system) o.interpretIf(o.both(o.getFlag(STRICT), o.not(anySet(o, o.get(PSR), maskOf(PSR_FIELDS.dt)))));
+      if (o.system) o.interpretIf(o.both(o.not(anySet(o, o.get(PSR), maskOf(PSR_FIELDS.dt))), limitsSpeculation(o)));
       // A system is told of a wide load that is unaligned, and can defer it with psr.ed.
       o.when(o.either(o.nat(i.r3), !o.system && splitMisaligned), defer, () =>
         o.when(canLoad(o, address, loader.length), perform, defer),

@@ -11,6 +11,7 @@ import {
   ALAT_ENTRY,
   ALAT_FILTER,
   ALAT_FILTER_SLOTS,
+  FIRST_BANKED,
   FIRST_STACKED,
   PAGE_SIZE,
   STACKED_SIZE,
@@ -42,6 +43,11 @@ export const alatHolds = (o: Ops, tag: Word): Flag => o.eq(o.peek(TAGS, entryAt(
 
 export function alatRemove(o: Ops, tag: Word): void {
   o.when(alatHolds(o, tag), () => clearEntry(o, entryAt(o, indexOf(o, tag))));
+}
+
+/** A static register's tag does not say which bank it is in. The architecture lets any entry be dropped. */
+export function alatDropBanked(o: Ops): void {
+  for (let r = FIRST_BANKED; r < FIRST_STACKED; r++) alatRemove(o, grTag(o, r));
 }
 
 const insert: Routine = {

@@ -1,7 +1,9 @@
 /** External interrupts inside the processor: which are pending, masked or in service, and the interval timer. */
+
 import { AR, fieldOf } from '../isa/fields.ts';
 import { CR, TPR_FIELDS, VECTOR_FIELDS } from '../isa/system-fields.ts';
 import type { Concrete } from '../ops/ops.ts';
+import { revised } from '../ops/revision.ts';
 import { type Cell, crCell, inServiceCell } from '../state/layout.ts';
 import { getAr } from './application-registers.ts';
 
@@ -62,7 +64,8 @@ export function endOfInterrupt(o: Concrete): void {
 function timerVector(o: Concrete): number | undefined {
   const itv = o.get(crCell(CR.itv));
   const vector = Number(fieldOf(itv, VECTOR_FIELDS.vector));
-  return fieldOf(itv, VECTOR_FIELDS.m) || vector < FIRST_VECTORED ? undefined : vector;
+  const valid = vector >= FIRST_VECTORED || ((vector === NMI || vector === EXT_INT) && revised(o, 'unvectoredTimer'));
+  return valid && !fieldOf(itv, VECTOR_FIELDS.m) ? vector : undefined;
 }
 
 /** The ticks until ar.itc equals cr.itm. */

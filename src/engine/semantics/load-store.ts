@@ -1,9 +1,10 @@
-import { AR } from '../isa/fields.ts';
+import { AR, psrMask } from '../isa/fields.ts';
 import type { Form, Size } from '../isa/instruction.ts';
 import { has } from '../isa/instruction.ts';
 import { anySet, extract, fr, isNatVal, zeroExtend } from '../ops/operands.ts';
 import type { Meaning, Ops, Word } from '../ops/ops.ts';
-import { arCell } from '../state/layout.ts';
+import { revised } from '../ops/revision.ts';
+import { arCell, PSR } from '../state/layout.ts';
 import { anyLoad, baseAddress, checkAligned, load, store, storePair, updatesBase, withUpdate } from './access.ts';
 import { alatHolds, alatRemove, clearAlat, frTag, grTag } from './alat.ts';
 import { type Family, named, sizeIn } from './family.ts';
@@ -126,7 +127,10 @@ export const loadsAndStores: Family = {
 
   lfetch: (form) =>
     withUpdate(form, (o, i) => {
-      if (has(form, 'fault')) o.probe(baseAddress(o, i), 1, 'read');
+      if (!has(form, 'fault')) return;
+      // Linux answers any fault of a program's prefetch by setting psr.ed.
+      const cancelled = o.both(!o.system || anySet(o, o.get(PSR), psrMask('ed')), revised(o, 'cancelledPrefetch'));
+      o.when(o.not(cancelled), () => o.probe(baseAddress(o, i), 1, 'read'));
     }),
   chk: check,
   invala: (form) => {

@@ -1,4 +1,5 @@
 /** The processor status register, and the banks of registers that it chooses between. */
+
 import { u64 } from '../../numbers.ts';
 import { Fault } from '../isa/fault.ts';
 import { PSR_FIELDS, type PsrField, psrMask } from '../isa/fields.ts';
@@ -7,6 +8,7 @@ import { has } from '../isa/instruction.ts';
 import { CR } from '../isa/system-fields.ts';
 import { anySet } from '../ops/operands.ts';
 import type { Meaning, Ops, Routine, Word } from '../ops/ops.ts';
+import { revised } from '../ops/revision.ts';
 import {
   bankedCell,
   bankedNatCell,
@@ -18,6 +20,7 @@ import {
   natCell,
   PSR,
 } from '../state/layout.ts';
+import { alatDropBanked } from './alat.ts';
 import type { Family } from './family.ts';
 import { privileged, systemOnly } from './privilege.ts';
 
@@ -40,6 +43,7 @@ const swapBanks: Routine = {
       o.set(other, value);
       o.setFlag(otherNat, nat);
     }
+    o.when(revised(o, 'bankedAlat'), () => alatDropBanked(o));
     return [];
   },
 };

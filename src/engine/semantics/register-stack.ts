@@ -3,10 +3,12 @@
  * only when a return needs it. Each step leaves a state from which the instruction can start again. A system sees how
  * far it got before a fault; for a program, the backing store is probed first, so that a fault changes nothing.
  */
+
 import { AR, CFM_FIELDS, maskOf, RSC_FIELDS } from '../isa/fields.ts';
 import { FRAME_SIZES, framePart, RENAME_BASES } from '../ops/frame.ts';
 import { anySet, extract } from '../ops/operands.ts';
-import type { Flag, Ops, Routine, Word } from '../ops/ops.ts';
+import type { Flag, Meaning, Ops, Routine, Word } from '../ops/ops.ts';
+import { revised } from '../ops/revision.ts';
 import {
   arCell,
   CFM,
@@ -261,19 +263,25 @@ function loadrs(o: Ops): void {
   o.set(BSPSTORE, tear);
 }
 
+/** `alloc` has no qualifying predicate, and the six bits where one would be must be zero. */
+const PREDICATE_FIELD_VALUES = 64;
+
+const alloc: Meaning = (o, i) => {
+  if (i.bits % PREDICATE_FIELD_VALUES !== 0) o.faultIf(revised(o, 'illegalEncodings'), 'illegalOperation');
+  const outside = i.r1 === 0 || i.r1 >= FIRST_STACKED + i.sof;
+  o.faultIf(outside || i.sof > PHYSICAL_STACKED || i.sol > i.sof || i.sor > i.sof, 'illegalOperation');
+  const [bases, sor] = [o.bits(CFM, RENAME_BASES), i.sor / 8];
+  o.rarely(o.ne(bases, 0n), () => o.faultIf(o.ne(framePart(o, 'sor'), BigInt(sor)), 'reservedField'));
+  resizeFrame(o, BigInt(i.sof));
+  const sizes = BigInt(i.sof | (i.sol << CFM_FIELDS.sol[0]) | (sor << CFM_FIELDS.sor[0]));
+  o.set(CFM, o.or(bases, sizes));
+  // This changes nothing, but tells translated code the sizes where it does not know the bases.
+  o.setBits(CFM, FRAME_SIZES, sizes);
+  o.setGr(i.r1, o.get(arCell(AR.pfs)), false);
+};
+
 export const registerStack: Family = {
-  alloc: () => (o, i) => {
-    const outside = i.r1 === 0 || i.r1 >= FIRST_STACKED + i.sof;
-    o.faultIf(outside || i.qp !== 0 || i.sof > PHYSICAL_STACKED || i.sol > i.sof || i.sor > i.sof, 'illegalOperation');
-    const [bases, sor] = [o.bits(CFM, RENAME_BASES), i.sor / 8];
-    o.rarely(o.ne(bases, 0n), () => o.faultIf(o.ne(framePart(o, 'sor'), BigInt(sor)), 'reservedField'));
-    resizeFrame(o, BigInt(i.sof));
-    const sizes = BigInt(i.sof | (i.sol << CFM_FIELDS.sol[0]) | (sor << CFM_FIELDS.sor[0]));
-    o.set(CFM, o.or(bases, sizes));
-    // This changes nothing, but tells translated code the sizes where it does not know the bases.
-    o.setBits(CFM, FRAME_SIZES, sizes);
-    o.setGr(i.r1, o.get(arCell(AR.pfs)), false);
-  },
+  alloc: () => alloc,
   flushrs: () => (o) => o.invoke(flush),
   loadrs: () => (o, i) => o.interpret(loadrs, i),
 };

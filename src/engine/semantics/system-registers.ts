@@ -1,4 +1,5 @@
 /** Moves to and from the control registers, and the files that are indexed by a general register. */
+
 import { u64 } from '../../numbers.ts';
 import { type Field, maskOf, PSR_FIELDS, psrMask } from '../isa/fields.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
@@ -21,6 +22,7 @@ import {
 } from '../isa/system-fields.ts';
 import { anySet, extract, unprivileged } from '../ops/operands.ts';
 import type { Concrete, Flag, Meaning, Ops, Word } from '../ops/ops.ts';
+import { revised } from '../ops/revision.ts';
 import {
   type Cell,
   crCell,
@@ -33,10 +35,11 @@ import {
   pkrCell,
   pmcCell,
   pmdCell,
+  REVISION,
   rrCell,
 } from '../state/layout.ts';
 import { regionOf } from '../system/mmu.ts';
-import { isPageSize } from '../system/translations.ts';
+import { isPageSize, pageSizes } from '../system/translations.ts';
 import { SMALLEST_TABLE } from '../system/vhpt.ts';
 import { baseAddress } from './access.ts';
 import { badFrame } from './application-registers.ts';
@@ -138,7 +141,10 @@ const breakpoints = (cell: File['cell'], fields: Record<string, Field>): File =>
   rules: (index) => (index % 2 ? { kept: bitsOf(fields) } : {}),
 });
 
-const REGION: Rules = { ...only(RR_FIELDS), invalid: (o, rr) => !isPageSize(extract(o, rr, RR_FIELDS.ps) as bigint) };
+const REGION: Rules = {
+  ...only(RR_FIELDS),
+  invalid: (o, rr) => !isPageSize(extract(o, rr, RR_FIELDS.ps) as bigint, pageSizes(o.get(REVISION) as bigint)),
+};
 
 /** No performance counter counts anything. */
 const FILES: Record<string, File> = {
@@ -181,7 +187,14 @@ const moveFromCounter: Meaning = (o, i) =>
 export function moveIndirect(form: Form): Meaning {
   const [name] = form.completers;
   const file: File | undefined = FILES[name];
-  if (!file) return systemOnly(form, unimplemented(`the ${name} registers`));
+  if (!file) {
+    const absent = systemOnly(form, unimplemented(`the ${name} registers`));
+    return (o, i) => {
+      // The data access hint registers came after Itanium 2.
+      if (name === 'dahr') o.faultIf(revised(o, 'illegalEncodings'), 'illegalOperation');
+      absent(o, i);
+    };
+  }
   if (form.format === 'M43' && has(form, 'pmd')) return moveFromCounter;
   const read = withMmu((o, i) => {
     const index = indexIn(o, i, file);

@@ -1,4 +1,5 @@
 /** Breaks, hints, the processor's identity, and the return from an interruption. */
+
 import { u64 } from '../../numbers.ts';
 import { Fault } from '../isa/fault.ts';
 import { CFM_FIELDS, fieldOf, maskOf, PSR_FIELDS, psrMask } from '../isa/fields.ts';
@@ -6,6 +7,7 @@ import { BUNDLE_SIZE, type Form, has } from '../isa/instruction.ts';
 import { CR, IFS_FIELDS } from '../isa/system-fields.ts';
 import { zeroExtend } from '../ops/operands.ts';
 import type { Concrete, Meaning, PlainMeaning } from '../ops/ops.ts';
+import { revised } from '../ops/revision.ts';
 import { CFM, crCell, PREVIOUS_BUNDLE } from '../state/layout.ts';
 import { baseAddress } from './access.ts';
 import { badFrame } from './application-registers.ts';
@@ -19,8 +21,12 @@ import { moveFromControl, moveIndirect, moveToControl } from './system-registers
 
 const ascii = (text: string): bigint => [...text].reduceRight((word, c) => (word << 8n) | BigInt(c.charCodeAt(0)), 0n);
 
-/** An Itanium 2 (family 0x1f) with long branches, 16-byte atomics, `clz` and `mpy4`. */
-export const CPUID: readonly bigint[] = [ascii('GenuineI'), ascii('ntel'), 0n, 0x1f000004n, 0x3_0000_0005n];
+/** An Itanium 2 (family 0x1f) with long branches, 16-byte atomics, ar.ruc, `clz` and `mpy4`. */
+export const CPUID: readonly bigint[] = [ascii('GenuineI'), ascii('ntel'), 0n, 0x1f000004n, 0x3_0000_000dn];
+const [FEATURES, RUC_FEATURE] = [4, 8n];
+
+export const cpuid = (o: Concrete, index: number): bigint =>
+  index === FEATURES && !revised(o, 'announcedRuc') ? CPUID[index] ^ RUC_FEATURE : CPUID[index];
 
 const interpreted =
   (meaning: PlainMeaning): Meaning =>
@@ -29,7 +35,7 @@ const interpreted =
 
 const moveFromCpuid = interpreted((o, i) => {
   o.checkTarget(i.r1);
-  const value = CPUID[Number(zeroExtend(o, baseAddress(o, i), 8))];
+  const value = cpuid(o, Number(zeroExtend(o, baseAddress(o, i), 8)));
   o.faultIf(value === undefined, 'reservedField');
   o.setGr(i.r1, value, false);
 });

@@ -1,4 +1,5 @@
 /** The instructions that fill, purge and ask the TLBs. */
+
 import { u64 } from '../../numbers.ts';
 import { Fault } from '../isa/fault.ts';
 import { AR, fieldOf, PFS_FIELDS, PSR_FIELDS, psrMask } from '../isa/fields.ts';
@@ -8,9 +9,9 @@ import { referenceOf } from '../isa/references.ts';
 import { CR, ITIR_FIELDS, TRANSLATION_REGISTERS, WITHIN_REGION } from '../isa/system-fields.ts';
 import { deposit, extract } from '../ops/operands.ts';
 import type { Concrete, Meaning, Ops, Word } from '../ops/ops.ts';
-import { arCell, crCell, PSR } from '../state/layout.ts';
+import { arCell, crCell, PSR, REVISION } from '../state/layout.ts';
 import { faultOf, GATE, type Mmu } from '../system/mmu.ts';
-import { insertable, type Side, Translation } from '../system/translations.ts';
+import { insertable, pageSizes, type Side, Translation } from '../system/translations.ts';
 import { hashTag } from '../system/vhpt.ts';
 import { baseAddress } from './access.ts';
 import type { Family } from './family.ts';
@@ -30,7 +31,7 @@ function insert(form: Form): Meaning {
   const meaning = withMmu((o, i, mmu) => {
     const slot = Number(operandAddress(o, i) & 0xffn);
     const [address, itir, pte] = [o.get(crCell(CR.ifa)), o.get(crCell(CR.itir)), o.gr(i.r2)];
-    o.faultIf(slot >= TRANSLATION_REGISTERS || !insertable(itir, pte), 'reservedField');
+    o.faultIf(slot >= TRANSLATION_REGISTERS || !insertable(itir, pte, pageSizes(o.get(REVISION))), 'reservedField');
     const translation = new Translation(address, mmu.rid(address), itir, pte);
     if (form.name === 'itr') mmu.sides[sideOf(form)].insertRegister(slot, translation);
     else mmu.sides[sideOf(form)].insert(translation);

@@ -76,8 +76,10 @@ export const inServiceCell = cells(4);
 export const PREVIOUS_BUNDLE = cell();
 /** Whether an interrupt will be taken as soon as psr.i is set. */
 export const INTERRUPT_WAITING = cell();
-/** Whether, as in Ski, every unaligned access faults and every speculative load from a physical address is deferred. */
+/** Whether every unaligned access faults, as on Ski's bare machine. */
 export const STRICT = cell();
+/** The machine's revision, which never changes. */
+export const REVISION = cell();
 /** Written whenever psr.cpl changes, so that a watch and the index can tell that from the rest of psr. */
 export const LEVEL_MARK = cell();
 

@@ -1,4 +1,5 @@
 /** Address translation: the search of the TLBs and the VHPT, and the checks of a page against a reference. */
+
 import { Fault, type FaultKind } from '../isa/fault.ts';
 import { fieldOf, maskOf, PSR_FIELDS } from '../isa/fields.ts';
 import { accessOf, NON_ACCESS, PLAIN, type Reference } from '../isa/references.ts';
@@ -12,9 +13,9 @@ import {
   RR_FIELDS,
 } from '../isa/system-fields.ts';
 import type { Memory } from '../memory/memory.ts';
-import { crCell, KEY_REGISTERS, NO_TAG, PSR, pkrCell, rrCell } from '../state/layout.ts';
+import { crCell, KEY_REGISTERS, NO_TAG, PSR, pkrCell, REVISION, rrCell } from '../state/layout.ts';
 import type { State } from '../state/state.ts';
-import { insertable, type Side, Translation, Translations } from './translations.ts';
+import { insertable, pageSizes, type Side, Translation, Translations } from './translations.ts';
 import { hashAddress, hashTag } from './vhpt.ts';
 
 const [R, W, X] = [1, 2, 4];
@@ -168,6 +169,8 @@ export class Mmu {
     if (long && word(2n) !== hashTag(rr, address)) return 'tlbMiss';
     // A region register has its page size and id where cr.itir has size and key.
     const [pte, itir] = [word(0n), long ? word(1n) : rr & ~maskOf(RR_FIELDS.ve)];
-    return insertable(itir, pte) ? new Translation(address, fieldOf(rr, RR_FIELDS.rid), itir, pte) : 'tlbMiss';
+    return insertable(itir, pte, pageSizes(this.state.get(REVISION)))
+      ? new Translation(address, fieldOf(rr, RR_FIELDS.rid), itir, pte)
+      : 'tlbMiss';
   }
 }

@@ -1,8 +1,11 @@
 /** The translation registers and the translation cache of one side, data or instruction. */
+
+import { has } from '../../revisions.ts';
 import { fieldOf, maskOf } from '../isa/fields.ts';
 import {
   ITIR_FIELDS,
   MEMORY_ATTRIBUTE,
+  PAGE_SIZES,
   PTE_FIELDS,
   TRANSLATION_CACHE_ENTRIES,
   TRANSLATION_REGISTERS,
@@ -25,11 +28,17 @@ const PTE_RESERVED = 0x000c_0000_0000_0002n;
 const ITIR_DEFINED = maskOf(ITIR_FIELDS.ps) | maskOf(ITIR_FIELDS.key);
 const ATTRIBUTES: readonly number[] = Object.values(MEMORY_ATTRIBUTE);
 
-export const isPageSize = (ps: bigint): boolean => 1n << ps >= PAGE_SIZE;
+const FROM_4_KIB = BigInt.asUintN(64, BigInt(-PAGE_SIZE));
+
+/** A bit for each page size that a machine of this revision takes. */
+export const pageSizes = (revision: bigint): bigint =>
+  has({ revision: Number(revision) }, 'listedPageSizes') ? PAGE_SIZES : FROM_4_KIB;
+
+export const isPageSize = (ps: bigint, sizes: bigint): boolean => ((sizes >> ps) & 1n) === 1n;
 
 /** Of a page that is not present, all but the size belongs to software. */
-export function insertable(itir: bigint, pte: bigint): boolean {
-  if (!isPageSize(fieldOf(itir, ITIR_FIELDS.ps)) || itir & 3n) return false;
+export function insertable(itir: bigint, pte: bigint, sizes = FROM_4_KIB): boolean {
+  if (!isPageSize(fieldOf(itir, ITIR_FIELDS.ps), sizes) || itir & 3n) return false;
   if (!fieldOf(pte, PTE_FIELDS.p)) return true;
   return !(pte & PTE_RESERVED) && !(itir & ~ITIR_DEFINED) && ATTRIBUTES.includes(Number(fieldOf(pte, PTE_FIELDS.ma)));
 }

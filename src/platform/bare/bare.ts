@@ -1,9 +1,11 @@
 /** Ski's system mode: a processor, memory, and the simulator system calls. There is no firmware. */
+
 import { describeFault, type Fault, PHYSICAL_STACKED } from '../../engine/architecture.ts';
 import type { Environment, Guest, TrapResult } from '../../engine/guest.ts';
 import type { Host } from '../../host/host.ts';
 import type { Launch } from '../../host/launch.ts';
 import { hex } from '../../numbers.ts';
+import { has } from '../../revisions.ts';
 import { serveDevice } from '../device.ts';
 import { interruptBlock } from '../ipi.ts';
 import { type Services, simulatorCall } from './calls.ts';
@@ -52,6 +54,7 @@ export function createBare(guest: Guest, host: Host, launch: Launch, program: Ui
       mapMemory(guest);
       guest.setRegister('cfm.sof', BigInt(PHYSICAL_STACKED));
       guest.setRegister('strict', 1n);
+      if (has(launch, 'unvectoredTimer')) guest.setRegister('cr.itv.m', 1n);
       guest.setRegister('cr.pta', FIRST_PTA);
       if (launch.program !== '') loadProgram(guest, host.files, launch, program);
     },

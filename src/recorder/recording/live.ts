@@ -8,7 +8,7 @@ import { ReskiError } from '../../errors.ts';
 import type { Host } from '../../host/host.ts';
 import type { Launch } from '../../host/launch.ts';
 import { type Execution, type Step, stepOf } from '../execution/execution.ts';
-import { isSystem, type TraceEvent } from '../trace/format/schema.ts';
+import { machineFor, type TraceEvent } from '../trace/format/schema.ts';
 import { journaled } from './journal.ts';
 import { type Console, Port } from './port.ts';
 import { type Platform, readProgram } from './program.ts';
@@ -42,7 +42,7 @@ export class LiveRun implements Execution {
   ) {
     const { platform, launch, jit } = options;
     const writer = recorder?.writer;
-    this.machine = new Machine({ jit, tracking: recorder !== undefined, system: isSystem(platform.kind, launch) });
+    this.machine = new Machine({ jit, tracking: recorder !== undefined, ...machineFor(platform.kind, launch) });
     this.view = new MachineView(this.machine);
     this.port = new Port(this.machine, options.console, writer);
     writer?.begin(platform.kind, launch);

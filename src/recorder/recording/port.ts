@@ -128,7 +128,7 @@ export class Port implements Guest {
 
   beginCall(name: string, args: () => CallValues): number {
     const id = ++this.callCount;
-    this.writer?.addCall(id, this.moment, this.openCalls.length, name, this.register('b0'), args());
+    this.writer?.addCall(this.moment, this.openCalls.length, name, this.register('b0'), args());
     this.openCalls.push(id);
     this.call ??= id;
     return id;

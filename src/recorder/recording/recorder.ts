@@ -17,7 +17,7 @@ export interface SpanLimits {
   readonly milliseconds?: number;
 }
 
-const SPAN_LIMITS: SpanLimits = { instructions: 250_000_000, events: 2048, milliseconds: 22 };
+const SPAN_LIMITS: SpanLimits = { instructions: 250_000_000, events: 8192, milliseconds: 22 };
 /** The most that a killed recorder loses. */
 const COMMIT_INTERVAL_MILLISECONDS = 250;
 const SHORT_SPAN_INSTRUCTIONS = 1 << 25;

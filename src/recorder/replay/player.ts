@@ -8,7 +8,7 @@ import { MachineView } from '../../engine/view.ts';
 import { ReskiError } from '../../errors.ts';
 import { type Execution, type Step, stepOf } from '../execution/execution.ts';
 import { Pace, type Task } from '../execution/task.ts';
-import { isSystem, type Span, type SpanState, type TraceEvent } from '../trace/format/schema.ts';
+import { machineFor, type Span, type SpanState, type TraceEvent } from '../trace/format/schema.ts';
 import type { TraceReader } from '../trace/store/reader.ts';
 
 /** A seek leaves a checkpoint this far short of its goal, for each of these, so that the next step back is short. */
@@ -16,8 +16,6 @@ const CHECKPOINT_LEAD_INSTRUCTIONS = [1 << 21, 1 << 16, 1 << 11];
 const MAX_CHECKPOINTS = 12;
 /** Running on is quicker than restoring, unless restoring saves this many instructions. */
 const RESTORE_COST_INSTRUCTIONS = 1 << 12;
-/** Events can be large and far apart, so after a restore only a few are fetched at first. */
-const FIRST_BATCH_EVENTS = 2;
 
 export interface Checkpoint extends Omit<SpanState, 'mappings'> {
   readonly moment: number;
@@ -36,7 +34,6 @@ export class Player implements Execution {
   private applied = 0;
   /** The events after the first `applied`, in reverse, as far as they have been fetched. */
   private upcoming: TraceEvent[] = [];
-  private batch = FIRST_BATCH_EVENTS;
   /** How many events there are, once that is known. A live trace can gain more, but only between seeks. */
   private allEvents: number | undefined;
   /** The moment up to which the machine can run without looking for events: a trap announces itself by its fault. */
@@ -49,7 +46,7 @@ export class Player implements Execution {
     private readonly checkpoints: Checkpoint[] = [],
   ) {
     const { kind, launch } = trace.info();
-    this.machine = new Machine({ ...options, system: isSystem(kind, launch) });
+    this.machine = new Machine({ ...options, ...machineFor(kind, launch) });
     this.view = new MachineView(this.machine);
   }
 
@@ -135,15 +132,13 @@ export class Player implements Execution {
     this.machine.memory.restore(checkpoint.memory);
     this.applied = checkpoint.events;
     this.upcoming = [];
-    this.batch = FIRST_BATCH_EVENTS;
     this.horizon = undefined;
     this.placed = true;
   }
 
   private next(): TraceEvent | undefined {
     if (this.upcoming.length === 0 && this.applied !== this.allEvents) {
-      this.upcoming = this.trace.eventsAfter(this.applied, this.batch).reverse();
-      this.batch *= 2;
+      this.upcoming = this.trace.eventsAfter(this.applied).reverse();
       if (this.upcoming.length === 0) this.allEvents = this.applied;
       this.horizon = undefined;
     }

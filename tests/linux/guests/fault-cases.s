@@ -95,7 +95,7 @@ recover:
 	case ILL, 2, "mov b7 = r15"
 	case ILL, 2, "mov ar.ccv = r15"
 	case ILL, 2, "mov pr = r15, 0x40"
-	case ILL, 2, "lfetch.fault [r15]"
+	case 0, 0, "lfetch.fault [r15]", "lfetch.fault [r0]"
 	case 0, 0, "lfetch [r15]", "ld8.s r2 = [r15]", "stf.spill [r14] = f7"
 
 	// Addresses.
@@ -103,12 +103,12 @@ recover:
 	case SEGV, 2, "mov r2 = ip", "st8 [r2] = r0"
 	case SEGV, 2, "mov b7 = r14", "br b7"
 	case 0, 0, "adds r14 = 1, r14", "ld8 r2 = [r14]"
-	case BUS, 1, "adds r14 = 1, r14", "sum 8", "ld8 r2 = [r14]"
+	case 0, 0, "adds r14 = 1, r14", "sum 8", "ld8 r2 = [r14]"
 	case BUS, 1, "adds r14 = 2, r14", "xchg4 r2 = [r14], r0"
 	case BUS, 1, "adds r14 = 8, r14", "ld16 r2, ar.csd = [r14]"
-	case BUS, 1, "adds r14 = 8, r14", "sum 8", "ldfe f8 = [r14]"
-	case BUS, 1, "adds r14 = 8, r14", "sum 8", "stf.spill [r14] = f1"
-	case BUS, 1, "adds r14 = 4, r14", "sum 8", "ldfps f8, f9 = [r14]"
+	case 0, 0, "adds r14 = 8, r14", "sum 8", "ldfe f8 = [r14]"
+	case 0, 0, "adds r14 = 8, r14", "sum 8", "stf.spill [r14] = f1"
+	case 0, 0, "adds r14 = 4, r14", "sum 8", "ldfps f8, f9 = [r14]"
 
 	// Breaks, and floating-point exceptions with their traps enabled.
 	case ILL, 1, "break 0"

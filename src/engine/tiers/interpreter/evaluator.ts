@@ -5,6 +5,7 @@ import { ipOf } from '../../isa/instruction.ts';
 import type { Memory } from '../../memory/memory.ts';
 import { Arithmetic } from '../../ops/arithmetic.ts';
 import type { Concrete, Ops, PlainMeaning, Routine, Variable, Word } from '../../ops/ops.ts';
+import { checksAlignment } from '../../semantics/access.ts';
 import { stackedPosition } from '../../semantics/rotation.ts';
 import {
   bankedNatCell,
@@ -34,7 +35,6 @@ import type { Mmu } from '../../system/mmu.ts';
 import type { ParkedCalls } from '../../system/parked-calls.ts';
 
 const BIG_ENDIAN = Number(maskOf(PSR_FIELDS.be));
-const ALIGNMENT_CHECK = Number(maskOf(PSR_FIELDS.ac));
 const SOF_MASK = 127;
 
 /** The interpreter's back end: it carries out each operation at once. */
@@ -113,7 +113,7 @@ export class Evaluator extends Arithmetic implements Ops {
   }
 
   misaligned(address: bigint, size: number): boolean {
-    return (this.state.bytes[PSR] & ALIGNMENT_CHECK) !== 0 && (address & BigInt(size - 1)) !== 0n;
+    return (address & BigInt(size - 1)) !== 0n && checksAlignment(this) === true;
   }
 
   get(cell: Cell): bigint {

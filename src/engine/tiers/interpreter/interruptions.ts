@@ -20,6 +20,8 @@ interface Vector {
 }
 
 const GENERAL_EXCEPTION = 0x5400;
+/** ISR.code.ui, at the lower-privilege transfer vector. */
+const UNIMPLEMENTED_FETCH = 0x10n;
 const NAT_CONSUMPTION = 0x5600;
 const DATA_NESTED_TLB = 0x1400;
 const PAGE = ['ifa', 'itir'] as const;
@@ -41,6 +43,7 @@ const VECTORS: Partial<Record<FaultKind, Vector>> = {
   privilegedOperation: { offset: GENERAL_EXCEPTION, code: 0x10n },
   privilegedRegister: { offset: GENERAL_EXCEPTION, code: 0x20n },
   reservedField: { offset: GENERAL_EXCEPTION, code: 0x30n },
+  unimplementedAddress: { offset: GENERAL_EXCEPTION, fetching: 0x5e00, code: 0x30n },
   disabledTransition: { offset: GENERAL_EXCEPTION, code: 0x40n },
   disabledFloat: { offset: 0x5500 },
   natConsumption: { offset: NAT_CONSUMPTION, code: 0x10n },
@@ -81,7 +84,8 @@ function statusOf(cpu: SystemEvaluator, { kind, details }: Fault, reference: Ref
     ni: !cpu.psr(PSR_FIELDS.ic),
     ed: cpu.mayDefer && !reference.stack && !reference.execute && kind !== 'natPage' && details.address !== undefined,
   };
-  const code = (VECTORS[kind]?.code ?? 0n) | (kind === 'break' ? 0n : (details.code ?? 0n));
+  const fetched = kind === 'unimplementedAddress' && reference.execute ? UNIMPLEMENTED_FETCH : undefined;
+  const code = (fetched ?? VECTORS[kind]?.code ?? 0n) | (kind === 'break' ? 0n : (details.code ?? 0n));
   return (Object.keys(flags) as (keyof typeof flags)[]).reduce(
     (isr, name) => (flags[name] ? isr | maskOf(ISR_FIELDS[name]) : isr),
     code |

@@ -4,11 +4,11 @@ import { Fault, type FaultKind } from '../../isa/fault.ts';
 import { PSR_FIELDS, psrMask } from '../../isa/fields.ts';
 import { BUNDLE_SIZE, type Instruction, ipOf } from '../../isa/instruction.ts';
 import { PLAIN } from '../../isa/references.ts';
-import { UNCACHEABLE } from '../../isa/system-fields.ts';
+import { UNCACHEABLE, UNIMPLEMENTED_PHYSICAL } from '../../isa/system-fields.ts';
 import type { Semantics } from '../../semantics/family.ts';
 import { execute } from '../../semantics/index.ts';
 import { timerMatches, untilMatch, waitingVector } from '../../semantics/interrupts.ts';
-import { INTERRUPT_WAITING, PREVIOUS_BUNDLE, PSR } from '../../state/layout.ts';
+import { INTERRUPT_WAITING, PAGE_SIZE, PREVIOUS_BUNDLE, PSR } from '../../state/layout.ts';
 import type { State } from '../../state/state.ts';
 import { faultOf } from '../../system/mmu.ts';
 import type { Code, CodeCache, CodeWindow } from '../code/code.ts';
@@ -136,9 +136,17 @@ export class Sequencer {
       ? cpu.mmu.translate(address, PLAIN.execute, cpu.psr(PSR_FIELDS.cpl))
       : undefined;
     cpu.mayDefer = page?.ed ?? false;
-    const start = page ? address & ~page.mask : address & UNCACHEABLE;
-    if (!page) return { start, end: start + UNCACHEABLE, offset: start };
+    if (!page) return this.physicalWindow(address);
+    const start = address & ~page.mask;
     const cached = (place: number): void => cpu.mmu.depend(page, address, place);
     return { start, end: start + page.mask + 1n, offset: start - page.physical, cached };
+  }
+
+  /** Beyond the implemented bits, each page must be looked at. */
+  private physicalWindow(address: bigint): CodeWindow {
+    if (this.cpu.isUnimplemented(address)) throw faultOf('unimplementedAddress', address, PLAIN.execute);
+    const size = address & UNIMPLEMENTED_PHYSICAL ? BigInt(PAGE_SIZE) : UNCACHEABLE - UNIMPLEMENTED_PHYSICAL;
+    const start = address & -size;
+    return { start, end: start + size, offset: address & UNCACHEABLE };
   }
 }

@@ -4,9 +4,11 @@ import { type Access, Fault, type FaultKind } from '../../isa/fault.ts';
 import { AR, type Field, fieldOf, PSR_FIELDS, psrMask, RSC_FIELDS } from '../../isa/fields.ts';
 import type { Instruction, Size } from '../../isa/instruction.ts';
 import { accessOf, NON_ACCESS, PLAIN, type Reference, referenceOf, STACK } from '../../isa/references.ts';
-import { CR, DCR_FIELDS, MEMORY_ATTRIBUTE, UNCACHEABLE } from '../../isa/system-fields.ts';
+import { CR, DCR_FIELDS, MEMORY_ATTRIBUTE, UNCACHEABLE, UNIMPLEMENTED_PHYSICAL } from '../../isa/system-fields.ts';
 import type { Memory } from '../../memory/memory.ts';
 import { pageOffset } from '../../memory/pages.ts';
+import { revised } from '../../ops/revision.ts';
+import { limitsSpeculation } from '../../semantics/access.ts';
 import { timerMatches, untilMatch } from '../../semantics/interrupts.ts';
 import {
   arCell,
@@ -24,7 +26,6 @@ import {
   pkrCell,
   rrCell,
   STACKED_SIZE,
-  STRICT,
 } from '../../state/layout.ts';
 import { dataContext, MODE, stackContext } from '../../state/mode.ts';
 import type { State } from '../../state/state.ts';
@@ -130,6 +131,7 @@ export class SystemEvaluator extends Evaluator {
     if (this.memory.lacks(physical)) return this.device(address, physical, size, reference);
     const value = this.memory.load(physical, size);
     this.accessed(physical, size, 'read', address);
+    if (stack) this.endStackReference();
     return value;
   }
 
@@ -142,6 +144,7 @@ export class SystemEvaluator extends Evaluator {
     }
     this.memory.store(physical, size, value);
     this.accessed(physical, size, 'write', address);
+    if (stack) this.endStackReference();
   }
 
   override probe(address: bigint, size: Size, access: 'read' | 'write'): void {
@@ -154,6 +157,7 @@ export class SystemEvaluator extends Evaluator {
   /** Deferring one fault does not defer the rest: a less urgent fault that may not be deferred is still raised. */
   override readable(address: bigint, size: Size): boolean {
     if (this.psr(PSR_FIELDS.ed)) return false;
+    if (!this.psr(PSR_FIELDS.dt) && this.isUnimplemented(address)) return false;
     const [reference, level] = [this.reference('read', false), this.psr(PSR_FIELDS.cpl)];
     let noFault = true;
     const deferred = (kind: FaultKind): boolean => {
@@ -170,13 +174,9 @@ export class SystemEvaluator extends Evaluator {
         this.faultsUnaligned(address, size, found !== undefined) && ('unaligned' as const),
       ].find((kind) => kind && !deferred(kind));
     if (raised) throw faultOf(raised, address, reference);
-    if (!noFault || (!page && this.getFlag(STRICT))) return false;
+    if (!noFault || (!page && limitsSpeculation(this))) return false;
     const physical = this.locate(address, size, reference);
     return this.speculable && !this.memory.refusal(physical, size, 'read');
-  }
-
-  override misaligned(address: bigint, size: number): boolean {
-    return this.state.bytes[STRICT] ? (address & BigInt(size - 1)) !== 0n : super.misaligned(address, size);
   }
 
   override get speculable(): boolean {
@@ -207,6 +207,17 @@ export class SystemEvaluator extends Evaluator {
     return page.physical | (address & page.mask);
   }
 
+  /** As in Ski, a bare program may be loaded at any address, so one that has memory is never unimplemented. */
+  isUnimplemented(physical: bigint): boolean {
+    if (!(physical & UNIMPLEMENTED_PHYSICAL) || !revised(this, 'unimplementedAddresses')) return false;
+    return this.memory.lacks(physical & ~UNCACHEABLE);
+  }
+
+  private endStackReference(): void {
+    const covered = this.psr(PSR_FIELDS.da) || this.psr(PSR_FIELDS.dd);
+    if (covered && revised(this, 'oneStackReference')) this.set(PSR, this.get(PSR) & ~psrMask('da', 'dd'));
+  }
+
   private reference(access: 'read' | 'write', stack: boolean): Reference {
     return stack ? STACK[access] : this.instruction ? referenceOf(this.instruction.form) : PLAIN[access];
   }
@@ -222,6 +233,7 @@ export class SystemEvaluator extends Evaluator {
     const page = this.psr(stack ? PSR_FIELDS.rt : PSR_FIELDS.dt)
       ? this.mmu.translate(address, reference, level)
       : undefined;
+    if (!page && this.isUnimplemented(address)) throw faultOf('unimplementedAddress', address, reference);
     this.attribute = page?.ma ?? (address & UNCACHEABLE ? MEMORY_ATTRIBUTE.uc : MEMORY_ATTRIBUTE.wb);
     if (this.hitsBreakpoint(address, size, reference, level)) throw faultOf('debug', address, reference);
     if (this.faultsUnaligned(address, size, page !== undefined)) throw faultOf('unaligned', address, reference);
@@ -237,9 +249,10 @@ export class SystemEvaluator extends Evaluator {
     return breakpointMatches(this.concrete, address, size, reference, level);
   }
 
-  /** A translated access that crosses a page counts as unaligned, so that none needs two translations. */
+  /** An access that crosses a page counts as unaligned, so that none needs two translations. */
   private faultsUnaligned(address: bigint, size: number, translated: boolean): boolean {
-    return (translated && pageOffset(address) + size > PAGE_SIZE) || this.misaligned(address, size);
+    const crosses = pageOffset(address) + size > PAGE_SIZE;
+    return (crosses && (translated || revised(this, 'limitedPhysicalMode') === true)) || this.misaligned(address, size);
   }
 
   private defers(kind: FaultKind): boolean {

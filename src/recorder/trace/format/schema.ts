@@ -5,12 +5,25 @@ import type { Effect } from '../../../engine/effects.ts';
 import type { CallValues, Outcome, Plain, Stream } from '../../../engine/guest.ts';
 import type { CallStackState, ProcessorState } from '../../../engine/snapshot.ts';
 import type { Launch } from '../../../host/launch.ts';
+import { has } from '../../../revisions.ts';
 
 /** "rski" */
 export const APPLICATION_ID = 0x72736b69;
-export const FORMAT_VERSION = 2;
+export const FORMAT_VERSION = 3;
 /** A blob of pages holds at most this many: more compress better, and fewer are quicker to fetch one from. */
 export const PAGES_PER_BLOB = 16;
+
+/** A file or a large write is cut into blobs of this size, with consecutive ids. The last is shorter. */
+export const PIECE_BYTES = 1 << 24;
+
+export const CALL_LOG_COLUMNS = ['at', 'depth', 'name', 'caller', 'args', 'length', 'status', 'failed', 'results'];
+
+const text = (column: string): string => `(SELECT text FROM texts WHERE id = ${column}) AS ${column}`;
+/** The only view that a trace may have, to the letter. Before version 3, `calls` was a table with these columns. */
+export const CALLS_VIEW = `CREATE VIEW calls AS SELECT id, at, at + length AS ended, depth,
+  ${['name', 'caller', 'args', 'status'].map(text).join(',\n  ')},
+  failed, ${text('results')}
+FROM call_log`;
 
 export const SCHEMA = `
 CREATE TABLE run (
@@ -26,14 +39,11 @@ CREATE TABLE blobs (id INTEGER PRIMARY KEY, echo INTEGER NOT NULL, data BLOB NOT
 CREATE TABLE pages (
   page INTEGER, span INTEGER, blob INTEGER, slot INTEGER, written BLOB, PRIMARY KEY (page, span)
 ) WITHOUT ROWID;
-CREATE TABLE events (
-  id INTEGER PRIMARY KEY, moment INTEGER NOT NULL, kind TEXT NOT NULL, call INTEGER, effects BLOB NOT NULL
-);
-CREATE TABLE calls (
-  id INTEGER PRIMARY KEY, at INTEGER NOT NULL, ended INTEGER, depth INTEGER NOT NULL, name TEXT NOT NULL,
-  caller TEXT NOT NULL, args TEXT NOT NULL, status TEXT, failed INTEGER, results TEXT
-);
-CREATE INDEX calls_by_moment ON calls (at);
+CREATE TABLE event_batches (id INTEGER PRIMARY KEY, events BLOB NOT NULL);
+CREATE TABLE call_log (id INTEGER PRIMARY KEY, ${CALL_LOG_COLUMNS.map((name) => `${name} INTEGER`).join(', ')});
+CREATE INDEX calls_by_moment ON call_log (at);
+CREATE TABLE texts (id INTEGER PRIMARY KEY, text TEXT NOT NULL);
+${CALLS_VIEW};
 CREATE TABLE output (id INTEGER PRIMARY KEY, moment INTEGER NOT NULL, stream TEXT NOT NULL, data BLOB NOT NULL);
 CREATE TABLE notes (id INTEGER PRIMARY KEY, moment INTEGER NOT NULL, topic TEXT NOT NULL, key TEXT NOT NULL, value BLOB);
 CREATE INDEX notes_by_key ON notes (topic, key, moment);
@@ -50,7 +60,11 @@ export const DELTAS_SCHEMA =
 
 export type ProgramKind = 'efi' | 'linux' | 'bare';
 
-export const isSystem = (kind: ProgramKind, launch: Launch): boolean => kind !== 'linux' && launch.system === true;
+/** The machine that a program runs on. */
+export const machineFor = (kind: ProgramKind, launch: Launch): { system: boolean; revision: number } => ({
+  system: kind !== 'linux' && has(launch, 'privilegedArchitecture'),
+  revision: launch.revision,
+});
 
 export interface RunInfo {
   readonly kind: ProgramKind;

@@ -4,8 +4,10 @@ import type { Mapping } from '../../../engine/architecture.ts';
 import { pageNumber } from '../../../engine/architecture.ts';
 import type { Effect } from '../../../engine/effects.ts';
 import { type CallValues, EXECUTE, READ, WRITE } from '../../../engine/guest.ts';
+import { ReskiError } from '../../../errors.ts';
 import type { Files, Terminal } from '../../../host/host.ts';
 import type { Launch } from '../../../host/launch.ts';
+import { NEWEST_REVISION } from '../../../revisions.ts';
 import { Damage } from './codec.ts';
 import { EVENT_KINDS, type SpanState } from './schema.ts';
 
@@ -74,7 +76,8 @@ const ROWS = {
   }),
   spans: record({ id: count, start: count, end: count, events: count, hash: text }),
   pages: record({ blob: nullable(count), slot: nullable(count) }),
-  events: record({ id: count, moment: count, kind: oneOf(...EVENT_KINDS), call: nullable(count) }),
+  event_batches: record({ id: count }),
+  events: record({ moment: count, kind: oneOf(...EVENT_KINDS), call: nullable(count) }),
   calls: both<{ id: number; depth: number }>(
     record({
       id: count,
@@ -175,7 +178,7 @@ export const asCallValues = checked<CallValues>(
   both<object>(isObject, (values) => !Object.values(values).some(isObject)),
 );
 
-export const asLaunch = checked<Launch>(
+const asStoredLaunch = checked<Omit<Launch, 'revision'> & { revision?: number; system?: boolean }>(
   'the record of how the program was started',
   record({
     program: text,
@@ -191,9 +194,19 @@ export const asLaunch = checked<Launch>(
     write: flag,
     nvram: optional(text),
     memory: optional(count),
+    revision: optional(count),
     system: optional(flag),
   }),
 );
+
+/** Before format version 3 there was no number, and `system` told the first two revisions apart. */
+export function asLaunch(value: unknown): Launch {
+  const { system, revision = system ? 2 : 1, ...rest } = asStoredLaunch(value);
+  if (revision > NEWEST_REVISION) {
+    throw new ReskiError(`the trace needs machine revision ${revision}; this reski has those up to ${NEWEST_REVISION}`);
+  }
+  return { ...rest, revision };
+}
 
 const EFFECTS = new Map<unknown, Shape>([
   ['register', (value) => tuple(text, text, word)(value) || tuple(text, text, word, word)(value)],
@@ -209,14 +222,6 @@ const asStoredEffects = checked<(Effect | [kind: 'register', name: string, low: 
   'an event',
   list((effect) => Array.isArray(effect) && EFFECTS.get(effect[0])?.(effect) === true),
 );
-
-/** msgpack's integers end at 64 bits, so the rest of a floating register follows as a second one. */
-export const storedEffects = (effects: readonly Effect[]): unknown[] =>
-  effects.map((effect) =>
-    effect[0] === 'register' && effect[2] >> 64n
-      ? [effect[0], effect[1], BigInt.asUintN(64, effect[2]), effect[2] >> 64n]
-      : effect,
-  );
 
 export const asEffects = (value: unknown): Effect[] =>
   asStoredEffects(value).map((effect) =>

@@ -3,11 +3,14 @@
 import type { PageVersion } from '../../../engine/architecture.ts';
 import { PAGE_SIZE } from '../../../engine/architecture.ts';
 import { payloadOf, unpackBytes } from '../format/codec.ts';
+import { PIECE_BYTES } from '../format/schema.ts';
 import { isRowOf } from '../format/shapes.ts';
 import type { TraceFile } from './file.ts';
 
 const CACHED_BYTES = 1 << 25;
 const MAX_PAGES_BLOB_BYTES = 1 << 20;
+/** For one file, or for the writes of one batch of events. */
+export const MAX_PIECED_BYTES = 2 ** 31;
 const BLOBS_PER_YIELD = 256;
 
 /** A page's contents, and the spans at whose ends it is known to have them. */
@@ -26,7 +29,19 @@ export class Blobs {
 
   constructor(private readonly file: TraceFile) {}
 
-  read(id: number, limit?: number): Uint8Array {
+  /** A file or a large write, from its first piece. Before version 3, each was one blob. */
+  readPieces(first: number, limit = MAX_PIECED_BYTES): Uint8Array {
+    if (this.file.version < 3) return this.read(first);
+    const pieces: Uint8Array[] = [];
+    do {
+      if (pieces.length * PIECE_BYTES > limit)
+        this.file.damaged(`blob ${first} begins more bytes than a trace can hold`);
+      pieces.push(this.read(first + pieces.length, PIECE_BYTES));
+    } while (pieces.at(-1)?.length === PIECE_BYTES);
+    return pieces.length === 1 ? pieces[0] : Buffer.concat(pieces);
+  }
+
+  private read(id: number, limit?: number): Uint8Array {
     return this.file.guard(() => unpackBytes(this.framed(id), limit));
   }
 

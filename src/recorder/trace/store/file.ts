@@ -6,7 +6,7 @@ import { explain } from '../../../host/explain.ts';
 import { kindOfFile } from '../../../host/file-kind.ts';
 import { Damage } from '../format/codec.ts';
 import { compact, isWorthCompacting } from '../format/compact.ts';
-import { APPLICATION_ID, FORMAT_VERSION, SCHEMA } from '../format/schema.ts';
+import { APPLICATION_ID, CALLS_VIEW, FORMAT_VERSION, SCHEMA } from '../format/schema.ts';
 import { type Draft, discardDraft, publishDraft } from './draft.ts';
 import { NEEDS_RECOVERY, openReadOnly, recover } from './recovery.ts';
 import { checkSeal, SEAL_SCHEMA, seal } from './seal.ts';
@@ -22,9 +22,9 @@ const PAGE_SIZE = 'PRAGMA page_size = 16384';
 
 /** A recorder waits this long for another program's query, where a reader gives up after SQLite's five seconds. */
 const WRITER = { timeout: 120_000 };
-/** A view, a trigger, a virtual table or a computed column could keep a query running for ever. */
+/** A view of its own, a trigger, a virtual table or a computed column could keep a query running for ever. */
 const FIND_EXECUTABLE_SCHEMA = [
-  "SELECT 1 FROM sqlite_schema WHERE type NOT IN ('table', 'index') OR NOT rootpage",
+  `SELECT 1 FROM sqlite_schema WHERE (type NOT IN ('table', 'index') OR NOT rootpage) AND sql IS NOT '${CALLS_VIEW}'`,
   "SELECT 1 FROM sqlite_schema AS s, pragma_table_xinfo(s.name) WHERE s.type = 'table' AND hidden",
 ];
 

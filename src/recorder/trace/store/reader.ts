@@ -1,14 +1,14 @@
 import type { PageSource } from '../../../engine/architecture.ts';
 import type { Image, Outcome, Plain } from '../../../engine/guest.ts';
-import { fromMsgpack, unpackBytes, unpackValue } from '../format/codec.ts';
+import { unpackBytes, unpackValue } from '../format/codec.ts';
 import type { Call, Input, Note, Output, ProgramKind, RunInfo, Span, SpanState, TraceEvent } from '../format/schema.ts';
-import { asCallValues, asEffects, asLaunch, asSpanState, isAnswerTo, isRowOf, type Table } from '../format/shapes.ts';
+import { asCallValues, asLaunch, asSpanState, isAnswerTo, isRowOf, type Table } from '../format/shapes.ts';
 import { Blobs } from './blobs.ts';
+import { EventRows } from './event-rows.ts';
 import type { TraceFile } from './file.ts';
 
 /** Rows are fetched this many at a time, so that no query holds the file, or much memory, for long. */
 const BATCH_ROWS = 512;
-const BATCH_BYTES = 1 << 24;
 /** With no bound on a span, a few bytes of a trace could make one seek run for years. */
 const MAX_SPAN_INSTRUCTIONS = 2 ** 28;
 const SPAN = 'SELECT id, start, end, events, hash FROM spans';
@@ -41,10 +41,12 @@ function likePattern(pattern: string): string {
 /** Reads a trace, also one that is still being written. */
 export class TraceReader {
   readonly blobs: Blobs;
+  private readonly eventRows: EventRows;
   private readonly loadedImages = new Map<number, Image>();
 
   constructor(readonly file: TraceFile) {
     this.blobs = new Blobs(file);
+    this.eventRows = new EventRows(file, this.blobs);
   }
 
   /** Also checks that the spans cover the whole run. */
@@ -96,23 +98,9 @@ export class TraceReader {
     return (page) => this.blobs.page(page, span.id);
   }
 
-  /** A batch of the events that follow the first `count`, of at most `wanted`. */
-  eventsAfter(count: number, wanted = BATCH_ROWS): TraceEvent[] {
-    const sql = 'SELECT * FROM events WHERE id > ? AND id <= ? ORDER BY id';
-    const rows = this.select<Row<TraceEvent>>('events', sql, count, count + Math.min(wanted, BATCH_ROWS));
-    if (rows.length === 0 && this.count('events') > count) this.damaged(`event ${count + 1} is missing`);
-    const events: TraceEvent[] = [];
-    let size = 0;
-    for (const { id, moment, kind, call, effects } of rows) {
-      if (size > BATCH_BYTES) break;
-      if (id !== count + events.length + 1) this.damaged(`event ${count + events.length + 1} is missing`);
-      this.file.guard(() => {
-        const bytes = unpackBytes(effects);
-        size += bytes.length;
-        events.push({ moment, kind, call, effects: asEffects(fromMsgpack(bytes)) });
-      });
-    }
-    return events;
+  /** Some of the events that follow the first `count`; none only if there are none. */
+  eventsAfter(count: number): TraceEvent[] {
+    return this.eventRows.after(count);
   }
 
   *events(): Generator<TraceEvent> {
@@ -157,7 +145,8 @@ export class TraceReader {
   }
 
   count(table: 'spans' | 'events' | 'calls'): number {
-    const last = this.file.get<{ id: number | null }>(`SELECT max(id) AS id FROM ${table}`)?.id ?? 0;
+    const stored = table === 'events' ? this.eventRows.table : table;
+    const last = this.file.get<{ id: number | null }>(`SELECT max(id) AS id FROM ${stored}`)?.id ?? 0;
     if (!Number.isSafeInteger(last)) this.damaged(`a row of ${table} is malformed`);
     return table === 'spans' ? last + 1 : last;
   }
@@ -194,7 +183,7 @@ export class TraceReader {
       moment ?? -1,
     );
     return rows.map(({ id, loaded, unloaded, name, base, size, bias, blob }) => {
-      const read = (): Uint8Array => this.blobs.read(blob);
+      const read = (): Uint8Array => this.blobs.readPieces(blob);
       let file: Uint8Array | undefined;
       const image = this.loadedImages.get(id) ?? {
         name,
@@ -213,7 +202,7 @@ export class TraceReader {
 
   *inputs(): Generator<Input> {
     for (const { method, answer, blob } of this.rows<Input & { blob: number | null }>('inputs')) {
-      const given = blob === null ? this.file.guard(() => unpackValue(answer)) : this.blobs.read(blob);
+      const given = blob === null ? this.file.guard(() => unpackValue(answer)) : this.blobs.readPieces(blob);
       yield isAnswerTo(method, given) ? { method, answer: given } : this.damaged(`an answer to ${method} is malformed`);
     }
   }

@@ -11,6 +11,10 @@ export type Row = readonly [kind: RowKind, ...parameters: unknown[]];
 /** One piece of work. The sender may reuse its buffers once `submit` has returned. */
 export type WriteRequest =
   | readonly [kind: 'rows', rows: readonly Row[]]
+  /** Rows of `call_log`, end to end. */
+  | readonly [kind: 'calls', columns: readonly (number | null)[]]
+  /** `id` is that of the last event. The one part is the batch's msgpack. */
+  | readonly [kind: 'events', id: number, count: number, parts: [Uint8Array]]
   | readonly [kind: 'commit', instructions: number, outcome?: Outcome]
   | readonly [kind: 'beginHash', state: Omit<SpanState, 'calls'>, pages: readonly number[]]
   | readonly [kind: 'hash', parts: readonly Uint8Array[]]
@@ -20,7 +24,8 @@ export type WriteRequest =
   | readonly [kind: 'pages', span: number, pages: readonly number[], places: readonly number[], parts: [Uint8Array]];
 
 /** Whether a request of this kind ends in bytes, which cross to another thread as a message of their own. */
-export const hasParts = (kind: unknown): boolean => kind === 'blob' || kind === 'hash' || kind === 'pages';
+export const hasParts = (kind: unknown): boolean =>
+  kind === 'blob' || kind === 'events' || kind === 'hash' || kind === 'pages';
 
 /** Carries out requests: a Store on this thread, or a WriterThread on another. */
 export interface WriteSink {

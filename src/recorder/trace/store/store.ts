@@ -5,7 +5,7 @@ import type { Outcome } from '../../../engine/guest.ts';
 import { BITMAP_SIZE } from '../../../engine/tracking.ts';
 import { MIN_DEFLATED_BYTES, packBytes, roomForBlob, toMsgpack } from '../format/codec.ts';
 import { StateHash } from '../format/hash.ts';
-import { PAGES_PER_BLOB } from '../format/schema.ts';
+import { CALL_LOG_COLUMNS, PAGES_PER_BLOB } from '../format/schema.ts';
 import { packWritten } from '../format/written.ts';
 import type { TraceFile } from './file.ts';
 import { NO_PLACE, type Row, type WriteRequest } from './requests.ts';
@@ -17,9 +17,8 @@ const STATEMENTS = {
   span: { sql: "INSERT INTO spans VALUES (?, ?, ?, ?, '', ?, ?, ?)", value: 6 },
   spanHash: { sql: 'UPDATE spans SET hash = ? WHERE id = ?' },
   droppedPages: { sql: 'INSERT INTO pages SELECT value, ?, NULL, NULL, NULL FROM json_each(?)' },
-  event: { sql: 'INSERT INTO events VALUES (NULL, ?, ?, ?, ?)', value: 3 },
-  call: { sql: 'INSERT INTO calls VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)' },
-  callEnd: { sql: 'UPDATE calls SET ended = ?, status = ?, failed = ?, results = ? WHERE id = ?' },
+  text: { sql: 'INSERT INTO texts VALUES (NULL, ?)' },
+  callEnd: { sql: 'UPDATE call_log SET length = ? - at, status = ?, failed = ?, results = ? WHERE id = ?' },
   output: { sql: 'INSERT INTO output VALUES (NULL, ?, ?, ?)', bytes: 2 },
   note: { sql: 'INSERT INTO notes VALUES (NULL, ?, ?, ?, ?)', value: 3 },
   withdrawnNote: { sql: 'INSERT INTO notes VALUES (NULL, ?, ?, ?, NULL)' },
@@ -31,8 +30,24 @@ const STATEMENTS = {
 
 /** Rows are inserted in batches, as a statement costs more than a row. OR FAIL saves SQLite a statement journal. */
 const ROWS_PER_INSERT = 16;
-const addingPages = (rows: number): string => `INSERT OR FAIL INTO pages VALUES ${Array(rows).fill('(?, ?, ?, ?, ?)')}`;
-const [ADD_PAGE, ADD_PAGES] = [addingPages(1), addingPages(ROWS_PER_INSERT)];
+
+interface BulkInsert {
+  readonly columns: number;
+  readonly one: string;
+  readonly many: string;
+}
+
+function bulkInsert(table: string, columns: readonly string[]): BulkInsert {
+  const sql = (rows: number): string =>
+    `INSERT OR FAIL INTO ${table} (${columns}) VALUES ${Array(rows).fill(`(${columns.map(() => '?')})`)}`;
+  return { columns: columns.length, one: sql(1), many: sql(ROWS_PER_INSERT) };
+}
+
+const PAGES = bulkInsert('pages', ['page', 'span', 'blob', 'slot', 'written']);
+const CALLS = bulkInsert('call_log', CALL_LOG_COLUMNS);
+
+/** A batch of events that are this small on average is always compressed: that is quick, and shrinks it manyfold. */
+const SMALL_EVENT_BYTES = 256;
 
 const LAST_HASH = "SELECT hash FROM spans WHERE hash != '' ORDER BY id DESC LIMIT 1";
 
@@ -65,6 +80,8 @@ export class Store {
 
   submit(request: WriteRequest): void {
     if (request[0] === 'rows') for (const row of request[1]) this.addRow(row);
+    else if (request[0] === 'calls') this.insert(CALLS, request[1]);
+    else if (request[0] === 'events') this.addEvents(request[1], request[2], request[3][0]);
     else if (request[0] === 'blob')
       this.addBlob(request[1], request[2].length === 1 ? request[2][0] : Buffer.concat(request[2]));
     else if (request[0] === 'pages') this.addPages(request[1], request[2], request[3], request[4][0]);
@@ -85,17 +102,27 @@ export class Store {
   }
 
   private addPages(span: number, pages: readonly number[], places: readonly number[], bitmaps: Uint8Array): void {
-    for (let first = 0; first < pages.length; ) {
-      const count = pages.length - first < ROWS_PER_INSERT ? 1 : ROWS_PER_INSERT;
-      const parameters: (number | Uint8Array | null)[] = [];
-      for (const end = first + count; first < end; first++) {
-        const place = places[first];
-        const written = packWritten(bitmaps.subarray(first * BITMAP_SIZE, (first + 1) * BITMAP_SIZE));
-        if (place === NO_PLACE) parameters.push(pages[first], span, null, null, written);
-        else parameters.push(pages[first], span, Math.floor(place / PAGES_PER_BLOB), place % PAGES_PER_BLOB, written);
-      }
-      this.file.run(count === 1 ? ADD_PAGE : ADD_PAGES, ...parameters);
+    const values: (number | Uint8Array | null)[] = [];
+    for (let n = 0; n < pages.length; n++) {
+      const place = places[n];
+      const written = packWritten(bitmaps.subarray(n * BITMAP_SIZE, (n + 1) * BITMAP_SIZE));
+      if (place === NO_PLACE) values.push(pages[n], span, null, null, written);
+      else values.push(pages[n], span, Math.floor(place / PAGES_PER_BLOB), place % PAGES_PER_BLOB, written);
     }
+    this.insert(PAGES, values);
+  }
+
+  private insert({ columns, one, many }: BulkInsert, values: readonly (number | Uint8Array | null)[]): void {
+    for (let first = 0; first < values.length; ) {
+      const rows = values.length - first < ROWS_PER_INSERT * columns ? 1 : ROWS_PER_INSERT;
+      this.file.run(rows === 1 ? one : many, ...values.slice(first, first + rows * columns));
+      first += rows * columns;
+    }
+  }
+
+  private addEvents(id: number, count: number, batch: Uint8Array): void {
+    const small = batch.length <= count * SMALL_EVENT_BYTES;
+    this.file.run('INSERT INTO event_batches VALUES (?, ?)', id, small ? packBytes(batch) : this.pack(batch));
   }
 
   private addRow([kind, ...parameters]: Row): void {

@@ -1,20 +1,22 @@
 import type { MemoryChanges, WrittenPage } from '../../../engine/architecture.ts';
 import { PAGE_SIZE } from '../../../engine/architecture.ts';
-import type { Effect } from '../../../engine/effects.ts';
 import type { CallResult, CallValues, Image, Outcome, Plain, Stream } from '../../../engine/guest.ts';
 import type { Machine } from '../../../engine/machine.ts';
 import { BITMAP_SIZE } from '../../../engine/tracking.ts';
 import type { Launch } from '../../../host/launch.ts';
 import { hex, u64 } from '../../../numbers.ts';
+import { toMsgpack } from '../format/codec.ts';
+import { EventBatch, MAX_INLINE_BYTES } from '../format/event-batch.ts';
 import {
   type Input,
   PAGES_PER_BLOB,
+  PIECE_BYTES,
   type ProgramKind,
   type Span,
   type SpanState,
   type TraceEvent,
 } from '../format/schema.ts';
-import { storedEffects } from '../format/shapes.ts';
+import { CallLog } from './call-log.ts';
 import { NO_PLACE, type Row, type WriteSink } from './requests.ts';
 
 /** Commit after this much blob data, so that SQLite's cache seldom overflows. */
@@ -33,9 +35,6 @@ export interface SpanWrites {
   readonly lowestFrame: bigint;
 }
 
-type OpenCall = readonly [id: number, at: number, depth: number, name: string, caller: string, args: string];
-type CallEnd = readonly [ended: number | null, status: string | null, failed: number | null, results: string | null];
-
 /** Fixed width, so that SQL compares these as it would the numbers. */
 export const sortableHex = (value: bigint): string => `0x${value.toString(16).padStart(16, '0')}`;
 
@@ -50,8 +49,10 @@ export class TraceWriter {
   private waitingBytes = 0;
   private blobs = 0;
   private uncommitted = 0;
-  /** Most calls return at once. Holding the latest back until the end of its event saves those a statement. */
-  private latestCall: OpenCall | undefined;
+  private readonly calls = new CallLog((row, bytes) => this.enqueue(row, bytes));
+  private batch = new EventBatch();
+  private events = 0;
+  private readonly storeBytes = (bytes: Uint8Array): number => this.addPieces(bytes);
 
   constructor(protected sink: WriteSink) {}
 
@@ -102,24 +103,26 @@ export class TraceWriter {
   }
 
   /** The bytes of an assignment, or of a new mapping, belong to the caller, so such an event is sent at once. */
-  addEvent({ moment, kind, call, effects }: TraceEvent): void {
-    this.releaseCall();
-    this.enqueue(['event', moment, kind, call, storedEffects(effects)]);
-    const urgent = (effect: Effect): boolean =>
-      effect[0] === 'map' || (effect[0] === 'write' && effect[2].length > MAX_QUEUED_BUFFER_BYTES);
-    if (kind === 'assignment' || effects.some(urgent)) this.flush();
+  addEvent(event: TraceEvent): void {
+    let [bytes, borrowed] = [0, event.kind === 'assignment'];
+    for (const effect of event.effects) {
+      if (effect[0] === 'write') bytes += effect[2].length;
+      else borrowed ||= effect[0] === 'map';
+    }
+    // A large event has a batch of its own, so that a seek to the events around it need not read it.
+    if (bytes > MAX_INLINE_BYTES) this.flush();
+    this.batch.add(event, this.storeBytes);
+    this.waitingBytes += bytes;
+    if (borrowed || this.batch.length >= MAX_QUEUED.rows || this.waitingBytes >= MAX_QUEUED.bytes) this.flush();
   }
 
-  addCall(id: number, at: number, depth: number, name: string, caller: bigint, args: CallValues): void {
-    this.releaseCall();
-    this.latestCall = [id, at, depth, name, hex(caller), JSON.stringify(args)];
+  /** Calls are numbered from 1, in this order. */
+  addCall(at: number, depth: number, name: string, caller: bigint, args: CallValues): void {
+    this.calls.add(at, depth, name, caller, args);
   }
 
   endCall(id: number, ended: number, result: CallResult | undefined): void {
-    const results = result?.results ? JSON.stringify(result.results) : null;
-    const end: CallEnd = [ended, result?.status ?? null, result?.failed ? 1 : 0, results];
-    if (this.latestCall?.[0] === id) this.releaseCall(end);
-    else this.enqueue(['callEnd', ...end, id]);
+    this.calls.end(id, ended, result);
   }
 
   addOutput(moment: number, stream: Stream, bytes: Uint8Array): void {
@@ -148,7 +151,6 @@ export class TraceWriter {
 
   /** A second thread may still be at it when this returns. */
   commit(instructions: number, outcome?: Outcome): void {
-    this.releaseCall();
     this.flush();
     this.sink.submit(['commit', instructions, outcome]);
     this.uncommitted = 0;
@@ -172,14 +174,14 @@ export class TraceWriter {
 
   protected flush(): void {
     this.waitingBytes = 0;
+    const [calls, { batch }] = [this.calls.take(), this];
+    if (calls.length > 0) this.sink.submit(['calls', calls]);
+    if (batch.length > 0) {
+      this.batch = new EventBatch();
+      this.events += batch.length;
+      this.sink.submit(['events', this.events, batch.length, [Buffer.from(toMsgpack(batch.items))]]);
+    }
     if (this.waiting.length > 0) this.sink.submit(['rows', this.waiting.splice(0)]);
-  }
-
-  private releaseCall([ended, status, failed, results]: CallEnd = [null, null, null, null]): void {
-    if (!this.latestCall) return;
-    const [id, at, ...rest] = this.latestCall;
-    this.latestCall = undefined;
-    this.enqueue(['call', id, at, ended, ...rest, status, failed, results]);
   }
 
   /** Clearing or filling memory makes many pages alike. Zeros get no slot, and a page like the one before shares its. */
@@ -217,8 +219,15 @@ export class TraceWriter {
     return this.blobs;
   }
 
+  /** Gives the id of the first. */
+  private addPieces(bytes: Uint8Array): number {
+    const first = this.blobs + 1;
+    for (let at = 0; at <= bytes.length; at += PIECE_BYTES) this.addBlob([bytes.subarray(at, at + PIECE_BYTES)]);
+    return first;
+  }
+
   private addFile(bytes: Uint8Array): number {
-    const blob = this.files.get(bytes) ?? this.addBlob([bytes]);
+    const blob = this.files.get(bytes) ?? this.addPieces(bytes);
     this.files.set(bytes, blob);
     return blob;
   }

@@ -1,0 +1,40 @@
+/**
+ * Machine revisions. Replay executes a stored run's instructions, and a fork runs its firmware again, so a stored run
+ * must meet the machine that it was recorded on. Whatever changes what a guest can see gets a name here.
+ */
+
+/** New runs get this one. Revision 1 is the machine with none of the differences below. */
+export const NEWEST_REVISION = 3;
+
+/** Each difference, and the first revision that has it. */
+export const FIRST_REVISION_WITH = {
+  /** An EFI or bare program's processor has the privileged architecture, and a platform around it. */
+  privilegedArchitecture: 2,
+
+  /** psr.ed cancels `lfetch.fault` before its NaT check. A Linux program gets no signal from one, as under Linux. */
+  cancelledPrefetch: 3,
+  /** A Linux program's unaligned access is completed although psr.ac is set, as Linux's handler does. */
+  emulatedUnaligned: 3,
+  /** Switching banks drops the ALAT entries of r16 to r31, which belong to the other bank's registers. */
+  bankedAlat: 3,
+  /** `alloc` with a predicate and a read of `dahr` are illegal operations. */
+  illegalEncodings: 3,
+  /** cpuid[4] says that there is an ar.ruc. */
+  announcedRuc: 3,
+  /** Region registers and insertions take only the page sizes that PAL lists. */
+  listedPageSizes: 3,
+  /** psr.da and psr.dd cover one reference of the register stack engine, and not all those of an instruction. */
+  oneStackReference: 3,
+  /** The interval timer can raise vectors 0 and 2, and so starts masked. */
+  unvectoredTimer: 3,
+  /** A physical address beyond the implemented bits is a fault of its own. */
+  unimplementedAddresses: 3,
+  /** In physical mode `ld.s` is always deferred, and an access that crosses 4 KiB is unaligned. */
+  limitedPhysicalMode: 3,
+} as const;
+
+export type Difference = keyof typeof FIRST_REVISION_WITH;
+
+/** Whether the machine of a launch has a difference. */
+export const has = ({ revision }: { readonly revision: number }, difference: Difference): boolean =>
+  revision >= FIRST_REVISION_WITH[difference];
