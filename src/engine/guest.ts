@@ -77,6 +77,11 @@ export interface Guest {
   /** Physical memory. These throw a Fault, having changed nothing, unless the whole access is allowed. */
   read(address: bigint, length: number): Uint8Array;
   write(address: bigint, bytes: Uint8Array): void;
+  /**
+   * Writes `length` bytes of a disk, from `skip` bytes into the 4 KiB blocks that hold them. A trace stores each such
+   * block once. The caller must not change `blocks` afterwards.
+   */
+  writeBlocks(address: bigint, blocks: Uint8Array, skip: number, length: number): void;
   /** Ranges are whole 4 KiB pages. `map` replaces what was there with zeros, then `contents` at its start. */
   map(address: bigint, length: bigint, permissions: number, contents?: Uint8Array): void;
   protect(address: bigint, length: bigint, permissions: number): void;

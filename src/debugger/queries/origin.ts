@@ -171,7 +171,7 @@ function* stepBack(timeline: Timeline, from: TrackedValue): Task<[link: Link, ne
   if (hit.value.interruption && !instruction) return [{ ...link, how: 'interruption' }];
   const event = eventIn(hit.value, link.target);
   if (event) {
-    const call = event.kind === 'trap' && event.call !== null ? timeline.trace.call(event.call) : undefined;
+    const call = timeline.trace.callOf(event);
     return [{ ...link, how: call ? 'call' : event.kind === 'end' ? 'trap' : event.kind, call }];
   }
   const move = instruction && moveBy(instruction, before, link.target);

@@ -1,3 +1,4 @@
+import { PAGE_SIZE } from '../../engine/architecture.ts';
 import type { Guest } from '../../engine/guest.ts';
 import type { Medium } from './volume.ts';
 
@@ -30,6 +31,9 @@ export function copyToGuest(
   position: number,
   length: number,
 ): void {
-  for (const { done, count } of pieces(position, length, TRANSFER_BYTES))
-    guest.write(address + BigInt(done), source.read(position + done, count));
+  for (const { done, count } of pieces(position, length, TRANSFER_BYTES)) {
+    const [to, bytes] = [address + BigInt(done), source.read(position + done, count)];
+    if (count < PAGE_SIZE) guest.write(to, bytes);
+    else guest.writeBlocks(to, new Uint8Array(bytes), 0, count);
+  }
 }

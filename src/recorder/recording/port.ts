@@ -99,6 +99,13 @@ export class Port implements Guest {
     if (bytes.length > 0) this.apply(['write', address, this.writer ? new Uint8Array(bytes) : bytes]);
   }
 
+  writeBlocks(address: bigint, blocks: Uint8Array, skip: number, length: number): void {
+    this.machine.memory.probe(address, length, 'write');
+    const write = ['write', address, blocks.subarray(skip, skip + length)] as const;
+    this.apply(write);
+    this.writer?.addDiskRead(write, blocks, skip);
+  }
+
   map(address: bigint, length: bigint, permissions: number, contents?: Uint8Array): void {
     this.apply(['map', address, length, permissions]);
     if (contents?.length) this.apply(['write', address, contents]);

@@ -36,8 +36,8 @@ const USES_RSE = ['alloc', 'flushrs', 'br'];
 const littleEndian = (bytes: Uint8Array): bigint => BigInt(`0x0${Buffer.from(bytes).reverse().toString('hex')}`);
 
 function author(trace: TraceReader, event: TraceEvent): string {
-  const call = event.kind === 'trap' && event.call !== null ? trace.call(event.call) : undefined;
-  if (event.effects.some(([kind]) => kind === 'complete')) return 'device';
+  const call = trace.callOf(event);
+  if (call?.at !== event.moment && event.effects.some(([kind]) => kind === 'complete')) return 'device';
   return call?.name ?? (event.kind === 'trap' ? 'signal' : event.kind);
 }
 

@@ -116,7 +116,7 @@ function* firstState(traces: Traces): Task<Difference | undefined> {
     at,
     both(found, (event, side) => {
       if (event?.moment !== at) return 'an ordinary instruction';
-      const call = event.kind === 'trap' && event.call !== null ? traces[side].call(event.call) : undefined;
+      const call = traces[side].callOf(event);
       return `${texts[side]}, by ${printable(call?.name ?? event.kind)}`;
     }),
   );

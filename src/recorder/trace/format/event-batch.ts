@@ -1,7 +1,7 @@
 /** Events are stored a batch to a row, since most are a few registers and much like their neighbours. */
 import type { Effect } from '../../../engine/effects.ts';
 import { Damage } from './codec.ts';
-import { EVENT_KINDS, type TraceEvent } from './schema.ts';
+import { type BlockRange, EVENT_KINDS, type TraceEvent } from './schema.ts';
 import { asEffects, isRowOf } from './shapes.ts';
 
 /** More bytes than this in one write go into `blobs`, and the effect has the id of the first in their place. */
@@ -18,9 +18,15 @@ export class EventBatch {
     return this.items.length / FIELDS;
   }
 
-  /** `storeBytes` gives the id of the first blob. */
-  add({ moment, kind, call, effects }: TraceEvent, storeBytes: (bytes: Uint8Array) => number): void {
-    const stored = effects.some(needsConverting) ? effects.map((effect) => storedEffect(effect, storeBytes)) : effects;
+  /** `storeBytes` gives the id of the first blob. The writes in `fromDisk` have their bytes stored already. */
+  add(
+    { moment, kind, call, effects }: TraceEvent,
+    storeBytes: (bytes: Uint8Array) => number,
+    fromDisk: ReadonlyMap<Effect, BlockRange>,
+  ): void {
+    const convert = (effect: Effect): unknown =>
+      fromDisk.has(effect) ? [effect[0], effect[1], fromDisk.get(effect)] : storedEffect(effect, storeBytes);
+    const stored = fromDisk.size > 0 || effects.some(needsConverting) ? effects.map(convert) : effects;
     this.items.push(moment - this.moment, EVENT_KINDS.indexOf(kind), call === null ? null : call - this.call, stored);
     this.moment = moment;
     this.call = call ?? this.call;
@@ -38,10 +44,10 @@ function storedEffect(effect: Effect, storeBytes: (bytes: Uint8Array) => number)
   return [effect[0], effect[1], storeBytes(effect[2] as Uint8Array)];
 }
 
-export function eventsIn(items: unknown, readBytes: (blob: number) => Uint8Array): TraceEvent[] {
+export function eventsIn(items: unknown, readBytes: (stored: number | unknown[]) => Uint8Array): TraceEvent[] {
   if (!Array.isArray(items) || items.length % FIELDS !== 0) throw new Damage('a batch of events is malformed');
   const withBytes = (effect: unknown): unknown =>
-    Array.isArray(effect) && effect[0] === 'write' && Number.isSafeInteger(effect[2])
+    Array.isArray(effect) && effect[0] === 'write' && (Number.isSafeInteger(effect[2]) || Array.isArray(effect[2]))
       ? [effect[0], effect[1], readBytes(effect[2])]
       : effect;
   const events: TraceEvent[] = [];

@@ -25,6 +25,12 @@ export const CALLS_VIEW = `CREATE VIEW calls AS SELECT id, at, at + length AS en
   failed, ${text('results')}
 FROM call_log`;
 
+/**
+ * Bytes from a disk: `length` of them, from `skip` bytes into some blocks of 4 KiB. A block's place is its blob's id
+ * times PAGES_PER_BLOB plus its slot there, or -1 for zeros.
+ */
+export type BlockRange = readonly [skip: number, length: number, places: readonly number[]];
+
 export const SCHEMA = `
 CREATE TABLE run (
   kind TEXT NOT NULL, program TEXT NOT NULL, launch BLOB NOT NULL,

@@ -3,9 +3,10 @@
 import type { PageVersion } from '../../../engine/architecture.ts';
 import { PAGE_SIZE } from '../../../engine/architecture.ts';
 import { payloadOf, unpackBytes } from '../format/codec.ts';
-import { PIECE_BYTES } from '../format/schema.ts';
+import { PAGES_PER_BLOB, PIECE_BYTES } from '../format/schema.ts';
 import { isRowOf } from '../format/shapes.ts';
 import type { TraceFile } from './file.ts';
+import { NO_PLACE } from './requests.ts';
 
 const CACHED_BYTES = 1 << 25;
 const MAX_PAGES_BLOB_BYTES = 1 << 20;
@@ -39,6 +40,23 @@ export class Blobs {
       pieces.push(this.read(first + pieces.length, PIECE_BYTES));
     } while (pieces.at(-1)?.length === PIECE_BYTES);
     return pieces.length === 1 ? pieces[0] : Buffer.concat(pieces);
+  }
+
+  /** The bytes of what should be a BlockRange. */
+  readBlocks([skip, length, places]: readonly unknown[], limit = MAX_PIECED_BYTES): Uint8Array {
+    const isAtLeast = (least: number, value: unknown): value is number =>
+      Number.isSafeInteger(value) && (value as number) >= least;
+    if (!isAtLeast(0, skip) || !isAtLeast(0, length) || !Array.isArray(places))
+      this.file.damaged('a range of disk blocks is malformed');
+    if (skip >= PAGE_SIZE || places.length !== Math.ceil((skip + length) / PAGE_SIZE) || length > limit)
+      this.file.damaged('a range of disk blocks is impossible');
+    const blocks = new Uint8Array(places.length * PAGE_SIZE);
+    for (const [n, place] of places.entries()) {
+      if (!isAtLeast(NO_PLACE, place)) this.file.damaged('a range of disk blocks is malformed');
+      if (place === NO_PLACE) continue;
+      blocks.set(this.versionAt(Math.floor(place / PAGES_PER_BLOB), place % PAGES_PER_BLOB).bytes(), n * PAGE_SIZE);
+    }
+    return blocks.subarray(skip, skip + length);
   }
 
   private read(id: number, limit?: number): Uint8Array {

@@ -30,8 +30,8 @@ export class EventRows {
     if (!row) return [];
     if (!isRowOf('event_batches', row) || row.id <= count) this.file.damaged('a row of event_batches is malformed');
     let room = MAX_PIECED_BYTES;
-    const events = eventsIn(unpackValue(row.events), (blob) => {
-      const bytes = this.blobs.readPieces(blob, room);
+    const events = eventsIn(unpackValue(row.events), (stored) => {
+      const bytes = Array.isArray(stored) ? this.blobs.readBlocks(stored, room) : this.blobs.readPieces(stored, room);
       room -= bytes.length;
       return bytes;
     });

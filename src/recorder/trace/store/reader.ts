@@ -115,6 +115,12 @@ export class TraceReader {
     return row && this.decodeCall(row);
   }
 
+  /** The call that an event carries out. One that an interrupt merely falls within does not count. */
+  callOf({ kind, moment, call: id }: TraceEvent): Call | undefined {
+    const call = id === null ? undefined : this.call(id);
+    return kind === 'trap' || (kind === 'interrupt' && call?.ended === moment && call.at === moment) ? call : undefined;
+  }
+
   *calls({
     pattern = '',
     failed = false,
@@ -202,7 +208,8 @@ export class TraceReader {
 
   *inputs(): Generator<Input> {
     for (const { method, answer, blob } of this.rows<Input & { blob: number | null }>('inputs')) {
-      const given = blob === null ? this.file.guard(() => unpackValue(answer)) : this.blobs.readPieces(blob);
+      const stored = blob === null ? this.file.guard(() => unpackValue(answer)) : this.blobs.readPieces(blob);
+      const given = method === 'files.read' && Array.isArray(stored) ? this.blobs.readBlocks(stored) : stored;
       yield isAnswerTo(method, given) ? { method, answer: given } : this.damaged(`an answer to ${method} is malformed`);
     }
   }

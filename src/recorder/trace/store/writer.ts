@@ -1,5 +1,6 @@
 import type { MemoryChanges, WrittenPage } from '../../../engine/architecture.ts';
 import { PAGE_SIZE } from '../../../engine/architecture.ts';
+import type { Effect } from '../../../engine/effects.ts';
 import type { CallResult, CallValues, Image, Outcome, Plain, Stream } from '../../../engine/guest.ts';
 import type { Machine } from '../../../engine/machine.ts';
 import { BITMAP_SIZE } from '../../../engine/tracking.ts';
@@ -8,6 +9,7 @@ import { hex, u64 } from '../../../numbers.ts';
 import { toMsgpack } from '../format/codec.ts';
 import { EventBatch, MAX_INLINE_BYTES } from '../format/event-batch.ts';
 import {
+  type BlockRange,
   type Input,
   PAGES_PER_BLOB,
   PIECE_BYTES,
@@ -17,6 +19,7 @@ import {
   type TraceEvent,
 } from '../format/schema.ts';
 import { CallLog } from './call-log.ts';
+import { DiskBlocks } from './disk-blocks.ts';
 import { NO_PLACE, type Row, type WriteSink } from './requests.ts';
 
 /** Commit after this much blob data, so that SQLite's cache seldom overflows. */
@@ -53,6 +56,11 @@ export class TraceWriter {
   private batch = new EventBatch();
   private events = 0;
   private readonly storeBytes = (bytes: Uint8Array): number => this.addPieces(bytes);
+  private readonly diskBlocks = new DiskBlocks({ next: () => this.blobs + 1, add: (blocks) => this.addBlob(blocks) });
+  /** The writes of the event under way that come from a disk. */
+  private readonly fromDisk = new Map<Effect, BlockRange>();
+  /** A Linux program has no disks, and its reads are seldom whole blocks. */
+  private hasDisks = false;
 
   constructor(protected sink: WriteSink) {}
 
@@ -74,6 +82,7 @@ export class TraceWriter {
     // Only a Linux program has an environment, so for any other none of it should end up in a trace.
     const kept = kind === 'linux' ? launch : { ...launch, environment: [] };
     const given = Object.fromEntries(Object.entries(kept).filter(([, value]) => value !== undefined));
+    this.hasDisks = kind !== 'linux';
     this.send(['run', kind, launch.program, given]);
   }
 
@@ -88,6 +97,7 @@ export class TraceWriter {
     for (let first = 0; first < written.length; first += PAGES_PER_REQUEST) {
       stored += this.addPages(id, writes.memory, first, dropped);
     }
+    this.diskBlocks.endSpan();
     if (dropped.size > 0) this.enqueue(['droppedPages', id, JSON.stringify([...dropped])]);
     return stored;
   }
@@ -111,9 +121,15 @@ export class TraceWriter {
     }
     // A large event has a batch of its own, so that a seek to the events around it need not read it.
     if (bytes > MAX_INLINE_BYTES) this.flush();
-    this.batch.add(event, this.storeBytes);
+    this.batch.add(event, this.storeBytes, this.fromDisk);
+    if (this.fromDisk.size > 0) this.fromDisk.clear();
     this.waitingBytes += bytes;
     if (borrowed || this.batch.length >= MAX_QUEUED.rows || this.waitingBytes >= MAX_QUEUED.bytes) this.flush();
+  }
+
+  /** Says that a write of the next event is of the bytes from `skip` on in these blocks of a disk. */
+  addDiskRead(write: Effect & { 0: 'write' }, blocks: Uint8Array, skip: number): void {
+    this.fromDisk.set(write, this.diskBlocks.storeWritten(write[1], blocks, skip, write[2].length));
   }
 
   /** Calls are numbered from 1, in this order. */
@@ -145,6 +161,8 @@ export class TraceWriter {
   addInput({ method, answer }: Input): void {
     if (typeof answer !== 'object') this.enqueue(['input', method, answer]);
     else if (!(answer instanceof Uint8Array)) this.send(['input', method, answer]);
+    else if (this.hasDisks && method === 'files.read' && answer.length >= PAGE_SIZE)
+      this.enqueue(['input', method, this.diskBlocks.store(answer)]);
     else if (answer.length > PAGE_SIZE) this.enqueue(['fileInput', method, this.addFile(answer)]);
     else this.enqueue(['input', method, Buffer.from(answer)], answer.length);
   }
@@ -194,8 +212,9 @@ export class TraceWriter {
       const { page, bytes } = written[n];
       pages.push(page);
       if (dropped.size > 0 && dropped.delete(page)) bitmaps.fill(0xff, n * BITMAP_SIZE, (n + 1) * BITMAP_SIZE);
-      if (alike(bytes, ZEROS)) {
-        places.push(NO_PLACE);
+      const known = alike(bytes, ZEROS) ? NO_PLACE : this.diskBlocks.placeOf(page, bytes);
+      if (known !== undefined) {
+        places.push(known);
         continue;
       }
       if (slots.length === 0 || !alike(bytes, slots[slots.length - 1])) {
