@@ -31,6 +31,31 @@ export const FIRST_REVISION_WITH = {
   unimplementedAddresses: 3,
   /** In physical mode `ld.s` is always deferred, and an access that crosses 4 KiB is unaligned. */
   limitedPhysicalMode: 3,
+
+  /** The image loader takes what EDK or EDK II takes: any optional-header magic, TE images, 16-bit relocations. */
+  tolerantImages: 3,
+  /** An image goes to the address that it was linked for, if that is free and at least 1 MiB. */
+  preferredImageBase: 3,
+  /** The images that the firmware loads by itself have a null ParentHandle. */
+  nullParentImage: 3,
+  /** `Exit` ignores its data when the status is success. */
+  noExitDataOnSuccess: 3,
+  /** A notification function may have any level from 4 to 30. */
+  anyNotifyLevel: 3,
+  /** Page 0 is conventional memory, which a program can allocate by its address. */
+  pageZeroAllocatable: 3,
+  /** Runtime and ACPI memory is allocated in units of 8 KiB. */
+  coarseRuntimePages: 3,
+  /** The console table is signed HCDP, as FreeBSD expects, and not PCDP. */
+  hcdpSignature: 3,
+  /** There is an EDD30 variable, which ELILO looks for. */
+  edd30Variable: 3,
+  /** Containers are recognised, and partition tables, boot catalogs and FAT are read as tolerantly as by firmware. */
+  tolerantMedia: 3,
+  /** A folder's block device holds a FAT volume, and is not blank. */
+  folderBlocks: 3,
+  /** Disks are connected after the user's drivers have started, and a driver that is the program is connected too. */
+  connectAfterDrivers: 3,
 } as const;
 
 export type Difference = keyof typeof FIRST_REVISION_WITH;

@@ -9,6 +9,9 @@ import { NEWEST_REVISION } from '../revisions.ts';
 export interface StartOptions {
   readonly fs?: string[];
   readonly disk?: string[];
+  readonly driver?: string[];
+  readonly loader?: string;
+  readonly shellArgs?: boolean;
   readonly write?: boolean;
   readonly nvram?: string;
   readonly memory?: number;
@@ -61,6 +64,9 @@ export function withStartOptions(command: Command): Command {
   return withJitOption(command)
     .option('--fs <dir>', "offer a folder as an EFI volume; repeatable (default: the program's folder)", collect)
     .option('--disk <image>', 'attach a disk image; repeatable', collect)
+    .option('--driver <file>', 'load and connect an EFI driver or option ROM first; repeatable', collect)
+    .option('--loader <path>', 'boot this file of the disk, CD or folder, such as /EFI/debian/elilo.efi')
+    .option('--shell-args', "start an EFI program's load options with its name, as the shell does")
     .option('--write', "let an EFI or bare program's writes reach the host")
     .option('--nvram <file>', 'keep EFI variables in this file')
     .option('--memory <size>', "the EFI machine's memory", parseSize)
@@ -91,6 +97,9 @@ export function launchOf(program: string, args: readonly string[], options: Omit
     revision: NEWEST_REVISION,
     volumes: fs,
     disks: disk,
+    drivers: options.driver,
+    loader: options.loader,
+    shellArgs: options.shellArgs,
     write,
     nvram,
     memory,

@@ -2,7 +2,7 @@ import { hostFiles } from '../host/files.ts';
 import type { Terminal } from '../host/host.ts';
 import type { LiveRun, RunOptions } from '../recorder/recording/live.ts';
 import type { Console } from '../recorder/recording/port.ts';
-import { platformFor } from '../recorder/recording/program.ts';
+import { prepare } from '../recorder/recording/program.ts';
 import { grouped } from '../text.ts';
 import { elfKindOf, launchOf, type StartOptions } from './options.ts';
 
@@ -13,8 +13,7 @@ export async function runOptionsOf(
   terminal: Terminal,
   console: Console,
 ): Promise<RunOptions> {
-  const launch = launchOf(program, args, options);
-  const platform = await platformFor(launch, elfKindOf(options));
+  const { platform, launch } = await prepare(launchOf(program, args, options), elfKindOf(options));
   return {
     platform,
     launch,

@@ -4,7 +4,7 @@ import { maskOf, PSR_FIELDS } from '../engine/architecture.ts';
 import type { Environment, Guest } from '../engine/guest.ts';
 import type { Host } from '../host/host.ts';
 import type { Launch } from '../host/launch.ts';
-import { type Board, boot } from './boot.ts';
+import { type Board, boot } from './boot/index.ts';
 import { Core } from './core/core.ts';
 
 /** Privilege level 0 and physical addresses, with interrupts on. */

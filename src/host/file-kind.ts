@@ -1,14 +1,21 @@
-import { closeSync, existsSync, openSync, readSync } from 'node:fs';
+import { closeSync, existsSync, openSync, readSync, statSync } from 'node:fs';
 import { explain } from './explain.ts';
 
-const MAGIC = { elf: '\x7fELF', efi: 'MZ', trace: 'SQLite format 3\0' } as const;
+/** EFI programs are PE images with or without a DOS header, TE images, and option ROMs. */
+const MAGIC = {
+  elf: ['\x7fELF'],
+  efi: ['MZ', 'PE\0\0', 'VZ', '\x55\xaa'],
+  trace: ['SQLite format 3\0'],
+} as const;
 type FileKind = keyof typeof MAGIC;
+const HEAD_BYTES = 16;
 
 /** Tells a file's kind from its first bytes. `name` is what to call it in an error. */
 export function kindOfFile(path: string, name = path): FileKind | undefined {
   // Closing a file drops all of this process's locks on it. SQLite holds one for as long as it uses a write-ahead log.
   if (existsSync(path) && existsSync(`${path}-wal`)) return 'trace';
-  const head = Buffer.alloc(MAGIC.trace.length);
+  if (explain(`cannot read ${name}`, () => statSync(path)).isDirectory()) return undefined;
+  const head = Buffer.alloc(HEAD_BYTES);
   explain(`cannot read ${name}`, () => {
     const descriptor = openSync(path, 'r');
     try {
@@ -17,5 +24,7 @@ export function kindOfFile(path: string, name = path): FileKind | undefined {
       closeSync(descriptor);
     }
   });
-  return (Object.keys(MAGIC) as FileKind[]).find((kind) => head.toString('latin1').startsWith(MAGIC[kind]));
+  return (Object.keys(MAGIC) as FileKind[]).find((kind) =>
+    MAGIC[kind].some((magic) => head.toString('latin1').startsWith(magic)),
+  );
 }

@@ -3,6 +3,14 @@ export interface Launch {
   /** The program's path as the user gave it, and what follows it. */
   readonly program: string;
   readonly args: readonly string[];
+  /** What the program is, if it is not an executable file. It is told from the content, once, before the run. */
+  readonly programType?: 'disk' | 'folder';
+  /** The file on a volume that the boot manager is to start, in place of its own choice. */
+  readonly loader?: string;
+  /** Whether an EFI program's load options start with its own name. */
+  readonly shellArgs?: boolean;
+  /** EFI drivers and option ROMs to start before the program. */
+  readonly drivers?: readonly string[];
   /** Absolute. Every other path here is either absolute or relative to it, in the same syntax (paths.ts). */
   readonly directory: string;
   /** `NAME=value` strings, for a Linux program. */

@@ -1,10 +1,8 @@
-/** Reads IA-64 PE32+ images, the format of EFI programs. */
+/** Reads EFI programs: IA-64 PE32+ images, and terse (TE) ones. It accepts what Intel's EDK or EDK II accepts. */
 import { ReskiError } from '../errors.ts';
-import { hex, ones, viewOf } from '../numbers.ts';
-import { byteArray, decode, decodeAll, i16, struct, type Type, u8, u16, u32, u64, type ValueOf } from '../struct.ts';
-
-/** EFI has a status of its own for this kind of damage. */
-export class BadRelocation extends ReskiError {}
+import { hex } from '../numbers.ts';
+import { byteArray, decode, i16, struct, type Type, u8, u16, u32, u64, type ValueOf } from '../struct.ts';
+import { type Relocation, readRelocations, relocate, relocatedBytes } from './pe-relocations.ts';
 
 interface PeSection {
   readonly name: string;
@@ -16,11 +14,6 @@ interface PeSection {
   readonly executable: boolean;
 }
 
-interface Relocation {
-  readonly kind: RelocationKind;
-  readonly address: number;
-}
-
 export interface Pe {
   /** The address it was linked for. */
   readonly base: bigint;
@@ -30,6 +23,8 @@ export interface Pe {
   readonly entry: number;
   readonly subsystem: number;
   readonly headers: Uint8Array;
+  /** Where the headers lie, which is where the image starts for EFI. Only a TE image has a gap before them. */
+  readonly headersAddress: number;
   readonly sections: readonly PeSection[];
   /** False if it can run only at `base`. */
   readonly relocatable: boolean;
@@ -80,7 +75,19 @@ const SECTION_HEADER = struct({
   objectTables: byteArray(12),
   flags: u32,
 });
-const RELOCATION_BLOCK = struct({ page: u32, size: u32 });
+/** Stands in for the first `strippedSize` bytes of a PE file. Addresses and offsets still count from their start. */
+const TE_HEADER = struct({
+  signature: u16,
+  machine: u16,
+  sectionCount: u8,
+  subsystem: u8,
+  strippedSize: u16,
+  entry: u32,
+  codeBase: u32,
+  base: u64,
+  relocations: DIRECTORY,
+  debug: DIRECTORY,
+});
 export const COFF_SYMBOL = struct(
   { name: byteArray(8), value: u32, section: i16, type: u16, class: u8, auxiliaries: u8 },
   'packed',
@@ -104,20 +111,6 @@ const OTHER_MACHINES: Record<number, string> = {
   43620: 'ARM64',
 };
 
-const RELOCATION_SIZES = { HIGHLOW: 4, IA64_IMM64: 16, DIR64: 8 } as const;
-type RelocationKind = keyof typeof RELOCATION_SIZES;
-const RELOCATION_KINDS: Record<number, RelocationKind> = { 3: 'HIGHLOW', 9: 'IA64_IMM64', 10: 'DIR64' };
-
-/** The pieces of `movl`'s immediate: position in the value, position in the bundle, length. */
-const MOVL_PIECES = [
-  [0n, 100n, 7],
-  [7n, 114n, 9],
-  [16n, 109n, 5],
-  [21n, 108n, 1],
-  [22n, 46n, 41],
-  [63n, 123n, 1],
-] as const;
-
 function part(file: Uint8Array, offset: number, length: number, what: string): Uint8Array {
   if (offset + length > file.length) {
     throw new ReskiError(`truncated PE image: ${what} ends at byte ${offset + length} of ${file.length}`);
@@ -130,129 +123,136 @@ const read = <T>(file: Uint8Array, offset: number, type: Type<T>, what: string):
 
 const damaged = (cause: string): ReskiError => new ReskiError(`damaged PE image: ${cause}`);
 
-export const isPe = (file: Uint8Array): boolean => file[0] === 0x4d && file[1] === 0x5a;
+const startsWith = (file: Uint8Array, text: string): boolean =>
+  String.fromCharCode(...file.subarray(0, text.length)) === text;
 
-function readSection(file: Uint8Array, offset: number, imageSize: number): PeSection {
-  const header = read(file, offset, SECTION_HEADER, 'the section table');
+/** It may start with the DOS header, with the PE header itself, or with a TE header. */
+export const isPe = (file: Uint8Array): boolean => ['MZ', 'PE\0\0', 'VZ'].some((magic) => startsWith(file, magic));
+
+/** What the headers of either format say. A TE image has no `size`. */
+interface Headers extends Omit<Pe, 'size' | 'sections' | 'relocations'> {
+  readonly size: number | undefined;
+  readonly sectionTable: number;
+  readonly sectionCount: number;
+  readonly relocationTable: ValueOf<typeof DIRECTORY>;
+}
+
+function checkMachine(machine: number): void {
+  if (machine === IA64) return;
+  throw new ReskiError(`the image is for ${OTHER_MACHINES[machine] ?? `machine ${hex(machine)}`}, not IA-64`);
+}
+
+function readPeHeaders(file: Uint8Array, strict: boolean): Headers {
+  const start = startsWith(file, 'MZ') ? read(file, 0, DOS_HEADER, 'the DOS header').peOffset : 0;
+  const header = read(file, start, FILE_HEADER, 'the file header');
+  if (header.signature !== PE_SIGNATURE) throw new ReskiError('not a PE image: it has no PE signature');
+  checkMachine(header.machine);
+  const optionalStart = start + FILE_HEADER.size;
+  const optionalBytes = part(file, optionalStart, header.optionalSize, 'the header');
+  const optional = optionalBytes.length >= OPTIONAL_HEADER.size ? decode(OPTIONAL_HEADER, optionalBytes) : undefined;
+  // The machine decides the layout, whatever the magic says: old binutils wrote PE32's, so released ELILOs have it.
+  if (!optional || (strict && optional.magic !== PE32_PLUS)) throw new ReskiError('the image is not PE32+');
+  const { imageSize: size, alignment, headersSize } = optional;
+  const isAligned = (alignment & (alignment - 1)) === 0;
+  if (strict && !isAligned) throw damaged(`its section alignment is ${alignment}`);
+  if (headersSize > size) throw damaged('its headers are larger than the image');
+  const directory = optionalBytes.subarray(OPTIONAL_HEADER.size + RELOCATION_DIRECTORY * DIRECTORY.size);
+  const hasRelocations = optional.directoryCount > RELOCATION_DIRECTORY && directory.length >= DIRECTORY.size;
+  const { symbols: offset, symbolCount: count } = header;
+  return {
+    base: optional.base,
+    size,
+    alignment: isAligned ? alignment : 1,
+    entry: optional.entry,
+    subsystem: optional.subsystem,
+    headers: strict ? part(file, 0, headersSize, 'the header') : file.subarray(0, headersSize),
+    headersAddress: 0,
+    relocatable: (header.flags & RELOCATIONS_STRIPPED) === 0,
+    symbols: { offset, count: offset > 0 && offset + count * COFF_SYMBOL.size <= file.length ? count : 0 },
+    sectionTable: optionalStart + optionalBytes.length,
+    sectionCount: header.sectionCount,
+    relocationTable: hasRelocations ? decode(DIRECTORY, directory) : { address: 0, length: 0 },
+  };
+}
+
+function readTeHeaders(file: Uint8Array): Headers {
+  const header = read(file, 0, TE_HEADER, 'the TE header');
+  checkMachine(header.machine);
+  const { base, entry, subsystem, sectionCount, relocations, strippedSize } = header;
+  if (strippedSize < TE_HEADER.size) throw damaged(`its TE header replaces only ${strippedSize} bytes`);
+  return {
+    base,
+    size: undefined,
+    alignment: 1,
+    entry,
+    subsystem,
+    headers: part(file, 0, TE_HEADER.size + sectionCount * SECTION_HEADER.size, 'the section table'),
+    headersAddress: strippedSize - TE_HEADER.size,
+    // An image that needs no relocations still has an address for their table.
+    relocatable: relocations.address !== 0 || relocations.length !== 0,
+    symbols: { offset: 0, count: 0 },
+    sectionTable: TE_HEADER.size,
+    sectionCount,
+    relocationTable: relocations,
+  };
+}
+
+function readSection(file: Uint8Array, headers: Headers, index: number, strict: boolean): PeSection {
+  const header = read(file, headers.sectionTable + index * SECTION_HEADER.size, SECTION_HEADER, 'the section table');
   const name = String.fromCharCode(...header.name).replace(/[^ -~].*/s, '');
   const size = header.virtualSize || header.rawSize;
-  if (header.address + size > imageSize) throw damaged(`section ${name} lies outside the image`);
+  // Firmware checks only a section that has both sizes. For any other, the image grows.
+  const checked = strict || (header.virtualSize > 0 && header.rawSize > 0);
+  if (checked && header.address + size > (headers.size ?? Infinity))
+    throw damaged(`section ${name} lies outside the image`);
   // The raw size is rounded up to the file's alignment, and the excess may overlap the next section.
   const stored = Math.min(size, header.rawSize);
+  const offset = stored ? header.rawOffset - headers.headersAddress : 0;
+  if (offset < 0) throw damaged(`section ${name} starts before the file`);
   return {
     name,
-    address: header.address,
+    address: size > 0 || strict ? header.address : 0,
     size,
-    bytes: part(file, stored ? header.rawOffset : 0, stored, `section ${name}`),
+    bytes: part(file, offset, stored, `section ${name}`),
     executable: (header.flags & CODE_OR_EXECUTE) !== 0,
   };
 }
 
-function readRelocations(
-  sections: readonly PeSection[],
-  directory: ValueOf<typeof DIRECTORY>,
-  imageSize: number,
-): Relocation[] {
-  const { address: start, length } = directory;
-  if (length === 0) return [];
-  const home = sections.find(({ address, bytes }) => address <= start && start + length <= address + bytes.length);
+type Part = Pick<PeSection, 'address' | 'bytes'>;
+
+/** From the start of the relocation table to the end of the section, or the headers, that it starts in. */
+function relocationBytes(parts: readonly Part[], table: Headers['relocationTable'], strict: boolean): Uint8Array {
+  const end = table.address + (strict ? table.length : 1);
+  const home = parts.find(({ address, bytes }) => address <= table.address && end <= address + bytes.length);
   if (!home) throw damaged('the relocation table lies outside the sections');
-  const table = home.bytes.subarray(start - home.address);
-  const relocations: Relocation[] = [];
-  for (let block = 0; block + RELOCATION_BLOCK.size <= length; ) {
-    const { page, size } = decode(RELOCATION_BLOCK, table, block);
-    if (size < RELOCATION_BLOCK.size || block + size > length) {
-      throw new BadRelocation(`damaged PE image: the relocation block at ${hex(start + block)} has size ${size}`);
-    }
-    for (const entry of decodeAll(u16, table.subarray(block + RELOCATION_BLOCK.size, block + size))) {
-      const type = entry >> 12;
-      if (type === 0) continue;
-      const kind = RELOCATION_KINDS[type];
-      let address = page + (entry & 0xfff);
-      if (!kind) throw new ReskiError(`unknown PE relocation type ${type} at ${hex(address)}`);
-      if (kind === 'IA64_IMM64') address -= address % RELOCATION_SIZES[kind];
-      if (address + RELOCATION_SIZES[kind] > imageSize) {
-        throw new BadRelocation(`damaged PE image: the relocation at ${hex(address)} lies outside the image`);
-      }
-      relocations.push({ kind, address });
-    }
-    block += size;
-  }
-  return relocations;
+  return home.bytes.subarray(table.address - home.address);
 }
 
-/** Throws a ReskiError for anything but a sound IA-64 image. The result shares its bytes with `file`. */
-export function parsePe(file: Uint8Array): Pe {
-  if (!isPe(file)) throw new ReskiError('not a PE image');
-  const start = read(file, 0, DOS_HEADER, 'the DOS header').peOffset;
-  const header = read(file, start, FILE_HEADER, 'the file header');
-  if (header.signature !== PE_SIGNATURE) throw new ReskiError('not a PE image: it has no PE signature');
-  const { machine, symbols: offset, symbolCount: count } = header;
-  if (machine !== IA64) {
-    throw new ReskiError(`the image is for ${OTHER_MACHINES[machine] ?? `machine ${hex(machine)}`}, not IA-64`);
-  }
-
-  const optionalStart = start + FILE_HEADER.size;
-  const optionalBytes = part(file, optionalStart, header.optionalSize, 'the header');
-  const optional = optionalBytes.length >= OPTIONAL_HEADER.size ? decode(OPTIONAL_HEADER, optionalBytes) : undefined;
-  if (optional?.magic !== PE32_PLUS) throw new ReskiError('the image is not PE32+');
-  const { imageSize: size, alignment, entry, headersSize } = optional;
+/**
+ * Throws a ReskiError for anything but a sound IA-64 image. The result shares its bytes with `file`. With `strict` it
+ * accepts only what the PE32+ specification allows, as early machine revisions did.
+ */
+export function parsePe(file: Uint8Array, strict = false): Pe {
+  if (!(strict ? startsWith(file, 'MZ') : isPe(file))) throw new ReskiError('not a PE image');
+  const found = startsWith(file, 'VZ') ? readTeHeaders(file) : readPeHeaders(file, strict);
+  const { sectionTable: _, sectionCount, relocationTable: table, ...pe } = found;
+  const sections = Array.from({ length: sectionCount }, (_, index) => readSection(file, found, index, strict));
+  const headers = { address: pe.headersAddress, size: pe.headers.length, bytes: pe.headers };
+  const size = [headers, ...sections].reduce((end, each) => Math.max(end, each.address + each.size), pe.size ?? 0);
   if (size > MAX_IMAGE_BYTES) throw damaged(`it claims ${size} bytes of memory`);
-  if (alignment & (alignment - 1)) throw damaged(`its section alignment is ${alignment}`);
-  if (headersSize > size) throw damaged('its headers are larger than the image');
-
-  const sections = Array.from({ length: header.sectionCount }, (_, index) =>
-    readSection(file, optionalStart + optionalBytes.length + index * SECTION_HEADER.size, size),
-  );
-  if (
-    !sections.some((section) => section.address <= entry && entry + DESCRIPTOR_SIZE <= section.address + section.size)
-  ) {
-    throw damaged(`the entry point ${hex(entry)} lies outside the sections`);
-  }
-
-  const directory = optionalBytes.subarray(OPTIONAL_HEADER.size + RELOCATION_DIRECTORY * DIRECTORY.size);
-  const hasRelocations = optional.directoryCount > RELOCATION_DIRECTORY && directory.length >= DIRECTORY.size;
-  return {
-    base: optional.base,
-    size,
-    alignment,
-    entry,
-    subsystem: optional.subsystem,
-    headers: part(file, 0, headersSize, 'the header'),
-    sections,
-    relocatable: (header.flags & RELOCATIONS_STRIPPED) === 0,
-    relocations: hasRelocations ? readRelocations(sections, decode(DIRECTORY, directory), size) : [],
-    symbols: { offset, count: offset > 0 && offset + count * COFF_SYMBOL.size <= file.length ? count : 0 },
-  };
-}
-
-/** The bytes that a relocation covers in `image`. */
-export const relocatedBytes = (image: Uint8Array, { kind, address }: Relocation): Uint8Array =>
-  image.subarray(address, address + RELOCATION_SIZES[kind]);
-
-/** Adds `delta` to the address that `bytes` hold. */
-export function relocate(bytes: Uint8Array, kind: RelocationKind, delta: bigint): void {
-  const view = viewOf(bytes);
-  if (kind === 'HIGHLOW') {
-    view.setUint32(0, view.getUint32(0, true) + Number(BigInt.asUintN(32, delta)), true);
-  } else if (kind === 'DIR64') {
-    view.setBigUint64(0, view.getBigUint64(0, true) + delta, true);
-  } else {
-    let bundle = view.getBigUint64(0, true) | (view.getBigUint64(8, true) << 64n);
-    let value = delta;
-    for (const [to, from, length] of MOVL_PIECES) value += ((bundle >> from) & ones(length)) << to;
-    for (const [from, to, length] of MOVL_PIECES) {
-      bundle = (bundle & ~(ones(length) << to)) | (((value >> from) & ones(length)) << to);
-    }
-    view.setBigUint64(0, bundle, true);
-    view.setBigUint64(8, bundle >> 64n, true);
-  }
+  const parts = strict ? sections : [...sections, headers];
+  if (!parts.some((each) => each.address <= pe.entry && pe.entry + DESCRIPTOR_SIZE <= each.address + each.size))
+    throw damaged(`the entry point ${hex(pe.entry)} lies outside the sections`);
+  // Firmware never looks at the table of an image that says its relocations are stripped.
+  const hasTable = table.length > 0 && (strict || pe.relocatable);
+  const relocations = hasTable ? readRelocations(relocationBytes(parts, table, strict), table, size, strict) : [];
+  return { ...pe, size, sections, relocations };
 }
 
 /** The image as it lies in memory at `base`. */
 export function layOutPe(pe: Pe, base: bigint): Uint8Array {
   const image = new Uint8Array(pe.size);
-  image.set(pe.headers);
+  image.set(pe.headers, pe.headersAddress);
   for (const { address, bytes } of pe.sections) image.set(bytes, address);
   for (const each of pe.relocations) relocate(relocatedBytes(image, each), each.kind, base - pe.base);
   return image;

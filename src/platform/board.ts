@@ -2,7 +2,7 @@
 
 import { guestHandles } from '../efi/abi/caller.ts';
 import type { Task } from '../efi/abi/task.ts';
-import type { Board } from '../efi/boot.ts';
+import type { Board } from '../efi/boot/index.ts';
 import { type Hole, MEMORY } from '../efi/core/pages.ts';
 import { earlier } from '../efi/core/timers.ts';
 import { createFirmware } from '../efi/firmware.ts';

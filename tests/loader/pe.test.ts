@@ -3,7 +3,8 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { encodeBundle } from '../../src/engine/isa/encoder.ts';
 import { ReskiError } from '../../src/errors.ts';
-import { layOutPe, parsePe, relocate } from '../../src/loader/pe.ts';
+import { layOutPe, parsePe } from '../../src/loader/pe.ts';
+import { relocate } from '../../src/loader/pe-relocations.ts';
 import { inRepo } from '../support/guest.ts';
 
 const FILE = readFileSync(inRepo('tests/efi/guests/machine.efi'));

@@ -10,7 +10,7 @@ import { hostFiles } from '../../src/host/files.ts';
 import { Script } from '../../src/host/script.ts';
 import { complete } from '../../src/recorder/execution/task.ts';
 import { record } from '../../src/recorder/record.ts';
-import { platformFor } from '../../src/recorder/recording/program.ts';
+import { prepare } from '../../src/recorder/recording/program.ts';
 import { NEWEST_REVISION } from '../../src/revisions.ts';
 
 /** A path in the repository. */
@@ -45,8 +45,7 @@ export async function guestOptions(program, settings = {}) {
     warn: (message) => printed.warnings.push(message),
   };
   const host = { files: hostFiles, terminal: Script.of(input) };
-  const platform = await platformFor(launch);
-  return { options: { platform, launch, host, console, jit, path, spanLimits, maxInstructions }, printed };
+  return { options: { ...(await prepare(launch)), host, console, jit, path, spanLimits, maxInstructions }, printed };
 }
 
 /** A live timeline at moment 0, closed when the test ends. */

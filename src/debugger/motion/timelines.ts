@@ -10,7 +10,7 @@ import { CycleCounter } from '../../recorder/instructions.ts';
 import { fork, record } from '../../recorder/record.ts';
 import type { RecordOptions } from '../../recorder/recording/begin.ts';
 import { withoutFiles } from '../../recorder/recording/journal.ts';
-import { type ElfKind, kindOfProgram, type Platform } from '../../recorder/recording/program.ts';
+import { type ElfKind, identify, type Platform } from '../../recorder/recording/program.ts';
 import { saveState, wasSavedHere } from '../../recorder/saved.ts';
 import { Timeline } from '../../recorder/timeline.ts';
 import type { ProgramKind } from '../../recorder/trace/format/schema.ts';
@@ -120,13 +120,12 @@ export class Timelines {
       return branch(record({ ...options, path, platform, host, launch: { ...launch, environment: [] } }), true);
     }
     const file = resolve(launch.directory, program);
-    const kind = kindOfProgram(launch, options.elfKind);
-    if (!kind) throw new ReskiError(`${program} is not an EFI (PE32+) program, a Linux (ELF) program or a trace`);
+    const { kind, launch: identified } = identify(launch, options.elfKind);
     if (kind === 'trace') {
       if (launch.args.length > 0) throw new ReskiError(`${program} is a trace, which takes no arguments`);
       return branch(Timeline.open(launch.directory === process.cwd() ? program : file, options.jit), false);
     }
-    return branch(record({ ...options, path, platform: this.platforms[kind], launch }), true);
+    return branch(record({ ...options, path, platform: this.platforms[kind], launch: identified }), true);
   }
 
   private runOptions(from: Pick<Branch, 'timeline' | 'reachesFiles'>): Omit<RecordOptions, 'launch'> {

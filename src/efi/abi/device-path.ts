@@ -52,7 +52,7 @@ const vendor = (type: number, subtype: number, name: string): NodeKind<{ Guid: s
 const [HARDWARE, ACPI, MESSAGING, MEDIA, END] = [1, 2, 3, 4, 0x7f];
 const FILE_PATH = 4;
 const END_ENTIRE = 0xff;
-const GPT_SIGNATURE = 2;
+export const GPT_SIGNATURE = 2;
 
 export const NODE = {
   pci: kind(HARDWARE, 1, struct({ Function: u8, Device: u8 }), (n) => `Pci(${hex(n.Device)},${hex(n.Function)})`),
@@ -107,8 +107,10 @@ const HEADER = struct({ Type: u8, SubType: u8, Length: u16 });
 /** Bounds the walk along a path that has no end node. */
 const MAX_NODES = 4096;
 
+const malformed = (): never => refuse(EFI.INVALID_PARAMETER, 'malformed device path');
+
 /** Refuses a malformed path as an invalid parameter. */
-export function readPath(guest: Memory, address: bigint): DevicePath {
+export function readPath(guest: Pick<Memory, 'read'>, address: bigint): DevicePath {
   const path: PathNode[] = [];
   for (let at = address; path.length < MAX_NODES; ) {
     const { Type, SubType, Length } = decode(HEADER, guest.read(at, HEADER.size));
@@ -119,7 +121,16 @@ export function readPath(guest: Memory, address: bigint): DevicePath {
     path.push({ type, subtype: SubType, data: guest.read(at, Length).slice(HEADER.size) });
     at += BigInt(Length);
   }
-  return refuse(EFI.INVALID_PARAMETER, 'malformed device path');
+  return malformed();
+}
+
+/** The path at the start of `bytes`. Refuses one that does not end within them. */
+export function decodePath(bytes: Uint8Array): DevicePath {
+  function read(address: bigint, length: number): Uint8Array {
+    const end = Number(address) + length;
+    return end > bytes.length ? malformed() : bytes.subarray(Number(address), end);
+  }
+  return readPath({ read }, 0n);
 }
 
 const encodeNode = ({ type, subtype, data }: PathNode): Uint8Array =>

@@ -49,7 +49,7 @@ export class Core {
   ) {
     this.caller = new CallerMemory(guest);
     this.clock = new Clock(guest, launch.clock);
-    this.pages = new Pages(guest, () => this.events.signalGroup(GUID.MemoryMapChangeGroup), launch.memory, hole);
+    this.pages = new Pages(guest, () => this.events.signalGroup(GUID.MemoryMapChangeGroup), launch, hole);
     this.pool = new Pool(guest, this.pages);
     this.calls = new Calls(this);
     this.system = new SystemTable(this);

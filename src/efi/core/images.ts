@@ -3,8 +3,10 @@
 import { PAGE_SIZE } from '../../engine/architecture.ts';
 import type { Image } from '../../engine/guest.ts';
 import { ReskiError } from '../../errors.ts';
-import { BadRelocation, layOutPe, type Pe, parsePe } from '../../loader/pe.ts';
+import { layOutPe, type Pe, parsePe } from '../../loader/pe.ts';
+import { BadRelocation } from '../../loader/pe-relocations.ts';
 import { hex } from '../../numbers.ts';
+import { has } from '../../revisions.ts';
 import { method, Signature } from '../abi/declare.ts';
 import { type DevicePath, encodePath, fileNameOf } from '../abi/device-path.ts';
 import { GUID } from '../abi/guids.ts';
@@ -32,6 +34,8 @@ export const LOADED_IMAGE = struct({
 });
 
 const REVISION = 0x1000;
+/** A lower base, such as the 0 that most linkers write, expresses no preference. */
+const MIN_PREFERRED_BASE = 0x10_0000n;
 const UNLOAD = new Signature('Image.Unload', method({ ImageHandle: pointer }));
 
 const APPLICATION = { name: 'application', code: MEMORY.LoaderCode, data: MEMORY.LoaderData } as const;
@@ -62,6 +66,8 @@ export interface LoadedImage {
   exitData?: Uint8Array;
 }
 
+export const isApplication = ({ kind }: LoadedImage): boolean => kind === APPLICATION;
+
 export interface Ending {
   readonly status: Status;
   readonly exitData: Uint8Array | undefined;
@@ -72,13 +78,13 @@ interface Origin extends Source {
   readonly path: DevicePath;
   readonly parent: bigint;
   /** Gives a file with its symbols, linked where the image was. */
-  readonly symbols?: (pe: Pe) => Uint8Array | undefined;
+  readonly symbols?: { takeForProgram(pe: Pe): Uint8Array | undefined };
   readonly name?: string;
 }
 
-function parse(bytes: Uint8Array): { pe: Pe; kind: Kind } {
+function parse(bytes: Uint8Array, strict: boolean): { pe: Pe; kind: Kind } {
   try {
-    const pe = parsePe(bytes);
+    const pe = parsePe(bytes, strict);
     const kind = SUBSYSTEMS[pe.subsystem];
     return kind ? { pe, kind } : refuse(EFI.UNSUPPORTED, `not an EFI image: its subsystem is ${pe.subsystem}`);
   } catch (error) {
@@ -116,19 +122,19 @@ export class Images {
 
   load({ bytes, device, filePath, path, parent, ...given }: Origin): LoadedImage {
     const { guest, pool, handles } = this.core;
-    const { pe, kind } = parse(bytes);
+    const { pe, kind } = parse(bytes, !has(this.core.launch, 'tolerantImages'));
     const base = this.place(pe, kind);
-    const size = BigInt(pe.size);
+    const [size, gap] = [BigInt(pe.size), BigInt(pe.headersAddress)];
     guest.map(base, bytesOf(pagesFor(pe.size)), ALL_ACCESS, layOutPe(pe, base));
 
     const [FilePath, wholePath] = [filePath, path].map((each) => (path.length > 0 ? pool.store(encodePath(each)) : 0n));
-    const info = this.describe(kind, base, size, { ParentHandle: parent, DeviceHandle: device, FilePath });
+    const info = this.describe(kind, base + gap, size - gap, { ParentHandle: parent, DeviceHandle: device, FilePath });
     const handle = this.core.token();
     handles.put(handle, GUID.LoadedImage, info);
     handles.put(handle, GUID.LoadedImageDevicePath, wholePath);
 
     const name = given.name ?? (filePath.map(fileNameOf).at(-1)?.split('\\').at(-1) || `image-${hex(base)}`);
-    const symbols = given.symbols?.(pe) ?? this.findSymbols(name, bytes);
+    const symbols = given.symbols?.takeForProgram(pe) ?? this.findSymbols(name, bytes);
     const debugInfo = { name, base, size, bias: base - pe.base, file: symbols ?? bytes };
     const image = { handle, kind, pe, base, info, path, debugInfo, owned: [info, FilePath, wholePath], started: false };
     this.images.set(handle, image);
@@ -138,10 +144,11 @@ export class Images {
   }
 
   *start(handle: bigint): Task<Ending> {
-    const { events, handles, drivers, system } = this.core;
+    const { events, handles, drivers, system, calls } = this.core;
     const image = this.get(handle);
     if (image.started) refuse(EFI.INVALID_PARAMETER, 'already started');
     image.started = true;
+    if (!calls.frames.entered) calls.stubs.publishSymbols();
     const [level, serial] = [events.tpl, handles.serial];
     let status: Status;
     this.running.push(image);
@@ -188,7 +195,9 @@ export class Images {
 
   private place(pe: Pe, kind: Kind): bigint {
     const alignment = Math.max(1, pe.alignment / PAGE_SIZE);
-    const placement = pe.relocatable ? { alignment } : { at: pe.base };
+    const preferred = has(this.core.launch, 'preferredImageBase') && pe.base >= MIN_PREFERRED_BASE;
+    const fits = preferred && this.core.pages.isFree(kind.code, pagesFor(pe.size), pe.base);
+    const placement = pe.relocatable && !fits ? { alignment } : { at: pe.base };
     try {
       return this.core.pages.allocate(kind.code, pagesFor(pe.size), { ...placement, internal: true });
     } catch (error) {

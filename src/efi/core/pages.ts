@@ -3,7 +3,9 @@
 import { PAGE_SIZE } from '../../engine/architecture.ts';
 import { EXECUTE, type Guest, READ, WRITE } from '../../engine/guest.ts';
 import { ReskiError } from '../../errors.ts';
-import { hex } from '../../numbers.ts';
+import type { Launch } from '../../host/launch.ts';
+import { hex, roundUp } from '../../numbers.ts';
+import { has } from '../../revisions.ts';
 import { EFI, refuse } from '../abi/status.ts';
 import { named, u32 } from '../abi/types.ts';
 
@@ -54,6 +56,9 @@ const RESIDENT_TYPES: readonly number[] = [
   MEMORY.ACPIMemoryNVS,
   MEMORY.PalCode,
 ];
+/** On Itanium these come in units of 8 KiB, so that a kernel with pages of that size can map them. */
+const COARSE_TYPES = RESIDENT_TYPES.filter((type) => type !== MEMORY.PalCode);
+const COARSE_UNIT_PAGES = 2;
 const RESIDENT_PAGES = MIB / PAGE_SIZE;
 
 /** Pages `first` up to but not including `end`. */
@@ -102,15 +107,16 @@ export class Pages {
   key = 0;
   private regions: Region[];
   /** Pages of RAM that are unmapped, so that a stray access faults. */
-  private readonly guards = [0n];
+  private readonly guards = new Set([0n]);
   private published = new Map<bigint, MapEntry>();
 
   constructor(
     private readonly guest: Guest,
     private readonly changed: () => void,
-    size = DEFAULT_BYTES,
+    private readonly launch: Launch,
     private readonly hole?: Hole,
   ) {
+    const { memory: size = DEFAULT_BYTES } = launch;
     if (!(size >= MIN_BYTES && size <= MAX_BYTES)) throw new ReskiError('the memory size must be from 16 MiB to 1 TiB');
     const region = (start: number, length: number, type: number): Region => ({
       first: start / PAGE_SIZE,
@@ -119,15 +125,18 @@ export class Pages {
       internal: type !== MEMORY.ConventionalMemory,
     });
     const low = Math.min(size, hole?.start ?? size);
+    const reserved = has(launch, 'pageZeroAllocatable') ? 0 : PAGE_SIZE;
     this.regions = [
-      // Page 0 stays unmapped, so that null pointers fault.
-      region(0, PAGE_SIZE, MEMORY.ReservedMemoryType),
-      region(PAGE_SIZE, low - PAGE_SIZE, MEMORY.ConventionalMemory),
+      region(0, reserved, MEMORY.ReservedMemoryType),
+      region(reserved, low - reserved, MEMORY.ConventionalMemory),
       ...(hole?.devices ?? []).map((device) => region(device.base, device.size, device.type)),
       region(hole?.end ?? 0, size - low, MEMORY.ConventionalMemory),
     ].filter(({ first, end }) => first < end);
-    for (const { first, end, internal } of this.regions)
-      if (!internal) guest.map(bytesOf(first), bytesOf(end - first), ALL_ACCESS);
+    for (const { first, end, internal } of this.regions) {
+      // Page 0 is unmapped until a program asks for it by its address, so that null pointers fault.
+      const start = Math.max(first, 1);
+      if (!internal) guest.map(bytesOf(start), bytesOf(end - start), ALL_ACCESS);
+    }
   }
 
   get map(): MapEntry[] {
@@ -136,17 +145,30 @@ export class Pages {
   }
 
   /** Takes the highest pages that fit, because loaders assume that low memory is theirs. */
-  allocate(type: number, count: number, placement: Placement = { internal: true }): bigint {
-    const first = placement.at === undefined ? this.place(type, count, placement) : this.checkRoom(count, placement.at);
+  allocate(type: number, wanted: number, placement: Placement = { internal: true }): bigint {
+    const { at } = placement;
+    const count = roundUp(wanted, this.unitOf(type));
+    if (at !== undefined && !this.isFree(type, count, at)) refuse(EFI.NOT_FOUND);
+    const first = at === undefined ? this.place(type, count, placement) : pageOf(at);
+    if (first === 0 && this.guards.delete(0n)) this.guest.map(0n, bytesOf(1), ALL_ACCESS);
     this.assign({ first, end: first + count, type, internal: placement.internal ?? false });
     this.guest.note('taken', hex(bytesOf(first)), count * PAGE_SIZE);
     return bytesOf(first);
   }
 
-  free(address: bigint, count: number, internal = true): void {
+  /** Whether these pages can be allocated at this address. */
+  isFree(type: number, count: number, address: bigint): boolean {
+    const [start, unit] = [pageOf(address), this.unitOf(type)];
+    const home = this.regions.find(({ first, end }) => first <= start && start + roundUp(count, unit) <= end);
+    return count > 0 && address % bytesOf(unit) === 0n && home?.type === MEMORY.ConventionalMemory;
+  }
+
+  free(address: bigint, wanted: number, internal = true): void {
     const first = pageOf(address);
-    if (!this.regions.some((region) => region.first <= first && first < region.end)) refuse(EFI.NOT_FOUND);
-    if (bytesOf(first) !== address || count === 0) refuse(EFI.INVALID_PARAMETER);
+    const home = this.regions.find((region) => region.first <= first && first < region.end) ?? refuse(EFI.NOT_FOUND);
+    const unit = this.unitOf(home.type);
+    if (address % bytesOf(unit) !== 0n || wanted === 0) refuse(EFI.INVALID_PARAMETER);
+    const count = roundUp(wanted, unit);
     const covered = this.regions.filter((region) => region.first < first + count && region.end > first);
     const allocated = covered.every(
       (region) => region.type !== MEMORY.ConventionalMemory && region.internal === internal,
@@ -157,16 +179,18 @@ export class Pages {
   }
 
   guard(address: bigint): void {
-    this.guards.push(address);
+    this.guards.add(address);
     this.guest.unmap(address, bytesOf(1));
   }
 
   /** An operating system takes all RAM to be there. */
   dropGuards(): void {
-    for (const address of this.guards.splice(0)) this.guest.map(address, bytesOf(1), ALL_ACCESS);
+    for (const address of this.guards) this.guest.map(address, bytesOf(1), ALL_ACCESS);
+    this.guards.clear();
   }
 
-  private place(type: number, count: number, { highest, alignment = 1 }: Placement): number {
+  private place(type: number, count: number, { highest, alignment: asked = 1 }: Placement): number {
+    const alignment = Math.max(asked, this.unitOf(type));
     const limit = highest === undefined ? Infinity : pageOf(highest + 1n);
     const top = this.regions.findLast((region) => !isDevice(region.type))?.end ?? 0;
     const preferred = this.hole && !RESIDENT_TYPES.includes(type) ? Math.min(limit, top - RESIDENT_PAGES) : limit;
@@ -180,16 +204,13 @@ export class Pages {
   private findRoom(count: number, limit: number, alignment: number): number | undefined {
     for (const { first, end, type } of this.regions.toReversed()) {
       const start = Math.floor((Math.min(end, limit) - count) / alignment) * alignment;
-      if (type === MEMORY.ConventionalMemory && count > 0 && start >= first) return start;
+      if (type === MEMORY.ConventionalMemory && count > 0 && start >= Math.max(first, 1)) return start;
     }
     return undefined;
   }
 
-  private checkRoom(count: number, address: bigint): number {
-    const start = pageOf(address);
-    const home = this.regions.find(({ first, end }) => first <= start && start + count <= end);
-    const free = count > 0 && bytesOf(start) === address && home?.type === MEMORY.ConventionalMemory;
-    return free ? start : refuse(EFI.NOT_FOUND);
+  private unitOf(type: number): number {
+    return COARSE_TYPES.includes(type) && has(this.launch, 'coarseRuntimePages') ? COARSE_UNIT_PAGES : 1;
   }
 
   private assign(region: Region): void {

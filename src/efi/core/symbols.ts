@@ -75,7 +75,7 @@ export class GivenSymbols {
   }
 
   addRemaining(): void {
-    for (const { path, image } of this.files) {
+    for (const { path, image } of this.files.splice(0)) {
       if (!image)
         throw new ReskiError(`cannot place the symbols of ${path}: it is not an ELF executable with fixed addresses`);
       this.core.guest.addImage(image);

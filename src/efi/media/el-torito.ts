@@ -1,7 +1,9 @@
 /** The boot images of a CD, which EFI treats as its partitions. */
 import { byteArray, loadNumber, struct, u8, u16, u32 } from '../../struct.ts';
+import { readGeometry } from './fat/geometry.ts';
+import { readPartitions } from './partitions.ts';
 import { DiskRecord, split } from './record.ts';
-import type { Medium } from './volume.ts';
+import { type Medium, type Report, SECTOR_BYTES, slice } from './volume.ts';
 
 export const CD_BLOCK_SIZE = 2048;
 
@@ -17,14 +19,13 @@ const DESCRIPTOR = struct(
   { type: u8, standard: byteArray(5), version: u8, system: byteArray(32), unused: byteArray(32), catalog: u32 },
   'packed',
 );
-const DESCRIPTORS = { first: 16, most: 32, standard: 'CD001', boot: 0, last: 255, system: 'EL TORITO SPECIFICATION' };
+const DESCRIPTORS = { first: 16, max: 32, standard: 'CD001', boot: 0, last: 255, system: 'EL TORITO SPECIFICATION' };
 const ENTRY = struct(
   { indicator: u8, media: u8, segment: u16, system: u16, sectors: u16, start: u32, unused: byteArray(18), key: u16 },
   'packed',
 );
-const CATALOG = { entrySize: 32, validation: 1, key: 0xaa55, bootable: 0x88, mediaMask: 0x0f };
-const SECTOR_SIZE = 512;
-const NO_EMULATION = 0;
+const CATALOG = { validation: 1, key: 0xaa55, bootable: 0x88, mediaMask: 0x0f };
+const EMULATION = { none: 0, hardDisk: 4 };
 const FLOPPY_SECTORS: Readonly<Record<number, number>> = { 1: 2400, 2: 2880, 3: 5760 };
 
 function block(disk: Medium, number: number): Uint8Array {
@@ -33,7 +34,7 @@ function block(disk: Medium, number: number): Uint8Array {
 }
 
 function* descriptors(disk: Medium): Generator<DiskRecord<typeof DESCRIPTOR>> {
-  for (let i = 0; i < DESCRIPTORS.most; i++) {
+  for (let i = 0; i < DESCRIPTORS.max; i++) {
     const descriptor = new DiskRecord(DESCRIPTOR, block(disk, DESCRIPTORS.first + i));
     if (descriptor.text('standard') !== DESCRIPTORS.standard || descriptor.get('type') === DESCRIPTORS.last) return;
     yield descriptor;
@@ -42,25 +43,65 @@ function* descriptors(disk: Medium): Generator<DiskRecord<typeof DESCRIPTOR>> {
 
 export const isCd = (disk: Medium): boolean => !descriptors(disk).next().done;
 
-export function readBootImages(disk: Medium): BootImage[] {
-  const boot = [...descriptors(disk)].find(
-    (descriptor) => descriptor.get('type') === DESCRIPTORS.boot && descriptor.text('system') === DESCRIPTORS.system,
-  );
-  if (!boot) return [];
-  const catalog = split(block(disk, boot.get('catalog')), CATALOG.entrySize);
-  const [validation, ...entries] = catalog.map((data) => new DiskRecord(ENTRY, data));
+type CatalogEntry = DiskRecord<typeof ENTRY>;
+type Extent = Pick<BootImage, 'blocks' | 'blockSize'>;
+
+const blocksFor = (bytes: number): number => Math.ceil(bytes / CD_BLOCK_SIZE);
+
+/** By the specification: the count is of 512-byte sectors, and 0 or 1 stands for the rest of the CD. */
+function specifiedExtent(rest: Medium, entry: CatalogEntry): Extent {
+  const media = entry.get('media') & CATALOG.mediaMask;
+  const sectors = FLOPPY_SECTORS[media] ?? entry.get('sectors');
+  const blocks = blocksFor(sectors < 2 ? rest.size : sectors * SECTOR_BYTES);
+  return { blocks, blockSize: media === EMULATION.none ? CD_BLOCK_SIZE : SECTOR_BYTES };
+}
+
+/**
+ * Counts cannot be trusted: they have 16 bits and wrap, mastering tools write them in either unit, and firmware reads
+ * them as 2 KiB blocks. So an image is as large as firmware would make it, or as its own contents say, if that is more.
+ */
+function tolerantExtent(rest: Medium, entry: CatalogEntry): Extent {
+  const specified = specifiedExtent(rest, entry);
+  const media = entry.get('media') & CATALOG.mediaMask;
+  const fat = readGeometry(rest);
+  const whole = blocksFor(rest.size);
+  if (media >= EMULATION.hardDisk) return { ...specified, blocks: whole };
+  if (!fat && readPartitions(rest, SECTOR_BYTES).length > 0) return { blocks: whole, blockSize: SECTOR_BYTES };
+  const counted = media === EMULATION.none ? entry.get('sectors') : 0;
+  const own = fat ? blocksFor(fat.dataPosition + fat.clusters * fat.clusterSize) : 0;
+  return { ...specified, blocks: Math.max(specified.blocks, counted, own) };
+}
+
+function readCatalog(disk: Medium, number: number): CatalogEntry[] | undefined {
+  const [validation, ...entries] = split(block(disk, number), ENTRY.size).map((data) => new DiskRecord(ENTRY, data));
   const sum = split(validation.data, 2).reduce((total, word) => total + loadNumber(word), 0) & 0xffff;
-  if (validation.get('indicator') !== CATALOG.validation || validation.get('key') !== CATALOG.key || sum !== 0)
-    return [];
-  return entries
-    .filter((entry) => entry.get('indicator') === CATALOG.bootable && entry.get('start') > 0)
-    .map((entry, number) => {
-      const [start, media] = [entry.get('start'), entry.get('media') & CATALOG.mediaMask];
-      const rest = Math.floor(disk.size / CD_BLOCK_SIZE) - start;
-      const sectors = FLOPPY_SECTORS[media] ?? entry.get('sectors');
-      // The count has 16 bits, so 0 or 1 stands for an image that reaches to the end of the CD.
-      const blocks = sectors < 2 ? rest : Math.min(rest, Math.ceil((sectors * SECTOR_SIZE) / CD_BLOCK_SIZE));
-      return { number, start, blocks, blockSize: media === NO_EMULATION ? CD_BLOCK_SIZE : SECTOR_SIZE };
-    })
-    .filter((image) => image.blocks > 0);
+  const valid = validation.get('indicator') === CATALOG.validation && validation.get('key') === CATALOG.key;
+  return valid && sum === 0 ? entries : undefined;
+}
+
+export function readBootImages(disk: Medium, report?: Report): BootImage[] {
+  const { strict } = disk;
+  const records = [...descriptors(disk)].filter((each) =>
+    strict
+      ? each.get('type') === DESCRIPTORS.boot && each.text('system') === DESCRIPTORS.system
+      : each.text('system').startsWith(DESCRIPTORS.system),
+  );
+  const catalogs = records.slice(0, strict ? 1 : undefined).map((each) => readCatalog(disk, each.get('catalog')));
+  const entries = catalogs.find((each) => each !== undefined);
+  if (!entries)
+    report?.(records.length > 0 ? "the CD's boot catalog is damaged" : 'the CD has no El Torito boot catalog');
+  const bootable = entries?.filter((entry) => entry.get('indicator') === CATALOG.bootable && entry.get('start') > 0);
+  // Number 0 is for the catalog's default entry, even if that is not bootable.
+  const first = strict || bootable?.[0] === entries?.[0] ? 0 : 1;
+  return (bootable ?? []).flatMap((entry, index) => {
+    const start = entry.get('start');
+    const room = Math.floor(disk.size / CD_BLOCK_SIZE) - start;
+    if (room <= 0) {
+      report?.('a boot image lies beyond the end of the CD, which may be cut short');
+      return [];
+    }
+    const rest = slice(disk, start * CD_BLOCK_SIZE, room * CD_BLOCK_SIZE);
+    const { blocks, blockSize } = (strict ? specifiedExtent : tolerantExtent)(rest, entry);
+    return [{ number: first + index, start, blocks: Math.min(blocks, room), blockSize }];
+  });
 }

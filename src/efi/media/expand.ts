@@ -2,7 +2,10 @@
  * The EFI compression format: blocks of literals and back references, each block with its own three Huffman codes.
  * One is for literals and lengths, one for distances, and one spells out the first one's code lengths.
  */
+import { struct, u32 } from '../../struct.ts';
 import { EFI, refuse } from '../abi/status.ts';
+
+export const COMPRESSED_HEADER = struct({ CompressedSize: u32, OriginalSize: u32 });
 
 const MAX_CODE_LENGTH = 16;
 const LITERALS = 256;

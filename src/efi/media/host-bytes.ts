@@ -1,4 +1,5 @@
 /** The contents of a host file, read on demand, with changes written through or kept in an overlay. */
+import type { Readable } from '../../host/disk-formats.ts';
 import { type Failure, type Files, failed, type OpenFlag } from '../../host/host.ts';
 import { EFI, refuse, type Status } from '../abi/status.ts';
 import { pieces } from './transfer.ts';
@@ -46,11 +47,17 @@ export class HostBytes {
   /** How much of the host's file still shows: what was cut off does not come back when the file grows again. */
   private hostSize: number;
 
-  /** `path` gives the file's real path. It is not called for a file that is only in the overlay. */
+  private unsynced = false;
+
+  /**
+   * `path` gives the file's real path. It is not called for a file that is only in the overlay. If the file is a
+   * container, `contents` is what it holds, and the store must not write through.
+   */
   constructor(
     private readonly store: HostStore,
     private readonly path: () => string,
     public size: number,
+    private readonly contents?: Readable,
   ) {
     this.hostSize = size;
   }
@@ -89,6 +96,12 @@ export class HostBytes {
     }
   }
 
+  /** Makes the host put what was written through on its own disk. */
+  flush(): void {
+    if (this.unsynced) this.withFile('write', (file) => orThrow(this.store.files.sync(file)));
+    this.unsynced = false;
+  }
+
   release(): void {
     this.cached.clear();
   }
@@ -99,6 +112,12 @@ export class HostBytes {
         done += orThrow(this.store.files.write(file, bytes.subarray(done), position + done));
     });
     this.hostSize = Math.max(this.hostSize, position + bytes.length);
+    this.unsynced = true;
+  }
+
+  private readHost(position: number, length: number): Uint8Array {
+    if (this.contents) return this.contents.read(position, length);
+    return this.withFile('read', (file) => orThrow(this.store.files.read(file, length, position)));
   }
 
   private copyToOverlay(position: number, length: number): void {
@@ -125,7 +144,7 @@ export class HostBytes {
       while (missing(page + count)) count++;
       const run = new Uint8Array(count * PAGE_BYTES);
       const wanted = Math.min(run.length, this.hostSize - page * PAGE_BYTES);
-      run.set(this.withFile('read', (file) => orThrow(this.store.files.read(file, wanted, page * PAGE_BYTES))));
+      run.set(this.readHost(page * PAGE_BYTES, wanted));
       for (let i = 0; i < count; i++) this.cached.set(page + i, run.subarray(i * PAGE_BYTES, (i + 1) * PAGE_BYTES));
     }
   }

@@ -1,11 +1,11 @@
-/** MBR and GPT partition tables. */
-
+/** MBR and GPT partition tables. It accepts what Intel's EDK or EDK II accepts, and a little more. */
 import { crc32 } from 'node:zlib';
 import { byteArray, struct, u8, u16, u32, uintn } from '../../struct.ts';
 import { GUID } from '../abi/guids.ts';
 import { decode, guid } from '../abi/types.ts';
+import { readGeometry } from './fat/geometry.ts';
 import { DiskRecord, split } from './record.ts';
-import type { Medium } from './volume.ts';
+import type { Medium, Report } from './volume.ts';
 
 /** `start` and `blocks` count blocks of the disk. `signature` is an MBR disk's four bytes, or a GPT partition's GUID. */
 export interface Partition {
@@ -57,30 +57,62 @@ export const hasGptHeader = (disk: Medium, blockSize: number): boolean =>
   new DiskRecord(GPT_HEADER, disk.read(blockSize, GPT_HEADER.size)).text('signature') === GPT.signature;
 
 /** The partitions that lie within the disk. */
-export function readPartitions(disk: Medium, blockSize: number): Partition[] {
+export function readPartitions(disk: Medium, blockSize: number, report?: Report): Partition[] {
   const mbr = readMbr(disk, 0);
   if (!mbr) return [];
   const blocks = Math.floor(disk.size / blockSize);
-  const all = mbr.entries.some((entry) => entry.get('type') === MBR_TYPE.protective)
-    ? (readGpt(disk, blockSize, 1) ?? readGpt(disk, blockSize, blocks - 1) ?? [])
-    : mbrPartitions(disk, blockSize, mbr.entries, mbr.signature);
-  return all.filter((p) => p.start > 0 && p.blocks > 0 && p.start + p.blocks <= blocks).slice(0, MAX_PARTITIONS);
+  const valid = isTable(disk, mbr, blocks);
+  // EDK looks at nothing of a protective MBR but its one entry.
+  const isGpt = mbr.entries.some(
+    (entry) => isProtective(entry) && (valid || (!disk.strict && entry.get('start') === 1)),
+  );
+  let all = isGpt ? (readGpt(disk, blockSize, 1) ?? readGpt(disk, blockSize, blocks - 1)) : undefined;
+  if (isGpt && !all) report?.('both copies of the GPT are damaged');
+  // A hybrid MBR lists some of the GPT's partitions too.
+  all ??= valid && !(isGpt && disk.strict) ? mbrPartitions(disk, blockSize, mbr) : [];
+  const used = all.filter((each) => each.start > 0 && each.blocks > 0);
+  const isInside = (each: Partition): boolean => each.start + each.blocks <= blocks;
+  const outside = used.find((each) => !isInside(each));
+  if (outside) report?.(`partition ${outside.number} ends beyond the image, which may be cut short`);
+  return used.filter(isInside).slice(0, MAX_PARTITIONS);
 }
 
-function readMbr(disk: Medium, position: number): { entries: MbrEntry[]; signature: Uint8Array } | undefined {
+interface Mbr {
+  readonly entries: readonly MbrEntry[];
+  readonly signature: Uint8Array;
+  readonly hasMagic: boolean;
+}
+
+function readMbr(disk: Medium, position: number): Mbr | undefined {
   if (position + MBR.size > disk.size) return undefined;
   const mbr = new DiskRecord(MBR, disk.read(position, MBR.size));
   const entries = split(mbr.bytes('entries'), MBR_ENTRY.size).map((data) => new DiskRecord(MBR_ENTRY, data));
-  // A FAT boot sector ends with the same magic number, but has code or text where the flags would be.
-  if (mbr.get('magic') !== MBR_MAGIC || entries.some((entry) => !BOOT_FLAGS.includes(entry.get('boot'))))
-    return undefined;
-  return { entries, signature: mbr.bytes('signature') };
+  return { entries, signature: mbr.bytes('signature'), hasMagic: mbr.get('magic') === MBR_MAGIC };
 }
 
+const isRegular = ({ entries, hasMagic }: Mbr): boolean =>
+  hasMagic && entries.every((entry) => BOOT_FLAGS.includes(entry.get('boot')));
+
+/**
+ * A FAT boot sector ends with the same magic number as an MBR, and has code or text where the entries would be. Like
+ * firmware, this takes the sector for a table if the entries in use lie apart and on the disk, whatever their flags.
+ * A table that fails that test still counts if it cannot be a boot sector.
+ */
+function isTable(disk: Medium, mbr: Mbr, blocks: number): boolean {
+  if (disk.strict) return isRegular(mbr);
+  const extents = mbr.entries
+    .filter((entry) => entry.get('type') !== 0 && entry.get('blocks') > 0)
+    .map((entry) => ({ start: entry.get('start'), end: entry.get('start') + entry.get('blocks') }))
+    .sort((a, b) => a.start - b.start);
+  const apart = extents.every(({ end }, index) => end <= (extents[index + 1]?.start ?? blocks));
+  return (mbr.hasMagic && apart) || (isRegular(mbr) && !readGeometry(disk));
+}
+
+const isProtective = (entry: MbrEntry): boolean => entry.get('type') === MBR_TYPE.protective;
 const isExtended = (entry: MbrEntry): boolean => MBR_TYPE.extended.includes(entry.get('type'));
 const holdsData = (entry: MbrEntry): boolean => entry.get('type') !== 0 && !isExtended(entry);
 
-function mbrPartitions(disk: Medium, blockSize: number, entries: MbrEntry[], signature: Uint8Array): Partition[] {
+function mbrPartitions(disk: Medium, blockSize: number, { entries, signature }: Mbr): Partition[] {
   const partition = (entry: MbrEntry, number: number, base: number): Partition => ({
     scheme: 'mbr',
     number,
@@ -89,7 +121,9 @@ function mbrPartitions(disk: Medium, blockSize: number, entries: MbrEntry[], sig
     signature,
     isSystem: entry.get('type') === MBR_TYPE.system,
   });
-  const primary = entries.flatMap((entry, i) => (holdsData(entry) ? [partition(entry, i + 1, 0)] : []));
+  const primary = entries.flatMap((entry, i) =>
+    holdsData(entry) && !isProtective(entry) ? [partition(entry, i + 1, 0)] : [],
+  );
 
   // Each table in the chain has one partition, relative to itself, and a link, relative to the first table.
   const logical: Partition[] = [];
@@ -97,7 +131,9 @@ function mbrPartitions(disk: Medium, blockSize: number, entries: MbrEntry[], sig
   const seen = new Set([0]);
   for (let at = first; !seen.has(at) && seen.size <= MAX_PARTITIONS; ) {
     seen.add(at);
-    const table = readMbr(disk, at * blockSize)?.entries ?? [];
+    const ebr = readMbr(disk, at * blockSize);
+    // Of a table in the chain, firmware reads only the first two entries, and checks neither flags nor magic.
+    const table = ebr && isRegular(ebr) ? ebr.entries : disk.strict ? [] : (ebr?.entries.slice(0, 2) ?? []);
     const data = table.find(holdsData);
     if (data) logical.push(partition(data, FIRST_LOGICAL + logical.length, at));
     at = first + (table.find(isExtended)?.get('start') ?? 0);

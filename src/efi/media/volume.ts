@@ -7,6 +7,8 @@ export const ALL_ATTRIBUTES = Object.values(ATTRIBUTE).reduce((all: number, bit)
 /** FAT keeps a file's size in 32 bits. */
 export const MAX_FILE_SIZE = 0xffff_ffff;
 
+export const SECTOR_BYTES = 512;
+
 export const NANOSECONDS_PER_MILLISECOND = 1_000_000n;
 
 /** What a guest may change about an entry. Times are milliseconds since 1970. */
@@ -61,6 +63,18 @@ export interface Volume {
 export interface Medium {
   readonly size: number;
   readonly readOnly: boolean;
+  /** Whether its tables are read by the letter of their specifications, as early machine revisions did. */
+  readonly strict?: boolean;
   read(position: number, length: number): Uint8Array;
   write(position: number, bytes: Uint8Array): void;
 }
+
+export const slice = <M extends Medium>(whole: M, start: number, size: number): M => ({
+  ...whole,
+  size,
+  read: (position, length) => whole.read(start + position, length),
+  write: (position, bytes) => whole.write(start + position, bytes),
+});
+
+/** Is told why a table, or an entry of one, is passed over. */
+export type Report = (problem: string) => void;

@@ -1,4 +1,5 @@
 import { TICKS_PER_SECOND } from '../../engine/guest.ts';
+import { has } from '../../revisions.ts';
 import { GUID, type Guid } from '../abi/guids.ts';
 import { EFI, refuse, type Status } from '../abi/status.ts';
 import type { Task } from '../abi/task.ts';
@@ -31,7 +32,7 @@ interface EventRequest {
 }
 
 function create(
-  { events }: Core,
+  { events, launch }: Core,
   { Type, NotifyTpl, NotifyFunction, NotifyContext, EventGroup, Event }: EventRequest,
 ): Status {
   const plain = (Type & ~(EVT.TIMER | EVT.RUNTIME | NOTIFIES)) === 0 && (Type & NOTIFIES) !== NOTIFIES;
@@ -41,9 +42,10 @@ function create(
     Event.set(events.create({ type: Type, group }));
     return EFI.SUCCESS;
   }
-  if (NotifyFunction === 0n || (NotifyTpl !== TPL.TPL_CALLBACK && NotifyTpl !== TPL.TPL_NOTIFY)) {
-    return EFI.INVALID_PARAMETER;
-  }
+  const isLevel = has(launch, 'anyNotifyLevel')
+    ? NotifyTpl >= TPL.TPL_APPLICATION && NotifyTpl < TPL.TPL_HIGH_LEVEL
+    : NotifyTpl === TPL.TPL_CALLBACK || NotifyTpl === TPL.TPL_NOTIFY;
+  if (NotifyFunction === 0n || !isLevel) return EFI.INVALID_PARAMETER;
   Event.set(events.create({ type: Type, group, tpl: NotifyTpl, notify: NotifyFunction, context: NotifyContext }));
   return EFI.SUCCESS;
 }

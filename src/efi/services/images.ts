@@ -38,7 +38,8 @@ export function imageServices(
     },
     Exit: ({ ImageHandle, ExitStatus, ExitDataSize, ExitData }) =>
       images.exit(ImageHandle, ExitStatus, () => {
-        if (ExitData === 0n) return undefined;
+        if (ExitData === 0n || (ExitStatus === EFI.SUCCESS && has(core.launch, 'noExitDataOnSuccess')))
+          return undefined;
         // The caller of StartImage gets a copy, so data that was never in the pool does no harm.
         const data = guest.read(ExitData, ExitDataSize);
         pool.release(ExitData);

@@ -1,8 +1,10 @@
 /** The monotonic count. Its high half is kept in a variable, and grows with each run that uses it. */
+
 import { GUID } from '../abi/guids.ts';
 import { EFI } from '../abi/status.ts';
 import { decode, encode, u32 } from '../abi/types.ts';
-import { VARIABLE, type Variables } from '../core/variables.ts';
+import { VARIABLE } from '../abi/variable.ts';
+import type { Variables } from '../core/variables.ts';
 import type { BootServices } from './boot-table.ts';
 import type { RuntimeServices } from './runtime-table.ts';
 

@@ -4,8 +4,8 @@ import { buffer, inout, input, optional, out, string } from '../abi/parameters.t
 import { readString } from '../abi/strings.ts';
 import { TIME } from '../abi/time.ts';
 import { bool, flags, guid, named, pointer, status, struct, u32, uintn } from '../abi/types.ts';
+import { VARIABLE } from '../abi/variable.ts';
 import { TABLE_HEADER } from '../core/system-table.ts';
-import { VARIABLE } from '../core/variables.ts';
 
 export const RESET = { EfiResetCold: 0, EfiResetWarm: 1, EfiResetShutdown: 2 } as const;
 

@@ -2,8 +2,9 @@ import { fill } from '../abi/parameters.ts';
 import { EFI, refuse } from '../abi/status.ts';
 import { encodeString, readString } from '../abi/strings.ts';
 import { concat } from '../abi/types.ts';
+import { VARIABLE } from '../abi/variable.ts';
 import type { Core } from '../core/core.ts';
-import { MAX_BYTES, sizeOf, VARIABLE, type Variables } from '../core/variables.ts';
+import { MAX_BYTES, sizeOf, type Variables } from '../core/variables.ts';
 import type { RuntimeServices } from './runtime-table.ts';
 
 const { NON_VOLATILE, BOOTSERVICE_ACCESS, RUNTIME_ACCESS, APPEND_WRITE } = VARIABLE;

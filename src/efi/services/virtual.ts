@@ -1,5 +1,6 @@
 /** Moving the runtime services to the addresses that an operating system gives them. */
-import { layOutPe, relocate, relocatedBytes } from '../../loader/pe.ts';
+import { layOutPe } from '../../loader/pe.ts';
+import { relocate, relocatedBytes } from '../../loader/pe-relocations.ts';
 import { u64 as wrap } from '../../numbers.ts';
 import { GUID } from '../abi/guids.ts';
 import { EFI, refuse } from '../abi/status.ts';

@@ -5,6 +5,7 @@ import { blank, concat, encode, encodeAll, type Type, u64, type ValueOf } from '
 import type { Core } from '../../efi/core/core.ts';
 import { MEMORY } from '../../efi/core/pages.ts';
 import { alignUp } from '../../numbers.ts';
+import { has } from '../../revisions.ts';
 import { withChecksum } from '../checksum.ts';
 import { IO_SAPIC } from '../iosapic.ts';
 import { INTERRUPT_BLOCK } from '../ipi.ts';
@@ -116,7 +117,7 @@ function rsdp(XsdtAddress: bigint): Uint8Array {
   return withChecksum(withChecksum(bytes, RSDP.offsets.Checksum, RSDP.offsets.Length), RSDP.offsets.ExtendedChecksum);
 }
 
-export function installAcpi({ guest, pages, system }: Core): void {
+export function installAcpi({ guest, launch, pages, system }: Core): void {
   const facs = pages.allocate(MEMORY.ACPIMemoryNVS, 1, LOW);
   guest.write(facs, filled(FACS, { Signature: Buffer.from('FACS'), Length: FACS.size, Version: 1 }));
   let next = pages.allocate(MEMORY.ACPIReclaimMemory, 1, LOW);
@@ -126,7 +127,7 @@ export function installAcpi({ guest, pages, system }: Core): void {
     next = alignUp(address + BigInt(bytes.length), ALIGNMENT);
     return address;
   }
-  const console = place(table('PCDP', 3, pcdp()));
+  const console = place(table(has(launch, 'hcdpSignature') ? 'HCDP' : 'PCDP', 3, pcdp()));
   const listed = [table('FACP', 3, fadt(facs, place(table('DSDT', 2, dsdt())))), table('APIC', 1, madt())].map(place);
   system.configure(GUID.Acpi20Table, place(rsdp(place(table('XSDT', 1, encodeAll(u64, listed))))));
   system.configure(GUID.HcdpTable, console);

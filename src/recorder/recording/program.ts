@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import type { Environment, Guest } from '../../engine/guest.ts';
 import { ReskiError } from '../../errors.ts';
+import { kindOfMedium } from '../../host/disk-formats.ts';
 import { explain, reasonFor } from '../../host/explain.ts';
 import { kindOfFile } from '../../host/file-kind.ts';
 import { failed, type Host } from '../../host/host.ts';
@@ -27,7 +28,9 @@ export async function loadPlatform(kind: ProgramKind): Promise<Platform> {
   };
 }
 
+/** A medium is read as it is needed, so it gives no bytes here. */
 export function readProgram(host: Host, launch: Launch): Uint8Array {
+  if (launch.programType === 'disk' || launch.programType === 'folder') return new Uint8Array();
   const bytes = host.files.readFile(hostPath(launch, launch.program));
   if (failed(bytes)) throw new ReskiError(`cannot read ${launch.program}: ${reasonFor(bytes.error)}`);
   return bytes;
@@ -36,16 +39,25 @@ export function readProgram(host: Host, launch: Launch): Uint8Array {
 /** What an ELF file is to be run as, whatever its content says. */
 export type ElfKind = Exclude<ProgramKind, 'efi'>;
 
-export function kindOfProgram({ directory, program }: Launch, forced?: ElfKind): ProgramKind | 'trace' | undefined {
-  const path = hostPath({ directory }, program);
+/** Tells from its content what a launch's program is, and gives the launch with its `programType`. */
+export function identify(given: Launch, forced?: ElfKind): { kind: ProgramKind | 'trace'; launch: Launch } {
+  const { program } = given;
+  const path = hostPath(given, program);
   const kind = kindOfFile(path, program);
-  if (kind !== 'elf') return kind;
-  return forced ?? (isBare(parseElf(explain(`cannot read ${program}`, () => readFileSync(path)))) ? 'bare' : 'linux');
+  const launch = { ...given, programType: kind ? undefined : kindOfMedium(path, program) };
+  if (!kind && !launch.programType)
+    throw new ReskiError(`${program} is neither an EFI (PE32+) nor a Linux (ELF) program, nor a disk or CD image`);
+  if (launch.loader !== undefined && kind)
+    throw new ReskiError(`--loader needs a disk, a CD or a folder as the program, and ${program} is none`);
+  if (kind !== 'elf') return { kind: kind ?? 'efi', launch };
+  if (forced) return { kind: forced, launch };
+  const elf = parseElf(explain(`cannot read ${program}`, () => readFileSync(path)));
+  return { kind: isBare(elf) ? 'bare' : 'linux', launch };
 }
 
-export function platformFor(launch: Launch, forced?: ElfKind): Promise<Platform> {
-  const kind = kindOfProgram(launch, forced);
+/** The platform and the launch to run a program with. */
+export async function prepare(given: Launch, forced?: ElfKind): Promise<{ platform: Platform; launch: Launch }> {
+  const { kind, launch } = identify(given, forced);
   if (kind === 'trace') throw new ReskiError(`${launch.program} is a trace, not a program: try "reski replay"`);
-  if (!kind) throw new ReskiError(`${launch.program} is neither an EFI (PE32+) nor a Linux (ELF) program`);
-  return loadPlatform(kind);
+  return { platform: await loadPlatform(kind), launch };
 }

@@ -5,7 +5,7 @@ import type { Extent } from './extent.ts';
 import { SLOT_SIZE } from './geometry.ts';
 import { longSlots, MARK, type Placed, parseSlots, Slot } from './slots.ts';
 
-const MAX_SIZE = 65536 * SLOT_SIZE;
+export const MAX_DIRECTORY_BYTES = 65536 * SLOT_SIZE;
 
 export class Directory {
   readonly entries: Placed[];
@@ -13,7 +13,7 @@ export class Directory {
   private readonly used: boolean[];
 
   constructor(private readonly extent: Extent) {
-    if (extent.capacity === 0 || extent.capacity > MAX_SIZE) refuse(EFI.VOLUME_CORRUPTED);
+    if (extent.capacity === 0 || extent.capacity > MAX_DIRECTORY_BYTES) refuse(EFI.VOLUME_CORRUPTED);
     const all = split(extent.read(0, extent.capacity), SLOT_SIZE);
     const end = all.findIndex((data) => new Slot(data).mark === MARK.end);
     const slots = end < 0 ? all : all.slice(0, end);
@@ -51,7 +51,7 @@ export class Directory {
     for (let i = 0; i < start + count; i++) if (this.used[i]) start = i + 1;
     const { extent } = this;
     const end = (start + count) * SLOT_SIZE;
-    if (end > MAX_SIZE) refuse(EFI.VOLUME_FULL);
+    if (end > MAX_DIRECTORY_BYTES) refuse(EFI.VOLUME_FULL);
     if (end > extent.capacity) {
       extent.fit(end);
       extent.clear(end, extent.capacity);

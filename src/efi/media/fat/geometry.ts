@@ -1,39 +1,12 @@
 /** The boot sector, and where it puts the parts of a FAT volume. */
-import { byteArray, struct, u8, u16, u32 } from '../../../struct.ts';
 import { DiskRecord } from '../record.ts';
-import type { Medium } from '../volume.ts';
+import { type Medium, SECTOR_BYTES } from '../volume.ts';
+import { BOOT_SECTOR, EXTENDED_BOOT_RECORD, EXTENDED_SIGNATURE } from './reserved-area.ts';
 
-const BOOT_SECTOR = struct(
-  {
-    jump: u8,
-    jumpTarget: u16,
-    maker: byteArray(8),
-    sectorSize: u16,
-    sectorsPerCluster: u8,
-    reservedSectors: u16,
-    tables: u8,
-    rootSlots: u16,
-    sectors16: u16,
-    media: u8,
-    tableSectors16: u16,
-    sectorsPerTrack: u16,
-    heads: u16,
-    hiddenSectors: u32,
-    sectors32: u32,
-    tableSectors32: u32,
-    flags32: u16,
-    version32: u16,
-    rootCluster32: u32,
-    infoSector32: u16,
-    backupSector32: u16,
-  },
-  'packed',
-);
-const BOOT_SECTOR_SIZE = 512;
 const JUMPS = [0xeb, 0xe9];
+/** Intel's FAT driver also takes 0 and 1, which some formatters write. */
+const MEDIA = { first: 0xf0, lastIrregular: 1 };
 const FLAGS32 = { activeTable: 0x0f, noMirroring: 0x80 };
-/** The boot sector's copy of the label follows a signature, whose place depends on the kind of FAT. */
-const LABEL = { signature: 0x29, at16: 38, at32: 66, distance: 5 };
 const MAX_CLUSTERS = { 12: 4084, 16: 65524, 32: 0x0fff_fff5 };
 
 export const FIRST_CLUSTER = 2;
@@ -59,10 +32,13 @@ const isPowerOfTwo = (value: number): boolean => value > 0 && (value & (value - 
 
 /** Undefined if the medium does not start with a FAT boot sector that makes sense. */
 export function readGeometry(medium: Medium): Geometry | undefined {
-  if (medium.size < BOOT_SECTOR_SIZE) return undefined;
-  const boot = new DiskRecord(BOOT_SECTOR, medium.read(0, BOOT_SECTOR_SIZE));
+  if (medium.size < SECTOR_BYTES) return undefined;
+  const boot = new DiskRecord(BOOT_SECTOR, medium.read(0, SECTOR_BYTES));
   const [sector, reserved, copies] = [boot.get('sectorSize'), boot.get('reservedSectors'), boot.get('tables')];
-  if (!JUMPS.includes(boot.get('jump')) || boot.get('media') < 0xf0 || reserved === 0 || copies === 0) return undefined;
+  const [media, { strict }] = [boot.get('media'), medium];
+  if (strict && !JUMPS.includes(boot.get('jump'))) return undefined;
+  if ((media < MEDIA.first && (strict || media > MEDIA.lastIrregular)) || reserved === 0 || copies === 0)
+    return undefined;
   if (!isPowerOfTwo(sector) || sector < 512 || sector > 4096 || !isPowerOfTwo(boot.get('sectorsPerCluster')))
     return undefined;
 
@@ -70,13 +46,15 @@ export function readGeometry(medium: Medium): Geometry | undefined {
   const tableSize = boot.get(is32 ? 'tableSectors32' : 'tableSectors16') * sector;
   const clusterSize = boot.get('sectorsPerCluster') * sector;
   const rootPosition = reserved * sector + copies * tableSize;
-  const rootSize = boot.get('rootSlots') * SLOT_SIZE;
+  const rootSize = is32 && !strict ? 0 : boot.get('rootSlots') * SLOT_SIZE;
   const dataPosition = rootPosition + Math.ceil(rootSize / sector) * sector;
-  const clusters = Math.floor(((boot.get('sectors16') || boot.get('sectors32')) * sector - dataPosition) / clusterSize);
-  const bits = is32 ? 32 : clusters > MAX_CLUSTERS[12] ? 16 : 12;
-  if (clusters < 1 || clusters > MAX_CLUSTERS[bits] || dataPosition > medium.size || is32 !== (rootSize === 0))
+  const claimed = Math.floor(((boot.get('sectors16') || boot.get('sectors32')) * sector - dataPosition) / clusterSize);
+  const bits = is32 ? 32 : claimed > MAX_CLUSTERS[12] ? 16 : 12;
+  // A table that is too short for the volume leaves the last clusters unused.
+  const clusters = Math.min(claimed, Math.floor((tableSize * 8) / bits) - FIRST_CLUSTER);
+  if (clusters < 1 || claimed > MAX_CLUSTERS[bits] || dataPosition > medium.size || is32 !== (rootSize === 0))
     return undefined;
-  if ((clusters + FIRST_CLUSTER) * bits > tableSize * 8) return undefined;
+  if (strict && clusters < claimed) return undefined;
 
   const flags = is32 ? boot.get('flags32') : 0;
   const tables = Array.from({ length: copies }, (_, i) => reserved * sector + i * tableSize).filter(
@@ -85,8 +63,10 @@ export function readGeometry(medium: Medium): Geometry | undefined {
   if (tables.length === 0) return undefined;
   const reservedSector = (field: 'infoSector32' | 'backupSector32'): number[] =>
     is32 && boot.get(field) > 0 && boot.get(field) < reserved ? [boot.get(field) * sector] : [];
-  const signature = is32 ? LABEL.at32 : LABEL.at16;
-  const labelled = boot.data[signature] === LABEL.signature ? [0, ...reservedSector('backupSector32')] : [];
+  const extended = is32 ? BOOT_SECTOR.size : BOOT_SECTOR.offsets.tableSectors32;
+  const { signature, label } = EXTENDED_BOOT_RECORD.offsets;
+  const labelled =
+    boot.data[extended + signature] === EXTENDED_SIGNATURE ? [0, ...reservedSector('backupSector32')] : [];
   return {
     bits,
     clusterSize,
@@ -97,6 +77,6 @@ export function readGeometry(medium: Medium): Geometry | undefined {
     rootCluster: is32 ? boot.get('rootCluster32') : 0,
     dataPosition,
     infoPosition: reservedSector('infoSector32').at(0),
-    labelPositions: labelled.map((position) => position + signature + LABEL.distance),
+    labelPositions: labelled.map((position) => position + extended + label),
   };
 }

@@ -17,7 +17,7 @@ export function displayShortName(short: string, caseFlags = 0): string {
 }
 
 /** An unused short name for `name`. It is the whole name only if `displayShortName` gives that back. */
-export function shortNameFor(name: string, taken: ReadonlySet<string>): string {
+export function shortNameFor(name: string, taken: ReadonlySet<string>, firstNumber = 1): string {
   const trimmed = foldCase(name).replace(/^\.+| /g, '');
   const dot = trimmed.includes('.') ? trimmed.lastIndexOf('.') : trimmed.length;
   const clean = (text: string): string =>
@@ -26,7 +26,7 @@ export function shortNameFor(name: string, taken: ReadonlySet<string>): string {
   const join = (start: string): string =>
     start.slice(0, BASE).padEnd(BASE) + clean(trimmed.slice(dot)).slice(0, EXTENSION).padEnd(EXTENSION);
   if (displayShortName(join(base)) === foldCase(name) && !taken.has(join(base))) return join(base);
-  for (let number = 1; ; number++) {
+  for (let number = firstNumber; ; number++) {
     const tail = `~${number}`;
     const short = join(base.slice(0, BASE - tail.length) + tail);
     if (!taken.has(short)) return short;

@@ -1,17 +1,16 @@
 /** The file allocation table: chains of clusters, and free space. */
-import { byteArray, loadNumber, struct, u32 } from '../../../struct.ts';
+import { loadNumber } from '../../../struct.ts';
 import { EFI, refuse } from '../../abi/status.ts';
 import { DiskRecord, toLittleEndian } from '../record.ts';
-import type { Medium } from '../volume.ts';
+import { type Medium, SECTOR_BYTES } from '../volume.ts';
 import { FIRST_CLUSTER, type Geometry } from './geometry.ts';
+import { INFO_SECTOR, INFO_SIGNATURES } from './reserved-area.ts';
 
-const INFO_SECTOR = struct({ lead: u32, reserved: byteArray(480), signature: u32, free: u32, next: u32 }, 'packed');
-const INFO = { size: 512, lead: 0x4161_5252, signature: 0x6141_7272 };
 const FREE = 0;
 /** The eight highest values all end a chain. */
 const END_MARKS = 8;
 /** Following a chain reads entries one by one, so the table is read in windows of this many bytes. */
-const WINDOW = 3 * 1024;
+const WINDOW_BYTES = 3 * 1024;
 
 export class AllocationTable {
   private readonly mask: number;
@@ -30,8 +29,8 @@ export class AllocationTable {
     this.mask = 2 ** Math.min(bits, 28) - 1;
     this.end = FIRST_CLUSTER + Math.min(clusters, Math.floor((medium.size - dataPosition) / clusterSize));
     if (infoPosition === undefined) return;
-    const info = new DiskRecord(INFO_SECTOR, medium.read(infoPosition, INFO.size));
-    if (info.get('lead') !== INFO.lead || info.get('signature') !== INFO.signature) return;
+    const info = new DiskRecord(INFO_SECTOR, medium.read(infoPosition, SECTOR_BYTES));
+    if (info.get('lead') !== INFO_SIGNATURES.lead || info.get('signature') !== INFO_SIGNATURES.signature) return;
     this.info = info;
     if (info.get('free') <= clusters) this.freeCount = info.get('free');
     if (this.isCluster(info.get('next'))) this.searchFrom = info.get('next');
@@ -92,10 +91,10 @@ export class AllocationTable {
   private locate(cluster: number): { offset: number; bytes: Uint8Array; shift: number } {
     const { bits, tables, rootPosition } = this.geometry;
     const offset = Math.floor((cluster * bits) / 8);
-    const start = offset - (offset % WINDOW);
+    const start = offset - (offset % WINDOW_BYTES);
     if (this.window?.start !== start) {
       const position = tables[0] + start;
-      this.window = { start, bytes: this.medium.read(position, Math.min(WINDOW, rootPosition - position)) };
+      this.window = { start, bytes: this.medium.read(position, Math.min(WINDOW_BYTES, rootPosition - position)) };
     }
     const bytes = this.window.bytes.subarray(offset - start, offset - start + Math.ceil(bits / 8));
     return { offset, bytes, shift: (cluster * bits) % 8 };

@@ -4,22 +4,40 @@ import { EFI, refuse } from '../../abi/status.ts';
 import { BLOCK_IO, BLOCK_MEDIA, REVISION_1 } from '../../abi/storage-protocols.ts';
 import { encode } from '../../abi/types.ts';
 import type { Core } from '../../core/core.ts';
+import { VirtualFatDisk } from '../../media/fat/virtual-disk.ts';
 import { copyToGuest } from '../../media/transfer.ts';
-import type { Medium } from '../../media/volume.ts';
+import { type Medium, SECTOR_BYTES, type Volume } from '../../media/volume.ts';
 
 const MEDIA_ID = 1;
 
 export interface BlockDevice extends Medium {
   readonly blockSize: number;
   readonly kind: 'disk' | 'cd' | 'partition' | 'boot image';
+  readonly removable: boolean;
+  /** How many partition tables lead to it. */
+  readonly depth: number;
   /** Whether the built-in FAT may take it. */
   readonly mountable: boolean;
 }
 
-/** Goes with a folder, because Intel's shell gives the name `fs0` only to a volume that has blocks. */
+/** A folder's blocks count as a partition, since FreeBSD's loader looks at no other block device. */
+export function folderDevice(volume: Volume): BlockDevice {
+  const disk = new VirtualFatDisk(volume);
+  return {
+    ...BLANK_DEVICE,
+    kind: 'partition',
+    size: disk.size,
+    read: (position, length) => disk.read(position, length),
+    write: (position, bytes) => disk.write(position, bytes),
+  };
+}
+
+/** A folder's blocks in early machine revisions. Intel's shell gives the name `fs0` only to a volume that has some. */
 export const BLANK_DEVICE: BlockDevice = {
   kind: 'disk',
-  blockSize: 512,
+  removable: false,
+  depth: 0,
+  blockSize: SECTOR_BYTES,
   size: 1 << 20,
   readOnly: false,
   mountable: false,
@@ -43,7 +61,7 @@ export class BlockDevices {
     const media = pool.store(
       encode(BLOCK_MEDIA, {
         MediaId: MEDIA_ID,
-        RemovableMedia: kind === 'cd',
+        RemovableMedia: device.removable,
         MediaPresent: true,
         LogicalPartition: kind === 'partition' || kind === 'boot image',
         ReadOnly: readOnly,

@@ -2,9 +2,9 @@ import { method, protocol } from '../../abi/declare.ts';
 import { GUID } from '../../abi/guids.ts';
 import { buffer, out } from '../../abi/parameters.ts';
 import { EFI, refuse } from '../../abi/status.ts';
-import { Ref, struct, u32, type ValueOf } from '../../abi/types.ts';
+import { Ref, u32, type ValueOf } from '../../abi/types.ts';
 import type { Core } from '../../core/core.ts';
-import { expand } from '../../media/expand.ts';
+import { COMPRESSED_HEADER, expand } from '../../media/expand.ts';
 
 const DECOMPRESS = protocol('Decompress', {
   GetInfo: method({ Source: buffer, SourceSize: u32, DestinationSize: out(u32), ScratchSize: out(u32) }),
@@ -18,14 +18,14 @@ const DECOMPRESS = protocol('Decompress', {
   }),
 });
 
-const HEADER = struct({ CompressedSize: u32, OriginalSize: u32 });
 /** None is needed, but callers allocate what they are told and take a null result for failure. */
 const SCRATCH_SIZE = 16;
 
 export function installDecompress({ guest, calls, handles }: Core): void {
-  function header(source: bigint, size: number): ValueOf<typeof HEADER> {
-    const fields = size < HEADER.size ? undefined : new Ref(guest, HEADER, source).get();
-    if (!fields || HEADER.size + fields.CompressedSize > size) refuse(EFI.INVALID_PARAMETER, 'the source is cut short');
+  function header(source: bigint, size: number): ValueOf<typeof COMPRESSED_HEADER> {
+    const fields = size < COMPRESSED_HEADER.size ? undefined : new Ref(guest, COMPRESSED_HEADER, source).get();
+    if (!fields || COMPRESSED_HEADER.size + fields.CompressedSize > size)
+      refuse(EFI.INVALID_PARAMETER, 'the source is cut short');
     return fields;
   }
   const address = calls.create(DECOMPRESS, {
@@ -40,7 +40,7 @@ export function installDecompress({ guest, calls, handles }: Core): void {
         refuse(EFI.INVALID_PARAMETER, 'a buffer is too small');
       // Reading the destination checks that so much memory exists.
       const output = guest.read(Destination, OriginalSize);
-      expand(guest.read(Source + BigInt(HEADER.size), CompressedSize), output);
+      expand(guest.read(Source + BigInt(COMPRESSED_HEADER.size), CompressedSize), output);
       guest.write(Destination, output);
       return EFI.SUCCESS;
     },

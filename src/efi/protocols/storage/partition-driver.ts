@@ -7,7 +7,9 @@ import type { Task } from '../../abi/task.ts';
 import type { Core } from '../../core/core.ts';
 import { OPEN } from '../../core/handles.ts';
 import { CD_BLOCK_SIZE, readBootImages } from '../../media/el-torito.ts';
+import { readGeometry } from '../../media/fat/geometry.ts';
 import { readPartitions } from '../../media/partitions.ts';
+import { type Report, slice } from '../../media/volume.ts';
 import type { BlockDevice, BlockDevices } from './block-io.ts';
 import type { Binding, Driver } from './driver.ts';
 
@@ -20,27 +22,30 @@ interface Part {
   readonly isSystem: boolean;
 }
 
+/** A partition may hold a table of its own, but a part of that may not. */
+const MAX_DEPTH = 2;
+
 const section = (
   whole: BlockDevice,
   start: number,
   own: Pick<BlockDevice, 'size' | 'kind' | 'blockSize'>,
 ): BlockDevice => ({
-  ...whole,
+  ...slice(whole, start, own.size),
   ...own,
-  read: (position, length) => whole.read(start + position, length),
-  write: (position, bytes) => whole.write(start + position, bytes),
+  removable: whole.removable && !whole.strict,
+  depth: whole.depth + 1,
 });
 
-function partsOf(whole: BlockDevice): Part[] {
-  if (whole.kind === 'partition') return [];
+export function partsOf(whole: BlockDevice, report?: Report): Part[] {
+  if (whole.kind === 'partition' && (whole.strict || whole.depth >= MAX_DEPTH || readGeometry(whole))) return [];
   if (whole.kind === 'cd')
-    return readBootImages(whole).map(({ number, start, blocks, blockSize }) => ({
+    return readBootImages(whole, report).map(({ number, start, blocks, blockSize }) => ({
       node: NODE.cdrom.make({ BootEntry: number, Start: BigInt(start), Size: BigInt(blocks) }),
       device: section(whole, start * CD_BLOCK_SIZE, { size: blocks * CD_BLOCK_SIZE, kind: 'boot image', blockSize }),
       isSystem: false,
     }));
   const { blockSize } = whole;
-  return readPartitions(whole, blockSize).map(({ scheme, number, start, blocks, signature, isSystem }) => ({
+  return readPartitions(whole, blockSize, report).map(({ scheme, number, start, blocks, signature, isSystem }) => ({
     node: NODE.hardDrive.make({
       PartitionNumber: number,
       Start: BigInt(start),

@@ -183,6 +183,10 @@ const asStoredLaunch = checked<Omit<Launch, 'revision'> & { revision?: number; s
   record({
     program: text,
     args: list(text),
+    programType: optional(text),
+    loader: optional(text),
+    shellArgs: optional(flag),
+    drivers: optional(list(text)),
     directory: text,
     environment: list(text),
     clock: Number.isFinite,
