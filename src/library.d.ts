@@ -16,6 +16,12 @@ export interface RecordOptions {
   /** Folders to offer as EFI volumes; by default, the program's own. EFI writes never reach the host. */
   readonly volumes?: readonly string[];
   readonly disks?: readonly string[];
+  /** EFI drivers and option ROMs to load and connect before the program. */
+  readonly drivers?: readonly string[];
+  /** If the program is a disk, a CD or a folder: the file on it to boot. */
+  readonly loader?: string;
+  /** Whether an EFI program's load options start with its own name. */
+  readonly shellArgs?: boolean;
   /** Whether an ELF program runs on the bare machine, and not on Linux; by default, its content tells. */
   readonly system?: boolean;
   readonly sysroot?: string;

@@ -10,7 +10,7 @@ const MACHINE = inRepo('tests/efi/guests/machine.efi');
 const run = (word, settings = {}) => runGuest(MACHINE, { args: word.split(' '), ...settings });
 
 // probe.expected is what the same source prints when it is built for x86-64 and run on OVMF.
-test('the services answer as OVMF does, and the trace tells of it', async () => {
+test('the services answer as OVMF does, but for the notification levels that only EDK takes, and the trace tells of it', async () => {
   const { timeline, output, outcome } = await runGuest(PROBE);
   expect(output).toBe(readFileSync(inRepo('tests/efi/guests/probe.expected'), 'utf8'));
   expect(outcome).toEqual({ kind: 'exit', status: 0, message: 'the program shut the machine down' });
@@ -90,8 +90,8 @@ test('the firmware keeps to the top of memory, whatever its size', async () => {
       .notes('memory', 0)
       .map(({ value }) => value)
       .sort((a, b) => a.start - b.start);
-    const [, free, ...used] = map.filter(({ type }) => !type.startsWith('MemoryMappedIO'));
-    expect(free).toMatchObject({ start: '0x1000', type: 'ConventionalMemory' });
+    const [free, ...used] = map.filter(({ type }) => !type.startsWith('MemoryMappedIO'));
+    expect(free).toMatchObject({ start: '0x0', type: 'ConventionalMemory' });
     expect(free.pages * 4096).toBeGreaterThan(192 << 20);
     expect(Number(used.at(-1).start) + used.at(-1).pages * 4096).toBe(top);
   }
@@ -105,7 +105,7 @@ test('only non-volatile variables outlive a run, and a file that is not ours is 
 
   const damaged = readFileSync(nvram, 'utf8').replace('"0200', '"zz00');
   for (const [text, message] of [
-    [damaged, /variable \d is damaged/],
+    [damaged, /variable \d \("Boots"\) is damaged: "data"/],
     ['my diary', /not a file of EFI variables/],
     ['null', /not a file of EFI variables/],
   ]) {

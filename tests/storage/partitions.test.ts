@@ -42,7 +42,7 @@ test.each([512, 4096])('GPT with blocks of %i bytes falls back on its second cop
 test('El Torito', () => {
   const images = (disk) => readBootImages(medium(disk)).map(({ start, blocks }) => [start, blocks]);
   expect([isCd(medium(cd(format(12)))), isCd(medium(format(12)))]).toEqual([true, false]);
-  expect(images(cd(format(12), 40))).toEqual([[20, 10]]);
+  expect(images(cd(Buffer.alloc(400 * SECTOR), 40))).toEqual([[20, 40]]);
   expect(images(cd(format(12), 0))).toEqual([[20, 100]]);
   expect(images(cd(format(12)).subarray(0, 20 * 2048))).toEqual([]);
   expect(images(cd(format(12)).fill(7, 19 * 2048 + 4, 19 * 2048 + 5))).toEqual([]);
