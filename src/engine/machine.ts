@@ -18,7 +18,9 @@ import { interruption } from './tiers/interpreter/interruptions.ts';
 import { Sequencer } from './tiers/interpreter/sequencer.ts';
 import { SystemEvaluator } from './tiers/interpreter/system-evaluator.ts';
 import { MAX_TARGETS } from './tiers/optimizing/plan.ts';
+import { Translations } from './tiers/translations.ts';
 import { type Arrival, OVERDRAFT_INSTRUCTIONS, type Tiers, Translator } from './tiers/translator.ts';
+import type { Jit } from './translation-cache.ts';
 
 export type { Profile };
 
@@ -27,8 +29,9 @@ const NAT_RECOUNT_INSTRUCTIONS = 1 << 16;
 const STEP = BigInt(BUNDLE_SIZE);
 
 export interface MachineOptions extends Tiers {
-  /** Whether code is translated, or only interpreted. */
-  readonly jit: boolean;
+  readonly jit: Jit;
+  /** A name for what it will run, by which a cache finds the translations that may fit. */
+  readonly program?: string;
   /** Whether writes are marked for the recorder. */
   readonly tracking: boolean;
   /** Whether the processor has the privileged architecture, and so can run an operating system. */
@@ -56,7 +59,7 @@ export class Machine {
   private natsCountedAt = 0;
   private profile: Profile | undefined;
 
-  constructor({ jit, tracking, system, revision = NEWEST_REVISION, ...tiers }: MachineOptions) {
+  constructor({ jit, program = '', tracking, system, revision = NEWEST_REVISION, ...tiers }: MachineOptions) {
     this.revision = revision;
     this.state = new State(tracking);
     this.memory = new Memory(this.state, {
@@ -72,7 +75,10 @@ export class Machine {
     this.system = system ? new SystemEvaluator(this.state, this.memory) : undefined;
     this.cpu = this.system ?? new Evaluator(this.state, this.memory);
     this.sequencer = this.system && new Sequencer(this.state, this.system, this.cache);
-    this.translator = jit ? new Translator(this.state, this.cache, this.cpu, tiers) : undefined;
+    if (jit) {
+      const translations = jit === true ? new Translations(tracking) : jit.open(program, tracking, system === true);
+      this.translator = new Translator(this.state, this.cache, this.cpu, translations, tiers);
+    }
     this.clearRegisters();
   }
 

@@ -78,5 +78,5 @@ test('more code than there is room for in baseline code runs, and runs again', (
     machine.run(1e9);
   }
   expect(view.register('r8')).toBe(BigInt(2 * count));
-  expect(machine.translator.baseline.assemblies.length).toBeLessThan(2 * count);
+  expect(machine.translator.baseline.codes.length).toBeLessThan(2 * count);
 });

@@ -131,6 +131,12 @@ export class Memory {
     return page.frame + offset;
   }
 
+  /** The frame of a page from which bundles can be fetched. Looking at it does not count as fetching them. */
+  frameOfCode(address: bigint): number | undefined {
+    const page = this.pages.get(pageNumber(address));
+    return page?.number === pageNumber(address) && page.permissions & EXECUTE ? page.frame : undefined;
+  }
+
   /** The miss path of translated code. Gives the place of the data, or 0 if the interpreter must make this access. */
   miss(address: bigint, size: number, access: 'read' | 'write', alias: Alias = { address, context: 0 }): number {
     const offset = pageOffset(address);

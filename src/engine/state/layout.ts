@@ -166,6 +166,10 @@ export const BITMAP = reserve(PAGE_SIZE / 8);
 export const BASELINE_SIZE = 1 << 24;
 export const BASELINE = reserve(BASELINE_SIZE);
 
+/** A hash table of words: the targets that indirect branches in baseline code have been seen to go to. */
+export const SEEN_TARGETS_SIZE = 1 << 15;
+export const SEEN_TARGETS = reserve(SEEN_TARGETS_SIZE);
+
 /** Where the frames that have never been used begin, for other threads to see. */
 export const NEXT_FRAME = reserve(8);
 

@@ -13,12 +13,12 @@ import type { Code, CodeCache, CodeWindow, Entry } from './code/code.ts';
 import { type Profile, timed } from './code/profile.ts';
 import { Linker } from './codegen/linker.ts';
 import { emitAdapter, emitEnter, emitRun, jumpSlot, regionIn, STOPPED, saltOf, siteIn } from './codegen/links.ts';
-import { Routines } from './codegen/routine.ts';
 import { IMPORT, MISS, PLAIN } from './codegen/runtime.ts';
 import type { Evaluator } from './interpreter/evaluator.ts';
 import { MAX_BUNDLES } from './optimizing/plan.ts';
 import { Regions } from './optimizing/regions.ts';
 import { type Site, siteAt } from './optimizing/sites.ts';
+import type { Translations } from './translations.ts';
 
 /** The most by which translated code overdraws its fuel. */
 export const OVERDRAFT_INSTRUCTIONS = 3 * MAX_BUNDLES;
@@ -49,10 +49,9 @@ function reasonFor({ kind, read, write, fast }: Site): string {
 
 /** Runs translated code, and decides which tier a bundle runs in. */
 export class Translator {
-  private readonly linker: Linker;
-  private readonly baseline: Baseline;
-  private readonly regions: Regions;
-  private readonly start: (fuel: number) => number;
+  private baseline!: Baseline;
+  private regions!: Regions;
+  private start!: (fuel: number) => number;
   private profile: Profile | undefined;
   private watch: Watch = {};
   /** What an instruction has raised that translated code had the interpreter execute. */
@@ -62,22 +61,10 @@ export class Translator {
     private readonly state: State,
     private readonly cache: CodeCache,
     private readonly evaluator: Evaluator,
+    private translations: Translations,
     private readonly tiers: Tiers,
   ) {
-    const linker = new Linker(state.memory);
-    const runtime = new Routines(state.tracking, (name, image) => linker.images.set(name, image));
-    this.linker = linker;
-    linker.define(IMPORT.regions, new WebAssembly.Table({ element: 'anyfunc', initial: EXECUTOR + 1 }));
-    linker.images.set(IMPORT.enter, emitEnter().finish());
-    for (const access of ['read', 'write'] as const) {
-      this.provide(IMPORT.miss[access], MISS, (address: bigint, size: number, stack: number) =>
-        this.miss(u64(address), size, access, stack !== 0),
-      );
-    }
-    this.provide(IMPORT.plain, PLAIN, (region: number, site: number) => this.interpret(region, site));
-    this.baseline = new Baseline(state, runtime, linker, BASELINE_SPEEDUP * (tiers.hot ?? HOT_ARRIVALS));
-    this.regions = new Regions(state, cache, runtime, linker);
-    this.start = linker.instantiate(emitRun().finish()) as Translator['start'];
+    this.link();
   }
 
   /** To be called before anything has run. */
@@ -94,16 +81,17 @@ export class Translator {
     const { evaluator: cpu, state, profile } = this;
     const { mode } = cpu;
     const assembles = this.tiers.baseline !== false && this.baseline.usable;
+    if (this.translations.compiler.busy) this.collect(assembles);
     // Baseline code counts its own arrivals.
     const entry = this.entryFor(code, window, mode, assembles ? undefined : arrival);
     if (!entry && !assembles) return undefined;
-    const [slot, salt] = [jumpSlot(code.address), saltOf(mode, window.tag)];
-    const index = entry ? entry.index : this.baseline.placeOf(code, mode, arrival === 'direct');
-    state.view.setInt32(slot + JUMP_ENTRY.entry, index, true);
-    state.view.setInt32(slot + JUMP_ENTRY.region, entry ? entry.region : EXECUTOR, true);
-    state.set(slot + JUMP_ENTRY.tag, code.address ^ salt);
+    const salt = saltOf(mode, window.tag);
+    if (entry) this.remember(code, window, salt, entry.region, entry.index);
+    else {
+      const place = this.baseline.placeOf(code, mode, arrival === 'direct') ?? this.provide(code, window, mode, salt);
+      this.remember(code, window, salt, EXECUTOR, place);
+    }
     state.set(JUMP_SALT, salt);
-    window.cached?.(slot + JUMP_ENTRY.tag);
 
     const fuel = Math.min(budget, MAX_FUEL_INSTRUCTIONS);
     const end = cpu.moment + fuel;
@@ -145,32 +133,86 @@ export class Translator {
     this.regions.collectWrites();
   }
 
-  /** Lets generated code import a JavaScript function. */
-  private provide(name: string, signature: Signature, callee: unknown): void {
-    this.linker.define(`${name} in JavaScript`, callee);
-    this.linker.images.set(name, emitAdapter(`${name} in JavaScript`, signature).finish());
+  /** Sets up the tiers, on the current translations. */
+  private link(): void {
+    const { state, cache, translations } = this;
+    const linker = new Linker(state.memory, translations.modules);
+    const offer = (name: string, signature: Signature, callee: unknown): void => {
+      linker.define(`${name} in JavaScript`, callee);
+      linker.declare(name, () => emitAdapter(`${name} in JavaScript`, signature));
+    };
+    linker.define(IMPORT.regions, new WebAssembly.Table({ element: 'anyfunc', initial: EXECUTOR + 1 }));
+    linker.declare(IMPORT.enter, emitEnter);
+    for (const access of ['read', 'write'] as const) {
+      offer(IMPORT.miss[access], MISS, (address: bigint, size: number, stack: number) =>
+        this.miss(u64(address), size, access, stack !== 0),
+      );
+    }
+    offer(IMPORT.plain, PLAIN, (region: number, site: number) => this.interpret(region, site));
+    const arrivals = BASELINE_SPEEDUP * (this.tiers.hot ?? HOT_ARRIVALS);
+    this.baseline = new Baseline(state, cache, translations.runtime, linker, translations.baseline, arrivals);
+    this.baseline.profile = this.profile;
+    this.regions = new Regions(state, cache, linker, translations);
+    this.start = linker.resolve(linker.declare('run', emitRun)) as Translator['start'];
+  }
+
+  /** Drops every translation, and numbers regions from 0 again. */
+  private startAfresh(): void {
+    this.regions.forgetAll();
+    this.baseline.forgetAll();
+    this.translations = this.translations.afresh();
+    this.link();
+    this.setWatch(this.watch);
+  }
+
+  /** Puts a way into translated code in the jump cache. */
+  private remember(code: Code, window: CodeWindow, salt: bigint, region: number, index: number): void {
+    const [{ state }, slot] = [this, jumpSlot(code.address)];
+    state.view.setInt32(slot + JUMP_ENTRY.entry, index, true);
+    state.view.setInt32(slot + JUMP_ENTRY.region, region, true);
+    state.set(slot + JUMP_ENTRY.tag, code.address ^ salt);
+    window.cached?.(slot + JUMP_ENTRY.tag);
+  }
+
+  /** Gives the place of new baseline code. Where a region may start, control must come through `run` to find it. */
+  private provide(code: Code, window: CodeWindow, mode: number, salt: bigint): number {
+    return this.baseline.provide(code, mode, (other, place) => {
+      if (!other.entryFor(mode) && !this.regions.isStored(other)) this.remember(other, window, salt, EXECUTOR, place);
+    });
+  }
+
+  /** Takes in the regions that have been translated. The interpreter is too slow to be worth waiting in. */
+  private collect(canWait: boolean): void {
+    const { compiler } = this.translations;
+    timed(this.profile, 'compiling', () => (canWait ? compiler.poll() : compiler.finishAll()));
   }
 
   private entryFor(code: Code, window: CodeWindow, mode: number, arrival: Arrival): Entry | undefined {
-    const { regions } = this;
+    const { regions, profile } = this;
+    if (!code.entryFor(mode) && regions.isStored(code))
+      timed(profile, 'adopting', () => regions.adopt(code, window, mode));
     const entry = regions.entryFor(code, window, mode);
     if (entry) return entry;
     if (arrival) code.heat += arrival === 'detour' && regions.covers(code, mode) ? DETOUR_ARRIVALS : 1;
     if (code.heat < (this.tiers.hot ?? HOT_ARRIVALS)) return undefined;
     code.heat = 0;
-    timed(this.profile, 'compiling', () => regions.translate(code, window, mode));
-    return code.entryFor(mode);
+    timed(profile, 'compiling', () => {
+      if (regions.awaits(code, mode)) this.translations.compiler.hurry();
+      else if (this.translations.exhausted) this.startAfresh();
+      else regions.translate(code, window, mode);
+    });
+    return this.regions.entryFor(code, window, mode);
   }
 
   private stopped(outcome: number, fuel: number): 'left' | 'bailed' {
     if (regionIn(outcome) >= EXECUTOR) {
-      const { code, slot } = this.baseline.stopped(outcome, fuel);
+      const { code, slot } = this.baseline.stopped(outcome, fuel, this.evaluator.mode);
       this.stopBefore(code, slot ?? 0, slot ?? 0);
       return slot === undefined ? 'left' : 'bailed';
     }
     const { evaluator: cpu, fault } = this;
     const region = this.regions.at(regionIn(outcome));
-    const site = siteAt(region.image.sites, siteIn(outcome));
+    const site = siteAt(region.stored.sites as Uint16Array, siteIn(outcome));
     const { slot, kind, read, write } = site;
     const code = region.bundles[site.bundle];
     this.stopBefore(code, slot, site.unpaid);
@@ -210,8 +252,8 @@ export class Translator {
   private interpret(number: number, site: number): number {
     // Nobody knows beforehand what it writes.
     if (this.watch.cells?.size || this.watch.position !== undefined) return 0;
-    const { bundles, image } = this.regions.at(number);
-    const { bundle, slot } = siteAt(image.sites, site);
+    const { bundles, stored } = this.regions.at(number);
+    const { bundle, slot } = siteAt(stored.sites as Uint16Array, site);
     const { instructions, semantics } = bundles[bundle];
     this.profile?.left('a call of the interpreter', instructions[slot]);
     try {

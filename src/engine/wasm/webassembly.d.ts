@@ -9,6 +9,7 @@ declare namespace WebAssembly {
     constructor(descriptor: { element: 'anyfunc'; initial: number });
     readonly length: number;
     grow(entries: number): number;
+    get(index: number): unknown;
     set(index: number, value: unknown): void;
   }
   class Module {

@@ -136,8 +136,7 @@ export class Assembler extends Specialised implements FastOps {
   }
 
   now(): Word {
-    this.bailIf(true);
-    return 0n;
+    return this.out.produce('word', CODE.now, ZERO, ZERO, 0);
   }
 
   /** The register stack engine makes its accesses in routines. */
@@ -185,7 +184,7 @@ export class Assembler extends Specialised implements FastOps {
     this.frame = NO_BITS;
     this.when(condition(), () => {
       body();
-      this.out.emit(CODE.unless, ZERO, ZERO, at);
+      this.out.emit(CODE.unless, ZERO, ZERO, at - this.out.at);
     });
   }
 
@@ -205,8 +204,8 @@ export class Assembler extends Specialised implements FastOps {
 
   /** The interpreter notes where a switch goes, for the region that will have it. */
   jump(target: Word, returning = false): void {
-    if (typeof target !== 'bigint' && !returning) this.bailIf(true);
-    else this.call(target);
+    if (typeof target !== 'bigint' && !returning) this.out.emit(CODE.stopIfNewTarget, target, ZERO, 0);
+    this.call(target);
   }
 
   call(target: Word): void {

@@ -1,23 +1,26 @@
 import { u64 } from '../../../numbers.ts';
+import { BUNDLE_SIZE, ipOf } from '../../isa/instruction.ts';
 import { FRAME_SIZES } from '../../ops/frame.ts';
-import { BASELINE, BASELINE_OFF, BASELINE_SIZE, JUMP_ENTRY, NO_TAG } from '../../state/layout.ts';
+import { BASELINE, BASELINE_OFF, BASELINE_SIZE, JUMP_ENTRY, NO_TAG, PAGE_SIZE } from '../../state/layout.ts';
 import type { State } from '../../state/state.ts';
 import type { Watch } from '../../state/watch.ts';
-import type { Code } from '../code/code.ts';
+import type { Code, CodeCache } from '../code/code.ts';
 import { type Profile, timed } from '../code/profile.ts';
 import type { Bits } from '../codegen/knowledge.ts';
 import type { Linker } from '../codegen/linker.ts';
-import { jumpSlot, regionIn, siteIn, stoppedAt } from '../codegen/links.ts';
+import { jumpSlot, REGION_UNIT, regionIn, STOPPED, siteIn } from '../codegen/links.ts';
 import { type CompiledRoutine, IMPORT, type Runtime } from '../codegen/runtime.ts';
 import { Assembler } from './assembler.ts';
 import { EXECUTOR, emitExecutor, emitInvoker, emitTimed, INVOKERS } from './executor.ts';
-import { HEADER, SITE } from './format.ts';
+import { HEADER, SITE, STANDING } from './format.ts';
+import { type BaselineStore, matches, offsetAt, type StoredPage, viewOf } from './store.ts';
 
 /** No bundle's baseline code is longer. */
 const MAX_BUNDLE_BYTES = 1 << 17;
 /** Coming in from JavaScript, as after each switch of process, costs at least as much as this many arrivals. */
 const MISS_COST_ARRIVALS = 8;
 const RENAMING = u64(~FRAME_SIZES);
+const SIZES = Number(FRAME_SIZES);
 
 /** The parts of CFM that have been the same at each arrival. For any other frame, the code stops and is made again. */
 function frameSeen({ frameSizes = -1, rotated }: Code): Bits {
@@ -29,41 +32,64 @@ function frameSeen({ frameSizes = -1, rotated }: Code): Bits {
 export class Baseline {
   /** Baseline code does not know which registers it writes, so it cannot run while any is watched. */
   usable = true;
-  /** The bundles, in the order in which they were assembled. */
-  private readonly assemblies: { code: Code; place: number }[] = [];
+  /** Set before anything has run, to have its time counted. */
+  profile: Profile | undefined;
+  /** The bundles and the places of their code, in the order in which they got it. */
+  private readonly codes: Code[] = [];
+  private readonly places: number[] = [];
   private readonly assemblers = new Map<number, Assembler>();
   private readonly invokers = new WebAssembly.Table({ element: 'anyfunc', initial: 1 });
   private readonly numbers = new Map<string, number>();
+  /** The numbers of the routines that the bundle being assembled calls. */
+  private invoked: number[] = [];
   private breakpoints: Watch['addresses'];
   private end = BASELINE;
-
-  /** Set before anything has run, to have its time counted. */
-  profile: Profile | undefined;
+  private started = false;
 
   /** A bundle is hot after `arrivals`. */
   constructor(
     private readonly state: State,
+    private readonly cache: CodeCache,
     private readonly runtime: Runtime,
     private readonly linker: Linker,
+    private readonly store: BaselineStore,
     private readonly arrivals: number,
   ) {
     linker.define(INVOKERS, this.invokers);
   }
 
-  /** Makes the bundle's baseline code if there is none. `missed` says that translated code did not find it. */
-  placeOf(code: Code, mode: number, missed: boolean): number {
-    let found = code.baseline;
-    while (found && found.mode !== mode) found = found.other;
-    if (!found) return timed(this.profile, 'assembling', () => this.assemble(code, mode));
-    const [{ view }, counter] = [this.state, found.place + HEADER.arrivals];
-    if (missed) view.setInt32(counter, Math.max(1, view.getInt32(counter, true) - MISS_COST_ARRIVALS), true);
-    return found.place;
+  /** The place of the bundle's code, if it has any. `missed` says that translated code did not find it. */
+  placeOf(code: Code, mode: number, missed: boolean): number | undefined {
+    const place = code.baselineFor(mode);
+    if (place === undefined || !missed) return place;
+    const [{ view }, counter] = [this.state, place + HEADER.arrivals];
+    view.setInt32(counter, Math.max(1, view.getInt32(counter, true) - MISS_COST_ARRIVALS), true);
+    return place;
+  }
+
+  /**
+   * Gives the bundle code, and gives its place. If the store has it, all else that the store has for that page comes
+   * too, and `adopted` is told of each such bundle.
+   */
+  provide(code: Code, mode: number, adopted: (other: Code, place: number) => void): number {
+    if (!this.started) this.installExecutor(mode);
+    const stored = this.store.find(code.address, mode, this.state.view, code.place);
+    if (stored && stored.page.length <= BASELINE_SIZE && !this.hasBreakpoint(code.address)) {
+      timed(this.profile, 'adopting', () => this.adopt(stored.page, code, mode, adopted));
+    }
+    return code.baselineFor(mode) ?? timed(this.profile, 'assembling', () => this.assemble(code, mode));
   }
 
   forget(code: Code): void {
     if (!code.baseline) return;
     code.baseline = undefined;
     this.state.set(jumpSlot(code.address) + JUMP_ENTRY.tag, NO_TAG);
+  }
+
+  forgetAll(): void {
+    for (const code of this.codes.splice(0)) this.forget(code);
+    this.places.length = 0;
+    this.end = BASELINE;
   }
 
   /** Bundles that already have baseline code know nothing of its breakpoints. */
@@ -74,43 +100,92 @@ export class Baseline {
   }
 
   /** Gives the bundle that it has stopped in, and the slot if that is one for the interpreter. */
-  stopped(outcome: number, fuel: number): { code: Code; slot?: number } {
-    const { code, place } = this.assemblies[regionIn(outcome) - EXECUTOR];
-    const site = siteIn(outcome);
-    if (site >= SITE.entry)
-      this.profile?.left(site === SITE.hot ? 'a bundle became hot' : fuel < 0 ? 'out of fuel' : 'another frame');
+  stopped(outcome: number, fuel: number, mode: number): { code: Code; slot?: number } {
+    const index = regionIn(outcome) - EXECUTOR;
+    const [code, site] = [this.codes[index], siteIn(outcome)];
     if (site === SITE.hot) {
+      this.profile?.left('a bundle became hot');
       code.heat = Infinity;
-      this.state.view.setInt32(place + HEADER.arrivals, this.arrivals, true);
+      this.state.view.setInt32(this.places[index] + HEADER.arrivals, this.arrivals, true);
     } else if (site !== SITE.entry) {
       this.profile?.left('baseline code', code.instructions[site]);
       return { code, slot: site };
-    } else if (fuel >= 0 && this.usable) this.forget(code);
+    } else if (fuel >= 0 && this.usable) {
+      this.profile?.left('another frame');
+      const stored = this.store.find(code.address, mode, this.state.view, code.place);
+      if (stored) stored.page.bytes[stored.at + HEADER.standing] = STANDING.superseded;
+      this.forget(code);
+    } else this.profile?.left('out of fuel');
     return { code };
   }
 
+  private hasBreakpoint(address: bigint): boolean {
+    const { breakpoints } = this;
+    return breakpoints !== undefined && [0, 1, 2].some((slot) => breakpoints.has(ipOf(address, slot)));
+  }
+
+  /** Gives the place for so many bytes of code. */
+  private makeRoom(length: number): number {
+    if (this.end + length > BASELINE + BASELINE_SIZE) this.forgetAll();
+    return this.end;
+  }
+
   private assemble(code: Code, mode: number): number {
-    if (this.end + MAX_BUNDLE_BYTES > BASELINE + BASELINE_SIZE) {
-      for (const each of this.assemblies.splice(0)) this.forget(each.code);
-      this.end = BASELINE;
-    }
-    const { state, end: place } = this;
+    const { state } = this;
+    const place = this.makeRoom(MAX_BUNDLE_BYTES);
     code.noteFrame(state);
     const frame = frameSeen(code);
+    this.invoked = [];
     this.end = this.assembler(mode).assemble(code, place + HEADER.size, frame, this.breakpoints);
     state.set(place + HEADER.address, code.address);
     state.set(place + HEADER.frameMask, frame.mask);
-    state.set(place + HEADER.outcome, stoppedAt(EXECUTOR + this.assemblies.length, 0));
     state.view.setInt32(place + HEADER.frame, Number(frame.value), true);
-    state.view.setInt32(place + HEADER.arrivals, this.arrivals, true);
-    code.baseline = { mode, place, other: code.baseline };
-    this.assemblies.push({ code, place });
+    state.view.setInt32(place + HEADER.length, this.end - place, true);
+    state.bytes[place + HEADER.standing] = STANDING.matched;
+    state.bytes.copyWithin(place + HEADER.bundle, code.place, code.place + BUNDLE_SIZE);
+    if (!this.hasBreakpoint(code.address)) {
+      this.store.add(code.address, mode, state.bytes.subarray(place, this.end), this.invoked);
+    }
+    this.install(code, mode, place);
     return place;
+  }
+
+  /** `first` is any bundle in the page. */
+  private adopt(page: StoredPage, first: Code, mode: number, adopted: (code: Code, place: number) => void): void {
+    const { state, cache } = this;
+    const [stored, start] = [viewOf(page), this.makeRoom(page.length)];
+    const frame = first.place - (first.place % PAGE_SIZE);
+    state.bytes.set(page.bytes.subarray(0, page.length), start);
+    this.end += page.length;
+    for (const number of page.invokers) this.linkInvoker(number);
+    for (let at = 0; at < page.length; at += stored.getInt32(at + HEADER.length, true)) {
+      if (!matches(stored, at, state.view, frame + offsetAt(stored, at))) continue;
+      page.bytes[at + HEADER.standing] = STANDING.matched;
+      const address = stored.getBigUint64(at + HEADER.address, true);
+      if (this.hasBreakpoint(address)) continue;
+      const code = cache.at(address, first.offset);
+      if (code.baselineFor(mode) !== undefined) continue;
+      const mask = stored.getInt32(at + HEADER.frameMask, true);
+      code.noteFrames(mask & SIZES ? stored.getInt32(at + HEADER.frame, true) : -1, !(mask & ~SIZES));
+      this.install(code, mode, start + at);
+      adopted(code, start + at);
+    }
+  }
+
+  /** Completes the header of the code at `place`, and makes it the bundle's. */
+  private install(code: Code, mode: number, place: number): void {
+    const { view } = this.state;
+    const outcome = (EXECUTOR + this.codes.length) * REGION_UNIT + STOPPED;
+    view.setUint32(place + HEADER.outcome, outcome % 2 ** 32, true);
+    view.setUint32(place + HEADER.outcome + 4, outcome / 2 ** 32, true);
+    view.setInt32(place + HEADER.arrivals, this.arrivals, true);
+    code.baseline = { mode, place, other: code.baseline };
+    this.codes.push(code);
+    this.places.push(place);
   }
 
   private assembler(mode: number): Assembler {
     const { assemblers, runtime, state } = this;
-    if (assemblers.size === 0) this.installExecutor(mode);
     const assembler = assemblers.get(mode) ?? new Assembler(runtime, mode, state, (routine) => this.numberOf(routine));
     assemblers.set(mode, assembler);
     return assembler;
@@ -118,24 +193,29 @@ export class Baseline {
 
   private installExecutor(mode: number): void {
     const { linker, profile } = this;
-    linker.images.set('executor', emitExecutor(this.runtime, mode).finish());
-    if (profile) {
-      linker.define('clock', (fuel: number) => profile.crossBaseline(fuel));
-      linker.images.set('timed executor', emitTimed('executor', 'clock').finish());
-    }
-    const regions = linker.resolve(IMPORT.regions) as WebAssembly.Table;
-    regions.set(EXECUTOR, linker.resolve(profile ? 'timed executor' : 'executor'));
+    const plain = linker.declare('executor', () => emitExecutor(this.runtime, mode));
+    if (profile) linker.define('clock', (fuel: number) => profile.crossBaseline(fuel));
+    const name = profile ? linker.declare('timed executor', () => emitTimed(plain, 'clock')) : plain;
+    (linker.resolve(IMPORT.regions) as WebAssembly.Table).set(EXECUTOR, linker.resolve(name));
+    this.started = true;
   }
 
   private numberOf(routine: CompiledRoutine): number {
-    const { numbers, invokers, state } = this;
-    let number = numbers.get(routine.name);
+    let number = this.numbers.get(routine.name);
     if (number === undefined) {
-      number = numbers.size;
-      numbers.set(routine.name, number);
-      if (number === invokers.length) invokers.grow(number);
-      invokers.set(number, this.linker.instantiate(emitInvoker(routine, state.tracking).finish()));
+      const names = this.store.invokers;
+      const name = this.linker.declare(`invoker of ${routine.name}`, () => emitInvoker(routine, this.state.tracking));
+      number = names.includes(name) ? names.indexOf(name) : names.push(name) - 1;
+      this.numbers.set(routine.name, number);
+      this.linkInvoker(number);
     }
+    this.invoked.push(number);
     return number;
+  }
+
+  private linkInvoker(number: number): void {
+    const { invokers } = this;
+    if (number >= invokers.length) invokers.grow(2 * number + 1 - invokers.length);
+    if (!invokers.get(number)) invokers.set(number, this.linker.resolve(this.store.invokers[number]));
   }
 }

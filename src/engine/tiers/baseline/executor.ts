@@ -9,10 +9,13 @@ import {
   BASELINE_OFF,
   CFM,
   FRAME,
+  FUEL_ENDS,
   JUMP_CACHE,
   JUMP_ENTRY,
   MAX_REGIONS,
   PREVIOUS_BUNDLE,
+  SEEN_TARGETS,
+  SEEN_TARGETS_SIZE,
   WRITTEN_CELLS,
 } from '../../state/layout.ts';
 import type { Signature } from '../../wasm/module.ts';
@@ -30,6 +33,7 @@ export const EXECUTOR = MAX_REGIONS;
 export const INVOKERS = 'invokers';
 /** `() => whether it finished` */
 const INVOKER: Signature = { parameters: [], results: [I32] };
+const HASH_MULTIPLIER = 0x9e3779b97f4a7c15n;
 const SIZES: readonly Size[] = [1, 2, 4, 8];
 
 /** Calls a routine on the temporaries. */
@@ -162,9 +166,14 @@ class ExecutorWriter implements Exits {
     }
     cases.set(CODE.unless, () => {
       out.get(a.index).op(OP.i32Wrap).branch(OP.brIf, labels.next);
-      this.pushArgument().set(this.place).branch(OP.br, labels.execute);
+      this.pushArgument().get(this.place).op(OP.i32Add).set(this.place).branch(OP.br, labels.execute);
     });
     cases.set(CODE.stopIf, () => this.bailIf(this.o.ne(a, 0n)));
+    cases.set(CODE.stopIfNewTarget, () => this.stopIfNewTarget());
+    computing(CODE.now, () => {
+      out.i32(0).access(OP.i64Load, FUEL_ENDS);
+      this.pushSlot().get(FUEL).op(OP.i32Sub).op(OP.i64ExtendS).op(OP.i64Add);
+    });
     cases.set(CODE.invoke, () => {
       this.pushArgument();
       const number = this.o.values.result('flag');
@@ -174,6 +183,16 @@ class ExecutorWriter implements Exits {
     cases.set(CODE.jump, () => this.goOn(a, labels.arrive));
     cases.set(CODE.fall, () => this.goOn(a, labels.enter));
     return cases;
+  }
+
+  private stopIfNewTarget(): void {
+    const { o } = this;
+    this.out.get(this.header).op(OP.i64ExtendU);
+    const key = o.add(this.a, o.shl(o.values.result('word'), 32n));
+    const slot = o.and(o.shr(o.mul(key, HASH_MULTIPLIER), 48n), BigInt(SEEN_TARGETS_SIZE - 8));
+    const seen = o.peek(SEEN_TARGETS, slot, 8);
+    o.poke(SEEN_TARGETS, slot, 8, key);
+    this.bailIf(o.ne(seen, key));
   }
 
   private goOn(address: Local, label: object): void {

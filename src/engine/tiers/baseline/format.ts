@@ -1,6 +1,6 @@
 /**
  * Baseline code is the operations of one bundle, written out as data for one WebAssembly function to execute. It takes far
- * less time to make than a region, and far less to run than the interpreter.
+ * less time to make than a region, and far less to run than the interpreter. It can be copied to any place.
  */
 import { TEMPORARIES } from '../../state/layout.ts';
 import { OP } from '../../wasm/opcodes.ts';
@@ -15,8 +15,15 @@ export const HEADER = {
   arrivals: 20,
   /** The outcome for a stop at site 0. */
   outcome: 24,
-  size: 32,
+  /** The rest is for the store: the bytes of the bundle, the length of all its code with this header, and its STANDING. */
+  bundle: 32,
+  length: 48,
+  standing: 52,
+  size: 56,
 } as const;
+
+/** Whether stored code has matched memory in this process, or has been made again for another frame. */
+export const STANDING = { unseen: 0, matched: 1, superseded: 2 } as const;
 
 /** Sites 0 to 2 are the slots. */
 export const SITE = { entry: 3, hot: 4 } as const;
@@ -61,7 +68,7 @@ export const CODE = {
   copy: OP.i64ExtendU,
   /** Of the byte at the argument. */
   setFlag: 1,
-  /** Goes on at the place if `a` is zero. */
+  /** Goes on as many bytes further as the argument says, if `a` is zero. */
   unless: 2,
   stopIf: 3,
   /** The argument is the routine's number. */
@@ -69,6 +76,10 @@ export const CODE = {
   /** Both go on in the bundle at `a`, but only a jump counts as an arrival. */
   jump: 5,
   fall: 6,
+  /** Stops if this bundle has not been seen to branch to `a`, so that the interpreter can note it. */
+  stopIfNewTarget: 7,
+  /** Gives the moment. */
+  now: 8,
   /** Guest memory at `a`, in the TLB context that is the argument. The size in bytes is added to these. */
   load: 0x90,
   store: 0x98,

@@ -84,7 +84,7 @@ export class OperationWriter {
   }
 
   land(skip: number): void {
-    this.halves[(skip + OPERATION.argument) >> 2] = this.at;
+    this.halves[(skip + OPERATION.argument) >> 2] = this.at - skip;
     this.latest = undefined;
   }
 

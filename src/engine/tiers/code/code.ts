@@ -105,6 +105,13 @@ export class Code {
     return this.entries.length > 0 ? this.entries.find((entry) => entry.mode === mode) : undefined;
   }
 
+  /** The place of its baseline code. */
+  baselineFor(mode: number): number | undefined {
+    let found = this.baseline;
+    while (found && found.mode !== mode) found = found.other;
+    return found?.place;
+  }
+
   /** It is decoded again if it is needed again. */
   release(): void {
     this.kept = undefined;
@@ -113,14 +120,26 @@ export class Code {
   /** To be called when it is about to be executed. */
   noteFrame({ view }: State): void {
     const low = view.getInt32(CFM, true);
-    const sizes = low & SIZES;
+    this.noteFrames(low & SIZES, (low & ~SIZES) !== 0 || view.getInt32(CFM + 4, true) !== 0);
+  }
+
+  noteFrames(sizes: number, rotated: boolean): void {
     this.frameSizes = (this.frameSizes ?? sizes) === sizes ? sizes : -1;
-    this.rotated ||= low !== sizes || view.getInt32(CFM + 4, true) !== 0;
+    this.rotated ||= rotated;
   }
 }
 
 /** A map finds a small integer several times as quickly as a bigint. Addresses 16 GiB apart share a key. */
 const keyOf = (address: bigint): number => (Number(BigInt.asUintN(34, address)) / BUNDLE_SIZE) | 0;
+
+/** Gives a function that looks up an instruction's semantics, and works out those of each form once. */
+export function semanticsCache(): (instruction: Instruction) => Semantics {
+  const known = new Map<Form, Semantics>();
+  return ({ form }) => {
+    if (!known.has(form)) known.set(form, semanticsOf(form));
+    return known.get(form) as Semantics;
+  };
+}
 
 /** The bundles that have been executed, by address. */
 export class CodeCache {
@@ -131,11 +150,11 @@ export class CodeCache {
   private readonly bundles = new Map<number, Code>();
   /** The bundles whose virtual address differs from their physical one, by the latter. */
   private readonly moved = new Map<number, Code[]>();
-  private readonly semantics = new Map<Form, Semantics>();
+  private readonly semanticsOf = semanticsCache();
 
   constructor(
     private readonly state: State,
-    private readonly memory: Pick<Memory, 'fetch' | 'lacks'>,
+    private readonly memory: Pick<Memory, 'fetch' | 'lacks' | 'frameOfCode'>,
   ) {}
 
   known(address: bigint, offset: bigint): Code | undefined {
@@ -148,6 +167,11 @@ export class CodeCache {
     const mapped = !this.memory.lacks(code.address - code.offset);
     if (mapped && code.epoch !== GONE) code.epoch = this.epoch;
     return code.epoch === this.epoch;
+  }
+
+  /** Where a page of code is in the WebAssembly memory, if it is mapped. */
+  frameOf(physical: bigint): number | undefined {
+    return this.memory.frameOfCode(physical);
   }
 
   /** Every bundle that has had this address. */
@@ -169,7 +193,7 @@ export class CodeCache {
 
   decode({ address, place }: Code): Decoded {
     const { instructions } = decodeBundle(this.state.bytes, address, place);
-    return { instructions, semantics: instructions.map(({ form }) => this.semanticsOf(form)) };
+    return { instructions, semantics: instructions.map(this.semanticsOf) };
   }
 
   /** Gives the bundles that lie at this place. */
@@ -202,14 +226,5 @@ export class CodeCache {
     const found: Code[] = [];
     for (let code = this.bundles.get(key); code; code = code.other) found.push(code);
     return found;
-  }
-
-  private semanticsOf(form: Form): Semantics {
-    let semantics = this.semantics.get(form);
-    if (!semantics) {
-      semantics = semanticsOf(form);
-      this.semantics.set(form, semantics);
-    }
-    return semantics;
   }
 }

@@ -1,7 +1,7 @@
 import type { Instruction } from '../../isa/instruction.ts';
 
 /** What the guest's thread can be doing. `outside` is all that is not the processor: start-up, calls, recording. */
-const ACTIVITIES = ['optimised', 'baseline', 'interpreter', 'assembling', 'compiling', 'outside'] as const;
+const ACTIVITIES = ['optimised', 'baseline', 'interpreter', 'assembling', 'compiling', 'adopting', 'outside'] as const;
 export type Activity = (typeof ACTIVITIES)[number];
 
 /** How many of the commonest reasons a report lists. */

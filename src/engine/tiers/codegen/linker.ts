@@ -1,29 +1,51 @@
-import { instantiate, type ModuleImage } from '../../wasm/module.ts';
+import { instantiate } from '../../wasm/module.ts';
+import type { FunctionWriter } from '../../wasm/writer.ts';
+import { emitGone } from './links.ts';
+import type { Modules } from './modules.ts';
 
-/** Resolves the names that generated modules import. A module is instantiated when it is first needed. */
+/** Resolves, for one machine, the names that generated modules import. A module is instantiated when first needed. */
 export class Linker {
-  /** The modules that others may import, by name. */
-  readonly images = new Map<string, ModuleImage>();
   private readonly values = new Map<string, unknown>();
 
-  constructor(private readonly memory: WebAssembly.Memory) {}
+  constructor(
+    private readonly memory: WebAssembly.Memory,
+    private readonly modules: Modules,
+  ) {}
 
-  /** Gives a name to a function or a table. */
+  /** Gives a name to a JavaScript function or a table. */
   define(name: string, value: unknown): void {
     this.values.set(name, value);
   }
 
-  resolve(name: string): unknown {
-    if (!this.values.has(name)) this.values.set(name, this.instantiate(this.images.get(name) as ModuleImage));
-    return this.values.get(name);
+  /** Gives a name to a generated function, which is written only if no module has that name yet. */
+  declare(name: string, write: () => FunctionWriter): string {
+    if (!this.modules.images.has(name)) this.modules.add(name, write().finish());
+    return name;
   }
 
-  /** Gives the module's function. */
-  instantiate({ bytes, imports }: ModuleImage): unknown {
-    return instantiate(
-      new WebAssembly.Module(bytes),
-      this.memory,
-      imports.map((name) => this.resolve(name)),
-    );
+  release(name: string): void {
+    this.values.delete(name);
+  }
+
+  resolve(wanted: string): unknown {
+    const { values, modules } = this;
+    // Chains of imports can be too long for recursion.
+    for (const stack = [wanted]; stack.length > 0; ) {
+      const name = stack[stack.length - 1];
+      const imports = values.has(name) ? undefined : modules.images.get(name)?.imports;
+      const lacking = imports?.find((each) => !values.has(each) && modules.images.has(each));
+      if (lacking !== undefined) {
+        stack.push(lacking);
+        continue;
+      }
+      stack.pop();
+      if (!imports) continue;
+      // Only a region can have gone from the modules. Its callers find that it is not live, and so never call it.
+      const callees = imports.map((each) => values.get(each) ?? this.resolve(this.declare('gone', emitGone)));
+      const run = instantiate(modules.compile(name), this.memory, callees);
+      modules.instantiated(name, run as object);
+      values.set(name, run);
+    }
+    return values.get(wanted);
   }
 }

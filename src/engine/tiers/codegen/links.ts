@@ -71,6 +71,9 @@ export function emitRun(): FunctionWriter {
   return out.i32(0).get(address).access(OP.i64Store, OUTCOME).get(fuel);
 }
 
+/** Stands in, as an import, for a region that has gone. */
+export const emitGone = (): FunctionWriter => new FunctionWriter(REGION).op(OP.unreachable);
+
 /** A WebAssembly function that calls a JavaScript one. V8 would compile an adapter for each module that did so itself. */
 export function emitAdapter(callee: string, signature: Signature): FunctionWriter {
   const out = new FunctionWriter(signature);

@@ -11,8 +11,8 @@ export const MAX_TARGETS = 64;
 /** What the optimising tier reads of a bundle: its instructions, and what has been seen of it. */
 export type Profiled = Pick<
   Code,
-  'address' | 'instructions' | 'semantics' | 'targets' | 'frameSizes' | 'rotated' | 'stopsOften'
->;
+  'address' | 'instructions' | 'semantics' | 'frameSizes' | 'rotated' | 'stopsOften'
+> & { readonly targets: ReadonlySet<bigint> | undefined };
 
 export interface Block {
   /** Its bundles are those of the region from `first` up to `end`. */

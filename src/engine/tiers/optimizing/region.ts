@@ -72,6 +72,8 @@ export interface RegionImage extends ModuleImage {
 /** The name under which other regions import one. */
 export const regionName = (number: number): string => `region ${number}`;
 
+export const isRegionName = (name: string): boolean => name.startsWith('region ');
+
 export const translateRegion = (runtime: Runtime, request: RegionRequest): RegionImage =>
   new RegionWriter(runtime, request).write();
 

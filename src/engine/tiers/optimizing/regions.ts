@@ -1,14 +1,18 @@
 import { BUNDLE_SIZE } from '../../isa/instruction.ts';
-import { JUMP_ENTRY, MAX_REGIONS, NO_TAG, REGION_MARKS, REGIONS_LIVE, WRITTEN_CELLS } from '../../state/layout.ts';
+import { JUMP_ENTRY, NO_TAG, REGION_MARKS, REGIONS_LIVE, WRITTEN_CELLS } from '../../state/layout.ts';
 import type { State } from '../../state/state.ts';
 import type { Watch } from '../../state/watch.ts';
 import type { Code, CodeCache, CodeWindow, Entry } from '../code/code.ts';
 import type { Linker } from '../codegen/linker.ts';
 import { jumpSlot } from '../codegen/links.ts';
-import { IMPORT, type Runtime } from '../codegen/runtime.ts';
+import type { Modules } from '../codegen/modules.ts';
+import { IMPORT } from '../codegen/runtime.ts';
+import type { Compiler } from './compiler.ts';
 import { after, planRegion } from './plan.ts';
-import { type RegionImage, regionName, translateRegion } from './region.ts';
-import type { Site } from './sites.ts';
+import { regionName } from './region.ts';
+import { hasWatchSite, type Site } from './sites.ts';
+import { bundlesMatching, profileOf, sourceOf } from './source.ts';
+import type { RegionStore, StoredRegion } from './store.ts';
 
 /**
  * A region is deoptimised, which is to say discarded and translated again, once its avoidable stops have cost this
@@ -20,35 +24,41 @@ const STOP_COSTS = { instruction: 1, watch: 5, entry: 100 } as const;
 /** Every page misses the TLB once after a restore, whatever the translation. So many stops are then not counted. */
 const FREE_STOPS_AFTER_RESTORE = 4000;
 
+/** A region in one machine. */
 export interface Region {
-  readonly number: number;
-  readonly mode: number;
+  readonly stored: StoredRegion;
   readonly bundles: readonly Code[];
-  readonly image: RegionImage;
   /** The watch that it was translated under. */
   readonly watch: Watch;
   stopCost: number;
   freeStops: number;
 }
 
-/** Keeps the regions of hot code. */
+/** What regions share between machines. */
+export interface SharedRegions {
+  readonly modules: Modules;
+  readonly regions: RegionStore;
+  readonly compiler: Compiler;
+  readonly crowded: boolean;
+}
+
+/** Keeps a machine's regions of hot code. A region has its bundles and entries from the time that it is planned. */
 export class Regions {
-  /** A number is used again only once all regions have gone, since others may still ask whether its region is live. */
-  private readonly regions: (Region | undefined)[] = [];
+  private readonly regions = new Map<number, Region>();
   private readonly table: WebAssembly.Table;
   private watch: Watch = {};
 
   constructor(
     private readonly state: State,
     private readonly cache: CodeCache,
-    private readonly runtime: Runtime,
     private readonly linker: Linker,
+    private readonly shared: SharedRegions,
   ) {
     this.table = linker.resolve(IMPORT.regions) as WebAssembly.Table;
   }
 
   at(number: number): Region {
-    return this.regions[number] as Region;
+    return this.regions.get(number) as Region;
   }
 
   /** The way into a region that may run now, if the bundle has one. */
@@ -57,39 +67,63 @@ export class Regions {
     return entry && this.admit(this.at(entry.region), window) ? entry : undefined;
   }
 
+  /** Whether the bundle may be an entry of a region in the store. */
+  isStored(code: Code): boolean {
+    return this.shared.regions.at(code.address).length > 0;
+  }
+
+  /** Takes from the store a region that has this bundle as an entry, if memory holds all its bundles. */
+  adopt(code: Code, window: CodeWindow, mode: number): void {
+    const store = this.shared.regions;
+    for (const stored of store.at(code.address)) {
+      const { number, source, writes } = stored;
+      if (stored.mode !== mode || stored.offset !== offsetOf(window) || this.regions.has(number)) continue;
+      const { addresses, cells } = this.watch;
+      if (cells && writes?.some((cell) => cells.has(cell))) continue;
+      if (addresses && [...addresses].some((ip) => source.addresses.includes(ip & BigInt(-BUNDLE_SIZE)))) continue;
+      const bundles = bundlesMatching(source, this.cache, window, this.state.view);
+      store.compared(stored, bundles !== undefined);
+      if (!bundles) continue;
+      this.link(this.add(stored, bundles, {}));
+      return;
+    }
+  }
+
   /** Whether a region for this mode has the bundle, as an entry or not. */
   covers(code: Code, mode: number): boolean {
-    return code.regions.some((number) => this.at(number).mode === mode);
+    return code.regions.some((number) => this.at(number).stored.mode === mode);
+  }
+
+  /** Whether such a region is still being translated. */
+  awaits(code: Code, mode: number): boolean {
+    return code.regions.some((number) => this.at(number).stored.mode === mode && !this.at(number).stored.sites);
   }
 
   translate(root: Code, window: CodeWindow, mode: number): void {
     const { watch } = this;
-    if (this.regions.length === MAX_REGIONS) {
-      this.discardWhere(() => true);
-      this.regions.length = 0;
-    }
+    const { modules, regions: store, compiler } = this.shared;
     const known = (address: bigint): Code | undefined =>
       address >= window.start && address < window.end ? this.cache.known(address, window.offset) : undefined;
     const { bundles, blocks } = planRegion(root, known, (code) => code.entryFor(mode) !== undefined);
     // With translation on, only the jump cache knows what an address outside the region means now.
     const links = linksFrom(window.cached ? [] : bundles, (address) => known(address)?.entryFor(mode));
-    const number = this.regions.length;
-    const image = translateRegion(this.runtime, { mode, number, watch, bundles, blocks, links });
-    const run = this.linker.instantiate(image);
+    const number = store.count++;
+    const source = sourceOf(bundles, this.state.bytes);
+    const entries = blocks.flatMap(({ first, entry, dispatch = 0 }) => (entry ? [[first, dispatch] as const] : []));
+    const stored: StoredRegion = { number, mode, offset: offsetOf(window), source, entries };
+    const { addresses, cells } = watch;
+    const request = { mode, number, watch: { addresses, cells }, bundles: bundles.map(profileOf), blocks, links };
+    const region = this.add(stored, bundles, watch);
+    for (const code of bundles) code.release();
 
-    this.linker.define(regionName(number), run);
-    this.table.set(number, run);
-    this.regions[number] = { number, mode, bundles, image, watch, stopCost: 0, freeStops: 0 };
-    this.state.bytes[REGIONS_LIVE + number] = 1;
-    for (const code of bundles) {
-      code.regions = code.regions.concat(number);
-      code.release();
-    }
-    for (const { first, entry, dispatch = 0 } of blocks) {
-      if (!entry) continue;
-      this.dropEntry(bundles[first], mode);
-      bundles[first].entries = [...bundles[first].entries, { mode, region: number, index: dispatch }];
-    }
+    compiler.submit(request, source, (image, module) => {
+      const [wanted, reusable] = [this.regions.get(number) === region, !hasWatchSite(image.sites)];
+      stored.sites = image.sites;
+      stored.writes = image.writes;
+      if (wanted || reusable) modules.add(regionName(number), image, module);
+      if (reusable) store.add(stored);
+      if (wanted) this.link(region);
+    });
   }
 
   /** Counts a stop that is not for lack of fuel, and deoptimises the region if it has had too many. */
@@ -100,6 +134,7 @@ export class Regions {
     else region.stopCost += STOP_COSTS[kind];
     if (region.stopCost < DEOPTIMISE_AT_COST) return;
     if (kind === 'instruction') for (const code of region.bundles) code.stopsOften = true;
+    this.shared.regions.remove(region.stored);
     this.discard(region);
   }
 
@@ -107,9 +142,13 @@ export class Regions {
     for (const number of code.regions) this.discard(this.at(number));
   }
 
+  forgetAll(): void {
+    for (const region of this.regions.values()) this.discard(region);
+  }
+
   /** Lets no region run until its bundles have been confirmed. */
   suspend(): void {
-    this.state.clear(REGIONS_LIVE, this.regions.length);
+    this.state.clear(REGIONS_LIVE, this.shared.regions.count);
   }
 
   /** Discards the regions that would run past something newly watched. */
@@ -117,64 +156,90 @@ export class Regions {
     this.watch = watch;
     for (const ip of watch.addresses ?? []) {
       for (const number of this.cache.all(ip & BigInt(-BUNDLE_SIZE)).flatMap((code) => code.regions)) {
-        const region = this.regions[number];
+        const region = this.regions.get(number);
         if (region && !region.watch.addresses?.has(ip)) this.discard(region);
       }
     }
     for (const cell of watch.cells ?? []) {
-      this.discardWhere((region) => region.image.writes.includes(cell) && !region.watch.cells?.has(cell));
+      for (const region of this.regions.values()) {
+        const mayWrite = region.stored.writes?.includes(cell) ?? true;
+        if (mayWrite && !region.watch.cells?.has(cell)) this.discard(region);
+      }
     }
   }
 
   /** Sets WRITTEN_CELLS for the cells that the regions run since the last call may have written. */
   collectWrites(): void {
-    for (const region of this.regions) if (region) this.collectWritesOf(region);
+    for (const { stored } of this.regions.values()) this.collectWritesOf(stored);
   }
 
-  /** Makes it live, or else discards it. */
+  private add(stored: StoredRegion, bundles: readonly Code[], watch: Watch): Region {
+    const { number, mode } = stored;
+    const region = { stored, bundles, watch, stopCost: 0, freeStops: 0 };
+    this.regions.set(number, region);
+    for (const code of bundles) code.regions = code.regions.concat(number);
+    for (const [bundle, index] of stored.entries) {
+      const code = bundles[bundle];
+      if ((code.entryFor(mode)?.region ?? -1) > number) continue;
+      this.dropEntry(code, mode);
+      code.entries = code.entries.concat({ mode, region: number, index });
+    }
+    return region;
+  }
+
+  /** Makes a translated region callable. Control finds it on its next way through JavaScript. */
+  private link({ stored, bundles }: Region): void {
+    this.table.set(stored.number, this.linker.resolve(regionName(stored.number)));
+    for (const [bundle] of stored.entries) this.state.set(jumpSlot(bundles[bundle].address) + JUMP_ENTRY.tag, NO_TAG);
+  }
+
+  /** Makes it live if it has been translated and memory holds its bundles. Discards it if memory does not. */
   private admit(region: Region, { cached, start, end }: CodeWindow): boolean {
-    const { bundles, number } = region;
+    const { bundles, stored } = region;
     const outside = cached && (bundles[0].address < start || bundles[bundles.length - 1].address >= end);
-    if (!outside && this.state.bytes[REGIONS_LIVE + number] === 1) return true;
+    if (!outside && this.state.bytes[REGIONS_LIVE + stored.number] === 1) return true;
+    if (!stored.sites) return false;
     if (outside || bundles.some((code) => code.isStale())) {
       this.discard(region);
       return false;
     }
-    this.state.bytes[REGIONS_LIVE + number] = 1;
+    this.state.bytes[REGIONS_LIVE + stored.number] = 1;
     region.stopCost = 0;
-    region.freeStops = FREE_STOPS_AFTER_RESTORE;
+    region.freeStops = this.cache.epoch > 0 ? FREE_STOPS_AFTER_RESTORE : 0;
     return true;
   }
 
   private dropEntry(code: Code, mode: number): void {
-    code.entries = code.entries.filter((entry) => entry.mode !== mode);
+    if (code.entries.length > 0) code.entries = code.entries.filter((entry) => entry.mode !== mode);
     this.state.set(jumpSlot(code.address) + JUMP_ENTRY.tag, NO_TAG);
   }
 
-  private collectWritesOf({ number, image }: Region): void {
+  private collectWritesOf({ number, writes = [] }: StoredRegion): void {
     const { bytes } = this.state;
     if (!bytes[REGION_MARKS + number]) return;
     bytes[REGION_MARKS + number] = 0;
-    for (const cell of image.writes) bytes[WRITTEN_CELLS + (cell >> 3)] = 1;
+    for (const cell of writes) bytes[WRITTEN_CELLS + (cell >> 3)] = 1;
   }
 
-  private discardWhere(test: (region: Region) => boolean): void {
-    for (const region of this.regions) if (region && test(region)) this.discard(region);
-  }
-
-  private discard(region: Region): void {
-    const { number, mode } = region;
-    this.collectWritesOf(region);
-    for (const code of region.bundles) {
+  /** It stays in the store if it is there, since the same code may come back, as it does after an `exec`. */
+  private discard({ stored, bundles }: Region): void {
+    const { number, mode } = stored;
+    const { regions: store, crowded } = this.shared;
+    if (!this.regions.delete(number)) return;
+    this.collectWritesOf(stored);
+    for (const code of bundles) {
       if (code.entryFor(mode)?.region === number) this.dropEntry(code, mode);
       code.regions = code.regions.filter((other) => other !== number);
     }
-    this.regions[number] = undefined;
     this.table.set(number, null);
-    this.linker.define(regionName(number), undefined);
     this.state.bytes[REGIONS_LIVE + number] = 0;
+    if (store.has(stored) && !crowded) return;
+    store.remove(stored);
+    this.linker.release(regionName(number));
   }
 }
+
+const offsetOf = (window: CodeWindow): bigint | undefined => (window.cached ? undefined : window.offset);
 
 /** The entries at the addresses that these bundles branch or fall to. */
 function linksFrom(bundles: readonly Code[], entryAt: (address: bigint) => Entry | undefined): Map<bigint, Entry> {

@@ -40,6 +40,10 @@ export function packSites(sites: readonly Site[]): Uint16Array {
   return packed;
 }
 
+/** Whether the code leaves out an instruction for the sake of a watch. */
+export const hasWatchSite = (packed: Uint16Array): boolean =>
+  packed.some((rest, at) => at % FIELDS === 2 && KINDS[(rest >> 2) & 3] === 'watch');
+
 export function siteAt(packed: Uint16Array, n: number): Site {
   const rest = packed[FIELDS * n + 2];
   return {

@@ -1,0 +1,44 @@
+import { hostFuses } from './tiers/codegen/host-floats.ts';
+import { type SavedTranslations, type TranslationAids, Translations } from './tiers/translations.ts';
+
+export type { MachineCode } from './tiers/codegen/modules.ts';
+
+/** Where translations are kept between processes. */
+export interface TranslationFiles {
+  /** Gives exactly what this build of reski last saved under the key, or nothing. */
+  load(key: string): unknown;
+  save(key: string, data: unknown): void;
+}
+
+/** Lets the machines that run one program share its translations: those of this process, and with files, later ones. */
+export class TranslationCache {
+  private readonly programs = new Map<string, Translations>();
+  private fuses: boolean | undefined;
+
+  constructor(
+    private readonly aids: TranslationAids,
+    private readonly files?: TranslationFiles,
+  ) {}
+
+  /** The key has all that generated code depends on, but for the guest's bytes. A wrong `program` costs only time. */
+  open(program: string, tracking: boolean, system: boolean): Translations {
+    this.fuses ??= hostFuses();
+    const key = JSON.stringify([program, tracking, system, this.fuses]);
+    const translations =
+      this.programs.get(key) ??
+      new Translations(tracking, this.aids, this.files?.load(key) as SavedTranslations | undefined);
+    this.programs.set(key, translations);
+    return translations;
+  }
+
+  /** Writes what is new to the files. */
+  save(): void {
+    for (const [key, translations] of this.programs) {
+      const saved = this.files && translations.save();
+      if (saved) this.files?.save(key, saved);
+    }
+  }
+}
+
+/** Whether code is translated and not only interpreted, and if so, perhaps with a cache. */
+export type Jit = boolean | TranslationCache;
