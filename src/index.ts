@@ -4,11 +4,13 @@ import { setImmediate } from 'node:timers/promises';
 import { changesAt } from './debugger/expressions/locations.ts';
 import { Interpreter } from './debugger/language/interpreter.ts';
 import { Session } from './debugger/session.ts';
+import type { TranslationCache } from './engine/translation-cache.ts';
 import { ReskiError } from './errors.ts';
 import { EscapeFilter } from './host/escapes.ts';
 import { kindOfFile } from './host/file-kind.ts';
 import { hostFiles } from './host/files.ts';
 import { Script } from './host/script.ts';
+import { hostTranslationCache } from './host/translation-cache.ts';
 import type * as Library from './library.d.ts';
 import { hex } from './numbers.ts';
 import { complete } from './recorder/execution/task.ts';
@@ -20,7 +22,10 @@ export { ReskiError };
 
 const MAX_READ = 1 << 30;
 
-function start(program: string, options: Library.RecordOptions): Promise<Session> {
+const cacheFor = ({ cache = false }: Library.OpenOptions): TranslationCache =>
+  hostTranslationCache({ files: cache, machineCode: false });
+
+function start(program: string, options: Library.RecordOptions, jit: TranslationCache): Promise<Session> {
   const { args = [], volumes = [], disks = [], sysroot, symbols, maxInstructions } = options;
   const environment = Object.entries(options.environment ?? {}).map(([name, value]) => `${name}=${value}`);
   const clock = options.clock?.getTime() ?? Date.now();
@@ -44,7 +49,7 @@ function start(program: string, options: Library.RecordOptions): Promise<Session
     host: { files: hostFiles, terminal: Script.of(options.input ?? '') },
     console: { print() {}, warn() {} },
     elfKind: options.system === undefined ? undefined : options.system ? 'bare' : 'linux',
-    jit: true,
+    jit,
     maxInstructions,
     path: options.output,
     overwrite: options.overwrite,
@@ -56,7 +61,7 @@ function checkWhole(what: string, value: number): void {
     throw new ReskiError(`${what} must be a whole number, not ${value}`);
 }
 
-function traceOf(session: Session): Library.Trace {
+function traceOf(session: Session, jit: TranslationCache): Library.Trace {
   let printed: string[] = [];
   const interpreter = new Interpreter(session, { print: (line) => printed.push(line) });
   const probe = (location: string): Probe<Change> => changesAt(session.timeline, session.location(location));
@@ -108,24 +113,30 @@ function traceOf(session: Session): Library.Trace {
       complete(interpreter.execute(text));
       return printed;
     },
-    close: () => session.close(),
+    close() {
+      session.close();
+      jit.close();
+    },
   };
 }
 
 export const record: typeof Library.record = async (program, options = {}) => {
   if (kindOfFile(program) === 'trace') throw new ReskiError(`${program} is a trace, not a program`);
-  const session = await start(program, options);
+  const jit = cacheFor(options);
+  const session = await start(program, options, jit);
   try {
     for (const _ of session.timeline.seek(Infinity)) await setImmediate();
     complete(session.timeline.seek(0));
-    return traceOf(session);
+    return traceOf(session, jit);
   } catch (error) {
     session.close();
+    jit.close();
     throw error;
   }
 };
 
-export const open: typeof Library.open = async (path) => {
+export const open: typeof Library.open = async (path, options = {}) => {
   if (kindOfFile(path) !== 'trace') throw new ReskiError(`${path} is not a reski trace`);
-  return traceOf(await start(path, {}));
+  const jit = cacheFor(options);
+  return traceOf(await start(path, {}, jit), jit);
 };

@@ -3,7 +3,12 @@
 /** A problem with a file, a name or an argument. Its message is one line. */
 export declare class ReskiError extends Error {}
 
-export interface RecordOptions {
+export interface OpenOptions {
+  /** Whether to read translations from the user's cache, as the command line does, and add to it on `close`. */
+  readonly cache?: boolean;
+}
+
+export interface RecordOptions extends OpenOptions {
   /** A Linux program's arguments, or an EFI program's load options. */
   readonly args?: readonly string[];
   /** Where to keep the trace. Without this, it goes when it is closed. */
@@ -101,4 +106,4 @@ export interface Trace {
 export declare function record(program: string, options?: RecordOptions): Promise<Trace>;
 
 /** Opens a trace at moment 0. */
-export declare function open(path: string): Promise<Trace>;
+export declare function open(path: string, options?: OpenOptions): Promise<Trace>;

@@ -1,8 +1,9 @@
 import { CommanderError } from 'commander';
+import type { TranslationCache } from '../engine/translation-cache.ts';
 import { ReskiError } from '../errors.ts';
 import type { StartedWorker } from '../recorder/trace/thread/start-worker.ts';
 import { Interrupted } from './drive.ts';
-import { buildProgram } from './program.ts';
+import { buildProgram, prepareJit } from './program.ts';
 import { OutputClosed, say } from './stdio.ts';
 
 const OWN_ERROR = 125;
@@ -36,10 +37,16 @@ function statusFor(error: unknown): number {
 /** Runs one command line, and ends the process. `thread` is for `record`. */
 export async function main(args: readonly string[], thread?: StartedWorker): Promise<never> {
   let status = 0;
+  let cache: TranslationCache | undefined;
   try {
     await buildProgram((given) => {
       status = given;
-    }, thread).parseAsync(args, { from: 'user' });
+    }, thread)
+      .hook('preAction', (_, command) => {
+        cache = prepareJit(command);
+      })
+      .parseAsync(args, { from: 'user' });
+    cache?.close();
   } catch (error) {
     status = statusFor(error);
   }

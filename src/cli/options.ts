@@ -1,6 +1,7 @@
 /** The options for starting a program, which `run`, `record`, `batch` and `debug` share. */
 
 import { type Command, InvalidArgumentError } from 'commander';
+import type { Jit } from '../engine/translation-cache.ts';
 import { ReskiError } from '../errors.ts';
 import type { Launch } from '../host/launch.ts';
 import type { ElfKind } from '../recorder/recording/program.ts';
@@ -23,7 +24,7 @@ export interface StartOptions {
   readonly maxInsts?: number;
   readonly stats?: boolean;
   readonly verbose?: boolean;
-  readonly jit: boolean;
+  readonly jit: Jit;
 }
 
 const UNITS = ['', 'k', 'm', 'g'];
@@ -53,7 +54,9 @@ function parseClock(text: string): number {
 export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
 export const withJitOption = (command: Command): Command =>
-  command.option('--no-jit', 'interpret everything; the results are the same');
+  command
+    .option('--no-jit', 'interpret everything; the results are the same')
+    .option('--no-cache', 'neither read nor write cached translations');
 
 export const withVerboseOption = (command: Command): Command =>
   command

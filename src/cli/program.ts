@@ -1,6 +1,8 @@
 /** The command line. Each command's code is set up only when it runs. */
 import { Command } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
+import type { TranslationCache } from '../engine/translation-cache.ts';
+import { hostTranslationCache } from '../host/translation-cache.ts';
 import type { StartedWorker } from '../recorder/trace/thread/start-worker.ts';
 import { collect, parseCount, withJitOption, withStartOptions, withVerboseOption } from './options.ts';
 import { withSkiFlags } from './ski-flags.ts';
@@ -11,6 +13,15 @@ async function load<T>(command: Promise<T>): Promise<T> {
   const loaded = await command;
   tuneV8();
   return loaded;
+}
+
+/** Turns the options `--no-jit` and `--no-cache` into one value of `jit`. Gives the cache, if there is one. */
+export function prepareJit(command: Command): TranslationCache | undefined {
+  const { jit, cache } = command.opts();
+  if (!jit) return undefined;
+  const translations = hostTranslationCache({ files: cache, machineCode: cache });
+  command.setOptionValue('jit', translations);
+  return translations;
 }
 
 /** `finish` gets the exit status of the command that ran. */

@@ -2,6 +2,7 @@ import { hostFuses } from './tiers/codegen/host-floats.ts';
 import { type SavedTranslations, type TranslationAids, Translations } from './tiers/translations.ts';
 
 export type { MachineCode } from './tiers/codegen/modules.ts';
+export type { TranslationAids };
 
 /** Where translations are kept between processes. */
 export interface TranslationFiles {
@@ -15,8 +16,9 @@ export class TranslationCache {
   private readonly programs = new Map<string, Translations>();
   private fuses: boolean | undefined;
 
+  /** `aids` is asked when a program is opened. */
   constructor(
-    private readonly aids: TranslationAids,
+    private readonly aids: () => TranslationAids,
     private readonly files?: TranslationFiles,
   ) {}
 
@@ -26,16 +28,17 @@ export class TranslationCache {
     const key = JSON.stringify([program, tracking, system, this.fuses]);
     const translations =
       this.programs.get(key) ??
-      new Translations(tracking, this.aids, this.files?.load(key) as SavedTranslations | undefined);
+      new Translations(tracking, this.aids(), this.files?.load(key) as SavedTranslations | undefined);
     this.programs.set(key, translations);
     return translations;
   }
 
-  /** Writes what is new to the files. */
-  save(): void {
+  /** Writes what is new to the files, and lets the workers go. */
+  close(): void {
     for (const [key, translations] of this.programs) {
       const saved = this.files && translations.save();
       if (saved) this.files?.save(key, saved);
+      translations.compiler.stopWorker();
     }
   }
 }

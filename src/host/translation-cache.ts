@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
-import { type MachineCode, TranslationCache } from '../engine/translation-cache.ts';
+import { type TranslationAids, TranslationCache } from '../engine/translation-cache.ts';
 import { CacheFolder, defaultCacheFolder } from './cache-folder.ts';
+import { machineCodeAccess } from './machine-code.ts';
 
 /** The build puts a hash of the engine's source here. */
 declare const ENGINE_VERSION: string | undefined;
@@ -15,9 +16,18 @@ function userFolder(): CacheFolder | undefined {
   }
 }
 
-/** A cache with all that this host can offer. Only if it is `persistent` does it use the user's cache folder. */
-export function hostTranslationCache(persistent: boolean, machineCode?: MachineCode): TranslationCache {
-  // The build puts the worker's code beside the bundles.
-  const worker = availableParallelism() > 1 ? new URL('./translator-worker.cjs', import.meta.url) : undefined;
-  return new TranslationCache({ worker, machineCode }, persistent ? userFolder() : undefined);
+export interface CacheOptions {
+  /** Whether to use the user's cache folder. */
+  readonly files: boolean;
+  /** Whether the files also get V8's machine code. That takes a flag, which holds for the whole process. */
+  readonly machineCode: boolean;
+}
+
+export function hostTranslationCache({ files, machineCode }: CacheOptions): TranslationCache {
+  const aids = (): TranslationAids => ({
+    // The build puts the worker's code beside the bundles.
+    worker: availableParallelism() > 1 ? new URL('./translator-worker.cjs', import.meta.url) : undefined,
+    machineCode: machineCode ? machineCodeAccess() : undefined,
+  });
+  return new TranslationCache(aids, files ? userFolder() : undefined);
 }

@@ -1,5 +1,6 @@
 import type { Effect } from '../engine/effects.ts';
 import type { Image, Outcome } from '../engine/guest.ts';
+import type { Jit } from '../engine/translation-cache.ts';
 import type { MachineView } from '../engine/view.ts';
 import { SymbolTable } from '../loader/symbol-table.ts';
 import type { Execution } from './execution/execution.ts';
@@ -33,7 +34,7 @@ export class Timeline {
 
   constructor(
     file: TraceFile,
-    readonly jit: boolean,
+    readonly jit: Jit,
     readonly live?: LiveRun,
   ) {
     this.trace = new TraceReader(file);
@@ -43,7 +44,7 @@ export class Timeline {
     if (!live) complete(this.seek(0));
   }
 
-  static open(path: string, jit = true): Timeline {
+  static open(path: string, jit: Jit = true): Timeline {
     const file = TraceFile.open(path);
     try {
       return new Timeline(file, jit);

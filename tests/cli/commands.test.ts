@@ -62,7 +62,7 @@ describe('run and record', () => {
   test('the same clock gives the same hash in any time zone', () => {
     const [first, second] = ['UTC', 'Asia/Kathmandu'].map((TZ) => {
       const trace = join(scratch(), 'trace');
-      reski(['record', '-o', trace, '--clock', '2003-06-30T12:00', CRASH], { env: { TZ } });
+      reski(['record', '-o', trace, '--clock', '2003-06-30T12:00', CRASH], { env: { ...process.env, TZ } });
       return info(trace);
     });
     expect(first.clock).toBe('2003-06-30T12:00:00.000Z');

@@ -12,6 +12,8 @@ export default function build(project) {
   // The project's own package.json does not reach in here, and Node.js 20.15 does not detect ES modules by itself.
   writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
   execFileSync(process.execPath, [join(root, 'scripts/build.js'), folder], { stdio: 'inherit' });
+  // The tests' threads, and the processes that they start, must not use the cache of whoever runs them.
+  process.env.RESKI_CACHE = join(folder, 'cache');
   project.provide('built', folder);
   return () => rmSync(folder, { recursive: true, force: true });
 }

@@ -1,5 +1,6 @@
 import { audit as findMisuse } from '../../debugger/queries/audit.ts';
 import type { Finding, Site } from '../../efi/audit/findings.ts';
+import type { Jit } from '../../engine/translation-cache.ts';
 import { describeAddress } from '../../recorder/execution/describe.ts';
 import { Timeline } from '../../recorder/timeline.ts';
 import { jsonLine, printable } from '../../text.ts';
@@ -22,7 +23,7 @@ function describe(timeline: Timeline, { kind, message, site, related, count }: F
 
 export async function audit(
   path: string,
-  { json = false, jit = true }: { json?: boolean; jit?: boolean },
+  { json = false, jit = true }: { json?: boolean; jit?: Jit },
 ): Promise<number> {
   const timeline = Timeline.open(path, jit);
   try {

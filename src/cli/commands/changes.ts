@@ -1,5 +1,6 @@
 import { describeChange } from '../../debugger/display/format.ts';
 import { changesAt, parseLocation } from '../../debugger/expressions/locations.ts';
+import type { Jit } from '../../engine/translation-cache.ts';
 import { hex } from '../../numbers.ts';
 import { CycleCounter } from '../../recorder/instructions.ts';
 import type { Change } from '../../recorder/replay/changes.ts';
@@ -9,7 +10,7 @@ import { query } from '../query.ts';
 
 interface ChangesFlags {
   readonly json?: boolean;
-  readonly jit: boolean;
+  readonly jit: Jit;
   readonly from?: number;
   readonly to?: number;
   readonly limit?: number;

@@ -1,10 +1,11 @@
+import type { Jit } from '../../engine/translation-cache.ts';
 import { describeOutcome } from '../../recorder/execution/describe.ts';
 import { verify } from '../../recorder/replay/verify.ts';
 import { StandardConsole } from '../console.ts';
 import { drive } from '../drive.ts';
 import { withTrace } from '../with-trace.ts';
 
-export function replay(path: string, options: { jit: boolean }): Promise<number> {
+export function replay(path: string, options: { jit: Jit }): Promise<number> {
   return withTrace(path, async (trace) => {
     const { instructions, outcome } = trace.info();
     const console = new StandardConsole();

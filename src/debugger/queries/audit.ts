@@ -1,8 +1,10 @@
 /** Runs a recording once from start to end, showing the auditor each call and note, and each use of freed memory. */
+
 import { Auditor, type Scene, TOPICS } from '../../efi/audit/auditor.ts';
 import type { Finding } from '../../efi/audit/findings.ts';
 import type { Instruction } from '../../engine/architecture.ts';
 import { extentOf } from '../../engine/effects.ts';
+import type { Jit } from '../../engine/translation-cache.ts';
 import { ReskiError } from '../../errors.ts';
 import type { Step } from '../../recorder/execution/execution.ts';
 import { Pace, type Task } from '../../recorder/execution/task.ts';
@@ -46,7 +48,7 @@ class Audit {
 
   constructor(
     private readonly trace: TraceReader,
-    jit: boolean,
+    jit: Jit,
   ) {
     this.player = new Player(trace, { jit, tracking: false });
   }
@@ -129,7 +131,7 @@ class Audit {
   }
 }
 
-export function* audit(trace: TraceReader, jit: boolean): Task<Finding[]> {
+export function* audit(trace: TraceReader, jit: Jit): Task<Finding[]> {
   const { kind, launch, instructions } = trace.info();
   if (kind !== 'efi') throw new ReskiError(`${launch.program} is not an EFI program, so there is nothing to audit`);
   return yield* new Audit(trace, jit).run(instructions);

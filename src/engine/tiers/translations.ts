@@ -12,6 +12,9 @@ const MAX_SAVED_BYTES = 64 << 20;
 const SMALL_BYTES = 16 << 20;
 const NEW_SHARE = 1 / 50;
 
+/** A short run can end before its regions are translated. It waits this long for them, or every run would be as slow. */
+const MAX_WAIT_MS = 400;
+
 /** Plain data, as `structuredClone` takes it. */
 export interface SavedTranslations {
   readonly modules: Map<string, StoredModule>;
@@ -67,7 +70,7 @@ export class Translations {
   /** Gives nothing if too little is new. */
   save(): SavedTranslations | undefined {
     const { modules, baseline } = this;
-    this.compiler.poll();
+    this.compiler.wait(MAX_WAIT_MS);
     modules.collectMachineCode();
     const [added, size] = [modules.added + baseline.added, modules.size + baseline.size];
     if (added === 0 || (size > SMALL_BYTES && added < size * NEW_SHARE)) return undefined;

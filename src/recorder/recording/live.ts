@@ -3,6 +3,7 @@ import type { Effect } from '../../engine/effects.ts';
 import { type Environment, type Image, type Outcome, SIGNALLED, type TrapResult } from '../../engine/guest.ts';
 import { hasVector } from '../../engine/interruptions.ts';
 import { Machine } from '../../engine/machine.ts';
+import type { Jit } from '../../engine/translation-cache.ts';
 import { MachineView } from '../../engine/view.ts';
 import { ReskiError } from '../../errors.ts';
 import type { Host } from '../../host/host.ts';
@@ -24,7 +25,7 @@ export interface RunOptions {
   readonly launch: Launch;
   readonly host: Host;
   readonly console: Console;
-  readonly jit: boolean;
+  readonly jit: Jit;
   readonly maxInstructions?: number;
 }
 

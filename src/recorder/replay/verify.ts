@@ -1,4 +1,5 @@
 import { saveProcessor } from '../../engine/snapshot.ts';
+import type { Jit } from '../../engine/translation-cache.ts';
 import { Pace, type Task } from '../execution/task.ts';
 import type { Console } from '../recording/port.ts';
 import { StateHash } from '../trace/format/hash.ts';
@@ -13,7 +14,7 @@ export interface Mismatch {
 }
 
 /** Executes a whole recording again, printing its output. Gives the spans that did not come out as recorded. */
-export function* verify(trace: TraceReader, jit: boolean, print: Console['print']): Task<Mismatch[]> {
+export function* verify(trace: TraceReader, jit: Jit, print: Console['print']): Task<Mismatch[]> {
   const { instructions } = trace.info();
   const player = new Player(trace, { jit, tracking: true });
   const { machine } = player;

@@ -81,11 +81,28 @@ export class Compiler {
     if (performance.now() - this.waitingSince > STALL_MS) this.finishAll();
   }
 
+  /** Waits for the worker, for as long as it keeps answering and `limitMs` allows. */
+  wait(limitMs: number): void {
+    const end = performance.now() + limitMs;
+    for (this.poll(); this.busy && this.worker; this.poll()) {
+      const left = Math.min(STALL_MS, end - performance.now());
+      if (left <= 0 || Atomics.wait(this.worker.answers, 0, this.received, left) === 'timed-out') return;
+    }
+  }
+
   finishAll(): void {
     this.poll();
     const start = performance.now();
     for (const { request, done } of this.jobs.splice(0)) done(translateRegion(this.runtime, request));
     this.spentMs += performance.now() - start;
+  }
+
+  /** The jobs that it has not finished are left to the guest's thread. */
+  stopWorker(): void {
+    this.poll();
+    this.worker?.port.close();
+    this.worker = undefined;
+    this.waitingSince = -Infinity;
   }
 
   private startWorker(): void {
@@ -98,16 +115,10 @@ export class Compiler {
     try {
       // Passing on its output, of which there is none, would set up the standard streams.
       const options = { workerData, transferList: [port2], execArgv: [], stdout: true, stderr: true };
-      new Worker(script, { ...options, env: SHARE_ENV }).on('error', () => this.stopWaiting()).unref();
+      new Worker(script, { ...options, env: SHARE_ENV }).on('error', () => this.stopWorker()).unref();
       this.worker = { port: port1, answers };
     } catch {
       // With no room for another thread, this one translates.
     }
-  }
-
-  private stopWaiting(): void {
-    this.poll();
-    this.worker = undefined;
-    this.waitingSince = -Infinity;
   }
 }

@@ -17,4 +17,5 @@ port.on('message', ({ source, ...request }: Order) => {
   const module = new WebAssembly.Module(image.bytes);
   port.postMessage({ number: request.number, image, module, routines: routines.splice(0) } satisfies Answer);
   Atomics.add(answers, 0, 1);
+  Atomics.notify(answers, 0);
 });

@@ -67,7 +67,11 @@ export const DELTAS_SCHEMA =
 export type ProgramKind = 'efi' | 'linux' | 'bare';
 
 /** The machine that a program runs on. */
-export const machineFor = (kind: ProgramKind, launch: Launch): { system: boolean; revision: number } => ({
+export const machineFor = (
+  kind: ProgramKind,
+  launch: Launch,
+): { program: string; system: boolean; revision: number } => ({
+  program: launch.program.replace(/.*[/\\]/, ''),
   system: kind !== 'linux' && has(launch, 'privilegedArchitecture'),
   revision: launch.revision,
 });
