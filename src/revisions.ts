@@ -56,6 +56,12 @@ export const FIRST_REVISION_WITH = {
   folderBlocks: 3,
   /** Disks are connected after the user's drivers have started, and a driver that is the program is connected too. */
   connectAfterDrivers: 3,
+  /** The firmware runs EFI byte code, and has the EBC protocol. */
+  byteCode: 3,
+  /** The console has UEFI 2's extended text input. */
+  extendedTextInput: 3,
+  /** The firmware has the PCI protocols, and a disk's device path leads through its controller. */
+  pciProtocols: 3,
 } as const;
 
 export type Difference = keyof typeof FIRST_REVISION_WITH;

@@ -13,6 +13,11 @@ export interface StartOptions {
   readonly driver?: string[];
   readonly loader?: string;
   readonly shellArgs?: boolean;
+  readonly unload?: boolean;
+  readonly optionRom?: string[];
+  readonly graphics?: boolean;
+  readonly efiRevision?: number;
+  readonly fail?: string[];
   readonly write?: boolean;
   readonly nvram?: string;
   readonly memory?: number;
@@ -51,6 +56,13 @@ function parseClock(text: string): number {
   return clock;
 }
 
+/** 2.1 is stored as 2.10, and 2.3.1 as 2.31. */
+function parseRevision(text: string): number {
+  const [, major, minor, patch] = /^([12])\.(\d)\.?(\d)?$/.exec(text) ?? [];
+  if (!major) throw new InvalidArgumentError('Give a revision such as 1.10, 2.0 or 2.3.1.');
+  return (Number(major) << 16) | (10 * Number(minor) + Number(patch ?? 0));
+}
+
 export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
 export const withJitOption = (command: Command): Command =>
@@ -70,6 +82,11 @@ export function withStartOptions(command: Command): Command {
     .option('--driver <file>', 'load and connect an EFI driver or option ROM first; repeatable', collect)
     .option('--loader <path>', 'boot this file of the disk, CD or folder, such as /EFI/debian/elilo.efi')
     .option('--shell-args', "start an EFI program's load options with its name, as the shell does")
+    .option('--unload', 'disconnect and unload the drivers once the program has returned')
+    .option('--option-rom <file>', 'plug in a PCI card that has this ROM; repeatable', collect)
+    .option('--graphics', 'give the EFI machine a display')
+    .option('--efi-revision <n.n>', 'the revision that the firmware claims, such as 2.0 (default: 1.10)', parseRevision)
+    .option('--fail <call[:n][=status]>', 'make the nth call of that name fail, or each; repeatable', collect)
     .option('--write', "let an EFI or bare program's writes reach the host")
     .option('--nvram <file>', 'keep EFI variables in this file')
     .option('--memory <size>', "the EFI machine's memory", parseSize)
@@ -103,6 +120,11 @@ export function launchOf(program: string, args: readonly string[], options: Omit
     drivers: options.driver,
     loader: options.loader,
     shellArgs: options.shellArgs,
+    unload: options.unload,
+    optionRoms: options.optionRom,
+    graphics: options.graphics,
+    efiRevision: options.efiRevision,
+    failures: options.fail,
     write,
     nvram,
     memory,

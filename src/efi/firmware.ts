@@ -31,8 +31,11 @@ export function createFirmware(
       core.calls.frames.serve(boot(core, board, program));
     },
     trap({ kind, details }) {
-      const ours = kind === 'break' && core?.calls.stubs.running;
-      return ours && core ? core.calls.trap(Number(details.code)) : 'unhandled';
+      if (kind !== 'break' || !core) return 'unhandled';
+      if (core.calls.stubs.running) return core.calls.trap(Number(details.code));
+      if (!core.thunks || guest.register('bytecode') === 0n) return 'unhandled';
+      core.thunks.createForByteCode();
+      return 'handled';
     },
     get deadline() {
       const next = core?.calls.frames.paused ? undefined : core?.timers.next();

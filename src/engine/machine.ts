@@ -8,11 +8,12 @@ import { writeRegister } from './registers/registers.ts';
 import { execute } from './semantics/index.ts';
 import { setBspstore } from './semantics/register-stack.ts';
 import { WINDOW_HOME } from './semantics/stack-places.ts';
-import { CALL_STACK, FR_ONE, FRAME, IDLE, OLDEST, REVISION, WATCHED_POSITION } from './state/layout.ts';
+import { BYTE_CODE, CALL_STACK, FR_ONE, FRAME, IDLE, OLDEST, REVISION, WATCHED_POSITION } from './state/layout.ts';
 import { State } from './state/state.ts';
 import type { Touch, Watch } from './state/watch.ts';
 import { ALL_PHYSICAL, type Code, CodeCache } from './tiers/code/code.ts';
 import { Profile } from './tiers/code/profile.ts';
+import { ByteCodeInterpreter } from './tiers/interpreter/byte-code.ts';
 import { Evaluator } from './tiers/interpreter/evaluator.ts';
 import { interruption } from './tiers/interpreter/interruptions.ts';
 import { Sequencer } from './tiers/interpreter/sequencer.ts';
@@ -56,6 +57,7 @@ export class Machine {
   private readonly sequencer: Sequencer | undefined;
   private readonly cache: CodeCache;
   private readonly translator: Translator | undefined;
+  private byteCodeInterpreter: ByteCodeInterpreter | undefined;
   private natsCountedAt = 0;
   private profile: Profile | undefined;
 
@@ -112,9 +114,15 @@ export class Machine {
     return BigInt(this.moment) + this.state.get(IDLE);
   }
 
+  /** Whether `ip` is in EFI byte code. */
+  get inByteCode(): boolean {
+    return this.state.get(BYTE_CODE) !== 0n;
+  }
+
   /** The instruction at `ip`, if it can be fetched. */
   get instruction(): Instruction | undefined {
     try {
+      if (this.inByteCode) return this.byteCode.instructionAt(this.cpu.ip);
       return this.code.instructions[this.cpu.slot];
     } catch (fault) {
       if (fault instanceof Fault) return undefined;
@@ -125,6 +133,7 @@ export class Machine {
   /** Where the instruction after the one at `ip` is. */
   get nextIp(): bigint {
     const { bundle, slot } = this.cpu;
+    if (this.inByteCode) return u64(bundle + BigInt(this.instruction?.byteCode?.length ?? 0));
     return slot + 1 < this.code.instructions.length ? ipOf(bundle, slot + 1) : u64(bundle + STEP);
   }
 
@@ -178,6 +187,7 @@ export class Machine {
     this.cpu.touches.length = 0;
     this.profile?.begin('interpreter');
     try {
+      if (this.inByteCode) return this.runByteCode(Math.min(limit, pause));
       return this.dispatch(limit, Math.min(limit, pause));
     } catch (fault) {
       if (fault instanceof Fault) return { reason: 'fault', fault };
@@ -185,6 +195,19 @@ export class Machine {
     } finally {
       this.profile?.begin('outside');
     }
+  }
+
+  private get byteCode(): ByteCodeInterpreter {
+    this.byteCodeInterpreter ??= new ByteCodeInterpreter(this.cpu, this.memory);
+    return this.byteCodeInterpreter;
+  }
+
+  private runByteCode(limit: number): Stop {
+    // The kind of an access is told from the IA-64 instruction that makes it, and there is none.
+    if (this.system) this.system.instruction = undefined;
+    const end = this.byteCode.run(limit);
+    if (typeof end === 'string') return { reason: end };
+    return { reason: 'touch', instruction: end, touches: this.cpu.touches.splice(0) };
   }
 
   /** The bundle at `ip`, fetched with no effect on the TLB. */

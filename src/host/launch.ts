@@ -11,6 +11,16 @@ export interface Launch {
   readonly shellArgs?: boolean;
   /** EFI drivers and option ROMs to start before the program. */
   readonly drivers?: readonly string[];
+  /** Whether the drivers are disconnected and unloaded once the program has returned. */
+  readonly unload?: boolean;
+  /** PCI option ROMs, each of which gets a card. */
+  readonly optionRoms?: readonly string[];
+  /** Whether the EFI machine has a display. */
+  readonly graphics?: boolean;
+  /** The revision that the firmware's tables give, if not 1.10: the major number in the high 16 bits. */
+  readonly efiRevision?: number;
+  /** Calls that are to fail, each as `CALL[:N][=STATUS]`. */
+  readonly failures?: readonly string[];
   /** Absolute. Every other path here is either absolute or relative to it, in the same syntax (paths.ts). */
   readonly directory: string;
   /** `NAME=value` strings, for a Linux program. */

@@ -1,4 +1,4 @@
-/** Reads EFI programs: IA-64 PE32+ images, and terse (TE) ones. It accepts what Intel's EDK or EDK II accepts. */
+/** Reads EFI programs: PE32+ and terse (TE) images, of IA-64 or byte code. It accepts what Intel's EDK or EDK II accepts. */
 import { ReskiError } from '../errors.ts';
 import { hex } from '../numbers.ts';
 import { byteArray, decode, i16, struct, type Type, u8, u16, u32, u64, type ValueOf } from '../struct.ts';
@@ -19,7 +19,9 @@ export interface Pe {
   readonly base: bigint;
   readonly size: number;
   readonly alignment: number;
-  /** The address of the entry point's function descriptor: code address, then gp. */
+  /** Whether its code is EFI byte code. */
+  readonly byteCode: boolean;
+  /** The address of the entry point's function descriptor (code address, then gp), or of its byte code. */
   readonly entry: number;
   readonly subsystem: number;
   readonly headers: Uint8Array;
@@ -101,11 +103,10 @@ const RELOCATIONS_STRIPPED = 1;
 const CODE_OR_EXECUTE = 0x2000_0020;
 const MAX_IMAGE_BYTES = 1 << 30;
 
-const IA64 = 0x200;
+const [IA64, EBC] = [0x200, 0xebc];
 const OTHER_MACHINES: Record<number, string> = {
   332: 'x86',
   450: 'ARM',
-  3772: 'EBC (EFI byte code)',
   20580: 'RISC-V',
   34404: 'x86-64',
   43620: 'ARM64',
@@ -138,7 +139,7 @@ interface Headers extends Omit<Pe, 'size' | 'sections' | 'relocations'> {
 }
 
 function checkMachine(machine: number): void {
-  if (machine === IA64) return;
+  if (machine === IA64 || machine === EBC) return;
   throw new ReskiError(`the image is for ${OTHER_MACHINES[machine] ?? `machine ${hex(machine)}`}, not IA-64`);
 }
 
@@ -160,6 +161,7 @@ function readPeHeaders(file: Uint8Array, strict: boolean): Headers {
   const hasRelocations = optional.directoryCount > RELOCATION_DIRECTORY && directory.length >= DIRECTORY.size;
   const { symbols: offset, symbolCount: count } = header;
   return {
+    byteCode: header.machine === EBC,
     base: optional.base,
     size,
     alignment: isAligned ? alignment : 1,
@@ -181,6 +183,7 @@ function readTeHeaders(file: Uint8Array): Headers {
   const { base, entry, subsystem, sectionCount, relocations, strippedSize } = header;
   if (strippedSize < TE_HEADER.size) throw damaged(`its TE header replaces only ${strippedSize} bytes`);
   return {
+    byteCode: header.machine === EBC,
     base,
     size: undefined,
     alignment: 1,
@@ -229,7 +232,7 @@ function relocationBytes(parts: readonly Part[], table: Headers['relocationTable
 }
 
 /**
- * Throws a ReskiError for anything but a sound IA-64 image. The result shares its bytes with `file`. With `strict` it
+ * Throws a ReskiError for anything but a sound image. The result shares its bytes with `file`. With `strict` it
  * accepts only what the PE32+ specification allows, as early machine revisions did.
  */
 export function parsePe(file: Uint8Array, strict = false): Pe {
@@ -241,7 +244,8 @@ export function parsePe(file: Uint8Array, strict = false): Pe {
   const size = [headers, ...sections].reduce((end, each) => Math.max(end, each.address + each.size), pe.size ?? 0);
   if (size > MAX_IMAGE_BYTES) throw damaged(`it claims ${size} bytes of memory`);
   const parts = strict ? sections : [...sections, headers];
-  if (!parts.some((each) => each.address <= pe.entry && pe.entry + DESCRIPTOR_SIZE <= each.address + each.size))
+  const entryEnd = pe.entry + (pe.byteCode ? 1 : DESCRIPTOR_SIZE);
+  if (!parts.some((each) => each.address <= pe.entry && entryEnd <= each.address + each.size))
     throw damaged(`the entry point ${hex(pe.entry)} lies outside the sections`);
   // Firmware never looks at the table of an image that says its relocations are stripped.
   const hasTable = table.length > 0 && (strict || pe.relocatable);

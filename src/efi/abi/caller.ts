@@ -54,6 +54,6 @@ export class CallerMemory implements Memory {
   }
 }
 
-/** A program takes its own interruptions from the moment that it sets `cr.iva`. */
+/** A program takes its own interruptions from the moment that it sets `cr.iva`. Byte code cannot. */
 export const guestHandles = (guest: Guest, fault: Fault): boolean =>
-  hasVector(fault) && guest.register('cr.iva') !== 0n;
+  hasVector(fault) && guest.register('cr.iva') !== 0n && guest.register('bytecode') === 0n;

@@ -3,7 +3,7 @@ import { Fault } from '../../engine/architecture.ts';
 import type { CallResult, CallValues } from '../../engine/guest.ts';
 import { hex } from '../../numbers.ts';
 import { type Argument, type Declared, type Parameter, parameterOf } from './parameters.ts';
-import { isError, Refusal } from './status.ts';
+import { isError, Refusal, type Status } from './status.ts';
 import type { Task } from './task.ts';
 import {
   type Fields,
@@ -24,12 +24,21 @@ type Returns = Scalar<unknown> | 'nothing';
 export interface Method<P extends Parameters = Parameters> extends Scalar<bigint> {
   readonly parameters: P;
   readonly returns: Returns;
+  /** How it can fail although it is called rightly, the usual way first. `reski stress` tries each. */
+  readonly errors: readonly Status[];
 }
 
 export const method = <P extends Parameters>(parameters: P, returns: Returns = status): Method<P> => ({
   ...pointer,
   parameters,
   returns,
+  errors: [],
+});
+
+/** The same method, with the resource and device errors that it can give. */
+export const failing = <P extends Parameters>(declared: Method<P>, ...errors: Status[]): Method<P> => ({
+  ...declared,
+  errors,
 });
 
 type Taken<D> = D extends Parameter<infer T> ? T : ValueOf<D>;
@@ -46,15 +55,21 @@ export type Arguments = (index: number) => bigint;
 
 /** A function's name in the trace, its parameters and its result. */
 export class Signature {
+  readonly errors: readonly Status[];
   private readonly parameters: readonly (readonly [string, Parameter<unknown>])[];
   private readonly returns: Returns;
 
   constructor(
     readonly name: string,
-    { parameters, returns }: Method,
+    { parameters, returns, errors }: Method,
   ) {
     this.parameters = Object.entries(parameters).map(([key, declared]) => [key, parameterOf(declared)]);
     this.returns = returns;
+    this.errors = errors;
+  }
+
+  get returnsStatus(): boolean {
+    return this.returns === status;
   }
 
   take(guest: Memory, args: Arguments): Record<string, unknown> {
@@ -71,7 +86,7 @@ export class Signature {
 
   showResult(guest: Memory, args: Arguments, value: bigint, reason?: string): CallResult {
     const { returns } = this;
-    const failed = returns === status && isError(value);
+    const failed = this.returnsStatus && isError(value);
     const results = this.show(guest, args, (parameter, argument) => parameter.after?.(argument, failed));
     if (reason !== undefined) results.reason = reason;
     return {
@@ -118,8 +133,8 @@ function declare<F extends Fields>(fields: F, prefix: string, first: Parameters)
   const signatures: Record<string, Signature> = {};
   for (const [name, field] of Object.entries(fields)) {
     if (!('parameters' in field)) continue;
-    const { parameters, returns } = field as Method;
-    signatures[name] = new Signature(prefix + name, method({ ...first, ...parameters }, returns));
+    const declared = field as Method;
+    signatures[name] = new Signature(prefix + name, { ...declared, parameters: { ...first, ...declared.parameters } });
   }
   return { ...struct(fields), signatures };
 }

@@ -42,6 +42,7 @@ export const GUID = {
   UnicodeCollation2: 'a4c751fc-23ae-4c3e-92e9-4964cf63f349',
   Decompress: 'd8117cfe-94a6-11d4-9a3a-0090273fc14d',
 
+  Ebc: '13ac6dd1-73d0-11d4-b06b-00aa00bd6de7',
   Cpu: '26baccb1-6f42-11d4-bce7-0080c73c8881',
   DeviceIo: 'af6ac311-84c3-11d2-8e3c-00a0c969723b',
   PciIo: '4cf5b200-68b8-4ca5-9eec-b23e3f50029a',

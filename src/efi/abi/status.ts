@@ -44,6 +44,9 @@ export const EFI = {
 const NAMES = new Map<Status, string>(Object.entries(EFI).map(([name, status]) => [status, `EFI_${name}`]));
 
 export const statusName = (status: Status): string => NAMES.get(status) ?? hex(status);
+/** With or without its `EFI_`. */
+export const statusNamed = (name: string): Status | undefined =>
+  [...NAMES].find(([, known]) => known === name || known === `EFI_${name}`)?.[0];
 export const isError = (status: Status): boolean => status >= ERROR;
 
 /** Thrown inside a service to make it return `status`. Not an Error, since a stack trace would cost time on each. */

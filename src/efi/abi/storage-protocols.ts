@@ -1,6 +1,7 @@
 /** The storage protocols, and the structures they pass. */
-import { method, protocol } from './declare.ts';
+import { failing, method, protocol } from './declare.ts';
 import { buffer, inout, input, out, string } from './parameters.ts';
+import { EFI } from './status.ts';
 import { TIME } from './time.ts';
 import { bool, flags, guid, pointer, struct, u32, u64, uintn } from './types.ts';
 
@@ -10,21 +11,28 @@ export const OPEN_MODE = { READ: 1n, WRITE: 2n, CREATE: 1n << 63n } as const;
 
 export const SIMPLE_FILE_SYSTEM = protocol('SimpleFileSystem', {
   Revision: u64,
-  OpenVolume: method({ Root: out(pointer) }),
+  OpenVolume: failing(method({ Root: out(pointer) }), EFI.DEVICE_ERROR),
 });
 
 export const FILE = protocol('File', {
   Revision: u64,
-  Open: method({ NewHandle: out(pointer), FileName: string, OpenMode: flags(u64, OPEN_MODE), Attributes: u64 }),
+  Open: failing(
+    method({ NewHandle: out(pointer), FileName: string, OpenMode: flags(u64, OPEN_MODE), Attributes: u64 }),
+    EFI.DEVICE_ERROR,
+    EFI.OUT_OF_RESOURCES,
+  ),
   Close: method({}),
-  Delete: method({}),
-  Read: method({ BufferSize: inout(uintn), Buffer: pointer }),
-  Write: method({ BufferSize: inout(uintn), Buffer: pointer }),
-  GetPosition: method({ Position: out(u64) }),
-  SetPosition: method({ Position: u64 }),
-  GetInfo: method({ InformationType: input(guid), BufferSize: inout(uintn), Buffer: pointer }),
-  SetInfo: method({ InformationType: input(guid), BufferSize: uintn, Buffer: buffer }),
-  Flush: method({}),
+  Delete: failing(method({}), EFI.DEVICE_ERROR),
+  Read: failing(method({ BufferSize: inout(uintn), Buffer: pointer }), EFI.DEVICE_ERROR),
+  Write: failing(method({ BufferSize: inout(uintn), Buffer: pointer }), EFI.DEVICE_ERROR, EFI.VOLUME_FULL),
+  GetPosition: failing(method({ Position: out(u64) }), EFI.DEVICE_ERROR),
+  SetPosition: failing(method({ Position: u64 }), EFI.DEVICE_ERROR),
+  GetInfo: failing(
+    method({ InformationType: input(guid), BufferSize: inout(uintn), Buffer: pointer }),
+    EFI.DEVICE_ERROR,
+  ),
+  SetInfo: failing(method({ InformationType: input(guid), BufferSize: uintn, Buffer: buffer }), EFI.DEVICE_ERROR),
+  Flush: failing(method({}), EFI.DEVICE_ERROR),
 });
 
 /** The file's name follows. */
@@ -61,17 +69,23 @@ export const BLOCK_MEDIA = struct({
   LastBlock: uintn,
 });
 
-const transferBlocks = method({ MediaId: u32, Lba: uintn, BufferSize: uintn, Buffer: pointer });
+const transferBlocks = failing(
+  method({ MediaId: u32, Lba: uintn, BufferSize: uintn, Buffer: pointer }),
+  EFI.DEVICE_ERROR,
+);
 
 export const BLOCK_IO = protocol('BlockIo', {
   Revision: u64,
   Media: pointer,
-  Reset: method({ ExtendedVerification: bool }),
+  Reset: failing(method({ ExtendedVerification: bool }), EFI.DEVICE_ERROR),
   ReadBlocks: transferBlocks,
   WriteBlocks: transferBlocks,
-  FlushBlocks: method({}),
+  FlushBlocks: failing(method({}), EFI.DEVICE_ERROR),
 });
 
-const transferBytes = method({ MediaId: u32, Offset: uintn, BufferSize: uintn, Buffer: pointer });
+const transferBytes = failing(
+  method({ MediaId: u32, Offset: uintn, BufferSize: uintn, Buffer: pointer }),
+  EFI.DEVICE_ERROR,
+);
 
 export const DISK_IO = protocol('DiskIo', { Revision: u64, ReadDisk: transferBytes, WriteDisk: transferBytes });

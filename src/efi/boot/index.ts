@@ -12,9 +12,10 @@ import { findSymbols, GivenSymbols } from '../core/symbols.ts';
 import { Variables } from '../core/variables.ts';
 import { attachConsole } from '../protocols/console/index.ts';
 import { installCpu } from '../protocols/cpu.ts';
+import { installByteCode } from '../protocols/ebc.ts';
 import { type AttachDisk, Storage } from '../protocols/storage/index.ts';
 import { describeStatus, installServices } from '../services/index.ts';
-import { connectAll, describeBindings, startDrivers } from './drivers.ts';
+import { connectAll, describeBindings, startDrivers, unloadDrivers } from './drivers.ts';
 import { loadDrivers, loadFile, setLoadOptions } from './files.ts';
 import { BootManager } from './manager.ts';
 
@@ -47,12 +48,14 @@ function finish(core: Core, { status, exitData }: Ending, success?: string): Tas
 }
 
 /** The program is a driver, or an option ROM with several. The run fails if all of them do. */
-function* runDrivers(core: Core, images: readonly LoadedImage[]): Task<never> {
+function* runDrivers(core: Core, images: readonly LoadedImage[], others: readonly LoadedImage[]): Task<never> {
   const endings: Ending[] = [];
   for (const { handle } of images) endings.push(yield* core.images.start(handle));
   const started = endings.find(({ status }) => !isError(status));
   if (started) yield* connectAll(core);
-  return yield* finish(core, started ?? endings[0], describeBindings(core, images));
+  const bindings = describeBindings(core, images);
+  yield* unloadDrivers(core, [...others, ...images]);
+  return yield* finish(core, started ?? endings[0], bindings);
 }
 
 /** `program` is empty if the program is a medium. */
@@ -62,6 +65,7 @@ export function* boot(core: Core, board: Board, program: Uint8Array): Task<never
   installServices(core, variables);
   board.describe(core);
   installCpu(core);
+  if (has(launch, 'byteCode')) installByteCode(core);
   setDefaultVariables(core, variables, attachConsole(core));
   core.images.findSymbols = (name, bytes) => findSymbols(core, name, bytes);
   const storage = new Storage(core);
@@ -73,13 +77,16 @@ export function* boot(core: Core, board: Board, program: Uint8Array): Task<never
   const images = origin ? loadFile(core, launch.program, program, origin, symbols) : [];
   if (origin) symbols.addRemaining();
   for (const image of images) setLoadOptions(core, image);
-  yield* startDrivers(core, loadDrivers(core, storage));
+  const drivers = loadDrivers(core, storage);
+  yield* startDrivers(core, drivers);
 
   // Disks are connected only now, so that the user's drivers are offered them before the built-in ones.
   if (has(launch, 'connectAfterDrivers')) {
-    if (origin && !images.some(isApplication)) yield* runDrivers(core, images);
+    if (origin && !images.some(isApplication)) yield* runDrivers(core, images, drivers);
     yield* connectAll(core);
   }
   const run = origin ? core.images.start(images[0].handle) : new BootManager(core, variables, storage, symbols).run();
-  return yield* finish(core, yield* run);
+  const ending = yield* run;
+  yield* unloadDrivers(core, drivers);
+  return yield* finish(core, ending);
 }

@@ -1,8 +1,10 @@
 /** Calls in both directions between the guest and the firmware, and their records in the trace. */
 import { describeFault } from '../../engine/architecture.ts';
 import type { Guest, TrapResult } from '../../engine/guest.ts';
+import { ReskiError } from '../../errors.ts';
+import { Failures, INJECTED } from '../../host/failures.ts';
 import type { Arguments, Handler, Implementation, Interface, MethodName, Signature } from '../abi/declare.ts';
-import { EFI, Refusal, refuse } from '../abi/status.ts';
+import { EFI, Refusal, refuse, statusNamed } from '../abi/status.ts';
 import type { Task } from '../abi/task.ts';
 import { encode, type Fields, type Memory, Ref, u64 } from '../abi/types.ts';
 import type { Core } from './core.ts';
@@ -34,7 +36,7 @@ interface Vtable {
 
 /** The calls that a loop makes while it only waits for a key. */
 const POLLING =
-  /^(Stall|GetTime|CheckEvent|RaiseTPL|RestoreTPL|SetTimer|.*\.ReadKeyStroke|SerialIo\.(Read|GetControl))$/;
+  /^(Stall|GetTime|CheckEvent|RaiseTPL|RestoreTPL|SetTimer|.*\.ReadKeyStroke(Ex)?|SerialIo\.(Read|GetControl))$/;
 
 const argumentsOf =
   (values: readonly bigint[]): Arguments =>
@@ -48,12 +50,27 @@ export class Calls {
   nonPollingCalls = 0;
   private readonly guest: Guest;
   private readonly services = new Map<number, Service & { readonly polling: boolean }>();
+  private readonly gates = new Map<number, () => void>();
+  private readonly failures: Failures;
   private readonly vtables = new Map<object, Vtable>();
 
   constructor(private readonly core: Core) {
     this.guest = core.guest;
     this.stubs = new Stubs(core.guest, core.pages);
     this.frames = new Frames(core.guest, this.stubs, core.pages);
+    this.failures = new Failures(core.launch.failures);
+    for (const { text, status } of this.failures.all) {
+      if (status && statusNamed(status) === undefined)
+        throw new ReskiError(`--fail ${text}: EFI has no status ${status}`);
+    }
+    core.onClose(() => this.failures.warnOfUnmet(core.guest));
+  }
+
+  /** Gives the address of a stub whose `break` only runs `pass`: it is no call, and has no arguments or result. */
+  gate(name: string, pass: () => void): bigint {
+    const { code, address } = this.stubs.add(name, false);
+    this.gates.set(code, pass);
+    return address;
   }
 
   /** Gives the address of a function descriptor for the handler. */
@@ -122,7 +139,10 @@ export class Calls {
     if (code === BREAK.flushed) return this.frames.flushed();
     if (code === BREAK.interrupt) return this.frames.serve(this.thenNotify());
     const service = this.services.get(code);
-    if (!service) return 'unhandled';
+    if (!service) {
+      this.gates.get(code)?.();
+      return this.gates.has(code) ? 'handled' : 'unhandled';
+    }
     if (!service.polling && !this.core.events.notifying) this.nonPollingCalls++;
     const serve = (): TrapResult => this.frames.serve(this.run(service, this.frames.argument, true));
     return service.runtime ? this.core.caller.restartable(serve) : serve();
@@ -137,6 +157,13 @@ export class Calls {
     return Object.fromEntries(
       entries.map(([name, signature]) => [name, this.expose(signature, handlerFor(name), convention)]),
     );
+  }
+
+  private failIfDue({ name, errors, returnsStatus }: Signature): void {
+    const failure = this.failures.due(name);
+    if (!failure) return;
+    if (!returnsStatus) throw new ReskiError(`--fail ${failure.text}: ${name} returns no status, so it cannot fail`);
+    refuse(statusNamed(failure.status ?? '') ?? errors.at(0) ?? EFI.DEVICE_ERROR, INJECTED);
   }
 
   private *thenNotify(value = 0n): Task<bigint> {
@@ -171,6 +198,7 @@ export class Calls {
     let value: bigint;
     let reason: string | undefined;
     try {
+      if (call !== undefined) this.failIfDue(signature);
       const result = body(memory);
       value = typeof result === 'bigint' ? result : yield* result;
     } catch (error) {

@@ -25,6 +25,7 @@ export const PRESERVED: readonly string[] = [
 export const INTERRUPTED: readonly string[] = [
   'cfm',
   'psr',
+  'bytecode',
   'ip',
   ...general(1, 31),
   ...numbered('f', 2, 127),

@@ -9,6 +9,7 @@ import { Calls } from './calls.ts';
 import { Clock } from './clock.ts';
 import { Drivers } from './drivers.ts';
 import { Events } from './events.ts';
+import { GivenPages } from './given-pages.ts';
 import { Handles } from './handles.ts';
 import { Images } from './images.ts';
 import { Keyboard } from './keyboard.ts';
@@ -16,6 +17,7 @@ import { OpenProtocols } from './open-protocols.ts';
 import { type Hole, Pages } from './pages.ts';
 import { Pool } from './pool.ts';
 import { SystemTable } from './system-table.ts';
+import type { Thunks } from './thunks.ts';
 import { Timers } from './timers.ts';
 
 const FIRST_TOKEN = 0xf000_0000n;
@@ -31,6 +33,7 @@ export class Core {
   readonly caller: CallerMemory;
   readonly clock: Clock;
   readonly pages: Pages;
+  readonly givenPages: GivenPages;
   readonly pool: Pool;
   readonly calls: Calls;
   readonly system: SystemTable;
@@ -38,6 +41,8 @@ export class Core {
   readonly firmwareImage: bigint;
   /** `runtime` follows ExitBootServices, and `virtual` SetVirtualAddressMap. */
   phase: 'boot' | 'runtime' | 'virtual' = 'boot';
+  /** Missing if this machine runs no EFI byte code. */
+  thunks: Thunks | undefined;
   private lastToken = FIRST_TOKEN;
   private readonly closers: (() => void)[] = [];
 
@@ -50,6 +55,7 @@ export class Core {
     this.caller = new CallerMemory(guest);
     this.clock = new Clock(guest, launch.clock);
     this.pages = new Pages(guest, () => this.events.signalGroup(GUID.MemoryMapChangeGroup), launch, hole);
+    this.givenPages = new GivenPages(guest, this.pages);
     this.pool = new Pool(guest, this.pages);
     this.calls = new Calls(this);
     this.system = new SystemTable(this);

@@ -118,6 +118,7 @@ export class Frames {
     guest.setRegister('cfm', (cfm & ~maskOf(CFM_FIELDS.sol)) | allLocal);
     guest.setRegister('r12', alignDown(guest.register('r12'), SCRATCH_AREA) - SCRATCH_AREA);
     guest.setRegister('psr.be', 0n);
+    if (guest.register('bytecode') !== 0n) guest.setRegister('bytecode', 0n);
     guest.setRegister('b6', code);
     guest.setRegister('ip', this.stubs.trampoline);
     this.frames.push({

@@ -106,6 +106,16 @@ export class Images {
     return [...this.images.values()].filter(({ kind }) => kind === RUNTIME_DRIVER);
   }
 
+  /** The handle of the image that an address lies in. */
+  holding(address: bigint): bigint | undefined {
+    return [...this.images.values()].find(({ base, pe }) => base <= address && address < base + BigInt(pe.size))
+      ?.handle;
+  }
+
+  isLoaded(handle: bigint): boolean {
+    return this.images.has(handle);
+  }
+
   pathOf(handle: bigint): DevicePath | undefined {
     const path = this.images.get(handle)?.path;
     return path?.length ? path : undefined;
@@ -123,6 +133,7 @@ export class Images {
   load({ bytes, device, filePath, path, parent, ...given }: Origin): LoadedImage {
     const { guest, pool, handles } = this.core;
     const { pe, kind } = parse(bytes, !has(this.core.launch, 'tolerantImages'));
+    if (pe.byteCode && !this.core.thunks) refuse(EFI.UNSUPPORTED, 'this machine revision runs no EFI byte code');
     const base = this.place(pe, kind);
     const [size, gap] = [BigInt(pe.size), BigInt(pe.headersAddress)];
     guest.map(base, bytesOf(pagesFor(pe.size)), ALL_ACCESS, layOutPe(pe, base));
@@ -144,7 +155,7 @@ export class Images {
   }
 
   *start(handle: bigint): Task<Ending> {
-    const { events, handles, drivers, system, calls } = this.core;
+    const { events, handles, drivers, system, calls, thunks } = this.core;
     const image = this.get(handle);
     if (image.started) refuse(EFI.INVALID_PARAMETER, 'already started');
     image.started = true;
@@ -153,7 +164,8 @@ export class Images {
     let status: Status;
     this.running.push(image);
     try {
-      const descriptor = image.base + BigInt(image.pe.entry);
+      const entry = image.base + BigInt(image.pe.entry);
+      const descriptor = image.pe.byteCode && thunks ? thunks.create(handle, entry) : entry;
       status = yield { kind: 'call', descriptor, args: [handle, system.address], mark: image };
     } finally {
       this.running.pop();
@@ -228,6 +240,7 @@ export class Images {
     for (const entry of handles.has(handle) ? [...handles.protocolsOn(handle).values()] : []) {
       if (entry.guid === GUID.LoadedImage || entry.guid === GUID.LoadedImageDevicePath) handles.remove(entry);
     }
+    this.core.thunks?.release(handle);
     for (const address of owned) pool.free(address);
     pages.free(base, pagesFor(pe.size));
     guest.note('image', hex(handle), null);

@@ -2,7 +2,7 @@
 import { TICKS_PER_SECOND } from '../../engine/guest.ts';
 import type { Task } from '../abi/task.ts';
 import type { Core } from './core.ts';
-import { firstKey, type Key } from './keys.ts';
+import { firstKey, type Keystroke } from './keys.ts';
 import { earlier } from './timers.ts';
 
 const READ_BYTES = 4096;
@@ -45,7 +45,7 @@ export class Keyboard {
   constructor(private readonly core: Core) {}
 
   /** The next key, without consuming it. */
-  peek(): Key | undefined {
+  peek(): Keystroke | undefined {
     this.fetch();
     while (this.typed) {
       const { key, length } = firstKey(this.typed);
@@ -55,7 +55,7 @@ export class Keyboard {
     return undefined;
   }
 
-  take(): Key | undefined {
+  take(): Keystroke | undefined {
     const key = this.peek();
     if (key) this.typed = this.typed.slice(firstKey(this.typed).length);
     return key;

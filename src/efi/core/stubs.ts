@@ -62,15 +62,15 @@ export class Stubs {
     guest.write(this.base, code);
   }
 
-  add(name: string, plain: boolean): { readonly code: number; readonly descriptor: bigint } {
+  add(name: string, plain: boolean): { readonly code: number; readonly address: bigint; readonly descriptor: bigint } {
     const code = FIRST_BREAK + this.names.length;
     if (code >= FIRST_BREAK + MAX_STUBS) throw new Error('no room for another stub');
     const descriptor = new Ref(this.guest, DESCRIPTOR, this.descriptors).element(this.codes.size);
     this.guest.write(this.addressOf(code), stub(code, plain));
     descriptor.set({ code: this.addressOf(code), gp: 0n });
     this.codes.set(descriptor.address, code);
-    this.names.push(name.replace('.', '_'));
-    return { code, descriptor: descriptor.address };
+    this.names.push(name.replaceAll('.', '_'));
+    return { code, address: this.addressOf(code), descriptor: descriptor.address };
   }
 
   /** Tells the debugger the names of the stubs made so far. */

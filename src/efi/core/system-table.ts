@@ -30,9 +30,9 @@ const CONFIGURATION_ENTRY = struct({ VendorGuid: guid, VendorTable: pointer });
 
 const revision = (major: number, minor: number): number => (major << 16) | minor;
 
-export const tableHeader = (signature: string, size: number): ValueOf<typeof TABLE_HEADER> => ({
+export const tableHeader = ({ launch }: Core, signature: string, size: number): ValueOf<typeof TABLE_HEADER> => ({
   Signature: decode(u64, Buffer.from(signature, 'latin1')),
-  Revision: revision(1, 10),
+  Revision: launch.efiRevision ?? revision(1, 10),
   HeaderSize: size,
   CRC32: 0,
   Reserved: 0,
@@ -50,7 +50,7 @@ export class SystemTable {
     this.address = core.pool.store(new Uint8Array(SYSTEM_TABLE.size), MEMORY.RuntimeServicesData);
     this.table = new Ref(core.guest, SYSTEM_TABLE, this.address);
     this.update({
-      Hdr: tableHeader('IBI SYST', SYSTEM_TABLE.size),
+      Hdr: tableHeader(core, 'IBI SYST', SYSTEM_TABLE.size),
       FirmwareVendor: core.pool.store(encodeString('reski'), MEMORY.RuntimeServicesData),
       FirmwareRevision: revision(1, 0),
     });

@@ -1,6 +1,7 @@
 /** The boot services, in the order of their table. The last is from UEFI 2. */
-import { type Implementation, method, table } from '../abi/declare.ts';
+import { failing, type Implementation, method, table } from '../abi/declare.ts';
 import { buffer, devicePath, inout, inPlace, input, optional, out, type Parameter } from '../abi/parameters.ts';
+import { EFI } from '../abi/status.ts';
 import { bool, flags, guid, named, pointer, Ref, status, u8, u32, u64, uintn } from '../abi/types.ts';
 import { EVT, TPL } from '../core/events.ts';
 import { OPEN } from '../core/handles.ts';
@@ -45,7 +46,10 @@ export const BOOT_SERVICES = table({
   RaiseTPL: method({ NewTpl: tpl }, tpl),
   RestoreTPL: method({ OldTpl: tpl }, 'nothing'),
 
-  AllocatePages: method({ Type: named(u32, ALLOCATE), MemoryType: memoryType, Pages: uintn, Memory: inout(u64) }),
+  AllocatePages: failing(
+    method({ Type: named(u32, ALLOCATE), MemoryType: memoryType, Pages: uintn, Memory: inout(u64) }),
+    EFI.OUT_OF_RESOURCES,
+  ),
   FreePages: method({ Memory: u64, Pages: uintn }),
   GetMemoryMap: method({
     MemoryMapSize: inout(uintn),
@@ -54,35 +58,48 @@ export const BOOT_SERVICES = table({
     DescriptorSize: optional(out(uintn)),
     DescriptorVersion: optional(out(u32)),
   }),
-  AllocatePool: method({ PoolType: memoryType, Size: uintn, Buffer: out(pointer) }),
+  AllocatePool: failing(method({ PoolType: memoryType, Size: uintn, Buffer: out(pointer) }), EFI.OUT_OF_RESOURCES),
   FreePool: method({ Buffer: pointer }),
 
-  CreateEvent: method({ ...EVENT, Event: out(pointer) }),
+  CreateEvent: failing(method({ ...EVENT, Event: out(pointer) }), EFI.OUT_OF_RESOURCES),
   SetTimer: method({ Event: pointer, Type: named(u32, TIMER), TriggerTime: u64 }),
   WaitForEvent: method({ NumberOfEvents: uintn, Event: inPlace(pointer), Index: optional(out(uintn)) }),
   SignalEvent: method({ Event: pointer }),
   CloseEvent: method({ Event: pointer }),
   CheckEvent: method({ Event: pointer }),
 
-  InstallProtocolInterface: method({ Handle: inout(pointer), Protocol, InterfaceType: u32, Interface: pointer }),
+  InstallProtocolInterface: failing(
+    method({ Handle: inout(pointer), Protocol, InterfaceType: u32, Interface: pointer }),
+    EFI.OUT_OF_RESOURCES,
+  ),
   ReinstallProtocolInterface: method({ Handle: pointer, Protocol, OldInterface: pointer, NewInterface: pointer }),
   UninstallProtocolInterface: method({ Handle: pointer, Protocol, Interface: pointer }),
   HandleProtocol: method({ Handle: pointer, Protocol, Interface: out(pointer) }),
   PCHandleProtocol: method({}),
-  RegisterProtocolNotify: method({ Protocol, Event: pointer, Registration: out(pointer) }),
+  RegisterProtocolNotify: failing(
+    method({ Protocol, Event: pointer, Registration: out(pointer) }),
+    EFI.OUT_OF_RESOURCES,
+  ),
   LocateHandle: method({ ...QUERY, BufferSize: inout(uintn), Buffer: pointer }),
   LocateDevicePath: method({ Protocol, DevicePath: inout(pathPointer), Device: optional(out(pointer)) }),
-  InstallConfigurationTable: method({ Guid: input(guid), Table: pointer }),
+  InstallConfigurationTable: failing(method({ Guid: input(guid), Table: pointer }), EFI.OUT_OF_RESOURCES),
 
-  LoadImage: method({
-    BootPolicy: bool,
-    ParentImageHandle: pointer,
-    FilePath: optional(devicePath),
-    SourceBuffer: pointer,
-    SourceSize: uintn,
-    ImageHandle: out(pointer),
-  }),
-  StartImage: method({ ImageHandle: pointer, ExitDataSize: optional(out(uintn)), ExitData: optional(out(pointer)) }),
+  LoadImage: failing(
+    method({
+      BootPolicy: bool,
+      ParentImageHandle: pointer,
+      FilePath: optional(devicePath),
+      SourceBuffer: pointer,
+      SourceSize: uintn,
+      ImageHandle: out(pointer),
+    }),
+    EFI.OUT_OF_RESOURCES,
+    EFI.DEVICE_ERROR,
+  ),
+  StartImage: failing(
+    method({ ImageHandle: pointer, ExitDataSize: optional(out(uintn)), ExitData: optional(out(pointer)) }),
+    EFI.OUT_OF_RESOURCES,
+  ),
   Exit: method({ ImageHandle: pointer, ExitStatus: status, ExitDataSize: uintn, ExitData: pointer }),
   UnloadImage: method({ ImageHandle: pointer }),
   ExitBootServices: method({ ImageHandle: pointer, MapKey: uintn }),
@@ -107,18 +124,30 @@ export const BOOT_SERVICES = table({
     Attributes: flags(u32, OPEN),
   }),
   CloseProtocol: method({ Handle: pointer, Protocol, AgentHandle: pointer, ControllerHandle: pointer }),
-  OpenProtocolInformation: method({ Handle: pointer, Protocol, EntryBuffer: out(pointer), EntryCount: out(uintn) }),
+  OpenProtocolInformation: failing(
+    method({ Handle: pointer, Protocol, EntryBuffer: out(pointer), EntryCount: out(uintn) }),
+    EFI.OUT_OF_RESOURCES,
+  ),
 
-  ProtocolsPerHandle: method({ Handle: pointer, ProtocolBuffer: out(pointer), ProtocolBufferCount: out(uintn) }),
-  LocateHandleBuffer: method({ ...QUERY, NoHandles: out(uintn), Buffer: out(pointer) }),
+  ProtocolsPerHandle: failing(
+    method({ Handle: pointer, ProtocolBuffer: out(pointer), ProtocolBufferCount: out(uintn) }),
+    EFI.OUT_OF_RESOURCES,
+  ),
+  LocateHandleBuffer: failing(method({ ...QUERY, NoHandles: out(uintn), Buffer: out(pointer) }), EFI.OUT_OF_RESOURCES),
   LocateProtocol: method({ Protocol, Registration: pointer, Interface: out(pointer) }),
-  InstallMultipleProtocolInterfaces: method({ Handle: inout(pointer), Protocols: pairs }),
+  InstallMultipleProtocolInterfaces: failing(
+    method({ Handle: inout(pointer), Protocols: pairs }),
+    EFI.OUT_OF_RESOURCES,
+  ),
   UninstallMultipleProtocolInterfaces: method({ Handle: pointer, Protocols: pairs }),
 
   CalculateCrc32: method({ Data: buffer, DataSize: uintn, Crc32: out(flags(u32, {})) }),
   CopyMem: method({ Destination: pointer, Source: pointer, Length: uintn }, 'nothing'),
   SetMem: method({ Buffer: pointer, Size: uintn, Value: u8 }, 'nothing'),
-  CreateEventEx: method({ ...EVENT, EventGroup: optional(input(guid)), Event: out(pointer) }),
+  CreateEventEx: failing(
+    method({ ...EVENT, EventGroup: optional(input(guid)), Event: out(pointer) }),
+    EFI.OUT_OF_RESOURCES,
+  ),
 });
 
 export type BootServices<Name extends keyof typeof BOOT_SERVICES.fields> = Pick<

@@ -34,7 +34,7 @@ export function installServices(core: Core, variables: Variables): void {
   const { calls, system, caller } = core;
   const monotonic = monotonicServices(variables);
   const BootServices = calls.bind(BOOT_SERVICES, {
-    Hdr: tableHeader('BOOTSERV', BOOT_SERVICES.size),
+    Hdr: tableHeader(core, 'BOOTSERV', BOOT_SERVICES.size),
     ...memoryServices(core),
     ...eventServices(core),
     ...protocolServices(core),
@@ -45,7 +45,7 @@ export function installServices(core: Core, variables: Variables): void {
   const RuntimeServices = calls.bind(
     RUNTIME_SERVICES,
     {
-      Hdr: tableHeader('RUNTSERV', RUNTIME_SERVICES.size),
+      Hdr: tableHeader(core, 'RUNTSERV', RUNTIME_SERVICES.size),
       ...timeServices(core),
       ...virtualServices(core),
       ...variableServices(core, variables),

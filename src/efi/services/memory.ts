@@ -1,11 +1,10 @@
 import { crc32 } from 'node:zlib';
-import { hex } from '../../numbers.ts';
 import { has } from '../../revisions.ts';
 import { fill } from '../abi/parameters.ts';
 import { EFI, Refusal, refuse } from '../abi/status.ts';
 import { encodeAll, struct, u64, uintn } from '../abi/types.ts';
 import type { Core } from '../core/core.ts';
-import { bytesOf, isDevice, isRuntime, MEMORY, memoryType, memoryTypeName } from '../core/pages.ts';
+import { isDevice, isRuntime, MEMORY, memoryType } from '../core/pages.ts';
 import { ALLOCATE, type BootServices } from './boot-table.ts';
 
 export const MEMORY_DESCRIPTOR = struct({
@@ -40,40 +39,18 @@ type Names =
   | 'SetMem';
 
 export function memoryServices(core: Core): BootServices<Names> {
-  const { guest, pages, pool } = core;
-  /** What AllocatePages has given out, as the trace shows it. */
-  const given = new Map<bigint, { readonly end: bigint; readonly type: number }>();
-
-  function noteAllocated(start: bigint, end: bigint, type: number): void {
-    if (start >= end) return;
-    given.set(start, { end, type });
-    guest.note('pages', hex(start), { size: Number(end - start), type: memoryTypeName(type) });
-  }
-
-  function noteFreed(from: bigint, to: bigint): void {
-    for (const [start, { end, type }] of [...given]) {
-      if (end <= from || start >= to) continue;
-      given.delete(start);
-      guest.note('pages', hex(start), null);
-      noteAllocated(start, from, type);
-      noteAllocated(to, end, type);
-    }
-  }
-
+  const { guest, pages, givenPages, pool } = core;
   return {
     AllocatePages({ Type, MemoryType, Pages, Memory }) {
       checkType(MemoryType);
       if (Type > ALLOCATE.AllocateAddress) return EFI.INVALID_PARAMETER;
       const at = Type === ALLOCATE.AllocateAddress ? Memory.get() : undefined;
       const highest = Type === ALLOCATE.AllocateMaxAddress ? Memory.get() : undefined;
-      const address = pages.allocate(MemoryType, Pages, { at, highest });
-      noteAllocated(address, address + bytesOf(Pages), MemoryType);
-      Memory.set(address);
+      Memory.set(givenPages.allocate(MemoryType, Pages, { at, highest }));
       return EFI.SUCCESS;
     },
     FreePages({ Memory, Pages }) {
-      pages.free(Memory, Pages, false);
-      noteFreed(Memory, Memory + bytesOf(Pages));
+      givenPages.free(Memory, Pages);
       return EFI.SUCCESS;
     },
     GetMemoryMap({ MemoryMapSize, MemoryMap, MapKey, DescriptorSize, DescriptorVersion }) {

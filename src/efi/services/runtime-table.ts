@@ -1,6 +1,7 @@
 /** The runtime services, in the order of their table. The last three are from UEFI 2. */
-import { type Implementation, method, table } from '../abi/declare.ts';
+import { failing, type Implementation, method, table } from '../abi/declare.ts';
 import { buffer, inout, input, optional, out, string } from '../abi/parameters.ts';
+import { EFI } from '../abi/status.ts';
 import { readString } from '../abi/strings.ts';
 import { TIME } from '../abi/time.ts';
 import { bool, flags, guid, named, pointer, status, struct, u32, uintn } from '../abi/types.ts';
@@ -35,9 +36,19 @@ export const RUNTIME_SERVICES = table({
   }),
   ConvertPointer: method({ DebugDisposition: uintn, Address: inout(pointer) }),
 
-  GetVariable: method({ ...NAMED, Attributes: optional(out(attributes)), DataSize: inout(uintn), Data: pointer }),
-  GetNextVariableName: method({ VariableNameSize: inout(uintn), VariableName: rewritten, VendorGuid: inout(guid) }),
-  SetVariable: method({ ...NAMED, Attributes: attributes, DataSize: uintn, Data: pointer }),
+  GetVariable: failing(
+    method({ ...NAMED, Attributes: optional(out(attributes)), DataSize: inout(uintn), Data: pointer }),
+    EFI.DEVICE_ERROR,
+  ),
+  GetNextVariableName: failing(
+    method({ VariableNameSize: inout(uintn), VariableName: rewritten, VendorGuid: inout(guid) }),
+    EFI.DEVICE_ERROR,
+  ),
+  SetVariable: failing(
+    method({ ...NAMED, Attributes: attributes, DataSize: uintn, Data: pointer }),
+    EFI.OUT_OF_RESOURCES,
+    EFI.DEVICE_ERROR,
+  ),
 
   GetNextHighMonotonicCount: method({ HighCount: out(u32) }),
   ResetSystem: method(

@@ -1,5 +1,6 @@
 /** Instructions as GNU objdump writes them. */
 import { hex, s64, u64 } from '../../numbers.ts';
+import { disassembleByteCode } from './byte-code/disassembler.ts';
 import { type Encoding, findEncoding, gather, HINT, shortValue, WORD } from './encodings.ts';
 import { AR } from './fields.ts';
 import type { Instruction } from './instruction.ts';
@@ -63,6 +64,7 @@ interface InstructionText {
 }
 
 export function disassembleParts(i: Instruction, addressText: AddressText = hex): InstructionText {
+  if (i.byteCode) return { predicate: '', text: disassembleByteCode(i.byteCode, addressText) };
   const spelling = spellingOf(i);
   if (!spelling) return { predicate: '', text: rawText(i.bits) };
   const operands = spelling.syntax.replace(WORD, (word) => operandText(word, i, addressText));

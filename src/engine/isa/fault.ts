@@ -10,6 +10,7 @@ export const FAULTS = {
   reservedField: { title: 'reserved register or field', signal: 4 },
   natConsumption: { title: 'NaT consumption', signal: 4 },
   unimplemented: { title: 'not implemented', signal: 4 },
+  byteCode: { title: 'byte-code exception', signal: 4 },
   unaligned: { title: 'unaligned reference', signal: 7 },
   floatingPointFault: { title: 'floating-point fault', signal: 8 },
   floatingPointTrap: { title: 'floating-point trap', signal: 8 },

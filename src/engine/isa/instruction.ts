@@ -1,3 +1,5 @@
+import type { ByteCode } from './byte-code/decoder.ts';
+
 export type Unit = 'M' | 'I' | 'F' | 'B' | 'X';
 
 /**
@@ -61,6 +63,8 @@ export interface Instruction extends Readonly<Operands> {
   readonly stop: boolean;
   /** The 41 bits of its slot, which also hold its hints. For a long instruction, those of the X slot. */
   readonly bits: number;
+  /** If this stands for an instruction of EFI byte code, which has only an address besides. */
+  readonly byteCode?: ByteCode;
 }
 
 export interface Bundle {

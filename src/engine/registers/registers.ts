@@ -13,6 +13,7 @@ import { resizeFrame } from '../semantics/register-stack.ts';
 import { adoptFrame, unrotateGrs } from '../semantics/rotation.ts';
 import {
   arCell,
+  BYTE_CODE,
   brCell,
   CFM,
   FIRST_ROTATING_FR,
@@ -115,7 +116,7 @@ const FRAME_MARKER: Register = {
   },
 };
 
-/** A bundle's address plus 4 times the slot. */
+/** A bundle's address plus 4 times the slot, or the address of an instruction of byte code. */
 const INSTRUCTION_POINTER: Register = {
   name: 'ip',
   group: 'system',
@@ -123,8 +124,11 @@ const INSTRUCTION_POINTER: Register = {
   cells: [],
   read: (o) => o.ip,
   write(o, value) {
-    o.faultIf((value & 3n) !== 0n || (value & 12n) === 12n, 'reservedField');
-    o.ip = value;
+    const inByteCode = o.get(BYTE_CODE) !== 0n;
+    o.faultIf(inByteCode ? (value & 1n) !== 0n : (value & 3n) !== 0n || (value & 12n) === 12n, 'reservedField');
+    // Byte code has no slots, so the bundle's address is its whole address.
+    if (inByteCode) Object.assign(o, { bundle: value, slot: 0 });
+    else o.ip = value;
   },
 };
 
@@ -141,7 +145,10 @@ export const REGISTERS: readonly Register[] = [
   INSTRUCTION_POINTER,
 ];
 
-export const ALL_REGISTERS = [...REGISTERS, ...SYSTEM_REGISTERS];
+/** It decides what `ip` can hold, and so is restored before that. */
+const RUNNING_BYTE_CODE: Register = { name: 'bytecode', group: 'hidden', ...inCell(BYTE_CODE) };
+
+export const ALL_REGISTERS = [RUNNING_BYTE_CODE, ...REGISTERS, ...SYSTEM_REGISTERS];
 
 const BY_NAME = new Map(ALL_REGISTERS.map((register) => [register.name, register]));
 

@@ -54,6 +54,8 @@ export const LOWEST_POSITION = cell();
 /** The position of the stacked register being watched. */
 export const WATCHED_POSITION = cell();
 export const CALL_DEPTH = cell();
+/** Not zero while EFI byte code runs: see isa/byte-code/frame.ts. */
+export const BYTE_CODE = cell();
 
 export const FIRST_BANKED = 16;
 export const KEY_REGISTERS = 16;

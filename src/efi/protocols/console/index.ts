@@ -14,11 +14,11 @@ export function attachConsole(core: Core): DevicePath {
   const path = [NODE.vendorHardware.make({ Guid: GUID.Reski }), NODE.vendorMessaging.make({ Guid: GUID.VtUtf8 })];
   const handle = handles.installPath(path);
   const [input, output] = [createTextInput(core), createTextOutput(core)];
-  handles.install(handle, GUID.SimpleTextInput, input);
+  input.install(handle);
   handles.install(handle, GUID.SimpleTextOutput, output.address);
   system.update({
     ConsoleInHandle: handle,
-    ConIn: input,
+    ConIn: input.address,
     ConsoleOutHandle: handle,
     ConOut: output.address,
     StandardErrorHandle: handle,
