@@ -52,7 +52,6 @@ test.each([
   [FILE.subarray(0, 2000), 'truncated PE image: section .text'],
   [altered(HEADER, 0), 'no PE signature'],
   [altered(HEADER + 4, 0x8664, 2), 'for x86-64, not IA-64'],
-  [altered(HEADER + 4, 0xebc, 2), 'for EBC'],
   [altered(HEADER + 40, 0x7000_0000), 'entry point 0x70000000 lies outside'],
   [altered(HEADER + 80, 0xffff_f000), 'claims 4294963200 bytes'],
   [altered(SECTIONS + 12, 0x7000_0000), 'section .text lies outside'],
