@@ -119,7 +119,7 @@ export class Session {
     const from = this.place;
     this.stop = undefined;
     try {
-      this.stop = yield* go(this.breakpoints.triggers(this.timeline.trace));
+      this.stop = yield* go(this.breakpoints.triggers(this.timeline));
       return this.stop;
     } finally {
       const { branch, moment } = this.place;

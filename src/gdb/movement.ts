@@ -1,6 +1,7 @@
 /** GDB's breakpoints and watchpoints, and its four ways to move. */
 
 import { isVirtual } from '../debugger/expressions/memory.ts';
+import { fixedPlace } from '../debugger/expressions/places.ts';
 import { Breakpoints } from '../debugger/motion/breakpoints.ts';
 import { type Stop, type Trigger, travel } from '../debugger/motion/travel.ts';
 import type { Session } from '../debugger/session.ts';
@@ -57,7 +58,7 @@ export class Movement {
     const virtual = isVirtual(this.session.timeline.view, { address });
     const number = watch
       ? data.add({ virtual, start: address, end: address + length, read: watch.read, write: watch.write })
-      : code.add({ address: ipOfPc(address) });
+      : code.add({ places: fixedPlace(ipOfPc(address)) });
     this.numbers.set(`${type},${address},${length}`, number);
   }
 
@@ -72,8 +73,8 @@ export class Movement {
     const { timeline, breakpoints } = this.session;
     const start = timeline.moment;
     // Watchpoints go first: only one stop is reported for a moment, and GDB notices a breakpoint by itself.
-    const own = this.points.triggers(timeline.trace).reverse();
-    const monitored = breakpoints.triggers(timeline.trace).map(unnumbered);
+    const own = this.points.triggers(timeline).reverse();
+    const monitored = breakpoints.triggers(timeline).map(unnumbered);
     const triggers = [...(direction === 'forward' ? own.map(afterAccess) : own), ...monitored];
     const stop = yield* travel(timeline, direction, triggers, distance);
     // A step onto the last moment is a step like any other; the next one meets what ended the run.

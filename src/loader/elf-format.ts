@@ -64,5 +64,5 @@ export const PF = { X: 1, W: 2, R: 4 } as const;
 export const SHT = { NULL: 0, SYMTAB: 2, STRTAB: 3, NOBITS: 8, DYNSYM: 11 } as const;
 export const SHF = { ALLOC: 2, EXECINSTR: 4, COMPRESSED: 0x800 } as const;
 export const SHN = { LORESERVE: 0xff00, XINDEX: 0xffff } as const;
-export const STT = { NOTYPE: 0, OBJECT: 1, FUNC: 2, GNU_IFUNC: 10 } as const;
+export const STT = { NOTYPE: 0, OBJECT: 1, FUNC: 2, FILE: 4, GNU_IFUNC: 10 } as const;
 export const STB = { LOCAL: 0, WEAK: 2 } as const;

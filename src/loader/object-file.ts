@@ -26,6 +26,8 @@ export interface FileSymbol {
   readonly section: Section;
   readonly type: 'function' | 'object' | 'label';
   readonly binding: 'global' | 'weak' | 'local';
+  /** The source file of a local symbol, where that is known. */
+  readonly source?: string;
 }
 
 export interface ObjectFile {
@@ -67,12 +69,15 @@ function elfSymbols(headers: readonly ElfSection[], sections: readonly Section[]
   const strings = table && headers.at(table.link)?.bytes;
   if (!table || !strings) return [];
   const symbols: FileSymbol[] = [];
+  let file: string | undefined;
   for (const { name: nameOffset, info, section: index, value: address, size } of decodeAll(SYMBOL, table.bytes)) {
     const section = index > 0 && index < SHN.LORESERVE ? sections.at(index) : undefined;
     const type = ELF_TYPES[info & 0xf];
     const name = nameAt(strings, nameOffset);
+    if ((info & 0xf) === STT.FILE) file = name || undefined;
     if (!section || !type || !name) continue;
-    symbols.push({ name, address, size, section, type, binding: ELF_BINDINGS[info >> 4] ?? 'global' });
+    const binding = ELF_BINDINGS[info >> 4] ?? 'global';
+    symbols.push({ name, address, size, section, type, binding, source: binding === 'local' ? file : undefined });
   }
   return symbols;
 }

@@ -14,6 +14,7 @@ export interface ImageSymbol {
   readonly global: boolean;
   /** The first address that it does not cover: its own end, or its section's if it has no size. */
   readonly limit: bigint;
+  readonly source?: FileSymbol['source'];
 }
 
 export const compareAddresses = (a: { address: bigint }, b: { address: bigint }): number =>
@@ -39,7 +40,7 @@ const bestLast = (a: ImageSymbol, b: ImageSymbol): number =>
   Number(a.global) - Number(b.global) ||
   b.name.length - a.name.length;
 
-function imageSymbol({ name, address, size, section, type, binding }: FileSymbol): ImageSymbol {
+function imageSymbol({ name, address, size, section, type, binding, source }: FileSymbol): ImageSymbol {
   return {
     name: name.replace(/(?<=.)@.*/, ''),
     address,
@@ -47,6 +48,7 @@ function imageSymbol({ name, address, size, section, type, binding }: FileSymbol
     kind: type !== 'object' && section.executable ? 'code' : 'data',
     global: binding !== 'local',
     limit: size > 0n ? address + size : section.address + section.size,
+    source,
   };
 }
 

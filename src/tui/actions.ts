@@ -4,6 +4,7 @@ import { describeStop } from '../debugger/display/format.ts';
 import { parseExpression } from '../debugger/expressions/expression.ts';
 import { changesAt } from '../debugger/expressions/locations.ts';
 import { type Address, isVirtual } from '../debugger/expressions/memory.ts';
+import { fixedPlace } from '../debugger/expressions/places.ts';
 import { symbolsOf } from '../debugger/expressions/scope.ts';
 import type { Breakpoint } from '../debugger/motion/breakpoints.ts';
 import { backToCall } from '../debugger/motion/frames.ts';
@@ -140,9 +141,12 @@ export function followPointer(app: App): void {
 export function toggleBreakpoint(app: App): void {
   const { breakpoints, timeline } = app.session;
   const address = selectedCode(app);
-  const number = breakpoints.at(address);
+  const number = breakpoints.at(timeline, address);
   if (number === undefined)
-    breakpoints.code.add({ address, virtual: isVirtual(timeline.view, { address }, 'instruction') });
+    breakpoints.code.add({
+      places: fixedPlace(address),
+      virtual: isVirtual(timeline.view, { address }, 'instruction'),
+    });
   else breakpoints.code.delete(number);
   app.say(`Breakpoint ${number === undefined ? 'set at' : 'removed from'} ${timeline.symbols().describe(address)}`);
 }
@@ -150,7 +154,7 @@ export function toggleBreakpoint(app: App): void {
 export function runToSelection(app: App, backward: boolean): void {
   const address = selectedCode(app);
   move(app, `run ${backward ? 'back ' : ''}to ${hex(address)}`, function* (session) {
-    const stop = yield* withBreakpoint(session, { address }, backward);
+    const stop = yield* withBreakpoint(session, { places: fixedPlace(address) }, backward);
     return session.timeline.view.ip === address ? { moment: stop.moment, reason: 'done' } : stop;
   });
 }

@@ -1,8 +1,9 @@
 /** Ski's expressions: C's operators on unsigned 64-bit values, with no spaces. */
+import type { Image } from '../../engine/guest.ts';
 import type { Register } from '../../engine/registers.ts';
 import { ReskiError } from '../../errors.ts';
 import type { ImageSymbol } from '../../loader/symbols.ts';
-import { u64 } from '../../numbers.ts';
+import { hex, u64 } from '../../numbers.ts';
 import { type Address, PHYSICAL } from './memory.ts';
 import { needsSystem, registerNamed, registerNames, rejectUnavailableRegister } from './names.ts';
 import { quoted, suggestion } from './suggestions.ts';
@@ -51,7 +52,10 @@ export interface Symbols {
   /** Whether the system registers exist. */
   readonly system: boolean;
   lookup(name: string): ImageSymbol | undefined;
+  /** Every symbol of that name, in the image that has the one that `lookup` gives. */
+  namesakes(name: string): ImageSymbol[];
   symbols(): ImageSymbol[];
+  images(): readonly Image[];
 }
 
 /** What an expression reads. */
@@ -80,13 +84,39 @@ export function registerAmong(symbols: Symbols, name: string): Register | undefi
   return register && needsSystem(register) && (!symbols.system || symbols.lookup(name)) ? undefined : register;
 }
 
+/** An image goes by the name that it was loaded under, and by the last part of that. */
+export const namesOfImage = ({ name }: Image): string[] => [name, name.replace(/.*[/\\]/, '')];
+
+/** `count@2` is the second of several symbols named `count`. Of static variables, the user must say which is meant. */
+function symbolNamed(token: string, symbols: Symbols): ImageSymbol | undefined {
+  const [, name, number] = /^(.+)@(\d+)$/.exec(token) ?? [];
+  if (name) return symbols.namesakes(name)[Number(number) - 1];
+  const symbol = symbols.lookup(token);
+  const all = symbol?.kind === 'data' && !symbol.global ? symbols.namesakes(token) : [];
+  if (all.length < 2) return symbol;
+  const choices = all.map(
+    ({ address, source }, n) => `${token}@${n + 1} (${source ? `${source}, ` : ''}${hex(address)})`,
+  );
+  throw new ReskiError(`${quoted(token)} names ${all.length} variables; which is meant: ${choices.join(', ')}?`);
+}
+
+/** Turns each `IMAGE+0x…`, as addresses with no symbol are printed, into a sum of two numbers. */
+function withImageBases(text: string, symbols: Symbols): string {
+  if (!text.includes('+0x')) return text;
+  return text.replace(/(?<=^|[(*:=<>!&|,])([^(*:=<>!&|,]+?)(?=\+0x)/g, (name) => {
+    const hidden = registerAmong(symbols, name) || symbols.lookup(name);
+    const image = hidden ? undefined : symbols.images().find((each) => namesOfImage(each).includes(name));
+    return image ? hex(image.base) : name;
+  });
+}
+
 function operand(token: string, radix: Radix, symbols: Symbols): Expression {
   const variable = VARIABLES.find((name) => name === token);
   if (variable) return { kind: 'variable', name: variable };
   const isWord = !/^\d/.test(token);
   const register = isWord && !WHOLE_FLOAT.test(token) ? registerAmong(symbols, token) : undefined;
   if (register) return { kind: 'register', register };
-  const symbol = isWord ? symbols.lookup(token) : undefined;
+  const symbol = isWord ? symbolNamed(token, symbols) : undefined;
   if (symbol) return { kind: 'constant', value: symbol.address, symbol };
   const value = numberIn(token, radix);
   if (value !== undefined && value !== u64(value)) throw new ReskiError(`${quoted(token)} does not fit in 64 bits`);
@@ -108,7 +138,7 @@ function binary(operator: string, left: Expression, right: Expression): Expressi
 
 /** `radix` is that of the numbers with no prefix. */
 export function parseExpression(text: string, radix: Radix, symbols: Symbols): Expression {
-  const tokens: string[] = (text.match(TOKEN) ?? []).reverse();
+  const tokens: string[] = (withImageBases(text, symbols).match(TOKEN) ?? []).reverse();
   if (tokens.length > MAX_TOKENS) throw new ReskiError(`the expression ${quoted(text)} is too long`);
   const fail = (token: string | undefined): never => {
     const why = token === undefined ? 'ends too soon (an expression has no spaces)' : `has a stray ${quoted(token)}`;

@@ -2,7 +2,7 @@
 import type { Register } from '../../engine/registers.ts';
 import type { MachineView } from '../../engine/view.ts';
 import { ReskiError } from '../../errors.ts';
-import { SymbolTable } from '../../loader/symbol-table.ts';
+import type { SymbolTable } from '../../loader/symbol-table.ts';
 import { complete } from '../../recorder/execution/task.ts';
 import type { CycleCounter } from '../../recorder/instructions.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
@@ -36,13 +36,19 @@ export const wordOf = (view: MachineView, bytes: Uint8Array): bigint =>
 export function symbolsOf(timeline: Timeline): Symbols {
   let everything: SymbolTable | undefined;
   const all = (): SymbolTable => {
-    everything ??= new SymbolTable(timeline.trace.images(), timeline.symbols());
+    everything ??= timeline.symbolsOf(timeline.everyImage());
     return everything;
   };
   return {
     system: !!timeline.view.machine.system,
     lookup: (name) => timeline.symbols().lookup(name) ?? all().lookup(name),
+    namesakes(name) {
+      const table = timeline.symbols().lookup(name) ? timeline.symbols() : all();
+      const image = table.imageAt(table.lookup(name)?.address ?? 0n);
+      return table.lookupAll(name).filter(({ address }) => table.imageAt(address) === image);
+    },
     symbols: () => all().symbols(),
+    images: () => [...timeline.trace.images(timeline.moment), ...timeline.everyImage()],
   };
 }
 

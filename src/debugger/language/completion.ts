@@ -1,5 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { printable } from '../../text.ts';
+import { callNames } from '../expressions/call-names.ts';
 import { VARIABLES } from '../expressions/expression.ts';
 import { registerNames } from '../expressions/names.ts';
 import { symbolsOf } from '../expressions/scope.ts';
@@ -55,7 +56,7 @@ function wordsOf(completion: CompletionSource, word: string, { timeline, marks }
     case 'marks':
       return ['start', 'end', ...marks.keys()];
     case 'calls':
-      return timeline.trace.file.all<{ name: string }>('SELECT DISTINCT name FROM calls').map(({ name }) => `${name}`);
+      return callNames(timeline);
     case 'files':
       return filesBeside(word);
     default:

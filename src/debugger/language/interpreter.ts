@@ -7,6 +7,7 @@ import { quoted, suggestion } from '../expressions/suggestions.ts';
 import type { Session } from '../session.ts';
 import { findCommand, parseArguments, type Shell } from './commands/declare.ts';
 import { COMMANDS } from './commands/index.ts';
+import { gdbHint } from './gdb-words.ts';
 import { readCommandFile, Script } from './script.ts';
 import { type Screen, Windows } from './windows.ts';
 
@@ -69,7 +70,8 @@ export class Interpreter implements Shell {
     if (!declared) {
       const hint = name.endsWith(':')
         ? '; a label is a name alone on its line'
-        : suggestion(
+        : gdbHint(name) ||
+          suggestion(
             name,
             COMMANDS.map((each) => each.name),
           );

@@ -1,10 +1,12 @@
 import { PAGE_SIZE } from '../../engine/architecture.ts';
 import { type Effect, extentOf } from '../../engine/effects.ts';
-import type { WatchedRange } from '../../engine/tracking.ts';
+import type { Watch, WatchedRange } from '../../engine/tracking.ts';
 import type { Probe } from '../../recorder/replay/probe.ts';
+import type { Timeline } from '../../recorder/timeline.ts';
 import type { Call } from '../../recorder/trace/format/schema.ts';
 import type { TraceReader } from '../../recorder/trace/store/reader.ts';
 import { type SpanFinder, writingMemory } from '../../recorder/trace/store/write-index.ts';
+import type { CodePlaces } from '../expressions/places.ts';
 import type { Interruption } from './interruptions.ts';
 import type { Trigger } from './travel.ts';
 
@@ -13,11 +15,13 @@ interface CallPattern {
   readonly failed: boolean;
 }
 
-/** An instruction's address is its bundle's plus 4 times its slot. */
-export type Breakpoint =
-  | { readonly address: bigint; readonly virtual?: boolean }
-  | CallPattern
-  | { readonly kind: string; readonly interruptions: Probe<Interruption> };
+/** `virtual` is for the listing: an instruction is known by the address that it runs at. */
+interface OnCode {
+  readonly places: CodePlaces;
+  readonly virtual?: boolean;
+}
+
+export type Breakpoint = OnCode | CallPattern | { readonly kind: string; readonly interruptions: Probe<Interruption> };
 
 /** The index is asked about each page, so for a larger range it is quicker to execute every span. */
 const MAX_INDEXED_BYTES = 1024 * PAGE_SIZE;
@@ -36,10 +40,24 @@ class Numbered<T> extends Map<number, T> {
   }
 }
 
-const atAddresses = (addresses: ReadonlySet<bigint>): Trigger => ({
-  watch: { addresses },
-  test: ({ ip, moment }) => (addresses.has(ip) ? { moment, reason: 'breakpoint' } : undefined),
-});
+/** In a live run, the addresses are worked out again whenever an image has been loaded. */
+function onCode(timeline: Timeline, breakpoints: readonly OnCode[]): Trigger {
+  const resolve = (): Watch => ({
+    addresses: new Set(breakpoints.flatMap(({ places }) => places.addresses(timeline))),
+  });
+  const newestImage = (): unknown => timeline.live?.images.at(-1);
+  let [watch, newest] = [resolve(), newestImage()];
+  return {
+    get watch() {
+      return watch;
+    },
+    test({ ip, moment }, { events }) {
+      if (events.length > 0 && newest !== newestImage()) [watch, newest] = [resolve(), newestImage()];
+      const hit = watch.addresses?.has(ip) && breakpoints.some(({ places }) => places.holds(timeline, moment, ip));
+      return hit ? { moment, reason: 'breakpoint' } : undefined;
+    },
+  };
+}
 
 /** As in Ski, the stop is before the access. A write counts even if it changes nothing. */
 function onAccess(number: number, range: WatchedRange): Trigger {
@@ -113,16 +131,17 @@ export class Breakpoints {
   readonly code = new Numbered<Breakpoint>();
   readonly data = new Numbered<WatchedRange>();
 
-  /** The number of the breakpoint on an instruction. */
-  at(address: bigint): number | undefined {
-    return [...this.code].find(([, each]) => 'address' in each && each.address === address)?.[0];
+  /** The number of the breakpoint on an instruction, at the cursor. */
+  at(timeline: Timeline, ip: bigint): number | undefined {
+    return [...this.code].find(([, each]) => 'places' in each && each.places.holds(timeline, timeline.moment, ip))?.[0];
   }
 
-  triggers(trace: TraceReader): Trigger[] {
+  triggers(timeline: Timeline): Trigger[] {
+    const { trace } = timeline;
     const code = [...this.code.values()];
-    const addresses = new Set(code.flatMap((each) => ('address' in each ? each.address : [])));
+    const instructions = code.filter((each) => 'places' in each);
     return [
-      ...(addresses.size > 0 ? [atAddresses(addresses)] : []),
+      ...(instructions.length > 0 ? [onCode(timeline, instructions)] : []),
       ...code.flatMap((each) => ('pattern' in each ? onCall(trace, each) : [])),
       ...code.flatMap((each) => ('kind' in each ? onInterruption(each.interruptions) : [])),
       ...this.data.inOrder().map(([number, range]) => onAccess(number, range)),

@@ -33,9 +33,17 @@ export function joinWatches(watches: readonly Watch[]): Watch {
 
 function combine(triggers: readonly Trigger[]): Probe<Stop[]> {
   const finders = triggers.flatMap(({ spans }) => spans ?? []);
+  let joined: { parts: Watch[]; watch: Watch } | undefined;
   return {
-    // The machine compares watches by identity, so reusing a single one keeps its translations.
-    watch: triggers.length === 1 ? triggers[0].watch : joinWatches(triggers.map(({ watch }) => watch)),
+    // The machine compares watches by identity, so reusing one keeps its translations.
+    get watch() {
+      if (triggers.length === 1) return triggers[0].watch;
+      if (!joined || triggers.some(({ watch }, n) => watch !== joined?.parts[n])) {
+        const parts = triggers.map(({ watch }) => watch);
+        joined = { parts, watch: joinWatches(parts) };
+      }
+      return joined.watch;
+    },
     spans: finders.length === triggers.length ? anyOf(finders) : undefined,
     everyStep: triggers.some(({ everyStep }) => everyStep),
     begin(view) {

@@ -6,6 +6,7 @@ import type { SpanFinder } from '../trace/store/write-index.ts';
 
 /** A question put to a stretch of execution. The same probe finds the same hits whichever way a search goes. */
 export interface Probe<T> {
+  /** It may be replaced by a `test`, as when a library is loaded. */
   readonly watch: Watch;
   /** The spans that can have a hit. Without this, all of them. */
   readonly spans?: SpanFinder;
@@ -40,6 +41,7 @@ export function* scan<T>(
   probe?.begin?.(view);
   while (machine.moment < limit && !over?.()) {
     const before = machine.moment;
+    machine.setWatch(probe?.watch);
     const step = execution.advance(probe?.everyStep ? before + 1 : limit, pace.pause(before));
     const { moment } = machine;
     const value = moment > before ? probe?.test(view, step) : undefined;

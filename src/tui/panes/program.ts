@@ -39,7 +39,7 @@ function skipped(view: MachineView, instructions: readonly Instruction[]): Set<I
 }
 
 function instructionLine(scene: Scene, bundle: Bundle, instruction: Instruction, off: boolean, width: number): Line {
-  const { view, symbols, breakpoints } = scene;
+  const { timeline, view, symbols, breakpoints } = scene;
   const address = addressOf(instruction);
   const [current, first, wide] = [address === view.ip, instruction.slot === 0, width >= WIDE_PANE_COLUMNS];
   const { predicate, text } = disassembleParts(instruction, (target) => symbols.describe(target));
@@ -53,7 +53,7 @@ function instructionLine(scene: Scene, bundle: Bundle, instruction: Instruction,
   ];
   const idle = off || instruction.form.name === 'nop';
   return [
-    [breakpoints.at(address) === undefined ? ' ' : '●', STYLES.failed],
+    [breakpoints.at(timeline, address) === undefined ? ' ' : '●', STYLES.failed],
     [current ? '►' : ' ', STYLES.current],
     [first ? `${digits} ${templateName(bundle.template)} ` : ' '.repeat(digits.length + ' MII '.length), STYLES.faint],
     ...(current && !off ? restyled(body, STYLES.next) : idle ? restyled(body, STYLES.faint) : body),

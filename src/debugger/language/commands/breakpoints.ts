@@ -1,46 +1,37 @@
-import { BUNDLE_SIZE, ipOf } from '../../../engine/architecture.ts';
 import { ReskiError } from '../../../errors.ts';
-import { alignDown } from '../../../numbers.ts';
+import { hex } from '../../../numbers.ts';
 import { skiAddress } from '../../display/format.ts';
+import { checkCallPattern } from '../../expressions/call-names.ts';
 import { isVirtual } from '../../expressions/memory.ts';
+import { fixedPlace, parseCodePlaces } from '../../expressions/places.ts';
 import type { Breakpoint } from '../../motion/breakpoints.ts';
 import type { Session } from '../../session.ts';
 import { choice, command, count, data, one, optional, type Shell, text } from './declare.ts';
 
-const SLOT_SIZE = 4;
-const LAST_SLOT = 2;
-
-/** Line tables number the slots of a bundle 0, 1 and 2. */
-function addressOfLine(session: Session, file: string, line: number): bigint {
-  const row = session.timeline.symbols().findLine(file, line);
-  if (!row) throw new ReskiError(`no code is known for ${file}:${line}`);
-  const bundle = alignDown(row.address, BigInt(BUNDLE_SIZE));
-  const offset = Number(row.address - bundle);
-  return offset <= LAST_SLOT ? ipOf(bundle, offset) : row.address;
+/** One for each place that it has. */
+function describe({ timeline }: Session, breakpoint: Breakpoint): [place: string, kind: string][] {
+  if ('kind' in breakpoint) return [[breakpoint.kind || '*', 'interruption']];
+  if ('pattern' in breakpoint) return [[breakpoint.pattern, breakpoint.failed ? 'failed call' : 'call']];
+  const [now, ever] = [timeline.symbols(), timeline.symbolsOf(timeline.everyImage())];
+  const addresses = breakpoint.places.addresses(timeline);
+  if (addresses.length === 0) return [[breakpoint.places.text, 'pending']];
+  return addresses.map((address) => {
+    const symbols = now.imageAt(address) ? now : ever;
+    return [skiAddress(symbols, address), addresses.length > 1 ? `IA-64 ${hex(address)}` : 'IA-64'];
+  });
 }
 
-const PLACE = one(
-  'ADDRESS|FILE:LINE',
-  (word, session) => {
-    const [, file, line] = /^(?!phys:)(.+):(\d+)$/.exec(word) ?? [];
-    return file ? addressOfLine(session, file, Number(line)) : session.evaluate(word);
-  },
-  'names',
-);
-
-function instructionAt({ timeline }: Session, address: bigint): bigint {
-  const bundle = alignDown(address, BigInt(BUNDLE_SIZE));
-  const slot = Math.floor(Number(address - bundle) / SLOT_SIZE);
-  if (slot > LAST_SLOT) throw new ReskiError('Illegal slot field in breakpoint address');
-  // A long instruction fills two slots, and is at the first.
-  const count = timeline.view.bundleAt(bundle)?.instructions.length ?? Infinity;
-  return ipOf(bundle, Math.min(slot, count - 1));
-}
-
-function describe({ timeline }: Session, breakpoint: Breakpoint): [place: string, kind: string] {
-  if ('address' in breakpoint) return [skiAddress(timeline.symbols(), breakpoint.address), 'IA-64'];
-  if ('kind' in breakpoint) return [breakpoint.kind || '*', 'interruption'];
-  return [breakpoint.pattern, breakpoint.failed ? 'failed call' : 'call'];
+function setBreakpoint({ session, print }: Shell, where: string | undefined): void {
+  const { timeline, breakpoints } = session;
+  const places = where ? parseCodePlaces(session.timelines.current, where, print) : fixedPlace(timeline.view.ip);
+  const addresses = places.addresses(timeline);
+  if (addresses.length > 0 && addresses.every((ip) => breakpoints.at(timeline, ip) !== undefined)) {
+    print('Breakpoint already set at that location');
+    return;
+  }
+  const virtual = isVirtual(timeline.view, { address: addresses[0] ?? timeline.view.ip }, 'instruction');
+  const number = breakpoints.code.add({ places, virtual });
+  if (addresses.length > 1) print(`Breakpoint #${number} has ${addresses.length} places; bl lists them`);
 }
 
 const spaceOf = ({ virtual }: { virtual?: boolean }): string => (virtual ? 'V' : 'P');
@@ -52,14 +43,12 @@ function listOrSay(shell: Shell, heading: string, rows: readonly string[], none:
 export const BREAKPOINT_COMMANDS = [
   command(
     'bs',
-    [optional(PLACE)],
-    ['Sets a breakpoint, by default at `ip`.', 'The slots of a bundle are at +0, +4 and +8.'],
-    ({ session, print }, place = session.timeline.view.ip) => {
-      const address = instructionAt(session, place);
-      const virtual = isVirtual(session.timeline.view, { address }, 'instruction');
-      if (session.breakpoints.at(address) === undefined) session.breakpoints.code.add({ address, virtual });
-      else print('Breakpoint already set at that location');
-    },
+    [optional(text('ADDRESS|FILE:LINE', 'names'))],
+    [
+      'Sets a breakpoint, by default at `ip`.',
+      'The slots of a bundle are at +0, +4 and +8. A name or a line stands for all its places, in libraries yet to be loaded too.',
+    ],
+    setBreakpoint,
   ),
   command('bD', [], ['Deletes all breakpoints.'], ({ session }) => session.breakpoints.code.clear()),
   command('bd', [count('NUMBER')], ['Deletes a breakpoint.'], ({ session, print }, number) => {
@@ -68,13 +57,13 @@ export const BREAKPOINT_COMMANDS = [
     const breakpoint = code.get(number);
     if (!breakpoint) throw new ReskiError(`Breakpoint #${number} wasn't set`);
     code.delete(number);
-    const [place, kind] = describe(session, breakpoint);
-    print(`Breakpoint #${number} at ${place} (${kind}) deleted`);
+    for (const [place, kind] of describe(session, breakpoint))
+      print(`Breakpoint #${number} at ${place} (${kind}) deleted`);
   }),
   command('bl', [], ['Lists the breakpoints.'], (shell) => {
-    const rows = shell.session.breakpoints.code.inOrder().map(([number, breakpoint]) => {
-      const [place, kind] = describe(shell.session, breakpoint);
-      return `${String(number).padStart(4)}  ${'address' in breakpoint ? spaceOf(breakpoint) : ' '} ${place.padEnd(17)} ${kind}`;
+    const rows = shell.session.breakpoints.code.inOrder().flatMap(([number, breakpoint]) => {
+      const start = `${String(number).padStart(4)}  ${'places' in breakpoint ? spaceOf(breakpoint) : ' '}`;
+      return describe(shell.session, breakpoint).map(([place, kind]) => `${start} ${place.padEnd(17)} ${kind}`);
     });
     listOrSay(shell, '   #    Address                   Command', rows, 'No breakpoints set');
   }),
@@ -112,7 +101,8 @@ export const BREAKPOINT_COMMANDS = [
       'Breaks on an EFI or system call, or only when it fails.',
       'It stops just before the call; with `failed`, just before the failure is returned. `bl` and `bd` know it.',
     ],
-    ({ session }, pattern, failed) => {
+    ({ session, print }, pattern, failed) => {
+      checkCallPattern(session.timeline, pattern, print);
       session.breakpoints.code.add({ pattern, failed: failed !== undefined });
     },
   ),
