@@ -7,7 +7,8 @@ import type { Execution } from './execution/execution.ts';
 import { complete, type Task } from './execution/task.ts';
 import { GivenNames } from './given-names.ts';
 import { INTERRUPTED, type LiveRun } from './recording/live.ts';
-import { type Checkpoint, Player } from './replay/player.ts';
+import { Checkpoints } from './replay/checkpoints.ts';
+import { Player } from './replay/player.ts';
 import { type Hit, type Probe, scan } from './replay/probe.ts';
 import { searchBackward, searchForward } from './replay/search.ts';
 import type { RunInfo } from './trace/format/schema.ts';
@@ -24,7 +25,7 @@ export class Timeline {
   /** Symbols given for this session only. They hold at every moment, and are only ever added to. */
   readonly given: Image[] = [];
   readonly names: GivenNames;
-  private readonly checkpoints: Checkpoint[] = [];
+  private readonly checkpoints = new Checkpoints();
   private cursor: Execution;
   /** One player is the cursor in the past. Searches have their own, which marks writes, and leaves the cursor alone. */
   private readonly players: Partial<Record<'past' | 'search', Player>> = {};

@@ -2,15 +2,16 @@ import { expect, test } from 'vitest';
 import { Spacing } from '../../src/recorder/recording/spacing.ts';
 
 const MILLISECONDS = 20;
+const FULL = Buffer.alloc(4096, 1);
 
 /** How many milliseconds the span runs that follows each of those that stored so many pages. */
-function lengths(pages, { speed = 1e6, newBundles = 0, start = 0, fresh = false } = {}) {
+function lengths(pages, { speed = 1e6, newBundles = 0, start = 0, fresh = false, bytes = FULL } = {}) {
   const spacing = new Spacing(MILLISECONDS);
   const run = { moment: start, bundlesMet: 0 };
   let now = 0;
   return pages.map((stored, span) => {
     const began = now;
-    const written = Array.from({ length: stored }, (_, n) => ({ page: n + (fresh ? span * stored : 0) }));
+    const written = Array.from({ length: stored }, (_, n) => ({ page: n + (fresh ? span * stored : 0), bytes }));
     spacing.restart(run, written, stored, now);
     do {
       run.moment += speed;
@@ -25,7 +26,8 @@ test('a span is longer after two that wrote the same pages, up to a limit', () =
 });
 
 test('only a lasting flood of the same pages makes spans longer than that', () => {
-  expect(lengths([8000, 0, 8000, 8000], { speed: 2e6 })).toEqual([20, 20, 20, 690]);
+  expect(lengths([8000, 0, 8000, 8000], { speed: 2e6 })).toEqual([20, 20, 20, 250]);
+  expect(lengths([8000, 8000], { speed: 2e6, bytes: Buffer.alloc(4096, '0100000000000000', 'hex') })).toEqual([20, 63]);
   expect(lengths([8000, 8000, 8000], { speed: 2e6, fresh: true })).toEqual([20, 20, 20]);
 });
 

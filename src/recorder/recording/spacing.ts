@@ -1,7 +1,8 @@
 /** When a span should end early. A seek takes about as long as its span took to record, whatever the kind of code. */
 
-import type { WrittenPage } from '../../engine/architecture.ts';
+import { PAGE_SIZE, type WrittenPage } from '../../engine/architecture.ts';
 import type { Machine } from '../../engine/machine.ts';
+import { sparseShare } from '../trace/format/sparse.ts';
 
 /** Bounds the trace's size: each stored page costs this many instructions, and a span ends early only when out of debt. */
 const INSTRUCTIONS_PER_PAGE = 1 << 16;
@@ -16,12 +17,8 @@ const MAX_DEBT_INSTRUCTIONS = 3 << 23;
  */
 const PAGES_TO_DOUBLE = 450;
 const MAX_TIME_FACTOR = 2;
-/**
- * Where span after span writes more of the same pages than this, fetching them makes a seek slow anyway. Each
- * further page then adds so long to a span, which keeps storing them a small part of the run.
- */
-const MANY_PAGES = 1500;
-const MILLISECONDS_PER_FURTHER_PAGE = 0.1;
+/** Where span after span writes very many of the same pages, spans are as long as it takes to keep to this rate. */
+const MAX_STORED_BYTES_PER_MILLISECOND = 1 << 17;
 /** Slow code would take too long to pay off a debt, so a span ends anyway once it is this much overdue. */
 const MAX_OVERDUE_MILLISECONDS = 40;
 /** A span that has met this many new bundles also ends despite a debt, because a seek would have to translate them. */
@@ -33,11 +30,10 @@ const MAX_SPAN_TO_REMAINDER = 6;
 /** A longer gap between two checks was spent waiting for a key or a busy host. A seek skips that, so it is not counted. */
 const MAX_GAP_MILLISECONDS = 25;
 
-type Written = Pick<WrittenPage, 'page'>;
 type Progress = Pick<Machine, 'moment' | 'bundlesMet'>;
 
 /** Both are in ascending order. */
-function countInBoth(a: readonly Written[], b: readonly Written[]): number {
+function countInBoth(a: readonly WrittenPage[], b: readonly WrittenPage[]): number {
   let [count, n] = [0, 0];
   for (const { page } of a) {
     while (n < b.length && b[n].page < page) n++;
@@ -49,7 +45,7 @@ function countInBoth(a: readonly Written[], b: readonly Written[]): number {
 export class Spacing {
   private start = 0;
   private bundlesBefore = 0;
-  private writtenBefore: readonly Written[] = [];
+  private writtenBefore: readonly WrittenPage[] = [];
   /** The moment at which the debt for the pages stored so far is paid off. */
   private debtPaidAt = 0;
   /** How long this span has run, up to when, and how long it should. */
@@ -60,7 +56,7 @@ export class Spacing {
   constructor(private readonly milliseconds: number) {}
 
   /** A span has ended here. It wrote these pages, and stored so many pages' worth. */
-  restart({ moment, bundlesMet }: Progress, written: readonly Written[], pages: number, now: number): void {
+  restart({ moment, bundlesMet }: Progress, written: readonly WrittenPage[], pages: number, now: number): void {
     const { milliseconds } = this;
     const cost = (pages + SPAN_OVERHEAD_PAGES) * INSTRUCTIONS_PER_PAGE;
     this.start = moment;
@@ -70,10 +66,11 @@ export class Spacing {
       moment + MAX_DEBT_INSTRUCTIONS,
     );
     const again = Math.min(pages, countInBoth(written, this.writtenBefore));
-    const further = Math.max(0, again - MANY_PAGES);
     this.writtenBefore = written;
-    this.targetMilliseconds =
-      milliseconds * Math.min(1 + again / PAGES_TO_DOUBLE, MAX_TIME_FACTOR) + further * MILLISECONDS_PER_FURTHER_PAGE;
+    this.targetMilliseconds = Math.max(
+      milliseconds * Math.min(1 + again / PAGES_TO_DOUBLE, MAX_TIME_FACTOR),
+      (again * PAGE_SIZE * sparseShare(written)) / MAX_STORED_BYTES_PER_MILLISECOND,
+    );
     this.elapsed = 0;
     this.countedTo = now;
   }

@@ -1,4 +1,3 @@
-import type { MemorySnapshot } from '../../engine/architecture.ts';
 import { describeFault, Fault } from '../../engine/architecture.ts';
 import { applyEffect } from '../../engine/effects.ts';
 import { hasVector } from '../../engine/interruptions.ts';
@@ -8,20 +7,14 @@ import { MachineView } from '../../engine/view.ts';
 import { ReskiError } from '../../errors.ts';
 import { type Execution, type Step, stepOf } from '../execution/execution.ts';
 import { Pace, type Task } from '../execution/task.ts';
-import { machineFor, type Span, type SpanState, type TraceEvent } from '../trace/format/schema.ts';
+import { machineFor, type Span, type TraceEvent } from '../trace/format/schema.ts';
 import type { TraceReader } from '../trace/store/reader.ts';
+import { type Checkpoint, Checkpoints } from './checkpoints.ts';
 
 /** A seek leaves a checkpoint this far short of its goal, for each of these, so that the next step back is short. */
 const CHECKPOINT_LEAD_INSTRUCTIONS = [1 << 21, 1 << 16, 1 << 11];
-const MAX_CHECKPOINTS = 12;
 /** Running on is quicker than restoring, unless restoring saves this many instructions. */
 const RESTORE_COST_INSTRUCTIONS = 1 << 12;
-
-export interface Checkpoint extends Omit<SpanState, 'mappings'> {
-  readonly moment: number;
-  readonly events: number;
-  readonly memory: MemorySnapshot;
-}
 
 /** Executing the recording again did not do what it did the first time. */
 export class Divergence extends ReskiError {}
@@ -43,7 +36,7 @@ export class Player implements Execution {
   constructor(
     private readonly trace: TraceReader,
     options: MachineOptions,
-    private readonly checkpoints: Checkpoint[] = [],
+    private readonly checkpoints = new Checkpoints(),
   ) {
     const { kind, launch } = trace.info();
     this.machine = new Machine({ ...options, ...machineFor(kind, launch) });
@@ -106,18 +99,12 @@ export class Player implements Execution {
   leaveCheckpoint(): void {
     const { machine } = this;
     const [processor, calls, memory] = [saveProcessor(machine), saveCallStack(machine), machine.memory.snapshot()];
-    this.checkpoints.push({ moment: machine.moment, events: this.applied, processor, calls, memory });
-    if (this.checkpoints.length <= MAX_CHECKPOINTS) return;
-    const distances = this.checkpoints.map(({ moment }) => Math.abs(moment - machine.moment));
-    this.checkpoints.splice(distances.indexOf(Math.max(...distances)), 1);
+    this.checkpoints.add({ moment: machine.moment, events: this.applied, processor, calls, memory });
   }
 
   private startBefore(moment: number): void {
     const span = this.trace.spanEndingBy(moment);
-    const usable = this.checkpoints.filter(
-      (checkpoint) => checkpoint.moment <= moment && checkpoint.moment >= span.end,
-    );
-    const best = usable.sort((a, b) => a.moment - b.moment).at(-1);
+    const best = this.checkpoints.latest(span.end, moment);
     const now = this.machine.moment;
     if (!this.placed || now > moment || now + RESTORE_COST_INSTRUCTIONS < (best?.moment ?? span.end)) {
       if (best) this.restore(best);

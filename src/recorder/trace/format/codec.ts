@@ -3,11 +3,11 @@ import { crc32, deflateRawSync, inflateRawSync } from 'node:zlib';
 import { Packr, RESET_BUFFER_MODE } from 'msgpackr/pack';
 import { ReskiError } from '../../../errors.ts';
 import { isPlainMsgpack } from './msgpack.ts';
+import { packSparse, unpackSparse } from './sparse.ts';
 
 /** A blob is a codec, the CRC-32 of its payload, and the payload. */
-const CODEC = { raw: 0, deflate: 1 } as const;
+const CODEC = { raw: 0, deflate: 1, sparse: 2 } as const;
 const HEADER = 5;
-const ALIGNED = 8;
 const MAX_BLOB_BYTES = 1 << 29;
 /** Shorter data gains too little to be worth deflate's set-up. */
 export const MIN_DEFLATED_BYTES = 256;
@@ -29,20 +29,28 @@ function looksLikeNoise(bytes: Uint8Array): boolean {
   });
 }
 
-/** Room for a blob with this much payload, which is aligned there. */
-export const roomForBlob = (size: number): Buffer => Buffer.allocUnsafeSlow(ALIGNED + size).subarray(ALIGNED - HEADER);
+/** Room for a blob with this much payload. */
+export const roomForBlob = (size: number): Buffer => Buffer.allocUnsafeSlow(HEADER + size);
 
-/** The blob is made in `room` if it fits there. */
-export function packBytes(bytes: Uint8Array, compress = true, room?: Buffer): Buffer {
+export type Codec = keyof typeof CODEC;
+
+function encoded(bytes: Uint8Array, codec: Codec): Uint8Array {
+  if (codec === 'sparse') return packSparse(bytes);
+  const worthTrying = codec === 'deflate' && bytes.length >= MIN_DEFLATED_BYTES && !looksLikeNoise(bytes);
+  return worthTrying ? deflateRawSync(bytes, { level: 1 }) : bytes;
+}
+
+/** The codec is used only if it gains something. The blob is made in `room` if it fits there. */
+export function packBytes(bytes: Uint8Array, codec: Codec = 'deflate', room?: Buffer): Buffer {
   if (bytes.length > MAX_BLOB_BYTES) throw new ReskiError(`cannot record ${bytes.length} bytes in one piece`);
-  const worthTrying = compress && bytes.length >= MIN_DEFLATED_BYTES && !looksLikeNoise(bytes);
-  const deflated = worthTrying ? deflateRawSync(bytes, { level: 1 }) : bytes;
-  const payload = deflated.length < bytes.length ? deflated : bytes;
+  const smaller = encoded(bytes, codec);
+  const payload = smaller.length < bytes.length ? smaller : bytes;
   const length = HEADER + payload.length;
   const blob = room && length <= room.length ? room.subarray(0, length) : Buffer.allocUnsafe(length);
-  blob[0] = payload === bytes ? CODEC.raw : CODEC.deflate;
+  blob[0] = payload === bytes ? CODEC.raw : CODEC[codec];
   blob.writeUInt32LE(crc32(payload), 1);
-  blob.set(payload, HEADER);
+  // Unlike `set`, this is quick from shared memory that is not aligned.
+  if (payload.length > 0) blob.fill(payload, HEADER);
   return blob;
 }
 
@@ -56,6 +64,11 @@ export function payloadOf(blob: unknown): { codec: number; payload: Buffer } {
 export function unpackBytes(blob: unknown, limit = MAX_BLOB_BYTES): Uint8Array {
   const { codec, payload } = payloadOf(blob);
   if (codec === CODEC.raw) return payload;
+  if (codec === CODEC.sparse) {
+    const bytes = unpackSparse(payload);
+    if (!bytes) throw new Damage("a blob's masks do not match its bytes");
+    return bytes;
+  }
   if (codec !== CODEC.deflate) throw new Damage(`a blob has the unknown codec ${codec}`);
   try {
     return inflateRawSync(payload, {

@@ -6,6 +6,7 @@ import { BITMAP_SIZE } from '../../../engine/tracking.ts';
 import { MIN_DEFLATED_BYTES, packBytes, roomForBlob, toMsgpack } from '../format/codec.ts';
 import { StateHash } from '../format/hash.ts';
 import { CALL_LOG_COLUMNS, PAGES_PER_BLOB } from '../format/schema.ts';
+import { fitsSparse } from '../format/sparse.ts';
 import { packWritten } from '../format/written.ts';
 import type { TraceFile } from './file.ts';
 import { NO_PLACE, type Row, type WriteRequest } from './requests.ts';
@@ -57,7 +58,7 @@ export type RowKind = keyof typeof STATEMENTS;
 const WARM_UP_MILLISECONDS = 1000;
 
 interface Budget {
-  /** Blobs are stored uncompressed while compression has taken more than this time plus this share of the run's. */
+  /** Blobs get only the sparse codec while deflate has taken more than this time plus this share of the run's. */
   readonly freeMilliseconds: number;
   readonly share: number;
   hurried(): boolean;
@@ -148,8 +149,10 @@ export class Store {
     const { freeMilliseconds, share, hurried } = this.budget;
     const start = performance.now();
     const allowed = freeMilliseconds + share * Math.max(0, start - this.began - WARM_UP_MILLISECONDS);
-    if (this.packingMilliseconds > allowed || this.loading || hurried()) return packBytes(bytes, false, room);
-    const blob = packBytes(bytes, true, room);
+    if (this.loading) return packBytes(bytes, 'raw', room);
+    if (this.packingMilliseconds > allowed || hurried())
+      return packBytes(bytes, fitsSparse(bytes) ? 'sparse' : 'raw', room);
+    const blob = packBytes(bytes, 'deflate', room);
     this.packingMilliseconds += performance.now() - start;
     return blob;
   }
