@@ -9,7 +9,7 @@ export interface OpenOptions {
 }
 
 export interface RecordOptions extends OpenOptions {
-  /** A Linux program's arguments, or an EFI program's load options. */
+  /** A Linux program's arguments, an EFI program's load options, or a kernel's command line. */
   readonly args?: readonly string[];
   /** Where to keep the trace. Without this, it goes when it is closed. */
   readonly output?: string;
@@ -27,6 +27,12 @@ export interface RecordOptions extends OpenOptions {
   readonly loader?: string;
   /** Whether an EFI program's load options start with its own name. */
   readonly shellArgs?: boolean;
+  /** If the program is a Linux kernel: its initial RAM disk. */
+  readonly initrd?: string;
+  /** The run ends with status 0 once the console has shown all of these, and otherwise with 1. */
+  readonly expect?: readonly string[];
+  /** The run ends with status 1 when the console shows one of these. */
+  readonly failOn?: readonly string[];
   /** Whether an ELF program runs on the bare machine, and not on Linux; by default, its content tells. */
   readonly system?: boolean;
   readonly sysroot?: string;

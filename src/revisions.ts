@@ -62,6 +62,11 @@ export const FIRST_REVISION_WITH = {
   extendedTextInput: 3,
   /** The firmware has the PCI protocols, and a disk's device path leads through its controller. */
   pciProtocols: 3,
+
+  /** The PCI bus has a memory window, interrupt routing, and an AHCI controller for the disks. */
+  pciDevices: 3,
+  /** There are SMBIOS tables. */
+  smbios: 3,
 } as const;
 
 export type Difference = keyof typeof FIRST_REVISION_WITH;

@@ -18,6 +18,9 @@ export interface StartOptions {
   readonly graphics?: boolean;
   readonly efiRevision?: number;
   readonly fail?: string[];
+  readonly initrd?: string;
+  readonly expect?: string[];
+  readonly failOn?: string[];
   readonly write?: boolean;
   readonly nvram?: string;
   readonly memory?: number;
@@ -65,6 +68,11 @@ function parseRevision(text: string): number {
 
 export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
+function collectText(text: string, earlier?: string[]): string[] {
+  if (text === '') throw new InvalidArgumentError('Give some text.');
+  return collect(text, earlier);
+}
+
 export const withJitOption = (command: Command): Command =>
   command
     .option('--no-jit', 'interpret everything; the results are the same')
@@ -87,7 +95,14 @@ export function withStartOptions(command: Command): Command {
     .option('--graphics', 'give the EFI machine a display')
     .option('--efi-revision <n.n>', 'the revision that the firmware claims, such as 2.0 (default: 1.10)', parseRevision)
     .option('--fail <call[:n][=status]>', 'make the nth call of that name fail, or each; repeatable', collect)
-    .option('--write', "let an EFI or bare program's writes reach the host")
+    .option('--initrd <file>', "a kernel's initial RAM disk")
+    .option(
+      '--expect <text>',
+      'end with status 0 once the console has shown this, and else with 1; repeatable',
+      collectText,
+    )
+    .option('--fail-on <text>', 'end with status 1 when the console shows this; repeatable', collectText)
+    .option('--write', "let the guest's writes to disks and volumes reach the host")
     .option('--nvram <file>', 'keep EFI variables in this file')
     .option('--memory <size>', "the EFI machine's memory", parseSize)
     .option('--clock <iso-time>', 'the time at which the run starts (default: now)', parseClock)
@@ -125,6 +140,9 @@ export function launchOf(program: string, args: readonly string[], options: Omit
     graphics: options.graphics,
     efiRevision: options.efiRevision,
     failures: options.fail,
+    initrd: options.initrd,
+    expect: options.expect,
+    failOn: options.failOn,
     write,
     nvram,
     memory,

@@ -3,8 +3,10 @@ export interface Launch {
   /** The program's path as the user gave it, and what follows it. */
   readonly program: string;
   readonly args: readonly string[];
-  /** What the program is, if it is not an executable file. It is told from the content, once, before the run. */
-  readonly programType?: 'disk' | 'folder';
+  /** What the program is, if it is not an EFI, Linux or bare program. It is told from the content, once, before the run. */
+  readonly programType?: 'disk' | 'folder' | 'kernel';
+  /** A kernel's initial RAM disk. */
+  readonly initrd?: string;
   /** The file on a volume that the boot manager is to start, in place of its own choice. */
   readonly loader?: string;
   /** Whether an EFI program's load options start with its own name. */
@@ -40,6 +42,12 @@ export interface Launch {
   readonly nvram?: string;
   /** The EFI machine's memory, in bytes. */
   readonly memory?: number;
+  /** The run ends well once its console has shown all of `expect`, and badly once it has shown any of `failOn`. */
+  readonly expect?: readonly string[];
+  readonly failOn?: readonly string[];
   /** Which machine it runs on: see revisions.ts. */
   readonly revision: number;
 }
+
+/** Whether a guest that idles for long, with nobody at the keyboard, is taken to be stuck. Not while a text is expected. */
+export const mayTimeOut = ({ expect = [] }: Launch): boolean => expect.length === 0;

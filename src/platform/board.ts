@@ -8,18 +8,21 @@ import { earlier } from '../efi/core/timers.ts';
 import { createFirmware } from '../efi/firmware.ts';
 import type { Environment, Guest } from '../engine/guest.ts';
 import type { Host } from '../host/host.ts';
-import type { Launch } from '../host/launch.ts';
+import { type Launch, mayTimeOut } from '../host/launch.ts';
 import { has } from '../revisions.ts';
 import { installAcpi } from './acpi/tables.ts';
+import { Ahci } from './ahci/controller.ts';
 import { type Device, serveDevice } from './device.ts';
 import { IO_SAPIC, IoSapic } from './iosapic.ts';
 import { INTERRUPT_BLOCK, interruptBlock } from './ipi.ts';
 import { BASIC_PAL, fullPal } from './pal.ts';
+import { PciBus } from './pci/bus.ts';
 import { PORT_SPACE, portSpace } from './ports.ts';
 import { powerRegisters } from './power.ts';
-import { BASIC_SAL, FULL_SAL } from './sal.ts';
+import { BASIC_SAL, fullSal } from './sal.ts';
 import { installSal } from './sal-table.ts';
 import { SerialLine } from './serial-line.ts';
+import { installSmbios } from './smbios.ts';
 import { UART, Uart } from './uart.ts';
 
 /** The top 256 MiB below 4 GiB. It is aligned to Linux's largest granule, 64 MiB, so no RAM next to it is lost. */
@@ -42,9 +45,12 @@ const BASIC: Board = { describe: (core) => installSal(core, BASIC_SAL, BASIC_PAL
 export function createBoard(guest: Guest, host: Host, launch: Launch, program: Uint8Array): Environment {
   if (!has(launch, 'privilegedArchitecture')) return createFirmware(guest, host, launch, program, BASIC);
   const ioSapic = new IoSapic(guest);
-  const line = new SerialLine(guest, host.terminal);
+  const line = new SerialLine(guest, host.terminal, mayTimeOut(launch));
   const uart = new Uart(guest, line, (asserted) => ioSapic.setLine(UART.interrupt, asserted));
   const devices = [portSpace([uart, ...powerRegisters(guest)]), ioSapic, interruptBlock(guest), UNUSED];
+  const pci = new PciBus(guest, ioSapic);
+  const ahci = new Ahci(guest, pci);
+  if (has(launch, 'pciDevices')) devices.push(pci);
 
   const firmware = createFirmware(guest, host, launch, program, {
     hole: HOLE,
@@ -56,8 +62,13 @@ export function createBoard(guest: Guest, host: Host, launch: Launch, program: U
         while (!line.wait(left, uart.listening)) yield { kind: 'pause' };
         uart.update();
       }
-      installSal(core, FULL_SAL, fullPal(core, awaitInterrupt));
+      installSal(core, fullSal(pci), fullPal(core, awaitInterrupt));
       installAcpi(core);
+      if (has(launch, 'smbios')) installSmbios(core);
+    },
+    attachDisk(_, disk, index) {
+      if (has(launch, 'pciDevices')) ahci.attach(disk, index);
+      return undefined;
     },
   });
   const nextPoll = (): bigint | undefined => (uart.listening ? line.nextPoll : undefined);
@@ -73,9 +84,10 @@ export function createBoard(guest: Guest, host: Host, launch: Launch, program: U
       return result === 'unhandled' && guestHandles(guest, fault) ? 'deliver' : result;
     },
     get deadline() {
-      return earlier(firmware.deadline, nextPoll());
+      return ahci.hasCommand ? guest.ticks : earlier(firmware.deadline, nextPoll());
     },
     interrupt() {
+      ahci.serve();
       if (isDue(nextPoll())) {
         line.poll();
         uart.update();

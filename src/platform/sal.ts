@@ -1,6 +1,9 @@
-/** The System Abstraction Layer's procedures. No machine check ever happens, and the PCI bus is empty. */
+/** The System Abstraction Layer's procedures. No machine check ever happens. */
+import { fieldOf } from '../engine/architecture.ts';
 import { TICKS_PER_SECOND } from '../engine/guest.ts';
 import { ones } from '../numbers.ts';
+import type { PciBus } from './pci/bus.ts';
+import type { PciFunction } from './pci/function.ts';
 import { INVALID, type Layer, ok, type ProcedureResult, type Procedures, stacked } from './procedures.ts';
 
 const INDICES = {
@@ -33,13 +36,26 @@ const LAST = {
   recordType: 4n,
   parameter: 3n,
   mechanism: 2n,
-  addressType: 1n,
 } as const;
 const NO_INFORMATION: ProcedureResult = [-5n];
 const RECORD_SIZE = 4096;
 
-const accessible = (address: bigint, size: bigint, type: bigint): boolean =>
-  [1n, 2n, 4n].includes(size) && address % size === 0n && type <= LAST.addressType;
+/** The width of a configuration address's register number, by address type. Function, slot, bus and segment follow. */
+const OFFSET_BITS = [8, 12];
+
+function accessConfig(
+  pci: PciBus,
+  address: bigint,
+  size: bigint,
+  type: bigint,
+  access: (target: PciFunction | undefined, offset: number) => ProcedureResult,
+): ProcedureResult {
+  const bits = OFFSET_BITS.at(Number(type));
+  if (bits === undefined || ![1n, 2n, 4n].includes(size) || address % size !== 0n) return INVALID;
+  const field = (position: number, length: number): number => Number(fieldOf(address, [position, length]));
+  // There is only segment 0, so its number is taken as part of the bus's.
+  return access(pci.at(field(bits + 8, 24), field(bits + 3, 5), field(bits, 3)), field(0, bits));
+}
 
 /** What a machine without system mode has. There are no caches, and every clock runs at the same rate. */
 export const BASIC_SAL: SalProcedures = {
@@ -48,7 +64,7 @@ export const BASIC_SAL: SalProcedures = {
   SAL_FREQ_BASE: () => ok(TICKS_PER_SECOND),
 };
 
-export const FULL_SAL: SalProcedures = {
+export const fullSal = (pci: PciBus): SalProcedures => ({
   ...BASIC_SAL,
   SAL_SET_VECTORS: (type) => (type <= LAST.vector ? ok() : INVALID),
   SAL_GET_STATE_INFO: (type) => (type <= LAST.recordType ? NO_INFORMATION : INVALID),
@@ -59,7 +75,13 @@ export const FULL_SAL: SalProcedures = {
     type && type <= LAST.parameter && mechanism && mechanism <= LAST.mechanism ? ok() : INVALID,
   SAL_REGISTER_PHYSICAL_ADDR: (entity) => (entity === 0n ? ok() : INVALID),
   SAL_PCI_CONFIG_READ: (address, size, type) =>
-    accessible(address, size, type) ? ok(ones(8 * Number(size))) : INVALID,
-  SAL_PCI_CONFIG_WRITE: (address, size, _value, type) => (accessible(address, size, type) ? ok() : INVALID),
+    accessConfig(pci, address, size, type, (target, offset) =>
+      ok(target?.readConfig(offset, Number(size)) ?? ones(8 * Number(size))),
+    ),
+  SAL_PCI_CONFIG_WRITE: (address, size, value, type) =>
+    accessConfig(pci, address, size, type, (target, offset) => {
+      target?.writeConfig(offset, Number(size), Number(BigInt.asUintN(32, value)));
+      return ok();
+    }),
   SAL_PHYSICAL_ID_INFO: () => ok(0),
-};
+});

@@ -30,6 +30,7 @@ export class SerialLine {
   constructor(
     private readonly guest: Guest,
     private readonly terminal: Terminal,
+    private readonly mayTimeOut: boolean,
   ) {}
 
   send(byte: number): void {
@@ -56,7 +57,8 @@ export class SerialLine {
   wait(limit: bigint | undefined, listening: boolean): boolean {
     const { guest, terminal } = this;
     const quiet = this.silence >= QUIET_BEFORE_INPUT_TICKS;
-    const timedOut = this.silence >= IDLE_TIMEOUT_SECONDS * TICKS_PER_SECOND && !terminal.info().input;
+    const timedOut =
+      this.mayTimeOut && this.silence >= IDLE_TIMEOUT_SECONDS * TICKS_PER_SECOND && !terminal.info().input;
     const ticks =
       listening && !quiet ? earlier(limit, QUIET_BEFORE_INPUT_TICKS - this.silence) : timedOut ? undefined : limit;
     const passed = terminal.wait(listening && quiet ? 'line' : 'none', ticks ?? null);

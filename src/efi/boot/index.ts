@@ -17,6 +17,7 @@ import { type AttachDisk, Storage } from '../protocols/storage/index.ts';
 import { describeStatus, installServices } from '../services/index.ts';
 import { connectAll, describeBindings, startDrivers, unloadDrivers } from './drivers.ts';
 import { loadDrivers, loadFile, setLoadOptions } from './files.ts';
+import { loadKernel } from './linux.ts';
 import { BootManager } from './manager.ts';
 
 /** The machine that the firmware is written for. */
@@ -75,10 +76,13 @@ export function* boot(core: Core, board: Board, program: Uint8Array): Task<never
   const origin = launch.programType ? undefined : storage.originOf(launch.program);
   const symbols = new GivenSymbols(core);
   const images = origin ? loadFile(core, launch.program, program, origin, symbols) : [];
-  if (origin) symbols.addRemaining();
+  const startKernel = launch.programType === 'kernel' ? loadKernel(core, program) : undefined;
+  if (origin || startKernel) symbols.addRemaining();
   for (const image of images) setLoadOptions(core, image);
   const drivers = loadDrivers(core, storage);
   yield* startDrivers(core, drivers);
+
+  if (startKernel) return yield* finish(core, yield* startKernel());
 
   // Disks are connected only now, so that the user's drivers are offered them before the built-in ones.
   if (has(launch, 'connectAfterDrivers')) {

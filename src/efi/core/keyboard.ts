@@ -1,5 +1,6 @@
 /** What has been typed, and waiting for more. Piped input is typed only while the guest waits for it. */
 import { TICKS_PER_SECOND } from '../../engine/guest.ts';
+import { mayTimeOut } from '../../host/launch.ts';
 import type { Task } from '../abi/task.ts';
 import type { Core } from './core.ts';
 import { firstKey, type Keystroke } from './keys.ts';
@@ -91,7 +92,8 @@ export class Keyboard {
     const { guest, host, timers } = this.core;
     const { wakeups, ticks } = this.waited;
     const timedOut =
-      wakeups >= IDLE_TIMEOUT.maxWakeups || (wakeups >= IDLE_TIMEOUT.minWakeups && ticks >= IDLE_TIMEOUT.ticks);
+      mayTimeOut(this.core.launch) &&
+      (wakeups >= IDLE_TIMEOUT.maxWakeups || (wakeups >= IDLE_TIMEOUT.minWakeups && ticks >= IDLE_TIMEOUT.ticks));
     const start = guest.ticks - alreadyWaited;
     if (
       !(yield* timers.idle(timedOut && kind !== 'bounded' && !host.terminal.info().input ? undefined : until, 'line'))

@@ -1,13 +1,13 @@
 /** Where the debugger's symbols come from: files beside an image, and those that the user names. */
 
 import type { Image } from '../../engine/guest.ts';
-import { regionOf } from '../../engine/registers.ts';
 import { ReskiError } from '../../errors.ts';
+import { reasonFor } from '../../host/explain.ts';
 import { failed } from '../../host/host.ts';
 import { childPath, fileNameIn, hostPath, syntaxOf } from '../../host/paths.ts';
-import { isElf, parseElf } from '../../loader/elf.ts';
+import { isElf } from '../../loader/elf.ts';
+import { executableImage } from '../../loader/executable-image.ts';
 import type { Pe } from '../../loader/pe.ts';
-import { compareAddresses } from '../../loader/symbols.ts';
 import { has } from '../../revisions.ts';
 import type { Core } from './core.ts';
 
@@ -34,22 +34,6 @@ export function findSymbols({ host, launch }: Core, name: string, bytes: Uint8Ar
   return undefined;
 }
 
-/** An ELF executable, at the addresses that it was linked for. */
-function asImage(path: string, file: Uint8Array): Image | undefined {
-  try {
-    const { type, segments } = parseElf(file);
-    const base = segments.find(({ executable }) => executable)?.address;
-    if (type !== 'executable' || base === undefined) return undefined;
-    // Only the code's region and the next count. With Linux's per-processor page, the image would span all memory.
-    const near = segments.filter(({ address }) => regionOf(address) <= regionOf(base) + 1);
-    const [{ address, size }] = near.sort((a, b) => compareAddresses(b, a));
-    return { name: fileNameIn(path), base, size: address + size - base, bias: 0n, file };
-  } catch (error) {
-    if (error instanceof ReskiError) return undefined;
-    throw error;
-  }
-}
-
 /** The files given with `--symbols`. One may be the program's; the others are of what it boots, such as a kernel. */
 export class GivenSymbols {
   private readonly files: { readonly path: string; readonly bytes: Uint8Array; readonly image?: Image }[];
@@ -59,11 +43,13 @@ export class GivenSymbols {
     const paths = launch.symbols === undefined ? [] : [launch.symbols, ...(launch.moreSymbols ?? [])];
     this.files = paths.map((path) => {
       const bytes = host.files.readFile(hostPath(launch, path));
-      if (failed(bytes)) throw new ReskiError(`cannot read ${path}: ${bytes.error}`);
+      if (failed(bytes)) throw new ReskiError(`cannot read ${path}: ${reasonFor(bytes.error)}`);
       return {
         path,
         bytes,
-        image: has(launch, 'privilegedArchitecture') ? asImage(hostPath(launch, path), bytes) : undefined,
+        image: has(launch, 'privilegedArchitecture')
+          ? executableImage(fileNameIn(hostPath(launch, path)), bytes)
+          : undefined,
       };
     });
   }

@@ -2,6 +2,7 @@ import { has } from '../../revisions.ts';
 import type { DevicePath } from '../abi/device-path.ts';
 import { GUID } from '../abi/guids.ts';
 import { EFI, refuse } from '../abi/status.ts';
+import type { Task } from '../abi/task.ts';
 import type { Core } from '../core/core.ts';
 import { fetchImage, type Source } from '../core/image-source.ts';
 import type { BootServices } from './boot-table.ts';
@@ -11,10 +12,28 @@ function inMemory({ handles }: Core, bytes: Uint8Array, path: DevicePath): Sourc
   return { bytes, device: found?.handle ?? 0n, filePath: path.slice(found?.nodes) };
 }
 
+export function* exitBootServices(core: Core): Task<void> {
+  const { pages, timers, events, system } = core;
+  timers.stop();
+  events.signalGroup(GUID.ExitBootServicesGroup);
+  yield* events.dispatch();
+  core.phase = 'runtime';
+  if (has(core.launch, 'privilegedArchitecture')) pages.dropGuards();
+  system.update({
+    ConsoleInHandle: 0n,
+    ConIn: 0n,
+    ConsoleOutHandle: 0n,
+    ConOut: 0n,
+    StandardErrorHandle: 0n,
+    StdErr: 0n,
+    BootServices: 0n,
+  });
+}
+
 export function imageServices(
   core: Core,
 ): BootServices<`${'Load' | 'Start' | 'Unload'}Image` | 'Exit' | 'ExitBootServices'> {
-  const { images, handles, guest, pool, pages, timers, events, system } = core;
+  const { images, handles, guest, pool, pages } = core;
   return {
     *LoadImage({ BootPolicy, ParentImageHandle: parent, FilePath, SourceBuffer, SourceSize, ImageHandle }) {
       if (!handles.find(parent, GUID.LoadedImage)) refuse(EFI.INVALID_PARAMETER, 'the parent is not an image');
@@ -48,21 +67,7 @@ export function imageServices(
     UnloadImage: ({ ImageHandle }) => images.unload(ImageHandle),
     *ExitBootServices({ MapKey }) {
       if (MapKey !== pages.key) refuse(EFI.INVALID_PARAMETER, 'the memory map has changed');
-      if (core.phase !== 'boot') return EFI.SUCCESS;
-      timers.stop();
-      events.signalGroup(GUID.ExitBootServicesGroup);
-      yield* events.dispatch();
-      core.phase = 'runtime';
-      if (has(core.launch, 'privilegedArchitecture')) pages.dropGuards();
-      system.update({
-        ConsoleInHandle: 0n,
-        ConIn: 0n,
-        ConsoleOutHandle: 0n,
-        ConOut: 0n,
-        StandardErrorHandle: 0n,
-        StdErr: 0n,
-        BootServices: 0n,
-      });
+      if (core.phase === 'boot') yield* exitBootServices(core);
       return EFI.SUCCESS;
     },
   };

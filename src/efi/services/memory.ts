@@ -19,13 +19,26 @@ export const DESCRIPTOR_VERSION = 1;
 export const MEMORY_RUNTIME = 1n << 63n;
 const [UNCACHEABLE, WRITE_BACK] = [1n, 8n];
 /** As in real firmware, entries are longer than the structure, so a program that ignores DescriptorSize fails here too. */
-const MAP_ENTRY = { ...MEMORY_DESCRIPTOR, size: MEMORY_DESCRIPTOR.size + 8 };
+export const MAP_ENTRY = { ...MEMORY_DESCRIPTOR, size: MEMORY_DESCRIPTOR.size + 8 };
 /** From here on, types belong to makers of hardware and of operating systems. */
 const FIRST_VENDOR_TYPE = 0x7000_0000;
 
 function checkType(type: number): void {
   const known = type <= MEMORY.PalCode || type >= FIRST_VENDOR_TYPE;
   if (!known || type === MEMORY.ConventionalMemory) refuse(EFI.INVALID_PARAMETER, 'not a type to allocate');
+}
+
+export function encodeMemoryMap(core: Core): Uint8Array {
+  const entries = core.pages.map.map(({ start, pages: count, type }) => ({
+    Type: type,
+    PhysicalStart: start,
+    VirtualStart: 0n,
+    NumberOfPages: count,
+    Attribute:
+      (has(core.launch, 'privilegedArchitecture') && isDevice(type) ? UNCACHEABLE : WRITE_BACK) |
+      (isRuntime(type) ? MEMORY_RUNTIME : 0n),
+  }));
+  return encodeAll(MAP_ENTRY, entries);
 }
 
 type Names =
@@ -57,16 +70,7 @@ export function memoryServices(core: Core): BootServices<Names> {
       DescriptorSize?.set(MAP_ENTRY.size);
       DescriptorVersion?.set(DESCRIPTOR_VERSION);
       MapKey?.set(pages.key);
-      const entries = pages.map.map(({ start, pages: count, type }) => ({
-        Type: type,
-        PhysicalStart: start,
-        VirtualStart: 0n,
-        NumberOfPages: count,
-        Attribute:
-          (has(core.launch, 'privilegedArchitecture') && isDevice(type) ? UNCACHEABLE : WRITE_BACK) |
-          (isRuntime(type) ? MEMORY_RUNTIME : 0n),
-      }));
-      return fill(MemoryMapSize, MemoryMap, encodeAll(MAP_ENTRY, entries));
+      return fill(MemoryMapSize, MemoryMap, encodeMemoryMap(core));
     },
     AllocatePool({ PoolType, Size, Buffer: result }) {
       checkType(PoolType);

@@ -1,5 +1,5 @@
 /** As much of ACPI's machine language as it takes to declare devices and their resources. */
-import { concat, encode, struct, u8, u16, u32 } from '../../efi/abi/types.ts';
+import { concat, encode, encodeAll, struct, type Type, u8, u16, u32 } from '../../efi/abi/types.ts';
 
 type Aml = Uint8Array;
 
@@ -44,13 +44,10 @@ export function eisaId(id: string): Aml {
   return concat(bytes(...OP.dword), encode(u16, vendor).reverse(), Buffer.from(id.slice(3), 'hex'));
 }
 
-const TAG = { irq: 0x22, io: 0x47, end: 0x79, wordSpace: 0x88 } as const;
+const TAG = { irq: 0x22, io: 0x47, end: 0x79, dwordSpace: 0x87, wordSpace: 0x88 } as const;
 const IO = struct({ tag: u8, wide: u8, least: u16, most: u16, alignment: u8, length: u8 }, 'packed');
-const SPACE = struct(
-  { type: u8, flags: u8, moreFlags: u8, granularity: u16, least: u16, most: u16, translation: u16, length: u16 },
-  'packed',
-);
-const [BUS_NUMBERS, FIXED_AND_PRODUCED] = [2, 0xc];
+const SPACE_TYPE = { memory: 0, busNumbers: 2 } as const;
+const [FIXED_AND_PRODUCED, READ_WRITE] = [0xc, 1];
 
 export const ports = ({ base, size }: { readonly base: number; readonly size: number }): Aml =>
   encode(IO, { tag: TAG.io, wide: 1, least: base, most: base, alignment: 1, length: size });
@@ -58,11 +55,25 @@ export const ports = ({ base, size }: { readonly base: number; readonly size: nu
 /** Edge-triggered and active high. */
 export const irq = (line: number): Aml => concat(bytes(TAG.irq), encode(u16, 1 << line));
 
-export function buses(length: number): Aml {
-  const range = { granularity: 0, least: 0, most: length - 1, translation: 0, length };
-  const space = encode(SPACE, { type: BUS_NUMBERS, flags: FIXED_AND_PRODUCED, moreFlags: 0, ...range });
-  return concat(bytes(TAG.wordSpace), encode(u16, SPACE.size), space);
+/** A range that a bridge passes on. `word` is the type of its numbers. */
+function addressSpace(
+  tag: number,
+  word: Type<number>,
+  type: number,
+  typeFlags: number,
+  base: number,
+  size: number,
+): Aml {
+  const [granularity, translation] = [0, 0];
+  const numbers = encodeAll(word, [granularity, base, base + size - 1, translation, size]);
+  const space = concat(bytes(type, FIXED_AND_PRODUCED, typeFlags), numbers);
+  return concat(bytes(tag), encode(u16, space.length), space);
 }
+
+export const buses = (count: number): Aml => addressSpace(TAG.wordSpace, u16, SPACE_TYPE.busNumbers, 0, 0, count);
+
+export const memoryWindow = ({ base, size }: { readonly base: number; readonly size: number }): Aml =>
+  addressSpace(TAG.dwordSpace, u32, SPACE_TYPE.memory, READ_WRITE, base, size);
 
 export function resources(...descriptors: readonly Aml[]): Aml {
   const contents = concat(...descriptors, bytes(TAG.end, 0));

@@ -9,9 +9,24 @@ import { has } from '../../revisions.ts';
 import { withChecksum } from '../checksum.ts';
 import { IO_SAPIC } from '../iosapic.ts';
 import { INTERRUPT_BLOCK } from '../ipi.ts';
+import { lineOfSlot, PCI_SLOTS } from '../pci/bus.ts';
+import { PCI_WINDOW } from '../pci/function.ts';
 import { POWER } from '../power.ts';
 import { UART } from '../uart.ts';
-import { buses, device, eisaId, integer, irq, list, name, ports, processor, resources, scope } from './aml.ts';
+import {
+  buses,
+  device,
+  eisaId,
+  integer,
+  irq,
+  list,
+  memoryWindow,
+  name,
+  ports,
+  processor,
+  resources,
+  scope,
+} from './aml.ts';
 import { type ADDRESS, FACS, FADT, HEADER, MADT, PCDP, RSDP } from './layouts.ts';
 
 const OEM = Buffer.from('RESKI ');
@@ -48,12 +63,25 @@ const inPorts = ({ base, size }: { readonly base: number; readonly size: number 
   Address: BigInt(base),
 });
 
-const dsdt = (): Uint8Array =>
+/** Each slot's INTA# goes straight to an input of the I/O SAPIC. */
+function pciRouting(): Uint8Array {
+  const [anyFunction, intA, noLinkDevice] = [0xffff, 0, 0];
+  const route = (slot: number): Uint8Array =>
+    list(...[(slot << 16) | anyFunction, intA, noLinkDevice, lineOfSlot(slot)].map(integer));
+  return list(...Array.from({ length: PCI_SLOTS }, (_, slot) => route(slot)));
+}
+
+const pciResources = (withDevices: boolean): Uint8Array[] =>
+  withDevices
+    ? [name('_CRS', resources(buses(1), memoryWindow(PCI_WINDOW))), name('_PRT', pciRouting())]
+    : [name('_CRS', resources(buses(1)))];
+
+const dsdt = (pciDevices: boolean): Uint8Array =>
   concat(
     scope(
       '\\_SB',
       processor('CPU0', 0),
-      device('PCI0', name('_HID', eisaId('PNP0A03')), name('_UID', integer(0)), name('_CRS', resources(buses(1)))),
+      device('PCI0', name('_HID', eisaId('PNP0A03')), name('_UID', integer(0)), ...pciResources(pciDevices)),
       device(
         'COM1',
         name('_HID', eisaId('PNP0501')),
@@ -128,7 +156,8 @@ export function installAcpi({ guest, launch, pages, system }: Core): void {
     return address;
   }
   const console = place(table(has(launch, 'hcdpSignature') ? 'HCDP' : 'PCDP', 3, pcdp()));
-  const listed = [table('FACP', 3, fadt(facs, place(table('DSDT', 2, dsdt())))), table('APIC', 1, madt())].map(place);
+  const definitions = place(table('DSDT', 2, dsdt(has(launch, 'pciDevices'))));
+  const listed = [table('FACP', 3, fadt(facs, definitions)), table('APIC', 1, madt())].map(place);
   system.configure(GUID.Acpi20Table, place(rsdp(place(table('XSDT', 1, encodeAll(u64, listed))))));
   system.configure(GUID.HcdpTable, console);
 }

@@ -14,6 +14,7 @@ import { journaled } from './journal.ts';
 import { type Console, Port } from './port.ts';
 import { type Platform, readProgram } from './program.ts';
 import type { Recorder } from './recorder.ts';
+import { Verdict } from './verdict.ts';
 
 const LIMIT_REACHED = 124;
 const SIGINT = 2;
@@ -45,7 +46,7 @@ export class LiveRun implements Execution {
     const writer = recorder?.writer;
     this.machine = new Machine({ jit, tracking: recorder !== undefined, ...machineFor(platform.kind, launch) });
     this.view = new MachineView(this.machine);
-    this.port = new Port(this.machine, options.console, writer);
+    this.port = new Port(this.machine, options.console, writer, Verdict.of(launch));
     writer?.begin(platform.kind, launch);
     const host = writer ? journaled(options.host, (input) => writer.addInput(input)) : options.host;
     this.environment = platform.create(this.port, host, launch, readProgram(host, launch));

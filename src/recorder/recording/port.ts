@@ -7,6 +7,7 @@ import type { Machine } from '../../engine/machine.ts';
 import { readRegister } from '../../engine/registers.ts';
 import { u64 } from '../../numbers.ts';
 import type { TraceWriter } from '../trace/store/writer.ts';
+import type { Verdict } from './verdict.ts';
 
 /** Where a live run's output and warnings go. */
 export interface Console {
@@ -30,6 +31,7 @@ export class Port implements Guest {
     private readonly machine: Machine,
     private readonly console: Console,
     private readonly writer: TraceWriter | undefined,
+    private readonly verdict?: Verdict,
   ) {}
 
   beginEvent(counts: boolean): void {
@@ -127,6 +129,7 @@ export class Port implements Guest {
     if (bytes.length === 0) return;
     this.writer?.addOutput(this.showsFrom, stream, bytes);
     this.console.print(stream, bytes);
+    this.outcome ??= this.verdict?.see(stream, bytes);
   }
 
   warn(message: string): void {
@@ -165,7 +168,7 @@ export class Port implements Guest {
   }
 
   end(outcome: Outcome): void {
-    this.outcome ??= outcome;
+    this.outcome ??= this.verdict?.judge(outcome) ?? outcome;
   }
 
   private get showsFrom(): number {

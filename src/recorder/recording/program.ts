@@ -3,11 +3,12 @@ import type { Environment, Guest } from '../../engine/guest.ts';
 import { ReskiError } from '../../errors.ts';
 import { kindOfMedium } from '../../host/disk-formats.ts';
 import { explain, reasonFor } from '../../host/explain.ts';
-import { kindOfFile } from '../../host/file-kind.ts';
+import { isGzip, kindOfFile } from '../../host/file-kind.ts';
 import { failed, type Host } from '../../host/host.ts';
 import type { Launch } from '../../host/launch.ts';
 import { hostPath, withPosixPaths } from '../../host/paths.ts';
 import { parseElf } from '../../loader/elf.ts';
+import { gunzipped, isLinuxKernel } from '../../loader/linux-kernel.ts';
 import { isBare } from '../../platform/bare/recognise.ts';
 import type { ProgramKind } from '../trace/format/schema.ts';
 
@@ -39,6 +40,16 @@ export function readProgram(host: Host, launch: Launch): Uint8Array {
 /** What an ELF file is to be run as, whatever its content says. */
 export type ElfKind = Exclude<ProgramKind, 'efi'>;
 
+function kindOfElf(path: string, name: string, forced?: ElfKind): ElfKind | 'kernel' {
+  const file = explain(`cannot read ${name}`, () => readFileSync(path));
+  const elf = parseElf(gunzipped(file, name));
+  if (!forced && isLinuxKernel(elf)) return 'kernel';
+  if (isGzip(file)) throw new ReskiError(`${name} is compressed with gzip; only a kernel is booted without gunzip`);
+  if (forced === 'bare' && elf.interpreter !== undefined)
+    throw new ReskiError(`--system cannot run ${name}: it is dynamically linked, and needs ${elf.interpreter}`);
+  return forced ?? (isBare(elf) ? 'bare' : 'linux');
+}
+
 /** Tells from its content what a launch's program is, and gives the launch with its `programType`. */
 export function identify(given: Launch, forced?: ElfKind): { kind: ProgramKind | 'trace'; launch: Launch } {
   const { program } = given;
@@ -49,10 +60,13 @@ export function identify(given: Launch, forced?: ElfKind): { kind: ProgramKind |
     throw new ReskiError(`${program} is neither an EFI (PE32+) nor a Linux (ELF) program, nor a disk or CD image`);
   if (launch.loader !== undefined && kind)
     throw new ReskiError(`--loader needs a disk, a CD or a folder as the program, and ${program} is none`);
-  if (kind !== 'elf') return { kind: kind ?? 'efi', launch };
-  if (forced) return { kind: forced, launch };
-  const elf = parseElf(explain(`cannot read ${program}`, () => readFileSync(path)));
-  return { kind: isBare(elf) ? 'bare' : 'linux', launch };
+  const found = kind === 'elf' ? kindOfElf(path, program, forced) : (kind ?? 'efi');
+  if (found === 'kernel') return { kind: 'efi', launch: { ...launch, programType: found } };
+  if (launch.initrd !== undefined)
+    throw new ReskiError(
+      `--initrd needs a Linux kernel as the program, and ${program} is ${forced ? 'not run as one' : 'none'}`,
+    );
+  return { kind: found, launch };
 }
 
 /** The platform and the launch to run a program with. */
