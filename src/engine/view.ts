@@ -1,12 +1,13 @@
 import { decodeBundle } from './isa/decoder.ts';
 import { Fault } from './isa/fault.ts';
 import { PSR_FIELDS } from './isa/fields.ts';
-import { BUNDLE_SIZE, type Bundle } from './isa/instruction.ts';
+import { BUNDLE_SIZE, type Bundle, ipOf } from './isa/instruction.ts';
 import { UNCACHEABLE } from './isa/system-fields.ts';
 import type { Machine } from './machine.ts';
 import type { Mappings } from './memory/mappings.ts';
 import { pageOffset } from './memory/pages.ts';
 import { readRegister } from './registers/registers.ts';
+import { framePosition } from './semantics/register-stack.ts';
 import { CALL_DEPTH, CALL_ENTRIES, CALL_ENTRY, CALL_STACK, PAGE_SIZE } from './state/layout.ts';
 import type { Side, Translation } from './system/translations.ts';
 
@@ -23,6 +24,8 @@ function byPage<T>(address: bigint, length: number, visit: (at: bigint, size: nu
 
 const joined = (pieces: readonly Uint8Array[]): Uint8Array =>
   pieces.length === 1 ? pieces[0] : new Uint8Array(Buffer.concat(pieces));
+
+const LAST_SLOT = 2;
 
 /** Looks at a machine without changing it. */
 export class MachineView {
@@ -96,13 +99,21 @@ export class MachineView {
     return bytes && decodeBundle(bytes, start);
   }
 
-  /** `ip`, then the bundle of each call not yet returned from, innermost first. */
+  /** `ip`, then each call not yet returned from, innermost first. A call is given as the last slot of its bundle. */
   callStack(limit = CALL_ENTRIES): bigint[] {
     const depth = this.callDepth;
     const calls = Array.from({ length: Math.min(depth, limit - 1, CALL_ENTRIES) }, (_, n) => {
       const entry = CALL_STACK + ((depth - 1 - n) % CALL_ENTRIES) * CALL_ENTRY.size;
-      return this.machine.state.get(entry + CALL_ENTRY.returnAddress) - BigInt(BUNDLE_SIZE);
+      return ipOf(this.machine.state.get(entry + CALL_ENTRY.returnAddress) - BigInt(BUNDLE_SIZE), LAST_SLOT);
     });
     return [this.ip, ...calls];
+  }
+
+  /** The position of r32 in the frame so many calls out. The outermost caller's is not kept. */
+  framePosition(level = 0): bigint | undefined {
+    if (level === 0) return framePosition(this.machine.cpu) as bigint;
+    const index = this.callDepth - 1 - level;
+    if (index < 0 || level >= CALL_ENTRIES) return undefined;
+    return this.machine.state.get(CALL_STACK + (index % CALL_ENTRIES) * CALL_ENTRY.size + CALL_ENTRY.position);
   }
 }

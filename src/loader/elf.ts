@@ -41,6 +41,7 @@ export interface ElfSection {
   readonly info: number;
   readonly address: bigint;
   readonly size: bigint;
+  readonly alignment: number;
   /** Empty for a section that takes no room in the file. */
   readonly bytes: Uint8Array;
 }
@@ -139,9 +140,19 @@ function readSections(file: Uint8Array, header: FileHeader): ElfSection[] {
   if (count === 0) return [];
 
   const sections = table(file, sectionHeaders, SECTION_HEADER, count, 'the section table').map((entry, index) => {
-    const { name, type, flags, link, info, address, offset, size } = entry;
+    const { name, type, flags, link, info, address, offset, size, alignment } = entry;
     const stored = type === SHT.NULL || type === SHT.NOBITS ? 0 : Number(size);
-    return { name, type, flags, link, info, address, size, bytes: part(file, offset, stored, `section ${index}`) };
+    return {
+      name,
+      type,
+      flags,
+      link,
+      info,
+      address,
+      size,
+      alignment,
+      bytes: part(file, offset, stored, `section ${index}`),
+    };
   });
   const names = sections.at(sectionNames === SHN.XINDEX ? first.link : sectionNames);
   if (!names) throw damaged(`its section names are in section ${sectionNames} of ${count}`);

@@ -1,7 +1,9 @@
 import type { Image } from '../engine/guest.ts';
 import { ReskiError } from '../errors.ts';
+import { once } from '../lazy.ts';
 import { alignDown, alignUp, hex, u64 } from '../numbers.ts';
-import { type LineRow, readLines } from './dwarf-lines.ts';
+import { DebugInfo } from './dwarf/debug-info.ts';
+import type { LineRow } from './dwarf/line-program.ts';
 import { isElf, parseElf } from './elf.ts';
 import { compareAddresses, type ImageSymbol, indexAtOrBelow, readSymbols } from './symbols.ts';
 
@@ -34,7 +36,7 @@ interface Contents {
   /** Globals first. */
   named(name: string): readonly ImageSymbol[];
   gaps(): readonly Gap[];
-  lines(): readonly LineRow[];
+  debug(): DebugInfo;
 }
 
 function groupedByName(symbols: readonly ImageSymbol[]): Map<string, ImageSymbol[]> {
@@ -61,7 +63,7 @@ function contentsOf(image: Image): Contents {
       return byName.get(name) ?? [];
     },
     gaps: lazily(() => gapsIn(image)),
-    lines: lazily(() => readLines(file).map(placed)),
+    debug: once(() => new DebugInfo(file, bias)),
   };
 }
 
@@ -130,21 +132,37 @@ export class SymbolTable {
     return image ? `${image.name}+${hex(address - image.base)}` : hex(address);
   }
 
-  /** The row that covers the instruction at `address`. */
-  lineAt(address: bigint): LineRow | undefined {
-    const rows = this.#holding(address)?.lines() ?? [];
-    const row: LineRow | undefined = rows[indexAtOrBelow(rows, address)];
-    return row?.line ? row : undefined;
+  debugAt(address: bigint): DebugInfo | undefined {
+    return this.#holding(address)?.debug();
   }
 
-  /** The first instruction of a line, or of the next line that has any. `file` is a path or the end of one. */
-  findLine(file: string, line: number): LineRow | undefined {
-    let best: LineRow | undefined;
-    for (const row of this.#contents.flatMap((each) => each.lines())) {
-      if (row.line < Math.max(line, 1) || (best && row.line >= best.line)) continue;
-      if (row.file === file || row.file.endsWith(`/${file}`)) best = row;
+  /** One for each image, in their order. */
+  debugInfos(): DebugInfo[] {
+    return this.#contents.map((each) => each.debug());
+  }
+
+  /** The row that covers the instruction at `address`. */
+  lineAt(address: bigint): LineRow | undefined {
+    return this.debugAt(address)?.lineAt(address);
+  }
+
+  /**
+   * The first instruction of a line in each function and each inlined call that has it. A line with no code stands for
+   * the next that has some. `file` is a path or the end of one.
+   */
+  findLines(file: string, line: number): bigint[] {
+    const rows = this.debugInfos().flatMap((debug) => [...debug.statementsOf(file)].filter((row) => row.line >= line));
+    const nearest = rows.reduce((least, row) => Math.min(least, row.line), Infinity);
+    const firsts = new Map<unknown, bigint>();
+    for (const { address } of rows.filter((row) => row.line === nearest)) {
+      const copy = this.debugAt(address)?.scopeAt(address)?.function ?? this.at(address)?.symbol;
+      if (!firsts.has(copy)) firsts.set(copy, address);
     }
-    return best;
+    return [...firsts.values()];
+  }
+
+  findLine(file: string, line: number): { address: bigint } | undefined {
+    return this.findLines(file, line).map((address) => ({ address }))[0];
   }
 
   /** Where images overlap, the innermost one wins. */

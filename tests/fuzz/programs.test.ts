@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { readLines } from '../../src/loader/dwarf-lines.ts';
+import { DebugInfo } from '../../src/loader/dwarf/debug-info.ts';
 import { parseElf } from '../../src/loader/elf.ts';
 import { listing } from '../../src/loader/listing.ts';
 import { layOutPe, parsePe } from '../../src/loader/pe.ts';
@@ -8,6 +8,8 @@ import { readSymbols } from '../../src/loader/symbols.ts';
 import { record } from '../../src/recorder/record.ts';
 import { guestOptions, inRepo, scratch } from '../support/guest.ts';
 import { accepted, briefly, fuzz, hostWithOnly } from './fuzz.ts';
+
+const readLines = (file) => [...new DebugInfo(file).lines()];
 
 const read = (path) => readFileSync(inRepo(path));
 const PE = read('examples/crash/crash.efi');

@@ -3,12 +3,13 @@ import { deflateSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { ReskiError } from '../../src/errors.ts';
-import { readLines } from '../../src/loader/dwarf-lines.ts';
+import { DebugInfo } from '../../src/loader/dwarf/debug-info.ts';
 import { parseElf } from '../../src/loader/elf.ts';
 import { listing } from '../../src/loader/listing.ts';
 import { SymbolTable } from '../../src/loader/symbol-table.ts';
 import { readSymbols } from '../../src/loader/symbols.ts';
 
+const readLines = (file) => [...new DebugInfo(file).lines()];
 const read = (path) => Buffer.from(new Uint8Array(readFileSync(new URL(path, import.meta.url))).buffer);
 const program = (version = 5) => read(`lines/lines${version}.elf`);
 const crash = (extension) => read(`../../examples/crash/crash.${extension}`);
@@ -128,10 +129,10 @@ describe('a symbol table', () => {
   });
 
   test('finds the code for a line, or for the next one that has any', () => {
-    expect(table.findLine('main.c', 11).address).toBe(BIAS + 0x10004n);
-    expect(table.findLine('main.c', 22)).toMatchObject({ address: BIAS + 0x10044n, line: 24 });
-    expect(table.findLine('main.c', 25)).toBeUndefined();
-    expect(table.findLine('ain.c', 11)).toBeUndefined();
+    expect(table.findLines('main.c', 11)).toEqual([BIAS + 0x10004n, 0x10004n]);
+    expect(table.findLines('main.c', 22)).toEqual([BIAS + 0x10044n, 0x10044n]);
+    expect(table.findLines('main.c', 25)).toEqual([]);
+    expect(table.findLines('ain.c', 11)).toEqual([]);
   });
 });
 

@@ -1,8 +1,10 @@
 /** Moving over and out of calls, in either direction. */
+
 import { BUNDLE_SIZE, ipOf } from '../../engine/architecture.ts';
 import type { Watch } from '../../engine/tracking.ts';
 import { CALL_DEPTH } from '../../engine/tracking.ts';
 import { ReskiError } from '../../errors.ts';
+import { alignDown } from '../../numbers.ts';
 import type { Task } from '../../recorder/execution/task.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
 import type { Direction } from '../../recorder/trace/store/write-index.ts';
@@ -10,6 +12,8 @@ import { backInThread, callers, interrupted, leaving, resuming, stepInThread, ta
 import { type Stop, type Trigger, travel } from './travel.ts';
 
 const SLOTS = [0, 1, 2];
+
+const bundleOf = (ip: bigint): bigint => alignDown(ip, BigInt(BUNDLE_SIZE));
 
 const within = (depth: number, watch: Watch): Trigger => ({
   watch,
@@ -23,7 +27,7 @@ function* returnTo(timeline: Timeline, depth: number, breakpoints: readonly Trig
     return yield* travel(timeline, 'forward', [...breakpoints, resuming(callers(view, depth))], Infinity, { from });
   }
   const calls = view.callStack().slice(view.callDepth - depth);
-  const returns = calls.map((bundle) => bundle + BigInt(BUNDLE_SIZE));
+  const returns = calls.map((call) => bundleOf(call) + BigInt(BUNDLE_SIZE));
   const returned = within(depth, { addresses: new Set(returns) });
   const stop = yield* travel(timeline, 'forward', [...breakpoints, returned], Infinity, { from });
   const { callDepth, ip } = timeline.view;
@@ -46,8 +50,8 @@ export function backToCall(
   const { view } = timeline;
   const [frame] = takesInterruptions(view) ? callers(view, depth) : [];
   if (frame) return travel(timeline, 'backward', [...breakpoints, leaving(frame, true)], Infinity, { from });
-  const bundle: bigint | undefined = view.callStack()[view.callDepth - depth];
-  const addresses = new Set(bundle === undefined ? [] : SLOTS.map((slot) => ipOf(bundle, slot)));
+  const call: bigint | undefined = view.callStack()[view.callDepth - depth];
+  const addresses = new Set(call === undefined ? [] : SLOTS.map((slot) => ipOf(bundleOf(call), slot)));
   return travel(timeline, 'backward', [...breakpoints, within(depth, { addresses })], Infinity, { from });
 }
 

@@ -1,4 +1,5 @@
 /** The timelines of a session: the one that it was given, and those forked from it. */
+
 import { resolve } from 'node:path';
 import { describeFault, Fault, PHYSICAL_STACKED } from '../../engine/architecture.ts';
 import { applyEffect, type Effect } from '../../engine/effects.ts';
@@ -14,12 +15,12 @@ import { type ElfKind, identify, type Platform } from '../../recorder/recording/
 import { saveState, wasSavedHere } from '../../recorder/saved.ts';
 import { Timeline } from '../../recorder/timeline.ts';
 import type { ProgramKind } from '../../recorder/trace/format/schema.ts';
-import type { Context } from '../expressions/scope.ts';
+import { Inspector, type SourceContext } from '../expressions/source/inspector.ts';
 
 /** `launch.program` is a program, a trace, or empty for a bare machine. `path` keeps the first program's recording. */
 export type SessionOptions = Omit<RecordOptions, 'platform'> & { readonly elfKind?: ElfKind };
 
-export interface Branch extends Context {
+export interface Branch extends SourceContext {
   readonly number: number;
   readonly parent?: { readonly number: number; readonly moment: number };
   /** False for a trace and all that is forked from it: a stranger's trace never touches host files. */
@@ -140,6 +141,7 @@ export class Timelines {
 const branch = (timeline: Timeline, reachesFiles: boolean): Branch => ({
   timeline,
   cycles: new CycleCounter(timeline),
+  inspector: new Inspector(timeline),
   number: 0,
   reachesFiles,
 });

@@ -10,7 +10,7 @@ import { MEMORY } from './pages.ts';
 
 export const TABLE_HEADER = struct({ Signature: u64, Revision: u32, HeaderSize: u32, CRC32: u32, Reserved: u32 });
 
-const SYSTEM_TABLE = struct({
+export const SYSTEM_TABLE = struct({
   Hdr: TABLE_HEADER,
   FirmwareVendor: pointer,
   FirmwareRevision: u32,
@@ -26,7 +26,7 @@ const SYSTEM_TABLE = struct({
   ConfigurationTable: pointer,
 });
 
-const CONFIGURATION_ENTRY = struct({ VendorGuid: guid, VendorTable: pointer });
+export const CONFIGURATION_ENTRY = struct({ VendorGuid: guid, VendorTable: pointer });
 
 const revision = (major: number, minor: number): number => (major << 16) | minor;
 

@@ -1,6 +1,8 @@
 /** Calls and endings, as text for people. */
+
 import type { CallValues, Outcome } from '../../engine/guest.ts';
 import type { MachineView } from '../../engine/view.ts';
+import { type SourceFrame, sourceFrames } from '../../loader/source-frames.ts';
 import type { SymbolTable } from '../../loader/symbol-table.ts';
 import { hex } from '../../numbers.ts';
 import { printable } from '../../text.ts';
@@ -21,16 +23,27 @@ export function describeCall({ name, args, status, results }: Call): string {
 }
 
 /** `0x4000000000000340 sort+0x10 (sort.c:12)` */
-export function describeAddress(symbols: SymbolTable, address: bigint): string {
-  const [place, line] = [symbols.describe(address), symbols.lineAt(address)];
+export const describeAddress = (symbols: SymbolTable, address: bigint): string =>
+  describeFrame(symbols, { ip: address, line: symbols.lineAt(address) });
+
+/** The same, or `0x4000000000000340 swap (sort.c:4), inlined`. */
+export function describeFrame(symbols: SymbolTable, { ip, line, inlined }: Omit<SourceFrame, 'level'>): string {
+  const place = inlined ?? symbols.describe(ip);
   const source = line ? ` (${line.file}:${line.line})` : '';
-  return printable(`${hex(address)}${place === hex(address) ? '' : ` ${place}`}${source}`);
+  return printable(`${hex(ip)}${place === hex(ip) ? '' : ` ${place}`}${source}${inlined ? ', inlined' : ''}`);
 }
 
+/** `limit` counts the machine's frames. The calls that were inlined into them are shown too. */
 export function describeCallStack(view: MachineView, symbols: SymbolTable, limit = MAX_FRAMES): string[] {
-  const frames = view.callStack(limit).map((address, n) => `#${n} ${describeAddress(symbols, address)}`);
-  const omitted = view.callDepth + 1 - frames.length;
-  return omitted > 0 ? [...frames, `and ${omitted} more`] : frames;
+  const stack = view.callStack(limit);
+  const frames = sourceFrames(symbols, stack).map((frame, n) => `#${n} ${describeFrame(symbols, frame)}`);
+  const omitted = view.callDepth + 1 - stack.length;
+  const [problem] = symbols.debugAt(view.ip)?.problems ?? [];
+  return [
+    ...frames,
+    ...(omitted > 0 ? [`and ${omitted} more`] : []),
+    ...(problem ? [printable(`Some debug information cannot be read: ${problem}`)] : []),
+  ];
 }
 
 export function describeOutcome(outcome: Outcome | undefined): string {

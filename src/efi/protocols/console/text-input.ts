@@ -10,13 +10,13 @@ import type { Core } from '../../core/core.ts';
 import { EVT } from '../../core/events.ts';
 import { KEY, KEY_DATA, type KeyData, type Keystroke, keyDataOf } from '../../core/keys.ts';
 
-const TEXT_INPUT = protocol('TextIn', {
+export const TEXT_INPUT = protocol('TextIn', {
   Reset: method({ ExtendedVerification: bool }),
   ReadKeyStroke: method({ Key: out(KEY) }),
   WaitForKey: pointer,
 });
 
-const TEXT_INPUT_EX = protocol('TextInEx', {
+export const TEXT_INPUT_EX = protocol('TextInEx', {
   Reset: method({ ExtendedVerification: bool }),
   ReadKeyStrokeEx: method({ KeyData: out(KEY_DATA) }),
   WaitForKeyEx: pointer,

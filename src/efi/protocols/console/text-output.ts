@@ -5,7 +5,7 @@ import { bool, encode, pointer, Ref, struct, u32, u64, uintn, type ValueOf } fro
 import type { Core } from '../../core/core.ts';
 import { canShow, DEFAULT_ATTRIBUTE, Screen, type Size } from './screen.ts';
 
-const TEXT_OUTPUT = protocol('TextOut', {
+export const TEXT_OUTPUT = protocol('TextOut', {
   Reset: method({ ExtendedVerification: bool }),
   OutputString: method({ String: string }),
   TestString: method({ String: string }),
@@ -18,7 +18,7 @@ const TEXT_OUTPUT = protocol('TextOut', {
   Mode: pointer,
 });
 
-const MODE = struct({
+export const MODE = struct({
   MaxMode: u32,
   Mode: u32,
   Attribute: u32,

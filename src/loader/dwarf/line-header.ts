@@ -1,10 +1,14 @@
 /** The header of one unit of `.debug_line`, in DWARF versions 2 to 5. */
-import { type Cursor, damagedDwarf } from './dwarf-cursor.ts';
-import { nameAt } from './object-file.ts';
+import { nameAt } from '../object-file.ts';
+import { FORM } from './constants.ts';
+import { type Cursor, damagedDwarf } from './cursor.ts';
+import { type Encoding, isBlock, readBlock, readNumber } from './forms.ts';
+import type { DebugSections } from './sections.ts';
 
 export interface LineHeader {
   readonly instructionLength: number;
   readonly operationsPerInstruction: number;
+  readonly startsAsStatement: boolean;
   readonly lineBase: number;
   readonly lineRange: number;
   /** How many arguments each standard opcode has, by opcode. Those beyond it are special opcodes. */
@@ -14,16 +18,7 @@ export interface LineHeader {
   readonly files: string[];
 }
 
-/** The sections that a header's strings may be in. */
-export interface Strings {
-  readonly general: Uint8Array;
-  readonly line: Uint8Array;
-}
-
 const DW_LNCT = { path: 1, directoryIndex: 2 } as const;
-const DW_FORM = { string: 0x08, block: 0x09, strp: 0x0e, udata: 0x0f, data16: 0x1e, lineStrp: 0x1f } as const;
-/** DW_FORM_data1, 2, 4 and 8. */
-const DATA_SIZES: Record<number, number> = { 11: 1, 5: 2, 6: 4, 7: 8 };
 
 const pathIn = (directory: string | undefined, name: string): string =>
   !directory || directory === '.' || name.startsWith('/') ? name : `${directory}/${name}`;
@@ -45,24 +40,12 @@ function readOldPaths(cursor: Cursor): Pick<LineHeader, 'directories' | 'files'>
   return { directories, files };
 }
 
-function readForm(cursor: Cursor, form: number, offsetSize: number, strings: Strings): string | number {
-  switch (form) {
-    case DW_FORM.string:
-      return cursor.string();
-    case DW_FORM.strp:
-      return nameAt(strings.general, cursor.unsigned(offsetSize));
-    case DW_FORM.lineStrp:
-      return nameAt(strings.line, cursor.unsigned(offsetSize));
-    case DW_FORM.udata:
-      return cursor.uleb();
-    case DW_FORM.block:
-      return cursor.skip(cursor.uleb());
-    case DW_FORM.data16:
-      return cursor.skip(16);
-    default:
-      if (!DATA_SIZES[form]) throw damagedDwarf(`it has a path of unknown form ${form}`);
-      return cursor.unsigned(DATA_SIZES[form]);
-  }
+function readForm(cursor: Cursor, form: number, encoding: Encoding, sections: DebugSections): string | number {
+  if (form === FORM.string) return cursor.string();
+  if (isBlock(form)) return readBlock(cursor, form).length;
+  const number = readNumber(cursor, form, encoding);
+  if (form !== FORM.strp && form !== FORM.line_strp) return number;
+  return nameAt(sections.get(form === FORM.strp ? 'str' : 'line_str'), number);
 }
 
 function readEntries(cursor: Cursor, read: (form: number) => string | number, directories: string[]): string[] {
@@ -75,28 +58,40 @@ function readEntries(cursor: Cursor, read: (form: number) => string | number, di
   });
 }
 
-function readPaths(cursor: Cursor, offsetSize: number, strings: Strings): Pick<LineHeader, 'directories' | 'files'> {
-  const read = (form: number): string | number => readForm(cursor, form, offsetSize, strings);
+function readPaths(
+  cursor: Cursor,
+  encoding: Encoding,
+  sections: DebugSections,
+): Pick<LineHeader, 'directories' | 'files'> {
+  const read = (form: number): string | number => readForm(cursor, form, encoding, sections);
   const [compilers, ...others] = readEntries(cursor, read, []);
   const directories = [compilers, ...others.map((directory) => pathIn(compilers, directory))];
   return { directories, files: readEntries(cursor, read, directories) };
 }
 
 /** Leaves `unit` at the start of its line program. */
-export function readLineHeader(unit: Cursor, offsetSize: number, strings: Strings): LineHeader {
+export function readLineHeader(unit: Cursor, offsetSize: number, sections: DebugSections): LineHeader {
   const version = unit.unsigned(2);
-  if (version < 2 || version > 5) throw damagedDwarf(`it has version ${version}`);
+  if (version < 2 || version > 5) throw damagedDwarf(`a line table has version ${version}`);
   // The sizes of an address and of a segment selector, which the program itself also shows.
   if (version >= 5) unit.skip(2);
   const header = unit.take(unit.unsigned(offsetSize));
   const instructionLength = header.byte();
   const operationsPerInstruction = (version >= 4 && header.byte()) || 1;
-  // default_is_stmt: every row is kept, a statement or not.
-  header.skip(1);
+  const startsAsStatement = header.byte() !== 0;
   const lineBase = (header.byte() << 24) >> 24;
   const lineRange = header.byte();
-  if (lineRange === 0) throw damagedDwarf('its line range is 0');
+  if (lineRange === 0) throw damagedDwarf('a line range is 0');
   const argumentCounts = [0, ...Array.from({ length: header.byte() - 1 }, () => header.byte())];
-  const paths = version >= 5 ? readPaths(header, offsetSize, strings) : readOldPaths(header);
-  return { instructionLength, operationsPerInstruction, lineBase, lineRange, argumentCounts, ...paths };
+  const paths =
+    version >= 5 ? readPaths(header, { version, offsetSize, addressSize: 8 }, sections) : readOldPaths(header);
+  return {
+    instructionLength,
+    operationsPerInstruction,
+    startsAsStatement,
+    lineBase,
+    lineRange,
+    argumentCounts,
+    ...paths,
+  };
 }

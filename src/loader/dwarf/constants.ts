@@ -1,0 +1,49 @@
+/** DWARF's numbers, under its own names. */
+
+// biome-ignore format: in rows of related numbers
+export const TAG = {
+  array_type: 0x01, class_type: 0x02, enumeration_type: 0x04, formal_parameter: 0x05, lexical_block: 0x0b,
+  member: 0x0d, pointer_type: 0x0f, reference_type: 0x10, structure_type: 0x13, subroutine_type: 0x15, typedef: 0x16,
+  union_type: 0x17, unspecified_parameters: 0x18, inlined_subroutine: 0x1d, subrange_type: 0x21, base_type: 0x24,
+  const_type: 0x26, enumerator: 0x28, subprogram: 0x2e, variable: 0x34, volatile_type: 0x35, restrict_type: 0x37,
+  unspecified_type: 0x3b, atomic_type: 0x47, call_site: 0x48, GNU_call_site: 0x4109,
+} as const;
+
+// biome-ignore format: in rows of related numbers
+export const AT = {
+  sibling: 0x01, location: 0x02, name: 0x03, byte_size: 0x0b, bit_offset: 0x0c, bit_size: 0x0d, stmt_list: 0x10,
+  low_pc: 0x11, high_pc: 0x12, const_value: 0x1c, prototyped: 0x27, upper_bound: 0x2f, abstract_origin: 0x31,
+  count: 0x37, data_member_location: 0x38, declaration: 0x3c, encoding: 0x3e, external: 0x3f, frame_base: 0x40,
+  specification: 0x47, type: 0x49, ranges: 0x55, call_file: 0x58, call_line: 0x59, data_bit_offset: 0x6b,
+  str_offsets_base: 0x72, addr_base: 0x73, rnglists_base: 0x74, dwo_name: 0x76, call_tail_call: 0x82,
+  loclists_base: 0x8c, GNU_tail_call: 0x2115, GNU_dwo_name: 0x2130,
+} as const;
+
+// biome-ignore format: in rows of related numbers
+export const FORM = {
+  addr: 0x01, block2: 0x03, block4: 0x04, data2: 0x05, data4: 0x06, data8: 0x07, string: 0x08, block: 0x09,
+  block1: 0x0a, data1: 0x0b, flag: 0x0c, sdata: 0x0d, strp: 0x0e, udata: 0x0f, ref_addr: 0x10, ref1: 0x11, ref2: 0x12,
+  ref4: 0x13, ref8: 0x14, ref_udata: 0x15, indirect: 0x16, sec_offset: 0x17, exprloc: 0x18, flag_present: 0x19,
+  strx: 0x1a, addrx: 0x1b, ref_sup4: 0x1c, strp_sup: 0x1d, data16: 0x1e, line_strp: 0x1f, ref_sig8: 0x20,
+  implicit_const: 0x21, loclistx: 0x22, rnglistx: 0x23, ref_sup8: 0x24, strx1: 0x25, strx2: 0x26, strx3: 0x27,
+  strx4: 0x28, addrx1: 0x29, addrx2: 0x2a, addrx3: 0x2b, addrx4: 0x2c,
+  GNU_addr_index: 0x1f01, GNU_str_index: 0x1f02, GNU_ref_alt: 0x1f20, GNU_strp_alt: 0x1f21,
+} as const;
+
+export const ATE = { boolean: 2, complex_float: 3, float: 4, signed: 5, signed_char: 6, unsigned_char: 8, UTF: 16 };
+
+// biome-ignore format: in rows of related numbers
+export const OP = {
+  addr: 0x03, deref: 0x06, const1u: 0x08, const8s: 0x0f, constu: 0x10, consts: 0x11,
+  dup: 0x12, drop: 0x13, over: 0x14, pick: 0x15, swap: 0x16, rot: 0x17,
+  abs: 0x19, and: 0x1a, div: 0x1b, minus: 0x1c, mod: 0x1d, mul: 0x1e, neg: 0x1f, not: 0x20, or: 0x21, plus: 0x22,
+  plus_uconst: 0x23, shl: 0x24, shr: 0x25, shra: 0x26, xor: 0x27,
+  bra: 0x28, eq: 0x29, ge: 0x2a, gt: 0x2b, le: 0x2c, lt: 0x2d, ne: 0x2e, skip: 0x2f,
+  lit0: 0x30, reg0: 0x50, breg0: 0x70, regx: 0x90, fbreg: 0x91, bregx: 0x92, piece: 0x93, deref_size: 0x94, nop: 0x96,
+  form_tls_address: 0x9b, call_frame_cfa: 0x9c, bit_piece: 0x9d, implicit_value: 0x9e, stack_value: 0x9f,
+  implicit_pointer: 0xa0, addrx: 0xa1, constx: 0xa2, entry_value: 0xa3, const_type: 0xa4, regval_type: 0xa5,
+  deref_type: 0xa6, convert: 0xa8, reinterpret: 0xa9,
+  GNU_push_tls_address: 0xe0, GNU_uninit: 0xf0, GNU_implicit_pointer: 0xf2, GNU_entry_value: 0xf3,
+  GNU_const_type: 0xf4, GNU_regval_type: 0xf5, GNU_deref_type: 0xf6, GNU_convert: 0xf7, GNU_reinterpret: 0xf9,
+  GNU_parameter_ref: 0xfa, GNU_variable_value: 0xfd,
+} as const;
