@@ -44,6 +44,7 @@ buildSync({
     main: 'src/cli/main.ts',
     'translator-worker': 'src/engine/tiers/optimizing/translator-worker.ts',
     'writer-worker': 'src/recorder/trace/thread/writer-worker.ts',
+    'stress-worker': 'src/debugger/queries/stress/stress-worker.ts',
   },
   format: 'cjs',
   outExtension: { '.js': '.cjs' },

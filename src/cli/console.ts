@@ -43,9 +43,13 @@ export class StandardConsole implements Console {
   }
 
   progress(activity: string, moment: number, total?: number): void {
-    if (!this.onTerminal[STDERR] || this.midLine || performance.now() < this.progressDue) return;
     const share = total ? ` (${Math.floor((100 * moment) / total)}%)` : '';
-    write(STDERR, `${ERASE_LINE}reski: ${activity}, ${grouped(moment)} instructions${share}`);
+    this.showProgress(`${activity}, ${grouped(moment)} instructions${share}`);
+  }
+
+  showProgress(text: string): void {
+    if (!this.onTerminal[STDERR] || this.midLine || performance.now() < this.progressDue) return;
+    write(STDERR, `${ERASE_LINE}reski: ${text}`);
     this.progressShown = true;
     this.progressDue = performance.now() + PROGRESS_REFRESH_MILLISECONDS;
   }

@@ -155,5 +155,21 @@ export function buildProgram(finish: (status: number) => void, thread?: StartedW
     finish((await load(import('./commands/disasm.ts'))).disasm(path)),
   );
 
+  withStartOptions(
+    withJson(
+      command(
+        'stress <program> [args...]',
+        'make each call of an EFI program or driver fail in turn; exit 1 if that finds a fault, hang or misuse',
+        'stress -o findings --disk fat.img,nofs Fat.efi',
+      ),
+    )
+      .option('-o, --output <dir>', 'keep a trace of each finding in this folder')
+      .option('--calls <pattern>', 'only the calls whose names match')
+      .option('--image <name>', 'only the calls made while code of this image is on the stack')
+      .option('--jobs <n>', 'how many runs at a time (default: one for each core)', parseCount),
+  ).action(async (path, args, options) =>
+    finish(await (await load(import('./commands/stress.ts'))).stress(path, args, options)),
+  );
+
   return program;
 }

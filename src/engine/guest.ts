@@ -45,6 +45,8 @@ export interface Outcome {
   readonly status: number;
   /** Why, where the status does not say it all. Fronts add place, moment and call stack for a fault. */
   readonly message?: string;
+  /** Whether a real machine would have hung, or been reset by its watchdog. A trace does not keep this. */
+  readonly stuck?: boolean;
 }
 
 /** Every change made through this interface is recorded as an effect, and replay applies just those. */

@@ -83,7 +83,12 @@ export class Timers {
     const { watchdog, core } = this;
     if (!watchdog || watchdog.trigger > core.guest.ticks) return false;
     this.stop();
-    core.guest.end({ kind: 'exit', status: 1, message: `the watchdog timer ran out (code ${hex(watchdog.code)})` });
+    core.guest.end({
+      kind: 'exit',
+      status: 1,
+      stuck: true,
+      message: `the watchdog timer ran out (code ${hex(watchdog.code)})`,
+    });
     return true;
   }
 
@@ -92,7 +97,7 @@ export class Timers {
     const { guest, host, events } = this.core;
     const never = until === undefined || until >= LAST_TICK;
     if (never && input === 'none') {
-      yield* this.core.end({ kind: 'exit', status: 1, message: 'the program is waiting for centuries' });
+      yield* this.core.end({ kind: 'exit', status: 1, stuck: true, message: 'the program is waiting for centuries' });
     }
     const ticks = never ? null : until > guest.ticks ? until - guest.ticks : 0n;
     let passed = host.terminal.wait(input, ticks);

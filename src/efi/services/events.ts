@@ -67,6 +67,7 @@ function* idleOnce(core: Core, awaited: readonly Event[], round: number): Task<v
     yield* core.end({
       kind: 'exit',
       status: 1,
+      stuck: true,
       message: 'the program is waiting for an event that nothing can signal',
     });
 }
