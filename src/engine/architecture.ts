@@ -38,4 +38,4 @@ export {
   PAGE_SIZE,
   PHYSICAL_STACKED,
 } from './state/layout.ts';
-export { type Side, Translation } from './system/translations.ts';
+export type { Side, Translation } from './system/translations.ts';

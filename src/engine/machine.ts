@@ -6,16 +6,26 @@ import { Memory } from './memory/memory.ts';
 import { FLOAT_ONE } from './ops/operands.ts';
 import { writeRegister } from './registers/registers.ts';
 import { execute } from './semantics/index.ts';
+import { FIRST_SYSTEM_CALL, interruption } from './semantics/interruptions.ts';
 import { setBspstore } from './semantics/register-stack.ts';
 import { WINDOW_HOME } from './semantics/stack-places.ts';
-import { BYTE_CODE, CALL_STACK, FR_ONE, FRAME, IDLE, OLDEST, REVISION, WATCHED_POSITION } from './state/layout.ts';
+import {
+  BYTE_CODE,
+  CALL_STACK,
+  DELIVERS_CALLS,
+  FR_ONE,
+  FRAME,
+  IDLE,
+  OLDEST,
+  REVISION,
+  WATCHED_POSITION,
+} from './state/layout.ts';
 import { State } from './state/state.ts';
 import type { Touch, Watch } from './state/watch.ts';
 import { ALL_PHYSICAL, type Code, CodeCache } from './tiers/code/code.ts';
 import { Profile } from './tiers/code/profile.ts';
 import { ByteCodeInterpreter } from './tiers/interpreter/byte-code.ts';
 import { Evaluator } from './tiers/interpreter/evaluator.ts';
-import { interruption } from './tiers/interpreter/interruptions.ts';
 import { Sequencer } from './tiers/interpreter/sequencer.ts';
 import { SystemEvaluator } from './tiers/interpreter/system-evaluator.ts';
 import { MAX_TARGETS } from './tiers/optimizing/plan.ts';
@@ -59,6 +69,8 @@ export class Machine {
   private readonly translator: Translator | undefined;
   private byteCodeInterpreter: ByteCodeInterpreter | undefined;
   private natsCountedAt = 0;
+  /** Whether a system has taken a system call's `break`. With no watch, `run` need not stop for later ones. */
+  private takesCalls = false;
   private profile: Profile | undefined;
 
   constructor({ jit, program = '', tracking, system, revision = NEWEST_REVISION, ...tiers }: MachineOptions) {
@@ -143,6 +155,7 @@ export class Machine {
       writeRegister(this.cpu.concrete, name, value);
     }
     this.cpu.moment++;
+    this.takesCalls ||= fault.kind === 'break' && (fault.details.code as bigint) >= FIRST_SYSTEM_CALL;
   }
 
   /** Executes the instruction at `ip` with a device's answer, and does not count it. */
@@ -185,6 +198,7 @@ export class Machine {
    */
   run(limit: number, pause = limit): Stop {
     this.cpu.touches.length = 0;
+    this.state.bytes[DELIVERS_CALLS] = Number(this.takesCalls && !this.cpu.watch);
     this.profile?.begin('interpreter');
     try {
       if (this.inByteCode) return this.runByteCode(Math.min(limit, pause));
@@ -226,13 +240,17 @@ export class Machine {
     let arrived = true;
     let arrival: Arrival = 'detour';
     let bailed = false;
+    let left = false;
 
     while (cpu.moment < pause || bailed) {
       if (cpu.moment !== start && breakpoints?.has(cpu.ip)) return { reason: 'breakpoint' };
       if (sequencer) code = sequencer.begin(code);
       else if (!code || code.isStale()) code = this.cache.at(cpu.bundle, 0n);
 
-      if (!bailed && cpu.slot === 0 && translator && !sequencer?.needsInterpreter) {
+      // Translated code starts within a bundle only where it has left off there itself, after a change of mode.
+      const starts = cpu.slot === 0 || (left && cpu.slot < code.instructions.length);
+      left = false;
+      if (!bailed && starts && translator && !sequencer?.needsInterpreter) {
         const room = Math.min(limit, sequencer?.timerAt ?? limit) - OVERDRAFT_INSTRUCTIONS - cpu.moment;
         if (room > 0) {
           this.recountNats();
@@ -242,6 +260,7 @@ export class Machine {
             code = undefined;
             arrived = true;
             bailed = exit === 'bailed';
+            left = !bailed;
             arrival = bailed ? 'detour' : 'direct';
             continue;
           }

@@ -17,4 +17,4 @@ export { PRIVILEGE_LEVEL, SYSTEM_REGISTERS } from './registers/system-registers.
 export { framePosition } from './semantics/register-stack.ts';
 export { stackedPosition } from './semantics/rotation.ts';
 export { CPUID, cpuid } from './semantics/system.ts';
-export { regionOf } from './system/mmu.ts';
+export { regionOf } from './system/tlb.ts';

@@ -33,7 +33,8 @@ import {
   STACKED_SIZE,
 } from './state/layout.ts';
 import { MAX_PARKED, type ParkedStack } from './system/parked-calls.ts';
-import { insertable, type SavedTranslations, type Side } from './system/translations.ts';
+import { restoreTranslations, type SavedTranslations, type Side, saveTranslations } from './system/translations.ts';
+import { insertable } from './system/vhpt.ts';
 import type { Evaluator } from './tiers/interpreter/evaluator.ts';
 
 export interface ProcessorState {
@@ -79,7 +80,6 @@ export function saveProcessor({ state, cpu }: Machine): ProcessorState {
       cpu.sub(field(ALAT_ENTRY.end), field(ALAT_ENTRY.start)),
     ] as const;
   });
-  const sides = cpu.mmu?.sides;
   let nats = 0;
   for (let r = 0; r < FIRST_STACKED; r++) if (cpu.getFlag(natCell(r))) nats += 2 ** r;
   return {
@@ -90,7 +90,12 @@ export function saveProcessor({ state, cpu }: Machine): ProcessorState {
     dirty: Number(state.get(FRAME) - state.get(OLDEST)) / STACKED_SIZE,
     alat: alat.filter(([tag]) => tag !== 0n),
     idle: state.get(IDLE),
-    ...(sides && { translations: { data: sides.data.save(), instruction: sides.instruction.save() } }),
+    ...(cpu.system && {
+      translations: {
+        data: saveTranslations(cpu.concrete, 'data'),
+        instruction: saveTranslations(cpu.concrete, 'instruction'),
+      },
+    }),
   };
 }
 
@@ -112,7 +117,7 @@ export function restoreProcessor(machine: Machine, moment: number, saved: Proces
     parked.length <= MAX_PARKED &&
     parked.every(([, , { length }]) => length % CALL_ENTRY.size === 0 && length <= CALL_ENTRIES * CALL_ENTRY.size) &&
     cpu.system === (saved.translations !== undefined) &&
-    insertions.every((each) => !each || insertable(each[2], each[3])) &&
+    insertions.every((each) => !each || insertable(cpu, each[2], each[3])) &&
     saved.dirty >= (cpu.system ? -PHYSICAL_STACKED : 0) &&
     !badFrame(cpu, cfm) &&
     saved.dirty + Number(fieldOf(cfm, CFM_FIELDS.sof)) <= PHYSICAL_STACKED &&
@@ -141,7 +146,8 @@ export function restoreProcessor(machine: Machine, moment: number, saved: Proces
   // Set any sooner, psr would change the privilege level in ar.rsc.
   state.set(PSR, saved.registers.psr ?? 0n);
   if (saved.translations)
-    for (const side of ['data', 'instruction'] as const) cpu.mmu?.sides[side].restore(saved.translations[side]);
+    for (const side of ['data', 'instruction'] as const)
+      restoreTranslations(cpu.concrete, side, saved.translations[side]);
   for (let r = 1; r < FIRST_STACKED; r++) cpu.setFlag(natCell(r), ((saved.nats >>> r) & 1) === 1);
   for (const [tag, address, size] of saved.alat) alatInsert(cpu, tag, address, size);
   cpu.recountNats();

@@ -9,7 +9,8 @@ import { pageOffset } from './memory/pages.ts';
 import { readRegister } from './registers/registers.ts';
 import { framePosition } from './semantics/register-stack.ts';
 import { CALL_DEPTH, CALL_ENTRIES, CALL_ENTRY, CALL_STACK, PAGE_SIZE } from './state/layout.ts';
-import type { Side, Translation } from './system/translations.ts';
+import { ridOf } from './system/tlb.ts';
+import { peekTranslation, type Side, type Translation, translationsOf } from './system/translations.ts';
 
 function byPage<T>(address: bigint, length: number, visit: (at: bigint, size: number) => T): T[] {
   const results: T[] = [];
@@ -55,8 +56,17 @@ export class MachineView {
 
   /** The translation registers by number, and the cache with its oldest entry first. */
   translations(side: Side): { registers: readonly (Translation | undefined)[]; cache: readonly Translation[] } {
-    const held = this.machine.cpu.mmu?.sides[side];
-    return { registers: held?.registers ?? [], cache: [...(held?.cache ?? [])] };
+    return this.machine.system ? translationsOf(this.machine.cpu.concrete, side) : { registers: [], cache: [] };
+  }
+
+  /** Whatever would translate this address in a system, were translation on. */
+  translation(address: bigint, side: Side = 'data'): Translation | undefined {
+    return this.machine.system && peekTranslation(this.machine.cpu.concrete, side, address);
+  }
+
+  /** The id of an address's region, in a system. */
+  regionId(address: bigint): bigint | undefined {
+    return this.machine.system && (ridOf(this.machine.cpu, address) as bigint);
   }
 
   /** Where an address leads under psr.dt or psr.it. While that is off, one where there is no memory is tried as virtual. */
@@ -65,7 +75,7 @@ export class MachineView {
     if (!system) return address;
     if (!system.psr(side === 'data' ? PSR_FIELDS.dt : PSR_FIELDS.it) && !memory.lacks(address & ~UNCACHEABLE))
       return address & ~UNCACHEABLE;
-    const page = system.mmu.peek(side, address);
+    const page = this.translation(address, side);
     return page && page.physical | (address & page.mask);
   }
 

@@ -5,9 +5,9 @@ import { EXECUTE, READ, WRITE } from '../../src/engine/guest.ts';
 import { psrMask } from '../../src/engine/isa/fields.ts';
 import { Machine } from '../../src/engine/machine.ts';
 import { writeRegister } from '../../src/engine/registers/registers.ts';
+import { hasVector } from '../../src/engine/semantics/interruptions.ts';
 import { crCell } from '../../src/engine/state/layout.ts';
-import { Translation } from '../../src/engine/system/translations.ts';
-import { hasVector } from '../../src/engine/tiers/interpreter/interruptions.ts';
+import { insert, insertRegister, purgeCache, SIDES } from '../../src/engine/system/tlb.ts';
 import { assemble, BACKING_STORE, bundleAt, CODE, checkpoint, TRANSLATING } from './bare.ts';
 import { everything, generator, LENGTH, randomProgram, randomRegisters } from './random.ts';
 
@@ -17,8 +17,9 @@ const MEMORY = 0x100000n;
 /** Present, accessed and dirty, with every right at every level. */
 const ANYTHING = 0x7e1n;
 
-const translation = (address, frame, bits = ANYTHING, ps = PAGE) =>
-  new Translation(address, address >> 61n, ps << 2n, frame | bits);
+const translation = (address, frame, bits = ANYTHING, ps = PAGE) => [address >> 61n, address, ps << 2n, frame | bits];
+const pin = ({ cpu }, slot, page) => insertRegister(cpu, SIDES.instruction, slot, ...page);
+const cache = ({ cpu }, side, page) => cpu.invoke(insert, SIDES[side], ...page);
 
 function assign(machine, registers) {
   for (const [name, value] of Object.entries(registers)) writeRegister(machine.cpu.concrete, name, value);
@@ -29,10 +30,12 @@ function systemMachine(options, frames) {
   const machine = new Machine({ jit: true, tracking: true, system: true, ...options });
   applyEffect(machine, ['map', 0n, MEMORY, READ | WRITE | EXECUTE]);
   applyEffect(machine, ['write', VECTORS, assemble(Array(0x610).fill(['B', 'rfi']))]);
+  // With a watch, `run` stops for every interruption.
+  machine.setWatch({});
   for (const [frame, code] of frames) applyEffect(machine, ['write', frame, code]);
   for (let region = 0n; region < 8n; region++) assign(machine, { [`rr${region}`]: (region << 8n) | (PAGE << 2n) });
   assign(machine, { 'cr.iva': VECTORS, ip: CODE, 'ar.bspstore': BACKING_STORE + 0x2000n });
-  machine.system.mmu.sides.instruction.insertRegister(0, translation(VECTORS, 0n, ANYTHING, 16n));
+  pin(machine, 0n, translation(VECTORS, 0n, ANYTHING, 16n));
   return machine;
 }
 
@@ -52,7 +55,6 @@ function start(seed, options) {
 
 /** Does what a kernel's handler might, by choices that depend on the moment alone. */
 function handle(machine, { kind, details: { address, access, resume } }, next) {
-  const { mmu } = machine.system;
   const random = generator(machine.moment);
   const one = (list) => list[Math.floor(random() * list.length)];
   const psr = TRANSLATED | (random() < 0.3 ? one(SOMETIMES) : 0n);
@@ -60,13 +62,13 @@ function handle(machine, { kind, details: { address, access, resume } }, next) {
   let ip = back;
   if (kind === 'externalInterrupt') assign(machine, { 'cr.irr3': 0n, 'cr.itm': BigInt(machine.moment + 1700) });
   else if (access === 'execute') {
-    mmu.sides.instruction.insert(translation(CODE, one(CODE_FRAMES)));
+    cache(machine, 'instruction', translation(CODE, one(CODE_FRAMES)));
     ip = address >> PAGE === CODE >> PAGE && kind.endsWith('Miss') ? back : bundleAt(LENGTH);
   } else if (kind.endsWith('Miss') || kind.endsWith('Bit')) {
-    mmu.sides.data.insert(translation(address, 0x40000n + (address & 0x7000n), one([ANYTHING, ANYTHING, 0x7a1n])));
+    cache(machine, 'data', translation(address, 0x40000n + (address & 0x7000n), one([ANYTHING, ANYTHING, 0x7a1n])));
   } else if (resume === undefined) ip = next.after;
-  if (random() < 0.03) for (const side of Object.values(mmu.sides)) side.purgeCache();
-  mmu.sides.instruction.insertRegister(0, translation(VECTORS, 0n, ANYTHING, 16n));
+  if (random() < 0.03) for (const side of Object.values(SIDES)) machine.cpu.invoke(purgeCache, side);
+  pin(machine, 0n, translation(VECTORS, 0n, ANYTHING, 16n));
   const ipsr = psr | ((ip & 12n) << 39n);
   assign(machine, { rr0: PAGE << 2n, 'cr.iva': VECTORS, 'cr.iip': ip, 'cr.ipsr': ipsr, 'cr.ifs': 0n, ip: VECTORS });
   assign(machine, { psr: psrMask('it', 'dt', 'rt') });
@@ -118,7 +120,7 @@ test.each(TRANSLATING)('code in %s for one mode is never taken for other code in
     ['M', 'adds', { r1, r3: r1, imm: 1n }],
     ['B', 'br.cond', { b2: 1 + (distance > 0) }],
   ];
-  machine.system.mmu.sides.instruction.insertRegister(1, translation(CODE, 0x20000n, ANYTHING, 16n));
+  pin(machine, 1n, translation(CODE, 0x20000n, ANYTHING, 16n));
   // The bits of an address by which the two loops differ are those that the modes differ by.
   for (const [field, distance] of Object.entries({ dt: 0x40, rt: 0x80, pk: 0x100, dfl: 0x800 })) {
     applyEffect(machine, ['write', 0x21000n, assemble(counter(8, 0))]);

@@ -28,7 +28,7 @@ const positionOf = (view: MachineView): bigint => framePosition(view.machine.cpu
 const slotsOf = (bundle: bigint): bigint[] => [0, 1, 2].map((slot) => ipOf(u64(bundle), slot));
 
 function suspendedFrame(view: MachineView, address: bigint, isFrame: (now: MachineView) => boolean): SuspendedFrame {
-  const space = (now: MachineView): bigint | undefined => now.machine.system?.mmu.rid(address);
+  const space = (now: MachineView): bigint | undefined => now.regionId(address);
   const rid = space(view);
   return { bundle: alignDown(address, BUNDLE), isCurrent: (now) => isFrame(now) && space(now) === rid };
 }

@@ -2,7 +2,7 @@ import { u64 } from '../../numbers.ts';
 import { type Access, Fault } from '../isa/fault.ts';
 import type { Size } from '../isa/instruction.ts';
 import { BUNDLE_SIZE } from '../isa/instruction.ts';
-import { NO_TAG, PAGE_SIZE, READ_TLB, WRITE_TLB } from '../state/layout.ts';
+import { NO_TAG, PAGE_SIZE, READ_TLB, WATCHED_VIRTUAL, WRITE_TLB } from '../state/layout.ts';
 import type { State } from '../state/state.ts';
 import { type Watch, watchesAccess } from '../state/watch.ts';
 import { ChangeTracker } from './changes.ts';
@@ -10,20 +10,13 @@ import { canonical, EXECUTE, type Mapping, type Mappings, mappingAt, READ, WRITE
 import { Marks } from './marks.ts';
 import { type Page, PageTable, type Replaced } from './page-table.ts';
 import { type MemoryChanges, type MemorySnapshot, pageAddress, pageNumber, pageOffset } from './pages.ts';
-import { Tlb } from './tlb.ts';
+import { flushVirtual, Tlb } from './tlb.ts';
 
 /** `debug` is an access from outside the guest, which needs no permission. */
 type Purpose = Access | 'debug';
 
 // As on Linux/ia64, a page that allows anything can be read.
 const NEEDED: Record<Access, number> = { read: READ | WRITE | EXECUTE, write: WRITE, execute: EXECUTE };
-
-/** How translated code names a physical address, if not by itself. */
-interface Alias {
-  readonly address: bigint;
-  readonly context: number;
-  cached?(place: number): void;
-}
 
 /** Who has decoded bundles. */
 export interface Decoder {
@@ -138,13 +131,13 @@ export class Memory {
   }
 
   /** The miss path of translated code. Gives the place of the data, or 0 if the interpreter must make this access. */
-  miss(address: bigint, size: number, access: 'read' | 'write', alias: Alias = { address, context: 0 }): number {
+  miss(address: bigint, size: number, access: 'read' | 'write', virtual = address): number {
     const offset = pageOffset(address);
     const page = this.pages.get(pageNumber(address));
     if (!page || !this.allows(page, address, access) || offset + size > PAGE_SIZE) return 0;
-    const start = alias.address - BigInt(offset);
+    const start = virtual - BigInt(offset);
     let cacheable = !watchesAccess(this.watch, page.address, PAGE_SIZE, access, start);
-    if (!cacheable && watchesAccess(this.watch, page.address + BigInt(offset), size, access, alias.address)) return 0;
+    if (!cacheable && watchesAccess(this.watch, page.address + BigInt(offset), size, access, virtual)) return 0;
     if (access === 'write') {
       if (this.state.tracking && offset & (size - 1)) return 0;
       if (page.decoded.has(offset & -BUNDLE_SIZE) || page.decoded.has((offset + size - 1) & -BUNDLE_SIZE)) return 0;
@@ -152,19 +145,36 @@ export class Memory {
       cacheable &&= page.decoded.size === 0;
     }
     if (cacheable) {
-      const place = this.tlbs[access].fill(start, alias.context, page.frame);
+      const place = this.tlbs[access].fill(start, page.frame);
       if (access === 'write') page.writers.add(place);
-      alias.cached?.(place);
-      // Most pages that are written are read too. Only a translation could allow one and not the other.
-      if (access === 'write' && !alias.cached && !watchesAccess(this.watch, page.address, PAGE_SIZE, 'read', start)) {
-        this.tlbs.read.fill(start, alias.context, page.frame);
+      // Most pages that are written are read too.
+      if (access === 'write' && !watchesAccess(this.watch, page.address, PAGE_SIZE, 'read', start)) {
+        this.tlbs.read.fill(start, page.frame);
       }
     }
     return page.frame + offset;
   }
 
+  /** For a read that no watch sees: its place, or 0. Translated code then finds the page in the TLB, unless it is watched. */
+  placeOf(address: bigint): number {
+    const page = this.pages.get(pageNumber(address));
+    return page ? this.miss(address, 1, 'read') || page.frame + pageOffset(address) : 0;
+  }
+
+  /** Clears the entries that a system has made from those here, for virtual addresses. */
+  flushVirtual(): void {
+    flushVirtual(this.state);
+  }
+
   setWatch(watch: Watch): void {
     if (watch.ranges !== this.watch.ranges || watch.covers !== this.watch.covers) this.flush();
+    let [first, last] = [u64(-1n), 0n];
+    for (const { start, end, virtual } of watch.ranges ?? []) {
+      if (virtual && start < first) first = start;
+      if (virtual && end > last) last = end - 1n;
+    }
+    this.state.set(WATCHED_VIRTUAL, first);
+    this.state.set(WATCHED_VIRTUAL + 8, last);
     this.watch = watch;
   }
 
@@ -228,6 +238,7 @@ export class Memory {
 
   snapshot(): MemorySnapshot {
     this.tlbs.write.flush();
+    this.flushVirtual();
     return this.pages.snapshot();
   }
 
@@ -278,6 +289,7 @@ export class Memory {
     if (writers.size === 0) return;
     for (const place of writers) this.state.set(place, NO_TAG);
     writers.clear();
+    this.flushVirtual();
   }
 
   private drop({ pages, copies }: Replaced): void {
@@ -291,5 +303,6 @@ export class Memory {
   private flush(): void {
     this.tlbs.read.flush();
     this.tlbs.write.flush();
+    this.flushVirtual();
   }
 }

@@ -1,4 +1,4 @@
-import { NO_TAG, TLB_ENTRY, TLB_MASK, TLB_SHIFTS } from '../state/layout.ts';
+import { NO_TAG, READ_TLB, REGIONS, TLB_ENTRY, TLB_LOG, TLB_LOGS, TLB_MASK, TLB_SHIFTS } from '../state/layout.ts';
 import type { State } from '../state/state.ts';
 
 /** One of the tables through which translated code finds a page's frame. */
@@ -13,9 +13,9 @@ export class Tlb {
   }
 
   /** Gives the place of the entry's tag. */
-  fill(page: bigint, context: number, frame: number): number {
+  fill(page: bigint, frame: number): number {
     const entry = this.entryFor(page);
-    this.state.set(entry + TLB_ENTRY.tag, page | BigInt(context));
+    this.state.set(entry + TLB_ENTRY.tag, page);
     this.state.set(entry + TLB_ENTRY.addend, BigInt(frame) - page);
     this.filled.add(entry);
     return entry + TLB_ENTRY.tag;
@@ -28,5 +28,16 @@ export class Tlb {
 
   private entryFor(page: bigint): number {
     return this.base + Number(((page >> TLB_SHIFTS[0]) ^ (page >> TLB_SHIFTS[1])) & BigInt(TLB_MASK));
+  }
+}
+
+/** `flushRegion` of system/soft-tlb.ts, for every region. */
+export function flushVirtual(state: State): void {
+  const { view } = state;
+  for (let log = TLB_LOGS; log < TLB_LOGS + REGIONS * TLB_LOG.size; log += TLB_LOG.size) {
+    const end = log + TLB_LOG.items + view.getInt32(log + TLB_LOG.length, true);
+    for (let at = log + TLB_LOG.items; at < end; at += TLB_LOG.item)
+      state.set(READ_TLB + TLB_ENTRY.tag + view.getInt32(at, true), NO_TAG);
+    view.setInt32(log + TLB_LOG.length, 0, true);
   }
 }

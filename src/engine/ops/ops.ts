@@ -8,8 +8,6 @@
 import type { FaultKind } from '../isa/fault.ts';
 import type { Instruction, Size } from '../isa/instruction.ts';
 import type { Cell } from '../state/layout.ts';
-import type { Mmu } from '../system/mmu.ts';
-import type { ParkedCalls } from '../system/parked-calls.ts';
 
 /** An unsigned 64-bit value: a constant, or one known only when translated code runs. */
 export type Word = bigint | { readonly type: 'word' };
@@ -117,10 +115,12 @@ export interface Ops {
   readonly tracking: boolean;
   /** Whether the processor has the privileged architecture. */
   readonly system: boolean;
-  /** PSR.dfl and PSR.dfh, as bits 0 and 1. */
-  readonly disabledFloats: number;
+  /** PSR.dfl, in a system. */
+  readonly lowFloatsDisabled: boolean;
   /** The number of instructions executed before this one. Not for routines. */
   now(): Word;
+  /** In a system: the bundle of the instruction executed before this one. Not for routines. */
+  previousBundle(i: Instruction): Word;
 
   /** Guest memory, little-endian. These can fault. `stack` says that it is the register stack engine's access. */
   load(address: Word, size: Size, stack?: boolean): Word;
@@ -166,8 +166,10 @@ type Evaluating = {
 
 /** The operations as a plain meaning sees them: every result is a bigint or a boolean. */
 export interface Concrete extends Evaluating {
-  readonly mmu: Mmu | undefined;
-  readonly parked: ParkedCalls | undefined;
+  /** See system/parked-calls.ts. */
+  readonly parked: { move(to: bigint, handling: boolean): void } | undefined;
+  /** Where a physical address lies in the WebAssembly memory, or 0 at a hole. */
+  physicalPlace(address: bigint): bigint;
   /** The slot that the branch just taken goes to. */
   branchSlot: number;
   /** The bundle's address plus 4 times the slot. Up to date only outside translated code. */

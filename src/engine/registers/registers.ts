@@ -7,8 +7,8 @@ import { AR, CFM_FIELDS, type Field, fieldOf, maskOf, PFS_FIELDS, PSR_FIELDS, RS
 import { fr, physicalFr, pr, setFrAt, setPr } from '../ops/operands.ts';
 import type { Concrete } from '../ops/ops.ts';
 import { badFrame, getAr, setAr } from '../semantics/application-registers.ts';
+import { setPsr } from '../semantics/mode-switch.ts';
 import { predicates, setPredicates } from '../semantics/moves.ts';
-import { setPsr } from '../semantics/psr.ts';
 import { resizeFrame } from '../semantics/register-stack.ts';
 import { adoptFrame, unrotateGrs } from '../semantics/rotation.ts';
 import {

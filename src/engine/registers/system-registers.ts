@@ -1,4 +1,5 @@
 /** The registers that only a system's processor has. */
+
 import type { Field } from '../isa/fields.ts';
 import { fieldOf, PSR_FIELDS } from '../isa/fields.ts';
 import {
@@ -11,6 +12,7 @@ import {
   LRR_FIELDS,
   PKR_FIELDS,
   PTA_FIELDS,
+  REGION_SHIFT,
   RR_FIELDS,
   TPR_FIELDS,
   VECTOR_FIELDS,
@@ -35,9 +37,11 @@ import {
   pkrCell,
   pmcCell,
   pmdCell,
+  REGIONS,
   rrCell,
   STRICT,
 } from '../state/layout.ts';
+import { setRegionRegister } from '../system/mmu.ts';
 import { inCell, type Register, type RegisterGroup, range } from './register.ts';
 
 const file = (name: string, group: RegisterGroup, count: number, cell: (n: number) => Cell, first = 0): Register[] =>
@@ -76,7 +80,12 @@ export const PRIVILEGE_LEVEL: Register = {
 
 export const SYSTEM_REGISTERS: readonly Register[] = [
   ...Object.entries(CR).map(control),
-  ...file('rr', 'region', 8, rrCell),
+  ...file('rr', 'region', REGIONS, rrCell).map(
+    (register, n): Register => ({
+      ...register,
+      write: (o, value) => setRegionRegister(o, BigInt(n) << REGION_SHIFT, value),
+    }),
+  ),
   ...file('pkr', 'key', KEY_REGISTERS, pkrCell),
   ...file('dbr', 'debug', DEBUG_REGISTERS, dbrCell),
   ...file('ibr', 'debug', DEBUG_REGISTERS, ibrCell),

@@ -3,12 +3,12 @@
 import { maskOf, PSR_FIELDS } from '../isa/fields.ts';
 import type { Form, Instruction, Size } from '../isa/instruction.ts';
 import { has } from '../isa/instruction.ts';
+import { inDataOrder } from '../ops/byte-order.ts';
 import { anySet } from '../ops/operands.ts';
 import type { Flag, Meaning, Ops, Word } from '../ops/ops.ts';
 import { revised } from '../ops/revision.ts';
 import { PSR, STRICT } from '../state/layout.ts';
 import { alatHolds, alatInsert, alatRemove, alatStore } from './alat.ts';
-import { inDataOrder } from './byte-order.ts';
 
 export const load = (o: Ops, address: Word, size: Size): Word => inDataOrder(o, o.load(address, size), size);
 
@@ -24,8 +24,12 @@ export function checksAlignment(o: Ops): Flag {
 }
 
 /** For an access made in two parts, each of which may be aligned when the whole is not. */
-const misaligned = (o: Ops, address: Word, size: bigint): Flag =>
-  o.both(checksAlignment(o), anySet(o, address, size - 1n));
+function misaligned(o: Ops, address: Word, size: bigint): Flag {
+  const unaligned = anySet(o, address, size - 1n);
+  // The parts may lie in two pages, and finding the second can evict the first: such an access must not be begun twice.
+  o.interpretIf(o.system && unaligned);
+  return o.both(checksAlignment(o), unaligned);
+}
 
 /** Whether a speculative load from a physical address is always deferred. */
 export const limitsSpeculation = (o: Ops): Flag => o.either(o.getFlag(STRICT), revised(o, 'limitedPhysicalMode'));

@@ -14,8 +14,8 @@ import {
 } from '../ops/operands.ts';
 import type { Concrete, Flag, Meaning, Ops, Routine, Word } from '../ops/ops.ts';
 import { arCell, IDLE, PHYSICAL_STACKED, PSR } from '../state/layout.ts';
-import { collecting } from './privilege.ts';
 import { bsp, setBspstore } from './register-stack.ts';
+import { switchStacks } from './stack-switch.ts';
 
 const IMPLEMENTED = new Set<number>(Object.values(AR));
 const FIRST_I_UNIT = 64;
@@ -113,17 +113,12 @@ export const moveFromAr: Meaning = (o, i) => {
 const source = (o: Ops, i: Instruction): Word => o.or(o.gr(i.r2), i.imm);
 const writeCounter = (o: Concrete, i: Instruction): void => setAr(o, i.ar3, source(o, i) as bigint);
 
-function switchStacks(o: Concrete, i: Instruction): void {
-  o.parked?.move((source(o, i) as bigint) & ~7n, !collecting(o));
-  setBspstore(o, source(o, i));
-}
-
 export const moveToAr: Meaning = (o, i) => {
   checkAccess(o, i);
   o.faultIf(i.ar3 === AR.bsp, 'illegalOperation');
   o.faultIf(o.nat(i.r2), 'natConsumption');
   if (i.ar3 <= AR.k7 || isCounter(i.ar3)) o.faultIf(unprivileged(o), 'privilegedRegister');
   if (isCounter(i.ar3)) o.interpret(writeCounter, i);
-  else if (o.system && i.ar3 === AR.bspstore) o.interpret(switchStacks, i);
+  else if (o.system && i.ar3 === AR.bspstore) switchStacks(o, source(o, i));
   else if (!ignored(i.ar3)) writeAr(o, i.ar3, source(o, i));
 };

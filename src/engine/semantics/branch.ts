@@ -8,6 +8,7 @@ import type { Flag, Meaning, Ops, Routine, Word } from '../ops/ops.ts';
 import { arCell, brCell, CFM, crCell, FRAME, OLDEST, PSR } from '../state/layout.ts';
 import { popCall, pushCall, returnElsewhere, returnsAsCalled } from './call-stack.ts';
 import { type Family, named, type Semantics } from './family.ts';
+import { prepareSwitch, requestSwitch } from './mode-switch.ts';
 import { collecting, unimplemented } from './privilege.ts';
 import {
   callerFits,
@@ -49,7 +50,6 @@ const generalReturn: Routine = {
   body(o, target) {
     const pfs = o.get(PFS);
     const pfm = extract(o, pfs, PFS_FIELDS.pfm);
-    o.interpretIf(demotes(o));
     fitCaller(o, pfm);
     unrotateGrs(o);
     popFrame(o, pfm);
@@ -60,9 +60,7 @@ const generalReturn: Routine = {
 };
 
 function leaveCallee(o: Ops, target: Word): void {
-  o.when(o.interpreting && demotes(o), () =>
-    o.set(PSR, deposit(o, o.get(PSR), PSR_FIELDS.cpl, extract(o, o.get(PFS), PFS_FIELDS.ppl))),
-  );
+  o.when(o.interpreting && demotes(o), () => o.set(PSR, demoted(o)));
   o.when(
     returnsAsCalled(o, target),
     () => popCall(o),
@@ -75,6 +73,18 @@ function demotes(o: Ops): Flag {
   return level !== LEAST_PRIVILEGE && o.ltu(level, extract(o, o.get(PFS), PFS_FIELDS.ppl));
 }
 
+const demoted = (o: Ops): Word => deposit(o, o.get(PSR), PSR_FIELDS.cpl, extract(o, o.get(PFS), PFS_FIELDS.ppl));
+const restoreEc = (o: Ops): void => o.set(EC, extract(o, o.get(PFS), PFS_FIELDS.pec));
+
+/** Translated code goes on in another mode after a return to a lower privilege level, unless that traps. */
+function demotingReturn(o: Ops, i: Instruction, target: Word): void {
+  o.interpretIf(!o.system || anySet(o, o.get(PSR), psrMask('lp')));
+  prepareSwitch(o);
+  o.invoke(generalReturn, target);
+  restoreEc(o);
+  requestSwitch(o, target, demoted(o), i.address);
+}
+
 const ret: Meaning = (o, i) => {
   const [target, pfs] = [indirect(o, i), o.get(PFS)];
   const pfm = extract(o, pfs, PFS_FIELDS.pfm);
@@ -82,7 +92,7 @@ const ret: Meaning = (o, i) => {
   if (o.interpreting && callerSpilled(o, pfm)) {
     returnToFrame(o, extract(o, pfm, CFM_FIELDS.sol), pfm);
     leaveCallee(o, target);
-    o.set(EC, extract(o, pfs, PFS_FIELDS.pec));
+    restoreEc(o);
     o.jump(target, true);
     completeFrame(o, pfm);
     return;
@@ -91,14 +101,19 @@ const ret: Meaning = (o, i) => {
   const simple = o.both(o.both(callerFits(o, pfm), returnsAsCalled(o, target)), o.not(o.either(rotated, demotes(o))));
   o.rarely(
     o.not(simple),
-    () => o.invoke(generalReturn, target),
+    () =>
+      o.when(
+        !o.interpreting && demotes(o),
+        () => demotingReturn(o, i, target),
+        () => o.invoke(generalReturn, target),
+      ),
     () => {
       popFrame(o, pfm);
       o.set(CFM, pfm);
       popCall(o);
     },
   );
-  o.set(EC, extract(o, pfs, PFS_FIELDS.pec));
+  restoreEc(o);
   o.jump(target, true);
 };
 

@@ -1,9 +1,10 @@
 import { Fault } from '../isa/fault.ts';
+import { psrMask } from '../isa/fields.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
 import { has } from '../isa/instruction.ts';
-import { pr } from '../ops/operands.ts';
+import { anySet, pr } from '../ops/operands.ts';
 import type { Meaning, Ops } from '../ops/ops.ts';
-import { FIRST_ROTATING_FR } from '../state/layout.ts';
+import { FIRST_ROTATING_FR, PSR } from '../state/layout.ts';
 import { branches } from './branch.ts';
 import { compares } from './compare.ts';
 import type { Family, Semantics } from './family.ts';
@@ -48,17 +49,26 @@ const floatsIn = ({ f1, f2, f3, f4 }: Instruction): number =>
 /** These name a register's entry in the ALAT, and not the register. */
 const onlyTags = (form: Form): boolean => form.name === 'invala' || (form.name === 'chk' && has(form, 'a'));
 
-const disabledFloat: Meaning = (o, i) =>
-  o.interpret((cpu) => {
-    if (i.form.name === 'getf') cpu.checkTarget(i.r1);
-    throw new Fault('disabledFloat', { code: BigInt(o.disabledFloats & floatsIn(i)) });
-  }, i);
+const HIGH_DISABLED = psrMask('dfh');
 
-export function execute(o: Ops, i: Instruction, semantics: Semantics): void {
-  if (semantics.meaning === NOTHING) return;
-  const { otherwise } = semantics;
-  const disabled = (i.f1 | i.f2 | i.f3 | i.f4) > 1 && o.disabledFloats & floatsIn(i) && !onlyTags(i.form);
-  const meaning = disabled ? disabledFloat : semantics.meaning;
-  if (i.qp === 0) meaning(o, i);
-  else o.when(pr(o, i.qp), () => meaning(o, i), otherwise && (() => otherwise(o, i)));
+/** A system sets psr.dfh for some threads and not others, so it is tested here, and both share one translation. */
+function checkFloatsEnabled(o: Ops, i: Instruction): void {
+  const named = BigInt(floatsIn(i));
+  const high = named & 2n ? o.select(anySet(o, o.get(PSR), HIGH_DISABLED), 2n, 0n) : 0n;
+  const disabled = o.or(o.lowFloatsDisabled ? named & 1n : 0n, high);
+  o.interpretIf(o.ne(disabled, 0n));
+  if (!o.interpreting || disabled === 0n) return;
+  if (i.form.name === 'getf') o.checkTarget(i.r1);
+  throw new Fault('disabledFloat', { code: disabled as bigint });
+}
+
+function perform(o: Ops, i: Instruction, meaning: Meaning): void {
+  if (o.system && (i.f1 | i.f2 | i.f3 | i.f4) > 1 && !onlyTags(i.form)) checkFloatsEnabled(o, i);
+  meaning(o, i);
+}
+
+export function execute(o: Ops, i: Instruction, { meaning, otherwise }: Semantics): void {
+  if (meaning === NOTHING) return;
+  if (i.qp === 0) perform(o, i, meaning);
+  else o.when(pr(o, i.qp), () => perform(o, i, meaning), otherwise && (() => otherwise(o, i)));
 }

@@ -3,16 +3,18 @@ import { Fault } from '../isa/fault.ts';
 import { psrMask } from '../isa/fields.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
 import { anySet, unprivileged } from '../ops/operands.ts';
-import type { Concrete, Flag, Meaning, Ops } from '../ops/ops.ts';
+import type { Flag, Meaning, Ops, PlainMeaning } from '../ops/ops.ts';
 import { PSR } from '../state/layout.ts';
-import type { Mmu } from '../system/mmu.ts';
 
-export const unimplemented =
-  (what: string): Meaning =>
+export const interpreted =
+  (meaning: PlainMeaning): Meaning =>
   (o, i) =>
-    o.interpret(() => {
-      throw new Fault('unimplemented', { what });
-    }, i);
+    o.interpret(meaning, i);
+
+export const unimplemented = (what: string): Meaning =>
+  interpreted(() => {
+    throw new Fault('unimplemented', { what });
+  });
 
 export function privileged(meaning: Meaning): Meaning {
   return (o, i) => {
@@ -31,11 +33,5 @@ export function systemOnly(form: Form, meaning: Meaning, illegal?: (o: Ops, i: I
     privileged(o.system ? meaning : absent)(o, i);
   };
 }
-
-/** For a system's processor only. */
-export const withMmu =
-  (meaning: (o: Concrete, i: Instruction, mmu: Mmu) => void): Meaning =>
-  (o, i) =>
-    o.interpret((concrete) => meaning(concrete, i, concrete.mmu as Mmu), i);
 
 export const collecting = (o: Ops): Flag => anySet(o, o.get(PSR), psrMask('ic'));

@@ -1,58 +1,24 @@
-/** The processor status register, and the banks of registers that it chooses between. */
+/** The instructions that read and write the processor status register. */
 
 import { u64 } from '../../numbers.ts';
 import { Fault } from '../isa/fault.ts';
 import { PSR_FIELDS, type PsrField, psrMask } from '../isa/fields.ts';
-import type { Form } from '../isa/instruction.ts';
+import type { Form, Instruction } from '../isa/instruction.ts';
 import { has } from '../isa/instruction.ts';
 import { CR } from '../isa/system-fields.ts';
 import { anySet } from '../ops/operands.ts';
-import type { Meaning, Ops, Routine, Word } from '../ops/ops.ts';
-import { revised } from '../ops/revision.ts';
-import {
-  bankedCell,
-  bankedNatCell,
-  crCell,
-  FIRST_BANKED,
-  FIRST_STACKED,
-  grCell,
-  INTERRUPT_WAITING,
-  natCell,
-  PSR,
-} from '../state/layout.ts';
-import { alatDropBanked } from './alat.ts';
+import type { Meaning, Ops, Word } from '../ops/ops.ts';
+import { crCell, INTERRUPT_WAITING, PSR } from '../state/layout.ts';
 import type { Family } from './family.ts';
+import { prepareSwitch, refetch, setPsr } from './mode-switch.ts';
 import { privileged, systemOnly } from './privilege.ts';
 
 const USER_MASK = psrMask('be', 'up', 'ac', 'mfl', 'mfh');
 const LOW_HALF = 0xffffffffn;
 export const PSR_DEFINED = psrMask(...(Object.keys(PSR_FIELDS) as PsrField[]));
 const SYSTEM_ONLY: readonly PsrField[] = ['pk', 'dt', 'dfl', 'dfh', 'db', 'lp', 'tb', 'rt'];
-/** Translated code is made for one value of each of these. */
-const MODE_BITS = psrMask('be', ...SYSTEM_ONLY);
-
-const swapBanks: Routine = {
-  parameters: 0,
-  results: 0,
-  body(o) {
-    for (let r = FIRST_BANKED; r < FIRST_STACKED; r++) {
-      const [other, otherNat] = [bankedCell(r - FIRST_BANKED), bankedNatCell(r - FIRST_BANKED)];
-      const [value, nat] = [o.get(grCell(r)), o.getFlag(natCell(r))];
-      o.set(grCell(r), o.get(other));
-      o.setFlag(natCell(r), o.getFlag(otherNat));
-      o.set(other, value);
-      o.setFlag(otherNat, nat);
-    }
-    o.when(revised(o, 'bankedAlat'), () => alatDropBanked(o));
-    return [];
-  },
-};
-
-/** The bank in use is always in the places of r16 to r31. */
-export function setPsr(o: Ops, value: Word): void {
-  if (o.system) o.when(anySet(o, o.xor(o.get(PSR), value), psrMask('bn')), () => o.invoke(swapBanks));
-  o.set(PSR, value);
-}
+/** Translated code is made for one value of each of these, or is not run while it is set. */
+const MODE_BITS = psrMask('be', ...SYSTEM_ONLY.filter((field) => field !== 'dfh'));
 
 /** Copies the bits in `mask` from `value` to psr. It faults if the instruction names a bit that is not `allowed`. */
 function writer(mask: (imm: bigint) => bigint, value: (o: Ops, r2: number) => Word, allowed: bigint): Meaning {
@@ -63,13 +29,26 @@ function writer(mask: (imm: bigint) => bigint, value: (o: Ops, r2: number) => Wo
     const secured = allowed === USER_MASK ? o.select(anySet(o, old, psrMask('sp')), psrMask('up'), 0n) : 0n;
     const changing = o.and(o.xor(old, given), o.xor(mask(i.imm) & allowed, o.and(secured, mask(i.imm))));
     const psr = o.xor(old, changing);
-    o.interpretIf(anySet(o, changing, MODE_BITS));
-    if (o.system) o.interpretIf(o.both(o.getFlag(INTERRUPT_WAITING), anySet(o, psr, psrMask('i'))));
-    else for (const field of SYSTEM_ONLY) refuseSetting(o, o.and(changing, psr), field);
-    // With psr.ic clear, cr.iipa can be read, and `rfi` goes by it.
-    if (o.system) o.when(anySet(o, o.and(changing, old), psrMask('ic')), () => o.set(crCell(CR.iipa), i.address));
-    o.set(PSR, psr);
+    if (o.system) writeSystemPsr(o, i, psr, changing);
+    else {
+      o.interpretIf(anySet(o, changing, psrMask('be', ...SYSTEM_ONLY)));
+      for (const field of SYSTEM_ONLY) refuseSetting(o, o.and(changing, psr), field);
+      o.set(PSR, psr);
+    }
   };
+}
+
+function writeSystemPsr(o: Ops, i: Instruction, psr: Word, changing: Word): void {
+  const interrupted = o.both(o.getFlag(INTERRUPT_WAITING), anySet(o, psr, psrMask('i')));
+  const switches = o.keep(o.either(anySet(o, changing, MODE_BITS), interrupted));
+  o.rarely(switches, () => prepareSwitch(o));
+  // With psr.ic clear, cr.iipa can be read, and `rfi` goes by it.
+  o.when(anySet(o, o.and(changing, o.get(PSR)), psrMask('ic')), () => o.set(crCell(CR.iipa), i.address));
+  o.rarely(
+    switches,
+    () => refetch(o, i, psr),
+    () => o.set(PSR, psr),
+  );
 }
 
 function refuseSetting(o: Ops, set: Word, field: PsrField): void {

@@ -5,6 +5,7 @@
  */
 
 import { AR, CFM_FIELDS, maskOf, RSC_FIELDS } from '../isa/fields.ts';
+import { swapBytes } from '../ops/byte-order.ts';
 import { FRAME_SIZES, framePart, RENAME_BASES } from '../ops/frame.ts';
 import { anySet, extract } from '../ops/operands.ts';
 import type { Flag, Meaning, Ops, Routine, Word } from '../ops/ops.ts';
@@ -21,7 +22,6 @@ import {
   STACK_BUFFER,
   STACKED_NAT,
 } from '../state/layout.ts';
-import { swapBytes } from './byte-order.ts';
 import type { Family } from './family.ts';
 import { adoptFrame, unrotateGrs } from './rotation.ts';
 import {
@@ -226,9 +226,12 @@ export function completeFrame(o: Ops, marker: Word): void {
   adoptFrame(o, marker);
 }
 
+/** Whether the frame that starts `count` registers below this one has been spilled in part. */
+export const spilledBelow = (o: Ops, count: Word): Flag => o.lt(o.sub(o.get(FRAME), entries(o, count)), o.get(OLDEST));
+
 /** Whether returning to the caller's frame takes a fill that can leave it incomplete. */
 export const callerSpilled = (o: Ops, pfm: Word): Flag =>
-  o.system && o.both(o.not(incomplete(o)), o.lt(o.sub(o.get(FRAME), localsOf(o, pfm)), o.get(OLDEST)));
+  o.system && o.both(o.not(incomplete(o)), spilledBelow(o, extract(o, pfm, CFM_FIELDS.sol)));
 
 const flush: Routine = {
   parameters: 0,
@@ -243,7 +246,7 @@ const flush: Routine = {
   },
 };
 
-function loadrs(o: Ops): void {
+function loadStack(o: Ops): void {
   const rsc = o.get(RSC);
   const distance = o.and(extract(o, rsc, RSC_FIELDS.loadrs), 0x3ff8n);
   const inFrame = anySet(o, o.get(CFM), maskOf(CFM_FIELDS.sof));
@@ -262,6 +265,15 @@ function loadrs(o: Ops): void {
   );
   o.set(BSPSTORE, tear);
 }
+
+const loadrs: Routine = {
+  parameters: 0,
+  results: 0,
+  body(o) {
+    loadStack(o);
+    return [];
+  },
+};
 
 /** `alloc` has no qualifying predicate, and the six bits where one would be must be zero. */
 const PREDICATE_FIELD_VALUES = 64;
@@ -283,5 +295,5 @@ const alloc: Meaning = (o, i) => {
 export const registerStack: Family = {
   alloc: () => alloc,
   flushrs: () => (o) => o.invoke(flush),
-  loadrs: () => (o, i) => o.interpret(loadrs, i),
+  loadrs: () => (o) => o.invoke(loadrs),
 };

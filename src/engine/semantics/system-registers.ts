@@ -35,16 +35,15 @@ import {
   pkrCell,
   pmcCell,
   pmdCell,
-  REVISION,
-  rrCell,
 } from '../state/layout.ts';
-import { regionOf } from '../system/mmu.ts';
-import { isPageSize, pageSizes } from '../system/translations.ts';
-import { SMALLEST_TABLE } from '../system/vhpt.ts';
+import { setRegionRegister } from '../system/mmu.ts';
+import { regionRegister } from '../system/tlb.ts';
+import { isPageSize, SMALLEST_TABLE } from '../system/vhpt.ts';
 import { baseAddress } from './access.ts';
 import { badFrame } from './application-registers.ts';
 import { acknowledge, endOfInterrupt, vectorRegister } from './interrupts.ts';
-import { collecting, systemOnly, unimplemented, withMmu } from './privilege.ts';
+import { prepareSwitch, refetch } from './mode-switch.ts';
+import { collecting, interpreted, systemOnly, unimplemented } from './privilege.ts';
 import { PSR_DEFINED, targetFirst } from './psr.ts';
 
 /** Bits that are neither kept nor reserved are ignored. */
@@ -97,6 +96,13 @@ function accepted(o: Ops, i: Instruction, { kept, reserved, invalid }: Rules): W
 const unusable = (o: Ops, { cr3 }: Instruction): Flag =>
   !IMPLEMENTED.has(cr3) || (cr3 >= CR.ipsr && cr3 <= CR.iha && collecting(o));
 
+/** While none is, no interrupt can be waiting, whatever masks it. */
+const anyPending = (o: Ops): Flag =>
+  o.ne(
+    [CR.irr0, CR.irr1, CR.irr2, CR.irr3].map((cr) => o.get(crCell(cr))).reduce((a, b) => o.or(a, b)),
+    0n,
+  );
+
 function readVector(o: Concrete, i: Instruction): void {
   o.setGr(i.r1, vectorRegister(o), false);
   acknowledge(o);
@@ -120,7 +126,7 @@ export const moveToControl = (form: Form): Meaning =>
     form,
     (o, i) => {
       const value = accepted(o, i, CONTROL[i.cr3] ?? {});
-      o.interpretIf(i.cr3 === CR.itm || i.cr3 === CR.tpr);
+      o.interpretIf(i.cr3 === CR.itm || (i.cr3 === CR.tpr && anyPending(o)));
       if (i.cr3 === CR.eoi) o.interpret(endOfInterrupt, i);
       else o.set(crCell(i.cr3), value);
     },
@@ -141,14 +147,20 @@ const breakpoints = (cell: File['cell'], fields: Record<string, Field>): File =>
   rules: (index) => (index % 2 ? { kept: bitsOf(fields) } : {}),
 });
 
-const REGION: Rules = {
-  ...only(RR_FIELDS),
-  invalid: (o, rr) => !isPageSize(extract(o, rr, RR_FIELDS.ps) as bigint, pageSizes(o.get(REVISION) as bigint)),
+const REGION: Rules = { ...only(RR_FIELDS), invalid: (o, rr) => o.not(isPageSize(o, extract(o, rr, RR_FIELDS.ps))) };
+
+const moveFromRegion: Meaning = (o, i) => o.setGr(i.r1, regionRegister(o, baseAddress(o, i)), false);
+
+const moveToRegion: Meaning = (o, i) => {
+  o.faultIf(o.nat(i.r2), 'natConsumption');
+  const [address, value] = [baseAddress(o, i), accepted(o, i, REGION)];
+  prepareSwitch(o);
+  setRegionRegister(o, address, value);
+  refetch(o, i);
 };
 
 /** No performance counter counts anything. */
 const FILES: Record<string, File> = {
-  rr: { cell: rrCell, count: 8, rules: () => REGION },
   pkr: { cell: pkrCell, count: KEY_REGISTERS, rules: () => only(PKR_FIELDS) },
   dbr: breakpoints(dbrCell, DBR_FIELDS),
   ibr: breakpoints(ibrCell, IBR_FIELDS),
@@ -157,8 +169,7 @@ const FILES: Record<string, File> = {
 };
 
 function indexIn(o: Concrete, i: Instruction, file: File): number {
-  const value = baseAddress(o, i) as bigint;
-  const index = file === FILES.rr ? regionOf(value) : Number(value & 0xffn);
+  const index = Number((baseAddress(o, i) as bigint) & 0xffn);
   o.faultIf(index >= file.count && !file.open, 'reservedField');
   return index;
 }
@@ -186,6 +197,9 @@ const moveFromCounter: Meaning = (o, i) =>
 
 export function moveIndirect(form: Form): Meaning {
   const [name] = form.completers;
+  const guarded = (read: Meaning, write: Meaning): Meaning =>
+    form.format === 'M43' ? targetFirst(systemOnly(form, read)) : systemOnly(form, write);
+  if (name === 'rr') return guarded(moveFromRegion, moveToRegion);
   const file: File | undefined = FILES[name];
   if (!file) {
     const absent = systemOnly(form, unimplemented(`the ${name} registers`));
@@ -196,16 +210,16 @@ export function moveIndirect(form: Form): Meaning {
     };
   }
   if (form.format === 'M43' && has(form, 'pmd')) return moveFromCounter;
-  const read = withMmu((o, i) => {
+  const read = interpreted((o, i) => {
     const index = indexIn(o, i, file);
     o.setGr(i.r1, index < file.count ? o.get(file.cell(index)) : 0n, false);
   });
-  const write = withMmu((o, i) => {
+  const write = interpreted((o, i) => {
     o.faultIf(o.nat(i.r2), 'natConsumption');
     const index = indexIn(o, i, file);
     const value = accepted(o, i, file.rules(index)) as bigint;
     if (file === FILES.pkr) invalidateKey(o, value);
     if (index < file.count) o.set(file.cell(index), value);
   });
-  return form.format === 'M43' ? targetFirst(systemOnly(form, read)) : systemOnly(form, write);
+  return guarded(read, write);
 }

@@ -2,20 +2,22 @@
 
 import { u64 } from '../../numbers.ts';
 import { Fault } from '../isa/fault.ts';
-import { CFM_FIELDS, fieldOf, maskOf, PSR_FIELDS, psrMask } from '../isa/fields.ts';
+import { CFM_FIELDS, maskOf, psrMask } from '../isa/fields.ts';
 import { BUNDLE_SIZE, type Form, has } from '../isa/instruction.ts';
 import { CR, IFS_FIELDS } from '../isa/system-fields.ts';
-import { zeroExtend } from '../ops/operands.ts';
-import type { Concrete, Meaning, PlainMeaning } from '../ops/ops.ts';
+import { anySet, extract, zeroExtend } from '../ops/operands.ts';
+import type { Concrete, Meaning, Routine } from '../ops/ops.ts';
 import { revised } from '../ops/revision.ts';
-import { CFM, crCell, PREVIOUS_BUNDLE } from '../state/layout.ts';
+import { CFM, crCell } from '../state/layout.ts';
 import { baseAddress } from './access.ts';
 import { badFrame } from './application-registers.ts';
 import { unwindCalls } from './call-stack.ts';
 import { type Family, named } from './family.ts';
-import { systemOnly } from './privilege.ts';
-import { moveFromPsr, moveToPsr, setPsr } from './psr.ts';
-import { completeFrame, returnToFrame } from './register-stack.ts';
+import { deliverSystemCall, isSystemCall } from './interruptions.ts';
+import { prepareSwitch, resume } from './mode-switch.ts';
+import { interpreted, systemOnly, unimplemented } from './privilege.ts';
+import { moveFromPsr, moveToPsr } from './psr.ts';
+import { completeFrame, returnToFrame, spilledBelow } from './register-stack.ts';
 import { incomplete } from './stack-places.ts';
 import { moveFromControl, moveIndirect, moveToControl } from './system-registers.ts';
 
@@ -27,11 +29,6 @@ const [FEATURES, RUC_FEATURE] = [4, 8n];
 
 export const cpuid = (o: Concrete, index: number): bigint =>
   index === FEATURES && !revised(o, 'announcedRuc') ? CPUID[index] ^ RUC_FEATURE : CPUID[index];
-
-const interpreted =
-  (meaning: PlainMeaning): Meaning =>
-  (o, i) =>
-    o.interpret(meaning, i);
 
 const moveFromCpuid = interpreted((o, i) => {
   o.checkTarget(i.r1);
@@ -50,20 +47,37 @@ const MOVES: Record<string, (form: Form) => Meaning> = {
 export const systemMove = (form: Form): Meaning =>
   has(form, 'cpuid') ? moveFromCpuid : (MOVES[form.format] ?? moveIndirect)(form);
 
-function returnFromInterruption(o: Concrete): void {
-  const [ipsr, ifs] = [o.get(crCell(CR.ipsr)), o.get(crCell(CR.ifs))];
-  if (ipsr & psrMask('is')) throw new Fault('unimplemented', { what: 'the IA-32 instruction set (rfi)' });
-  const [covered, marker] = [fieldOf(ifs, IFS_FIELDS.v) === 1n, fieldOf(ifs, IFS_FIELDS.ifm)];
-  o.faultIf(covered && o.either(badFrame(o, marker), incomplete(o)), 'illegalOperation');
-  o.set(PREVIOUS_BUNDLE, o.get(crCell(CR.iipa)));
-  setPsr(o, ipsr & ~maskOf(PSR_FIELDS.ri));
-  if (covered) returnToFrame(o, fieldOf(marker, CFM_FIELDS.sof), marker);
-  // With no frame to restore, this may be the start of a process. At level 0 it is more often a change of mode.
-  if (covered || ipsr & psrMask('cpl')) unwindCalls(o, true);
-  o.jump(o.get(crCell(CR.iip)) & u64(BigInt(-BUNDLE_SIZE)), true);
-  o.branchSlot = Math.min(Number(fieldOf(ipsr, PSR_FIELDS.ri)), 2);
-  if (incomplete(o)) completeFrame(o, o.get(CFM));
-}
+/** `(ipsr, ifs)`: makes current the frame that the handler has covered, if it has. */
+const uncover: Routine = {
+  parameters: 2,
+  results: 0,
+  body(o, ipsr, ifs) {
+    const [covered, marker] = [o.keep(anySet(o, ifs, maskOf(IFS_FIELDS.v))), extract(o, ifs, IFS_FIELDS.ifm)];
+    o.when(covered, () => {
+      const size = extract(o, marker, CFM_FIELDS.sof);
+      o.faultIf(o.either(badFrame(o, marker), incomplete(o)), 'illegalOperation');
+      // A fill is made under the new psr, and can fault after the branch.
+      o.interpretIf(spilledBelow(o, size));
+      returnToFrame(o, size, marker);
+    });
+    // With no frame to restore, this may be the start of a process. At level 0 it is more often a change of mode.
+    o.when(o.either(covered, anySet(o, ipsr, psrMask('cpl'))), () => unwindCalls(o, true));
+    return [];
+  },
+};
+
+const returnFromInterruption: Meaning = (o, i) => {
+  const ipsr = o.get(crCell(CR.ipsr));
+  o.rarely(anySet(o, ipsr, psrMask('is')), () => unimplemented('the IA-32 instruction set (rfi)')(o, i));
+  prepareSwitch(o);
+  o.invoke(uncover, ipsr, o.get(crCell(CR.ifs)));
+  resume(o, o.and(o.get(crCell(CR.iip)), u64(BigInt(-BUNDLE_SIZE))), ipsr, o.get(crCell(CR.iipa)));
+  if (o.interpreting && incomplete(o)) completeFrame(o, o.get(CFM));
+};
+
+const raiseBreak = interpreted((_, i) => {
+  throw new Fault('break', { code: i.imm });
+});
 
 export const NOTHING: Meaning = () => {};
 const illegal: Meaning = (o) => o.faultIf(true, 'illegalOperation');
@@ -72,11 +86,8 @@ export const system: Family = {
   // With one processor and no caches, there is nothing to order or to wait for.
   ...named('nop hint brp mf fwb srlz sync', () => NOTHING),
   reserved: (form) => ({ meaning: illegal, otherwise: has(form, 'always') ? illegal : undefined }),
-  break: () =>
-    interpreted((_, i) => {
-      throw new Fault('break', { code: i.imm });
-    }),
-  rfi: (form) => systemOnly(form, interpreted(returnFromInterruption), (_, i) => !i.stop),
+  break: () => (o, i) => (o.system && !o.interpreting && isSystemCall(i) ? deliverSystemCall : raiseBreak)(o, i),
+  rfi: (form) => systemOnly(form, returnFromInterruption, (_, i) => !i.stop),
   // There is no support for virtual machines.
   vmsw: (form) => systemOnly(form, illegal, () => true),
 };

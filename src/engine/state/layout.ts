@@ -58,12 +58,13 @@ export const CALL_DEPTH = cell();
 export const BYTE_CODE = cell();
 
 export const FIRST_BANKED = 16;
+export const REGIONS = 8;
 export const KEY_REGISTERS = 16;
 export const DEBUG_REGISTERS = 16;
 export const MONITOR_REGISTERS = 64;
 
 export const crCell = cells(128);
-export const rrCell = cells(8);
+export const rrCell = cells(REGIONS);
 export const pkrCell = cells(KEY_REGISTERS);
 export const dbrCell = cells(DEBUG_REGISTERS);
 export const ibrCell = cells(DEBUG_REGISTERS);
@@ -140,15 +141,52 @@ const TLB_ENTRIES = 1 << 14;
 export const TLB_ENTRY = { tag: 0, addend: 8, size: 16 } as const;
 export const READ_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
 export const WRITE_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
+/** Only a system has this. In place of an addend, an entry has the number of the page's `CodeWindow`. */
+export const FETCH_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
 /** An entry's offset is the exclusive or of the address shifted by each of these, so that regions do not collide. */
 export const TLB_SHIFTS = [8n, 46n] as const;
 export const TLB_MASK = (TLB_ENTRIES - 1) * TLB_ENTRY.size;
+
+/** For each region, a length in bytes and then the offsets from READ_TLB of its virtual entries: see system/soft-tlb.ts. */
+export const TLB_LOG = { length: 0, items: 4, item: 4, size: 1 << 16 } as const;
+export const TLB_LOGS = reserve(REGIONS * TLB_LOG.size);
+/** The first and the last address of all that is watched by virtual address. */
+export const WATCHED_VIRTUAL = reserve(16);
+
+/** The guest's data TLB, and then its instruction TLB: see system/tlb.ts. */
+export const GUEST_TLB_SIZE = 80 << 10;
+export const GUEST_TLBS = reserve(2 * GUEST_TLB_SIZE);
+
+/** See system/parked-calls.ts. `depth` is 0 if there is no stack here, and `full` is 1 if the list has no room for one. */
+export const LAST_PARKED_CALLS = 256;
+export const LAST_PARKED = {
+  depth: reserve(8),
+  rid: reserve(8),
+  bspstore: reserve(8),
+  full: reserve(8),
+  calls: reserve(LAST_PARKED_CALLS * CALL_ENTRY.size),
+} as const;
+export const PARKED_FILTER_BITS = 15;
+export const PARKED_FILTER = reserve(2 << PARKED_FILTER_BITS);
+
+/** See semantics/mode-switch.ts. */
+export const SWITCH_REQUEST = { ip: reserve(8), psr: reserve(8), previous: reserve(8) } as const;
+/** Set while translated code may deliver a system call's `break` itself. */
+export const DELIVERS_CALLS = reserve(8);
+/** In a system: the number of the window that the jump cache is searched in. */
+export const JUMP_WINDOW = reserve(8);
 
 /** An entry has a bundle's address and mode, and the table index and entry number of its translation. */
 const JUMP_ENTRIES = 1 << 15;
 export const JUMP_ENTRY = { tag: 0, region: 8, entry: 12, size: 16 } as const;
 export const JUMP_CACHE = reserve(JUMP_ENTRIES * JUMP_ENTRY.size);
 export const JUMP_MASK = (JUMP_ENTRIES - 1) * JUMP_ENTRY.size;
+/** Spaced as those entries are: the entry's window, and the first node of its chain. See codegen/jump-cache.ts. */
+export const JUMP_CHAIN = { window: 0, first: 4 } as const;
+export const JUMP_CHAINS = reserve(JUMP_ENTRIES * JUMP_ENTRY.size);
+export const JUMP_NODE = { tag: 0, region: 8, entry: 12, window: 16, next: 20, size: 24 } as const;
+export const JUMP_NODES_SIZE = JUMP_NODE.size << 18;
+export const JUMP_NODES = reserve(JUMP_NODES_SIZE);
 
 /** While recording, a translated region sets its byte here when it runs. */
 export const MAX_REGIONS = 1 << 15;

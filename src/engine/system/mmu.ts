@@ -1,176 +1,144 @@
-/** Address translation: the search of the TLBs and the VHPT, and the checks of a page against a reference. */
+/** Address translation: the search of a TLB and the VHPT, and the refill of the software TLB from what it finds. */
 
-import { Fault, type FaultKind } from '../isa/fault.ts';
-import { fieldOf, maskOf, PSR_FIELDS } from '../isa/fields.ts';
-import { accessOf, NON_ACCESS, PLAIN, type Reference } from '../isa/references.ts';
+import { AR, PSR_FIELDS, psrMask, RSC_FIELDS } from '../isa/fields.ts';
+import { PLAIN, type Reference, STACK } from '../isa/references.ts';
+import { REGION_SHIFT } from '../isa/system-fields.ts';
+import { anySet, extract } from '../ops/operands.ts';
+import type { Flag, Ops, Routine, Word } from '../ops/ops.ts';
 import {
-  CR,
-  DCR_FIELDS,
-  MEMORY_ATTRIBUTE,
-  PKR_FIELDS,
-  PTA_FIELDS,
-  REGION_SHIFT,
-  RR_FIELDS,
-} from '../isa/system-fields.ts';
-import type { Memory } from '../memory/memory.ts';
-import { crCell, KEY_REGISTERS, NO_TAG, PSR, pkrCell, REVISION, rrCell } from '../state/layout.ts';
-import type { State } from '../state/state.ts';
-import { insertable, pageSizes, type Side, Translation, Translations } from './translations.ts';
-import { hashAddress, hashTag } from './vhpt.ts';
+  arCell,
+  FETCH_TLB,
+  PAGE_SIZE,
+  PSR,
+  READ_TLB,
+  REGIONS,
+  rrCell,
+  WATCHED_VIRTUAL,
+  WRITE_TLB,
+} from '../state/layout.ts';
+import { MODE } from '../state/mode.ts';
+import { FAULT_BITS, isWriteBack, pageFaults, raise } from './protection.ts';
+import { fill, flushRegion, lookUp, PAGE_MASK, placeIn } from './soft-tlb.ts';
+import { ENTRY, find, insert, physicalAddress, regionRegister, ridOf, SIDES, WALKED } from './tlb.ts';
+import { walk } from './vhpt.ts';
 
-const [R, W, X] = [1, 2, 4];
-const [DT, RT, IC, PK, DA, IA] = (['dt', 'rt', 'ic', 'pk', 'da', 'ia'] as const).map((n) => maskOf(PSR_FIELDS[n]));
-const KEY_MATCH = maskOf(PKR_FIELDS.key) | maskOf(PKR_FIELDS.v);
-const [WD, RD, XD] = [PKR_FIELDS.wd, PKR_FIELDS.rd, PKR_FIELDS.xd].map(maskOf);
-/** A page with these access rights can be executed at any level, and lets `epc` promote. */
-export const GATE = 7;
+const [DT, RT, IC, IT, PK] = (['dt', 'rt', 'ic', 'it', 'pk'] as const).map((field) => psrMask(field));
 
-function rightsAt({ ar, pl }: Translation, level: number): number {
-  if (ar === GATE) return level === 0 ? R | X : X;
-  if (level > pl) return 0;
-  const inner = level < pl || level === 0;
-  return [R, R | X, R | W, R | W | X, inner ? R | W : R, level === 0 ? R | W | X : R | X, inner ? R | W : R | W | X][
-    ar
-  ];
+/** Whether the result of a search is the bit of a miss. No entry is that low. */
+export const isMiss = (o: Ops, found: Word): Flag => o.ltu(found, FAULT_BITS.pageNotPresent);
+
+/** Looks in the TLB, then in the VHPT if the walker is on. With `keep`, what it finds there enters the cache. */
+export function search(o: Ops, address: Word, reference: Reference, keep = true): Word {
+  const side = reference.execute ? SIDES.instruction : SIDES.data;
+  const found = o.variable(o.invoke(find, side, address)[0]);
+  o.rarely(o.eq(found.get(), 0n), () => {
+    const needed = DT | (reference.execute ? IC : reference.stack ? RT : 0n);
+    found.set(FAULT_BITS.alternateTlbMiss);
+    o.when(o.eq(o.and(o.get(PSR), needed), needed), () => found.set(o.invoke(walk, address)[0]));
+    o.when(keep && o.eq(found.get(), WALKED), () =>
+      found.set(
+        o.invoke(insert, side, ridOf(o, address), address, ENTRY.itir.get(o, WALKED), ENTRY.pte.get(o, WALKED))[0],
+      ),
+    );
+  });
+  return found.get();
 }
 
-export const regionOf = (address: bigint): number => Number(address >> REGION_SHIFT);
-export const faultOf = (kind: FaultKind, address: bigint, reference: Reference): Fault =>
-  new Fault(kind, { address, access: accessOf(reference), reference });
+/** The faults of a reference made at a privilege level, given the result of its search. */
+export function faultsOf(o: Ops, found: Word, reference: Reference, level: Word): Word {
+  const faults = o.variable(found);
+  o.when(o.not(isMiss(o, found)), () => faults.set(pageFaults(o, found, reference, level)));
+  return faults.get();
+}
 
-const NEVER = (_: FaultKind): boolean => false;
+/** Gives the entry for a reference, or raises its fault. */
+export function translate(o: Ops, address: Word, reference: Reference, level: Word, keep = true): Word {
+  const found = search(o, address, reference, keep);
+  raise(o, faultsOf(o, found, reference, level), address, reference);
+  return found;
+}
 
-type Miss = 'alternateTlbMiss' | 'vhptMiss' | 'tlbMiss';
+/** The tags of a software TLB's entries for this privilege level: see `dataContext`. */
+const contextAt = (o: Ops, translating: Word, level: Word): Word =>
+  o.or(o.or(translating, o.select(anySet(o, o.get(PSR), PK), BigInt(MODE.pk), 0n)), o.mul(level, BigInt(MODE.cpl)));
 
-export class Mmu {
-  readonly sides: Record<Side, Translations>;
-  /** Changes whenever an instruction address may have come to mean something else. */
-  epoch = 0;
-  /** By region: the places of the tags that hold only as long as its region register and the keys do. */
-  private readonly dependents = Array.from({ length: 8 }, () => new Set<number>());
+/**
+ * Makes a virtual entry from the physical entry of the same frame, and so leaves watches, decoded code and the tracking
+ * of writes to `Memory.miss`, which makes those. Gives the place of the data, or 0.
+ */
+function refillData(o: Ops, address: Word, reference: Reference, level: Word): Word {
+  const table = reference.write ? WRITE_TLB : READ_TLB;
+  const [found, place] = [search(o, address, reference), o.variable(0n)];
+  const refill = (): void => {
+    const physical = physicalAddress(o, found, address);
+    const { hit, value } = lookUp(o, table, physical, 0n);
+    o.when(o.both(hit, isWriteBack(o, found)), () => {
+      place.set(placeIn(o, physical, value));
+      fill(o, table, address, contextAt(o, BigInt(MODE.dt), level), o.sub(place.get(), address));
+    });
+  };
+  o.when(o.eq(faultsOf(o, found, reference, level), 0n), refill);
+  return place.get();
+}
 
-  constructor(
-    private readonly state: State,
-    private readonly memory: Memory,
-  ) {
-    this.sides = {
-      data: new Translations(({ dependents }) => this.revoke(dependents)),
-      instruction: new Translations(({ dependents }) => {
-        this.revoke(dependents);
-        this.epoch++;
-      }),
-    };
-  }
+const dataMiss = (access: 'read' | 'write'): Routine => ({
+  parameters: 3,
+  results: 1,
+  body(o, address, size, stack) {
+    const place = o.variable(0n);
+    const [first, last] = [0n, 8n].map((offset) => o.peek(WATCHED_VIRTUAL, offset, 8));
+    const watched = o.not(
+      o.either(o.ltu(o.or(address, BigInt(PAGE_SIZE - 1)), first), o.ltu(last, o.and(address, PAGE_MASK))),
+    );
+    const refillIf = (enabling: bigint, reference: Reference, level: () => Word) => (): void =>
+      o.when(anySet(o, o.get(PSR), enabling), () => place.set(refillData(o, address, reference, level())));
+    o.when(o.not(o.either(watched, anySet(o, address, o.sub(size, 1n)))), () =>
+      o.when(
+        o.eq(stack, 0n),
+        refillIf(DT, PLAIN[access], () => currentLevel(o)),
+        refillIf(RT, STACK[access], () => stackLevel(o)),
+      ),
+    );
+    return [place.get()];
+  },
+});
 
-  regionRegister(address: bigint): bigint {
-    return this.state.get(rrCell(regionOf(address)));
-  }
+/** `(address, size, stack) => place`: what translated code tries first on a miss. 0 leaves it to `Evaluator.miss`. */
+export const DATA_MISS = { read: dataMiss('read'), write: dataMiss('write') } as const;
 
-  rid(address: bigint): bigint {
-    return fieldOf(this.regionRegister(address), RR_FIELDS.rid);
-  }
+/** Unlike `privilegeLevel`, this is never taken from the mode, so it serves code that runs in every mode. */
+const currentLevel = (o: Ops): Word => extract(o, o.get(PSR), PSR_FIELDS.cpl);
+export const stackLevel = (o: Ops): Word => extract(o, o.get(arCell(AR.rsc)), RSC_FIELDS.pl);
 
-  hashAddress(address: bigint): bigint {
-    return hashAddress(this.state.get(crCell(CR.pta)), this.regionRegister(address), address);
-  }
+/** The tags of FETCH_TLB have these bits of the mode. */
+export const FETCH_CONTEXT = MODE.it | MODE.pk | (3 * MODE.cpl);
+export const NO_WINDOW = 0xffff_ffffn;
 
-  /** Looks in the TLB alone. */
-  cached(side: Side, address: bigint): Translation | undefined {
-    return this.sides[side].find(this.rid(address), address);
-  }
+export const fetchContext = (o: Ops): Word =>
+  contextAt(o, o.select(anySet(o, o.get(PSR), IT), BigInt(MODE.it), 0n), currentLevel(o));
 
-  /** Looks in the TLB, then in the VHPT if the walker is on. With `keep`, what it finds there enters the cache. */
-  search(address: bigint, reference: Reference, keep: boolean): Translation | Miss {
-    const side = reference.execute ? 'instruction' : 'data';
-    const cached = this.cached(side, address);
-    if (cached) return cached;
-    const needed = DT | (reference.execute ? IC : reference.stack ? RT : 0n);
-    const found = (this.state.get(PSR) & needed) === needed ? this.walk(address) : 'alternateTlbMiss';
-    if (keep && found instanceof Translation) this.sides[side].insert(found);
-    return found;
-  }
+/**
+ * Gives the number of the window that an address is fetched from, which is 0 in physical mode, or NO_WINDOW where that
+ * takes the interpreter. It never walks the VHPT, since a run may end before the fetch.
+ */
+export function refillFetch(o: Ops, address: Word): Word {
+  const window = o.variable(0n);
+  o.when(anySet(o, o.get(PSR), IT), () => {
+    const [entry] = o.invoke(find, SIDES.instruction, address);
+    window.set(NO_WINDOW);
+    o.when(o.ne(entry, 0n), () => {
+      const [number, faults] = [ENTRY.window.get(o, entry), pageFaults(o, entry, PLAIN.execute, currentLevel(o))];
+      window.set(o.select(o.both(o.ne(number, 0n), o.eq(faults, 0n)), number, NO_WINDOW));
+    });
+  });
+  o.when(o.ne(window.get(), NO_WINDOW), () => fill(o, FETCH_TLB, address, fetchContext(o), window.get()));
+  return window.get();
+}
 
-  /** For a debugger: whatever would translate this address, were translation on. It changes nothing. */
-  peek(side: Side, address: bigint): Translation | undefined {
-    const other = side === 'data' ? 'instruction' : 'data';
-    const found = this.cached(side, address) ?? this.cached(other, address) ?? this.walk(address);
-    return found instanceof Translation && found.p ? found : undefined;
-  }
-
-  /** Gives the page of a reference made at a privilege level, or throws its fault. */
-  translate(address: bigint, reference: Reference, level: number, keep = true): Translation {
-    const found = this.search(address, reference, keep);
-    const refusal = found instanceof Translation ? this.refusal(found, reference, level) : found;
-    if (refusal) throw faultOf(refusal, address, reference);
-    return found as Translation;
-  }
-
-  /** The most urgent fault that a reference to this page raises, if any. It passes over those that are `deferred`. */
-  refusal(page: Translation, reference: Reference, level: number, deferred = NEVER): FaultKind | undefined {
-    const { read, write, execute, nonAccess } = reference;
-    if (!page.p) return deferred('pageNotPresent') ? undefined : 'pageNotPresent';
-    if (page.ma === MEMORY_ATTRIBUTE.natPage && !deferred('natPage')) return 'natPage';
-    if (nonAccess === NON_ACCESS.tpa) return undefined;
-    const needed = (read ? R : 0) | (write ? W : 0) | (execute ? X : 0);
-    const denied = (rightsAt(page, level) & needed) !== needed;
-    if (nonAccess === NON_ACCESS.fc) return denied ? 'accessRights' : undefined;
-    const psr = this.state.get(PSR);
-    if (psr & PK) {
-      const pkr = this.keyRegister(page.key);
-      const disabled = (read ? RD : 0n) | (write ? WD : 0n) | (execute ? XD : 0n);
-      const kind = pkr === undefined ? 'keyMiss' : pkr & disabled ? 'keyPermission' : undefined;
-      if (kind && !deferred(kind)) return kind;
-    }
-    if (denied && !deferred('accessRights')) return 'accessRights';
-    if (nonAccess === NON_ACCESS.probe || psr & (execute ? IA : DA)) return undefined;
-    if (write && !page.d) return 'dirtyBit';
-    return page.a || deferred('accessBit') ? undefined : 'accessBit';
-  }
-
-  /** Has the tag at `place` cleared once `page` may no longer be what this address means. */
-  depend(page: Translation, address: bigint, place: number): void {
-    page.dependents.add(place);
-    this.dependents[regionOf(address)].add(place);
-  }
-
-  /** After a change of one region's register, or with no region, of the keys. */
-  changed(region?: number): void {
-    for (const [n, places] of this.dependents.entries()) if (n === (region ?? n)) this.revoke(places);
-    this.epoch++;
-  }
-
-  private revoke(places: Set<number>): void {
-    for (const place of places) this.state.set(place, NO_TAG);
-    places.clear();
-  }
-
-  private keyRegister(key: bigint): bigint | undefined {
-    const wanted = (key << BigInt(PKR_FIELDS.key[0])) | maskOf(PKR_FIELDS.v);
-    for (let n = 0; n < KEY_REGISTERS; n++) {
-      if ((this.state.get(pkrCell(n)) & KEY_MATCH) === wanted) return this.state.get(pkrCell(n));
-    }
-    return undefined;
-  }
-
-  private walk(address: bigint): Translation | Miss {
-    const [pta, rr] = [this.state.get(crCell(CR.pta)), this.regionRegister(address)];
-    if (!fieldOf(pta, PTA_FIELDS.ve) || !fieldOf(rr, RR_FIELDS.ve)) return 'alternateTlbMiss';
-    const entry = hashAddress(pta, rr, address);
-    const table = this.cached('data', entry);
-    if (!table) return 'vhptMiss';
-    const place = table.physical | (entry & table.mask);
-    const usable = table.ma === MEMORY_ATTRIBUTE.wb && !this.refusal(table, PLAIN.read, 0);
-    if (!usable || this.memory.refusal(place, 8, 'debug')) return 'tlbMiss';
-    const bigEndian = fieldOf(this.state.get(crCell(CR.dcr)), DCR_FIELDS.be) === 1n;
-    const word = (index: bigint): bigint =>
-      new DataView(this.memory.read(place + 8n * index, 8, 'debug').buffer).getBigUint64(0, !bigEndian);
-
-    const long = fieldOf(pta, PTA_FIELDS.vf) === 1n;
-    if (long && word(2n) !== hashTag(rr, address)) return 'tlbMiss';
-    // A region register has its page size and id where cr.itir has size and key.
-    const [pte, itir] = [word(0n), long ? word(1n) : rr & ~maskOf(RR_FIELDS.ve)];
-    return insertable(itir, pte, pageSizes(this.state.get(REVISION)))
-      ? new Translation(address, fieldOf(rr, RR_FIELDS.rid), itir, pte)
-      : 'tlbMiss';
-  }
+/** Sets the register of the region that an address is in. */
+export function setRegionRegister(o: Ops, address: Word, value: Word): void {
+  const offset = o.shl(o.shr(address, REGION_SHIFT), 3n);
+  o.when(o.ne(regionRegister(o, address), value), () => o.invoke(flushRegion, address));
+  o.poke(rrCell(0), offset, 8, value);
+  o.mark(rrCell(0), rrCell(REGIONS - 1), o.add(BigInt(rrCell(0)), offset));
 }

@@ -1,6 +1,12 @@
-/** The call stacks of the threads that are not running. A system changes threads by moving the backing store. */
-import { u64 } from '../../numbers.ts';
+/**
+ * The call stacks of the threads that are not running. A system changes threads by moving the backing store.
+ *
+ * They are a list, oldest first. Translated code may hold one more, the newest, in LAST_PARKED; it tells from a counting
+ * filter when the list cannot matter.
+ */
+
 import { AR } from '../isa/fields.ts';
+import type { Concrete, Flag, Ops, Word } from '../ops/ops.ts';
 import {
   arCell,
   CALL_DEPTH,
@@ -8,10 +14,14 @@ import {
   CALL_ENTRY,
   CALL_STACK,
   FRAME,
+  LAST_PARKED,
   OLDEST,
+  PARKED_FILTER,
+  PARKED_FILTER_BITS,
   POSITION_BIAS,
 } from '../state/layout.ts';
 import type { State } from '../state/state.ts';
+import { hashOf, ridOf } from './tlb.ts';
 
 /** A region id, the value of ar.bspstore that resumes it, and its entries. Stored in traces as it is. */
 export type ParkedStack = readonly [rid: bigint, bspstore: bigint, entries: Uint8Array];
@@ -21,44 +31,89 @@ export const MAX_PARKED = 256;
 /** A move down by less than this is taken for a `longjmp`, which stays on its stack. */
 const SAME_STACK_BYTES = 1n << 14n;
 
+export const staysOnStack = (o: Ops, from: Word, to: Word): Flag =>
+  o.both(o.not(o.ltu(from, to)), o.ltu(o.sub(from, to), SAME_STACK_BYTES));
+
+/** Whether a handler has just executed `cover` and `flushrs`, as it does before it switches threads. */
+export function justFlushed(o: Ops): Flag {
+  const [depth, frame] = [o.get(CALL_DEPTH), o.get(FRAME)];
+  const top = o.mul(o.and(o.sub(depth, 1n), BigInt(CALL_ENTRIES - 1)), BigInt(CALL_ENTRY.size));
+  const covered = o.eq(o.peek(CALL_STACK + CALL_ENTRY.position, top, 8), o.add(frame, o.get(POSITION_BIAS)));
+  return o.both(o.both(o.ne(depth, 0n), o.eq(frame, o.get(OLDEST))), covered);
+}
+
+const counterOf = (o: Ops, rid: Word, bspstore: Word): Word =>
+  o.shl(hashOf(o, rid, bspstore, BigInt(PARKED_FILTER_BITS)), 1n);
+
+/** False only if the list has no stack with this region id and ar.bspstore. */
+export const mayBeListed = (o: Ops, rid: Word, bspstore: Word): Flag =>
+  o.ne(o.peek(PARKED_FILTER, counterOf(o, rid, bspstore), 2), 0n);
+
 export class ParkedCalls {
-  stacks: readonly ParkedStack[] = [];
+  private readonly list: ParkedStack[] = [];
 
   constructor(
     private readonly state: State,
-    private readonly ridOf: (address: bigint) => bigint,
+    private readonly o: Concrete,
   ) {}
+
+  get stacks(): readonly ParkedStack[] {
+    return this.list.concat(this.last());
+  }
+
+  set stacks(stacks: readonly ParkedStack[]) {
+    this.state.set(LAST_PARKED.depth, 0n);
+    this.remove(() => true);
+    for (const stack of stacks) this.add(stack);
+  }
 
   /** Called before ar.bspstore is written. While `handling` an interruption, the call stack is kept, to show what was interrupted. */
   move(to: bigint, handling: boolean): void {
-    const { state } = this;
+    const { state, o } = this;
     const from = state.get(arCell(AR.bspstore));
-    const rid = this.ridOf(to);
-    const depth = Number(state.get(CALL_DEPTH));
+    const [rid, leftRid] = [ridOf(o, to), ridOf(o, from) as bigint];
     // A handler that switches threads may change the address space before or after this, so the region id is not compared.
-    const switching = handling && this.justFlushed(depth);
-    const resumed = this.stacks.find((stack) => stack[1] === to && (switching || stack[0] === rid));
-    if (!resumed && !switching && (handling || (to <= from && from - to < SAME_STACK_BYTES))) return;
-    const left: ParkedStack = [
-      this.ridOf(from),
-      from,
-      state.copy(CALL_STACK, Math.min(depth, CALL_ENTRIES) * CALL_ENTRY.size),
-    ];
-    const kept = this.stacks.filter((stack) => stack !== resumed && (stack[1] !== from || stack[0] !== left[0]));
-    this.stacks = ((handling && !switching) || depth === 0 || depth > CALL_ENTRIES ? kept : [...kept, left]).slice(
-      -MAX_PARKED,
-    );
+    const switching = handling && justFlushed(o);
+    const resumes = (stack: ParkedStack): boolean => stack[1] === to && (switching === true || stack[0] === rid);
+    const [last] = this.last();
+    const resumed = this.list.find(resumes) ?? (last && resumes(last) ? last : undefined);
+    if (!resumed && !switching && (handling || staysOnStack(o, from, to))) return;
+
+    state.set(LAST_PARKED.depth, 0n);
+    if (last) this.add(last);
+    this.remove((stack) => stack === resumed || (stack[1] === from && stack[0] === leftRid));
+    const depth = Number(state.get(CALL_DEPTH));
+    if ((switching || !handling) && depth > 0 && depth <= CALL_ENTRIES) {
+      this.add([leftRid, from, state.copy(CALL_STACK, depth * CALL_ENTRY.size)]);
+    }
     if (!resumed && handling) return;
     const entries = resumed?.[2] ?? new Uint8Array(0);
     state.bytes.set(entries, CALL_STACK);
     state.set(CALL_DEPTH, BigInt(entries.length / CALL_ENTRY.size));
   }
 
-  /** Whether a handler has just executed `cover` and `flushrs`, as it does before it switches threads. */
-  private justFlushed(depth: number): boolean {
+  /** The stack that translated code holds, if any. */
+  private last(): ParkedStack[] {
     const { state } = this;
-    const top = CALL_STACK + ((depth - 1) % CALL_ENTRIES) * CALL_ENTRY.size + CALL_ENTRY.position;
-    const frame = state.get(FRAME);
-    return depth > 0 && frame === state.get(OLDEST) && state.get(top) === u64(frame + state.get(POSITION_BIAS));
+    const length = Number(state.get(LAST_PARKED.depth)) * CALL_ENTRY.size;
+    if (length === 0) return [];
+    return [[state.get(LAST_PARKED.rid), state.get(LAST_PARKED.bspstore), state.copy(LAST_PARKED.calls, length)]];
+  }
+
+  private add(stack: ParkedStack): void {
+    if (this.list.length === MAX_PARKED) this.count(this.list.shift() as ParkedStack, -1);
+    this.list.push(stack);
+    this.count(stack, 1);
+  }
+
+  private remove(test: (stack: ParkedStack) => boolean): void {
+    for (let n = this.list.length - 1; n >= 0; n--) if (test(this.list[n])) this.count(this.list.splice(n, 1)[0], -1);
+  }
+
+  private count([rid, bspstore]: ParkedStack, change: number): void {
+    const { state, o } = this;
+    const at = PARKED_FILTER + Number(counterOf(o, rid, bspstore));
+    state.view.setUint16(at, state.view.getUint16(at, true) + change, true);
+    state.bytes[LAST_PARKED.full] = Number(this.list.length === MAX_PARKED);
   }
 }

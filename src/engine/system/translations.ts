@@ -1,19 +1,23 @@
-/** The translation registers and the translation cache of one side, data or instruction. */
-
-import { has } from '../../revisions.ts';
-import { fieldOf, maskOf } from '../isa/fields.ts';
+/** The guest's TLBs as plain data, for snapshots and debuggers. */
+import { fieldOf } from '../isa/fields.ts';
+import { ITIR_FIELDS, PTE_FIELDS, TRANSLATION_REGISTERS } from '../isa/system-fields.ts';
+import type { Concrete, Word } from '../ops/ops.ts';
+import { isMiss } from './mmu.ts';
 import {
-  ITIR_FIELDS,
-  MEMORY_ATTRIBUTE,
-  PAGE_SIZES,
-  PTE_FIELDS,
-  TRANSLATION_CACHE_ENTRIES,
-  TRANSLATION_REGISTERS,
-  WITHIN_REGION,
-} from '../isa/system-fields.ts';
-import { PAGE_SIZE } from '../state/layout.ts';
+  clearRegisters,
+  ENTRY,
+  find,
+  insert,
+  insertRegister,
+  purgeCache,
+  registerEntry,
+  SIDE,
+  SIDES,
+  type Side,
+} from './tlb.ts';
+import { walk } from './vhpt.ts';
 
-export type Side = 'data' | 'instruction';
+export type { Side };
 
 /** What an insertion is given. These arrays are stored in traces as they are. */
 export type Insertion = readonly [address: bigint, rid: bigint, itir: bigint, pte: bigint];
@@ -24,30 +28,14 @@ export interface SavedTranslations {
   readonly cache: readonly Insertion[];
 }
 
-const PTE_RESERVED = 0x000c_0000_0000_0002n;
-const ITIR_DEFINED = maskOf(ITIR_FIELDS.ps) | maskOf(ITIR_FIELDS.key);
-const ATTRIBUTES: readonly number[] = Object.values(MEMORY_ATTRIBUTE);
-
-const FROM_4_KIB = BigInt.asUintN(64, BigInt(-PAGE_SIZE));
-
-/** A bit for each page size that a machine of this revision takes. */
-export const pageSizes = (revision: bigint): bigint =>
-  has({ revision: Number(revision) }, 'listedPageSizes') ? PAGE_SIZES : FROM_4_KIB;
-
-export const isPageSize = (ps: bigint, sizes: bigint): boolean => ((sizes >> ps) & 1n) === 1n;
-
-/** Of a page that is not present, all but the size belongs to software. */
-export function insertable(itir: bigint, pte: bigint, sizes = FROM_4_KIB): boolean {
-  if (!isPageSize(fieldOf(itir, ITIR_FIELDS.ps), sizes) || itir & 3n) return false;
-  if (!fieldOf(pte, PTE_FIELDS.p)) return true;
-  return !(pte & PTE_RESERVED) && !(itir & ~ITIR_DEFINED) && ATTRIBUTES.includes(Number(fieldOf(pte, PTE_FIELDS.ma)));
-}
-
-export class Translation {
-  /** The page's first virtual address, and the bits of an offset in it. */
+export interface Translation {
+  /** The page's first virtual and physical address, and the bits of an offset in it. */
   readonly address: bigint;
-  readonly mask: bigint;
   readonly physical: bigint;
+  readonly mask: bigint;
+  readonly rid: bigint;
+  readonly itir: bigint;
+  readonly pte: bigint;
   readonly ps: bigint;
   readonly key: bigint;
   readonly p: boolean;
@@ -57,118 +45,62 @@ export class Translation {
   readonly ma: number;
   readonly pl: number;
   readonly ar: number;
-  /** The places of the tags, in the tables of translated code, that hold only as long as this does. */
-  readonly dependents = new Set<number>();
-
-  constructor(
-    address: bigint,
-    readonly rid: bigint,
-    readonly itir: bigint,
-    readonly pte: bigint,
-  ) {
-    const field = (name: keyof typeof PTE_FIELDS): number => Number(fieldOf(pte, PTE_FIELDS[name]));
-    this.ps = fieldOf(itir, ITIR_FIELDS.ps);
-    this.key = fieldOf(itir, ITIR_FIELDS.key);
-    this.mask = ((1n << this.ps) - 1n) & WITHIN_REGION;
-    this.address = address & ~this.mask;
-    this.physical = pte & maskOf(PTE_FIELDS.ppn) & ~this.mask;
-    this.p = field('p') === 1;
-    this.a = field('a') === 1;
-    this.d = field('d') === 1;
-    this.ed = field('ed') === 1;
-    this.ma = field('ma');
-    this.pl = field('pl');
-    this.ar = field('ar');
-  }
-
-  holds(address: bigint): boolean {
-    return (address ^ this.address) <= this.mask;
-  }
-
-  /** Whether it has any of the `1 << ps` aligned bytes around an address. The region counts only through its id. */
-  overlaps(rid: bigint, address: bigint, ps: bigint): boolean {
-    return rid === this.rid && ((address ^ this.address) & WITHIN_REGION) >> (ps > this.ps ? ps : this.ps) === 0n;
-  }
 }
 
-const keyOf = (rid: bigint, address: bigint, ps: bigint): bigint => (((address & WITHIN_REGION) >> ps) << 24n) | rid;
-const saved = ({ address, rid, itir, pte }: Translation): Insertion => [address, rid, itir, pte];
+const read = (o: Concrete, entry: Word, ...names: (keyof typeof ENTRY)[]): bigint[] =>
+  names.map((name) => ENTRY[name].get(o, entry) as bigint);
 
-/** The cache drops its oldest entry, so what it holds does not depend on hits, which translated code never reports. */
-export class Translations {
-  readonly registers: (Translation | undefined)[] = Array(TRANSLATION_REGISTERS).fill(undefined);
-  readonly cache = new Set<Translation>();
-  private readonly bySize = new Map<bigint, Map<bigint, Translation>>();
+function translationAt(o: Concrete, entry: Word): Translation {
+  const [address, physical, mask, rid, itir, pte] = read(o, entry, 'address', 'physical', 'mask', 'rid', 'itir', 'pte');
+  const [p, a, d, ed, ma, pl, ar] = (['p', 'a', 'd', 'ed', 'ma', 'pl', 'ar'] as const).map((name) =>
+    Number(fieldOf(pte, PTE_FIELDS[name])),
+  );
+  const [ps, key] = [fieldOf(itir, ITIR_FIELDS.ps), fieldOf(itir, ITIR_FIELDS.key)];
+  return { address, physical, mask, rid, itir, pte, ps, key, p: !!p, a: !!a, d: !!d, ed: !!ed, ma, pl, ar };
+}
 
-  /** `revoke` is told of each translation that may no longer be the one found. */
-  constructor(private readonly revoke: (translation: Translation) => void) {}
+/** The registers by number, and the cache with its oldest entry first. */
+function listed<T>(
+  o: Concrete,
+  side: Side,
+  describe: (entry: Word) => T,
+): { registers: (T | undefined)[]; cache: T[] } {
+  const valid = SIDE.registers.get(o, SIDES[side]) as bigint;
+  const registers = Array.from({ length: TRANSLATION_REGISTERS }, (_, slot) =>
+    (valid >> BigInt(slot)) & 1n ? describe(registerEntry(o, SIDES[side], BigInt(slot))) : undefined,
+  );
+  const cache: T[] = [];
+  for (let at = SIDE.oldest.get(o, SIDES[side]); at !== 0n; at = ENTRY.newer.get(o, at)) cache.push(describe(at));
+  return { registers, cache };
+}
 
-  /** As in Ski, a translation serves only the region that it was inserted for, though a purge needs just its id. */
-  find(rid: bigint, address: bigint): Translation | undefined {
-    for (const held of this.registers) if (held?.rid === rid && held.holds(address)) return held;
-    for (const [ps, pages] of this.bySize) {
-      const found = pages.get(keyOf(rid, address, ps));
-      if (found?.holds(address)) return found;
-    }
-    return undefined;
+export const translationsOf = (
+  o: Concrete,
+  side: Side,
+): { registers: readonly (Translation | undefined)[]; cache: readonly Translation[] } =>
+  listed(o, side, (entry) => translationAt(o, entry));
+
+/** For a debugger: whatever would translate this address, were translation on. It changes neither TLB. */
+export function peekTranslation(o: Concrete, side: Side, address: bigint): Translation | undefined {
+  const cached = (each: Side): Word => o.invoke(find, SIDES[each], address)[0];
+  const found = cached(side) || cached(side === 'data' ? 'instruction' : 'data') || o.invoke(walk, address)[0];
+  const page = isMiss(o, found) ? undefined : translationAt(o, found);
+  return page?.p ? page : undefined;
+}
+
+export function saveTranslations(o: Concrete, side: Side): SavedTranslations {
+  const { registers, cache } = listed(o, side, (entry): Insertion => {
+    const [address, rid, itir, pte] = read(o, entry, 'address', 'rid', 'itir', 'pte');
+    return [address, rid, itir, pte];
+  });
+  return { registers: registers.map((held) => held ?? null), cache };
+}
+
+export function restoreTranslations(o: Concrete, side: Side, { registers, cache }: SavedTranslations): void {
+  o.invoke(purgeCache, SIDES[side]);
+  clearRegisters(o, SIDES[side], () => true);
+  for (const [slot, held] of registers.slice(0, TRANSLATION_REGISTERS).entries()) {
+    if (held) insertRegister(o, SIDES[side], BigInt(slot), held[1], held[0], held[2], held[3]);
   }
-
-  insert(translation: Translation): void {
-    const { rid, address, ps } = translation;
-    this.purge(rid, address, ps);
-    if (this.cache.size === TRANSLATION_CACHE_ENTRIES) this.drop(this.cache.values().next().value as Translation);
-    this.cache.add(translation);
-    this.bySize.set(ps, (this.bySize.get(ps) ?? new Map()).set(keyOf(rid, address, ps), translation));
-  }
-
-  insertRegister(slot: number, translation: Translation): void {
-    const { rid, address, ps } = translation;
-    this.purge(rid, address, ps);
-    for (const [n, held] of this.registers.entries()) {
-      if (held && (n === slot || held.overlaps(rid, address, ps))) this.revoke(held);
-    }
-    this.registers[slot] = translation;
-  }
-
-  purge(rid: bigint, address: bigint, ps: bigint): void {
-    for (const [size, pages] of this.bySize) {
-      const candidates = size >= ps ? [pages.get(keyOf(rid, address, size))] : pages.values();
-      for (const each of candidates) if (each?.overlaps(rid, address, ps)) this.drop(each);
-    }
-  }
-
-  purgeRegisters(rid: bigint, address: bigint, ps: bigint): void {
-    this.purge(rid, address, ps);
-    for (const [slot, held] of this.registers.entries()) {
-      if (!held?.overlaps(rid, address, ps)) continue;
-      this.revoke(held);
-      this.registers[slot] = undefined;
-    }
-  }
-
-  purgeCache(): void {
-    for (const translation of this.cache) this.drop(translation);
-  }
-
-  save(): SavedTranslations {
-    return { registers: this.registers.map((held) => (held ? saved(held) : null)), cache: [...this.cache].map(saved) };
-  }
-
-  restore({ registers, cache }: SavedTranslations): void {
-    this.purgeCache();
-    for (const [slot, held] of this.registers.entries()) {
-      if (held) this.revoke(held);
-      const insertion = registers[slot];
-      this.registers[slot] = insertion ? new Translation(...insertion) : undefined;
-    }
-    for (const insertion of cache) this.insert(new Translation(...insertion));
-  }
-
-  private drop(translation: Translation): void {
-    const { rid, address, ps } = translation;
-    const pages = this.bySize.get(ps);
-    if (pages?.delete(keyOf(rid, address, ps)) && pages.size === 0) this.bySize.delete(ps);
-    this.cache.delete(translation);
-    this.revoke(translation);
-  }
+  for (const [address, rid, itir, pte] of cache) o.invoke(insert, SIDES[side], rid, address, itir, pte);
 }

@@ -3,16 +3,19 @@ import { u64 } from '../../numbers.ts';
 import { Fault } from '../isa/fault.ts';
 import { BUNDLE_SIZE } from '../isa/instruction.ts';
 import { execute } from '../semantics/index.ts';
-import { FUEL_ENDS, JUMP_CACHE, JUMP_ENTRY, JUMP_MASK, JUMP_SALT, OUTCOME, PREVIOUS_BUNDLE } from '../state/layout.ts';
+import { FUEL_ENDS, JUMP_SALT, OUTCOME, PREVIOUS_BUNDLE } from '../state/layout.ts';
+import { firstSlotOf, MODE } from '../state/mode.ts';
 import type { State } from '../state/state.ts';
 import type { Watch } from '../state/watch.ts';
-import type { Signature } from '../wasm/module.ts';
+import type { FunctionWriter } from '../wasm/writer.ts';
 import { Baseline } from './baseline/baseline.ts';
 import { EXECUTOR } from './baseline/executor.ts';
 import type { Code, CodeCache, CodeWindow, Entry } from './code/code.ts';
 import { type Profile, timed } from './code/profile.ts';
+import { emitEnter, emitRun, emitSystemMiss } from './codegen/dispatch.ts';
+import { JumpCache } from './codegen/jump-cache.ts';
 import { Linker } from './codegen/linker.ts';
-import { emitAdapter, emitEnter, emitRun, jumpSlot, regionIn, STOPPED, saltOf, siteIn } from './codegen/links.ts';
+import { emitAdapter, regionIn, STOPPED, saltOf, siteIn } from './codegen/links.ts';
 import { IMPORT, MISS, PLAIN } from './codegen/runtime.ts';
 import type { Evaluator } from './interpreter/evaluator.ts';
 import { MAX_BUNDLES } from './optimizing/plan.ts';
@@ -49,6 +52,7 @@ function reasonFor({ kind, read, write, fast }: Site): string {
 
 /** Runs translated code, and decides which tier a bundle runs in. */
 export class Translator {
+  private readonly jumps: JumpCache;
   private baseline!: Baseline;
   private regions!: Regions;
   private start!: (fuel: number) => number;
@@ -64,6 +68,7 @@ export class Translator {
     private translations: Translations,
     private readonly tiers: Tiers,
   ) {
+    this.jumps = new JumpCache(state);
     this.link();
   }
 
@@ -79,11 +84,11 @@ export class Translator {
    */
   run(code: Code, window: CodeWindow, budget: number, arrival: Arrival): 'left' | 'bailed' | undefined {
     const { evaluator: cpu, state, profile } = this;
-    const { mode } = cpu;
+    const mode = cpu.mode | (cpu.slot * MODE.firstSlot);
     const assembles = this.tiers.baseline !== false && this.baseline.usable;
     if (this.translations.compiler.busy) this.collect(assembles);
     // Baseline code counts its own arrivals.
-    const entry = this.entryFor(code, window, mode, assembles ? undefined : arrival);
+    const entry = cpu.slot > 0 ? undefined : this.entryFor(code, window, mode, assembles ? undefined : arrival);
     if (!entry && !assembles) return undefined;
     const salt = saltOf(mode, window.tag);
     if (entry) this.remember(code, window, salt, entry.region, entry.index);
@@ -98,12 +103,13 @@ export class Translator {
     state.set(FUEL_ENDS, BigInt(end));
     state.set(OUTCOME, code.address);
     profile?.begin('optimised');
-    const left = this.start(fuel);
+    const left = this.start(fuel + cpu.slot);
     profile?.begin('interpreter');
     cpu.moment = end - left;
-    if (state.bytes[OUTCOME] & STOPPED) return this.stopped(Number(state.get(OUTCOME)), left);
+    const firstSlot = cpu.system ? firstSlotOf(state.view.getInt32(JUMP_SALT, true)) : 0;
+    if (state.bytes[OUTCOME] & STOPPED) return this.stopped(Number(state.get(OUTCOME)), left, firstSlot);
     profile?.left('not in the jump cache');
-    cpu.bundle = state.get(OUTCOME);
+    this.stopBefore(state.get(OUTCOME), firstSlot, firstSlot, firstSlot);
     return 'left';
   }
 
@@ -114,7 +120,7 @@ export class Translator {
 
   /** Lets no translation run until its bundles have been confirmed. */
   suspend(): void {
-    this.state.clear(JUMP_CACHE, JUMP_MASK + JUMP_ENTRY.size);
+    this.jumps.clear();
     this.regions.suspend();
   }
 
@@ -137,23 +143,30 @@ export class Translator {
   private link(): void {
     const { state, cache, translations } = this;
     const linker = new Linker(state.memory, translations.modules);
-    const offer = (name: string, signature: Signature, callee: unknown): void => {
+    const [{ runtime }, { system }] = [translations, this.evaluator];
+    const offer = (name: string, callee: unknown, emit: (callee: string) => FunctionWriter): void => {
       linker.define(`${name} in JavaScript`, callee);
-      linker.declare(name, () => emitAdapter(`${name} in JavaScript`, signature));
+      linker.declare(name, () => emit(`${name} in JavaScript`));
     };
     linker.define(IMPORT.regions, new WebAssembly.Table({ element: 'anyfunc', initial: EXECUTOR + 1 }));
-    linker.declare(IMPORT.enter, emitEnter);
+    linker.declare(IMPORT.enter, () => emitEnter(runtime, system));
     for (const access of ['read', 'write'] as const) {
-      offer(IMPORT.miss[access], MISS, (address: bigint, size: number, stack: number) =>
-        this.miss(u64(address), size, access, stack !== 0),
+      offer(
+        IMPORT.miss[access],
+        (address: bigint, size: number, stack: number) => this.miss(u64(address), size, access, stack !== 0),
+        (callee) => (system ? emitSystemMiss(runtime, access, callee) : emitAdapter(callee, MISS)),
       );
     }
-    offer(IMPORT.plain, PLAIN, (region: number, site: number) => this.interpret(region, site));
+    offer(
+      IMPORT.plain,
+      (region: number, site: number) => this.interpret(region, site),
+      (callee) => emitAdapter(callee, PLAIN),
+    );
     const arrivals = BASELINE_SPEEDUP * (this.tiers.hot ?? HOT_ARRIVALS);
-    this.baseline = new Baseline(state, cache, translations.runtime, linker, translations.baseline, arrivals);
+    this.baseline = new Baseline(state, cache, this.jumps, runtime, linker, translations.baseline, arrivals);
     this.baseline.profile = this.profile;
-    this.regions = new Regions(state, cache, linker, translations);
-    this.start = linker.resolve(linker.declare('run', emitRun)) as Translator['start'];
+    this.regions = new Regions(state, cache, this.jumps, linker, translations);
+    this.start = linker.resolve(linker.declare('run', () => emitRun(runtime, system))) as Translator['start'];
   }
 
   /** Drops every translation, and numbers regions from 0 again. */
@@ -167,11 +180,7 @@ export class Translator {
 
   /** Puts a way into translated code in the jump cache. */
   private remember(code: Code, window: CodeWindow, salt: bigint, region: number, index: number): void {
-    const [{ state }, slot] = [this, jumpSlot(code.address)];
-    state.view.setInt32(slot + JUMP_ENTRY.entry, index, true);
-    state.view.setInt32(slot + JUMP_ENTRY.region, region, true);
-    state.set(slot + JUMP_ENTRY.tag, code.address ^ salt);
-    window.cached?.(slot + JUMP_ENTRY.tag);
+    this.jumps.insert(code.address, salt, window.number ?? 0, region, index);
   }
 
   /** Gives the place of new baseline code. Where a region may start, control must come through `run` to find it. */
@@ -204,10 +213,10 @@ export class Translator {
     return this.regions.entryFor(code, window, mode);
   }
 
-  private stopped(outcome: number, fuel: number): 'left' | 'bailed' {
+  private stopped(outcome: number, fuel: number, firstSlot: number): 'left' | 'bailed' {
     if (regionIn(outcome) >= EXECUTOR) {
-      const { code, slot } = this.baseline.stopped(outcome, fuel, this.evaluator.mode);
-      this.stopBefore(code, slot ?? 0, slot ?? 0);
+      const { code, slot } = this.baseline.stopped(outcome, fuel, this.evaluator.mode | (firstSlot * MODE.firstSlot));
+      this.stopBefore(code.address, slot ?? firstSlot, slot ?? firstSlot, firstSlot);
       return slot === undefined ? 'left' : 'bailed';
     }
     const { evaluator: cpu, fault } = this;
@@ -215,7 +224,7 @@ export class Translator {
     const site = siteAt(region.stored.sites as Uint16Array, siteIn(outcome));
     const { slot, kind, read, write } = site;
     const code = region.bundles[site.bundle];
-    this.stopBefore(code, slot, site.unpaid);
+    this.stopBefore(code.address, slot, site.unpaid, 0);
     if (kind === 'entry' && fuel < 0) {
       this.profile?.left('out of fuel');
       return 'left';
@@ -229,12 +238,14 @@ export class Translator {
     return 'bailed';
   }
 
-  private stopBefore(code: Code, slot: number, unpaid: number): void {
+  /** Of the `unpaid` instructions, the first `skipped` were slots that the code started after. */
+  private stopBefore(bundle: bigint, slot: number, unpaid: number, skipped: number): void {
     const { evaluator: cpu } = this;
     cpu.moment += unpaid;
-    cpu.bundle = code.address;
+    cpu.bundle = bundle;
     cpu.slot = slot;
-    if (cpu.system && unpaid > 0) this.state.set(PREVIOUS_BUNDLE, cpu.bundle - BigInt(slot > 0 ? 0 : BUNDLE_SIZE));
+    if (cpu.system && unpaid > skipped)
+      this.state.set(PREVIOUS_BUNDLE, cpu.bundle - BigInt(slot > 0 ? 0 : BUNDLE_SIZE));
   }
 
   /** The interpreter meets a damaged trace or a lack of memory again, where the machine's state is exact. */

@@ -5,6 +5,7 @@ import type { SystemEvaluator } from '../../engine/interruptions.ts';
 import { interruption, untilInterrupt } from '../../engine/interruptions.ts';
 import type { Machine } from '../../engine/machine.ts';
 import { readRegister } from '../../engine/registers.ts';
+import { MachineView } from '../../engine/view.ts';
 import { u64 } from '../../numbers.ts';
 import type { TraceWriter } from '../trace/store/writer.ts';
 import type { Verdict } from './verdict.ts';
@@ -84,7 +85,7 @@ export class Port implements Guest {
   }
 
   translationRegister(side: Side, slot: number): Translation | undefined {
-    return this.machine.cpu.mmu?.sides[side].registers[slot];
+    return new MachineView(this.machine).translations(side).registers[slot];
   }
 
   translate(address: bigint, access: Access): bigint {

@@ -69,7 +69,7 @@ function copyRegisters(view: MachineView): Registers {
 /** Tells whether the machine is in the frame that is `level` calls out in `view`. */
 export function frameTest(view: MachineView, level: number, ip: bigint): (now: MachineView) => boolean {
   const [position, depth] = [view.framePosition(level), view.callDepth - level];
-  const space = (now: MachineView): bigint | undefined => now.machine.system?.mmu.rid(ip);
+  const space = (now: MachineView): bigint | undefined => now.regionId(ip);
   const rid = space(view);
   // Under a kernel, a thread's count of calls does not survive a switch.
   const counts = !view.machine.system || position === undefined;

@@ -31,7 +31,7 @@ export const SYSTEM_COMMANDS = [
     ['Shows the physical address of a virtual one, and its translation.', 'It looks in the TLBs and the VHPT.'],
     ({ session, list }, address) => {
       const view = systemView(session);
-      const page = view.machine.system?.mmu.peek('data', address);
+      const page = view.translation(address);
       if (!page) throw new ReskiError(`${hex(address)} has no translation at moment ${view.moment}`);
       const physical = page.physical | (address & page.mask);
       return list([`${hex(address)} is at phys:${physical.toString(16)}`, TLB_HEADING, translationLine(page)]);

@@ -12,12 +12,13 @@ import {
   FRAME,
   grCell,
   natCell,
+  PREVIOUS_BUNDLE,
   STACKED_MARK,
   STACKED_NAT,
   stackedPlace,
   WRITTEN_CELLS,
 } from '../../state/layout.ts';
-import { dataContext } from '../../state/mode.ts';
+import { dataContext, FIRST_SLOT_MASK, firstSlotOf } from '../../state/mode.ts';
 import type { State } from '../../state/state.ts';
 import { LOADS, OP, STORES } from '../../wasm/opcodes.ts';
 import type { Code } from '../code/code.ts';
@@ -34,6 +35,7 @@ export class Assembler extends Specialised implements FastOps {
   private readonly out: OperationWriter;
   /** The instructions whose operands must be copied to temporaries: see `OperationWriter`. */
   private readonly needCopies = new Set<Semantics>();
+  private readonly firstSlot: number;
   private frame = NO_BITS;
   /** False after a jump or a stop that is always taken. */
   private reachable = true;
@@ -44,7 +46,8 @@ export class Assembler extends Specialised implements FastOps {
     state: State,
     private readonly numberOf: (routine: CompiledRoutine) => number,
   ) {
-    super(runtime, mode);
+    super(runtime, mode & ~FIRST_SLOT_MASK);
+    this.firstSlot = firstSlotOf(mode);
     this.out = new OperationWriter(state);
   }
 
@@ -55,14 +58,16 @@ export class Assembler extends Specialised implements FastOps {
     out.at = start;
     this.frame = frame;
     this.reachable = true;
-    for (let slot = 0; slot < instructions.length && this.reachable; slot++) {
+    for (let slot = this.firstSlot; slot < instructions.length && this.reachable; slot++) {
       const { at } = out;
       if (!breakpoints?.has(ipOf(code.address, slot)) && this.attempt(instructions[slot], semantics[slot], at))
         continue;
       out.begin(at, slot, true);
       this.bailIf(true);
     }
-    if (this.reachable) out.emit(CODE.fall, u64(code.address + BigInt(BUNDLE_SIZE)), ZERO, 0);
+    // What follows the rest of a bundle is where a region would start, so its arrivals count.
+    if (this.reachable)
+      out.emit(this.firstSlot ? CODE.jump : CODE.fall, u64(code.address + BigInt(BUNDLE_SIZE)), ZERO, 0);
     return out.at;
   }
 
@@ -137,6 +142,10 @@ export class Assembler extends Specialised implements FastOps {
 
   now(): Word {
     return this.out.produce('word', CODE.now, ZERO, ZERO, 0);
+  }
+
+  previousBundle({ address, slot }: Instruction): Word {
+    return slot > this.firstSlot ? address : this.get(PREVIOUS_BUNDLE);
   }
 
   /** The register stack engine makes its accesses in routines. */

@@ -1,14 +1,16 @@
 import { u64 } from '../../../numbers.ts';
 import { BUNDLE_SIZE, ipOf } from '../../isa/instruction.ts';
 import { FRAME_SIZES } from '../../ops/frame.ts';
-import { BASELINE, BASELINE_OFF, BASELINE_SIZE, JUMP_ENTRY, NO_TAG, PAGE_SIZE } from '../../state/layout.ts';
+import { BASELINE, BASELINE_OFF, BASELINE_SIZE, PAGE_SIZE } from '../../state/layout.ts';
+import { firstSlotOf } from '../../state/mode.ts';
 import type { State } from '../../state/state.ts';
 import type { Watch } from '../../state/watch.ts';
 import type { Code, CodeCache } from '../code/code.ts';
 import { type Profile, timed } from '../code/profile.ts';
+import type { JumpCache } from '../codegen/jump-cache.ts';
 import type { Bits } from '../codegen/knowledge.ts';
 import type { Linker } from '../codegen/linker.ts';
-import { jumpSlot, REGION_UNIT, regionIn, STOPPED, siteIn } from '../codegen/links.ts';
+import { REGION_UNIT, regionIn, STOPPED, siteIn } from '../codegen/links.ts';
 import { type CompiledRoutine, IMPORT, type Runtime } from '../codegen/runtime.ts';
 import { Assembler } from './assembler.ts';
 import { EXECUTOR, emitExecutor, emitInvoker, emitTimed, INVOKERS } from './executor.ts';
@@ -50,6 +52,7 @@ export class Baseline {
   constructor(
     private readonly state: State,
     private readonly cache: CodeCache,
+    private readonly jumps: JumpCache,
     private readonly runtime: Runtime,
     private readonly linker: Linker,
     private readonly store: BaselineStore,
@@ -83,7 +86,7 @@ export class Baseline {
   forget(code: Code): void {
     if (!code.baseline) return;
     code.baseline = undefined;
-    this.state.set(jumpSlot(code.address) + JUMP_ENTRY.tag, NO_TAG);
+    this.jumps.remove(code.address);
   }
 
   forgetAll(): void {
@@ -178,7 +181,8 @@ export class Baseline {
     const outcome = (EXECUTOR + this.codes.length) * REGION_UNIT + STOPPED;
     view.setUint32(place + HEADER.outcome, outcome % 2 ** 32, true);
     view.setUint32(place + HEADER.outcome + 4, outcome / 2 ** 32, true);
-    view.setInt32(place + HEADER.arrivals, this.arrivals, true);
+    // No region starts within a bundle.
+    view.setInt32(place + HEADER.arrivals, firstSlotOf(mode) ? -1 >>> 1 : this.arrivals, true);
     code.baseline = { mode, place, other: code.baseline };
     this.codes.push(code);
     this.places.push(place);

@@ -3,6 +3,7 @@
  * bundles' headers. It goes from bundle to bundle through that cache, and leaves at the first that is not its own.
  */
 
+import { u64 } from '../../../numbers.ts';
 import type { Size } from '../../isa/instruction.ts';
 import type { Flag, Word } from '../../ops/ops.ts';
 import {
@@ -12,12 +13,14 @@ import {
   FUEL_ENDS,
   JUMP_CACHE,
   JUMP_ENTRY,
+  JUMP_SALT,
   MAX_REGIONS,
   PREVIOUS_BUNDLE,
   SEEN_TARGETS,
   SEEN_TARGETS_SIZE,
   WRITTEN_CELLS,
 } from '../../state/layout.ts';
+import { FIRST_SLOT_MASK, MODE } from '../../state/mode.ts';
 import type { Signature } from '../../wasm/module.ts';
 import { I32, I64, LOADS, OP, STORES } from '../../wasm/opcodes.ts';
 import { FunctionWriter } from '../../wasm/writer.ts';
@@ -198,10 +201,13 @@ class ExecutorWriter implements Exits {
   private goOn(address: Local, label: object): void {
     const { out, header } = this;
     const slot = out.local(I32);
-    if (this.o.system) out.i32(0).get(header).access(OP.i64Load, HEADER.address).access(OP.i64Store, PREVIOUS_BUNDLE);
+    if (this.o.system) {
+      out.i32(0).get(header).access(OP.i64Load, HEADER.address).access(OP.i64Store, PREVIOUS_BUNDLE);
+      this.o.poke(JUMP_SALT, 0n, 8, this.o.and(this.o.peek(JUMP_SALT, 0n, 8), u64(BigInt(~FIRST_SLOT_MASK))));
+    }
     out.get(FUEL);
     this.pushSlot().op(OP.i32Sub).i32(1).op(OP.i32Sub).set(FUEL);
-    lookUp(out, address.index, slot).get(slot);
+    lookUp(out, address.index, slot, this.o.system).get(slot);
     out.access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.entry).set(header);
     out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.region);
     out.i32(EXECUTOR).op(OP.i32Eq).op(OP.i32And).branch(OP.brIf, label);
@@ -250,7 +256,7 @@ class ExecutorWriter implements Exits {
 
 /** Only MODE.system affects the executor. */
 export const emitExecutor = (runtime: Runtime, mode: number): FunctionWriter =>
-  new ExecutorWriter(runtime, mode).write();
+  new ExecutorWriter(runtime, mode & MODE.system).write();
 
 /** Has the JavaScript function `clock(fuel)` called just before and just after the function `executor`. */
 export function emitTimed(executor: string, clock: string): FunctionWriter {

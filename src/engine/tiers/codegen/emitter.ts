@@ -15,7 +15,7 @@ export interface Exits extends AccessPolicy {
   /** Hands the current instruction to the interpreter. */
   bailIf(condition: Flag): void;
   /** Only a region has these. See `Ops`. */
-  readonly guest?: Pick<FastOps, 'now' | 'jump' | 'call' | 'plain' | 'succeeded'>;
+  readonly guest?: Pick<FastOps, 'now' | 'previousBundle' | 'jump' | 'call' | 'plain' | 'succeeded'>;
 }
 
 /** The back end that writes WebAssembly. It hands each operation to the part whose job that is. */
@@ -116,6 +116,9 @@ export class Emitter extends Specialised implements FastOps {
   }
   now(): Word {
     return this.guest.now();
+  }
+  previousBundle(i: Instruction): Word {
+    return this.guest.previousBundle(i);
   }
   jump(target: Word, returning = false): void {
     this.guest.jump(target, returning);

@@ -99,7 +99,8 @@ export class GuestMemory {
   locate(address: Word, size: Size, access: 'read' | 'write', stack = false): Local<'flag'> {
     const { out } = this.values;
     const pushAddend = this.lookUp(address, size, access, stack);
-    const calls = stack || !this.policy.stopsOnMiss(size, access);
+    // Under translation a miss is routine, and the miss path is WebAssembly too.
+    const calls = stack || (this.o.mode & MODE.dt) !== 0 || !this.policy.stopsOnMiss(size, access);
     if (calls) {
       out.expect(false).begin(OP.if, {}, I32);
       this.values.push(address).i32(size).i32(Number(stack)).call(IMPORT.miss[access], MISS);

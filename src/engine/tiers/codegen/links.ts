@@ -5,22 +5,27 @@
  * A guest's call is a WebAssembly call, and its return a return, which the host's processor predicts. A caller passes on
  * any outcome but its own return address, so nothing depends on calls and returns being paired.
  */
-import { JUMP_CACHE, JUMP_ENTRY, JUMP_MASK, JUMP_SALT, OUTCOME } from '../../state/layout.ts';
+import {
+  JUMP_CACHE,
+  JUMP_CHAIN,
+  JUMP_CHAINS,
+  JUMP_ENTRY,
+  JUMP_MASK,
+  JUMP_SALT,
+  JUMP_WINDOW,
+} from '../../state/layout.ts';
 import type { Signature } from '../../wasm/module.ts';
 import { I32, I64, OP } from '../../wasm/opcodes.ts';
 import { FunctionWriter } from '../../wasm/writer.ts';
-import { IMPORT } from './runtime.ts';
 
 export const REGION: Signature = { parameters: [I32, I32, I32], results: [I32, I64] };
 export const ENTER: Signature = { parameters: [I64, I32, I32], results: REGION.results };
 /** The parameters of a region. `enter` has an address in place of the entry. */
 export const [ENTRY, FUEL, DEPTH] = [0, 1, 2];
-/** Deeper calls start again from the bottom of the host's stack. */
-const MAX_CALL_DEPTH = 64;
 
 /** Set in the outcome of a stop. It is clear in every bundle's address and in every mode. */
 export const STOPPED = 8;
-/** A window's tag lies above the mode. */
+/** A window's tag lies above the mode of a program, where a system's has `firstSlot`. */
 const TAG_SHIFT = 13;
 
 /**
@@ -28,7 +33,6 @@ const TAG_SHIFT = 13;
  * so a tag identifies both. No tag is zero.
  */
 export const saltOf = (mode: number, tag = 0): bigint => BigInt(mode | STOPPED | (tag << TAG_SHIFT));
-export const jumpSlot = (address: bigint): number => JUMP_CACHE + Number(address & BigInt(JUMP_MASK));
 
 export const [SITE_UNIT, REGION_UNIT] = [2 ** 4, 2 ** 20];
 export const stoppedAt = (region: number, site: number): bigint =>
@@ -36,10 +40,10 @@ export const stoppedAt = (region: number, site: number): bigint =>
 export const regionIn = (outcome: number): number => Math.floor(outcome / REGION_UNIT);
 export const siteIn = (outcome: number): number => Math.floor((outcome % REGION_UNIT) / SITE_UNIT);
 
-/** Sets `slot`, and leaves on the stack whether the jump cache has the address there. */
-export function lookUp(out: FunctionWriter, address: number, slot: number): FunctionWriter {
+/** Sets `slot`, and leaves on the stack whether the jump cache has the address there, for JUMP_WINDOW in a system. */
+export function lookUp(out: FunctionWriter, address: number, slot: number, system: boolean): FunctionWriter {
   out.get(address).op(OP.i32Wrap).i32(JUMP_MASK).op(OP.i32And).set(slot);
-  return out
+  out
     .get(slot)
     .access(OP.i64Load, JUMP_CACHE + JUMP_ENTRY.tag)
     .get(address)
@@ -47,28 +51,9 @@ export function lookUp(out: FunctionWriter, address: number, slot: number): Func
     .access(OP.i64Load, JUMP_SALT)
     .op(OP.i64Xor)
     .op(OP.i64Eq);
-}
-
-/** The way into any region. V8 copies a table for each module that imports it, so only this one does. */
-export function emitEnter(): FunctionWriter {
-  const out = new FunctionWriter(ENTER);
-  const [address, slot] = [ENTRY, out.local(I32)];
-  lookUp(out, address, slot).expect(true).begin(OP.if).get(DEPTH).expect(true).begin(OP.if);
-  out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.entry);
-  out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.region);
-  out.set(slot).get(FUEL).get(DEPTH);
-  return out.callThrough(IMPORT.regions, slot, REGION, OP.returnCallIndirect).end().end().get(FUEL).get(address);
-}
-
-/** `(fuel) => fuel`: goes on from the address in OUTCOME for as long as there are translations, and leaves the last there. */
-export function emitRun(): FunctionWriter {
-  const out = new FunctionWriter({ parameters: [I32], results: [I32], foreign: true });
-  const [fuel, address, slot, again] = [0, out.local(I64), out.local(I32), {}];
-  out.i32(0).access(OP.i64Load, OUTCOME).set(address).begin(OP.loop, again);
-  out.get(address).get(fuel).i32(MAX_CALL_DEPTH).call(IMPORT.enter, ENTER).set(address).set(fuel);
-  out.get(address).op(OP.i32Wrap).i32(STOPPED).op(OP.i32And).op(OP.i32Eqz);
-  lookUp(out, address, slot).op(OP.i32And).branch(OP.brIf, again).end();
-  return out.i32(0).get(address).access(OP.i64Store, OUTCOME).get(fuel);
+  if (!system) return out;
+  out.get(slot).access(OP.i32Load, JUMP_CHAINS + JUMP_CHAIN.window);
+  return out.i32(0).access(OP.i32Load, JUMP_WINDOW).op(OP.i32Eq).op(OP.i32And);
 }
 
 /** Stands in, as an import, for a region that has gone. */

@@ -59,8 +59,8 @@ export abstract class Specialised {
     return (this.mode & MODE.system) !== 0;
   }
 
-  get disabledFloats(): number {
-    return (this.mode / MODE.disabledFloats) & 3;
+  get lowFloatsDisabled(): boolean {
+    return (this.mode & MODE.dfl) !== 0;
   }
 
   checkNat(nat: Flag): void {

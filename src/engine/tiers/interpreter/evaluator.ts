@@ -20,6 +20,7 @@ import {
   natCell,
   OLDEST,
   PHYSICAL_STACKED,
+  PREVIOUS_BUNDLE,
   PSR,
   STACK_BUFFER,
   STACKED_MARK,
@@ -31,7 +32,6 @@ import {
 import { MODE } from '../../state/mode.ts';
 import type { State } from '../../state/state.ts';
 import { type Touch, type Watch, watchesAccess, withNat } from '../../state/watch.ts';
-import type { Mmu } from '../../system/mmu.ts';
 import type { ParkedCalls } from '../../system/parked-calls.ts';
 
 const BIG_ENDIAN = Number(maskOf(PSR_FIELDS.be));
@@ -41,7 +41,6 @@ const SOF_MASK = 127;
 export class Evaluator extends Arithmetic implements Ops {
   readonly interpreting = true;
   readonly system: boolean = false;
-  readonly mmu: Mmu | undefined;
   readonly parked: ParkedCalls | undefined;
   moment = 0;
   bundle = 0n;
@@ -84,8 +83,8 @@ export class Evaluator extends Arithmetic implements Ops {
     return this.state.tracking;
   }
 
-  get disabledFloats(): number {
-    return 0;
+  get lowFloatsDisabled(): boolean {
+    return false;
   }
 
   get speculable(): boolean {
@@ -101,6 +100,14 @@ export class Evaluator extends Arithmetic implements Ops {
 
   now(): bigint {
     return BigInt(this.moment);
+  }
+
+  previousBundle(): bigint {
+    return this.get(PREVIOUS_BUNDLE);
+  }
+
+  physicalPlace(address: bigint): bigint {
+    return BigInt(this.memory.placeOf(address));
   }
 
   idle(ticks: bigint): void {

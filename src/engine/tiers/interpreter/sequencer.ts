@@ -4,25 +4,24 @@ import { Fault, type FaultKind } from '../../isa/fault.ts';
 import { PSR_FIELDS, psrMask } from '../../isa/fields.ts';
 import { BUNDLE_SIZE, type Instruction, ipOf } from '../../isa/instruction.ts';
 import { PLAIN } from '../../isa/references.ts';
-import { UNCACHEABLE, UNIMPLEMENTED_PHYSICAL } from '../../isa/system-fields.ts';
 import type { Semantics } from '../../semantics/family.ts';
 import { execute } from '../../semantics/index.ts';
 import { timerMatches, untilMatch, waitingVector } from '../../semantics/interrupts.ts';
-import { INTERRUPT_WAITING, PAGE_SIZE, PREVIOUS_BUNDLE, PSR } from '../../state/layout.ts';
+import { INTERRUPT_WAITING, PREVIOUS_BUNDLE, PSR } from '../../state/layout.ts';
+import { INTERPRETED_UNDER, ONE_SHOT } from '../../state/mode.ts';
 import type { State } from '../../state/state.ts';
-import { faultOf } from '../../system/mmu.ts';
+import { faultOf } from '../../system/protection.ts';
 import type { Code, CodeCache, CodeWindow } from '../code/code.ts';
 import { breakpointMatches } from './breakpoints.ts';
 import type { SystemEvaluator } from './system-evaluator.ts';
+import { CodeWindows } from './windows.ts';
 
-/** The bits of psr that are cleared after one instruction. */
-const ONE_SHOT = psrMask('id', 'da', 'dd', 'ed', 'ia');
 const TRAPPING = psrMask('ss', 'tb', 'lp');
 
 /** Bits 14 to 45 of psr, as a number: testing those is much quicker than testing a bigint. */
 const SHIFT = 14;
 const asNumber = (mask: bigint): number => Number(mask >> BigInt(SHIFT)) | 0;
-const NEEDS_INTERPRETER = asNumber(ONE_SHOT | psrMask('ss', 'tb', 'db'));
+const NEEDS_INTERPRETER = asNumber(INTERPRETED_UNDER);
 const AFFECTS_FETCH = asNumber(psrMask('it', 'cpl', 'pk', 'ia'));
 const ACTS_AFTERWARDS = asNumber(ONE_SHOT | TRAPPING);
 /** The bits of ISR.code, most urgent first. */
@@ -31,16 +30,21 @@ const TRAPS = { floatingPointTrap: 1n, lowerPrivilege: 2n, takenBranch: 4n, sing
 export class Sequencer {
   /** The moment at which ar.itc reaches cr.itm. */
   timerAt = Infinity;
-  /** The range of addresses that the last fetch found a translation for. */
-  window: CodeWindow = { start: 0n, end: 0n, offset: 0n };
   private current: Code | undefined;
-  private fetched = { psr: 0, epoch: -1 };
+  private readonly windows: CodeWindows;
 
   constructor(
     private readonly state: State,
     private readonly cpu: SystemEvaluator,
     private readonly cache: CodeCache,
-  ) {}
+  ) {
+    this.windows = new CodeWindows(state, cpu);
+  }
+
+  /** The range of addresses that the last fetch found a translation for. */
+  get window(): CodeWindow {
+    return this.windows.current;
+  }
 
   get needsInterpreter(): boolean {
     return (this.psr & NEEDS_INTERPRETER) !== 0 || this.cpu.incomplete;
@@ -59,14 +63,10 @@ export class Sequencer {
     if (cpu.getFlag(INTERRUPT_WAITING) && cpu.psr(PSR_FIELDS.i)) throw new Fault('externalInterrupt');
 
     const { bundle } = cpu;
-    const psr = this.psr & AFFECTS_FETCH;
-    const same = psr === this.fetched.psr && cpu.mmu.epoch === this.fetched.epoch;
+    const same = this.windows.holds(this.psr & AFFECTS_FETCH);
     if (same && likely === this.current && likely && !likely.isStale() && !cpu.psr(PSR_FIELDS.db)) return likely;
     this.current = undefined;
-    if (!same || bundle < this.window.start || bundle >= this.window.end) {
-      this.window = this.windowAround(bundle);
-      this.fetched = { psr, epoch: cpu.mmu.epoch };
-    }
+    if (!same || !this.windows.covers(bundle)) this.windows.fetch(bundle, this.psr & AFFECTS_FETCH);
     if (
       cpu.psr(PSR_FIELDS.db) &&
       !cpu.psr(PSR_FIELDS.id) &&
@@ -128,25 +128,5 @@ export class Sequencer {
     cpu.interruptsChanged = false;
     this.timerAt = cpu.moment + Number(untilMatch(cpu.concrete));
     this.state.set(INTERRUPT_WAITING, waitingVector(cpu.concrete) === undefined ? 0n : 1n);
-  }
-
-  private windowAround(address: bigint): CodeWindow {
-    const { cpu } = this;
-    const page = cpu.psr(PSR_FIELDS.it)
-      ? cpu.mmu.translate(address, PLAIN.execute, cpu.psr(PSR_FIELDS.cpl))
-      : undefined;
-    cpu.mayDefer = page?.ed ?? false;
-    if (!page) return this.physicalWindow(address);
-    const start = address & ~page.mask;
-    const cached = (place: number): void => cpu.mmu.depend(page, address, place);
-    return { start, end: start + page.mask + 1n, offset: start - page.physical, cached };
-  }
-
-  /** Beyond the implemented bits, each page must be looked at. */
-  private physicalWindow(address: bigint): CodeWindow {
-    if (this.cpu.isUnimplemented(address)) throw faultOf('unimplementedAddress', address, PLAIN.execute);
-    const size = address & UNIMPLEMENTED_PHYSICAL ? BigInt(PAGE_SIZE) : UNCACHEABLE - UNIMPLEMENTED_PHYSICAL;
-    const start = address & -size;
-    return { start, end: start + size, offset: address & UNCACHEABLE };
   }
 }

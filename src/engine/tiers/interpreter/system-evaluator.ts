@@ -1,10 +1,17 @@
 /** The interpreter's back end on a machine that has the privileged architecture: every address may be virtual. */
 
 import { type Access, Fault, type FaultKind } from '../../isa/fault.ts';
-import { AR, type Field, fieldOf, PSR_FIELDS, psrMask, RSC_FIELDS } from '../../isa/fields.ts';
+import { AR, type Field, fieldOf, PSR_FIELDS, psrMask } from '../../isa/fields.ts';
 import type { Instruction, Size } from '../../isa/instruction.ts';
 import { accessOf, NON_ACCESS, PLAIN, type Reference, referenceOf, STACK } from '../../isa/references.ts';
-import { CR, DCR_FIELDS, MEMORY_ATTRIBUTE, UNCACHEABLE, UNIMPLEMENTED_PHYSICAL } from '../../isa/system-fields.ts';
+import {
+  CR,
+  DCR_FIELDS,
+  MEMORY_ATTRIBUTE,
+  PTE_FIELDS,
+  UNCACHEABLE,
+  UNIMPLEMENTED_PHYSICAL,
+} from '../../isa/system-fields.ts';
 import type { Memory } from '../../memory/memory.ts';
 import { pageOffset } from '../../memory/pages.ts';
 import { revised } from '../../ops/revision.ts';
@@ -24,14 +31,15 @@ import {
   PAGE_SIZE,
   PSR,
   pkrCell,
-  rrCell,
   STACKED_SIZE,
 } from '../../state/layout.ts';
-import { dataContext, MODE, stackContext } from '../../state/mode.ts';
+import { MODE, PSR_MODES } from '../../state/mode.ts';
 import type { State } from '../../state/state.ts';
-import { faultOf, Mmu } from '../../system/mmu.ts';
+import { watchesAccess } from '../../state/watch.ts';
+import { faultsOf, search, stackLevel, translate } from '../../system/mmu.ts';
 import { ParkedCalls } from '../../system/parked-calls.ts';
-import { Translation } from '../../system/translations.ts';
+import { faultOf, faultsIn, isWriteBack, pageFaults, pteField } from '../../system/protection.ts';
+import { find, physicalAddress, SIDES } from '../../system/tlb.ts';
 import { breakpointMatches } from './breakpoints.ts';
 import { Evaluator } from './evaluator.ts';
 
@@ -61,7 +69,6 @@ const FIRST_WITH_SIDE_EFFECTS = Math.min(PSR, ...INTERRUPT_CELLS);
 
 export class SystemEvaluator extends Evaluator {
   override readonly system = true;
-  override readonly mmu: Mmu;
   override readonly parked: ParkedCalls;
   /** The instruction being executed, unless the fault came before it was fetched. */
   instruction: Instruction | undefined;
@@ -76,8 +83,7 @@ export class SystemEvaluator extends Evaluator {
 
   constructor(state: State, memory: Memory) {
     super(state, memory);
-    this.mmu = new Mmu(state, memory);
-    this.parked = new ParkedCalls(state, (address) => this.mmu.rid(address));
+    this.parked = new ParkedCalls(state, this.concrete);
   }
 
   /** A field that lies within one byte. */
@@ -90,15 +96,14 @@ export class SystemEvaluator extends Evaluator {
     return this.state.view.getInt32(FRAME, true) < this.state.view.getInt32(OLDEST, true);
   }
 
-  override get disabledFloats(): number {
-    return this.psr(PSR_FIELDS.dfl) | (this.psr(PSR_FIELDS.dfh) << 1);
+  override get lowFloatsDisabled(): boolean {
+    return this.psr(PSR_FIELDS.dfl) !== 0;
   }
 
   override get mode(): number {
-    const translation =
-      this.psr(PSR_FIELDS.dt) * MODE.dt + this.psr(PSR_FIELDS.rt) * MODE.rt + this.psr(PSR_FIELDS.it) * MODE.it;
-    const protection = this.psr(PSR_FIELDS.pk) * MODE.pk;
-    return super.mode | MODE.system | translation | protection | (this.disabledFloats * MODE.disabledFloats);
+    let mode = super.mode | MODE.system;
+    for (const [field, unit] of PSR_MODES) mode |= this.psr(field) * unit;
+    return mode;
   }
 
   override set(cell: Cell, value: bigint): void {
@@ -106,9 +111,7 @@ export class SystemEvaluator extends Evaluator {
       super.set(cell, value);
       return;
     }
-    if (cell >= rrCell(0) && cell <= pkrCell(KEY_REGISTERS - 1) && value !== this.get(cell)) {
-      this.mmu.changed(cell < pkrCell(0) ? (cell - rrCell(0)) / 8 : undefined);
-    }
+    if (cell >= pkrCell(0) && cell < pkrCell(KEY_REGISTERS) && value !== this.get(cell)) this.memory.flushVirtual();
     if (cell === PSR && (value ^ this.get(PSR)) & LEVEL) super.set(LEVEL_MARK, 0n);
     this.interruptsChanged ||= INTERRUPT_CELLS.has(cell);
     super.set(cell, value);
@@ -159,22 +162,15 @@ export class SystemEvaluator extends Evaluator {
     if (this.psr(PSR_FIELDS.ed)) return false;
     if (!this.psr(PSR_FIELDS.dt) && this.isUnimplemented(address)) return false;
     const [reference, level] = [this.reference('read', false), this.psr(PSR_FIELDS.cpl)];
-    let noFault = true;
-    const deferred = (kind: FaultKind): boolean => {
-      noFault = false;
-      return this.defers(kind);
-    };
-    const found = this.psr(PSR_FIELDS.dt) ? this.mmu.search(address, reference, true) : undefined;
-    const page = found instanceof Translation ? found : undefined;
-    const raised =
-      (page && this.mmu.refusal(page, reference, level, deferred)) ??
-      [
-        typeof found === 'string' && found,
-        this.hitsBreakpoint(address, size, reference, level) && ('debug' as const),
-        this.faultsUnaligned(address, size, found !== undefined) && ('unaligned' as const),
-      ].find((kind) => kind && !deferred(kind));
+    const translated = this.psr(PSR_FIELDS.dt) !== 0;
+    const faults = translated
+      ? faultsIn(faultsOf(this, search(this, address, reference), reference, BigInt(level)) as bigint)
+      : [];
+    if (this.hitsBreakpoint(address, size, reference, level)) faults.push('debug');
+    if (this.faultsUnaligned(address, size, translated)) faults.push('unaligned');
+    const raised = faults.find((kind) => !this.defers(kind));
     if (raised) throw faultOf(raised, address, reference);
-    if (!noFault || (!page && limitsSpeculation(this))) return false;
+    if (faults.length > 0 || (!translated && limitsSpeculation(this))) return false;
     const physical = this.locate(address, size, reference);
     return this.speculable && !this.memory.refusal(physical, size, 'read');
   }
@@ -189,22 +185,25 @@ export class SystemEvaluator extends Evaluator {
     super.faultIf(condition, kind, address);
   }
 
-  /** Only a page that is in the TLB is given to translated code, so that the walker runs at the same moments without it. */
+  /** This fills only the physical entry, from which `DATA_MISS` makes the virtual one. That has walked the VHPT, if due. */
   override miss(address: bigint, size: number, access: 'read' | 'write', stack: boolean): number {
     if (!this.psr(stack ? PSR_FIELDS.rt : PSR_FIELDS.dt)) return super.miss(address, size, access, stack);
-    const [page, level] = [this.mmu.cached('data', address), this.level(stack)];
-    if (page?.ma !== MEMORY_ATTRIBUTE.wb || this.mmu.refusal(page, PLAIN[access], level)) return 0;
-    if (this.misaligned(address, size)) return 0;
-    const context = stack ? stackContext(this.mode, level) : dataContext(this.mode);
-    const cached = (place: number): void => this.mmu.depend(page, address, place);
-    return this.memory.miss(page.physical | (address & page.mask), size, access, { address, context, cached });
+    const [entry] = this.invoke(find, SIDES.data, address);
+    if (entry === 0n || !isWriteBack(this, entry) || this.misaligned(address, size)) return 0;
+    if (pageFaults(this, entry, PLAIN[access], BigInt(this.level(stack))) !== 0n) return 0;
+    const physical = physicalAddress(this, entry, address) as bigint;
+    if (this.watch && watchesAccess(this.watch, physical, size, access, address)) return 0;
+    return this.memory.miss(physical, size, access);
   }
 
   /** Where an access from outside the processor would go, were it the guest's own. It changes nothing. */
   translate(address: bigint, access: Access): bigint {
     if (!this.psr(access === 'execute' ? PSR_FIELDS.it : PSR_FIELDS.dt)) return address & ~UNCACHEABLE;
-    const page = this.mmu.translate(address, PLAIN[access], this.psr(PSR_FIELDS.cpl), false);
-    return page.physical | (address & page.mask);
+    return physicalAddress(
+      this,
+      translate(this, address, PLAIN[access], BigInt(this.level()), false),
+      address,
+    ) as bigint;
   }
 
   /** As in Ski, a bare program may be loaded at any address, so one that has memory is never unimplemented. */
@@ -223,7 +222,7 @@ export class SystemEvaluator extends Evaluator {
   }
 
   private level(stack?: boolean): number {
-    return stack ? Number(fieldOf(this.get(arCell(AR.rsc)), RSC_FIELDS.pl)) : this.psr(PSR_FIELDS.cpl);
+    return stack ? Number(stackLevel(this)) : this.psr(PSR_FIELDS.cpl);
   }
 
   /** Gives the physical address, or throws the most urgent fault. */
@@ -231,17 +230,18 @@ export class SystemEvaluator extends Evaluator {
     const { stack, nonAccess } = reference;
     const level = this.level(stack);
     const page = this.psr(stack ? PSR_FIELDS.rt : PSR_FIELDS.dt)
-      ? this.mmu.translate(address, reference, level)
+      ? translate(this, address, reference, BigInt(level))
       : undefined;
     if (!page && this.isUnimplemented(address)) throw faultOf('unimplementedAddress', address, reference);
-    this.attribute = page?.ma ?? (address & UNCACHEABLE ? MEMORY_ATTRIBUTE.uc : MEMORY_ATTRIBUTE.wb);
+    if (page) this.attribute = Number(pteField(this, page, PTE_FIELDS.ma));
+    else this.attribute = address & UNCACHEABLE ? MEMORY_ATTRIBUTE.uc : MEMORY_ATTRIBUTE.wb;
     if (this.hitsBreakpoint(address, size, reference, level)) throw faultOf('debug', address, reference);
     if (this.faultsUnaligned(address, size, page !== undefined)) throw faultOf('unaligned', address, reference);
     if (reference.read && reference.write && nonAccess === undefined && this.attribute !== MEMORY_ATTRIBUTE.wb) {
       const exported = this.attribute === MEMORY_ATTRIBUTE.uce && this.instruction?.form.name.startsWith('fetchadd');
       if (!exported) throw faultOf('unsupportedReference', address, reference);
     }
-    return page ? page.physical | (address & page.mask) : address & ~UNCACHEABLE;
+    return page ? (physicalAddress(this, page, address) as bigint) : address & ~UNCACHEABLE;
   }
 
   private hitsBreakpoint(address: bigint, size: number, reference: Reference, level: number): boolean {

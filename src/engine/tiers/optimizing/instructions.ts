@@ -4,7 +4,7 @@ import type { Fast, Flag, Ops, PlainMeaning, Word } from '../../ops/ops.ts';
 import type { Semantics } from '../../semantics/family.ts';
 import { execute } from '../../semantics/index.ts';
 import { NOTHING } from '../../semantics/system.ts';
-import { FIRST_ROTATING_PR, FIRST_STACKED, FUEL_ENDS, prCell } from '../../state/layout.ts';
+import { FIRST_ROTATING_PR, FIRST_STACKED, FUEL_ENDS, PREVIOUS_BUNDLE, prCell } from '../../state/layout.ts';
 import { MODE } from '../../state/mode.ts';
 import type { Watch } from '../../state/watch.ts';
 import { OP } from '../../wasm/opcodes.ts';
@@ -101,6 +101,11 @@ export class InstructionWriter implements Exits {
     o.out.get(FUEL).op(OP.i64ExtendS);
     const fuel = o.values.result('word');
     return o.add(o.sub(o.get(FUEL_ENDS), fuel), BigInt(this.here.unpaid));
+  }
+
+  previousBundle({ address, slot }: Instruction): Word {
+    if (this.here.unpaid === 0) return this.o.peek(PREVIOUS_BUNDLE, 0n, 8);
+    return slot > 0 ? address : this.bundles[this.here.bundle - 1].address;
   }
 
   jump(target: Word, returning?: boolean): void {

@@ -305,7 +305,7 @@ class RegionWriter {
   private writeLookUp(): void {
     const { out } = this;
     const slot = out.local(I32);
-    lookUp(out, this.address, slot).begin(OP.if);
+    lookUp(out, this.address, slot, this.o.system).begin(OP.if);
     out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.entry);
     out.set(ENTRY);
     out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.region);

@@ -1,10 +1,10 @@
 import { BUNDLE_SIZE } from '../../isa/instruction.ts';
-import { JUMP_ENTRY, NO_TAG, REGION_MARKS, REGIONS_LIVE, WRITTEN_CELLS } from '../../state/layout.ts';
+import { REGION_MARKS, REGIONS_LIVE, WRITTEN_CELLS } from '../../state/layout.ts';
 import type { State } from '../../state/state.ts';
 import type { Watch } from '../../state/watch.ts';
 import type { Code, CodeCache, CodeWindow, Entry } from '../code/code.ts';
+import type { JumpCache } from '../codegen/jump-cache.ts';
 import type { Linker } from '../codegen/linker.ts';
-import { jumpSlot } from '../codegen/links.ts';
 import type { Modules } from '../codegen/modules.ts';
 import { IMPORT } from '../codegen/runtime.ts';
 import type { Compiler } from './compiler.ts';
@@ -51,6 +51,7 @@ export class Regions {
   constructor(
     private readonly state: State,
     private readonly cache: CodeCache,
+    private readonly jumps: JumpCache,
     private readonly linker: Linker,
     private readonly shared: SharedRegions,
   ) {
@@ -105,12 +106,15 @@ export class Regions {
     const known = (address: bigint): Code | undefined =>
       address >= window.start && address < window.end ? this.cache.known(address, window.offset) : undefined;
     const { bundles, blocks } = planRegion(root, known, (code) => code.entryFor(mode) !== undefined);
-    // With translation on, only the jump cache knows what an address outside the region means now.
-    const links = linksFrom(window.cached ? [] : bundles, (address) => known(address)?.entryFor(mode));
+    const offset = offsetOf(window);
+    const links = linksFrom(offset === undefined ? [] : bundles, (address) => {
+      const entry = known(address)?.entryFor(mode);
+      return entry && this.at(entry.region).stored.offset === offset ? entry : undefined;
+    });
     const number = store.count++;
     const source = sourceOf(bundles, this.state.bytes);
     const entries = blocks.flatMap(({ first, entry, dispatch = 0 }) => (entry ? [[first, dispatch] as const] : []));
-    const stored: StoredRegion = { number, mode, offset: offsetOf(window), source, entries };
+    const stored: StoredRegion = { number, mode, offset, source, entries };
     const { addresses, cells } = watch;
     const request = { mode, number, watch: { addresses, cells }, bundles: bundles.map(profileOf), blocks, links };
     const region = this.add(stored, bundles, watch);
@@ -190,13 +194,17 @@ export class Regions {
   /** Makes a translated region callable. Control finds it on its next way through JavaScript. */
   private link({ stored, bundles }: Region): void {
     this.table.set(stored.number, this.linker.resolve(regionName(stored.number)));
-    for (const [bundle] of stored.entries) this.state.set(jumpSlot(bundles[bundle].address) + JUMP_ENTRY.tag, NO_TAG);
+    for (const [bundle] of stored.entries) this.jumps.remove(bundles[bundle].address);
   }
 
   /** Makes it live if it has been translated and memory holds its bundles. Discards it if memory does not. */
-  private admit(region: Region, { cached, start, end }: CodeWindow): boolean {
+  private admit(region: Region, window: CodeWindow): boolean {
     const { bundles, stored } = region;
-    const outside = cached && (bundles[0].address < start || bundles[bundles.length - 1].address >= end);
+    const outside =
+      window.number !== undefined &&
+      (stored.offset !== offsetOf(window) ||
+        bundles[0].address < window.start ||
+        bundles[bundles.length - 1].address >= window.end);
     if (!outside && this.state.bytes[REGIONS_LIVE + stored.number] === 1) return true;
     if (!stored.sites) return false;
     if (outside || bundles.some((code) => code.isStale())) {
@@ -211,7 +219,7 @@ export class Regions {
 
   private dropEntry(code: Code, mode: number): void {
     if (code.entries.length > 0) code.entries = code.entries.filter((entry) => entry.mode !== mode);
-    this.state.set(jumpSlot(code.address) + JUMP_ENTRY.tag, NO_TAG);
+    this.jumps.remove(code.address);
   }
 
   private collectWritesOf({ number, writes = [] }: StoredRegion): void {
@@ -239,7 +247,18 @@ export class Regions {
   }
 }
 
-const offsetOf = (window: CodeWindow): bigint | undefined => (window.cached ? undefined : window.offset);
+/** A page this large is a kernel's, and lies at the same physical address in every run. */
+const LINKED_PAGE_BYTES = 1n << 20n;
+
+/**
+ * Regions call each other directly only if this is the same for both, and so one translation maps both. A region in a
+ * small page has none: it makes every transfer through the jump cache, and serves wherever its page lies.
+ */
+function offsetOf({ number, start, end, offset }: CodeWindow): bigint | undefined {
+  if (number === undefined) return offset;
+  // Pages of different sizes get different values.
+  return end - start < LINKED_PAGE_BYTES ? undefined : offset + BigInt(Math.log2(Number(end - start)));
+}
 
 /** The entries at the addresses that these bundles branch or fall to. */
 function linksFrom(bundles: readonly Code[], entryAt: (address: bigint) => Entry | undefined): Map<bigint, Entry> {

@@ -1,5 +1,5 @@
 import type { Size } from '../isa/instruction.ts';
-import type { Ops, Word } from '../ops/ops.ts';
+import type { Ops, Word } from './ops.ts';
 
 const LANES = [
   [8n, 0x00ff00ff00ff00ffn],

@@ -1,0 +1,124 @@
+/**
+ * The hash table that takes a bundle's address to its translation. Each slot has a chain of all that belong there, and a
+ * copy of the one last used, which is all that most look-ups read. So a collision never leaves WebAssembly.
+ *
+ * A key is the address, the mode, and in a system the number of the window that the address is fetched from.
+ */
+import type { Flag, Ops, Routine, Word } from '../../ops/ops.ts';
+import {
+  FETCH_TLB,
+  JUMP_CACHE,
+  JUMP_CHAIN,
+  JUMP_CHAINS,
+  JUMP_ENTRY,
+  JUMP_MASK,
+  JUMP_NODE,
+  JUMP_NODES,
+  JUMP_NODES_SIZE,
+  JUMP_SALT,
+  JUMP_WINDOW,
+  NO_TAG,
+} from '../../state/layout.ts';
+import type { State } from '../../state/state.ts';
+import { FETCH_CONTEXT, NO_WINDOW, refillFetch } from '../../system/mmu.ts';
+import { lookUp } from '../../system/soft-tlb.ts';
+
+/** Sets JUMP_WINDOW for an address, from the software TLB alone. */
+export function selectWindow(o: Ops, address: Word): void {
+  const { hit, value } = lookUp(o, FETCH_TLB, address, o.and(o.peek(JUMP_SALT, 0n, 8), BigInt(FETCH_CONTEXT)));
+  o.poke(JUMP_WINDOW, 0n, 4, o.select(hit, value, NO_WINDOW));
+}
+
+/** `(address) => whether it has a translation`. If so, the next look-up finds that. */
+export const refillJump: Routine = {
+  parameters: 1,
+  results: 1,
+  body(o, address) {
+    const window = (): Word => o.peek(JUMP_WINDOW, 0n, 4);
+    if (o.system) {
+      selectWindow(o, address);
+      o.when(o.eq(window(), NO_WINDOW), () => o.poke(JUMP_WINDOW, 0n, 4, refillFetch(o, address)));
+    }
+    const [slot, tag] = [o.and(address, BigInt(JUMP_MASK)), o.xor(address, o.peek(JUMP_SALT, 0n, 8))];
+    const node = o.variable(o.peek(JUMP_CHAINS + JUMP_CHAIN.first, slot, 4));
+    const field = (offset: number, size: 4 | 8): Word => o.peek(JUMP_NODES + offset, node.get(), size);
+    const differs = (): Flag =>
+      o.either(o.ne(field(JUMP_NODE.tag, 8), tag), o.ne(field(JUMP_NODE.window, 4), window()));
+    o.while(
+      () => o.both(o.ne(node.get(), 0n), differs()),
+      () => node.set(field(JUMP_NODE.next, 4)),
+    );
+    o.when(o.ne(node.get(), 0n), () => {
+      o.poke(JUMP_CACHE + JUMP_ENTRY.tag, slot, 8, tag);
+      o.poke(JUMP_CACHE + JUMP_ENTRY.region, slot, 4, field(JUMP_NODE.region, 4));
+      o.poke(JUMP_CACHE + JUMP_ENTRY.entry, slot, 4, field(JUMP_NODE.entry, 4));
+      o.poke(JUMP_CHAINS + JUMP_CHAIN.window, slot, 4, window());
+    });
+    return [o.word(o.ne(node.get(), 0n))];
+  },
+};
+
+const SLOT_BITS = BigInt(JUMP_MASK);
+/** A salt changes none of the bits of a tag above these. */
+const SALT_MASK = BigInt(JUMP_MASK + JUMP_ENTRY.size - 1);
+
+export class JumpCache {
+  /** Nodes are named by their offsets, and none is 0. */
+  private unused: number = JUMP_NODE.size;
+  private readonly free: number[] = [];
+
+  constructor(private readonly state: State) {}
+
+  /** Translated code finds it through `refillJump`. */
+  insert(address: bigint, salt: bigint, window: number, region: number, entry: number): void {
+    if (this.unused === JUMP_NODES_SIZE && this.free.length === 0) this.clear();
+    const { state } = this;
+    const { view } = state;
+    const [slot, tag] = [Number(address & SLOT_BITS), address ^ salt];
+    const head = JUMP_CHAINS + slot + JUMP_CHAIN.first;
+    let node = view.getInt32(head, true);
+    while (node !== 0) {
+      const at = JUMP_NODES + node;
+      if (view.getInt32(at + JUMP_NODE.window, true) === window && state.get(at + JUMP_NODE.tag) === tag) break;
+      node = view.getInt32(at + JUMP_NODE.next, true);
+    }
+    if (node === 0) {
+      node = this.allocate();
+      state.set(JUMP_NODES + node + JUMP_NODE.tag, tag);
+      view.setInt32(JUMP_NODES + node + JUMP_NODE.window, window, true);
+      view.setInt32(JUMP_NODES + node + JUMP_NODE.next, view.getInt32(head, true), true);
+      view.setInt32(head, node, true);
+    }
+    view.setInt32(JUMP_NODES + node + JUMP_NODE.region, region, true);
+    view.setInt32(JUMP_NODES + node + JUMP_NODE.entry, entry, true);
+    state.set(JUMP_CACHE + slot + JUMP_ENTRY.tag, NO_TAG);
+  }
+
+  /** Removes all that it has for an address, in any mode and window. */
+  remove(address: bigint): void {
+    const { state } = this;
+    const { view } = state;
+    const slot = Number(address & SLOT_BITS);
+    state.set(JUMP_CACHE + slot + JUMP_ENTRY.tag, NO_TAG);
+    let link = JUMP_CHAINS + slot + JUMP_CHAIN.first;
+    for (let node = view.getInt32(link, true); node !== 0; node = view.getInt32(link, true)) {
+      const next = JUMP_NODES + node + JUMP_NODE.next;
+      if ((state.get(JUMP_NODES + node + JUMP_NODE.tag) ^ address) > SALT_MASK) link = next;
+      else {
+        view.setInt32(link, view.getInt32(next, true), true);
+        this.free.push(node);
+      }
+    }
+  }
+
+  clear(): void {
+    for (const table of [JUMP_CACHE, JUMP_CHAINS]) this.state.clear(table, JUMP_MASK + JUMP_ENTRY.size);
+    this.unused = JUMP_NODE.size;
+    this.free.length = 0;
+  }
+
+  private allocate(): number {
+    if (this.free.length === 0) this.unused += JUMP_NODE.size;
+    return this.free.pop() ?? this.unused - JUMP_NODE.size;
+  }
+}
