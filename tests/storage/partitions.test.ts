@@ -1,5 +1,7 @@
+import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { isCd, readBootImages } from '../../src/efi/media/el-torito.ts';
+import { readGeometry } from '../../src/efi/media/fat/geometry.ts';
 import { readPartitions } from '../../src/efi/media/partitions.ts';
 import { cd, format, gptDisk, medium, SECTOR, writeMbr } from './images.ts';
 
@@ -46,4 +48,62 @@ test('El Torito', () => {
   expect(images(cd(format(12), 0))).toEqual([[20, 100]]);
   expect(images(cd(format(12)).subarray(0, 20 * 2048))).toEqual([]);
   expect(images(cd(format(12)).fill(7, 19 * 2048 + 4, 19 * 2048 + 5))).toEqual([]);
+});
+
+test('an MBR counts whatever its flags and unused entries hold', () => {
+  const property = fc.property(fc.uint8Array({ minLength: 64, maxLength: 64 }), fc.nat(3), (noise, used) => {
+    const disk = Buffer.alloc(100 * SECTOR);
+    disk.set(noise, 446);
+    const entries = [0, 1, 2, 3].map((index) => (index === used ? [0xef, 2, 50] : [0, noise[index], noise[9]]));
+    expect(layout(writeMbr(disk, 0, entries))).toEqual([[used + 1, 2, 50]]);
+  });
+  fc.assert(property, { seed: 1 });
+});
+
+test('a logical partition counts although its table has stray flags and no magic number', () => {
+  const disk = writeMbr(writeMbr(Buffer.alloc(100 * SECTOR), 0, [[5, 10, 90]]), 10, [[6, 2, 8]]);
+  disk.fill(0x33, 10 * SECTOR + 478, 11 * SECTOR)[10 * SECTOR + 446] = 1;
+  expect(layout(disk)).toEqual([[5, 12, 8]]);
+});
+
+test('a boot sector whose code looks like entries that overlap is a volume', () => {
+  expect(
+    layout(
+      writeMbr(format(12), 0, [
+        [6, 5, 50],
+        [6, 9, 9000],
+      ]),
+    ),
+  ).toEqual([]);
+});
+
+test('a protective MBR needs only its entry, and a hybrid one stands in for a lost GPT', () => {
+  const disk = gptDisk(Buffer.alloc(16 * SECTOR));
+  expect(layout(Buffer.from(disk).fill(0x55, 462, SECTOR))).toEqual([[1, 8, 16]]);
+  writeMbr(disk.fill(0, SECTOR), 0, [
+    [0xee, 1, 7],
+    [0xef, 8, 16],
+  ]);
+  expect(layout(disk)).toEqual([[2, 8, 16]]);
+});
+
+test('a boot image holds its whole FAT volume, whatever the catalog counts', () => {
+  const sizes = fc.integer({ min: 20, max: 200 });
+  const property = fc.property(sizes, fc.nat(0xffff), fc.nat(5), fc.nat(30), (blocks, count, emulation, after) => {
+    const disk = cd(Buffer.concat([format(12, 4 * blocks), Buffer.alloc(after * 2048)]), count % 900);
+    disk[19 * 2048 + 33] = emulation;
+    const [image] = readBootImages(medium(disk));
+    expect(image.blocks).toBeGreaterThanOrEqual(blocks);
+    expect(image.blocks).toBeLessThanOrEqual(blocks + after);
+  });
+  fc.assert(property, { seed: 1 });
+});
+
+test.each([
+  ['no jump', (image) => image.fill(0, 0, 3)],
+  ['a media byte of 0', (image) => image.fill(0, 21, 22)],
+  ['a table that is too short', (image) => image.fill(1, 22, 23)],
+])('a FAT boot sector with %s is taken, but not on an old machine', (_, damage) => {
+  const disk = medium(damage(format(12)));
+  expect([readGeometry(disk)?.bits, readGeometry({ ...disk, strict: true })]).toEqual([12, undefined]);
 });

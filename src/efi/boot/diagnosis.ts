@@ -1,8 +1,8 @@
-/** Looks at a medium that did not boot, to tell the user why. */
+/** Looks a medium over, to tell the user why it does not boot. Each result is a clause of a message. */
 import { Refusal } from '../abi/status.ts';
-import { readGeometry } from '../media/fat/geometry.ts';
+import { type Geometry, readGeometry } from '../media/fat/geometry.ts';
 import { FatVolume } from '../media/fat/volume.ts';
-import type { Entry } from '../media/volume.ts';
+import type { Entry, Report } from '../media/volume.ts';
 import type { BlockDevice } from '../protocols/storage/block-io.ts';
 import { partsOf } from '../protocols/storage/partition-driver.ts';
 import { reasonOf } from './files.ts';
@@ -23,29 +23,45 @@ function loadersIn(directory: Entry, path: string, depth: number): string[] {
   ];
 }
 
-/** Each result is a clause. With `suggest`, the last names the EFI programs that are there. */
-export function diagnose(medium: BlockDevice, suggest: boolean): string[] {
-  const problems: string[] = [];
-  const loaders: string[] = [];
-  let volumes = 0;
-  function visit(device: BlockDevice): void {
-    try {
-      const parts = partsOf(device, (problem) => problems.push(problem));
-      for (const part of parts) visit(part.device);
-      const geometry = parts.length === 0 ? readGeometry(device) : undefined;
-      if (!geometry) return;
-      volumes++;
-      if (geometry.dataPosition + geometry.clusters * geometry.clusterSize > device.size)
-        problems.push('a FAT volume is larger than what holds it, so the image may be cut short');
-      loaders.push(...loadersIn(new FatVolume(device, geometry).root, '', VENDOR_DEPTH));
-    } catch (error) {
-      if (!(error instanceof Refusal)) throw error;
-      problems.push(error.reason ?? `a FAT volume is damaged (${reasonOf(error)})`);
-    }
+function forEachVolume(device: BlockDevice, report: Report, visit: (device: BlockDevice, fat: Geometry) => void): void {
+  try {
+    const parts = partsOf(device, report);
+    for (const part of parts) forEachVolume(part.device, report, visit);
+    const geometry = parts.length === 0 ? readGeometry(device) : undefined;
+    if (geometry) visit(device, geometry);
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    report(error.reason ?? `a FAT volume is damaged (${reasonOf(error)})`);
   }
-  visit(medium);
-  if (volumes === 0 && problems.length === 0)
-    problems.push(medium.kind === 'cd' ? 'no boot image of the CD is a FAT volume' : 'the disk has no FAT volume');
+}
+
+/** What is wrong with its container, its tables and the sizes of its volumes. */
+export function findDamage(medium: BlockDevice): string[] {
+  const problems = new Set<string>();
+  const report: Report = (problem) => problems.add(problem);
+  forEachVolume(medium, report, ({ size }, { dataPosition, clusters, clusterSize }) => {
+    if (dataPosition + clusters * clusterSize > size)
+      report('a FAT volume is larger than what holds it, so the image may be cut short');
+  });
+  return [...problems];
+}
+
+/** The EFI programs that it has, or why it has no place for any. */
+export function findLoaders(medium: BlockDevice): string[] {
+  const problems: string[] = [];
+  const volumes: string[][] = [];
+  forEachVolume(
+    medium,
+    (problem) => problems.push(problem),
+    (device, geometry) => volumes.push(loadersIn(new FatVolume(device, geometry).root, '', VENDOR_DEPTH)),
+  );
+  if (volumes.length === 0 && problems.length === 0) {
+    if (medium.kind !== 'cd') return ['the disk has no FAT volume'];
+    return [
+      partsOf(medium).length > 0 ? 'no boot image of the CD is a FAT volume' : 'the CD has no El Torito boot image',
+    ];
+  }
+  const loaders = volumes.flat();
   const listed = loaders.slice(0, MAX_LISTED).join(', ') + (loaders.length > MAX_LISTED ? ' and more' : '');
-  return suggest && listed ? [...problems, `it has ${listed} (choose one with --loader)`] : problems;
+  return listed ? [...problems, `it has ${listed} (choose one with --loader)`] : problems;
 }

@@ -15,7 +15,7 @@ import type { GivenSymbols } from '../core/symbols.ts';
 import type { Variables } from '../core/variables.ts';
 import type { Storage } from '../protocols/storage/index.ts';
 import { describeStatus } from '../services/index.ts';
-import { diagnose } from './diagnosis.ts';
+import { findDamage, findLoaders } from './diagnosis.ts';
 import { connectAll, startDrivers } from './drivers.ts';
 import { reasonOf, setLoadOptions, storeLoadOptions } from './files.ts';
 import { expandPath } from './paths.ts';
@@ -157,6 +157,10 @@ export class BootManager {
       yield* core.images.unload(image.handle);
       return undefined;
     }
+    if (this.started.size === 0)
+      this.notes.push(
+        ...findDamage(this.storage.programMedium.device).map((each) => `${core.launch.program}: ${each}`),
+      );
     this.started.add(key);
     this.symbols.addRemaining();
     setLoadOptions(core, image, options);
@@ -172,10 +176,8 @@ export class BootManager {
 
   private *giveUp(): Task<never> {
     const { core, storage } = this;
-    const reasons = new Set([
-      ...this.notes,
-      ...diagnose(storage.programMedium.device, core.launch.loader === undefined),
-    ]);
+    const { device } = storage.programMedium;
+    const reasons = new Set([...this.notes, ...findDamage(device), ...findLoaders(device)]);
     const message = printable(`nothing to boot in ${core.launch.program}: ${[...reasons].join('; ')}`);
     if (!core.calls.frames.entered) throw new ReskiError(message);
     return yield* core.end({ kind: 'exit', status: NOTHING_TO_BOOT, message });

@@ -1,4 +1,5 @@
 /** From the device path in a boot option to the files that it can mean on this machine. */
+import { decode, u32 } from '../../struct.ts';
 import {
   type DevicePath,
   fileNameOf,
@@ -9,18 +10,21 @@ import {
   startsWith,
 } from '../abi/device-path.ts';
 
-const MBR_SIGNATURE_BYTES = 4;
-
-const isPartition = (node: PathNode): boolean => !!(NODE.hardDrive.match(node) ?? NODE.cdrom.match(node));
-
-/** A GPT partition is known by its GUID, and an MBR one by its disk's signature and its number or start. */
-function isSamePartition(wanted: PathNode, node: PathNode): boolean {
-  if (NODE.cdrom.match(wanted)) return NODE.cdrom.match(node) !== undefined;
-  const [a, b] = [NODE.hardDrive.match(wanted), NODE.hardDrive.match(node)];
-  if (!a || a.SignatureType !== b?.SignatureType) return false;
-  if (a.SignatureType === GPT_SIGNATURE) return Buffer.compare(a.Signature, b.Signature) === 0;
-  const [first, second] = [a, b].map(({ Signature }) => Signature.subarray(0, MBR_SIGNATURE_BYTES));
-  return Buffer.compare(first, second) === 0 && (a.PartitionNumber === b.PartitionNumber || a.Start === b.Start);
+/**
+ * Whether a volume's own node is the partition that a path leads to. A GPT partition is known by its GUID, and an MBR
+ * one by its disk's signature and its start or number. EDK names a logical partition by two nodes: the extended
+ * partition's has the signature, and the second counts from 1 again.
+ */
+function isSamePartition(path: DevicePath, node: PathNode): boolean {
+  const drives = path.flatMap((each) => NODE.hardDrive.match(each) ?? []);
+  const [wanted, found] = [drives.at(-1), NODE.hardDrive.match(node)];
+  if (!wanted) return path.some(NODE.cdrom.match) && NODE.cdrom.match(node) !== undefined;
+  if (wanted.SignatureType !== found?.SignatureType) return false;
+  if (wanted.SignatureType === GPT_SIGNATURE) return Buffer.compare(wanted.Signature, found.Signature) === 0;
+  const sameNumber = drives.length === 1 && wanted.PartitionNumber === found.PartitionNumber;
+  return (
+    decode(u32, drives[0].Signature) === decode(u32, found.Signature) && (sameNumber || wanted.Start === found.Start)
+  );
 }
 
 /**
@@ -32,12 +36,9 @@ export function expandPath(path: DevicePath, volumes: readonly DevicePath[], def
   const firstFile = path.findIndex((node) => fileNameOf(node) !== undefined);
   const device = firstFile < 0 ? path : path.slice(0, firstFile);
   const file = firstFile < 0 ? [fileNode(defaultFile)] : path.slice(firstFile);
-  const partition = device.findLast(isPartition);
   const exact = volumes.filter((volume) => startsWith(volume, device));
   const found =
-    exact.length === 0 && partition
-      ? volumes.filter((volume) => volume.some((node) => isSamePartition(partition, node)))
-      : exact;
+    exact.length > 0 ? exact : volumes.filter((volume) => volume.some((node) => isSamePartition(device, node)));
   // Where no volume fits, a load file protocol still may.
   return found.length > 0 ? found.map((volume) => [...volume, ...file]) : [path];
 }

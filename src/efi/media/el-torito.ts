@@ -88,8 +88,7 @@ export function readBootImages(disk: Medium, report?: Report): BootImage[] {
   );
   const catalogs = records.slice(0, strict ? 1 : undefined).map((each) => readCatalog(disk, each.get('catalog')));
   const entries = catalogs.find((each) => each !== undefined);
-  if (!entries)
-    report?.(records.length > 0 ? "the CD's boot catalog is damaged" : 'the CD has no El Torito boot catalog');
+  if (!entries && records.length > 0) report?.("the CD's boot catalog is damaged");
   const bootable = entries?.filter((entry) => entry.get('indicator') === CATALOG.bootable && entry.get('start') > 0);
   // Number 0 is for the catalog's default entry, even if that is not bootable.
   const first = strict || bootable?.[0] === entries?.[0] ? 0 : 1;

@@ -54,7 +54,7 @@ interface Shape {
   readonly tableSectors: number;
 }
 
-/** For a FAT32 volume with one table, whose root directory is its first cluster. It says that nothing is free. */
+/** For a FAT32 volume with one table, whose root directory is its first cluster. */
 export function formatReservedArea({ label, sectors, tableSectors, ...shape }: Shape): Uint8Array {
   const boot = concat(
     encode(BOOT_SECTOR, {
@@ -82,7 +82,7 @@ export function formatReservedArea({ label, sectors, tableSectors, ...shape }: S
       type: Buffer.from('FAT32   '),
     }),
   );
-  const info = encode(INFO_SECTOR, { ...INFO_SIGNATURES, free: 0, next: UNKNOWN });
+  const info = encode(INFO_SECTOR, { ...INFO_SIGNATURES, free: UNKNOWN, next: UNKNOWN });
   const area = new Uint8Array(shape.reservedSectors * SECTOR_BYTES);
   for (const first of [0, BACKUP_SECTOR]) {
     for (const [index, bytes] of [boot, info].entries()) {

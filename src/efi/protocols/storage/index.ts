@@ -1,9 +1,11 @@
 /** Attaches the folders and disk images of a launch, and installs the protocols that go with storage. */
+
 import { failed } from '../../../host/host.ts';
 import { fileNameIn, folderOf, hostPath, namesBelow } from '../../../host/paths.ts';
 import { has } from '../../../revisions.ts';
 import { type DevicePath, fileNode, NODE } from '../../abi/device-path.ts';
 import { GUID } from '../../abi/guids.ts';
+import { Refusal } from '../../abi/status.ts';
 import type { Task } from '../../abi/task.ts';
 import type { Core } from '../../core/core.ts';
 import { type DiskImage, openDiskImage } from '../../media/disk-image.ts';
@@ -33,6 +35,23 @@ export interface Origin {
 interface Attached {
   readonly handle: bigint;
   readonly device: BlockDevice;
+}
+
+/** The guest gets only a status when a read fails, so the user is told the first cause. */
+function warningOfFailure({ guest, calls }: Core, disk: DiskImage, name: string): DiskImage {
+  let warned = false;
+  function read(position: number, length: number): Uint8Array {
+    try {
+      return disk.read(position, length);
+    } catch (error) {
+      // Before the guest runs, the boot manager reports it.
+      if (!(error instanceof Refusal) || warned || !calls.frames.entered) throw error;
+      warned = true;
+      guest.warn(`cannot read ${name}: ${error.reason}`);
+      throw error;
+    }
+  }
+  return { ...disk, read };
 }
 
 export class Storage {
@@ -109,7 +128,8 @@ export class Storage {
   private attachImage(image: string, mountable: boolean, attachDisk?: AttachDisk): bigint {
     const { handles, launch } = this.core;
     const [path, index] = [hostPath(launch, image), this.disks.length];
-    const disk = openDiskImage(this.storeFor(path), path, !has(launch, 'tolerantMedia'));
+    const opened = openDiskImage(this.storeFor(path), path, !has(launch, 'tolerantMedia'));
+    const disk = warningOfFailure(this.core, opened, image);
     const device = { ...disk, mountable, removable: disk.kind === 'cd', depth: 0 };
     const place = attachDisk?.(this.core, disk, index) ?? [ROOT, NODE.scsi.make({ Pun: index, Lun: 0 })];
     const handle = handles.installPath(place);
