@@ -2,6 +2,7 @@
 
 import { setImmediate } from 'node:timers/promises';
 import { changesAt } from './debugger/expressions/locations.ts';
+import { frameRecord, type Inspector } from './debugger/expressions/source/inspector.ts';
 import { Interpreter } from './debugger/language/interpreter.ts';
 import { Session } from './debugger/session.ts';
 import type { TranslationCache } from './engine/translation-cache.ts';
@@ -64,9 +65,16 @@ function checkWhole(what: string, value: number): void {
     throw new ReskiError(`${what} must be a whole number, not ${value}`);
 }
 
+function checkedFrame(frame: number | undefined): number | undefined {
+  if (frame !== undefined && !(Number.isInteger(frame) && frame >= 0))
+    throw new ReskiError(`there is no frame ${frame}`);
+  return frame;
+}
+
 function traceOf(session: Session, jit: TranslationCache): Library.Trace {
   let printed: string[] = [];
   const interpreter = new Interpreter(session, { print: (line) => printed.push(line) });
+  const inspector = (): Inspector => session.timelines.current.inspector;
   const probe = (location: string): Probe<Change> => changesAt(session.timeline, session.location(location));
   return {
     get moment() {
@@ -110,6 +118,12 @@ function traceOf(session: Session, jit: TranslationCache): Library.Trace {
       }
       return found;
     },
+    print: (expression, frame) => inspector().print(expression, {}, checkedFrame(frame)),
+    locals: (frame) => inspector().locals(checkedFrame(frame)),
+    frames: () =>
+      inspector()
+        .frames()
+        .map((frame, n) => frameRecord(session.timeline.symbols(), frame, n)),
     command(text) {
       printed = [];
       interpreter.exitStatus = undefined;

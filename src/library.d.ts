@@ -62,6 +62,35 @@ export interface Change {
   readonly new: bigint;
   /** `instruction`, `rse`, `interrupt`, `signal`, `assignment`, or the name of a call. */
   readonly by: string;
+  /** If it was asked about as a number or a pointer of the source: that expression, and its values as text. */
+  readonly source?: { readonly name: string; readonly old: string; readonly new: string };
+}
+
+/** A variable or a source expression, with its value. */
+export interface Printed {
+  readonly name: string;
+  readonly type: string;
+  /** As `print` writes it, such as `{id = 138, prio = 5}` or `<optimized out>`. */
+  readonly text: string;
+  /** For an integer or a pointer, a bigint; for a floating-point number, a number. */
+  readonly value?: bigint | number;
+  /** Where it is, if it is in one place. */
+  readonly address?: bigint;
+  readonly register?: string;
+  /** The arguments in it that are optimised out, and stand for the values that they were passed. */
+  readonly passed?: readonly string[];
+  readonly isArgument?: boolean;
+}
+
+export interface Frame {
+  /** 0 for the innermost. */
+  readonly number: number;
+  readonly ip: bigint;
+  readonly function?: string;
+  readonly file?: string;
+  readonly line?: number;
+  /** Whether it was inlined into the next frame. */
+  readonly inlined: boolean;
 }
 
 export interface Call {
@@ -97,12 +126,18 @@ export interface Trace {
   read(address: bigint, length: number): Uint8Array;
   /** What the guest had printed by the cursor, as plain text. */
   output(): string;
-  /** The changes of a register or of `ADDRESS[,LENGTH]`, as named at the cursor. */
+  /** The changes of a register, of `ADDRESS[,LENGTH]` or of a source expression, as named at the cursor. */
   changes(location: string, range?: Range): Change[];
   /** The latest change before the cursor, which stays where it is. */
   last(location: string): Change | undefined;
   /** The EFI and system calls. A pattern is part of a name, or a whole one with `*` and `?`. */
   calls(pattern?: string, range?: Range): Call[];
+  /** A C expression at the cursor, such as `q.head->id`, by default in the innermost frame. */
+  print(expression: string, frame?: number): Printed;
+  /** A frame's arguments and variables. */
+  locals(frame?: number): Printed[];
+  /** The call stack at the cursor, innermost first. */
+  frames(): Frame[];
   /** Executes lines of the command language, and gives the lines that they print. */
   command(text: string): string[];
   close(): void;

@@ -10,6 +10,7 @@ import { changesAt, type Location, parseLocation } from './expressions/locations
 import { valueOfText } from './expressions/scope.ts';
 import { Breakpoints } from './motion/breakpoints.ts';
 import { leaveFrame, stepOver } from './motion/frames.ts';
+import { stepLines } from './motion/lines.ts';
 import { type Branch, type SessionOptions, Timelines } from './motion/timelines.ts';
 import { arrival, type Stop, type Trigger, travel } from './motion/travel.ts';
 import { travelUntil } from './motion/until.ts';
@@ -82,6 +83,11 @@ export class Session {
 
   rnext(count = 1): Task<Stop> {
     return this.move((triggers) => stepOver(this.timeline, 'backward', count, triggers));
+  }
+
+  /** By source lines. With `into`, calls are entered. */
+  stepLines(direction: Direction, into: boolean, count = 1): Task<Stop> {
+    return this.move((triggers) => stepLines(this.timelines.current.inspector, direction, into, count, triggers));
   }
 
   finish(): Task<Stop> {

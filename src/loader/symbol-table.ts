@@ -161,10 +161,6 @@ export class SymbolTable {
     return [...firsts.values()];
   }
 
-  findLine(file: string, line: number): { address: bigint } | undefined {
-    return this.findLines(file, line).map((address) => ({ address }))[0];
-  }
-
   /** Where images overlap, the innermost one wins. */
   #holding(address: bigint): Contents | undefined {
     let found: Contents | undefined;

@@ -1,6 +1,7 @@
 /** The parts of the screen, and the running of what the user asks for on the session. */
 import { dataLines, ROW } from '../debugger/display/dumps.ts';
 import { describePosition } from '../debugger/display/format.ts';
+import type { Sources } from '../debugger/display/sources.ts';
 import { Interpreter } from '../debugger/language/interpreter.ts';
 import type { WindowName } from '../debugger/language/windows.ts';
 import type { Session } from '../debugger/session.ts';
@@ -21,7 +22,6 @@ import { StackPane } from './panes/stack.ts';
 import { SystemPane } from './panes/system.ts';
 import { type Job, Runner, type Running, Stopped } from './runner.ts';
 import { PreviousState, type Scene } from './scene.ts';
-import type { Sources } from './sources.ts';
 import { type Line, STYLES, type Style } from './style.ts';
 import { TimeBar } from './time-bar.ts';
 import { Workspace } from './workspace.ts';
@@ -55,6 +55,7 @@ export class App {
     const redraw = (): void => this.painter.redraw();
     this.interpreter = new Interpreter(session, {
       print: (line) => this.print(line),
+      sources,
       screen: { size: (window) => this.windowSize(window), show: (window) => this.showWindow(window) },
     });
     this.interpreter.windows.mixed = true;

@@ -1,6 +1,7 @@
 /** The terminal UI. */
 import { EventEmitter, once } from 'node:events';
 import { constants } from 'node:os';
+import { Sources } from '../debugger/display/sources.ts';
 import type { SessionOptions } from '../debugger/motion/timelines.ts';
 import { Session } from '../debugger/session.ts';
 import { SIGNALLED } from '../engine/guest.ts';
@@ -10,7 +11,6 @@ import { Controls } from './controls.ts';
 import { Display, type Tty } from './display.ts';
 import { GuestKeyboard } from './guest-keyboard.ts';
 import { InputDecoder } from './input.ts';
-import { Sources } from './sources.ts';
 import { STYLES } from './style.ts';
 
 const statusOf = (signal: NodeJS.Signals): number => SIGNALLED + constants.signals[signal];

@@ -33,7 +33,8 @@ export function describePosition(timeline: Timeline): string {
 }
 
 /** `0x1 -> 0x2 by instruction` */
-function describeValues({ old, new: now, by, address, length = 0 }: Change, symbols: SymbolTable): string {
+function describeValues({ old, new: now, by, address, length = 0, source }: Change, symbols: SymbolTable): string {
+  if (source) return printable(`${source.name}: ${source.old} -> ${source.new} by ${by}`);
   const long = length > SHOWN_BYTES;
   const show = (value: bigint): string => {
     if (long) return `${hex(BigInt.asUintN(8 * SHOWN_BYTES, value))}…`;

@@ -67,7 +67,7 @@ function mayLoadMore({ live, outcome, info, trace }: Timeline): boolean {
 
 function resolverFor(timeline: Timeline, text: string): Resolver | undefined {
   const [, file, line] = /^(?!phys:)(.+):(\d+)$/.exec(text) ?? [];
-  if (file) return (symbols) => [symbols.findLine(file, Number(line))?.address ?? []].flat();
+  if (file) return (symbols) => symbols.findLines(file, Number(line));
   const [, name, prefix, digits = '0'] = /^([\p{L}_./\\][^+*()]*)(?:\+(0x)?([\da-f]+))?$/iu.exec(text) ?? [];
   if (!name || registerIn(timeline, name)) return undefined;
   const offset = BigInt(`0x${digits}`);

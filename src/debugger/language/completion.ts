@@ -30,13 +30,17 @@ function completionAfter(words: readonly string[]): CompletionSource | undefined
   if (declared?.name === 'if' && words.length > 1)
     return completionAfter(words.slice(Math.max(2, words.lastIndexOf(':') + 1)));
   let taken = 1;
-  return declared?.parameters.find(({ most }) => {
-    taken += most;
+  return declared?.parameters.find(({ most, flag }) => {
+    taken += flag === undefined || words[taken] === flag ? most : 0;
     return taken > words.length;
   })?.completion;
 }
 
-function wordsOf(completion: CompletionSource, word: string, { timeline, marks }: Session): readonly string[] {
+function wordsOf(
+  completion: CompletionSource,
+  word: string,
+  { timeline, timelines, marks }: Session,
+): readonly string[] {
   // Fields would crowd out the rest, so they come only after the dot.
   const registers = (): string[] =>
     registerNames(!!timeline.view.machine.system).filter((name) => word.includes('.') || !name.includes('.'));
@@ -47,6 +51,7 @@ function wordsOf(completion: CompletionSource, word: string, { timeline, marks }
       return registers();
     case 'names':
       return [
+        ...timelines.current.inspector.evaluator().names.frame.variables.map(({ name }) => name),
         ...VARIABLES,
         ...registers(),
         ...symbolsOf(timeline)
@@ -64,6 +69,13 @@ function wordsOf(completion: CompletionSource, word: string, { timeline, marks }
   }
 }
 
+/** After `j->` or `q.`, the members of the structure. */
+function completeMember({ timelines }: Session, text: string): { word: string; candidates: string[] } | undefined {
+  const [, whole, word] = /([\w$](?:[\w$.[\]]|->)*)(?:\.|->)(\w*)$/.exec(text) ?? [];
+  const names = whole ? timelines.current.inspector.memberNames(whole) : [];
+  return names.length > 0 ? { word, candidates: names.filter((name) => name.startsWith(word)).sort() } : undefined;
+}
+
 /** The completions of the last word of a line. */
 export function completeLine(session: Session, line: string): Completion {
   const words = line
@@ -72,6 +84,8 @@ export function completeLine(session: Session, line: string): Completion {
     .split(/\s+/);
   const last = words.pop() ?? '';
   const completion = completionAfter(words);
+  const members = completion === 'names' ? completeMember(session, last) : undefined;
+  if (members) return { start: line.length - members.word.length, candidates: members.candidates };
   const word = completion === 'names' ? (/[\w$.@]*$/.exec(last)?.[0] ?? '') : last;
   const fitting = wordsOf(completion ?? [], word, session).filter(
     (each) => each.startsWith(word) && each === printable(each),

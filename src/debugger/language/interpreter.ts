@@ -3,6 +3,7 @@ import { ReskiError } from '../../errors.ts';
 import { explain } from '../../host/explain.ts';
 import type { Task } from '../../recorder/execution/task.ts';
 import { printable } from '../../text.ts';
+import { Sources } from '../display/sources.ts';
 import { quoted, suggestion } from '../expressions/suggestions.ts';
 import type { Session } from '../session.ts';
 import { findCommand, parseArguments, type Shell } from './commands/declare.ts';
@@ -20,6 +21,7 @@ interface Frontend {
   print(line: string): void;
   /** Without one, Ski's window commands print their window. */
   readonly screen?: Screen;
+  readonly sources?: Sources;
 }
 
 /** An error whose message already says where in which file it is. */
@@ -29,6 +31,7 @@ class ScriptError extends ReskiError {}
 export class Interpreter implements Shell {
   readonly commands = COMMANDS;
   readonly windows: Windows;
+  readonly sources: Sources;
   /** Set by `quit`, after which nothing more is executed. */
   exitStatus: number | undefined;
   /** The command that an empty line at a prompt repeats. */
@@ -43,7 +46,8 @@ export class Interpreter implements Shell {
   ) {
     this.print = this.print.bind(this);
     this.list = this.list.bind(this);
-    this.windows = new Windows(session, this.print, frontend.screen);
+    this.sources = frontend.sources ?? new Sources();
+    this.windows = new Windows(session, this.print, this.sources, frontend.screen);
   }
 
   get scripted(): boolean {
@@ -66,6 +70,8 @@ export class Interpreter implements Shell {
   }
 
   *dispatch([name, ...words]: readonly string[]): Task<void> {
+    // GDB's users write a format with no space before it.
+    if (/^\w+\/x$/.test(name)) return yield* this.dispatch([name.slice(0, -2), '/x', ...words]);
     const declared = findCommand(COMMANDS, name);
     if (!declared) {
       const hint = name.endsWith(':')

@@ -1,7 +1,8 @@
 /** What Ski's three windows are showing. */
-import { readFileSync, statSync } from 'node:fs';
+
 import { alignDown, u64 } from '../../numbers.ts';
 import { type DataFormat, dataLines, programLines, type RegisterSet, ROW, registerLines } from '../display/dumps.ts';
+import type { Sources } from '../display/sources.ts';
 import type { Address } from '../expressions/memory.ts';
 import type { Session } from '../session.ts';
 
@@ -16,7 +17,6 @@ export interface Screen {
 }
 
 const PRINTED_SIZES: Record<WindowName, number> = { program: 6, data: 8, registers: 64 };
-const MAX_SOURCE_BYTES = 1 << 24;
 
 /** The address at the top of a window. A front that scrolls a window sets this too. */
 class Position {
@@ -44,6 +44,7 @@ export class Windows {
   constructor(
     private readonly session: Session,
     private readonly print: (line: string) => void,
+    private readonly sources: Sources,
     private readonly screen?: Screen,
   ) {}
 
@@ -82,14 +83,7 @@ export class Windows {
     return programLines(timeline, first, last, this.mixed ? (file, line) => this.sourceLine(file, line) : undefined);
   }
 
-  /** A trace names the file, so for a trace it is not read. */
   private sourceLine(file: string, line: number): string {
-    try {
-      const status = this.session.timelines.current.reachesFiles ? statSync(file) : undefined;
-      if (!status?.isFile() || status.size > MAX_SOURCE_BYTES) return '';
-      return (readFileSync(file, 'utf8').split(/\r?\n/)[line - 1] ?? '').replaceAll('\t', '  ');
-    } catch {
-      return '';
-    }
+    return this.sources.lines(this.session.timelines.current, file)?.[line - 1] ?? '';
   }
 }

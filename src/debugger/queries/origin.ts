@@ -15,7 +15,7 @@ import type { Hit, Probe } from '../../recorder/replay/probe.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
 import type { Call, TraceEvent } from '../../recorder/trace/format/schema.ts';
 import { writingStacked } from '../../recorder/trace/store/write-index.ts';
-import type { Location } from '../expressions/locations.ts';
+import { type Location, viewNaming } from '../expressions/locations.ts';
 import { registerNamed } from '../expressions/names.ts';
 import { WORD, wordOf } from '../expressions/scope.ts';
 import { type Bytes, inMemory, type Move, moveBy } from './data-flow.ts';
@@ -181,7 +181,7 @@ function* stepBack(timeline: Timeline, from: TrackedValue): Task<[link: Link, ne
 /** Gives each link to `visit`, latest first, for as long as that gives true. The cursor stays. */
 export function* followOrigin(timeline: Timeline, location: Location, visit: (link: Link) => boolean): Task<void> {
   const first = 'address' in location ? location : { register: location.register.name, skip: 0, length: WORD };
-  for (let tracked: TrackedValue | undefined = track(timeline, timeline.view, first); tracked; ) {
+  for (let tracked: TrackedValue | undefined = track(timeline, viewNaming(timeline, location), first); tracked; ) {
     const [link, next]: [Link, TrackedValue?] = yield* stepBack(timeline, tracked);
     tracked = visit(link) ? next : undefined;
   }

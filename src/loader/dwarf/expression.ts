@@ -12,8 +12,13 @@ const MAX_NESTING = 4;
 const NUMBERED = 32;
 const STACK_POINTER = 12;
 
-/** A value that the program no longer has, or never computed. The message is shown in its place. */
-export class Unavailable extends ReskiError {}
+/** A value that the program no longer has, or never computed. The reason is shown in its place. */
+export class Unavailable extends ReskiError {
+  constructor(readonly reason: string) {
+    super(`a value that is needed is <${reason}>`);
+  }
+}
+
 export const optimisedOut = (): Unavailable => new Unavailable('optimized out');
 
 /** What an expression can ask of its frame. Registers go by DWARF's numbers. Each throws for what it cannot give. */

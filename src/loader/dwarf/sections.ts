@@ -4,14 +4,13 @@ import { Decompress } from 'fzstd';
 import { ReskiError } from '../../errors.ts';
 import { concatAll, decode } from '../../struct.ts';
 import { isElf } from '../elf.ts';
-import { COMPRESSION_HEADER } from '../elf-format.ts';
+import { COMPRESSION_HEADER, ELFCOMPRESS } from '../elf-format.ts';
 import { readObjectFile, type Section } from '../object-file.ts';
 import { isPe } from '../pe.ts';
 
 const MAX_SECTION_BYTES = 1 << 30;
 /** A `.zdebug` section starts with "ZLIB" and its size. */
 const ZDEBUG_HEADER_BYTES = 12;
-const ELFCOMPRESS = { ZLIB: 1, ZSTD: 2 } as const;
 const EMPTY = new Uint8Array();
 
 type Name =

@@ -27,6 +27,8 @@ export interface Change {
   readonly new: bigint;
   /** `instruction`, `rse`, `interrupt`, `interruption`, `device`, `signal`, `assignment`, or the name of a call. */
   readonly by: string;
+  /** If it was asked about as a number or a pointer of the source: that expression, and its values as text. */
+  readonly source?: { readonly name: string; readonly old: string; readonly new: string };
 }
 
 const MAX_LOCATION_BYTES = 1 << 26;

@@ -1,4 +1,5 @@
 import { basename } from 'node:path';
+import type { Sources } from '../../debugger/display/sources.ts';
 import { BUNDLE_SIZE, type Bundle, type Instruction } from '../../engine/architecture.ts';
 import { disassembleParts, templateName } from '../../engine/disassembly.ts';
 import type { MachineView } from '../../engine/view.ts';
@@ -6,7 +7,6 @@ import { alignDown, hex, u64 } from '../../numbers.ts';
 import type { Size } from '../display.ts';
 import { addressOf, operandsAt } from '../operands.ts';
 import { placeOf, type Scene, valueIn } from '../scene.ts';
-import type { Sources } from '../sources.ts';
 import { fitted, type Line, restyled, type Span, STYLES } from '../style.ts';
 import { valueText } from '../values.ts';
 import { heading, ListPane, type Row } from './pane.ts';
@@ -149,7 +149,7 @@ export class ProgramPane extends ListPane {
     if (!here || !this.settings.mixed || (here.line === previous?.line && here.file === previous.file)) return rows;
     const line = (): Line => [
       [`  ${basename(here.file)}:${here.line} `, STYLES.faint],
-      [this.sources.line(branch, here.file, here.line) ?? '', STYLES.source],
+      [this.sources.lines(branch, here.file)?.[here.line - 1]?.trim() ?? '', STYLES.source],
     ];
     return [...rows, { line }];
   }

@@ -6,7 +6,7 @@ import { BUNDLE_SIZE, FIRST_STACKED, ipOf } from '../../../engine/architecture.t
 import { REGISTERS } from '../../../engine/registers.ts';
 import type { MachineView } from '../../../engine/view.ts';
 import { once } from '../../../lazy.ts';
-import { Unavailable } from '../../../loader/dwarf/expression.ts';
+import { optimisedOut, Unavailable } from '../../../loader/dwarf/expression.ts';
 import { alignDown, u64 } from '../../../numbers.ts';
 import { complete } from '../../../recorder/execution/task.ts';
 import { Player } from '../../../recorder/replay/player.ts';
@@ -60,7 +60,7 @@ function copyRegisters(view: MachineView): Registers {
     get: (name) => checked(name, (each) => values.get(each)),
     read(address, length) {
       const offset = Number(u64(address - sp));
-      if (!stack || offset + length > stack.length) throw new Unavailable('optimized out');
+      if (!stack || offset + length > stack.length) throw optimisedOut();
       return stack.subarray(offset, offset + length);
     },
   };
@@ -119,7 +119,7 @@ export class CallHistory {
   /** Its registers at the first instruction of its function. Only a tail call can have led there a second time. */
   atEntry(view: MachineView, level: number, entry: bigint, makesTailCalls: boolean): Registers {
     if (level === 0 && view.ip === entry) return presentRegisters(view);
-    if (level >= view.callDepth) throw new Unavailable('optimized out');
+    if (level >= view.callDepth) throw optimisedOut();
     const entries = visits(view, level, new Set([entry]));
     const called = this.callMoment(view, level);
     const first = makesTailCalls ? undefined : this.firstAfter(entry, entries, called, view.moment);

@@ -12,6 +12,7 @@ import {
   MAX_TYPE_DEPTH,
   POINTER_BYTES,
   pointerTo,
+  type StructType,
   typeName,
   UNSIGNED_LONG,
 } from '../../../loader/c-types.ts';
@@ -104,7 +105,7 @@ function literalType({ value, suffix, decimal }: Node & { kind: 'integer' }): In
 }
 
 /** Also among the members of anonymous structures and unions. */
-function membersOf(value: Value, depth = 0): [string, Value][] {
+export function membersOf(value: Value, depth = 0): [string, Value][] {
   if (value.type.kind !== 'struct' || depth > MAX_TYPE_DEPTH / 4) return [];
   return value.type.members().flatMap((member): [string, Value][] => {
     const inner = memberOf(value, member);
@@ -157,19 +158,23 @@ export class Evaluator {
     return valueIn(whole, inMemory(view, place));
   }
 
+  /** The structure that a value is or points to. As in GDB, `.` and `->` each do the other's work too. */
+  structure(value: Value): Value & { readonly type: StructType } {
+    const { type, ...place } = targetOf(value.type) ? this.dereference(value) : value;
+    if (type.kind !== 'struct') throw new ReskiError(`a value of type ${typeName(value.type)} has no members`);
+    return { ...place, type };
+  }
+
   private type({ words, pointers }: TypeSyntax): CType {
     let type = this.names.type(words);
     for (let n = 0; n < pointers; n++) type = pointerTo(type);
     return type;
   }
 
-  /** As in GDB, `.` and `->` each do the other's work too. */
   private member({ operand, name }: Node & { kind: 'member' }): Value {
     const register = operand.kind === 'name' && !this.names.isLocal(operand.name) && `${operand.name}.${name}`;
     if (register && registerNamed(register.replace(/^\$/, ''))) return this.names.value(register);
-    const given = this.evaluate(operand);
-    const whole = targetOf(given.type) ? this.dereference(given) : given;
-    if (whole.type.kind !== 'struct') throw new ReskiError(`a value of type ${typeName(given.type)} has no members`);
+    const whole = this.structure(this.evaluate(operand));
     const members = new Map(membersOf(whole));
     const found = members.get(name);
     if (found) return found;

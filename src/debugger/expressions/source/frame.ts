@@ -134,7 +134,7 @@ export class Frame {
       const pieces = locator().locate(pc, this.state(debug, pc, this.registers, presentRegisters(this.view).read));
       return pieces && storageOf(pieces, type, this.holders(this.registers));
     } catch (error) {
-      if (error instanceof Unavailable) return missing(error.message);
+      if (error instanceof Unavailable) return missing(error.reason);
       throw error;
     }
   }

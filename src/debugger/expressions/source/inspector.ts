@@ -9,13 +9,13 @@ import type { Timeline } from '../../../recorder/timeline.ts';
 import type { Context } from '../scope.ts';
 import { CallHistory } from './call-history.ts';
 import { resultPlace } from './conventions.ts';
-import { Evaluator, isTrue } from './evaluate.ts';
+import { Evaluator, isTrue, membersOf } from './evaluate.ts';
 import { entryOf, Frame } from './frame.ts';
 import { type ExtraNames, Lookup, lackOfDebugInfo } from './lookup.ts';
-import { type Printed, printed, printedVariable } from './printed.ts';
+import { type Printed, printed, printedVariable, quietly } from './printed.ts';
 import { orReason, type ShowOptions, showValue } from './show.ts';
 import { parseSource, type SourceExpression } from './syntax.ts';
-import { addressOf, integerOf } from './values.ts';
+import { addressOf, integerOf, type Value } from './values.ts';
 
 export interface SourceContext extends Context {
   readonly inspector: Inspector;
@@ -79,17 +79,24 @@ export class Inspector {
     return isTrue(this.evaluator(view, extra).evaluate(root));
   }
 
+  /** Those of a structure, or of the one that a pointer points to. None for anything else, or for a mistake. */
+  memberNames(text: string): string[] {
+    const evaluator = this.evaluator();
+    const members = quietly(() => membersOf(evaluator.structure(evaluator.evaluate(this.compile(text).root))));
+    return members?.map(([name]) => name) ?? [];
+  }
+
   print(text: string, options: ShowOptions = {}, index?: number): Printed {
     const evaluator = this.evaluator(undefined, undefined, index);
     const { frame } = evaluator.names;
-    const value = evaluator.evaluate(this.compile(text).root);
-    // What is not mapped is one error, and not one for each member.
-    if (value.type.kind === 'struct' && addressOf(value) !== undefined) value.storage.read(value.offset, 1);
-    const show = (): string => showValue(frame, value, { typed: true, ...options });
+    let value: Value | undefined;
     try {
-      return printed(frame, text, value, show());
+      value = evaluator.evaluate(this.compile(text).root);
+      // What is not mapped is one error, and not one for each member.
+      if (value.type.kind === 'struct' && addressOf(value) !== undefined) value.storage.read(value.offset, 1);
+      return printed(frame, text, value, showValue(frame, value, { typed: true, ...options }));
     } catch (error) {
-      if (error instanceof Unavailable) return printed(frame, text, value, orReason(show));
+      if (error instanceof Unavailable) return printed(frame, text, value, `<${error.reason}>`);
       throw error;
     }
   }

@@ -32,7 +32,7 @@ export interface Holders {
   memory(address: bigint): Storage;
 }
 
-export const missing = (reason = optimisedOut().message): Storage => ({
+export const missing = (reason = optimisedOut().reason): Storage => ({
   read() {
     throw new Unavailable(reason);
   },

@@ -19,7 +19,8 @@ export interface Printed {
   readonly isArgument?: boolean;
 }
 
-function quietly<T>(read: () => T): T | undefined {
+/** Undefined in place of a ReskiError. */
+export function quietly<T>(read: () => T): T | undefined {
   try {
     return read();
   } catch (error) {
@@ -28,7 +29,8 @@ function quietly<T>(read: () => T): T | undefined {
   }
 }
 
-export function printed(frame: Frame, name: string, value: Value, text: string): Printed {
+export function printed(frame: Frame, name: string, value: Value | undefined, text: string): Printed {
+  if (!value) return { name, type: '?', text };
   const { type, storage } = value;
   const scalar = type.kind === 'integer' || type.kind === 'float' || type.kind === 'pointer';
   const number = scalar ? quietly(() => numberOf(value)) : undefined;
@@ -53,7 +55,7 @@ export function printedVariable(frame: Frame, variable: Variable, options?: Show
     value = frame.local(variable);
     return showValue(frame, value, options);
   });
-  return { ...(value ? printed(frame, name, value, text) : { name, type: '?', text }), isArgument };
+  return { ...printed(frame, name, value, text), isArgument };
 }
 
 /** `n = 39`, with a note if it rests on arguments that are optimised out. */

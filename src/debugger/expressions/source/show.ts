@@ -84,7 +84,7 @@ export function orReason(text: () => string): string {
     return text();
   } catch (error) {
     if (!(error instanceof ReskiError)) throw error;
-    return error instanceof Unavailable ? `<${error.message}>` : `<error: ${error.message}>`;
+    return error instanceof Unavailable ? `<${error.reason}>` : `<error: ${error.message}>`;
   }
 }
 

@@ -1,8 +1,12 @@
 /** A command's declaration gives its parsing, abbreviation, help, completion and entry in the reference. */
+
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { ReskiError } from '../../../errors.ts';
+import { hex } from '../../../numbers.ts';
 import type { Task } from '../../../recorder/execution/task.ts';
+import { jsonLine } from '../../../text.ts';
+import type { Sources } from '../../display/sources.ts';
 import { type Location, parseAddress } from '../../expressions/locations.ts';
 import type { Address } from '../../expressions/memory.ts';
 import { countOfText } from '../../expressions/scope.ts';
@@ -13,6 +17,7 @@ import type { Windows } from '../windows.ts';
 export interface Shell {
   readonly session: Session;
   readonly windows: Windows;
+  readonly sources: Sources;
   readonly commands: readonly Command[];
   /** Whether the command comes from a file. */
   readonly scripted: boolean;
@@ -34,6 +39,8 @@ export interface Parameter<T> {
   readonly least: number;
   readonly most: number;
   readonly completion?: CompletionSource;
+  /** For a flag: the one word that it takes. It is left out if the next word is another. */
+  readonly flag?: string;
   parse(words: readonly string[], session: Session): T;
 }
 
@@ -68,14 +75,36 @@ export const findCommand = (commands: readonly Command[], word: string): Command
   commands.find(({ name }) => name.startsWith(word));
 
 export function parseArguments(declared: Command, words: readonly string[], session: Session): unknown[] {
-  const sum = (bound: 'least' | 'most'): number => declared.parameters.reduce((all, each) => all + each[bound], 0);
-  if (words.length < sum('least') || words.length > sum('most')) {
-    const spaces = words.length > sum('most') && words.some((word) => /^[-+*/<>=!&|^%]+$/.test(word));
+  const rest = [...words];
+  const taken = declared.parameters.map(({ flag, most }) =>
+    rest.splice(0, flag === undefined || rest[0] === flag ? most : 0),
+  );
+  if (rest.length > 0 || declared.parameters.some(({ least }, n) => taken[n].length < least)) {
+    const spaces = rest.length > 0 && words.some((word) => /^[-+*/<>=!&|^%]+$/.test(word));
     throw new ReskiError(`usage: ${usageOf(declared)}${spaces ? ' (an expression has no spaces)' : ''}`);
   }
-  const rest = [...words];
-  return declared.parameters.map((parameter) => parameter.parse(rest.splice(0, parameter.most), session));
+  return declared.parameters.map((parameter, n) => parameter.parse(taken[n], session));
 }
+
+export const flag = (word: string): Parameter<boolean> => ({
+  usage: `[${word}]`,
+  least: 0,
+  most: 1,
+  flag: word,
+  parse: (words) => words.length > 0,
+});
+
+export const JSON_FLAG = flag('--json');
+
+/** One line of JSON. A 64-bit value is a string: an address in hexadecimal, and a `value` in decimal. */
+export const jsonOf = (record: object): string =>
+  jsonLine(
+    JSON.parse(
+      JSON.stringify(record, (key, each) =>
+        typeof each !== 'bigint' ? each : key === 'value' ? String(each) : hex(each),
+      ),
+    ),
+  );
 
 export function one<T>(
   usage: string,

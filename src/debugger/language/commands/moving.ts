@@ -20,7 +20,7 @@ import {
   text,
 } from './declare.ts';
 
-const COUNT = optional(one('COUNT', (word, session) => Math.max(1, count().parse([word], session)), 'names'));
+export const COUNT = optional(one('COUNT', (word, session) => Math.max(1, count().parse([word], session)), 'names'));
 
 const EXTENT: Parameter<number | Expression | undefined> = {
   usage: '[COUNT | until EXPRESSION]',
@@ -52,7 +52,7 @@ function placeNamed(word: string, session: Session): Place {
 }
 
 /** Says why the movement stopped, and where. Like Ski, a `quiet` one says nothing if it went as far as it was asked. */
-function* report({ session, print }: Shell, movement: Task<Stop>, quiet = false): Task<void> {
+export function* report({ session, print }: Shell, movement: Task<Stop>, quiet = false): Task<void> {
   const stop = yield* movement;
   const why = describeStop(session.timeline, stop);
   if (why) print(why);
@@ -60,7 +60,7 @@ function* report({ session, print }: Shell, movement: Task<Stop>, quiet = false)
 }
 
 /** As in Ski, running an ended program is an error in a command file, so that a loop of steps comes to an end. */
-function* reportForward(shell: Shell, movement: Task<Stop>, quiet = false): Task<void> {
+export function* reportForward(shell: Shell, movement: Task<Stop>, quiet = false): Task<void> {
   if (canRun(shell.session.timeline)) return yield* report(shell, movement, quiet);
   if (shell.scripted) throw new ReskiError('Nothing to run');
   shell.print('Nothing to run');

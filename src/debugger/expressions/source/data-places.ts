@@ -65,13 +65,14 @@ export function skiOrSource<T>(inspector: Inspector, text: string, asSki: () => 
     if (error instanceof ReskiError) return asSki();
     throw error;
   }
+  if (expression.names.length === 0) return asSki();
   const { names } = inspector.evaluator();
   if (expression.names.some((name) => names.isLocal(name) && !registerNamed(name)))
     return placeOfExpression(inspector, expression);
   try {
     return asSki();
   } catch (skiError) {
-    if (!(skiError instanceof ReskiError) || expression.names.length === 0) throw skiError;
+    if (!(skiError instanceof ReskiError)) throw skiError;
     try {
       return placeOfExpression(inspector, expression);
     } catch (error) {

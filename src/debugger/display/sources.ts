@@ -1,9 +1,11 @@
 import { readFileSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve, sep } from 'node:path';
-import type { Branch } from '../debugger/motion/timelines.ts';
+import { cached } from '../../lazy.ts';
+import type { Branch } from '../motion/timelines.ts';
 
 /** The names come from a program or a trace, which must not be able to put any other file on the screen. */
 const SOURCE_NAME = /\.(c|cc|cpp|cxx|h|hh|hpp|s|asm|inc|f|f90|adb|ads|y|l)$/i;
+const TAB_COLUMNS = 4;
 const MAX_FILE_BYTES = 1 << 23;
 
 function linesOf(path: string): string[] | undefined {
@@ -14,6 +16,11 @@ function linesOf(path: string): string[] | undefined {
     return undefined;
   }
 }
+
+const withoutTabs = (line: string): string =>
+  line
+    .split('\t')
+    .reduce((text, part) => text.padEnd((Math.floor(text.length / TAB_COLUMNS) + 1) * TAB_COLUMNS) + part);
 
 /** A trace may be a stranger's, so it leads only to files under a folder that the user has given. */
 function pathsFor({ timeline: { info }, reachesFiles }: Branch, given: string | undefined, file: string): string[] {
@@ -27,14 +34,14 @@ function pathsFor({ timeline: { info }, reachesFiles }: Branch, given: string | 
 export class Sources {
   private readonly files = new Map<string, string[] | undefined>();
 
-  constructor(private readonly folder: string | undefined) {}
+  constructor(private readonly folder?: string) {}
 
-  line(branch: Branch, file: string, line: number): string | undefined {
-    if (!this.files.has(file)) {
+  /** Undefined if the file is not found, or may not be read. */
+  lines(branch: Branch, file: string): readonly string[] | undefined {
+    return cached(this.files, `${branch.reachesFiles} ${file}`, () => {
       let lines: string[] | undefined;
       for (const path of SOURCE_NAME.test(file) ? pathsFor(branch, this.folder, file) : []) lines ??= linesOf(path);
-      this.files.set(file, lines);
-    }
-    return this.files.get(file)?.[line - 1]?.replaceAll('\t', ' ').trim();
+      return lines?.map(withoutTabs);
+    });
   }
 }
