@@ -103,8 +103,11 @@ export interface Terminal {
    * limit and input never will come. Gives `later` when it cannot say yet: pause the run, and ask the same again.
    */
   wait(input: 'none' | 'line' | 'bulk', ticks: bigint | null): bigint | 'ended' | 'later';
-  /** In raw mode, keys come one by one and are not echoed; otherwise a person's input comes as edited lines. */
-  setRaw(raw: boolean): null;
+  /**
+   * In raw mode, keys come one by one and are not echoed; otherwise a person's input comes as edited lines. With `all`,
+   * Ctrl-C is one of those keys from now on, and does not stop reski.
+   */
+  setRaw(raw: boolean, keys?: 'all'): null;
 }
 
 export interface Host {

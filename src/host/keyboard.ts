@@ -30,7 +30,7 @@ export class TypedBytes {
 
 export interface KeyboardOptions {
   info(): TerminalInfo;
-  setRaw?(raw: boolean): void;
+  setRaw?(raw: boolean, keys?: 'all'): void;
   /** Called when the guest first looks at the keyboard. */
   listen?(): void;
 }
@@ -102,9 +102,10 @@ export class Keyboard implements Terminal {
     return 'later';
   }
 
-  setRaw(raw: boolean): null {
+  setRaw(raw: boolean, keys?: 'all'): null {
     this.raw = raw;
-    this.options.setRaw?.(raw);
+    this.options.setRaw?.(raw, keys);
+    if (keys) this.listen();
     return null;
   }
 

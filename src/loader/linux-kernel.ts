@@ -8,7 +8,7 @@ import type { Elf } from './elf.ts';
 /** Larger than any kernel with all its debugging information. */
 const MAX_UNPACKED_BYTES = 2 ** 30;
 /** Regions 0 to 4 belong to processes. */
-const FIRST_KERNEL_REGION = 5;
+export const FIRST_KERNEL_REGION = 5;
 const BANNER = 'Linux version ';
 
 /** The file itself, unless it is compressed. `name` is what to call it in an error. */

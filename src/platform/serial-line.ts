@@ -42,7 +42,7 @@ export class SerialLine {
   poll(): void {
     this.nextPoll = this.guest.ticks + POLL_PERIOD_TICKS;
     if (this.typed.length > 0) return;
-    if (!this.raw) this.terminal.setRaw(true);
+    if (!this.raw) this.terminal.setRaw(true, 'all');
     this.raw = true;
     const bytes = this.terminal.read(READ_BYTES);
     if (bytes.length === 0) return;

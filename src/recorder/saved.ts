@@ -8,6 +8,7 @@ import type { RecordOptions } from './recording/begin.ts';
 import { withoutFiles } from './recording/journal.ts';
 import { INTERRUPTED, type LiveRun } from './recording/live.ts';
 import type { Timeline } from './timeline.ts';
+import { beginDraft, discardDraft, publishDraft } from './trace/store/draft.ts';
 import { TraceFile } from './trace/store/file.ts';
 import { TraceReader } from './trace/store/reader.ts';
 
@@ -47,9 +48,28 @@ export function* saveState(
   if (existsSync(path) && statSync(path).size > 0 && !isSavedState(path)) {
     throw new ReskiError(`${path} exists and is not a saved state`);
   }
+  const { moment, end, outcome } = timeline;
+  if (moment === end && (outcome?.kind === 'exit' || outcome?.kind === 'input-ended'))
+    throw new ReskiError('the program has ended at this moment, so there is no state to save; go back first');
+  // Until it is whole it has another name, so that a save which fails or is cancelled leaves the path as it was.
+  const draft = beginDraft(path, true);
+  try {
+    yield* writeState(timeline, draft.draft, options, reachesFiles);
+    publishDraft(draft);
+  } finally {
+    discardDraft(draft.draft);
+  }
+}
+
+function* writeState(
+  timeline: Timeline,
+  path: string,
+  options: Omit<RecordOptions, 'launch'>,
+  reachesFiles: boolean,
+): Task<void> {
   // The copy only repeats the past, and closing it must neither write nor say anything.
   const quiet = { host: withoutFiles(options.host), console: { print() {}, warn() {} } };
-  const copy = yield* fork(timeline, { ...options, ...quiet, path, overwrite: true });
+  const copy = yield* fork(timeline, { ...options, ...quiet, path, overwrite: true, maxInstructions: undefined });
   try {
     const live = copy.live as LiveRun;
     live.recorder?.writer.addNote(copy.moment, TOPIC, 'file', (reachesFiles && identityOf(path)) || '');

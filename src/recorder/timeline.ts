@@ -6,6 +6,7 @@ import { SymbolTable } from '../loader/symbol-table.ts';
 import type { Execution } from './execution/execution.ts';
 import { complete, type Task } from './execution/task.ts';
 import { GivenNames } from './given-names.ts';
+import { placeSymbols, Residence } from './given-symbols.ts';
 import { INTERRUPTED, type LiveRun } from './recording/live.ts';
 import { Checkpoints } from './replay/checkpoints.ts';
 import { Player } from './replay/player.ts';
@@ -31,7 +32,8 @@ export class Timeline {
   private readonly players: Partial<Record<'past' | 'search', Player>> = {};
   /** Keeps what has been read of each image's file. */
   private readonly symbolsRead = new SymbolTable([]);
-  private symbolCache: { key: string; names: unknown; table: SymbolTable } | undefined;
+  private readonly residence = new Residence();
+  private symbolCache: { images: readonly Image[]; names: unknown; table: SymbolTable } | undefined;
 
   constructor(
     file: TraceFile,
@@ -45,10 +47,13 @@ export class Timeline {
     if (!live) complete(this.seek(0));
   }
 
-  static open(path: string, jit: Jit = true): Timeline {
+  /** `symbols` are the paths of further files of symbols. */
+  static open(path: string, jit: Jit = true, symbols: readonly string[] = []): Timeline {
     const file = TraceFile.open(path);
     try {
-      return new Timeline(file, jit);
+      const timeline = new Timeline(file, jit);
+      timeline.given.push(...symbols.map((each) => placeSymbols(timeline.trace, each)));
+      return timeline;
     } catch (error) {
       file.close();
       throw error;
@@ -76,11 +81,23 @@ export class Timeline {
 
   /** The symbols of the images in memory at a moment. */
   symbols(moment = this.moment): SymbolTable {
-    const images = this.trace.images(moment);
-    const key = `${images.map(({ id }) => id)};${this.given.length}`;
-    if (this.symbolCache?.key !== key || this.symbolCache.names !== this.names.all)
-      this.symbolCache = { key, names: this.names.all, table: this.symbolsOf([...images, ...this.given]) };
+    const images = this.resident([...this.trace.images(moment), ...this.given], moment);
+    const cached = this.symbolCache;
+    const same = cached?.images.length === images.length && cached.images.every((image, n) => image === images[n]);
+    if (same && cached.names === this.names.all) return cached.table;
+    this.symbolCache = { images, names: this.names.all, table: this.symbolsOf(images) };
     return this.symbolCache.table;
+  }
+
+  /**
+   * reski does not see a guest kernel load its programs, so their images stand for the whole run. Those are left out
+   * that the code in memory speaks against. That takes a machine at the moment, as a search has when it finds a hit.
+   */
+  private resident(images: Image[], moment: number): Image[] {
+    if (!this.cursor.machine.system && this.given.length === 0) return images;
+    const executions = [this.cursor, this.live, ...Object.values(this.players)];
+    const [witness] = [moment, moment + 1].flatMap((at) => executions.filter((each) => each?.machine.moment === at));
+    return witness ? images.filter((image) => this.residence.allows(image, witness.view)) : images;
   }
 
   /** Those in memory at any moment so far. */

@@ -35,6 +35,7 @@ function begin(app: App, commands: string | undefined): void {
   const { timeline } = app.session;
   const { outcome, end, live } = timeline;
   if (outcome?.kind === 'fault') app.runner.submit({ title: 'going to the fault', task: () => timeline.seek(end) });
+  else if (live && end > 0) app.say('Stopped. c runs on, S steps back, ? shows the keys.');
   else
     app.say(
       live ? 'Loaded. c runs it, s steps, ? shows the keys.' : 'At the start. > goes to the end, ? shows the keys.',

@@ -16,7 +16,7 @@ import { drive } from '../drive.ts';
 import { elfKindOf, launchOf, type StartOptions } from '../options.ts';
 import { reportEnding, reportSpeed } from '../start.ts';
 import { printLine, STDERR, write } from '../stdio.ts';
-import { standardTerminal } from '../terminal.ts';
+import { StandardTerminal } from '../terminal.ts';
 
 interface BatchFlags extends StartOptions {
   readonly init?: string;
@@ -93,7 +93,8 @@ export async function batch(
     },
     warn: (message) => screen.warn(message),
   };
-  const { terminal, keyboard, close } = standardTerminal();
+  const input = new StandardTerminal(screen);
+  const { terminal, keyboard } = input;
   try {
     session = await Session.start({
       launch: launchOf(program ?? '', args, { ...options, sysroot }),
@@ -122,7 +123,7 @@ export async function batch(
     if (options.stats) reportSpeed(moment, console);
     return interpreter.exitStatus ?? (ranOn ? (live?.outcome?.status ?? 0) : 0);
   } finally {
-    close();
+    input.close();
     screen.close();
     session?.close();
   }

@@ -7,7 +7,7 @@ import { StandardConsole } from '../console.ts';
 import { Interrupted, SIGNALS } from '../drive.ts';
 import { elfKindOf, launchOf, type StartOptions } from '../options.ts';
 import { reportSpeed } from '../start.ts';
-import { standardTerminal } from '../terminal.ts';
+import { StandardTerminal } from '../terminal.ts';
 
 const MAX_PORT = 0xffff;
 
@@ -23,7 +23,8 @@ export async function gdbserver(program: string, args: readonly string[], option
   if (kindOfFile(program) === 'trace' && path)
     throw new ReskiError(`${program} is a trace already; -o is for a program`);
   const console = new StandardConsole();
-  const { terminal, keyboard, close } = standardTerminal();
+  const input = new StandardTerminal(console);
+  const { terminal, keyboard } = input;
   const stopping = new AbortController();
   for (const signal of SIGNALS) process.on(signal, () => stopping.abort());
   let session: Session | undefined;
@@ -50,7 +51,7 @@ export async function gdbserver(program: string, args: readonly string[], option
     if (options.stats) reportSpeed(session.timeline.end, console);
     return 0;
   } finally {
-    close();
+    input.close();
     console.close();
     session?.close();
   }

@@ -18,7 +18,11 @@ import type { ProgramKind } from '../../recorder/trace/format/schema.ts';
 import { Inspector, type SourceContext } from '../expressions/source/inspector.ts';
 
 /** `launch.program` is a program, a trace, or empty for a bare machine. `path` keeps the first program's recording. */
-export type SessionOptions = Omit<RecordOptions, 'platform'> & { readonly elfKind?: ElfKind };
+export type SessionOptions = Omit<RecordOptions, 'platform'> & {
+  readonly elfKind?: ElfKind;
+  /** Gives a run that is under way, to go on with in place of a new one. It must use this host and console from now on. */
+  adopt?(surroundings: Pick<RecordOptions, 'host' | 'console'>): Timeline;
+};
 
 export interface Branch extends SourceContext {
   readonly number: number;
@@ -54,7 +58,7 @@ export class Timelines {
     private readonly options: SessionOptions,
     private readonly platforms: Record<ProgramKind, Platform>,
   ) {
-    this.current = this.open(options.launch, options.path);
+    this.current = options.adopt ? branch(options.adopt(options), true) : this.open(options.launch, options.path);
     this.all = [this.current];
   }
 
@@ -124,7 +128,8 @@ export class Timelines {
     const { kind, launch: identified } = identify(launch, options.elfKind);
     if (kind === 'trace') {
       if (launch.args.length > 0) throw new ReskiError(`${program} is a trace, which takes no arguments`);
-      return branch(Timeline.open(launch.directory === process.cwd() ? program : file, options.jit), false);
+      const symbols = [...(launch.moreSymbols ?? []), ...(launch.symbols === undefined ? [] : [launch.symbols])];
+      return branch(Timeline.open(launch.directory === process.cwd() ? program : file, options.jit, symbols), false);
     }
     return branch(record({ ...options, path, platform: this.platforms[kind], launch: identified }), true);
   }

@@ -3,7 +3,7 @@
 import { describeFault, type Fault, PHYSICAL_STACKED } from '../../engine/architecture.ts';
 import type { Environment, Guest, TrapResult } from '../../engine/guest.ts';
 import type { Host } from '../../host/host.ts';
-import type { Launch } from '../../host/launch.ts';
+import { type Launch, mayTimeOut } from '../../host/launch.ts';
 import { hex } from '../../numbers.ts';
 import { has } from '../../revisions.ts';
 import { serveDevice } from '../device.ts';
@@ -26,7 +26,7 @@ export function createBare(guest: Guest, host: Host, launch: Launch, program: Ui
     host,
     launch,
     sources,
-    keyboard: new Keyboard(guest, host.terminal, sources),
+    keyboard: new Keyboard(guest, host.terminal, sources, mayTimeOut(launch)),
     disks: new Disks(guest, host.files, launch),
     warnOnce(message) {
       if (!warned.has(message)) guest.warn(message);

@@ -19,6 +19,7 @@ export class Keyboard {
     private readonly guest: Guest,
     private readonly terminal: Terminal,
     private readonly sources: Sources,
+    private readonly mayTimeOut: boolean,
   ) {}
 
   hasKey(): boolean {
@@ -48,7 +49,7 @@ export class Keyboard {
     const due = [guest.untilInterrupt(), deadline === undefined ? undefined : deadline - guest.ticks].filter(
       (ticks) => ticks !== undefined,
     );
-    const endless = due.length === 0 && this.polls >= BUSY_WAIT.polls + IDLE_TIMEOUT_SLEEPS;
+    const endless = this.mayTimeOut && due.length === 0 && this.polls >= BUSY_WAIT.polls + IDLE_TIMEOUT_SLEEPS;
     const waited = this.terminal.wait('line', endless ? null : BigInt(Math.min(SLEEP_TICKS, ...due.map(Number))));
     if (waited === 'later') return waited;
     if (waited !== 'ended') guest.idle(waited);
