@@ -44,7 +44,7 @@ export interface RecordOptions extends OpenOptions {
 }
 
 export interface Ending {
-  readonly kind: 'exit' | 'fault' | 'limit' | 'input-ended' | 'interrupted';
+  readonly kind: 'exit' | 'fault' | 'deadlock' | 'limit' | 'input-ended' | 'interrupted';
   /** What `reski run` exits with. */
   readonly status: number;
   readonly message?: string;

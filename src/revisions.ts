@@ -67,6 +67,12 @@ export const FIRST_REVISION_WITH = {
   pciDevices: 3,
   /** There are SMBIOS tables. */
   smbios: 3,
+
+  /**
+   * Linux programs have processes, threads, sockets and the other calls that came with those. Shared mappings are shared,
+   * a mapping ends with its file, and file locks, times, /proc and the signals of `break` 6 to 11 are as under Linux.
+   */
+  processes: 3,
 } as const;
 
 export type Difference = keyof typeof FIRST_REVISION_WITH;

@@ -26,6 +26,7 @@ export interface StartOptions {
   readonly memory?: number;
   readonly clock?: number;
   readonly sysroot?: string;
+  readonly schedule?: number;
   readonly symbols?: string[];
   readonly system?: boolean;
   readonly user?: boolean;
@@ -107,6 +108,11 @@ export function withStartOptions(command: Command): Command {
     .option('--memory <size>', "the EFI machine's memory", parseSize)
     .option('--clock <iso-time>', 'the time at which the run starts (default: now)', parseClock)
     .option('--sysroot <dir>', "where a Linux program's interpreter and libraries are")
+    .option(
+      '--schedule <seed>',
+      "switch a Linux program's threads often, at moments drawn from this number",
+      parseCount,
+    )
     .option('--symbols <file>', "an ELF file with the program's symbols, or a kernel's; repeatable", collect)
     .option('--system', 'run an ELF program on the bare machine, whatever its content says')
     .option('--user', 'run an ELF program as a Linux application, whatever its content says')
@@ -147,6 +153,7 @@ export function launchOf(program: string, args: readonly string[], options: Omit
     nvram,
     memory,
     sysroot,
+    schedule: options.schedule,
     symbols: symbols.at(-1),
     moreSymbols: symbols.length > 1 ? symbols.slice(0, -1) : undefined,
   };

@@ -16,7 +16,7 @@ export {
   TRANSLATION_REGISTERS,
   UNCACHEABLE,
 } from './isa/system-fields.ts';
-export { canonical, type Mapping, type Mappings } from './memory/mappings.ts';
+export { canonical, clip, type Mapping, type Mappings } from './memory/mappings.ts';
 export {
   type MemoryChanges,
   type MemorySnapshot,
@@ -27,6 +27,14 @@ export {
   pageOffset,
   type WrittenPage,
 } from './memory/pages.ts';
+export {
+  HALF_REGION_BYTES,
+  linearAddress,
+  SHARED_START,
+  SLICES_START,
+  SPACE_COUNT,
+  virtualAddress,
+} from './memory/spaces.ts';
 export {
   DEBUG_REGISTERS,
   FIRST_BANKED,

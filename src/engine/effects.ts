@@ -9,6 +9,11 @@ export type Effect =
   | readonly [kind: 'write', address: bigint, bytes: Uint8Array]
   | readonly [kind: 'map' | 'protect', address: bigint, length: bigint, permissions: number]
   | readonly [kind: 'unmap', address: bigint, length: bigint]
+  | readonly [kind: 'alias', address: bigint, length: bigint, permissions: number, target: bigint]
+  | readonly [kind: 'copy', address: bigint, length: bigint, from: bigint]
+  | readonly [kind: 'clone', thread: number, space: number, newStack: boolean]
+  | readonly [kind: 'switch' | 'exit', thread: number]
+  | readonly [kind: 'exec', space: number]
   | readonly [kind: 'idle', ticks: bigint]
   | readonly [kind: 'complete', loaded: bigint];
 
@@ -24,6 +29,24 @@ export function applyEffect(machine: Machine, effect: Effect): void {
     case 'complete':
       machine.complete(effect[1]);
       return;
+    case 'clone':
+      machine.threads.create(effect[1], effect[2], effect[3]);
+      return;
+    case 'switch':
+      machine.threads.switchTo(effect[1]);
+      return;
+    case 'exit':
+      machine.threads.remove(effect[1]);
+      return;
+    case 'exec':
+      machine.restart(effect[1]);
+      return;
+    case 'alias':
+      memory.alias(pageNumber(effect[1]), pageNumber(effect[1] + effect[2]), effect[3], pageNumber(effect[4]));
+      break;
+    case 'copy':
+      memory.copy(pageNumber(effect[1]), pageNumber(effect[1] + effect[2]), pageNumber(effect[3]));
+      break;
     case 'write':
       memory.write(effect[1], effect[2], 'debug');
       break;
@@ -39,6 +62,8 @@ export function applyEffect(machine: Machine, effect: Effect): void {
 /** The memory whose contents an effect may change. */
 export function extentOf(effect: Effect): { start: bigint; end: bigint } | undefined {
   if (effect[0] === 'write') return { start: effect[1], end: effect[1] + BigInt(effect[2].length) };
-  if (effect[0] === 'map' || effect[0] === 'unmap') return { start: effect[1], end: effect[1] + effect[2] };
+  if (effect[0] === 'map' || effect[0] === 'unmap' || effect[0] === 'alias' || effect[0] === 'copy') {
+    return { start: effect[1], end: effect[1] + effect[2] };
+  }
   return undefined;
 }

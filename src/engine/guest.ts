@@ -1,4 +1,5 @@
 /** The one narrow interface between the machine and what surrounds it: the firmware, or the Linux system calls. */
+import type { Effect } from './effects.ts';
 import type { Access, Fault } from './isa/fault.ts';
 import type { Side, Translation } from './system/translations.ts';
 
@@ -12,6 +13,26 @@ export { EXECUTE, READ, WRITE } from './memory/mappings.ts';
 export const TICKS_PER_SECOND = 1_000_000_000n;
 /** The clock is a machine word. A wait until after this, 292 years on, never ends. */
 export const LAST_TICK = 1n << 63n;
+
+/** The id of the thread that a machine starts with. */
+export const FIRST_THREAD = 1000;
+
+/**
+ * The topics of the notes on threads. `threads` has a ThreadNote for each id; `running` has the id of the one that has
+ * the processor; `waiting` has, for each id, why it last gave that up: a call's name, `ready` or `stopped`.
+ */
+export const THREAD_TOPICS = { threads: 'thread', running: 'running', waiting: 'waiting' } as const;
+
+export type ThreadNote = {
+  readonly process: number;
+  /** The parent of its process when the note was made. */
+  readonly parent: number | null;
+  readonly name: string;
+  readonly space: number;
+};
+
+/** A topic of notes that each address space has. */
+export const topicIn = (space: number, topic: 'memory' | 'process'): string => (space ? `${topic} ${space}` : topic);
 
 /** `screen` is the EFI console, as UTF-8 with ANSI escapes. The others are a Linux program's bytes. */
 export type Stream = 'screen' | 'stdout' | 'stderr';
@@ -34,13 +55,15 @@ export interface Image {
   readonly size: bigint;
   readonly bias: bigint;
   readonly file: Uint8Array;
+  /** The address space that has it, if not the first. */
+  readonly space?: number;
 }
 
 /** A run that a signal ends has this status plus the signal's number, as in a shell. */
 export const SIGNALLED = 128;
 
 export interface Outcome {
-  readonly kind: 'exit' | 'fault' | 'limit' | 'input-ended' | 'interrupted';
+  readonly kind: 'exit' | 'fault' | 'deadlock' | 'limit' | 'input-ended' | 'interrupted';
   /** reski's exit status. */
   readonly status: number;
   /** Why, where the status does not say it all. Fronts add place, moment and call stack for a fault. */
@@ -89,6 +112,11 @@ export interface Guest {
   protect(address: bigint, length: bigint, permissions: number): void;
   unmap(address: bigint, length: bigint): void;
 
+  /** The parts of a range of whole pages that are mapped. */
+  mapped(address: bigint, length: bigint): { start: bigint; end: bigint }[];
+  /** For the effects that have no method here: those on threads and on shared pages. */
+  apply(effect: Effect): void;
+
   /** Jumps ahead in time. */
   idle(ticks: bigint): void;
   print(stream: Stream, bytes: Uint8Array): void;
@@ -96,7 +124,7 @@ export interface Guest {
   warn(message: string): void;
 
   /**
-   * Calls nest, and one may stay open across callbacks into the guest. Ending a call also ends, with no result, those
+   * Each thread's calls nest, and one may stay open across callbacks into the guest. Ending a call also ends, with no result, those
    * still open inside it. `args` and `result` are evaluated at once, but only if someone is listening.
    */
   beginCall(name: string, args: () => CallValues): number;
@@ -104,7 +132,7 @@ export interface Guest {
   /** Publishes state for the debugger to show at any later moment, such as a handle. `null` withdraws it. */
   note(topic: string, key: string, value: Plain): void;
   addImage(image: Image): void;
-  removeImage(base: bigint): void;
+  removeImage(base: bigint, space?: number): void;
 
   end(outcome: Outcome): void;
 }

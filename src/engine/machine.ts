@@ -22,10 +22,13 @@ import {
 } from './state/layout.ts';
 import { State } from './state/state.ts';
 import type { Touch, Watch } from './state/watch.ts';
-import { ALL_PHYSICAL, type Code, CodeCache } from './tiers/code/code.ts';
+import { Threads } from './threads.ts';
+import { type Code, CodeCache } from './tiers/code/code.ts';
+import { Fetcher } from './tiers/code/fetcher.ts';
 import { Profile } from './tiers/code/profile.ts';
 import { ByteCodeInterpreter } from './tiers/interpreter/byte-code.ts';
-import { Evaluator } from './tiers/interpreter/evaluator.ts';
+import type { Evaluator } from './tiers/interpreter/evaluator.ts';
+import { ProgramEvaluator } from './tiers/interpreter/program-evaluator.ts';
 import { Sequencer } from './tiers/interpreter/sequencer.ts';
 import { SystemEvaluator } from './tiers/interpreter/system-evaluator.ts';
 import { MAX_TARGETS } from './tiers/optimizing/plan.ts';
@@ -64,6 +67,8 @@ export class Machine {
   readonly cpu: Evaluator;
   /** The same as `cpu`, if it has the privileged architecture. */
   readonly system: SystemEvaluator | undefined;
+  readonly threads: Threads;
+  private readonly fetcher: Fetcher;
   private readonly sequencer: Sequencer | undefined;
   private readonly cache: CodeCache;
   private readonly translator: Translator | undefined;
@@ -87,8 +92,10 @@ export class Machine {
     });
     this.cache = new CodeCache(this.state, this.memory);
     this.system = system ? new SystemEvaluator(this.state, this.memory) : undefined;
-    this.cpu = this.system ?? new Evaluator(this.state, this.memory);
+    this.cpu = this.system ?? new ProgramEvaluator(this.state, this.memory);
     this.sequencer = this.system && new Sequencer(this.state, this.system, this.cache);
+    this.threads = new Threads(this.state, this.memory, this.cpu);
+    this.fetcher = new Fetcher(this.memory, this.cache, () => this.translator?.suspend());
     if (jit) {
       const translations = jit === true ? new Translations(tracking) : jit.open(program, tracking, system === true);
       this.translator = new Translator(this.state, this.cache, this.cpu, translations, tiers);
@@ -111,6 +118,17 @@ export class Machine {
     this.state.set(FR_ONE, FLOAT_ONE.significand);
     this.state.set(FR_ONE + 8, FLOAT_ONE.signExponent);
     setBspstore(this.cpu, 0n);
+  }
+
+  /** Gives the running thread the registers of a new machine, in another address space. The clock goes on. */
+  restart(space: number): void {
+    const [{ watch }, idle] = [this.cpu, this.state.get(IDLE)];
+    this.setWatch(undefined);
+    this.clearRegisters();
+    this.state.set(IDLE, idle);
+    this.cpu.written.fill(1);
+    this.memory.enter(space);
+    this.setWatch(watch);
   }
 
   get moment(): number {
@@ -227,7 +245,8 @@ export class Machine {
   /** The bundle at `ip`, fetched with no effect on the TLB. */
   private get code(): Code {
     const { bundle } = this.cpu;
-    return this.cache.at(bundle, this.system ? bundle - this.system.translate(bundle, 'execute') : 0n);
+    if (!this.system) return this.fetcher.fetch(bundle);
+    return this.cache.at(bundle, bundle - this.system.translate(bundle, 'execute'));
   }
 
   private dispatch(limit: number, pause: number): Stop {
@@ -244,8 +263,7 @@ export class Machine {
 
     while (cpu.moment < pause || bailed) {
       if (cpu.moment !== start && breakpoints?.has(cpu.ip)) return { reason: 'breakpoint' };
-      if (sequencer) code = sequencer.begin(code);
-      else if (!code || code.isStale()) code = this.cache.at(cpu.bundle, 0n);
+      code = sequencer ? sequencer.begin(code) : this.fetcher.fetch(cpu.bundle, code);
 
       // Translated code starts within a bundle only where it has left off there itself, after a change of mode.
       const starts = cpu.slot === 0 || (left && cpu.slot < code.instructions.length);
@@ -255,7 +273,7 @@ export class Machine {
         if (room > 0) {
           this.recountNats();
           const budget = Math.min(room, pause - cpu.moment);
-          const exit = translator.run(code, sequencer?.window ?? ALL_PHYSICAL, budget, arrived ? arrival : undefined);
+          const exit = translator.run(code, (sequencer ?? this.fetcher).window, budget, arrived ? arrival : undefined);
           if (exit) {
             code = undefined;
             arrived = true;

@@ -1,6 +1,7 @@
 /** The processor's state as plain data that owes nothing to the layout of the engine. docs/trace-format.md describes it. */
 
 import { ReskiError } from '../errors.ts';
+import { FIRST_THREAD } from './guest.ts';
 import { CFM_FIELDS, fieldOf } from './isa/fields.ts';
 import type { Machine } from './machine.ts';
 import { NO_SHADOW } from './ops/operands.ts';
@@ -35,6 +36,7 @@ import {
 import { MAX_PARKED, type ParkedStack } from './system/parked-calls.ts';
 import { restoreTranslations, type SavedTranslations, type Side, saveTranslations } from './system/translations.ts';
 import { insertable } from './system/vhpt.ts';
+import type { StoredThread } from './threads.ts';
 import type { Evaluator } from './tiers/interpreter/evaluator.ts';
 
 export interface ProcessorState {
@@ -50,6 +52,16 @@ export interface ProcessorState {
   readonly idle: bigint;
   /** Only a system's processor has these. */
   readonly translations?: Readonly<Record<Side, SavedTranslations>>;
+  /** Only a program that has had a second thread or address space has these. The rest is the running thread's. */
+  readonly threads?: { readonly running: number; readonly space: number; readonly others: readonly ThreadState[] };
+}
+
+/** A thread that is not running. The clocks and the ALAT are no thread's own. */
+export interface ThreadState {
+  readonly id: number;
+  readonly space: number;
+  readonly processor: Pick<ProcessorState, 'registers' | 'nats' | 'floating' | 'stacked' | 'dirty'>;
+  readonly calls: CallStackState;
 }
 
 export interface CallStackState {
@@ -70,7 +82,45 @@ const SAVED = ALL_REGISTERS.filter(({ group, number = 0, name, write }) => {
 const SAVED_BY_PROGRAM = SAVED.filter((register) => register.name === 'strict' || !SYSTEM_REGISTERS.includes(register));
 const savedBy = (cpu: Evaluator): readonly Register[] => (cpu.system ? SAVED : SAVED_BY_PROGRAM);
 
-export function saveProcessor({ state, cpu }: Machine): ProcessorState {
+/** A thread's context stays the same while it waits, so it is converted once. */
+const savedThreads = new WeakMap<object, ThreadState>();
+
+function saveThread(machine: Machine, id: number, context: { readonly space: number }): ThreadState {
+  const saved =
+    savedThreads.get(context) ??
+    machine.threads.visit(id, () => {
+      const { registers: all, nats, floating, stacked, dirty } = saveRegisters(machine);
+      const { 'ar.itc': _itc, 'ar.ruc': _ruc, ...registers } = all;
+      const processor = { registers, nats, floating, stacked, dirty };
+      return { id, space: context.space, processor, calls: saveCallStack(machine) };
+    });
+  savedThreads.set(context, saved);
+  return saved;
+}
+
+function storedThread(machine: Machine, saved: ThreadState): StoredThread {
+  const restore = (): void => {
+    // With the clocks at zero, their cells get what every program's hold.
+    const { moment } = machine;
+    try {
+      restoreRegisters(machine, 0, { ...saved.processor, alat: [], idle: 0n }, saved.calls);
+    } finally {
+      machine.cpu.moment = moment;
+    }
+  };
+  const thread = { space: saved.space, restore };
+  savedThreads.set(thread, saved);
+  return thread;
+}
+
+export function saveProcessor(machine: Machine): ProcessorState {
+  const [{ running, others }, { space }] = [machine.threads, machine.memory];
+  if (running === FIRST_THREAD && space === 0 && others.length === 0) return saveRegisters(machine);
+  const threads = { running, space, others: others.map(({ id, context }) => saveThread(machine, id, context)) };
+  return { ...saveRegisters(machine), threads };
+}
+
+function saveRegisters({ state, cpu }: Machine): ProcessorState {
   const values = savedBy(cpu).map((register) => [register.name, register.read(cpu.concrete)] as const);
   const alat = Array.from({ length: ALAT_ENTRIES }, (_, n) => {
     const field = (offset: number): bigint => state.get(ALAT + n * ALAT_ENTRY.size + offset);
@@ -106,6 +156,13 @@ export function saveCallStack({ state, cpu }: Machine): CallStackState {
 }
 
 export function restoreProcessor(machine: Machine, moment: number, saved: ProcessorState, calls: CallStackState): void {
+  restoreRegisters(machine, moment, saved, calls);
+  const { running = FIRST_THREAD, space = 0, others = [] } = saved.threads ?? {};
+  const stored = others.map((thread) => [thread.id, storedThread(machine, thread)] as const);
+  machine.threads.restore(running, space, stored);
+}
+
+function restoreRegisters(machine: Machine, moment: number, saved: ProcessorState, calls: CallStackState): void {
   const { state, cpu } = machine;
   const cfm = saved.registers.cfm ?? 0n;
   const insertions = Object.values(saved.translations ?? {}).flatMap(({ registers, cache }) => [

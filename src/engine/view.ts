@@ -4,8 +4,9 @@ import { PSR_FIELDS } from './isa/fields.ts';
 import { BUNDLE_SIZE, type Bundle, ipOf } from './isa/instruction.ts';
 import { UNCACHEABLE } from './isa/system-fields.ts';
 import type { Machine } from './machine.ts';
-import type { Mappings } from './memory/mappings.ts';
-import { pageOffset } from './memory/pages.ts';
+import { canonical, clip, type Mappings } from './memory/mappings.ts';
+import { pageAddress, pageNumber, pageOffset } from './memory/pages.ts';
+import { linearAddress, sliceOf, virtualAddress } from './memory/spaces.ts';
 import { readRegister } from './registers/registers.ts';
 import { framePosition } from './semantics/register-stack.ts';
 import { CALL_DEPTH, CALL_ENTRIES, CALL_ENTRY, CALL_STACK, PAGE_SIZE } from './state/layout.ts';
@@ -41,8 +42,27 @@ export class MachineView {
     return this.machine.cpu.ip;
   }
 
+  /** The id of the thread whose registers these are. */
+  get thread(): number {
+    return this.machine.threads.running;
+  }
+
+  /** That thread's address space. */
+  get space(): number {
+    return this.machine.memory.space;
+  }
+
+  /** Physical memory in a system; in a program, what the thread's address space has. */
   get mappings(): Mappings {
-    return this.machine.memory.layout;
+    const { system, memory } = this.machine;
+    if (system) return memory.layout;
+    const { start, end } = sliceOf(this.space);
+    return canonical(
+      clip(memory.mappings, pageNumber(start), pageNumber(end)).map(({ first, end, permissions }) => {
+        const virtual = pageNumber(virtualAddress(pageAddress(first)));
+        return { first: virtual, end: virtual + end - first, permissions };
+      }),
+    );
   }
 
   /** The number of calls not yet returned from. */
@@ -72,7 +92,10 @@ export class MachineView {
   /** Where an address leads under psr.dt or psr.it. While that is off, one where there is no memory is tried as virtual. */
   physical(address: bigint, side: Side = 'data'): bigint | undefined {
     const { system, memory } = this.machine;
-    if (!system) return address;
+    if (!system) {
+      const linear = linearAddress(memory.space, address);
+      return linear === undefined ? undefined : memory.resolve(linear);
+    }
     if (!system.psr(side === 'data' ? PSR_FIELDS.dt : PSR_FIELDS.it) && !memory.lacks(address & ~UNCACHEABLE))
       return address & ~UNCACHEABLE;
     const page = this.translation(address, side);
@@ -81,7 +104,10 @@ export class MachineView {
 
   /** Ignores permissions. Gives nothing if any of it is unmapped. */
   read(address: bigint, length: number, side: Side = 'data'): Uint8Array | undefined {
-    if (!this.machine.system) return this.readPhysical(address, length);
+    if (!this.machine.system) {
+      const linear = linearAddress(this.space, address);
+      return linear === undefined ? undefined : this.readPhysical(linear, length);
+    }
     const pieces = byPage(address, length, (at, size) => {
       const physical = this.physical(at, side);
       return physical === undefined ? undefined : this.readPhysical(physical, size);

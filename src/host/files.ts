@@ -23,6 +23,8 @@ const status = (stats: fs.BigIntStats): FileStatus => ({
   device: stats.dev,
   inode: stats.ino,
   links: Number(stats.nlink),
+  blocks: Number(stats.blocks),
+  special: stats.rdev,
   uid: Number(stats.uid),
   gid: Number(stats.gid),
   accessed: stats.atimeNs,
@@ -45,7 +47,9 @@ function openFlags(flags: readonly OpenFlag[]): number {
   return flags.reduce((all, flag) => all | bits[flag], flags.includes('write') ? writing : O_RDONLY);
 }
 
-const seconds = (nanoseconds: bigint): number => Number(nanoseconds) / 1e9;
+/** As text, since Node.js takes a negative number to mean now. It cuts off what is below a microsecond. */
+const seconds = (nanoseconds: bigint): string =>
+  `${Number(nanoseconds / 1000n) / 1e6 + (nanoseconds % 1_000_000_000n ? 5e-7 : 0)}`;
 
 /** The files of the computer that reski runs on. */
 export const hostFiles: Files = {

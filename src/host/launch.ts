@@ -34,6 +34,8 @@ export interface Launch {
   /** Under EFI, further such files: of a kernel that the program boots, and of what runs on that. */
   readonly moreSymbols?: readonly string[];
   readonly sysroot?: string;
+  /** A seed for the moments at which a Linux program's threads switch. Without one, they take long turns. */
+  readonly schedule?: number;
   /** Folders to offer as EFI volumes. With none, the program's own folder is one. */
   readonly volumes: readonly string[];
   readonly disks: readonly string[];

@@ -1,25 +1,24 @@
-/** Application mode: one Linux process, with reski as its kernel. */
+/** Application mode: Linux programs, with reski as their kernel. */
 import { CFM_FIELDS, Fault, FIRST_STACKED, fieldOf } from '../engine/architecture.ts';
 import type { Environment, Guest, TrapResult } from '../engine/guest.ts';
 import type { Host } from '../host/host.ts';
 import type { Launch } from '../host/launch.ts';
 import { hex, u64 } from '../numbers.ts';
 import { ERRNO, Errno, type ErrorName } from './abi/errno.ts';
-import { USER_END } from './address-space.ts';
-import { SYSCALLS } from './calls/index.ts';
+import { FIRST_SYSCALLS, SYSCALLS } from './calls/index.ts';
 import { unsupported } from './calls/unsupported.ts';
-import { RunEnd } from './ending.ts';
-import { execute } from './exec.ts';
-import { Process } from './process.ts';
+import { Exit, RunEnd } from './ending.ts';
+import { startFirstProgram } from './exec.ts';
+import { exit } from './exit.ts';
+import { Kernel } from './kernel.ts';
 import { deliverSignals, raiseFault } from './signals/delivery.ts';
 import { breakNumber } from './signals/faults.ts';
-import { RT_SIGRETURN, SYSCALL_BREAK } from './signals/trampoline.ts';
+import { SYSCALL_BREAK } from './signals/trampoline.ts';
 import { type Blocking, type Returned, type Syscall, showArguments, showResults } from './syscall.ts';
+import type { SuspendedCall, Thread } from './thread.ts';
 
 class Linux implements Environment {
-  private readonly process: Process;
-  /** A call that is waiting for the terminal. Its `break` traps again when the run goes on. */
-  private suspended: { readonly ip: bigint; readonly work: Blocking<void> } | undefined;
+  private readonly kernel: Kernel;
 
   constructor(
     private readonly guest: Guest,
@@ -27,54 +26,63 @@ class Linux implements Environment {
     launch: Launch,
     private readonly program: Uint8Array,
   ) {
-    this.process = new Process(guest, host, launch);
+    this.kernel = new Kernel(guest, host, launch);
   }
 
   start(): void {
-    this.process.console.openStandardFiles();
-    execute(this.process, this.program);
+    this.kernel.console.openStandardFiles();
+    startFirstProgram(this.kernel.current, this.program);
   }
 
   trap(fault: Fault): TrapResult {
-    return this.orEnd(() => {
-      if (fault.kind !== 'break' || breakNumber(fault) !== SYSCALL_BREAK) return raiseFault(this.process, fault);
+    return this.enter((thread) => {
+      if (fault.kind !== 'break' || breakNumber(fault) !== SYSCALL_BREAK) return raiseFault(thread, fault);
       const ip = this.guest.register('ip');
-      const work = this.suspended?.ip === ip ? this.suspended.work : this.systemCall();
-      this.suspended = undefined;
-      if (work.next().done) return 'handled';
-      this.suspended = { ip, work };
-      return 'blocked';
+      if (thread.suspended?.ip === ip) return this.proceed(thread, thread.suspended);
+      this.kernel.scheduler.idling = false;
+      const call = this.lookUp(this.guest.register('r15'));
+      return this.proceed(thread, { name: call.name, ip, work: this.systemCall(thread, call), wait: undefined });
     });
   }
 
   get deadline(): bigint | undefined {
-    return this.process.timers.deadline;
+    return this.kernel.scheduler.deadline;
   }
 
   interrupt(): void {
-    this.orEnd(() => {
-      this.process.timers.expire();
-      if (this.suspended?.ip !== this.guest.register('ip')) deliverSignals(this.process);
+    this.enter((thread) => {
+      thread.timers.expire();
+      this.deliverUnlessInCall(thread);
+      if (!this.kernel.scheduler.idling) this.kernel.scheduler.preempt();
       return 'handled';
     });
   }
 
   close(): void {
-    const { memory, descriptors, console } = this.process;
+    const { console, pool, threads } = this.kernel;
     console.close();
-    try {
-      memory.writeBack(0n, USER_END);
-    } catch (error) {
-      if (!(error instanceof Errno || error instanceof Fault)) throw error;
-      this.guest.warn('a shared mapping could not be written back to its file');
-    }
-    for (const { backing } of memory.areas) backing?.file.release();
-    descriptors.closeRange(0, Infinity);
+    for (const space of pool.spaces.values()) space.closeFiles();
+    for (const { descriptors } of threads.values()) descriptors.closeRange(0, Infinity);
   }
 
-  private orEnd(handle: () => TrapResult): TrapResult {
+  /** Runs `action` for the current thread, and then sees to it that the processor has one that is alive. */
+  private enter(action: (thread: Thread) => TrapResult): TrapResult {
+    const { scheduler } = this.kernel;
+    let result: TrapResult = 'handled';
     try {
-      return handle();
+      for (let step = action; ; step = (next) => this.deliverUnlessInCall(next)) {
+        const thread = scheduler.current;
+        try {
+          result = step(thread);
+        } catch (error) {
+          if (!(error instanceof Exit)) throw error;
+          if (exit(thread, error) === 'run ended') return 'handled';
+        }
+        const stays = scheduler.current === thread;
+        if (stays && !thread.ended && !thread.process.stopped) return result;
+        if (stays) scheduler.leave();
+        result = 'handled';
+      }
     } catch (error) {
       if (!(error instanceof RunEnd)) throw error;
       this.guest.end(error.outcome);
@@ -82,11 +90,35 @@ class Linux implements Environment {
     }
   }
 
+  /** A suspended call notices signals itself. */
+  private deliverUnlessInCall(thread: Thread): TrapResult {
+    if (thread.suspended?.ip !== this.guest.register('ip')) deliverSignals(thread);
+    return 'handled';
+  }
+
+  /** Goes on with a call until it is done, another thread has the processor, or the terminal pauses the run. */
+  private proceed(thread: Thread, call: SuspendedCall): TrapResult {
+    const { scheduler } = this.kernel;
+    for (;;) {
+      if (!scheduler.idling) {
+        thread.suspended = undefined;
+        const next = call.work.next();
+        if (next.done) return 'handled';
+        call.wait = next.value;
+        thread.suspended = call;
+        if (!call.wait) return 'blocked';
+        if (scheduler.switchToRunnable()) return 'handled';
+      }
+      if (!scheduler.idle()) return 'blocked';
+    }
+  }
+
   private lookUp(number: bigint): Syscall {
-    const known = SYSCALLS.get(Number(number));
+    const { kernel } = this;
+    const known = (kernel.revised ? SYSCALLS : FIRST_SYSCALLS).get(Number(number));
     if (known) return known;
-    const call = unsupported(number);
-    this.process.warnOnce(`system call ${call.name} is not implemented, and fails with ENOSYS`);
+    const call = unsupported(number, SYSCALLS.get(Number(number))?.name);
+    kernel.warnOnce(`system call ${call.name} is not implemented, and fails with ENOSYS`);
     return call;
   }
 
@@ -99,27 +131,27 @@ class Linux implements Environment {
     );
   }
 
-  private *systemCall(): Blocking<void> {
-    const { guest, process } = this;
-    const call = this.lookUp(guest.register('r15'));
+  private *systemCall(thread: Thread, call: Syscall): Blocking<void> {
+    const { guest } = this;
     const raw = this.argumentsOf(call);
-    const record = guest.beginCall(call.name, () => showArguments(call, process, raw));
+    const record = guest.beginCall(call.name, () => showArguments(call, thread, raw));
     try {
-      const returned = yield* call.run(process, raw);
-      if (call.number !== RT_SIGRETURN) this.resume(returned, false);
+      const returned = yield* call.run(thread, raw);
+      if (!call.setsRegisters) this.resume(returned, false);
       guest.endCall(record, () => ({
         status: typeof returned === 'bigint' ? hex(returned) : String(returned),
         failed: false,
-        results: showResults(call, process, raw, returned),
+        results: showResults(call, thread, raw, returned),
       }));
     } catch (error) {
       if (!(error instanceof Errno || error instanceof Fault)) throw error;
       let status: ErrorName = error instanceof Errno ? error.name : 'EFAULT';
-      if (status === 'ERESTARTSYS' && !process.signals.restarts) status = 'EINTR';
+      if (status === 'ERESTARTSYS' && !thread.signals.restarts) status = 'EINTR';
       if (status !== 'ERESTARTSYS') this.resume(ERRNO[status], true);
       guest.endCall(record, () => ({ status, failed: true }));
     }
-    deliverSignals(process, true);
+    this.kernel.scheduler.afterCall();
+    deliverSignals(thread, true);
   }
 
   private resume(value: Returned, failed: boolean): void {

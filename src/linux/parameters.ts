@@ -1,11 +1,14 @@
 /** The types of system call parameters. */
+
 import { hex, s64 } from '../numbers.ts';
 import type { Type } from '../struct.ts';
+import { fail } from './abi/errno.ts';
 import { AT_FDCWD, O, O_ACCMODE, O_RDONLY } from './abi/files.ts';
 import { SIGNALS } from './abi/signals.ts';
 import type { OpenFile } from './files/open-file.ts';
 import type { Process } from './process.ts';
 import type { Parameter, Shown } from './syscall.ts';
+import type { Thread } from './thread.ts';
 
 /** How many bytes of a buffer the trace shows. */
 const PREVIEW_BYTES = 64;
@@ -46,7 +49,16 @@ export const directory = choice({ AT_FDCWD });
 /** A descriptor that must be open. */
 export const file: Parameter<OpenFile> = { decode: (raw, { descriptors }) => descriptors.get(toInt(raw)), show: toInt };
 
-const stringAt = (raw: bigint, { memory }: Process): string => memory.loadString(raw);
+/** A process, by its id or by that of one of its threads. 0 is the caller's. */
+export const processId: Parameter<Process> = {
+  show: toInt,
+  decode(raw, { kernel, process }) {
+    const id = toInt(raw) || process.pid;
+    return kernel.processes.get(id) ?? kernel.threads.get(id)?.process ?? fail('ESRCH');
+  },
+};
+
+const stringAt = (raw: bigint, { memory }: Thread): string => memory.loadString(raw);
 export const path: Parameter<string> = { decode: stringAt, show: stringAt };
 
 /** Printable ASCII stays as it is; other bytes are escaped as in C. */
@@ -55,26 +67,30 @@ const SHOWN = Array.from({ length: 256 }, (_, byte) => {
   return plain ? String.fromCharCode(byte) : `\\x${byte.toString(16).padStart(2, '0')}`;
 });
 
-function preview({ guest }: Process, start: bigint, length: number): string {
-  const escaped = guest.read(start, Math.min(length, PREVIEW_BYTES)).reduce((text, byte) => text + SHOWN[byte], '');
+/** The first of `length` bytes, as text. */
+export function showBytes(bytes: Uint8Array, length: number): string {
+  const escaped = bytes.subarray(0, PREVIEW_BYTES).reduce((text, byte) => text + SHOWN[byte], '');
   return length > PREVIEW_BYTES ? `${escaped}…` : escaped;
 }
+
+const preview = ({ memory }: Thread, start: bigint, length: number): string =>
+  showBytes(memory.read(start, Math.min(length, PREVIEW_BYTES)), length);
 
 /** An input buffer, whose length is the next argument. */
 export const bytesIn: Parameter<bigint> = {
   decode: BigInt,
-  show: (raw, process, length) => preview(process, raw, Number(length)),
+  show: (raw, thread, length) => preview(thread, raw, Number(length)),
 };
 
 /** An output buffer, whose length the call returns. */
 export const bytesOut: Parameter<bigint> = {
   ...address,
-  result: (raw, process, length) => preview(process, raw, Number(length)),
+  result: (raw, thread, length) => preview(thread, raw, Number(length)),
 };
 
 export const input = <T>(layout: Type<T>): Parameter<T> => ({
   decode: (raw, { memory }) => memory.load(layout, raw),
-  show: (raw, { memory, guest }) => layout.show(memory.load(layout, raw), guest),
+  show: (raw, { memory }) => layout.show(memory.load(layout, raw), memory),
 });
 
 export type Store<T> = (value: Partial<T>) => void;
@@ -91,6 +107,6 @@ export const output = <T>(layout: Type<T>): Parameter<Store<T>> => ({
 /** A pointer that may be null. */
 export const optional = <T>(parameter: Parameter<T>): Parameter<T | undefined> => ({
   ...parameter,
-  decode: (raw, process) => (raw ? parameter.decode(raw, process) : undefined),
-  show: (raw, process, next) => (raw ? parameter.show(raw, process, next) : null),
+  decode: (raw, thread) => (raw ? parameter.decode(raw, thread) : undefined),
+  show: (raw, thread, next) => (raw ? parameter.show(raw, thread, next) : null),
 });

@@ -1,12 +1,15 @@
 /** The memory stack and the backing store, at the addresses that Ski gives them. */
+
 import { READ, WRITE } from '../engine/guest.ts';
 import { ReskiError } from '../errors.ts';
 import { alignDown, alignUp } from '../numbers.ts';
 import { array, concatAll } from '../struct.ts';
 import { utf8, word } from './abi/layout.ts';
-import { least, PAGE, USER_END } from './address-space.ts';
-import { RESOURCES } from './limits.ts';
-import type { Process } from './process.ts';
+import type { Executable } from './exec.ts';
+import { type Limits, RESOURCES } from './limits.ts';
+import type { AddressSpace } from './memory/address-space.ts';
+import { least, PAGE, USER_END } from './memory/areas.ts';
+import type { Thread } from './thread.ts';
 
 export const BACKING_STORE = 0x9fff_ffff_7f60_0000n;
 /** The two grow towards each other, and must not meet. */
@@ -39,24 +42,27 @@ type AuxiliaryName = keyof typeof AUXILIARY;
 type AuxiliaryValues = Partial<Record<AuxiliaryName, bigint | number>>;
 
 /** Maps as much of both stacks as the limit allows. Pages cost nothing until they are used. */
-export function growStacks({ memory, limits }: Process, permissions = READ | WRITE): void {
+export function growStacks(memory: AddressSpace, limits: Limits, permissions = READ | WRITE): void {
   const size = alignUp(least(limits.get(RESOURCES.RLIMIT_STACK).soft, MAX_STACK_BYTES), PAGE);
-  const lowest = memory.within(USER_END - size, USER_END).at(0);
+  const lowest = memory.areas.within(USER_END - size, USER_END).at(0);
   if (!lowest || lowest.start > USER_END - size) {
     memory.map({ permissions, ...lowest, start: USER_END - size, end: lowest?.start ?? USER_END, type: 'stack' });
   }
-  const start = memory.within(BACKING_STORE, BACKING_STORE + size).at(-1)?.end ?? BACKING_STORE;
+  const start = memory.areas.within(BACKING_STORE, BACKING_STORE + size).at(-1)?.end ?? BACKING_STORE;
   if (start < BACKING_STORE + size) {
     memory.map({ start, end: BACKING_STORE + size, permissions: READ | WRITE, type: 'backing store' });
   }
 }
 
 /** Writes argc, argv, envp and the auxiliary vector, and gives the stack pointer. Values left out are zero. */
-export function pushArguments(process: Process, auxiliary: AuxiliaryValues): bigint {
-  const { program, args, environment } = process.launch;
-  const argv = [program, ...args];
-  const strings = [...argv, ...environment, program].map((text) => utf8(`${text}\0`));
-  const data = concatAll([...strings, process.randomBytes(RANDOM_BYTES), new Uint8Array(word.size)]);
+export function pushArguments(
+  thread: Thread,
+  memory: AddressSpace,
+  { name, args: argv, environment }: Executable,
+  auxiliary: AuxiliaryValues,
+): bigint {
+  const strings = [...argv, ...environment, utf8(name)].map((text) => concatAll([text, Uint8Array.of(0)]));
+  const data = concatAll([...strings, thread.kernel.random.bytes(RANDOM_BYTES), new Uint8Array(word.size)]);
   const dataStart = USER_END - BigInt(data.length);
 
   let next = dataStart;
@@ -75,10 +81,10 @@ export function pushArguments(process: Process, auxiliary: AuxiliaryValues): big
   ].map(BigInt);
   const table = array(word, words.length);
   const tableStart = alignDown(dataStart - BigInt(table.size), STACK_ALIGNMENT);
-  if (USER_END - tableStart > process.limits.get(RESOURCES.RLIMIT_STACK).soft / 2n) {
+  if (USER_END - tableStart > thread.limits.get(RESOURCES.RLIMIT_STACK).soft / 2n) {
     throw new ReskiError(`the arguments and environment take ${USER_END - tableStart} bytes, over half the stack`);
   }
-  process.guest.write(dataStart, data);
-  process.memory.store(table, tableStart, words);
+  memory.write(dataStart, data);
+  memory.store(table, tableStart, words);
   return tableStart - SCRATCH_AREA;
 }

@@ -3,10 +3,21 @@ import { Fault } from '../engine/architecture.ts';
 import type { CallValues } from '../engine/guest.ts';
 import { hex } from '../numbers.ts';
 import { Errno } from './abi/errno.ts';
-import type { Process } from './process.ts';
+import type { Thread } from './thread.ts';
 
-/** Work that yields whenever the terminal cannot answer yet, and is resumed when the run goes on. */
-export type Blocking<T> = Generator<void, T, void>;
+/** What a thread waits for. */
+export interface Wait {
+  isOver(): boolean;
+  /** The tick at which to give up. */
+  readonly until?: bigint;
+  /** Whether typing can end it. */
+  readonly keyboard?: boolean;
+  /** Blocked signals that can end it. */
+  readonly awaited?: bigint;
+}
+
+/** Work that yields when its thread must wait. Yielding nothing pauses the whole run, until the terminal can answer. */
+export type Blocking<T> = Generator<Wait | undefined, T, void>;
 
 export type Shown = CallValues[string];
 
@@ -14,19 +25,25 @@ export type Shown = CallValues[string];
 export type Returned = number | bigint;
 
 export interface Parameter<T> {
-  decode(raw: bigint, process: Process): T;
+  decode(raw: bigint, thread: Thread): T;
   /** `next` is the argument that follows, which for a buffer is its length. */
-  show(raw: bigint, process: Process, next: bigint): Shown;
+  show(raw: bigint, thread: Thread, next: bigint): Shown | undefined;
   /** What a successful call passed out through it. */
-  result?(raw: bigint, process: Process, returned: Returned): Shown;
+  result?(raw: bigint, thread: Thread, returned: Returned): Shown;
 }
 
 export interface Syscall {
   readonly number: number;
   readonly name: string;
   readonly parameters: Readonly<Record<string, Parameter<unknown>>>;
-  run(process: Process, raw: readonly bigint[]): Blocking<Returned>;
+  /** Whether a call that succeeds sets all registers itself, and does not return. */
+  readonly setsRegisters?: boolean;
+  /** Whether only a revised kernel has it. */
+  readonly revised?: boolean;
+  run(thread: Thread, raw: readonly bigint[]): Blocking<Returned>;
 }
+
+export const revised = (calls: readonly Syscall[]): Syscall[] => calls.map((call) => ({ ...call, revised: true }));
 
 /** A `body` that returns nothing returns 0. It fails by throwing an Errno, or a Fault, which becomes EFAULT. */
 export function syscall<A>(
@@ -34,17 +51,17 @@ export function syscall<A>(
   name: string,
   parameters: { [K in keyof A]: Parameter<A[K]> },
   // biome-ignore lint/suspicious/noConfusingVoidType: a body may end without a return
-  body: (process: Process, args: NoInfer<A>) => Returned | void | Blocking<Returned | void>,
+  body: (thread: Thread, args: NoInfer<A>) => Returned | void | Blocking<Returned | void>,
 ): Syscall {
   return {
     number,
     name,
     parameters,
-    *run(process, raw) {
+    *run(thread, raw) {
       const args = {} as A;
       let index = 0;
-      for (const key in parameters) args[key] = parameters[key].decode(raw[index++], process);
-      const result = body(process, args);
+      for (const key in parameters) args[key] = parameters[key].decode(raw[index++], thread);
+      const result = body(thread, args);
       return (typeof result === 'object' ? yield* result : result) ?? 0;
     },
   };
@@ -69,10 +86,10 @@ function showEach(
   return values;
 }
 
-export const showArguments = (call: Syscall, process: Process, raw: readonly bigint[]): CallValues =>
-  showEach(call, raw, (parameter, index) => parameter.show(raw[index], process, raw[index + 1] ?? 0n));
+export const showArguments = (call: Syscall, thread: Thread, raw: readonly bigint[]): CallValues =>
+  showEach(call, raw, (parameter, index) => parameter.show(raw[index], thread, raw[index + 1] ?? 0n));
 
-export const showResults = (call: Syscall, process: Process, raw: readonly bigint[], returned: Returned): CallValues =>
+export const showResults = (call: Syscall, thread: Thread, raw: readonly bigint[], returned: Returned): CallValues =>
   showEach(call, raw, (parameter, index) =>
-    raw[index] ? parameter.result?.(raw[index], process, returned) : undefined,
+    raw[index] ? parameter.result?.(raw[index], thread, returned) : undefined,
   );

@@ -20,6 +20,8 @@ export const signalName = (signal: number): string => NAMES[signal - 1] ?? `sign
 export const setOf = (...signals: number[]): bigint =>
   signals.reduce((set, signal) => set | (1n << BigInt(signal - 1)), 0n);
 
+export const STOP_SIGNALS = setOf(SIGNALS.SIGSTOP, SIGNALS.SIGTSTP, SIGNALS.SIGTTIN, SIGNALS.SIGTTOU);
+
 export const sigset: Type<bigint> = converted(word, BigInt, BigInt, (set) => {
   const all = Array.from({ length: SIGRTMAX }, (_, index) => index + 1);
   const members = all.filter((signal) => set & setOf(signal));
@@ -30,6 +32,8 @@ export const sigset: Type<bigint> = converted(word, BigInt, BigInt, (set) => {
 
 export const SIG_DFL = 0n;
 export const SIG_IGN = 1n;
+export const SA_NOCLDSTOP = 1n;
+export const SA_NOCLDWAIT = 2n;
 export const SA_ONSTACK = 0x0800_0000n;
 export const SA_RESTART = 0x1000_0000n;
 export const SA_NODEFER = 0x4000_0000n;
@@ -47,6 +51,8 @@ export const SI_USER = 0;
 export const SI_KERNEL = 0x80;
 export const SI_TIMER = -2;
 export const SI_TKILL = -6;
+/** The codes of SIGCHLD. */
+export const CLD = { exited: 1, killed: 2, stopped: 5, continued: 6 } as const;
 
 /** `source` is a fault's address, a sender's pid and uid, or a timer's id and overrun. */
 export const siginfo = struct({

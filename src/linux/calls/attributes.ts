@@ -10,8 +10,8 @@ import { OpenFile } from '../files/open-file.ts';
 import { resolve } from '../files/paths.ts';
 import { openSpecial } from '../files/special-files.ts';
 import { directory, file, flags, input, int, mode, optional, output, path, type Store } from '../parameters.ts';
-import type { Process } from '../process.ts';
 import { type Syscall, syscall } from '../syscall.ts';
+import type { Thread } from '../thread.ts';
 
 const BLOCK_SIZE = 4096;
 const SECTOR_SIZE = 512;
@@ -21,6 +21,8 @@ const STATX_BASIC_STATS = 0x7ff;
 const ST_VALID = 0x20;
 const UTIME_NOW = (1n << 30n) - 1n;
 const UTIME_OMIT = (1n << 30n) - 2n;
+/** Node.js sets times to the microsecond, through a double. */
+const HOST_TIME_ERROR_NANOSECONDS = 10_000;
 const ACCESS = { R_OK: 4, W_OK: 2, X_OK: 1 } as const;
 
 const fileMode: Type<number> = { ...u32, show: (bits) => `0${bits.toString(8)}` };
@@ -84,95 +86,104 @@ interface FileArguments {
 const follows = ({ flags = 0 }: FileArguments): boolean => !(flags & AT.AT_SYMLINK_NOFOLLOW);
 
 /** An open file, or a path on the host. */
-function locate(process: Process, place: FileArguments): OpenFile | string {
+function locate(thread: Thread, place: FileArguments): OpenFile | string {
   const { fd, dirfd = AT_FDCWD, path, flags = 0 } = place;
   if (path === undefined || (path === '' && flags & AT.AT_EMPTY_PATH)) {
-    const open = fd ?? (dirfd === AT_FDCWD && path === '' ? process.directory : process.descriptors.get(dirfd));
+    const open = fd ?? (dirfd === AT_FDCWD && path === '' ? thread.fs.directory : thread.descriptors.get(dirfd));
     return open instanceof HostPath ? open.name : open;
   }
-  const resolved = resolve(process, dirfd, path, follows(place));
-  return openSpecial(process, resolved, O_RDONLY) ?? resolved;
+  const resolved = resolve(thread, dirfd, path, follows(place));
+  return openSpecial(thread, resolved, O_RDONLY) ?? resolved;
 }
 
-function statusOf(process: Process, place: FileArguments): FileStatus {
-  const { files } = process.host;
-  const found = locate(process, place);
+function statusOf(thread: Thread, place: FileArguments): FileStatus {
+  const { files } = thread.host;
+  const found = locate(thread, place);
   if (found instanceof OpenFile) return found.status();
-  return orFail(place.path && follows(place) ? files.stat(found) : files.lstat(found));
+  return thread.kernel.inodes.adjust(orFail(place.path && follows(place) ? files.stat(found) : files.lstat(found)));
 }
 
-function commonFields({
-  mode,
-  size,
-  inode,
-  links,
-  uid,
-  gid,
-}: FileStatus): Partial<Omit<ValueOf<typeof stat>, '_device' | '_special'>> {
-  const _blocks = Math.ceil(size / BLOCK_SIZE) * (BLOCK_SIZE / SECTOR_SIZE);
-  return { mode, size, _inode: inode, _links: links, _uid: uid, _gid: gid, _blockSize: BLOCK_SIZE, _blocks };
+function commonFields(status: FileStatus): Partial<Omit<ValueOf<typeof stat>, '_device' | '_special'>> {
+  const { mode, size, inode, links, uid, gid } = status;
+  const { blocks = Math.ceil(size / BLOCK_SIZE) * (BLOCK_SIZE / SECTOR_SIZE) } = status;
+  return { mode, size, _inode: inode, _links: links, _uid: uid, _gid: gid, _blockSize: BLOCK_SIZE, _blocks: blocks };
 }
 
-function getStatus(process: Process, args: FileArguments & { status: Store<ValueOf<typeof stat>> }): void {
-  const status = statusOf(process, args);
+const majorAndMinor = (device: bigint): number[] =>
+  [(device >> 8n) & 0xfffn, (device & 0xffn) | ((device >> 12n) & 0xfff00n)].map(Number);
+
+function getStatus(thread: Thread, args: FileArguments & { status: Store<ValueOf<typeof stat>> }): void {
+  const status = statusOf(thread, args);
   args.status({
     ...commonFields(status),
     _device: status.device,
+    _special: status.special,
     _times: [status.accessed, status.modified, status.changed],
   });
 }
 
-function getVolume(process: Process, args: FileArguments & { status: Store<ValueOf<typeof statfs>> }): void {
-  const found = locate(process, args);
+function getVolume(thread: Thread, args: FileArguments & { status: Store<ValueOf<typeof statfs>> }): void {
+  const found = locate(thread, args);
   const where = found instanceof OpenFile ? (found instanceof HostFile ? found.name : '/') : found;
-  const volume = orFail(process.host.files.statfs(where));
+  const volume = orFail(thread.host.files.statfs(where));
   args.status({ ...volume, _longestName: NAME_MAX, _fragmentSize: volume.blockSize, _flags: ST_VALID });
 }
 
-function access(process: Process, args: FileArguments & { mode: number }): void {
+function access(thread: Thread, args: FileArguments & { mode: number }): void {
   if (args.mode & ~(ACCESS.R_OK | ACCESS.W_OK | ACCESS.X_OK)) fail('EINVAL');
-  const found = locate(process, args);
+  const found = locate(thread, args);
   if (found instanceof OpenFile) return;
-  const { files } = process.host;
+  const { files } = thread.host;
   orFail(args.mode === 0 && !follows(args) ? files.lstat(found) : files.access(found, args.mode));
 }
 
 type Change<T> = (files: Files, target: T) => null | Failure;
 
-function change(process: Process, place: FileArguments, byHandle: Change<number>, byPath: Change<string>): void {
-  const { files } = process.host;
-  const found = locate(process, place);
+function change(thread: Thread, place: FileArguments, byHandle: Change<number>, byPath: Change<string>): void {
+  const { files } = thread.host;
+  const found = locate(thread, place);
   if (found instanceof HostFile) orFail(byHandle(files, found.handle));
   else if (found instanceof OpenFile) fail('EPERM');
   else orFail(byPath(files, follows(place) ? orFail(files.realpath(found)) : found));
 }
 
-const chmod = (process: Process, args: FileArguments & { mode: number }): void =>
+const chmod = (thread: Thread, args: FileArguments & { mode: number }): void =>
   change(
-    process,
+    thread,
     args,
     (files, handle) => files.fchmod(handle, args.mode & PERMISSION_BITS),
     (files, path) => files.chmod(path, args.mode & PERMISSION_BITS),
   );
 
-const chown = (process: Process, args: FileArguments & { uid: number; gid: number }): void =>
+const chown = (thread: Thread, args: FileArguments & { uid: number; gid: number }): void =>
   change(
-    process,
+    thread,
     args,
     (files, handle) => files.fchown(handle, args.uid, args.gid),
     (files, path) => files.lchown(path, args.uid, args.gid),
   );
 
-const now = ({ epoch, guest }: Process): bigint => epoch + guest.ticks;
+const now = ({ kernel, guest }: Thread): bigint => kernel.epoch + guest.ticks;
 
-function setTimes(process: Process, args: FileArguments & { times: bigint[] | undefined }): void {
-  const [accessed, modified] = args.times ?? [now(process), now(process)];
+function setTimes(thread: Thread, args: FileArguments & { times: bigint[] | undefined }): void {
+  const [accessed, modified] = args.times ?? [now(thread), now(thread)];
   change(
-    process,
+    thread,
     args,
     (files, handle) => files.futimes(handle, accessed, modified),
     (files, path) => files.lutimes(path, accessed, modified),
   );
+  if (!thread.kernel.revised) return;
+  const found = locate(thread, args);
+  const { files } = thread.host;
+  const stored = orFail(
+    found instanceof HostFile ? files.fstat(found.handle) : files[follows(args) ? 'stat' : 'lstat'](`${found}`),
+  );
+  // A larger difference is the file system's own limit, which the guest should see.
+  const exact = (wanted: bigint, kept: bigint): bigint =>
+    Math.abs(Number(wanted - kept)) < HOST_TIME_ERROR_NANOSECONDS ? wanted : kept;
+  const times = { accessed: exact(accessed, stored.accessed), modified: exact(modified, stored.modified) };
+  thread.kernel.inodes.of(stored).times = { exact: times, stored };
 }
 
 const status = output(stat);
@@ -184,15 +195,15 @@ const times = optional(input(array(timeval, 2)));
 
 export const ATTRIBUTE_CALLS: readonly Syscall[] = [
   syscall(1210, 'stat', { path, status }, getStatus),
-  syscall(1211, 'lstat', { path, status }, (process, args) => getStatus(process, { ...args, ...noFollow })),
+  syscall(1211, 'lstat', { path, status }, (thread, args) => getStatus(thread, { ...args, ...noFollow })),
   syscall(1212, 'fstat', { fd: file, status }, getStatus),
   syscall(1286, 'newfstatat', { ...at, status, flags: atFlags }, getStatus),
-  syscall(1350, 'statx', { ...at, flags: atFlags, mask: int, status: output(statx) }, (process, args) => {
-    const found = statusOf(process, args);
-    const { device, accessed, modified, changed } = found;
-    const majorAndMinor = [(device >> 8n) & 0xfffn, (device & 0xffn) | ((device >> 12n) & 0xfff00n)];
+  syscall(1350, 'statx', { ...at, flags: atFlags, mask: int, status: output(statx) }, (thread, args) => {
+    const found = statusOf(thread, args);
+    const { device, special = 0n, accessed, modified, changed } = found;
     const _times = [accessed, 0n, changed, modified];
-    args.status({ ...commonFields(found), _mask: STATX_BASIC_STATS, _times, _device: majorAndMinor.map(Number) });
+    const [_device, _special] = [device, special].map(majorAndMinor);
+    args.status({ ...commonFields(found), _mask: STATX_BASIC_STATS, _times, _device, _special });
   }),
   syscall(1103, 'statfs', { path, status: output(statfs) }, getVolume),
   syscall(1104, 'fstatfs', { fd: file, status: output(statfs) }, getVolume),
@@ -205,7 +216,7 @@ export const ATTRIBUTE_CALLS: readonly Syscall[] = [
   syscall(1099, 'fchmod', { fd: file, mode }, chmod),
   syscall(1292, 'fchmodat', { ...at, mode }, chmod),
   syscall(1039, 'chown', { path, ...owner }, chown),
-  syscall(1124, 'lchown', { path, ...owner }, (process, args) => chown(process, { ...args, ...noFollow })),
+  syscall(1124, 'lchown', { path, ...owner }, (thread, args) => chown(thread, { ...args, ...noFollow })),
   syscall(1100, 'fchown', { fd: file, ...owner }, chown),
   syscall(1284, 'fchownat', { ...at, ...owner, flags: atFlags }, chown),
   syscall(1036, 'utimes', { path, times }, setTimes),
@@ -214,13 +225,13 @@ export const ATTRIBUTE_CALLS: readonly Syscall[] = [
     1306,
     'utimensat',
     { dirfd: directory, path: optional(path), times: optional(input(array(secondsAndFraction, 2))), flags: atFlags },
-    (process, args) => {
-      const { accessed, modified } = statusOf(process, args);
+    (thread, args) => {
+      const { accessed, modified } = statusOf(thread, args);
       const times = args.times?.map((time, index) => {
         if (time.fraction === UTIME_OMIT) return [accessed, modified][index];
-        return time.fraction === UTIME_NOW ? now(process) : decode(timespec, encode(secondsAndFraction, time));
+        return time.fraction === UTIME_NOW ? now(thread) : decode(timespec, encode(secondsAndFraction, time));
       });
-      setTimes(process, { ...args, times });
+      setTimes(thread, { ...args, times });
     },
   ),
 ];

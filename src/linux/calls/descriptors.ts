@@ -5,11 +5,13 @@ import { fail } from '../abi/errno.ts';
 import { O } from '../abi/files.ts';
 import { struct } from '../abi/layout.ts';
 import { ConsoleFile, termios } from '../files/console.ts';
-import { PIPE_CAPACITY_BYTES, PipeEnd } from '../files/pipe.ts';
+import type { OpenFile } from '../files/open-file.ts';
+import { PIPE_BUF, PipeEnd } from '../files/pipe.ts';
 import { MemoryFile } from '../files/special-files.ts';
 import { address, choice, file, flags, int, output, path, uint } from '../parameters.ts';
-import { PID, type Process } from '../process.ts';
-import { type Syscall, syscall } from '../syscall.ts';
+import { type Blocking, type Syscall, syscall } from '../syscall.ts';
+import type { Thread } from '../thread.ts';
+import { LOCK_COMMANDS, lockRecord } from './locks.ts';
 
 const FCNTL = {
   F_DUPFD: 0,
@@ -17,14 +19,13 @@ const FCNTL = {
   F_SETFD: 2,
   F_GETFL: 3,
   F_SETFL: 4,
-  F_GETLK: 5,
-  F_SETLK: 6,
-  F_SETLKW: 7,
+  ...LOCK_COMMANDS,
   F_DUPFD_CLOEXEC: 1030,
+  F_SETPIPE_SZ: 1031,
   F_GETPIPE_SZ: 1032,
 } as const;
 const FD_CLOEXEC = 1;
-const F_UNLCK = 2;
+const MAX_PIPE_BYTES = 1 << 20;
 const CHANGEABLE_FLAGS = O.O_APPEND | O.O_NONBLOCK;
 const CLOSE_RANGE_CLOEXEC = 4;
 const MFD_CLOEXEC = 1;
@@ -37,6 +38,7 @@ const IOCTL = {
   TCSBRK: 0x5409,
   TCFLSH: 0x540b,
   TIOCGPGRP: 0x540f,
+  TIOCSPGRP: 0x5410,
   TIOCGWINSZ: 0x5413,
   FIONREAD: 0x541b,
   FIONBIO: 0x5421,
@@ -46,7 +48,16 @@ const IOCTL = {
 const TCOFLUSH = 1n;
 const winsize = struct({ rows: u16, columns: u16, width: u16, height: u16 });
 
-function fcntl({ descriptors, limits, memory }: Process, fd: number, command: number, argument: bigint): number {
+function resizePipe(file: OpenFile, wanted: number): number {
+  if (!(file instanceof PipeEnd)) fail('EBADF');
+  if (wanted > MAX_PIPE_BYTES) fail('EPERM');
+  const capacity = 2 ** Math.ceil(Math.log2(Math.max(wanted, PIPE_BUF)));
+  file.pipe.capacity = capacity < file.pipe.length ? fail('EBUSY') : capacity;
+  return capacity;
+}
+
+function fcntl(thread: Thread, fd: number, command: number, argument: bigint): number | Blocking<void> {
+  const { descriptors, limits } = thread;
   const entry = descriptors.entry(fd);
   const { file } = entry;
   const value = Number(BigInt.asUintN(32, argument));
@@ -65,21 +76,19 @@ function fcntl({ descriptors, limits, memory }: Process, fd: number, command: nu
     case FCNTL.F_SETFL:
       file.flags = (file.flags & ~CHANGEABLE_FLAGS) | (value & CHANGEABLE_FLAGS);
       return 0;
-    // The program is the only process, and its own locks never stand in its way.
-    case FCNTL.F_GETLK:
-      memory.store(u16, argument, F_UNLCK);
-      return 0;
-    case FCNTL.F_SETLK:
-    case FCNTL.F_SETLKW:
-      return 0;
     case FCNTL.F_GETPIPE_SZ:
-      return file instanceof PipeEnd ? PIPE_CAPACITY_BYTES : fail('EBADF');
+      return file instanceof PipeEnd ? file.pipe.capacity : fail('EBADF');
+    case FCNTL.F_SETPIPE_SZ:
+      return thread.kernel.revised ? resizePipe(file, value) : fail('EINVAL');
     default:
-      return fail('EINVAL');
+      return Object.values<number>(LOCK_COMMANDS).includes(command)
+        ? lockRecord(thread, file, command, argument)
+        : fail('EINVAL');
   }
 }
 
-function controlTerminal({ console, memory, host }: Process, request: number, argument: bigint): void {
+function controlTerminal({ kernel, memory, host }: Thread, request: number, argument: bigint): void {
+  const { console } = kernel;
   switch (request) {
     case IOCTL.TCGETS:
       memory.store(termios, argument, console.settings);
@@ -96,8 +105,13 @@ function controlTerminal({ console, memory, host }: Process, request: number, ar
     case IOCTL.TCSBRK:
       break;
     case IOCTL.TIOCGPGRP:
-      memory.store(i32, argument, PID);
+      memory.store(i32, argument, console.foreground);
       break;
+    case IOCTL.TIOCSPGRP: {
+      const group = kernel.revised ? memory.load(i32, argument) : fail('ENOTTY');
+      console.foreground = kernel.inGroup(group).length > 0 ? group : fail('ESRCH');
+      break;
+    }
     case IOCTL.TIOCGWINSZ:
       memory.store(winsize, argument, host.terminal.info());
       break;
@@ -106,28 +120,25 @@ function controlTerminal({ console, memory, host }: Process, request: number, ar
   }
 }
 
-function ioctl(process: Process, fd: number, request: number, argument: bigint): void {
-  const { descriptors, memory } = process;
+function ioctl(thread: Thread, fd: number, request: number, argument: bigint): void {
+  const { descriptors, memory } = thread;
   const entry = descriptors.entry(fd);
   const { file } = entry;
   if (request === IOCTL.FIOCLEX || request === IOCTL.FIONCLEX) entry.closeOnExec = request === IOCTL.FIOCLEX;
   else if (request === IOCTL.FIONREAD) memory.store(i32, argument, file.available());
   else if (request === IOCTL.FIONBIO) {
     file.flags = memory.load(i32, argument) ? file.flags | O.O_NONBLOCK : file.flags & ~O.O_NONBLOCK;
-  } else if (file instanceof ConsoleFile && file.isTerminal) controlTerminal(process, request, argument);
+  } else if (file instanceof ConsoleFile && file.isTerminal) controlTerminal(thread, request, argument);
   else fail('ENOTTY');
 }
 
-function openPipe(process: Process, flags: number): number[] {
-  const { descriptors } = process;
+function openPipe({ descriptors, kernel }: Thread, flags: number): number[] {
   if (flags & ~(O.O_CLOEXEC | O.O_NONBLOCK)) fail('EINVAL');
-  const first = descriptors.free();
-  const numbers = [first, descriptors.free(first + 1)];
-  return PipeEnd.pair(process, flags).map((end, index) => descriptors.set(numbers[index], end, flags));
+  return descriptors.addPair(() => PipeEnd.pair(kernel, flags), flags);
 }
 
 export const DESCRIPTOR_CALLS: readonly Syscall[] = [
-  syscall(1029, 'close', { fd: int }, ({ descriptors }, { fd }) => descriptors.close(fd)),
+  syscall(1029, 'close', { fd: int }, ({ descriptors }, { fd }) => descriptors.remove(fd)),
   syscall(1460, 'close_range', { first: uint, last: uint, flags: int }, ({ descriptors }, { first, last, flags }) => {
     if (first > last) fail('EINVAL');
     if (!(flags & CLOSE_RANGE_CLOEXEC)) descriptors.closeRange(first, last);
@@ -141,26 +152,25 @@ export const DESCRIPTOR_CALLS: readonly Syscall[] = [
   syscall(1316, 'dup3', { fd: int, to: int, flags: flags(O) }, ({ descriptors }, { fd, to, flags }) =>
     fd === to || flags & ~O.O_CLOEXEC ? fail('EINVAL') : descriptors.set(to, descriptors.get(fd), flags),
   ),
-  syscall(1058, 'pipe', {}, (process) => {
-    const [reader, writer] = openPipe(process, 0);
-    process.guest.setRegister('r9', BigInt(writer));
+  syscall(1058, 'pipe', {}, (thread) => {
+    const [reader, writer] = openPipe(thread, 0);
+    thread.guest.setRegister('r9', BigInt(writer));
     return reader;
   }),
-  syscall(1317, 'pipe2', { fds: output(array(i32, 2)), flags: flags(O) }, (process, { fds, flags }) => {
+  syscall(1317, 'pipe2', { fds: output(array(i32, 2)), flags: flags(O) }, (thread, { fds, flags }) => {
     // A bad pointer fails here, before anything is open.
     fds([]);
-    fds(openPipe(process, flags));
+    fds(openPipe(thread, flags));
   }),
-  syscall(1340, 'memfd_create', { name: path, flags: int }, (process, { name, flags }) => {
-    const { descriptors } = process;
-    const created = new MemoryFile(process, `/memfd:${name} (deleted)`, O.O_RDWR);
+  syscall(1340, 'memfd_create', { name: path, flags: int }, (thread, { name, flags }) => {
+    const { descriptors } = thread;
+    const created = new MemoryFile(thread.kernel, `/memfd:${name} (deleted)`, O.O_RDWR);
     return descriptors.set(descriptors.free(), created, flags & MFD_CLOEXEC ? O.O_CLOEXEC : 0);
   }),
-  syscall(1066, 'fcntl', { fd: int, command: choice(FCNTL), argument: address }, (process, { fd, command, argument }) =>
-    fcntl(process, fd, command, argument),
+  syscall(1066, 'fcntl', { fd: int, command: choice(FCNTL), argument: address }, (thread, { fd, command, argument }) =>
+    fcntl(thread, fd, command, argument),
   ),
-  syscall(1065, 'ioctl', { fd: int, request: choice(IOCTL), argument: address }, (process, { fd, request, argument }) =>
-    ioctl(process, fd, request, argument),
+  syscall(1065, 'ioctl', { fd: int, request: choice(IOCTL), argument: address }, (thread, { fd, request, argument }) =>
+    ioctl(thread, fd, request, argument),
   ),
-  syscall(1145, 'flock', { fd: file, operation: int }, () => 0),
 ];

@@ -7,29 +7,29 @@ import { long, struct, word } from '../abi/layout.ts';
 import { CHUNK_BYTES, HostFile } from '../files/host-files.ts';
 import { type OpenFile, RegularFile, SeekableFile } from '../files/open-file.ts';
 import { address, bytesIn, bytesOut, choice, file, int, offset, size } from '../parameters.ts';
-import type { Process } from '../process.ts';
 import { type Blocking, type Syscall, syscall } from '../syscall.ts';
+import type { Thread } from '../thread.ts';
 
 const iovec = struct({ base: word, length: long });
-type Buffer = ValueOf<typeof iovec>;
+export type IoVector = ValueOf<typeof iovec>;
 
 const IOV_MAX = 1024;
 const MAX_RW_COUNT = 0x7fff_f000;
 const WHENCE = { SEEK_SET: 0, SEEK_CUR: 1, SEEK_END: 2, SEEK_DATA: 3, SEEK_HOLE: 4 } as const;
 const FALLOC_FL_KEEP_SIZE = 1;
 
-function vector({ memory }: Process, start: bigint, count: number): Buffer[] {
+export function loadVector({ memory }: Thread, start: bigint, count: number): IoVector[] {
   if (count < 0 || count > IOV_MAX) fail('EINVAL');
   const buffers = memory.load(array(iovec, count), start);
   return buffers.some(({ length }) => length < 0) ? fail('EINVAL') : buffers;
 }
 
 /** The buffers as far as the program may use them, in batches of at most CHUNK_BYTES bytes. */
-function batches({ memory }: Process, buffers: readonly Buffer[], permission: number): Buffer[][] {
-  const result: Buffer[][] = [];
+export function batches({ memory }: Thread, buffers: readonly IoVector[], permission: number): IoVector[][] {
+  const result: IoVector[][] = [];
   let total = 0;
   for (const { base, length } of buffers) {
-    const usable = memory.accessible(base, Math.min(length, MAX_RW_COUNT - total), permission);
+    const usable = memory.areas.accessible(base, Math.min(length, MAX_RW_COUNT - total), permission);
     for (let done = 0; done < usable; ) {
       if (total % CHUNK_BYTES === 0) result.push([]);
       const part = Math.min(usable - done, CHUNK_BYTES - (total % CHUNK_BYTES));
@@ -42,18 +42,27 @@ function batches({ memory }: Process, buffers: readonly Buffer[], permission: nu
   return result;
 }
 
-function* read(process: Process, source: OpenFile, buffers: readonly Buffer[]): Blocking<number> {
+export function scatter({ memory }: Thread, batch: readonly IoVector[], bytes: Uint8Array): void {
+  let done = 0;
+  for (const { base, length } of batch) {
+    memory.write(base, bytes.subarray(done, done + length));
+    done += length;
+  }
+}
+
+export function gather({ memory }: Thread, batch: readonly IoVector[]): Uint8Array {
+  const parts = batch.map(({ base, length }) => memory.read(base, length));
+  return parts.length === 1 ? parts[0] : concatAll(parts);
+}
+
+function* read(thread: Thread, source: OpenFile, buffers: readonly IoVector[]): Blocking<number> {
   if (!source.readable) fail('EBADF');
   let total = 0;
-  for (const batch of batches(process, buffers, WRITE)) {
+  for (const batch of batches(thread, buffers, WRITE)) {
     const wanted = batch.reduce((sum, { length }) => sum + length, 0);
     if (source.wait) yield* source.wait('read', wanted);
     const bytes = source.read(wanted);
-    let done = 0;
-    for (const { base, length } of batch) {
-      if (done < bytes.length) process.guest.write(base, bytes.subarray(done, done + length));
-      done += length;
-    }
+    scatter(thread, batch, bytes);
     total += bytes.length;
     if (bytes.length < wanted || source.wait) break;
   }
@@ -67,8 +76,7 @@ function* writeAll(target: OpenFile, parts: Iterable<Uint8Array>): Blocking<numb
   try {
     for (const bytes of parts) {
       for (let done = 0; done < bytes.length; ) {
-        if (target.wait) yield* target.wait('write', bytes.length - done);
-        const written = target.write(bytes.subarray(done)) || fail('ENOSPC');
+        const written = (yield* target.send(bytes.subarray(done))) || fail('ENOSPC');
         done += written;
         total += written;
       }
@@ -79,14 +87,12 @@ function* writeAll(target: OpenFile, parts: Iterable<Uint8Array>): Blocking<numb
   return total;
 }
 
-function* gather(process: Process, buffers: readonly Buffer[]): Generator<Uint8Array> {
-  for (const batch of batches(process, buffers, READ)) {
-    yield concatAll(batch.map(({ base, length }) => process.guest.read(base, length)));
-  }
+function* gatherAll(thread: Thread, buffers: readonly IoVector[]): Generator<Uint8Array> {
+  for (const batch of batches(thread, buffers, READ)) yield gather(thread, batch);
 }
 
-const write = (process: Process, target: OpenFile, buffers: readonly Buffer[]): Blocking<number> =>
-  writeAll(target, gather(process, buffers));
+const write = (thread: Thread, target: OpenFile, buffers: readonly IoVector[]): Blocking<number> =>
+  writeAll(target, gatherAll(thread, buffers));
 
 /** Transfers at `position`, and leaves the file's own position as it was. */
 function* at(target: OpenFile, position: number, transfer: Blocking<number>): Blocking<number> {
@@ -101,7 +107,7 @@ function* at(target: OpenFile, position: number, transfer: Blocking<number>): Bl
 
 /** The position is the file's own if `pointer` is null; otherwise it is kept there. */
 function* atPointer(
-  { memory }: Process,
+  { memory }: Thread,
   target: OpenFile,
   pointer: bigint,
   transfer: Blocking<number>,
@@ -139,26 +145,26 @@ export function truncate(target: OpenFile, length: number): void {
   target.truncate(length);
 }
 
-function sync({ host, memory }: Process, { fd }: { fd: OpenFile }): void {
+function sync({ host, kernel }: Thread, { fd }: { fd: OpenFile }): void {
   if (!(fd instanceof SeekableFile)) fail('EINVAL');
   if (!(fd instanceof HostFile)) return;
-  for (const { start, end } of memory.sharing(fd, 0, Number.MAX_SAFE_INTEGER)) memory.writeBack(start, end);
+  kernel.mappedFiles.flush(fd, 0, Number.MAX_SAFE_INTEGER);
   orFail(host.files.sync(fd.handle));
 }
 
 const reading = { fd: file, buffer: bytesOut, count: size };
 const writing = { fd: file, buffer: bytesIn, count: size };
 const vectored = { fd: file, vector: address, count: int };
-const single = ({ buffer, count }: { buffer: bigint; count: number }): Buffer[] => [{ base: buffer, length: count }];
+const single = ({ buffer, count }: { buffer: bigint; count: number }): IoVector[] => [{ base: buffer, length: count }];
 
 export const IO_CALLS: readonly Syscall[] = [
-  syscall(1026, 'read', reading, (process, args) => read(process, args.fd, single(args))),
-  syscall(1027, 'write', writing, (process, args) => write(process, args.fd, single(args))),
-  syscall(1148, 'pread64', { ...reading, offset }, (process, args) =>
-    at(args.fd, args.offset, read(process, args.fd, single(args))),
+  syscall(1026, 'read', reading, (thread, args) => read(thread, args.fd, single(args))),
+  syscall(1027, 'write', writing, (thread, args) => write(thread, args.fd, single(args))),
+  syscall(1148, 'pread64', { ...reading, offset }, (thread, args) =>
+    at(args.fd, args.offset, read(thread, args.fd, single(args))),
   ),
-  syscall(1149, 'pwrite64', { ...writing, offset }, (process, args) =>
-    at(args.fd, args.offset, write(process, args.fd, single(args))),
+  syscall(1149, 'pwrite64', { ...writing, offset }, (thread, args) =>
+    at(args.fd, args.offset, write(thread, args.fd, single(args))),
   ),
   ...(
     [
@@ -166,26 +172,26 @@ export const IO_CALLS: readonly Syscall[] = [
       [1147, 1320, 'writev', write],
     ] as const
   ).flatMap(([plain, positioned, name, transfer]) => [
-    syscall(plain, name, vectored, (process, args) =>
-      transfer(process, args.fd, vector(process, args.vector, args.count)),
+    syscall(plain, name, vectored, (thread, args) =>
+      transfer(thread, args.fd, loadVector(thread, args.vector, args.count)),
     ),
-    syscall(positioned, `p${name}`, { ...vectored, offset }, (process, args) =>
-      at(args.fd, args.offset, transfer(process, args.fd, vector(process, args.vector, args.count))),
+    syscall(positioned, `p${name}`, { ...vectored, offset }, (thread, args) =>
+      at(args.fd, args.offset, transfer(thread, args.fd, loadVector(thread, args.vector, args.count))),
     ),
   ]),
   syscall(
     1187,
     'sendfile',
     { to: file, from: file, offset: address, count: size },
-    (process, { to, from, offset, count }) => atPointer(process, from, offset, copy(from, to, count)),
+    (thread, { to, from, offset, count }) => atPointer(thread, from, offset, copy(from, to, count)),
   ),
   syscall(
     1347,
     'copy_file_range',
     { from: file, fromOffset: address, to: file, toOffset: address, count: size },
-    (process, { from, fromOffset, to, toOffset, count }) =>
+    (thread, { from, fromOffset, to, toOffset, count }) =>
       to instanceof RegularFile
-        ? atPointer(process, from, fromOffset, atPointer(process, to, toOffset, copy(from, to, count)))
+        ? atPointer(thread, from, fromOffset, atPointer(thread, to, toOffset, copy(from, to, count)))
         : fail('EINVAL'),
   ),
   syscall(1040, 'lseek', { fd: file, offset, whence: choice(WHENCE) }, (_, { fd, offset, whence }) =>

@@ -1,14 +1,29 @@
 /** Opening files by name. */
-import { failed, type OpenFlag } from '../../host/host.ts';
+
+import { type FileStatus, failed, type OpenFlag } from '../../host/host.ts';
 import { fail, orFail } from '../abi/errno.ts';
-import { AT_FDCWD, O, O_ACCMODE, PERMISSION_BITS, S_IFBLK, S_IFDIR, S_IFMT, S_IFREG } from '../abi/files.ts';
+import {
+  AT_FDCWD,
+  O,
+  O_ACCMODE,
+  PERMISSION_BITS,
+  S_IFBLK,
+  S_IFCHR,
+  S_IFDIR,
+  S_IFIFO,
+  S_IFMT,
+  S_IFREG,
+  S_IFSOCK,
+} from '../abi/files.ts';
 import { HostFile, HostPath, HostStream } from '../files/host-files.ts';
-import type { OpenFile } from '../files/open-file.ts';
-import { resolve } from '../files/paths.ts';
+import { identityOf } from '../files/inodes.ts';
+import { Directory, type OpenFile } from '../files/open-file.ts';
+import { resolve, resolveOnHost } from '../files/paths.ts';
+import { PipeEnd } from '../files/pipe.ts';
 import { openSpecial } from '../files/special-files.ts';
 import { directory, mode, offset, openFlags, path } from '../parameters.ts';
-import type { Process } from '../process.ts';
-import { type Syscall, syscall } from '../syscall.ts';
+import { type Blocking, revised, type Syscall, syscall } from '../syscall.ts';
+import type { Thread } from '../thread.ts';
 import { truncate } from './io.ts';
 
 const HOST_FLAGS: readonly (readonly [OpenFlag, number])[] = [
@@ -21,7 +36,7 @@ const HOST_FLAGS: readonly (readonly [OpenFlag, number])[] = [
 ];
 
 /** Creates something with the program's umask in place of the host's, once the program has set one. */
-export function create<T>({ host, umask }: Process, path: string, mode: number, make: (mode: number) => T): T {
+export function create<T>({ host, fs: { umask } }: Thread, path: string, mode: number, make: (mode: number) => T): T {
   const permissions = mode & PERMISSION_BITS & ~(umask ?? 0);
   const absent = umask !== undefined && failed(host.files.stat(path));
   const made = make(permissions);
@@ -29,56 +44,84 @@ export function create<T>({ host, umask }: Process, path: string, mode: number, 
   return made;
 }
 
-function openPath(process: Process, path: string, flags: number): OpenFile {
-  const { files } = process.host;
+function openPath(thread: Thread, path: string, flags: number): OpenFile {
+  const { files } = thread.host;
   const link = flags & O.O_NOFOLLOW;
   const { mode } = orFail(link ? files.lstat(path) : files.stat(path));
   if ((mode & S_IFMT) === S_IFDIR) {
     if (flags & O_ACCMODE) fail('EISDIR');
   } else if (flags & O.O_DIRECTORY) fail('ENOTDIR');
-  else if (link) return new HostPath(process, path, flags);
-  return new HostPath(process, orFail(files.realpath(path)), flags);
+  else if (link) return new HostPath(thread.kernel, path, flags);
+  return new HostPath(thread.kernel, orFail(files.realpath(path)), flags);
 }
 
-function openOnHost(process: Process, path: string, flags: number, mode: number): OpenFile {
-  const { files } = process.host;
-  if (flags & (O.O_DIRECTORY | O.O_PATH)) return openPath(process, path, flags);
+function* openOnHost(thread: Thread, path: string, flags: number, mode: number): Blocking<OpenFile> {
+  const {
+    kernel,
+    host: { files },
+  } = thread;
+  if (flags & (O.O_DIRECTORY | O.O_PATH)) return openPath(thread, path, flags);
   const names = HOST_FLAGS.filter(([, bits]) => flags & bits).map(([name]) => name);
   if ((flags & O_ACCMODE) !== O.O_WRONLY) names.push('read');
   const open = (permissions: number): number => orFail(files.open(path, names, permissions));
-  const handle = flags & O.O_CREAT ? create(process, path, mode, open) : open(0);
-  const status = orFail(files.fstat(handle));
+  const handle = flags & O.O_CREAT ? create(thread, path, mode, open) : open(0);
+  const status = kernel.inodes.adjust(orFail(files.fstat(handle)));
   const type = status.mode & S_IFMT;
-  if (type === S_IFREG || type === S_IFBLK)
-    return new HostFile(process, path, flags, handle, `${status.device}:${status.inode}`);
-  if (type !== S_IFDIR) return new HostStream(process, path, flags, handle, status);
+  if (type === S_IFREG || type === S_IFBLK) {
+    const file = new HostFile(kernel, path, flags, handle, identityOf(status));
+    if (flags & O.O_TRUNC) kernel.mappedFiles.truncate(file, 0);
+    return file;
+  }
+  if (type !== S_IFDIR && !kernel.inodes.isMadeUp(status)) return new HostStream(kernel, path, flags, handle, status);
   files.close(handle);
-  return openPath(process, path, flags);
+  if (type === S_IFDIR) return openPath(thread, path, flags);
+  return type === S_IFIFO ? yield* PipeEnd.ofFifo(kernel, path, flags, status) : fail('ENXIO');
 }
 
-function openFile(process: Process, dirfd: number, path: string, flags: number, mode: number): OpenFile {
+function* openFile(thread: Thread, dirfd: number, path: string, flags: number, mode: number): Blocking<OpenFile> {
   // The C library then falls back on a name that it unlinks.
   if (flags & O.O_TMPFILE) fail('EOPNOTSUPP');
-  const resolved = resolve(process, dirfd, path, !(flags & O.O_NOFOLLOW));
-  const special = openSpecial(process, resolved, flags);
-  if (special && flags & O.O_DIRECTORY && !(special instanceof HostPath)) fail('ENOTDIR');
-  return special ?? openOnHost(process, resolved, flags & O.O_PATH ? flags & ~O_ACCMODE : flags, mode);
+  const resolved = resolve(thread, dirfd, path, !(flags & O.O_NOFOLLOW));
+  const special = openSpecial(thread, resolved, flags);
+  if (special && flags & O.O_DIRECTORY && !(special instanceof Directory)) fail('ENOTDIR');
+  return special ?? (yield* openOnHost(thread, resolved, flags & O.O_PATH ? flags & ~O_ACCMODE : flags, mode));
 }
 
-function open(process: Process, args: { dirfd?: number; path: string; flags: number; mode: number }): number {
+function* open(thread: Thread, args: { dirfd?: number; path: string; flags: number; mode: number }): Blocking<number> {
   const { dirfd = AT_FDCWD, path, flags, mode } = args;
-  const fd = process.descriptors.free();
-  return process.descriptors.set(fd, openFile(process, dirfd, path, flags, mode), flags);
+  // With no descriptor free, nothing is created.
+  thread.descriptors.free();
+  const file = yield* openFile(thread, dirfd, path, flags, mode);
+  return thread.descriptors.add(() => file, flags);
+}
+
+/** Makes a regular file, or an empty one that stands for a FIFO or a socket. */
+export function makeNode(thread: Thread, path: string, mode: number): FileStatus {
+  const { files } = thread.host;
+  const type = mode & S_IFMT || S_IFREG;
+  if (type !== S_IFREG && type !== S_IFIFO && type !== S_IFSOCK)
+    fail(type === S_IFCHR || type === S_IFBLK ? 'EPERM' : 'EINVAL');
+  const handle = create(thread, path, mode, (allowed) =>
+    orFail(files.open(path, ['write', 'create', 'exclusive'], allowed)),
+  );
+  const status = orFail(files.fstat(handle));
+  files.close(handle);
+  if (type !== S_IFREG) thread.kernel.inodes.of(status).type = type;
+  return status;
+}
+
+function mknod(thread: Thread, { dirfd = AT_FDCWD, path, mode }: { dirfd?: number; path: string; mode: number }): void {
+  makeNode(thread, resolveOnHost(thread, dirfd, path, false), mode);
 }
 
 export const OPEN_CALLS: readonly Syscall[] = [
   syscall(1028, 'open', { path, flags: openFlags, mode }, open),
   syscall(1281, 'openat', { dirfd: directory, path, flags: openFlags, mode }, open),
-  syscall(1030, 'creat', { path, mode }, (process, args) =>
-    open(process, { ...args, flags: O.O_CREAT | O.O_WRONLY | O.O_TRUNC }),
+  syscall(1030, 'creat', { path, mode }, (thread, args) =>
+    open(thread, { ...args, flags: O.O_CREAT | O.O_WRONLY | O.O_TRUNC }),
   ),
-  syscall(1097, 'truncate', { path, length: offset }, (process, { path, length }) => {
-    const target = openFile(process, AT_FDCWD, path, O.O_WRONLY, 0);
+  syscall(1097, 'truncate', { path, length: offset }, function* (thread, { path, length }) {
+    const target = yield* openFile(thread, AT_FDCWD, path, O.O_WRONLY | O.O_NONBLOCK, 0);
     target.retain();
     try {
       truncate(target, length);
@@ -86,9 +129,13 @@ export const OPEN_CALLS: readonly Syscall[] = [
       target.release();
     }
   }),
-  syscall(1067, 'umask', { mask: mode }, (process, { mask }) => {
-    const old = process.umask ?? 0o022;
-    process.umask = mask & 0o777;
+  ...revised([
+    syscall(1037, 'mknod', { path, mode }, mknod),
+    syscall(1283, 'mknodat', { dirfd: directory, path, mode }, mknod),
+  ]),
+  syscall(1067, 'umask', { mask: mode }, (thread, { mask }) => {
+    const old = thread.fs.umask ?? 0o022;
+    thread.fs.umask = mask & 0o777;
     return old;
   }),
 ];

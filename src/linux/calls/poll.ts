@@ -2,25 +2,22 @@
 
 import { array, i32, type Type, u16 } from '../../struct.ts';
 import { fail } from '../abi/errno.ts';
-import { POLLERR, POLLHUP, POLLIN, POLLOUT } from '../abi/files.ts';
+import { POLLERR, POLLHUP, POLLIN, POLLOUT, POLLRDNORM, withNormalEvents } from '../abi/files.ts';
 import { struct, word } from '../abi/layout.ts';
 import { sigset } from '../abi/signals.ts';
-import { notNegative, timespec, timeval } from '../abi/time.ts';
-import { greatest } from '../address-space.ts';
-import { ConsoleFile } from '../files/console.ts';
+import { milliseconds, notNegative, timespec, timeval } from '../abi/time.ts';
+import { SignalFile } from '../files/event-files.ts';
+import { greatest } from '../memory/areas.ts';
 import { address, input, int, optional, uint } from '../parameters.ts';
-import type { Process } from '../process.ts';
 import { type Blocking, type Syscall, syscall } from '../syscall.ts';
+import type { Thread } from '../thread.ts';
 import { waitFor } from '../wait.ts';
 
 const pollfd = struct({ fd: i32, events: u16, revents: u16 });
 const POLLPRI = 0x2;
 const POLLNVAL = 0x20;
-const POLLRDNORM = 0x40;
-const POLLWRNORM = 0x100;
 /** The events that put a descriptor in each of the three sets of `select`. */
 const SELECTED = [POLLIN | POLLHUP | POLLERR, POLLOUT | POLLERR, POLLPRI];
-const TICKS_PER_MILLISECOND = 1_000_000n;
 const WORD_BITS = 64;
 
 interface Interest {
@@ -29,27 +26,27 @@ interface Interest {
 }
 
 /** Gives the events that happened, for each interest. */
-function* watch(process: Process, interests: readonly Interest[], timeout: bigint | undefined): Blocking<number[]> {
-  const { descriptors, guest } = process;
+function* watch(thread: Thread, interests: readonly Interest[], timeout: bigint | undefined): Blocking<number[]> {
+  const { descriptors, guest } = thread;
   const readyEvents = ({ fd, events }: Interest): number => {
     const now = fd < 0 ? 0 : (descriptors.find(fd)?.events() ?? POLLNVAL);
-    return (now | (now & POLLIN ? POLLRDNORM : 0) | (now & POLLOUT ? POLLWRNORM : 0)) & events;
+    return withNormalEvents(now) & events;
   };
-  const keyboard = interests.some(({ fd, events }) => {
-    const file = descriptors.find(fd);
-    return file instanceof ConsoleFile && file.readable && events & (POLLIN | POLLRDNORM);
-  });
+  const keyboard = interests.some(
+    ({ fd, events }) => events & (POLLIN | POLLRDNORM) && descriptors.find(fd)?.awaitsKeyboard,
+  );
+  const awaited = interests.some(({ fd }) => descriptors.find(fd) instanceof SignalFile) ? thread.signals.mask : 0n;
   const until = timeout === undefined ? undefined : guest.ticks + notNegative(timeout);
-  yield* waitFor(process, () => interests.some(readyEvents), { until, keyboard });
+  yield* waitFor(thread, () => interests.some(readyEvents), { until, keyboard, awaited });
   return interests.map(readyEvents);
 }
 
-function* poll(process: Process, fds: bigint, count: number, timeout: bigint | undefined): Blocking<number> {
-  const { memory, limits } = process;
+function* poll(thread: Thread, fds: bigint, count: number, timeout: bigint | undefined): Blocking<number> {
+  const { memory, limits } = thread;
   if (count > limits.openFiles) fail('EINVAL');
   const entries = memory.load(array(pollfd, count), fds);
   const interests = entries.map(({ fd, events }) => ({ fd, events: events | POLLERR | POLLHUP | POLLNVAL }));
-  const revents = yield* watch(process, interests, timeout);
+  const revents = yield* watch(thread, interests, timeout);
   memory.store(
     array(pollfd, count),
     fds,
@@ -66,8 +63,8 @@ interface Selection {
   readonly timeout: bigint;
 }
 
-function* select(process: Process, args: Selection, time: Type<bigint>): Blocking<number> {
-  const { memory, descriptors, limits, guest } = process;
+function* select(thread: Thread, args: Selection, time: Type<bigint>): Blocking<number> {
+  const { memory, descriptors, limits, guest } = thread;
   if (args.count < 0) fail('EINVAL');
   const count = Math.min(args.count, limits.openFiles);
   const set = array(word, Math.ceil(count / WORD_BITS));
@@ -85,7 +82,7 @@ function* select(process: Process, args: Selection, time: Type<bigint>): Blockin
   const timeout = args.timeout ? memory.load(time, args.timeout) : undefined;
   const start = guest.ticks;
   try {
-    const revents = yield* watch(process, interests, timeout);
+    const revents = yield* watch(thread, interests, timeout);
     const ready = interests.filter((_, index) => revents[index]);
     const results: bigint[][] = pointers.map(() => []);
     for (const { fd, kind } of ready) results[kind][wordOf(fd)] = (results[kind][wordOf(fd)] ?? 0n) | bitOf(fd);
@@ -100,21 +97,21 @@ const selection = { count: int, read: address, write: address, except: address, 
 const polled = { fds: address, count: uint };
 
 export const POLL_CALLS: readonly Syscall[] = [
-  syscall(1090, 'poll', { ...polled, timeout: int }, (process, { fds, count, timeout }) =>
-    poll(process, fds, count, timeout < 0 ? undefined : BigInt(timeout) * TICKS_PER_MILLISECOND),
+  syscall(1090, 'poll', { ...polled, timeout: int }, (thread, { fds, count, timeout }) =>
+    poll(thread, fds, count, milliseconds(timeout)),
   ),
   syscall(
     1295,
     'ppoll',
     { ...polled, timeout: optional(input(timespec)), mask: optional(input(sigset)) },
-    (process, { fds, count, timeout, mask }) => {
-      if (mask !== undefined) process.signals.suspendMask(mask);
-      return poll(process, fds, count, timeout);
+    (thread, { fds, count, timeout, mask }) => {
+      if (mask !== undefined) thread.signals.suspendMask(mask);
+      return poll(thread, fds, count, timeout);
     },
   ),
-  syscall(1089, 'select', selection, (process, args) => select(process, args, timeval)),
-  syscall(1294, 'pselect6', { ...selection, mask: optional(input(word)) }, (process, args) => {
-    if (args.mask) process.signals.suspendMask(process.memory.load(sigset, args.mask));
-    return select(process, args, timespec);
+  syscall(1089, 'select', selection, (thread, args) => select(thread, args, timeval)),
+  syscall(1294, 'pselect6', { ...selection, mask: optional(input(word)) }, (thread, args) => {
+    if (args.mask) thread.signals.suspendMask(thread.memory.load(sigset, args.mask));
+    return select(thread, args, timespec);
   }),
 ];

@@ -1,4 +1,5 @@
 /** Sending, blocking, handling and waiting for signals. */
+
 import { fail } from '../abi/errno.ts';
 import {
   pairOf,
@@ -14,10 +15,11 @@ import {
 } from '../abi/signals.ts';
 import { notNegative, timespec } from '../abi/time.ts';
 import { choice, input, int, optional, output, signal } from '../parameters.ts';
-import { PID, type Process } from '../process.ts';
+import type { Process } from '../process.ts';
 import { returnFromSignal } from '../signals/delivery.ts';
 import { RT_SIGRETURN } from '../signals/trampoline.ts';
 import { type Parameter, type Syscall, syscall } from '../syscall.ts';
+import type { Thread } from '../thread.ts';
 import { waitFor } from '../wait.ts';
 
 const HOW = { SIG_BLOCK: 0, SIG_UNBLOCK: 1, SIG_SETMASK: 2 } as const;
@@ -27,11 +29,25 @@ const setSize: Parameter<void> = {
   decode: (raw) => (Number(raw) === sigset.size ? undefined : fail('EINVAL')),
 };
 
-/** There is no other process, and the host's are out of reach. */
-function send({ signals, owner }: Process, targets: readonly number[], info: SignalInfo): void {
+/** The host's processes are out of reach. */
+function send(sender: Thread, processes: readonly Process[], info: SignalInfo, thread?: Thread): void {
   if (info.signal < 0 || info.signal > SIGRTMAX) fail('EINVAL');
-  if (targets.some((target) => target !== PID)) fail('ESRCH');
-  if (info.signal && !signals.send({ source: pairOf(PID, owner.uid), ...info })) fail('EAGAIN');
+  if (processes.length === 0) fail('ESRCH');
+  const source = pairOf(sender.process.pid, sender.kernel.owner.uid);
+  for (const process of processes) if (info.signal && !process.signal({ source, ...info }, thread)) fail('EAGAIN');
+}
+
+/** The processes that `kill` means by a number. */
+function addressed({ kernel, process }: Thread, pid: number): Process[] {
+  if (pid === -1) return [...kernel.processes.values()].filter((each) => each !== process);
+  if (pid <= 0) return kernel.inGroup(-pid || process.group);
+  const found = kernel.processes.get(pid) ?? kernel.threads.get(pid)?.process;
+  return found ? [found] : [];
+}
+
+function sendToThread(sender: Thread, { pid, tid }: { pid?: number; tid: number }, info: SignalInfo): void {
+  const thread = sender.kernel.threads.get(tid);
+  send(sender, thread && (pid ?? thread.process.pid) === thread.process.pid ? [thread.process] : [], info, thread);
 }
 
 export const SIGNAL_CALLS: readonly Syscall[] = [
@@ -73,40 +89,40 @@ export const SIGNAL_CALLS: readonly Syscall[] = [
       old?.(before);
     },
   ),
-  syscall(RT_SIGRETURN, 'rt_sigreturn', {}, returnFromSignal),
-  syscall(1182, 'rt_sigsuspend', { mask: input(sigset), setSize }, function* (process, { mask }) {
-    process.signals.suspendMask(mask);
-    yield* waitFor(process, () => false, {});
+  { ...syscall(RT_SIGRETURN, 'rt_sigreturn', {}, returnFromSignal), setsRegisters: true },
+  syscall(1182, 'rt_sigsuspend', { mask: input(sigset), setSize }, function* (thread, { mask }) {
+    thread.signals.suspendMask(mask);
+    yield* waitFor(thread, () => false, {});
   }),
   syscall(
     1183,
     'rt_sigtimedwait',
     { set: input(sigset), info: optional(output(siginfo)), timeout: optional(input(timespec)), setSize },
-    function* (process, { set, info, timeout }) {
-      const { signals, guest } = process;
+    function* (thread, { set, info, timeout }) {
+      const { signals, guest } = thread;
       const until = timeout === undefined ? undefined : guest.ticks + notNegative(timeout);
-      yield* waitFor(process, () => (signals.pending & set) !== 0n, { until, awaited: set & signals.mask });
+      yield* waitFor(thread, () => (signals.pending & set) !== 0n, { until, awaited: set & signals.mask });
       const taken = signals.take(set) ?? fail('EAGAIN');
       info?.(taken);
       return taken.signal;
     },
   ),
-  syscall(1053, 'kill', { pid: int, signal }, (process, { pid, signal }) =>
-    send(process, [Math.abs(pid) || PID], { signal, code: SI_USER }),
+  syscall(1053, 'kill', { pid: int, signal }, (thread, { pid, signal }) =>
+    send(thread, addressed(thread, pid), { signal, code: SI_USER }),
   ),
-  syscall(1229, 'tkill', { tid: int, signal }, (process, { tid, signal }) =>
-    send(process, [tid], { signal, code: SI_TKILL }),
+  syscall(1229, 'tkill', { tid: int, signal }, (thread, args) =>
+    sendToThread(thread, args, { signal: args.signal, code: SI_TKILL }),
   ),
-  syscall(1235, 'tgkill', { pid: int, tid: int, signal }, (process, { pid, tid, signal }) =>
-    send(process, [pid, tid], { signal, code: SI_TKILL }),
+  syscall(1235, 'tgkill', { pid: int, tid: int, signal }, (thread, args) =>
+    sendToThread(thread, args, { signal: args.signal, code: SI_TKILL }),
   ),
-  syscall(1180, 'rt_sigqueueinfo', { pid: int, signal, info: input(siginfo) }, (process, { pid, signal, info }) =>
-    send(process, [pid], { ...info, signal }),
+  syscall(1180, 'rt_sigqueueinfo', { pid: int, signal, info: input(siginfo) }, (thread, { pid, signal, info }) =>
+    send(thread, pid > 0 ? addressed(thread, pid) : [], { ...info, signal }),
   ),
   syscall(
     1321,
     'rt_tgsigqueueinfo',
     { pid: int, tid: int, signal, info: input(siginfo) },
-    (process, { pid, tid, signal, info }) => send(process, [pid, tid], { ...info, signal }),
+    (thread, { pid, tid, signal, info }) => sendToThread(thread, { pid, tid }, { ...info, signal }),
   ),
 ];

@@ -4,12 +4,12 @@ import { array, i32 } from '../../struct.ts';
 import { Errno, fail } from '../abi/errno.ts';
 import { long, struct, word } from '../abi/layout.ts';
 import { SIGNALS, SIGRTMAX } from '../abi/signals.ts';
-import { CLOCK_TICKS_PER_SECOND, notNegative, timespec, timeval } from '../abi/time.ts';
-import { greatest } from '../address-space.ts';
+import { CLOCK_TICKS_PER_SECOND, itimerspec, notNegative, rusage, timespec, timeval } from '../abi/time.ts';
+import { greatest } from '../memory/areas.ts';
 import { choice, flags, input, int, optional, output, type Store } from '../parameters.ts';
-import type { Process } from '../process.ts';
-import { type Clock, readClock, type Timer } from '../signals/timers.ts';
+import type { Clock, Timer } from '../signals/timers.ts';
 import { type Blocking, type Parameter, type Syscall, syscall } from '../syscall.ts';
+import type { Thread } from '../thread.ts';
 import { waitFor } from '../wait.ts';
 
 const CLOCKS = {
@@ -24,44 +24,54 @@ const CLOCKS = {
   CLOCK_TAI: 11,
 } as const;
 const CALENDAR_CLOCKS: readonly number[] = [CLOCKS.CLOCK_REALTIME, CLOCKS.CLOCK_REALTIME_COARSE, CLOCKS.CLOCK_TAI];
-const CPU_CLOCKS: readonly number[] = [CLOCKS.CLOCK_PROCESS_CPUTIME_ID, CLOCKS.CLOCK_THREAD_CPUTIME_ID];
-const TIMER_ABSTIME = 1;
+const CPU_CLOCK = { perThread: 4, ownerShift: 3 } as const;
+export const TIMER_ABSTIME = 1;
 const SIGEV = { signal: 0, none: 1, thread: 4 } as const;
 const USAGE = { RUSAGE_CHILDREN: -1, RUSAGE_SELF: 0, RUSAGE_THREAD: 1 } as const;
 
 const itimerval = struct({ interval: timeval, value: timeval });
-const itimerspec = struct({ interval: timespec, value: timespec });
-const sigevent = struct({ value: word, signal: i32, notify: i32 });
-const rusage = struct({ user: timeval, system: timeval, _counts: array(long, 14) });
-const tms = struct({ user: long, system: long, _children: array(long, 2) });
+const sigevent = struct({ value: word, signal: i32, notify: i32, tid: i32 });
+const tms = struct({ user: long, system: long, children: long, _childrenInSystem: long });
+
+/** The C library makes a negative id for a CPU clock: the complement of its owner's id, above three bits of kind. */
+function ownerOfClock(thread: Thread, id: number): { readonly cpuTime: bigint } {
+  const { threads, processes, revised } = thread.kernel;
+  const owner = id < 0 && revised ? ~(id >> CPU_CLOCK.ownerShift) : 0;
+  const ofThread = id < 0 ? id & CPU_CLOCK.perThread : id === CLOCKS.CLOCK_THREAD_CPUTIME_ID;
+  return (ofThread ? threads.get(owner || thread.tid) : processes.get(owner || thread.process.pid)) ?? fail('EINVAL');
+}
 
 const clockId = choice(CLOCKS);
-const clock: Parameter<Clock> = {
+export const clock: Parameter<Clock> = {
   show: clockId.show,
-  decode(raw, process) {
-    const id = clockId.decode(raw, process);
-    // The C library makes up negative ids for the CPU clocks of processes and threads.
-    if (id < 0 || CPU_CLOCKS.includes(id)) return { cpu: true, origin: 0n };
+  decode(raw, thread) {
+    const { guest, kernel } = thread;
+    const id = clockId.decode(raw, thread);
+    if (id < 0 || id === CLOCKS.CLOCK_PROCESS_CPUTIME_ID || id === CLOCKS.CLOCK_THREAD_CPUTIME_ID) {
+      const owner = ownerOfClock(thread, id);
+      return { cpu: true, read: () => owner.cpuTime };
+    }
     if (!Object.values<number>(CLOCKS).includes(id)) fail('EINVAL');
-    return { cpu: false, origin: CALENDAR_CLOCKS.includes(id) ? process.epoch : 0n };
+    const origin = CALENDAR_CLOCKS.includes(id) ? kernel.epoch : 0n;
+    return { cpu: false, read: () => origin + guest.ticks };
   },
 };
 
 const which = choice({ ITIMER_REAL: 0, ITIMER_VIRTUAL: 1, ITIMER_PROF: 2 });
 const intervalTimer: Parameter<Timer> = {
   show: which.show,
-  decode: (raw, process) => process.timers.intervalTimers[which.decode(raw, process)] ?? fail('EINVAL'),
+  decode: (raw, thread) => thread.timers.intervalTimers[which.decode(raw, thread)] ?? fail('EINVAL'),
 };
 const timer: Parameter<Timer> = {
   show: int.show,
-  decode: (raw, process) => process.timers.find(int.decode(raw, process)),
+  decode: (raw, thread) => thread.timers.find(int.decode(raw, thread)),
 };
 
-function* sleep(process: Process, until: bigint, remaining?: Store<bigint>): Blocking<void> {
+function* sleep(thread: Thread, until: bigint, remaining?: Store<bigint>): Blocking<void> {
   try {
-    yield* waitFor(process, () => false, { until });
+    yield* waitFor(thread, () => false, { until });
   } catch (error) {
-    if (error instanceof Errno) remaining?.(greatest(0n, until - process.guest.ticks));
+    if (error instanceof Errno) remaining?.(greatest(0n, until - thread.guest.ticks));
     throw error;
   }
 }
@@ -70,12 +80,10 @@ const clockTicks = (nanoseconds: bigint): number => Number((nanoseconds * CLOCK_
 
 /** It is written only when the sleep fails, so the trace has no result to show. */
 const remaining = optional({ ...output(timespec), result: undefined });
-const absoluteFlag = flags({ TIMER_ABSTIME });
+export const absoluteFlag = flags({ TIMER_ABSTIME });
 
 export const TIME_CALLS: readonly Syscall[] = [
-  syscall(1254, 'clock_gettime', { clock, time: output(timespec) }, ({ guest }, { clock, time }) =>
-    time(readClock(guest, clock)),
-  ),
+  syscall(1254, 'clock_gettime', { clock, time: output(timespec) }, (_, { clock, time }) => time(clock.read())),
   syscall(1255, 'clock_getres', { clock, resolution: optional(output(timespec)) }, (_, { resolution }) =>
     resolution?.(1n),
   ),
@@ -83,33 +91,34 @@ export const TIME_CALLS: readonly Syscall[] = [
     1087,
     'gettimeofday',
     { time: optional(output(timeval)), zone: optional(output(array(i32, 2))) },
-    ({ guest, epoch }, { time, zone }) => {
-      time?.(epoch + guest.ticks);
+    ({ guest, kernel }, { time, zone }) => {
+      time?.(kernel.epoch + guest.ticks);
       zone?.([]);
     },
   ),
   syscall(1253, 'clock_settime', { clock, time: input(timespec) }, () => fail('EPERM')),
-  syscall(1059, 'times', { times: optional(output(tms)) }, ({ guest }, { times }) => {
-    times?.({ user: clockTicks(BigInt(guest.moment)) });
+  syscall(1059, 'times', { times: optional(output(tms)) }, ({ guest, process }, { times }) => {
+    times?.({ user: clockTicks(process.cpuTime), children: clockTicks(process.childrenTime) });
     return clockTicks(guest.ticks);
   }),
-  syscall(1086, 'getrusage', { who: choice(USAGE), usage: output(rusage) }, ({ guest }, { who, usage }) => {
+  syscall(1086, 'getrusage', { who: choice(USAGE), usage: output(rusage) }, (thread, { who, usage }) => {
     if (!Object.values<number>(USAGE).includes(who)) fail('EINVAL');
-    usage({ user: who === USAGE.RUSAGE_CHILDREN ? 0n : BigInt(guest.moment) });
+    const { cpuTime } = who === USAGE.RUSAGE_THREAD ? thread : thread.process;
+    usage({ user: who === USAGE.RUSAGE_CHILDREN ? thread.process.childrenTime : cpuTime });
   }),
 
-  syscall(1168, 'nanosleep', { duration: input(timespec), remaining }, (process, { duration, remaining }) =>
-    sleep(process, process.guest.ticks + notNegative(duration), remaining),
+  syscall(1168, 'nanosleep', { duration: input(timespec), remaining }, (thread, { duration, remaining }) =>
+    sleep(thread, thread.guest.ticks + notNegative(duration), remaining),
   ),
   syscall(
     1256,
     'clock_nanosleep',
     { clock, flags: absoluteFlag, time: input(timespec), remaining },
-    (process, { clock, flags, time, remaining }) => {
+    (thread, { clock, flags, time, remaining }) => {
       if (clock.cpu || time < 0n) fail('EINVAL');
       return flags & TIMER_ABSTIME
-        ? sleep(process, time - clock.origin)
-        : sleep(process, process.guest.ticks + time, remaining);
+        ? sleep(thread, thread.guest.ticks + time - clock.read())
+        : sleep(thread, thread.guest.ticks + time, remaining);
     },
   ),
 
@@ -129,11 +138,13 @@ export const TIME_CALLS: readonly Syscall[] = [
     1248,
     'timer_create',
     { clock, event: optional(input(sigevent)), id: output(i32) },
-    ({ timers }, { clock, event, id }) => {
-      const { signal = SIGNALS.SIGALRM, notify = SIGEV.signal, value } = event ?? {};
+    ({ timers, kernel, process }, { clock, event, id }) => {
+      const { signal = SIGNALS.SIGALRM, notify = SIGEV.signal, value, tid = 0 } = event ?? {};
       const silent = notify === SIGEV.none;
       if (!silent && (notify & ~SIGEV.thread || signal < 1 || signal > SIGRTMAX)) fail('EINVAL');
-      id(timers.create(clock, silent ? 0 : signal, value));
+      const target = notify === SIGEV.thread ? kernel.threads.get(tid) : undefined;
+      if (notify === SIGEV.thread && kernel.revised && target?.process !== process) fail('EINVAL');
+      id(timers.create(clock, silent ? 0 : signal, value, target));
     },
   ),
   syscall(

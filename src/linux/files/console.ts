@@ -1,12 +1,12 @@
 /** Standard input, output and error, and the terminal's line discipline. */
-import { TICKS_PER_SECOND } from '../../engine/guest.ts';
+import { FIRST_THREAD, TICKS_PER_SECOND } from '../../engine/guest.ts';
 import type { FileStatus, TerminalInfo } from '../../host/host.ts';
 import { array, u8, u32, type ValueOf } from '../../struct.ts';
 import { fail } from '../abi/errno.ts';
 import { O, O_RDONLY, POLLIN, POLLOUT, S_IFCHR, S_IFIFO } from '../abi/files.ts';
 import { struct, utf8 } from '../abi/layout.ts';
 import { SI_KERNEL, SIGNALS } from '../abi/signals.ts';
-import type { Process } from '../process.ts';
+import type { Kernel } from '../kernel.ts';
 import type { Blocking } from '../syscall.ts';
 import { waitFor } from '../wait.ts';
 import { OpenFile } from './open-file.ts';
@@ -25,7 +25,7 @@ const ICRNL = 0o400;
 const ISIG = 0o1;
 const ICANON = 0o2;
 const ECHO = 0o10;
-const KEY = { interrupt: 0, quit: 1, erase: 2, kill: 3, end: 4, time: 5, minimum: 6 } as const;
+const KEY = { interrupt: 0, quit: 1, erase: 2, kill: 3, end: 4, time: 5, minimum: 6, suspend: 10 } as const;
 const [NEWLINE, RETURN] = utf8('\n\r');
 const TYPE_AHEAD_BYTES = 4096;
 
@@ -43,6 +43,10 @@ const STANDARD = ['stdin', 'stdout', 'stderr'] as const;
 type Channel = (typeof STANDARD)[number] | 'tty';
 
 export class Console {
+  /** The process group that keys send signals to. */
+  foreground = FIRST_THREAD;
+  /** How often keys have come in. */
+  arrivals = 0;
   private current = SANE;
   /** In canonical mode with echo, the host's terminal edits lines. In any other mode it is raw, and `press` does that. */
   private raw = false;
@@ -51,15 +55,15 @@ export class Console {
   private ended = false;
   private info: TerminalInfo | undefined;
 
-  constructor(private readonly process: Process) {}
+  constructor(private readonly kernel: Kernel) {}
 
   openStandardFiles(): void {
     for (const [fd, channel] of STANDARD.entries())
-      this.process.descriptors.set(fd, new ConsoleFile(this.process, channel));
+      this.kernel.current.descriptors.set(fd, new ConsoleFile(this.kernel, channel));
   }
 
   isTerminal(channel: Channel): boolean {
-    this.info ??= this.process.host.terminal.info();
+    this.info ??= this.kernel.host.terminal.info();
     return channel === 'stdin' || channel === 'tty' ? this.info.input : this.info.output;
   }
 
@@ -71,7 +75,7 @@ export class Console {
     this.current = settings;
     if (!(settings.local & ICANON)) this.typed.push(...this.line.splice(0));
     const raw = (settings.local & (ICANON | ECHO | ISIG)) !== (ICANON | ECHO | ISIG);
-    if (raw !== this.raw) this.process.host.terminal.setRaw(raw);
+    if (raw !== this.raw) this.kernel.host.terminal.setRaw(raw);
     this.raw = raw;
   }
 
@@ -90,9 +94,10 @@ export class Console {
 
   /** Takes in what has been typed, and says how much of it can be read. */
   available(): number {
-    const { terminal } = this.process.host;
+    const { terminal } = this.kernel.host;
     if (!this.isTerminal('stdin') && this.typed.length === 0) terminal.wait('bulk', 0n);
     const keys = terminal.read(TYPE_AHEAD_BYTES);
+    if (keys.length > 0) this.arrivals++;
     if (this.raw) for (const key of keys) this.press(key);
     else this.typed.push(...keys);
     return this.typed.length;
@@ -104,22 +109,22 @@ export class Console {
   }
 
   *wait(blocking: boolean): Blocking<void> {
-    const { process } = this;
+    const thread = this.kernel.current;
     if (!this.isTerminal('stdin')) {
-      while (this.typed.length === 0 && process.host.terminal.wait('bulk', null) === 'later') yield;
+      while (this.typed.length === 0 && thread.host.terminal.wait('bulk', null) === 'later') yield;
       return;
     }
     if (!blocking && !this.ready) fail('EAGAIN');
     const { local, _keys } = this.current;
     const timed = !(local & ICANON) && _keys[KEY.minimum] === 0;
-    const until = timed ? process.guest.ticks + (BigInt(_keys[KEY.time]) * TICKS_PER_SECOND) / 10n : undefined;
-    yield* waitFor(process, () => this.ready, { until, keyboard: true, restart: true });
+    const until = timed ? thread.guest.ticks + (BigInt(_keys[KEY.time]) * TICKS_PER_SECOND) / 10n : undefined;
+    yield* waitFor(thread, () => this.ready, { until, keyboard: true, restart: true });
   }
 
   read(length: number): Uint8Array {
     if (this.typed.length === 0) {
       this.ended = false;
-      return this.isTerminal('stdin') ? new Uint8Array() : this.process.host.terminal.read(length);
+      return this.isTerminal('stdin') ? new Uint8Array() : this.kernel.host.terminal.read(length);
     }
     const line = this.current.local & ICANON && this.isTerminal('stdin') ? this.typed.indexOf(NEWLINE) + 1 : 0;
     return Uint8Array.from(this.typed.splice(0, Math.min(length, line || length)));
@@ -130,11 +135,12 @@ export class Console {
     const key = pressed === RETURN && input & ICRNL ? NEWLINE : pressed;
     const is = (special: number): boolean => key !== 0 && key === _keys[special];
     const echo = (bytes: Uint8Array): void => {
-      if (local & ECHO) this.process.guest.print('stdout', bytes);
+      if (local & ECHO) this.kernel.guest.print('stdout', bytes);
     };
-    if (local & ISIG && (is(KEY.interrupt) || is(KEY.quit))) {
+    if (local & ISIG && (is(KEY.interrupt) || is(KEY.quit) || (is(KEY.suspend) && this.kernel.revised))) {
       this.discardInput();
-      this.process.signals.send({ signal: is(KEY.quit) ? SIGNALS.SIGQUIT : SIGNALS.SIGINT, code: SI_KERNEL });
+      const signal = is(KEY.quit) ? SIGNALS.SIGQUIT : is(KEY.suspend) ? SIGNALS.SIGTSTP : SIGNALS.SIGINT;
+      for (const process of this.kernel.inGroup(this.foreground)) process.signal({ signal, code: SI_KERNEL });
     } else if (local & ICANON && (is(KEY.erase) || is(KEY.kill))) {
       echo(utf8('\b \b'.repeat(this.line.splice(is(KEY.kill) ? 0 : -1).length)));
     } else if (local & ICANON && is(KEY.end)) {
@@ -150,18 +156,26 @@ export class Console {
 
 export class ConsoleFile extends OpenFile {
   constructor(
-    process: Process,
+    kernel: Kernel,
     private readonly channel: Channel,
   ) {
     super(
-      process,
+      kernel,
       `/dev/${channel}`,
       { stdin: O_RDONLY, stdout: O.O_WRONLY, stderr: O.O_WRONLY, tty: O.O_RDWR }[channel],
     );
   }
 
   get isTerminal(): boolean {
-    return this.process.console.isTerminal(this.channel);
+    return this.kernel.console.isTerminal(this.channel);
+  }
+
+  override get changes(): number {
+    return this.kernel.console.arrivals;
+  }
+
+  override get awaitsKeyboard(): boolean {
+    return this.readable;
   }
 
   status(): FileStatus {
@@ -171,23 +185,23 @@ export class ConsoleFile extends OpenFile {
   }
 
   override *wait(direction: 'read' | 'write'): Blocking<void> {
-    if (direction === 'read') yield* this.process.console.wait(!(this.flags & O.O_NONBLOCK));
+    if (direction === 'read') yield* this.kernel.console.wait(!(this.flags & O.O_NONBLOCK));
   }
 
   read(length: number): Uint8Array {
-    return this.process.console.read(length);
+    return this.kernel.console.read(length);
   }
 
   write(bytes: Uint8Array): number {
-    this.process.guest.print(this.channel === 'stderr' ? 'stderr' : 'stdout', bytes);
+    this.kernel.guest.print(this.channel === 'stderr' ? 'stderr' : 'stdout', bytes);
     return bytes.length;
   }
 
   override events(): number {
-    return (this.readable && this.process.console.ready ? POLLIN : 0) | (this.writable ? POLLOUT : 0);
+    return (this.readable && this.kernel.console.ready ? POLLIN : 0) | (this.writable ? POLLOUT : 0);
   }
 
   override available(): number {
-    return this.process.console.available();
+    return this.kernel.console.available();
   }
 }

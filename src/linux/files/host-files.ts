@@ -1,33 +1,37 @@
 /** Open files that are the host's. */
 import { type FileStatus, failed } from '../../host/host.ts';
 import { concatAll } from '../../struct.ts';
-import { fail, orFail } from '../abi/errno.ts';
-import type { Process } from '../process.ts';
-import { OpenFile, RegularFile, SeekableFile } from './open-file.ts';
+import { orFail } from '../abi/errno.ts';
+import type { Kernel } from '../kernel.ts';
+import { Directory, OpenFile, RegularFile } from './open-file.ts';
 
 /** The most that one host read asks for. The host allocates the whole length, and the guest may ask for gigabytes. */
 export const CHUNK_BYTES = 1 << 22;
 
 export class HostFile extends RegularFile {
   constructor(
-    process: Process,
+    kernel: Kernel,
     path: string,
     flags: number,
     readonly handle: number,
-    readonly identity: string,
+    private readonly hostIdentity: string,
   ) {
-    super(process, path, flags);
+    super(kernel, path, flags);
+  }
+
+  override get identity(): string {
+    return this.hostIdentity;
   }
 
   status(): FileStatus {
-    return orFail(this.process.host.files.fstat(this.handle));
+    return this.kernel.inodes.adjust(orFail(this.kernel.host.files.fstat(this.handle)));
   }
 
   readAt(position: number, length: number): Uint8Array {
     const parts: Uint8Array[] = [];
     for (let done = 0; done < length; done += CHUNK_BYTES) {
       const part = orFail(
-        this.process.host.files.read(this.handle, Math.min(CHUNK_BYTES, length - done), position + done),
+        this.kernel.host.files.read(this.handle, Math.min(CHUNK_BYTES, length - done), position + done),
       );
       parts.push(part);
       if (part.length < CHUNK_BYTES) break;
@@ -36,28 +40,28 @@ export class HostFile extends RegularFile {
   }
 
   writeAt(position: number, bytes: Uint8Array): number {
-    return orFail(this.process.host.files.write(this.handle, bytes, position));
+    return orFail(this.kernel.host.files.write(this.handle, bytes, position));
   }
 
   protected resize(length: number): void {
-    orFail(this.process.host.files.truncate(this.handle, length));
+    orFail(this.kernel.host.files.truncate(this.handle, length));
   }
 
   protected override close(): void {
-    this.process.host.files.close(this.handle);
+    this.kernel.host.files.close(this.handle);
   }
 }
 
-/** A named pipe or a device. The whole run waits while the host does. */
+/** A device, or a FIFO that the host made. The whole run waits while the host does. */
 export class HostStream extends OpenFile {
   constructor(
-    process: Process,
+    kernel: Kernel,
     path: string,
     flags: number,
     private readonly handle: number,
     private readonly opened: FileStatus,
   ) {
-    super(process, path, flags);
+    super(kernel, path, flags);
   }
 
   status(): FileStatus {
@@ -65,49 +69,30 @@ export class HostStream extends OpenFile {
   }
 
   read(length: number): Uint8Array {
-    return orFail(this.process.host.files.read(this.handle, length, null));
+    return orFail(this.kernel.host.files.read(this.handle, length, null));
   }
 
   write(bytes: Uint8Array): number {
-    return orFail(this.process.host.files.write(this.handle, bytes, null));
+    return orFail(this.kernel.host.files.write(this.handle, bytes, null));
   }
 
   protected override close(): void {
-    this.process.host.files.close(this.handle);
+    this.kernel.host.files.close(this.handle);
   }
 }
 
-export interface DirectoryEntry {
-  readonly name: string;
-  readonly status: FileStatus;
-  /** The position after it. */
-  readonly next: number;
-}
-
-/** A directory, or anything opened with O_PATH. It is known by its path, and holds nothing open. */
-export class HostPath extends SeekableFile {
-  private names: string[] | undefined;
-
+/** A directory, or anything opened with O_PATH. It holds nothing open, so its name must follow the guest's renames. */
+export class HostPath extends Directory {
   status(): FileStatus {
-    return orFail(this.process.host.files.lstat(this.name));
+    return this.kernel.inodes.adjust(orFail(this.kernel.host.files.lstat(this.name)));
   }
 
-  read(): Uint8Array {
-    return fail('EISDIR');
+  protected list(): string[] {
+    return orFail(this.kernel.host.files.list(this.name));
   }
 
-  write(): number {
-    return fail('EBADF');
-  }
-
-  /** The position moves past an entry only when the caller asks for the next. Position 0 lists the directory again. */
-  *entries(): Generator<DirectoryEntry> {
-    const { files } = this.process.host;
-    if (this.position === 0 || !this.names) this.names = ['.', '..', ...orFail(files.list(this.name))];
-    for (; this.position < this.names.length; this.position++) {
-      const name = this.names[this.position];
-      const status = files.lstat(`${this.name}/${name}`);
-      if (!failed(status)) yield { name, status, next: this.position + 1 };
-    }
+  protected statusOf(name: string): FileStatus | undefined {
+    const status = this.kernel.host.files.lstat(`${this.name}/${name}`);
+    return failed(status) ? undefined : this.kernel.inodes.adjust(status);
   }
 }

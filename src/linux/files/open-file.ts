@@ -1,19 +1,35 @@
 import type { FileStatus } from '../../host/host.ts';
 import { fail } from '../abi/errno.ts';
 import { O, O_ACCMODE, O_RDONLY, POLLIN, POLLOUT } from '../abi/files.ts';
-import type { Process } from '../process.ts';
+import { Counted } from '../counted.ts';
+import type { Kernel } from '../kernel.ts';
 import type { Blocking } from '../syscall.ts';
 
 /** An open file description, which descriptors and mappings share. */
-export abstract class OpenFile {
-  private users = 0;
-
+export abstract class OpenFile extends Counted {
   constructor(
-    protected readonly process: Process,
+    protected readonly kernel: Kernel,
     /** Its path on the host, or what /proc/self/fd calls it. */
-    readonly name: string,
+    public name: string,
     public flags: number,
-  ) {}
+  ) {
+    super();
+  }
+
+  /** The same for every description of one file. */
+  get identity(): string {
+    return this.name;
+  }
+
+  /** Goes up whenever its events may have changed, for edge-triggered `epoll`. */
+  get changes(): number {
+    return 0;
+  }
+
+  /** Whether typing can make it ready to be read. */
+  get awaitsKeyboard(): boolean {
+    return false;
+  }
 
   get readable(): boolean {
     return (this.flags & O_ACCMODE) !== O.O_WRONLY && !(this.flags & O.O_PATH);
@@ -31,6 +47,12 @@ export abstract class OpenFile {
   /** Waits until a read or a write of `length` bytes can go ahead. */
   wait?(direction: 'read' | 'write', length: number): Blocking<void>;
 
+  /** Waits if need be, and writes some of the bytes. Gives how many. */
+  *send(bytes: Uint8Array): Blocking<number> {
+    if (this.wait) yield* this.wait('write', bytes.length);
+    return this.write(bytes);
+  }
+
   /** The `poll` events that hold now. */
   events(): number {
     return POLLIN | POLLOUT;
@@ -46,19 +68,14 @@ export abstract class OpenFile {
     return fail('ESPIPE');
   }
 
-  retain(): void {
-    this.users++;
+  override release(): void {
+    if (this.users === 1) this.kernel.locks.releaseAll(this, this);
+    super.release();
   }
-
-  release(): void {
-    if (--this.users === 0) this.close();
-  }
-
-  protected close(): void {}
 
   /** The status of a file that exists only in reski. */
   protected syntheticStatus(mode: number, inode: number, size = 0): FileStatus {
-    const { epoch, owner } = this.process;
+    const { epoch, owner } = this.kernel;
     const times = { accessed: epoch, modified: epoch, changed: epoch };
     return { mode, size, device: 0n, inode: BigInt(inode), links: 1, ...owner, ...times };
   }
@@ -77,17 +94,13 @@ export abstract class SeekableFile extends OpenFile {
 
 /** A regular file. What is read and written through it agrees with its shared mappings. */
 export abstract class RegularFile extends SeekableFile {
-  /** The same for every description of one file. */
-  abstract readonly identity: unknown;
-
   /** These three bypass shared mappings and the file position. `readAt` gives less only at the end of the file. */
   abstract readAt(position: number, length: number): Uint8Array;
   abstract writeAt(position: number, bytes: Uint8Array): number;
   protected abstract resize(length: number): void;
 
   read(length: number): Uint8Array {
-    const { memory } = this.process;
-    for (const { start, end } of memory.sharing(this, this.position, length)) memory.writeBack(start, end);
+    this.kernel.mappedFiles.flush(this, this.position, length);
     const bytes = this.readAt(this.position, length);
     this.position += bytes.length;
     return bytes;
@@ -96,7 +109,7 @@ export abstract class RegularFile extends SeekableFile {
   write(bytes: Uint8Array): number {
     if (this.flags & O.O_APPEND) this.position = this.status().size;
     const written = this.writeAt(this.position, bytes);
-    this.reload(this.position, written);
+    this.kernel.mappedFiles.reload(this, this.position, written);
     this.position += written;
     return written;
   }
@@ -104,19 +117,45 @@ export abstract class RegularFile extends SeekableFile {
   truncate(length: number): void {
     const { size } = this.status();
     this.resize(length);
-    if (length < size) this.reload(length, size - length);
+    this.kernel.mappedFiles.truncate(this, length);
+    this.kernel.mappedFiles.reload(this, length, Math.max(0, size - length));
   }
 
   override available(): number {
     return Math.max(0, this.status().size - this.position);
   }
+}
 
-  private reload(position: number, length: number): void {
-    const { memory } = this.process;
-    for (const area of memory.sharing(this, position, length)) {
-      const bytes = new Uint8Array(Number(area.end - area.start));
-      bytes.set(this.readAt(Number(area.start - (area.backing?.origin ?? 0n)), bytes.length));
-      memory.overwrite(area, bytes);
+export interface DirectoryEntry {
+  readonly name: string;
+  readonly status: Pick<FileStatus, 'mode' | 'inode'>;
+  /** The position after it. */
+  readonly next: number;
+}
+
+/** What a path can start from. */
+export abstract class Directory extends SeekableFile {
+  private names: string[] | undefined;
+
+  protected abstract list(): string[];
+  /** Nothing for a name that has gone since it was listed. */
+  protected abstract statusOf(name: string): DirectoryEntry['status'] | undefined;
+
+  read(): Uint8Array {
+    return fail('EISDIR');
+  }
+
+  write(): number {
+    return fail('EBADF');
+  }
+
+  /** The position moves past an entry only when the caller asks for the next. Position 0 lists the directory again. */
+  *entries(): Generator<DirectoryEntry> {
+    if (this.position === 0 || !this.names) this.names = ['.', '..', ...this.list()];
+    for (; this.position < this.names.length; this.position++) {
+      const name = this.names[this.position];
+      const status = this.statusOf(name);
+      if (status) yield { name, status, next: this.position + 1 };
     }
   }
 }

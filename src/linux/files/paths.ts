@@ -1,11 +1,13 @@
 /** From the program's paths to the host's. */
+
 import { failed } from '../../host/host.ts';
 import { fail, orFail } from '../abi/errno.ts';
 import { AT_FDCWD, S_IFLNK, S_IFMT } from '../abi/files.ts';
-import type { Process } from '../process.ts';
+import type { Thread } from '../thread.ts';
 import { ConsoleFile } from './console.ts';
 import { HostFile, HostPath } from './host-files.ts';
-import { fileOfDescriptor, procEntry } from './special-files.ts';
+import { Directory } from './open-file.ts';
+import { fileOfDescriptor, procEntry } from './proc.ts';
 
 const MAX_SYMLINKS = 40;
 
@@ -14,7 +16,7 @@ export const absolute = (directory: string, path: string): string =>
   (path.startsWith('/') ? path : `${directory}/${path}`).replace(/\/(?:\.?\/)+/g, '/');
 
 /** Follows links as if `root` were the root, since those in a distribution's tree are often absolute. */
-function underRoot({ host }: Process, root: string, path: string, follow: boolean): string | undefined {
+function underRoot({ host }: Thread, root: string, path: string, follow: boolean): string | undefined {
   const ahead = path.split('/');
   let found: string[] = [];
   for (let links = 0, name = ahead.shift(); name !== undefined; name = ahead.shift()) {
@@ -34,40 +36,42 @@ function underRoot({ host }: Process, root: string, path: string, follow: boolea
 }
 
 /** An absolute path names a file in the sysroot if there is one, and otherwise the host's own. */
-export function onHost(process: Process, path: string, follow = true): string {
-  const { sysroot, directory } = process.launch;
-  return (sysroot !== undefined && underRoot(process, absolute(directory, sysroot), path, follow)) || path;
+export function onHost(thread: Thread, path: string, follow = true): string {
+  const { sysroot, directory } = thread.kernel.launch;
+  return (sysroot !== undefined && underRoot(thread, absolute(directory, sysroot), path, follow)) || path;
 }
 
 /** Where one of the links in /proc/self points. */
-export function procLink(process: Process, path: string): string | undefined {
-  const { host, launch } = process;
-  const entry = procEntry(path);
-  if (entry === undefined) return undefined;
-  if (entry === 'exe') return orFail(host.files.realpath(absolute(launch.directory, launch.program)));
-  if (entry === 'cwd') return process.directory;
-  const file = fileOfDescriptor(process, entry);
+export function procLink(self: Thread, path: string): string | undefined {
+  const entry = procEntry(self, path);
+  if (!entry?.thread) return undefined;
+  const { host, process, fs, kernel } = entry.thread;
+  if (entry.name === 'exe') return orFail(host.files.realpath(process.program.path));
+  if (entry.name === 'cwd') return fs.directory;
+  const file = fileOfDescriptor(entry);
+  if (!file && kernel.revised && path === '/proc/self') return `/proc/${process.pid}`;
   return file instanceof ConsoleFile && file.isTerminal ? '/dev/tty' : file?.name;
 }
 
 /** The absolute path that a call means: the host's, or that of a special file. */
-export function resolve(process: Process, directory: number, path: string, follow = true): string {
+export function resolve(thread: Thread, directory: number, path: string, follow = true): string {
   if (path === '') fail('ENOENT');
   if (!path.startsWith('/')) {
-    if (directory === AT_FDCWD) return absolute(process.directory, path);
-    const start = process.descriptors.get(directory);
-    return start instanceof HostPath ? absolute(start.name, path) : fail('ENOTDIR');
+    if (directory === AT_FDCWD) return absolute(thread.fs.directory, path);
+    const start = thread.descriptors.get(directory);
+    return start instanceof Directory ? absolute(start.name, path) : fail('ENOTDIR');
   }
   const whole = absolute('/', path);
-  const entry = procEntry(whole);
-  if (entry === undefined) return /^\/dev\/\w+$/.test(whole) ? whole : onHost(process, whole, follow);
-  const file = fileOfDescriptor(process, entry);
+  const entry = procEntry(thread, whole);
+  const provided = /^\/dev\/\w+$/.test(whole) || (thread.kernel.revised && /^\/(proc|sys)(\/|$)/.test(whole));
+  if (entry === undefined) return provided ? whole : onHost(thread, whole, follow);
+  const file = fileOfDescriptor(entry);
   const leadsToHost = !file || file instanceof HostPath || (file instanceof HostFile && file.status().links > 0);
-  return (follow && leadsToHost && procLink(process, whole)) || whole;
+  return (follow && leadsToHost && procLink(thread, whole)) || whole;
 }
 
 /** For calls that only the host can carry out. */
-export function resolveOnHost(process: Process, directory: number, path: string, follow = true): string {
-  const resolved = resolve(process, directory, path, follow);
-  return procEntry(resolved) === undefined ? resolved : fail('EPERM');
+export function resolveOnHost(thread: Thread, directory: number, path: string, follow = true): string {
+  const resolved = resolve(thread, directory, path, follow);
+  return procEntry(thread, resolved) === undefined ? resolved : fail('EPERM');
 }

@@ -1,20 +1,23 @@
 /** Files that reski makes up, because the host's would describe reski itself, or differ from run to run. */
 import type { FileStatus } from '../../host/host.ts';
 import { fail } from '../abi/errno.ts';
-import { O_RDONLY, S_IFCHR, S_IFREG } from '../abi/files.ts';
-import { utf8 } from '../abi/layout.ts';
-import { type MemoryArea, permissionLetters } from '../address-space.ts';
-import type { Process } from '../process.ts';
+import { O_RDONLY, S_IFCHR, S_IFDIR, S_IFREG } from '../abi/files.ts';
+import type { Kernel } from '../kernel.ts';
+import type { Thread } from '../thread.ts';
 import { ConsoleFile } from './console.ts';
-import { OpenFile, RegularFile } from './open-file.ts';
+import { Directory, type DirectoryEntry, OpenFile, RegularFile } from './open-file.ts';
+import { contentsOfEntry, contentsOfPath, fileOfDescriptor, namesInEntry, namesInPath, procEntry } from './proc.ts';
 
 const MAX_MEMORY_FILE_BYTES = 1 << 30;
 
 export class MemoryFile extends RegularFile {
-  readonly identity = this;
-  private readonly inode = this.process.guest.moment;
+  private readonly inode = this.kernel.guest.moment;
   private buffer = new Uint8Array();
   private size = 0;
+
+  override get identity(): string {
+    return `memory:${this.inode}`;
+  }
 
   status(): FileStatus {
     return this.syntheticStatus(S_IFREG | (this.writable ? 0o777 : 0o444), this.inode, this.size);
@@ -42,24 +45,27 @@ export class MemoryFile extends RegularFile {
   }
 }
 
-const zeros = (_: Process, length: number): Uint8Array => new Uint8Array(length);
-const random = (process: Process, length: number): Uint8Array => process.randomBytes(length);
+const zeros = (_: Kernel, length: number): Uint8Array => new Uint8Array(length);
+const random = (kernel: Kernel, length: number): Uint8Array => kernel.random.bytes(length);
 
-const DEVICES: Readonly<Record<string, typeof zeros>> = {
-  '/dev/null': () => new Uint8Array(),
-  '/dev/zero': zeros,
-  '/dev/full': zeros,
-  '/dev/random': random,
-  '/dev/urandom': random,
+/** Each has its minor number under Linux's major number for memory devices. */
+const DEVICES: Readonly<Record<string, { readonly minor: number; readonly read: typeof zeros }>> = {
+  '/dev/null': { minor: 3, read: () => new Uint8Array() },
+  '/dev/zero': { minor: 5, read: zeros },
+  '/dev/full': { minor: 7, read: zeros },
+  '/dev/random': { minor: 8, read: random },
+  '/dev/urandom': { minor: 9, read: random },
 };
+const MEMORY_DEVICES = 0x100;
 
 class Device extends OpenFile {
   status(): FileStatus {
-    return this.syntheticStatus(S_IFCHR | 0o666, Object.keys(DEVICES).indexOf(this.name) + 1);
+    const status = this.syntheticStatus(S_IFCHR | 0o666, Object.keys(DEVICES).indexOf(this.name) + 1);
+    return this.kernel.revised ? { ...status, special: BigInt(MEMORY_DEVICES + DEVICES[this.name].minor) } : status;
   }
 
   read(length: number): Uint8Array {
-    return DEVICES[this.name](this.process, length);
+    return DEVICES[this.name].read(this.kernel, length);
   }
 
   write(bytes: Uint8Array): number {
@@ -71,45 +77,44 @@ class Device extends OpenFile {
   }
 }
 
-function describe({ start, end, permissions, type, backing }: MemoryArea): string {
-  const digits = (value: bigint): string => value.toString(16).padStart(8, '0');
-  const access = permissionLetters(permissions) + (backing?.shared ? 's' : 'p');
-  const name = { anonymous: '', heap: '[heap]', stack: '[stack]', 'backing store': '' }[type] ?? type;
-  return `${digits(start)}-${digits(end)} ${access} ${digits(backing ? start - backing.origin : 0n)} 00:00 0 ${name}\n`;
+class ProcDirectory extends Directory {
+  constructor(
+    kernel: Kernel,
+    path: string,
+    private readonly listed: string[],
+  ) {
+    super(kernel, path, O_RDONLY);
+  }
+
+  status(): FileStatus {
+    return this.syntheticStatus(S_IFDIR | 0o555, 1);
+  }
+
+  protected list(): string[] {
+    return this.listed;
+  }
+
+  /** A type of 0 is DT_UNKNOWN. */
+  protected statusOf(): DirectoryEntry['status'] {
+    return { mode: 0, inode: 1n };
+  }
 }
 
-const terminated = (strings: readonly string[]): string => strings.map((text) => `${text}\0`).join('');
-
-const PROC_FILES = new Map<string, (process: Process) => string>([
-  ['maps', ({ memory }) => memory.areas.map(describe).join('')],
-  ['cmdline', ({ launch }) => terminated([launch.program, ...launch.args])],
-  ['environ', ({ launch }) => terminated(launch.environment)],
-  ['comm', ({ name }) => `${name}\n`],
-]);
-
-const STANDARD_FILES = ['/dev/stdin', '/dev/stdout', '/dev/stderr'];
-
-/** What follows /proc/self/ in a path that leads there. */
-export function procEntry(path: string): string | undefined {
-  const standard = STANDARD_FILES.indexOf(path);
-  if (standard >= 0) return `fd/${standard}`;
-  return /^\/(?:proc\/(?:self|thread-self|\d+)(?:\/|$)|dev\/(?=fd(?:\/|$)))(.*)/s.exec(path)?.[1];
-}
-
-/** The open file that an entry such as `fd/3` stands for. */
-export function fileOfDescriptor({ descriptors }: Process, entry: string): OpenFile | undefined {
-  return /^fd\/\d+$/.test(entry) ? descriptors.find(Number(entry.slice('fd/'.length))) : undefined;
+function fileWith(kernel: Kernel, path: string, contents: Uint8Array): OpenFile {
+  const file = new MemoryFile(kernel, path, O_RDONLY);
+  file.writeAt(0, contents);
+  return file;
 }
 
 /** Gives nothing unless the path names a file that reski provides. */
-export function openSpecial(process: Process, path: string, flags: number): OpenFile | undefined {
-  if (Object.hasOwn(DEVICES, path)) return new Device(process, path, flags);
-  if (path === '/dev/tty') return process.console.isTerminal('stdin') ? new ConsoleFile(process, 'tty') : fail('ENXIO');
-  const entry = procEntry(path);
-  if (entry === undefined) return undefined;
-  const text = PROC_FILES.get(entry)?.(process);
-  if (text === undefined) return fileOfDescriptor(process, entry) ?? fail('ENOENT');
-  const file = new MemoryFile(process, path, O_RDONLY);
-  file.writeAt(0, utf8(text));
-  return file;
+export function openSpecial(thread: Thread, path: string, flags: number): OpenFile | undefined {
+  const { kernel } = thread;
+  if (Object.hasOwn(DEVICES, path)) return new Device(kernel, path, flags);
+  if (path === '/dev/tty') return kernel.console.isTerminal('stdin') ? new ConsoleFile(kernel, 'tty') : fail('ENXIO');
+  const entry = procEntry(thread, path);
+  const contents = entry ? contentsOfEntry(entry) : contentsOfPath(kernel, path);
+  if (contents) return fileWith(kernel, path, contents);
+  const names = entry ? namesInEntry(entry) : namesInPath(kernel, path);
+  if (names) return new ProcDirectory(kernel, path, names);
+  return entry && (fileOfDescriptor(entry) ?? fail('ENOENT'));
 }

@@ -5,12 +5,12 @@ import { flushed, natBit, natCollection, SPILL_SIZE, skipRegisters } from '../..
 import { array } from '../../struct.ts';
 import { word } from '../abi/layout.ts';
 import { FULL_FRAME } from '../exec.ts';
-import type { Process } from '../process.ts';
+import type { Thread } from '../thread.ts';
 
 export const frameSize = (cfm: bigint): bigint => fieldOf(cfm, CFM_FIELDS.sof);
 
 /** Leaves an empty frame, with every stacked register in the backing store and `ar.bspstore` above them. */
-export function coverAndFlush({ guest, memory }: Process): void {
+export function coverAndFlush({ guest, memory }: Thread): void {
   const size = frameSize(guest.register('cfm'));
   // This spills all older registers, and ends any rotation, so that the frame is read in physical order.
   guest.setRegister('cfm', FULL_FRAME);
@@ -27,7 +27,7 @@ export function coverAndFlush({ guest, memory }: Process): void {
 }
 
 /** Makes current the frame that ends at `end`, still without rotation. `nats` is what `ar.rnat` was there. */
-export function reloadFrame({ guest, memory }: Process, end: bigint, size: bigint, nats: bigint): void {
+export function reloadFrame({ guest, memory }: Thread, end: bigint, size: bigint, nats: bigint): void {
   const natsAt = (address: bigint): bigint =>
     natCollection(address) < end ? memory.load(word, natCollection(address)) : nats;
   const start = skipRegisters(end, -size);

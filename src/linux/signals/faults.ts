@@ -3,7 +3,7 @@ import { FAULTS, type Fault, type FaultKind } from '../../engine/architecture.ts
 import { hex } from '../../numbers.ts';
 import { pairOf, SIGNALS, type SignalInfo } from '../abi/signals.ts';
 
-const { SIGFPE, SIGILL, SIGSEGV, SIGTRAP } = SIGNALS;
+const { SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGTRAP } = SIGNALS;
 const ILL = { opcode: 1, operand: 2, privilegedOpcode: 5, privilegedRegister: 6, break: 10 } as const;
 const FPE = {
   intDivide: 1,
@@ -18,6 +18,7 @@ const FPE = {
 const FPE_UNKNOWN = 14;
 const SEGV = { unmapped: 1, access: 2 } as const;
 const BUS_ADRALN = 1;
+const BUS_ADRERR = 2;
 const TRAP_BRKPT = 1;
 /** In `si_flags`, which shares a word with `si_imm`. */
 const ISR_VALID = 1;
@@ -59,6 +60,15 @@ const BREAKS: readonly (readonly [signal: number, code: number, title: string])[
   [SIGSEGV, SEGV.unmapped, 'null pointer dereference'],
   [SIGSEGV, BUS_ADRALN, 'misaligned data'],
 ];
+/** Those that follow, which only a revised kernel knows. The codes are Linux/ia64's own. */
+const LATER_BREAKS: typeof BREAKS = [
+  [SIGFPE, 9, 'decimal overflow'],
+  [SIGFPE, 10, 'decimal division by zero'],
+  [SIGFPE, 11, 'packed decimal error'],
+  [SIGFPE, 12, 'invalid ASCII digit'],
+  [SIGFPE, 13, 'invalid decimal digit'],
+  [SIGSEGV, 4, 'paragraph stack overflow'],
+];
 const FIRST_DEBUGGER_BREAK = 0x80000n;
 
 interface FaultSignal {
@@ -70,12 +80,13 @@ interface FaultSignal {
 /** The kernel sees only this much of a long immediate. */
 export const breakNumber = ({ details: { code = 0n } }: Fault): bigint => BigInt.asUintN(21, code);
 
-export function signalFor(fault: Fault, ip: bigint): FaultSignal {
+export function signalFor(fault: Fault, ip: bigint, revised: boolean): FaultSignal {
   const { kind, details } = fault;
   const code = kind === 'break' ? breakNumber(fault) : (details.code ?? 0n);
   if (kind === 'break') {
     if (code >= FIRST_DEBUGGER_BREAK) return { info: { signal: SIGTRAP, code: TRAP_BRKPT, source: ip, value: code } };
-    const [signal, reason, title] = BREAKS[Number(code)] ?? [SIGILL, ILL.break, 'illegal break'];
+    const known = revised ? [...BREAKS, ...LATER_BREAKS] : BREAKS;
+    const [signal, reason, title] = known[Number(code)] ?? [SIGILL, ILL.break, 'illegal break'];
     return {
       info: { signal, code: reason, source: ip, value: code },
       title: `${title} (break ${hex(code)})`,
@@ -86,4 +97,9 @@ export function signalFor(fault: Fault, ip: bigint): FaultSignal {
   const source = signal === SIGILL ? ip : (details.address ?? ip);
   const _isr = code | (details.access ? ISR_ACCESS[details.access] : 0n) | ((ip & 3n) << ISR_SLOT_SHIFT);
   return { info: { signal, code: reason, source, value: pairOf(0, ISR_VALID), _isr } };
+}
+
+export function signalBeyondFile(fault: Fault, ip: bigint): FaultSignal {
+  const info = { ...signalFor(fault, ip, true).info, signal: SIGBUS, code: BUS_ADRERR };
+  return { info, title: `bus error: ${hex(info.source ?? 0n)} lies beyond the end of its mapped file` };
 }

@@ -9,8 +9,8 @@ import { fail } from '../abi/errno.ts';
 import { struct, word } from '../abi/layout.ts';
 import { type Action, SA_ONSTACK, type SignalInfo, SS_ONSTACK, siginfo, signalStack, sigset } from '../abi/signals.ts';
 import { DEFAULT_FPSR } from '../exec.ts';
-import type { Process } from '../process.ts';
 import { SCRATCH_AREA, STACK_ALIGNMENT } from '../stack.ts';
+import type { Thread } from '../thread.ts';
 import { coverAndFlush, frameSize, reloadFrame } from './backing-store.ts';
 import { trampoline } from './trampoline.ts';
 
@@ -76,7 +76,7 @@ const LOADRS_SHIFT = 16n;
 export const withSlotNumber = (ip: bigint): bigint => (ip & ~15n) | ((ip >> 2n) & 3n);
 const fromSlotNumber = (ip: bigint): bigint => (ip & ~15n) | (((ip & 3n) % 3n) << 2n);
 
-function saveRegisters({ guest }: Process): Partial<Context> {
+function saveRegisters({ guest }: Thread): Partial<Context> {
   const context: Partial<Context> = {};
   for (const name of PLAIN_REGISTERS) context[name] = guest.register(name);
   for (const [file, length] of FILES) context[file] = Array.from({ length }, (_, n) => guest.register(`${file}${n}`));
@@ -84,7 +84,7 @@ function saveRegisters({ guest }: Process): Partial<Context> {
   return context;
 }
 
-function restoreRegisters({ guest }: Process, context: Context): void {
+function restoreRegisters({ guest }: Thread, context: Context): void {
   const restore = (name: string, value: bigint): void => {
     if (guest.register(name) !== value) guest.setRegister(name, value);
   };
@@ -98,17 +98,11 @@ function restoreRegisters({ guest }: Process, context: Context): void {
 }
 
 /** Fails with EFAULT, or throws a Fault, before it has changed anything if there is no room for the frame. */
-export function enterHandler(
-  process: Process,
-  info: SignalInfo,
-  action: Action,
-  mask: bigint,
-  inSyscall: boolean,
-): void {
-  const { guest, memory, signals } = process;
+export function enterHandler(thread: Thread, info: SignalInfo, action: Action, mask: bigint, inSyscall: boolean): void {
+  const { guest, memory, signals } = thread;
   const [stackPointer, ip, cfm, bspstore] = ['r12', 'ip', 'cfm', 'ar.bspstore'].map((name) => guest.register(name));
   const writable = (start: bigint, end: bigint): boolean =>
-    start >= 0n && memory.accessible(start, Number(end - start), WRITE) === Number(end - start);
+    start >= 0n && memory.areas.accessible(start, Number(end - start), WRITE) === Number(end - start);
   const handler = memory.load(functionDescriptor, action.handler);
 
   // The alternate stack is for both: memory grows down from its top, and registers up from its base.
@@ -124,9 +118,9 @@ export function enterHandler(
   if (overrun || !writable(frame, top) || (overflowed && !newStore)) fail('EFAULT');
 
   if (overflowed) guest.setRegister('ar.bspstore', backingStore);
-  coverAndFlush(process);
+  coverAndFlush(thread);
   const context: Partial<Context> = {
-    ...saveRegisters(process),
+    ...saveRegisters(thread),
     flags: FLAG.highFloatsValid | (inSyscall ? FLAG.inSyscall : 0n) | (stack.flags === SS_ONSTACK ? FLAG.onStack : 0n),
     stack,
     ip: withSlotNumber(ip),
@@ -152,17 +146,17 @@ export function enterHandler(
   guest.setRegister('r12', frame - SCRATCH_AREA);
   guest.setRegister('ar.fpsr', DEFAULT_FPSR);
   guest.setRegister('psr.be', 0n);
-  guest.setRegister('ip', trampoline(process));
+  guest.setRegister('ip', trampoline(thread));
 }
 
 /** Resumes the context, with whatever the handler changed in it. */
-export function leaveHandler(process: Process): void {
-  const { guest, memory, signals } = process;
+export function leaveHandler(thread: Thread): void {
+  const { guest, memory, signals } = thread;
   const context = memory.load(sigcontext, u64(guest.register('r12') + SCRATCH_AREA + BigInt(sigframe.offsets.context)));
   // After an overflow of the backing store there is nowhere to put the registers back.
   if (context.loadrs) fail('EFAULT');
-  reloadFrame(process, alignDown(context.bsp, BigInt(word.size)), frameSize(context.cfm), context.rnat);
-  restoreRegisters(process, context);
+  reloadFrame(thread, alignDown(context.bsp, BigInt(word.size)), frameSize(context.cfm), context.rnat);
+  restoreRegisters(thread, context);
   guest.setRegister('cfm', context.cfm);
   guest.setRegister('ip', fromSlotNumber(context.ip));
   signals.mask = context.mask;

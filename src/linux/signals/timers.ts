@@ -1,19 +1,15 @@
 /** Interval timers and POSIX timers. */
-import type { Guest } from '../../engine/guest.ts';
 import { fail } from '../abi/errno.ts';
 import { pairOf, SI_KERNEL, SI_TIMER, SIGNALS, type SignalInfo, setOf } from '../abi/signals.ts';
-import { least } from '../address-space.ts';
-import type { Signals } from './signals.ts';
+import { least } from '../memory/areas.ts';
+import type { Process } from '../process.ts';
+import type { Thread } from '../thread.ts';
 
-/** A `cpu` clock counts instructions. The others go on while the program waits. */
 export interface Clock {
+  /** Whether it counts instructions. The others go on while the program waits. */
   readonly cpu: boolean;
-  /** What it read at moment 0. */
-  readonly origin: bigint;
+  read(): bigint;
 }
-
-export const readClock = (guest: Guest, { cpu, origin }: Clock): bigint =>
-  origin + (cpu ? BigInt(guest.moment) : guest.ticks);
 
 export interface Setting {
   readonly interval: bigint;
@@ -27,6 +23,8 @@ export interface Timer {
   readonly signal: number;
   /** What a POSIX timer's signal carries. */
   readonly tag?: { readonly id: number; readonly value: bigint };
+  /** Without one, the signal is for the process. */
+  readonly thread?: Thread;
   interval: bigint;
   expiry: bigint;
   overrun: number;
@@ -36,29 +34,20 @@ export interface Timer {
 const MAX_TIMERS = 1024;
 const MAX_OVERRUNS = 2 ** 31 - 1;
 
-const intervalTimer = (signal: number, cpu: boolean): Timer => ({
-  clock: { cpu, origin: 0n },
-  signal,
-  interval: 0n,
-  expiry: 0n,
-  overrun: 0,
-});
+const stoppedTimer = (clock: Clock, signal: number): Timer => ({ clock, signal, interval: 0n, expiry: 0n, overrun: 0 });
 
 export class Timers {
   /** ITIMER_REAL, ITIMER_VIRTUAL and ITIMER_PROF. */
   readonly intervalTimers = [
-    intervalTimer(SIGNALS.SIGALRM, false),
-    intervalTimer(SIGNALS.SIGVTALRM, true),
-    intervalTimer(SIGNALS.SIGPROF, true),
+    stoppedTimer({ cpu: false, read: () => this.ticks }, SIGNALS.SIGALRM),
+    stoppedTimer({ cpu: true, read: () => this.process.cpuTime }, SIGNALS.SIGVTALRM),
+    stoppedTimer({ cpu: true, read: () => this.process.cpuTime }, SIGNALS.SIGPROF),
   ];
   private readonly created = new Map<number, Timer>();
   private readonly running = new Set<Timer>();
   private nextId = 0;
 
-  constructor(
-    private readonly guest: Guest,
-    private readonly signals: Signals,
-  ) {}
+  constructor(private readonly process: Process) {}
 
   /** The tick of the next expiry, if the program does not wait before it. */
   get deadline(): bigint | undefined {
@@ -67,23 +56,17 @@ export class Timers {
 
   /** The tick at which one of `signals` is next sent, if the program waits until then. */
   nextWhileIdle(signals: bigint): bigint | undefined {
+    if (this.running.size === 0) return undefined;
     return this.earliest(
       [...this.running].filter(({ clock, signal }) => !clock.cpu && signal && setOf(signal) & signals),
     );
   }
 
   /** The signal carries the timer's id unless there is a `value`. */
-  create(clock: Clock, signal: number, value?: bigint): number {
+  create(clock: Clock, signal: number, value?: bigint, thread?: Thread): number {
     if (this.created.size >= MAX_TIMERS) fail('EAGAIN');
     const id = this.nextId++;
-    this.created.set(id, {
-      clock,
-      signal,
-      tag: { id, value: value ?? BigInt(id) },
-      interval: 0n,
-      expiry: 0n,
-      overrun: 0,
-    });
+    this.created.set(id, { ...stoppedTimer(clock, signal), tag: { id, value: value ?? BigInt(id) }, thread });
     return id;
   }
 
@@ -96,6 +79,10 @@ export class Timers {
     this.created.delete(id);
   }
 
+  deleteCreated(): void {
+    for (const id of this.created.keys()) this.delete(id);
+  }
+
   get(timer: Timer): Setting {
     this.expire();
     return { interval: timer.interval, value: this.running.has(timer) ? this.left(timer) : 0n };
@@ -106,7 +93,7 @@ export class Timers {
     if (interval < 0n || value < 0n) fail('EINVAL');
     const old = this.get(timer);
     timer.interval = interval;
-    timer.expiry = absolute ? value : readClock(this.guest, timer.clock) + value;
+    timer.expiry = absolute ? value : timer.clock.read() + value;
     if (value > 0n) this.running.add(timer);
     else this.running.delete(timer);
     this.expire();
@@ -129,21 +116,25 @@ export class Timers {
   private notify(timer: Timer, expiries: number): void {
     const { signal, tag, sent } = timer;
     if (!tag) {
-      this.signals.send({ signal, code: SI_KERNEL });
+      this.process.signal({ signal, code: SI_KERNEL });
       return;
     }
-    const waiting = sent && this.signals.holds(sent);
+    const waiting = sent && this.process.pending.holds(sent);
     timer.overrun = Math.min(MAX_OVERRUNS, expiries + (waiting ? timer.overrun : -1));
     timer.sent = waiting ? sent : { signal, code: SI_TIMER, value: tag.value };
     timer.sent.source = pairOf(tag.id, timer.overrun);
-    if (!waiting) this.signals.send(timer.sent);
+    if (!waiting && !timer.thread?.ended) this.process.signal(timer.sent, timer.thread);
+  }
+
+  private get ticks(): bigint {
+    return this.process.kernel.guest.ticks;
   }
 
   private left({ expiry, clock }: Timer): bigint {
-    return expiry - readClock(this.guest, clock);
+    return expiry - clock.read();
   }
 
   private earliest(timers: readonly Timer[]): bigint | undefined {
-    return timers.length > 0 ? this.guest.ticks + timers.map((timer) => this.left(timer)).reduce(least) : undefined;
+    return timers.length > 0 ? this.ticks + timers.map((timer) => this.left(timer)).reduce(least) : undefined;
   }
 }

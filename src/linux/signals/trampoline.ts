@@ -3,8 +3,9 @@
 import { encodeBundle } from '../../engine/disassembly.ts';
 import { EXECUTE, READ } from '../../engine/guest.ts';
 import { concatAll } from '../../struct.ts';
-import { PAGE, USER_END } from '../address-space.ts';
-import type { Process } from '../process.ts';
+import { PAGE, USER_END } from '../memory/areas.ts';
+import { SharedPages } from '../memory/shared-pages.ts';
+import type { Thread } from '../thread.ts';
 
 export const SYSCALL_BREAK = 0x100000n;
 export const RT_SIGRETURN = 1181;
@@ -13,20 +14,25 @@ export const RT_SIGRETURN = 1181;
 const TRAMPOLINE = USER_END + 0x10000n;
 
 /**
- * Maps it on first use. It expects a frame of three outputs that hold the handler's arguments, and the handler in b6.
- * The ALAT is cleared on both sides, since the handler and the interrupted code use the same registers.
+ * It expects a frame of three outputs that hold the handler's arguments, and the handler in b6. The ALAT is cleared on
+ * both sides, since the handler and the interrupted code use the same registers.
  */
-export function trampoline({ memory }: Process): bigint {
-  if (memory.within(TRAMPOLINE, TRAMPOLINE + PAGE).length === 0) {
-    const code = concatAll([
-      encodeBundle('MIB;', [['invala'], ['nop'], ['br.call', { b1: 0, b2: 6 }]]),
-      encodeBundle('MI;I;', [
-        ['invala'],
-        ['adds', { r1: 15, imm: BigInt(RT_SIGRETURN) }],
-        ['break', { imm: SYSCALL_BREAK }],
-      ]),
-    ]);
-    memory.map({ start: TRAMPOLINE, end: TRAMPOLINE + PAGE, permissions: READ | EXECUTE, type: '[vdso]' }, code);
+const code = (): Uint8Array =>
+  concatAll([
+    encodeBundle('MIB;', [['invala'], ['nop'], ['br.call', { b1: 0, b2: 6 }]]),
+    encodeBundle('MI;I;', [
+      ['invala'],
+      ['adds', { r1: 15, imm: BigInt(RT_SIGRETURN) }],
+      ['break', { imm: SYSCALL_BREAK }],
+    ]),
+  ]);
+
+/** Maps it on first use. */
+export function trampoline({ memory, kernel }: Thread): bigint {
+  if (!memory.areas.at(TRAMPOLINE)) {
+    kernel.gatePage ??= SharedPages.constant(kernel, PAGE, code).retain();
+    const area = { start: TRAMPOLINE, end: TRAMPOLINE + PAGE, permissions: READ | EXECUTE, type: '[vdso]' };
+    memory.mapConstant(area, kernel.gatePage, code);
   }
   return TRAMPOLINE;
 }

@@ -52,6 +52,7 @@ export function describeOutcome(outcome: Outcome | undefined): string {
   const reasons: Record<Outcome['kind'], string> = {
     exit: `exited with status ${status}`,
     fault: 'fault',
+    deadlock: 'deadlock',
     limit: 'stopped at the instruction limit',
     'input-ended': 'input ended',
     interrupted: 'interrupted',

@@ -1,4 +1,5 @@
 import type { Access, Fault, Side, Translation } from '../../engine/architecture.ts';
+import { clip, pageAddress, pageNumber } from '../../engine/architecture.ts';
 import { applyEffect, type Effect } from '../../engine/effects.ts';
 import type { CallResult, CallValues, Guest, Image, Outcome, Plain, Stream } from '../../engine/guest.ts';
 import type { SystemEvaluator } from '../../engine/interruptions.ts';
@@ -19,13 +20,15 @@ export interface Console {
 /** How the firmware or the system calls reach the machine. It applies each change at once, and keeps it for the trace. */
 export class Port implements Guest {
   outcome: Outcome | undefined;
-  /** The images in memory now. */
-  readonly images = new Map<bigint, Image>();
+  /** The images in memory now, by address space and base. */
+  readonly images = new Map<string, Image>();
   private effects: Effect[] = [];
   /** Whether the event under way counts as an instruction, so that what it does shows from the next moment. */
   private counts = false;
   private call: number | null = null;
-  private readonly openCalls: number[] = [];
+  /** The running thread's, and by thread, those of the others. */
+  private openCalls: number[] = [];
+  private readonly parkedCalls = new Map<number, number[]>();
   private callCount = 0;
 
   constructor(
@@ -55,6 +58,10 @@ export class Port implements Guest {
   }
 
   apply(effect: Effect): void {
+    if (effect[0] === 'switch') {
+      this.parkedCalls.set(this.machine.threads.running, this.openCalls);
+      this.openCalls = this.parkedCalls.get(effect[1]) ?? [];
+    } else if (effect[0] === 'exit') this.parkedCalls.delete(effect[1]);
     applyEffect(this.machine, effect);
     this.effects.push(effect);
   }
@@ -122,6 +129,11 @@ export class Port implements Guest {
     this.apply(['unmap', address, length]);
   }
 
+  mapped(address: bigint, length: bigint): { start: bigint; end: bigint }[] {
+    const inside = clip(this.machine.memory.mappings, pageNumber(address), pageNumber(address + length));
+    return inside.map(({ first, end }) => ({ start: pageAddress(first), end: pageAddress(end) }));
+  }
+
   idle(ticks: bigint): void {
     if (ticks > 0n) this.apply(['idle', u64(ticks)]);
   }
@@ -159,13 +171,13 @@ export class Port implements Guest {
   }
 
   addImage(image: Image): void {
-    this.images.set(image.base, image);
+    this.images.set(`${image.space ?? 0}:${image.base}`, image);
     this.writer?.addImage(this.showsFrom, image);
   }
 
-  removeImage(base: bigint): void {
-    this.images.delete(base);
-    this.writer?.removeImage(this.showsFrom, base);
+  removeImage(base: bigint, space = 0): void {
+    this.images.delete(`${space}:${base}`);
+    this.writer?.removeImage(this.showsFrom, base, space);
   }
 
   end(outcome: Outcome): void {

@@ -55,8 +55,9 @@ CREATE TABLE notes (id INTEGER PRIMARY KEY, moment INTEGER NOT NULL, topic TEXT 
 CREATE INDEX notes_by_key ON notes (topic, key, moment);
 CREATE TABLE images (
   id INTEGER PRIMARY KEY, loaded INTEGER NOT NULL, unloaded INTEGER, name TEXT NOT NULL,
-  base TEXT NOT NULL, size TEXT NOT NULL, bias TEXT NOT NULL, blob INTEGER NOT NULL
+  base TEXT NOT NULL, size TEXT NOT NULL, bias TEXT NOT NULL, blob INTEGER NOT NULL, space INTEGER NOT NULL
 );
+CREATE INDEX images_loaded ON images (space) WHERE unloaded IS NULL;
 CREATE TABLE inputs (id INTEGER PRIMARY KEY, method TEXT NOT NULL, answer BLOB, blob INTEGER);
 `;
 

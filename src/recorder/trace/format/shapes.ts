@@ -1,7 +1,7 @@
 /** Checks that rows and decoded msgpack have the shape that the rest of reski relies on. A trace may come from anyone. */
 
 import type { Mapping } from '../../../engine/architecture.ts';
-import { pageNumber } from '../../../engine/architecture.ts';
+import { pageNumber, SPACE_COUNT } from '../../../engine/architecture.ts';
 import type { Effect } from '../../../engine/effects.ts';
 import { type CallValues, EXECUTE, READ, WRITE } from '../../../engine/guest.ts';
 import { ReskiError } from '../../../errors.ts';
@@ -57,11 +57,14 @@ const both =
 const ADDRESS_SPACE = 1n << 64n;
 const hexWord = both<string>(text, (value) => /^0x[\da-f]{1,16}$/.test(value));
 const permissions = both<number>(count, (value) => value <= (READ | WRITE | EXECUTE));
-const mappings = both<Mapping[]>(list(record({ first: count, end: count, permissions })), (each) =>
-  each.every(
-    ({ first, end }, n) => (each[n - 1]?.end ?? 0) <= first && first < end && end <= pageNumber(ADDRESS_SPACE),
-  ),
+const mappings = both<Mapping[]>(
+  list(record({ first: count, end: count, permissions, alias: optional(Number.isSafeInteger) })),
+  (each) =>
+    each.every(
+      ({ first, end }, n) => (each[n - 1]?.end ?? 0) <= first && first < end && end <= pageNumber(ADDRESS_SPACE),
+    ),
 );
+const space = both<number>(count, (value) => value < SPACE_COUNT);
 const range = (...more: Shape[]): Shape =>
   both<[string, bigint, bigint]>(tuple(text, word, word, ...more), ([, at, length]) => at + length <= ADDRESS_SPACE);
 
@@ -70,7 +73,7 @@ const ROWS = {
   run: record({
     kind: oneOf('efi', 'linux', 'bare'),
     instructions: count,
-    outcome: oneOf(null, 'exit', 'fault', 'limit', 'input-ended', 'interrupted'),
+    outcome: oneOf(null, 'exit', 'fault', 'deadlock', 'limit', 'input-ended', 'interrupted'),
     status: nullable(count),
     message: nullable(text),
   }),
@@ -102,6 +105,7 @@ const ROWS = {
     base: hexWord,
     size: hexWord,
     bias: hexWord,
+    space: optional(space),
     blob: count,
   }),
   inputs: record({ id: count, method: text, blob: nullable(count) }),
@@ -113,6 +117,8 @@ const nothing = oneOf(null);
 const status = record({
   ...all(count, 'mode', 'size', 'links', 'uid', 'gid'),
   ...all((value) => typeof value === 'bigint', 'device', 'inode', 'accessed', 'modified', 'changed'),
+  blocks: optional(count),
+  special: optional(word),
 });
 
 /** What the Host answers, where that is neither null nor a failure. */
@@ -155,20 +161,27 @@ function checked<T>(what: string, shape: Shape): (value: unknown) => T {
 const insertion = tuple(word, word, word, word);
 const translations = record({ registers: list(nullable(insertion)), cache: list(insertion) });
 
+const THREAD_REGISTERS: Record<string, Shape> = {
+  registers: (value) => isObject(value) && Object.values(value).every(word),
+  nats: count,
+  floating: bytes,
+  stacked: bytes,
+  dirty: Number.isInteger,
+};
+const callStack = record({ depth: count, entries: bytes, parked: optional(list(tuple(word, word, bytes))) });
+const thread = record({ id: count, space, processor: record(THREAD_REGISTERS), calls: callStack });
+
 export const asSpanState = checked<SpanState>(
   "a span's state",
   record({
     processor: record({
-      registers: (value) => isObject(value) && Object.values(value).every(word),
-      nats: count,
-      floating: bytes,
-      stacked: bytes,
-      dirty: Number.isInteger,
+      ...THREAD_REGISTERS,
       alat: list(tuple(word, word, word)),
       idle: word,
       translations: optional(record({ data: translations, instruction: translations })),
+      threads: optional(record({ running: count, space, others: list(thread) })),
     }),
-    calls: record({ depth: count, entries: bytes, parked: optional(list(tuple(word, word, bytes))) }),
+    calls: callStack,
     mappings,
   }),
 );
@@ -198,6 +211,7 @@ const asStoredLaunch = checked<Omit<Launch, 'revision'> & { revision?: number; s
     symbols: optional(text),
     moreSymbols: optional(list(text)),
     sysroot: optional(text),
+    schedule: optional(count),
     initrd: optional(text),
     expect: optional(list(text)),
     failOn: optional(list(text)),
@@ -226,6 +240,12 @@ const EFFECTS = new Map<unknown, Shape>([
   ['map', range(permissions)],
   ['protect', range(permissions)],
   ['unmap', range()],
+  ['alias', range(permissions, word)],
+  ['copy', range(word)],
+  ['clone', tuple(text, count, space, flag)],
+  ['switch', tuple(text, count)],
+  ['exit', tuple(text, count)],
+  ['exec', tuple(text, space)],
   ['idle', tuple(text, word)],
   ['complete', tuple(text, word)],
 ]);

@@ -172,6 +172,13 @@ export class TraceReader {
     return this.select<Note>('notes', sql, topic, moment).map((note) => this.decodeNote(note));
   }
 
+  /** The latest note with this key by a moment. */
+  note(topic: string, key: string, moment: number): Note | undefined {
+    const sql = 'SELECT * FROM notes WHERE topic = ? AND key = ? AND moment <= ? ORDER BY moment DESC, id DESC LIMIT 1';
+    const [note] = this.select<Note>('notes', sql, topic, key, moment);
+    return note && this.decodeNote(note);
+  }
+
   /** Every note ever made or withdrawn on a topic, in order. */
   *noteHistory(topic: string): Generator<Note> {
     for (const note of this.rows<Note & { topic: string }>('notes'))
@@ -180,7 +187,8 @@ export class TraceReader {
 
   /** The images in memory at a moment, or with none given, all that ever were. */
   images(moment?: number): LoadedImage[] {
-    type ImageRow = Pick<LoadedImage, 'id' | 'loaded' | 'unloaded' | 'name'> & Record<'base' | 'size' | 'bias', string>;
+    type ImageRow = Pick<LoadedImage, 'id' | 'loaded' | 'unloaded' | 'name' | 'space'> &
+      Record<'base' | 'size' | 'bias', string>;
     const sql = 'SELECT * FROM images WHERE loaded <= ? AND ifnull(unloaded > ?, 1) ORDER BY id';
     const rows = this.select<ImageRow & { blob: number }>(
       'images',
@@ -188,11 +196,12 @@ export class TraceReader {
       moment ?? Number.MAX_SAFE_INTEGER,
       moment ?? -1,
     );
-    return rows.map(({ id, loaded, unloaded, name, base, size, bias, blob }) => {
+    return rows.map(({ id, loaded, unloaded, name, base, size, bias, blob, space }) => {
       const read = (): Uint8Array => this.blobs.readPieces(blob);
       let file: Uint8Array | undefined;
       const image = this.loadedImages.get(id) ?? {
         name,
+        space,
         base: BigInt(base),
         size: BigInt(size),
         bias: BigInt.asIntN(64, BigInt(bias)),

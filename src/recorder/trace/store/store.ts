@@ -23,8 +23,8 @@ const STATEMENTS = {
   output: { sql: 'INSERT INTO output VALUES (NULL, ?, ?, ?)', bytes: 2 },
   note: { sql: 'INSERT INTO notes VALUES (NULL, ?, ?, ?, ?)', value: 3 },
   withdrawnNote: { sql: 'INSERT INTO notes VALUES (NULL, ?, ?, ?, NULL)' },
-  image: { sql: 'INSERT INTO images VALUES (NULL, ?, NULL, ?, ?, ?, ?, ?)' },
-  imageEnd: { sql: 'UPDATE images SET unloaded = ? WHERE base = ? AND unloaded IS NULL' },
+  image: { sql: 'INSERT INTO images VALUES (NULL, ?, NULL, ?, ?, ?, ?, ?, ?)' },
+  imageEnd: { sql: 'UPDATE images SET unloaded = ? WHERE base = ? AND space = ? AND unloaded IS NULL' },
   input: { sql: 'INSERT INTO inputs VALUES (NULL, ?, ?, NULL)', value: 1 },
   fileInput: { sql: 'INSERT INTO inputs VALUES (NULL, ?, NULL, ?)' },
 };

@@ -98,6 +98,10 @@ export class TraceWriter {
       stored += this.addPages(id, writes.memory, first, dropped);
     }
     this.diskBlocks.endSpan();
+    const { copied } = writes.memory;
+    const copies = { written: copied, bitmaps: new Uint8Array(copied.length * BITMAP_SIZE) };
+    for (let first = 0; first < copied.length; first += PAGES_PER_REQUEST)
+      stored += this.addPages(id, copies, first, dropped);
     if (dropped.size > 0) this.enqueue(['droppedPages', id, JSON.stringify([...dropped])]);
     return stored;
   }
@@ -150,12 +154,12 @@ export class TraceWriter {
     this.send(value === null ? ['withdrawnNote', moment, topic, key] : ['note', moment, topic, key, value]);
   }
 
-  addImage(moment: number, { name, base, size, bias, file }: Image): void {
-    this.send(['image', moment, name, hex(base), hex(size), hex(u64(bias)), this.addFile(file)]);
+  addImage(moment: number, { name, base, size, bias, file, space = 0 }: Image): void {
+    this.send(['image', moment, name, hex(base), hex(size), hex(u64(bias)), this.addFile(file), space]);
   }
 
-  removeImage(moment: number, base: bigint): void {
-    this.send(['imageEnd', moment, hex(base)]);
+  removeImage(moment: number, base: bigint, space: number): void {
+    this.send(['imageEnd', moment, hex(base), space]);
   }
 
   addInput({ method, answer }: Input): void {
@@ -203,7 +207,12 @@ export class TraceWriter {
   }
 
   /** Clearing or filling memory makes many pages alike. Zeros get no slot, and a page like the one before shares its. */
-  private addPages(span: number, { written, bitmaps }: MemoryChanges, first: number, dropped: Set<number>): number {
+  private addPages(
+    span: number,
+    { written, bitmaps }: Pick<MemoryChanges, 'written' | 'bitmaps'>,
+    first: number,
+    dropped: Set<number>,
+  ): number {
     const end = Math.min(first + PAGES_PER_REQUEST, written.length);
     const [pages, places]: number[][] = [[], []];
     let slots: Uint8Array[] = [];
