@@ -18,6 +18,9 @@ export interface FileStatus {
   readonly device: bigint;
   readonly inode: bigint;
   readonly links: number;
+  /** `st_blocks` and `st_rdev`. The answers in older traces lack them. */
+  readonly blocks?: number;
+  readonly special?: bigint;
   readonly uid: number;
   readonly gid: number;
   /** Nanoseconds since 1970. */

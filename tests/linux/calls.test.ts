@@ -95,7 +95,7 @@ describe('the process', () => {
 
   test('is told ENOSYS, and the user is told once', async () => {
     expect((await passing('process', 'unsupported')).warnings).toEqual([
-      'system call socket is not implemented, and fails with ENOSYS',
+      'system call inotify_init is not implemented, and fails with ENOSYS',
       'system call syscall_7777 is not implemented, and fails with ENOSYS',
     ]);
   });

@@ -7,7 +7,8 @@ enum {
   setitimer = 1118, uname = 1130, readv = 1146, writev, pread, pwrite, mmap = 1151, munmap, mprotect = 1155, mremap,
   nanosleep = 1168, sigaltstack = 1176, sigaction, sigpending, sigprocmask, sigsuspend = 1182, sigtimedwait, getcwd,
   sendfile = 1187, socket = 1190, madvise = 1209, stat, lstat, fstat, getdents = 1214, timer_create = 1248,
-  timer_settime, clock_gettime = 1254, openat = 1281, utimensat = 1306, pipe2 = 1317, getrandom = 1339, memfd_create,
+  timer_settime, clock_gettime = 1254, inotify_init = 1277,
+  openat = 1281, utimensat = 1306, pipe2 = 1317, getrandom = 1339, memfd_create,
 };
 enum {
   ENOENT = 2, ESRCH, EINTR, EBADF = 9, EAGAIN = 11, ENOMEM, EACCES, EFAULT, EEXIST = 17, ENOTDIR = 20, EISDIR, EINVAL,

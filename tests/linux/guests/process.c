@@ -26,7 +26,7 @@ static void randomness(void) {
   for (int n = 0; n < 16; n++) SYS(write, 1, &"0123456789abcdef"[bytes[n] & 15], 1);
 }
 
-static void unsupported(void) { CHECK(SYS(socket) == -ENOSYS && SYS(socket) == -ENOSYS && SYS(7777) == -ENOSYS); }
+static void unsupported(void) { CHECK(SYS(inotify_init) == -ENOSYS && SYS(inotify_init) == -ENOSYS && SYS(7777) == -ENOSYS); }
 
 static void traced(void) {
   SYS(open, "absent", O_WRONLY | O_APPEND, 0644);
