@@ -6,6 +6,7 @@ import type { Board } from '../efi/boot/index.ts';
 import { type Hole, MEMORY } from '../efi/core/pages.ts';
 import { earlier } from '../efi/core/timers.ts';
 import { createFirmware } from '../efi/firmware.ts';
+import { sataPath } from '../efi/protocols/pci/index.ts';
 import type { Environment, Guest } from '../engine/guest.ts';
 import type { Host } from '../host/host.ts';
 import { type Launch, mayTimeOut } from '../host/launch.ts';
@@ -17,6 +18,7 @@ import { IO_SAPIC, IoSapic } from './iosapic.ts';
 import { INTERRUPT_BLOCK, interruptBlock } from './ipi.ts';
 import { BASIC_PAL, fullPal } from './pal.ts';
 import { PciBus } from './pci/bus.ts';
+import { offerPciBus } from './pci/firmware.ts';
 import { PORT_SPACE, portSpace } from './ports.ts';
 import { powerRegisters } from './power.ts';
 import { BASIC_SAL, fullSal } from './sal.ts';
@@ -66,10 +68,8 @@ export function createBoard(guest: Guest, host: Host, launch: Launch, program: U
       installAcpi(core);
       if (has(launch, 'smbios')) installSmbios(core);
     },
-    attachDisk(_, disk, index) {
-      if (has(launch, 'pciDevices')) ahci.attach(disk, index);
-      return undefined;
-    },
+    attachDisk: (_, disk, index) => (has(launch, 'pciDevices') ? sataPath(...ahci.attach(disk, index)) : undefined),
+    offerBuses: (core) => (has(launch, 'pciProtocols') ? offerPciBus(core, pci, devices, () => ahci.serve()) : []),
   });
   const nextPoll = (): bigint | undefined => (uart.listening ? line.nextPoll : undefined);
   const isDue = (deadline: bigint | undefined): boolean => deadline !== undefined && deadline <= guest.ticks;

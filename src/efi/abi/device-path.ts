@@ -66,6 +66,12 @@ export const NODE = {
   controller: kind(HARDWARE, 5, struct({ Controller: u32 }), (n) => `Ctrl(${n.Controller})`),
   acpi: kind(ACPI, 1, struct({ Hid: u32, Uid: u32 }), (n) => `Acpi(${hex(n.Hid)},${n.Uid})`),
   scsi: kind(MESSAGING, 2, struct({ Pun: u16, Lun: u16 }), (n) => `Scsi(${n.Pun},${n.Lun})`),
+  sata: kind(
+    MESSAGING,
+    18,
+    struct({ Port: u16, Multiplier: u16, Lun: u16 }),
+    (n) => `Sata(${n.Port},${hex(n.Multiplier)},${n.Lun})`,
+  ),
   vendorMessaging: vendor(MESSAGING, 10, 'VenMsg'),
   uart: kind(
     MESSAGING,

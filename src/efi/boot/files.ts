@@ -39,12 +39,15 @@ export function loadFile(
   }
 }
 
+export function readGivenFile({ launch, host }: Core, file: string): Uint8Array {
+  const contents = host.files.readFile(hostPath(launch, file));
+  if (failed(contents)) throw new ReskiError(`cannot read ${file}: ${reasonFor(contents.error)}`);
+  return contents;
+}
+
 export function loadDrivers(core: Core, storage: Storage): LoadedImage[] {
-  const { launch, host } = core;
-  return (launch.drivers ?? []).flatMap((file) => {
-    const contents = host.files.readFile(hostPath(launch, file));
-    if (failed(contents)) throw new ReskiError(`cannot read ${file}: ${reasonFor(contents.error)}`);
-    const drivers = loadFile(core, file, contents, storage.originOf(file));
+  return (core.launch.drivers ?? []).flatMap((file) => {
+    const drivers = loadFile(core, file, readGivenFile(core, file), storage.originOf(file));
     if (drivers.some(isApplication)) throw new ReskiError(`${file} is an application, not a driver`);
     return drivers;
   });

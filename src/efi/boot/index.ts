@@ -26,6 +26,8 @@ export interface Board {
   /** Installs the tables that describe it. */
   describe(core: Core): void;
   readonly attachDisk?: AttachDisk;
+  /** Installs the protocols of its buses, once the disks are there. Gives the drivers that it has found on them. */
+  offerBuses?(core: Core): LoadedImage[];
 }
 
 function setDefaultVariables({ launch }: Core, variables: Variables, console: DevicePath): void {
@@ -71,6 +73,7 @@ export function* boot(core: Core, board: Board, program: Uint8Array): Task<never
   core.images.findSymbols = (name, bytes) => findSymbols(core, name, bytes);
   const storage = new Storage(core);
   yield* storage.attach(board.attachDisk);
+  const romDrivers = board.offerBuses?.(core) ?? [];
 
   // Everything is loaded before anything runs, so that a bad file is refused at once and moment 0 has all symbols.
   const origin = launch.programType ? undefined : storage.originOf(launch.program);
@@ -79,7 +82,7 @@ export function* boot(core: Core, board: Board, program: Uint8Array): Task<never
   const startKernel = launch.programType === 'kernel' ? loadKernel(core, program) : undefined;
   if (origin || startKernel) symbols.addRemaining();
   for (const image of images) setLoadOptions(core, image);
-  const drivers = loadDrivers(core, storage);
+  const drivers = [...romDrivers, ...loadDrivers(core, storage)];
   yield* startDrivers(core, drivers);
 
   if (startKernel) return yield* finish(core, yield* startKernel());

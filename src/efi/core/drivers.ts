@@ -25,7 +25,7 @@ const PLATFORM_OVERRIDE = protocol('PlatformDriverOverride', {
   GetDriver: method({ ControllerHandle: pointer, DriverImageHandle: inout(pointer) }),
 });
 
-const BUS_OVERRIDE = protocol('BusSpecificDriverOverride', {
+export const BUS_OVERRIDE = protocol('BusSpecificDriverOverride', {
   GetDriver: method({ DriverImageHandle: inout(pointer) }),
 });
 

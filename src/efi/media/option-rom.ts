@@ -1,5 +1,5 @@
 /** PCI option ROMs: a chain of images, some of which hold an EFI driver. */
-import { byteArray, decode, struct, type Type, u8, u16, u32 } from '../../struct.ts';
+import { byteArray, decode, loadNumber, struct, type Type, u8, u16, u32, type ValueOf } from '../../struct.ts';
 import { EFI, refuse } from '../abi/status.ts';
 import { COMPRESSED_HEADER, expand } from './expand.ts';
 
@@ -52,13 +52,24 @@ function decompress(bytes: Uint8Array): Uint8Array {
   return output;
 }
 
+function headersOf(image: Uint8Array): [ValueOf<typeof ROM_HEADER>, ValueOf<typeof PCI_DATA>] {
+  const header = read(ROM_HEADER, image, 0);
+  const pci = read(PCI_DATA, image, header.pciOffset);
+  return pci.signature === SIGNATURE.pci ? [header, pci] : damaged('an image has no PCI data structure');
+}
+
+/** The card that the ROM's first image is for. */
+export function cardOfRom(rom: Uint8Array): { vendor: number; device: number; classCode: number } {
+  if (!isOptionRom(rom)) refuse(EFI.UNSUPPORTED, 'not a PCI option ROM');
+  const [, { vendor, device, classCode }] = headersOf(rom);
+  return { vendor, device, classCode: loadNumber(classCode) };
+}
+
 /** The PE images in it that are for this machine. Code for other machines, such as a PC's BIOS, is passed over. */
 export function driversInRom(rom: Uint8Array): Uint8Array[] {
   const drivers: Uint8Array[] = [];
   for (let rest = rom; isOptionRom(rest); ) {
-    const header = read(ROM_HEADER, rest, 0);
-    const pci = read(PCI_DATA, rest, header.pciOffset);
-    if (pci.signature !== SIGNATURE.pci) damaged('an image has no PCI data structure');
+    const [header, pci] = headersOf(rest);
     if (pci.codeType === EFI_CODE && header.efiSignature === SIGNATURE.efi && MACHINES.includes(header.machine)) {
       const stored = rest.subarray(header.efiOffset, header.blocks * BLOCK_BYTES);
       if (header.compression > COMPRESSION.efi) damaged(`its compression type is ${header.compression}`);

@@ -53,9 +53,10 @@ class Controller {
     return this.ports.some((port) => port.hasCommand);
   }
 
-  attach(image: DiskImage, number: number): void {
+  attach(image: DiskImage, number: number): [slot: number, port: number] {
     const drive = image.kind === 'cd' ? atapiDrive(image, number) : ataDisk(image, number);
     this.ports.push(new Port(this.guest, new BusMemory(this.guest, () => this.pci.busMaster), drive));
+    return [this.pci.slot, this.ports.length - 1];
   }
 
   /** Carries out one command, if there is any, and brings the interrupt pin up to date. */
@@ -110,11 +111,12 @@ export class Ahci {
     private readonly bus: PciBus,
   ) {}
 
-  attach(image: DiskImage, number: number): void {
+  /** Gives the controller's slot, and the port that the disk is at. */
+  attach(image: DiskImage, number: number): [slot: number, port: number] {
     const { controllers } = this;
     if (controllers.every(({ ports }) => ports.length === PORTS.most))
       controllers.push(new Controller(this.guest, this.bus));
-    controllers[controllers.length - 1].attach(image, number);
+    return controllers[controllers.length - 1].attach(image, number);
   }
 
   get hasCommand(): boolean {

@@ -4,6 +4,7 @@ import { CONTROL_COMMANDS, UNSUPPORTED_COMMANDS } from './control.ts';
 import type { Command } from './declare.ts';
 import { MOTION_COMMANDS } from './moving.ts';
 import { QUERY_COMMANDS } from './past.ts';
+import { SCREEN_COMMANDS } from './screen.ts';
 import { SOURCE_COMMANDS } from './source.ts';
 import { STATE_COMMANDS } from './state.ts';
 import { SYSTEM_COMMANDS } from './system.ts';
@@ -19,6 +20,7 @@ export const GROUPS: Record<string, readonly Command[]> = {
   'Files and control': CONTROL_COMMANDS,
   'System mode': SYSTEM_COMMANDS,
   'Variables and lines': SOURCE_COMMANDS,
+  Display: SCREEN_COMMANDS,
   'Not supported': UNSUPPORTED_COMMANDS,
 };
 
