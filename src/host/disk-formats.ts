@@ -30,7 +30,7 @@ const CONVERT = 'convert it with "qemu-img convert -O raw"';
 const UNPACK = 'unpack it first';
 const atStart = (...texts: string[]): Signature[] => texts.map((text) => [0, text]);
 
-/** What reski does not read, and what to do about it. */
+/** What reski does not read, and what to do about it. Not LUKS or tar, which a guest may want as a raw disk. */
 const FOREIGN: readonly (readonly [what: string, remedy: string, signatures: readonly Signature[]])[] = [
   ['a VMDK image', CONVERT, atStart('KDMV', 'COWD', '# Disk DescriptorFile')],
   ['a VHD image', CONVERT, [...atStart('conectix'), [-512, 'conectix'], [-511, 'conectix']]],
@@ -42,7 +42,6 @@ const FOREIGN: readonly (readonly [what: string, remedy: string, signatures: rea
   ['a Bochs image', CONVERT, atStart('Bochs Virtual HD Image')],
   ['a cloop image', CONVERT, atStart('#!/bin/sh\n#V2.0 Format')],
   ['a DMG image', CONVERT, [[-512, 'koly']]],
-  ['a LUKS container', 'decrypt it first', atStart('LUKS\xba\xbe')],
   ['a CHD image', UNPACK, atStart('MComprHD')],
   ['an EWF image', UNPACK, atStart('EVF\x09\r\n\xff\0')],
   ['a compressed ISO (CISO)', UNPACK, atStart('CISO', 'ZISO')],
@@ -67,7 +66,6 @@ const FOREIGN: readonly (readonly [what: string, remedy: string, signatures: rea
   ['a zip archive', UNPACK, atStart('PK\x03\x04')],
   ['a 7z archive', UNPACK, atStart('7z\xbc\xaf\x27\x1c')],
   ['a RAR archive', UNPACK, atStart('Rar!\x1a\x07')],
-  ['a tar archive', UNPACK, [[257, 'ustar']]],
 ];
 
 function hasAny(file: Readable, signatures: readonly Signature[]): boolean {

@@ -98,6 +98,7 @@ export const COFF_SYMBOL = struct(
 const PE_SIGNATURE = 0x4550;
 const DESCRIPTOR_SIZE = 16;
 const PE32_PLUS = 0x20b;
+const FILE_ALIGNMENT = 512;
 const RELOCATION_DIRECTORY = 5;
 const RELOCATIONS_STRIPPED = 1;
 const CODE_OR_EXECUTE = 0x2000_0020;
@@ -212,11 +213,15 @@ function readSection(file: Uint8Array, headers: Headers, index: number, strict: 
   const stored = Math.min(size, header.rawSize);
   const offset = stored ? header.rawOffset - headers.headersAddress : 0;
   if (offset < 0) throw damaged(`section ${name} starts before the file`);
+  // EDK takes a file that ends early. Here it may lack only what can be padding, and none of the relocation table.
+  const [missing, table] = [offset + stored - file.length, headers.relocationTable];
+  const lacksTable = table.length > 0 && table.address + table.length > header.address + stored - missing;
+  const padding = !strict && missing > 0 && missing < Math.min(stored, FILE_ALIGNMENT) && !lacksTable ? missing : 0;
   return {
     name,
     address: size > 0 || strict ? header.address : 0,
     size,
-    bytes: part(file, offset, stored, `section ${name}`),
+    bytes: part(file, offset, stored - padding, `section ${name}`),
     executable: (header.flags & CODE_OR_EXECUTE) !== 0,
   };
 }

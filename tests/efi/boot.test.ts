@@ -212,11 +212,14 @@ describe('drivers', () => {
 });
 
 describe('tolerance', () => {
+  const last = SECTIONS + 40 * (LOADER[OPTIONAL - 18] - 1);
+  const unpadded = altered(last + 8, 512).subarray(0, LOADER.readUInt32LE(last + 20) + 100);
   const withoutDos = Buffer.concat([LOADER.subarray(OPTIONAL - 24, 1024)], 1024);
   test.each([
     ['the PE32 magic', altered(OPTIONAL, 0x10b, 2)],
     ['a TE header', terse(LOADER)],
     ['no DOS header', Buffer.concat([withoutDos, LOADER.subarray(1024)])],
+    ['no padding at its end', unpadded],
     ['an odd alignment', altered(OPTIONAL + 32, 48)],
     ['a relocation table that is too short for its last block', altered(OPTIONAL + 156, 9)],
     ['a relocation table that is longer than its section', altered(OPTIONAL + 156, 600)],

@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 import { openDiskImage } from '../../src/efi/media/disk-image.ts';
 import { HostStore } from '../../src/efi/media/host-bytes.ts';
 import { hostFiles } from '../../src/host/files.ts';
-import { cd, format, SECTOR, writeMbr } from './images.ts';
+import { cd, format, gptDisk, SECTOR, writeMbr } from './images.ts';
 import { qcow2 } from './qcow2-images.ts';
 import { folderWith } from './trees.ts';
 
@@ -111,4 +111,8 @@ test('a hybrid image is a CD, unless only its partition table leads to a FAT vol
   const hybrid = writeMbr(cd(format(12)), 0, [[0xef, 80, 400]]);
   expect(open(hybrid).kind).toBe('cd');
   expect(open(hybrid.fill(0, 19 * 2048 + 32, 19 * 2048 + 33)).kind).toBe('disk');
+});
+
+test('the size of blocks is told from either copy of a GPT', () => {
+  for (const block of [512, 4096]) expect(open(gptDisk(RAW, block).fill(0, block, 2 * block)).blockSize).toBe(block);
 });

@@ -13,12 +13,15 @@ import type { Core } from './core.ts';
 
 const [S_IFMT, S_IFREG] = [0o170000, 0o100000];
 
-/** Looks beside the program, and in the root of each volume, for an image of these bytes with symbols beside it. */
+/** Looks beside the program and the drivers, and in the root of each folder, for this image with symbols beside it. */
 export function findSymbols({ host, launch }: Core, name: string, bytes: Uint8Array): Uint8Array | undefined {
   // The guest chose the name, which must not lead out of the folder on any host.
   const own = name.replace(/.*[/\\:]/s, '');
   const stem = own.replace(/\.efi$/i, '');
-  for (const folder of new Set([syntaxOf(launch.directory).dirname(launch.program), ...launch.volumes])) {
+  const { program, programType, volumes, drivers = [] } = launch;
+  const { dirname } = syntaxOf(launch.directory);
+  const home = programType === 'folder' ? program : dirname(program);
+  for (const folder of new Set([home, ...volumes, ...drivers.map(dirname)])) {
     const read = (file: string): Uint8Array | undefined => {
       const path = childPath(hostPath(launch, folder), file);
       // Nor may a link.

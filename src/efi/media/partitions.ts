@@ -52,9 +52,13 @@ const GPT = { signature: 'EFI PART', entrySize: 128, maxTableSize: 1 << 20 };
 
 type MbrEntry = DiskRecord<typeof MBR_ENTRY>;
 
-export const hasGptHeader = (disk: Medium, blockSize: number): boolean =>
-  disk.size >= 2 * blockSize &&
-  new DiskRecord(GPT_HEADER, disk.read(blockSize, GPT_HEADER.size)).text('signature') === GPT.signature;
+/** Whether a GPT header lies where one would with blocks of this size: in the second block, or else in the last. */
+export function hasGptHeader(disk: Medium, blockSize: number): boolean {
+  const blocks = Math.floor(disk.size / blockSize);
+  const isAt = (block: number): boolean =>
+    new DiskRecord(GPT_HEADER, disk.read(block * blockSize, GPT_HEADER.size)).text('signature') === GPT.signature;
+  return blocks >= 2 && (isAt(1) || (!disk.strict && isAt(blocks - 1)));
+}
 
 /** The partitions that lie within the disk. */
 export function readPartitions(disk: Medium, blockSize: number, report?: Report): Partition[] {
