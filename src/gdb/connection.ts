@@ -13,9 +13,9 @@ const toggleEscape = (character: string): string => String.fromCharCode(characte
 export class Connection {
   /** Whether packets are acknowledged, as they are until QStartNoAckMode. */
   acknowledges = true;
-  /** Whether Ctrl-C has come since the current packet, or the client has gone. */
+  /** Whether a Ctrl-C has yet to be answered. One that comes between two packets stops the next movement. */
   interrupted = false;
-  private closed = false;
+  closed = false;
   private input = '';
   private sent = '';
   private readonly packets: string[] = [];
@@ -30,9 +30,7 @@ export class Connection {
   /** Gives nothing once the client has gone. */
   async next(): Promise<string | undefined> {
     while (this.packets.length === 0 && !this.closed) await this.activity();
-    this.interrupted = this.closed || this.packets[1] === CTRL_C;
-    const packet = this.packets.shift();
-    return packet === CTRL_C ? this.next() : packet;
+    return this.packets.shift();
   }
 
   /** Waits until the client sends something or goes. */
@@ -50,7 +48,6 @@ export class Connection {
 
   close(): void {
     this.closed = true;
-    this.interrupted = true;
     this.socket.destroySoon();
     this.wake?.();
   }
@@ -70,10 +67,8 @@ export class Connection {
   /** Any other byte between packets closes the connection: the client is not GDB, and may be a web page. */
   private takeControlByte(character: string): number {
     if (character === '-') this.write(this.sent);
-    else if (character === CTRL_C) {
-      this.interrupted = true;
-      this.packets.push(CTRL_C);
-    } else if (character !== '+') this.close();
+    else if (character === CTRL_C) this.interrupted = true;
+    else if (character !== '+') this.close();
     return 1;
   }
 

@@ -11,6 +11,7 @@ import { describeCall, describeOutcome } from '../recorder/execution/describe.ts
 import type { Task } from '../recorder/execution/task.ts';
 import type { Direction } from '../recorder/trace/store/write-index.ts';
 import { ipOfPc } from './registers.ts';
+import { Deliveries, gdbSignal } from './signals.ts';
 
 /** By the type of a `Z` packet. The two types before these are breakpoints. */
 const WATCHPOINTS: Record<string, { name: string; read: boolean; write: boolean } | undefined> = {
@@ -21,9 +22,8 @@ const WATCHPOINTS: Record<string, { name: string; read: boolean; write: boolean 
 const MAX_BREAKPOINTS = 4096;
 
 export const TRAPPED = 'T05';
-/** Linux's signal numbers that differ in GDB. The others up to SIGTERM are the same. */
-const GDB_SIGNALS: Record<number, number> = { 7: 10, 10: 30, 12: 31 };
-const SIGTERM = 15;
+
+const signalled = (signal: number): string => `T${Buffer.of(signal).toString('hex')}`;
 
 const withDataStops = (trigger: Trigger, change: (stop: Stop) => Stop): Trigger => ({
   ...trigger,
@@ -41,6 +41,11 @@ const unnumbered = (trigger: Trigger): Trigger =>
   withDataStops(trigger, ({ moment }) => ({ moment, reason: 'breakpoint' }));
 
 export class Movement {
+  /** The signals that GDB has said it need not hear of. */
+  passed: ReadonlySet<number> = new Set();
+  private deliveries: Deliveries | undefined;
+  /** The moment at which the last movement stopped for a signal. */
+  private signalledAt: number | undefined;
   private readonly points = new Breakpoints();
   /** The number that each has among `points`, by its packet. */
   private readonly numbers = new Map<string, number>();
@@ -75,10 +80,36 @@ export class Movement {
     // Watchpoints go first: only one stop is reported for a moment, and GDB notices a breakpoint by itself.
     const own = this.points.triggers(timeline).reverse();
     const monitored = breakpoints.triggers(timeline).map(unnumbered);
-    const triggers = [...(direction === 'forward' ? own.map(afterAccess) : own), ...monitored];
+    const signals = new Map<Stop, number>();
+    const triggers = [
+      ...this.onSignals(direction, signals),
+      ...(direction === 'forward' ? own.map(afterAccess) : own),
+      ...monitored,
+    ];
     const stop = yield* travel(timeline, direction, triggers, distance);
+    const signal = signals.get(stop);
+    if (signal && direction === 'forward') yield* timeline.seek(stop.moment - 1);
+    this.signalledAt = signal && timeline.moment;
+    if (signal) return signalled(signal);
     // A step onto the last moment is a step like any other; the next one meets what ended the run.
     return stop.reason === 'end' && stop.moment === start + distance ? TRAPPED : this.replyTo(stop);
+  }
+
+  /**
+   * A signal is reported before its handler is entered. Going forward, the stop is a moment later and `go` steps back,
+   * so that a signal is also found at the moment where the movement starts.
+   */
+  private onSignals(direction: Direction, signals: Map<Stop, number>): Trigger[] {
+    const { timeline } = this.session;
+    if (timeline.info.kind !== 'linux') return [];
+    if (this.deliveries?.timeline !== timeline) this.deliveries = new Deliveries(timeline);
+    const trigger = this.deliveries.trigger((signal, after) => {
+      if (this.passed.has(signal) || (after - 1 === this.signalledAt && direction === 'forward')) return undefined;
+      const stop: Stop = { moment: direction === 'forward' ? after : after - 1, reason: 'done' };
+      signals.set(stop, signal);
+      return stop;
+    });
+    return [trigger];
   }
 
   private replyTo(stop: Stop): string {
@@ -96,7 +127,6 @@ export class Movement {
     const { outcome } = this.session.timeline;
     this.print(describeOutcome(outcome));
     const signal = outcome?.kind === 'fault' ? outcome.status - SIGNALLED : 0;
-    if (signal <= 0 || signal > SIGTERM) return `${TRAPPED}replaylog:end;`;
-    return `T${Buffer.of(GDB_SIGNALS[signal] ?? signal).toString('hex')}`;
+    return signal > 0 ? signalled(gdbSignal(signal)) : `${TRAPPED}replaylog:end;`;
   }
 }

@@ -1,70 +1,25 @@
 /** What each packet means. */
-import { basename } from 'node:path';
 import { Interpreter } from '../debugger/language/interpreter.ts';
 import type { Session } from '../debugger/session.ts';
 import type { Effect } from '../engine/effects.ts';
 import { ReskiError } from '../errors.ts';
-import { isElf } from '../loader/elf.ts';
-import { hex, u64 } from '../numbers.ts';
+import { hex } from '../numbers.ts';
 import type { Task } from '../recorder/execution/task.ts';
 import { printable } from '../text.ts';
 import { FlushedStore } from './backing-store.ts';
 import { type Connection, MAX_PACKET_BYTES } from './connection.ts';
+import { bytesOf, countOf, FAILED, type Handler, MAX_DATA_BYTES, OK, transfer, wordOf } from './fields.ts';
+import { imagePackets } from './images.ts';
 import { Movement, TRAPPED } from './movement.ts';
 import { effectsOfWrite, readRegisters } from './registers.ts';
 
-/** In a pattern, `<N>` is a number and `<B>` is bytes, both in hex. */
-type Handler = readonly [pattern: string, reply: (...fields: string[]) => string | Task<string>];
-
 const FIELDS: Record<string, string> = { N: '([\\da-fA-F]{1,16})', B: '((?:[\\da-fA-F]{2})*)' };
-const FEATURES = ['QStartNoAckMode', 'ReverseStep', 'ReverseContinue', 'qXfer:features:read', 'qXfer:exec-file:read'];
+const FEATURES = [
+  ...['QStartNoAckMode', 'QPassSignals', 'ReverseStep', 'ReverseContinue'],
+  ...['features', 'exec-file', 'auxv'].map((object) => `qXfer:${object}:read`),
+];
 const TARGET = '<target version="1.0"><architecture>ia64-elf64</architecture></target>';
-/** Hex and escapes can double the size of the data in a reply. */
-const MAX_DATA_BYTES = MAX_PACKET_BYTES / 2 - 16;
-const OK = 'OK';
-const FAILED = 'E01';
 const UNSUPPORTED = '';
-const NO_SUCH_FILE = 'F-1,2';
-
-const wordOf = (digits: string): bigint => BigInt(`0x${digits}`);
-const countOf = (digits: string): number => Number(wordOf(digits));
-const bytesOf = (digits: string): Buffer => Buffer.from(digits, 'hex');
-
-const piece = (whole: Uint8Array, offset: string, length: string): string =>
-  Buffer.from(whole.subarray(countOf(offset)).subarray(0, Math.min(countOf(length), MAX_DATA_BYTES))).toString(
-    'latin1',
-  );
-
-function transfer(text: string, offset: string, length: string): string {
-  const data = piece(Buffer.from(text), offset, length);
-  return (data ? 'm' : 'l') + data;
-}
-
-/** GDB gets the program's symbols as a file on the target. It comes from the trace, and no other file is served. */
-function symbolPackets(session: Session): Handler[] {
-  const { trace, info } = session.timeline;
-  const images = trace.images();
-  const own = images.find((each) => basename(each.name) === basename(info.launch.program));
-  // Behind a boot loader that has no symbols, it is the kernel that is to be debugged. That lies where it was linked.
-  const image = (own && !isElf(own.file) && images.find((each) => each.bias === 0n && isElf(each.file))) || own;
-  const name = basename(image?.name ?? info.launch.program);
-  const file = image && isElf(image.file) ? image.file : undefined;
-  const path = `/${name.replace(/[^\w.-]/g, '_')}`;
-  const bias = u64(image?.bias ?? 0n).toString(16);
-  return [
-    ['qOffsets', () => `Text=${bias};Data=${bias};Bss=${bias}`],
-    ['qXfer:exec-file:read:\\w*:<N>,<N>', (offset, length) => transfer(file ? path : '', offset, length)],
-    ['vFile:setfs:.*|vFile:close:.*', () => 'F0'],
-    ['vFile:open:<B>,0,.*', (asked) => (file && bytesOf(asked).toString() === path ? 'F1' : NO_SUCH_FILE)],
-    [
-      'vFile:pread:1,<N>,<N>',
-      (length, offset) => {
-        const data = piece(file ?? new Uint8Array(), offset, length);
-        return `F${data.length.toString(16)};${data}`;
-      },
-    ],
-  ];
-}
 
 function statePackets(session: Session, warn: (message: string) => void): Handler[] {
   const registers = (): string[] => readRegisters(session.timeline.view);
@@ -103,6 +58,13 @@ function statePackets(session: Session, warn: (message: string) => void): Handle
 function movementPackets(movement: Movement): Handler[] {
   return [
     ['\\?', () => TRAPPED],
+    [
+      'QPassSignals:([\\da-f;]*)',
+      (list) => {
+        movement.passed = new Set(list.split(';').map((digits) => Number.parseInt(digits, 16)));
+        return OK;
+      },
+    ],
     // A signal that GDB passes on is dropped: the recording says what happens next.
     ['c|C..', () => movement.go('forward', Infinity)],
     ['s|S..', () => movement.go('forward', 1)],
@@ -163,7 +125,7 @@ export function responder(
         return OK;
       },
     ],
-    ...symbolPackets(session),
+    ...imagePackets(session),
     ...statePackets(session, warn),
     ...movementPackets(new Movement(session, print)),
     monitorPacket(session, print),

@@ -28,13 +28,23 @@ export interface ServerOptions {
 }
 
 /** Gives nothing if GDB interrupts the task. */
-async function drive(task: Task<string>, connection: Connection, keyboard?: Keyboard): Promise<string | undefined> {
-  for (let next = task.next(); ; next = task.next()) {
+async function drive(
+  task: Task<string>,
+  packet: string,
+  connection: Connection,
+  keyboard?: Keyboard,
+): Promise<string | undefined> {
+  // GDB sends many packets for one `continue` with a condition. A Ctrl-C from before any other is kept for a movement.
+  const kept = connection.interrupted && !MOVES.test(packet);
+  const stopped = (): boolean => connection.closed || (connection.interrupted && !kept);
+  while (!stopped()) {
+    const next = task.next();
     if (next.done) return next.value;
-    if (!next.value.blocked || !keyboard || connection.interrupted) await setImmediate();
+    if (!next.value.blocked || !keyboard) await setImmediate();
     else await Promise.race([keyboard.ready(), connection.activity().then(() => keyboard.nudge())]);
-    if (connection.interrupted) return void task.return('');
   }
+  connection.interrupted = false;
+  return void task.return('');
 }
 
 /** Says whether the client spoke the protocol at all. */
@@ -51,7 +61,7 @@ async function serveClient(
     for (let spoke = false; ; spoke = true) {
       const packet = await connection.next();
       if (packet === undefined) return spoke;
-      const reply = await drive(respond(packet), connection, keyboard);
+      const reply = await drive(respond(packet), packet, connection, keyboard);
       if (packet !== 'k') connection.send(reply ?? (MOVES.test(packet) ? STOPPED_BY_CTRL_C : DROPPED));
       if (LEAVES.test(packet)) return true;
     }
