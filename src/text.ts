@@ -9,9 +9,9 @@ export function printable(text: string): string {
   });
 }
 
-/** JSON on one line, with nothing in it that a terminal would act on. */
+/** JSON on one line, with nothing in it that a terminal would act on. A 64-bit value becomes a `0x…` string. */
 export function jsonLine(value: unknown): string {
-  return JSON.stringify(value).replace(
+  return JSON.stringify(value, (_, each) => (typeof each === 'bigint' ? `0x${each.toString(16)}` : each)).replace(
     UNSAFE,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );

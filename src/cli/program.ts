@@ -36,6 +36,8 @@ export function buildProgram(finish: (status: number) => void, thread?: StartedW
   const command = (usage: string, description: string, example: string): Command =>
     program.command(usage).description(description).addHelpText('after', `\nExample:\n  reski ${example}`);
   const withJson = (to: Command): Command => to.option('--json', 'print one JSON object a line');
+  const withSymbols = (to: Command): Command =>
+    to.option('--symbols <file>', 'an ELF file with symbols that the trace lacks; repeatable', collect);
   const withRange = (to: Command): Command =>
     to
       .option('--from <moment>', 'only from this moment on', parseCount)
@@ -92,16 +94,26 @@ export function buildProgram(finish: (status: number) => void, thread?: StartedW
   );
 
   withRange(
-    withJson(command('calls <trace> [pattern]', 'list the EFI and system calls', "calls --failed bug.trace 'File.*'")),
+    withJson(withSymbols(withJitOption(command('calls <trace> [pattern]', 'list the EFI and system calls, or those of a function', "calls --failed bug.trace 'File.*'")))),
   )
     .option('--failed', 'only the calls that failed')
+    .option('--function <name>', "list the calls of one of the program's own functions, by name or address")
+    .option('--where <condition>', 'only the calls whose arguments make this C expression true')
     .action(async (path, pattern, options) =>
       finish(await (await load(import('./commands/calls.ts'))).calls(path, pattern, options)),
     );
 
   withJson(
-    withJitOption(command('audit <trace>', 'find misuse of EFI resources; exit 1 if any', 'audit bug.trace')),
+    withJitOption(withSymbols(command('audit <trace>', 'find misuse of EFI resources or of the heap; exit 1 if any', 'audit bug.trace'))),
   ).action(async (path, options) => finish(await (await load(import('./commands/audit.ts'))).audit(path, options)));
+
+  withRange(withJson(withJitOption(withSymbols(command('coverage <trace>', 'say which functions and lines ran', 'coverage --lcov bug.trace')))))
+    .option('--lcov', "print lcov's format")
+    .action(async (path, options) => finish(await (await load(import('./commands/coverage.ts'))).coverage(path, options)));
+
+  withRange(withJson(withJitOption(withSymbols(command('profile <trace>', 'count the instructions of each function', 'profile --folded bug.trace')))))
+    .option('--folded', 'print each call stack with its count, for flame graphs')
+    .action(async (path, options) => finish(await (await load(import('./commands/profile.ts'))).profile(path, options)));
 
   withSkiFlags(
     withStartOptions(
@@ -122,11 +134,11 @@ export function buildProgram(finish: (status: number) => void, thread?: StartedW
   withJitOption(
     withRange(
       withJson(
-        command(
+        withSymbols(command(
           'changes <trace> <location>',
           'list the changes of a register or of memory',
           'changes bug.trace table+10,8',
-        ),
+        )),
       ),
     ),
   )
@@ -143,7 +155,7 @@ export function buildProgram(finish: (status: number) => void, thread?: StartedW
     async (path, options) => finish(await (await load(import('./commands/expand.ts'))).expand(path, options)),
   );
 
-  withRange(command('export <trace>', 'write Chrome trace JSON, for Perfetto', 'export -o bug.json bug.trace'))
+  withRange(withSymbols(command('export <trace>', 'write Chrome trace JSON, for Perfetto', 'export -o bug.json bug.trace')))
     .option('-o, --output <file>', 'the file to write (default: standard output)')
     .option('--force', 'overwrite the file if it exists')
     .option('--functions', "include the guest's own function calls")

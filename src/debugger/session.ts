@@ -1,4 +1,6 @@
 import { ReskiError } from '../errors.ts';
+import { u64 } from '../numbers.ts';
+import { quietly } from './expressions/source/printed.ts';
 import type { Task } from '../recorder/execution/task.ts';
 import { loadPlatform } from '../recorder/recording/program.ts';
 import type { Change } from '../recorder/replay/changes.ts';
@@ -50,6 +52,14 @@ export class Session {
 
   evaluate(expression: string, radix?: Radix): bigint {
     return valueOfText(this.timelines.current, expression, radix);
+  }
+
+  /** The value of a source expression, or else of one of Ski's, such as a hexadecimal number with no prefix. */
+  pointer(text: string): bigint {
+    const { inspector } = this.timelines.current;
+    if (/^\d[\da-f]*$/i.test(text)) return this.evaluate(text);
+    const asSource = (): bigint => u64(inspector.integer(inspector.compile(text)));
+    return quietly(asSource) ?? quietly(() => this.evaluate(text)) ?? asSource();
   }
 
   location(text: string): Location {
@@ -125,7 +135,7 @@ export class Session {
     const from = this.place;
     this.stop = undefined;
     try {
-      this.stop = yield* go(this.breakpoints.triggers(this.timeline));
+      this.stop = yield* go(this.breakpoints.triggers(this.timelines.current));
       return this.stop;
     } finally {
       const { branch, moment } = this.place;

@@ -23,7 +23,7 @@ import {
 import { State } from './state/state.ts';
 import type { Touch, Watch } from './state/watch.ts';
 import { Threads } from './threads.ts';
-import { type Code, CodeCache } from './tiers/code/code.ts';
+import { type Code, CodeCache, type Instrument } from './tiers/code/code.ts';
 import { Fetcher } from './tiers/code/fetcher.ts';
 import { Profile } from './tiers/code/profile.ts';
 import { ByteCodeInterpreter } from './tiers/interpreter/byte-code.ts';
@@ -108,6 +108,11 @@ export class Machine {
     this.profile = new Profile();
     this.translator?.setProfile(this.profile);
     return this.profile;
+  }
+
+  /** To be called before anything has run, and only on a machine that shares no translations. */
+  instrument(instrument: Instrument): void {
+    this.cache.instrument = instrument;
   }
 
   clearRegisters(): void {

@@ -78,8 +78,8 @@ export class Movement {
     const { timeline, breakpoints } = this.session;
     const start = timeline.moment;
     // Watchpoints go first: only one stop is reported for a moment, and GDB notices a breakpoint by itself.
-    const own = this.points.triggers(timeline).reverse();
-    const monitored = breakpoints.triggers(timeline).map(unnumbered);
+    const own = this.points.triggers(this.session.timelines.current).reverse();
+    const monitored = breakpoints.triggers(this.session.timelines.current).map(unnumbered);
     const signals = new Map<Stop, number>();
     const triggers = [
       ...this.onSignals(direction, signals),

@@ -5,15 +5,18 @@ import { alignDown, alignUp, hex, u64 } from '../numbers.ts';
 import { DebugInfo } from './dwarf/debug-info.ts';
 import type { LineRow } from './dwarf/line-program.ts';
 import { isElf, parseElf } from './elf.ts';
+import { readObjectFile } from './object-file.ts';
 import { compareAddresses, type ImageSymbol, indexAtOrBelow, readSymbols } from './symbols.ts';
 
 /** A segment's first and last page of this size count as part of its image. */
 const SEGMENT_ALIGNMENT = 1n << 14n;
 
-interface Gap {
+interface Range {
   readonly start: bigint;
   readonly end: bigint;
 }
+
+const isWithin = (ranges: readonly Range[], address: bigint): boolean => ranges.some(({ start, end }) => start <= address && address < end);
 
 /** Reads when first asked. A program whose symbols are damaged can still be debugged, without them. */
 function lazily<Item>(read: () => Item[]): () => readonly Item[] {
@@ -35,7 +38,8 @@ interface Contents {
   symbols(): readonly ImageSymbol[];
   /** Globals first. */
   named(name: string): readonly ImageSymbol[];
-  gaps(): readonly Gap[];
+  gaps(): readonly Range[];
+  codeSections(): readonly Range[];
   debug(): DebugInfo;
 }
 
@@ -63,12 +67,17 @@ function contentsOf(image: Image): Contents {
       return byName.get(name) ?? [];
     },
     gaps: lazily(() => gapsIn(image)),
+    codeSections: lazily(() =>
+      readObjectFile(file).sections.flatMap(({ executable, address, size }) =>
+        executable ? { start: u64(address + bias), end: u64(address + size + bias) } : [],
+      ),
+    ),
     debug: once(() => new DebugInfo(file, bias)),
   };
 }
 
 /** The stretches between an ELF file's segments. A Linux program's code and data are a whole region apart. */
-function gapsIn({ file, bias }: Image): Gap[] {
+function gapsIn({ file, bias }: Image): Range[] {
   const segments = isElf(file) ? parseElf(file).segments.toSorted(compareAddresses) : [];
   return segments.slice(1).map(({ address }, n) => ({
     start: u64(alignUp(segments[n].address + segments[n].size, SEGMENT_ALIGNMENT) + bias),
@@ -124,6 +133,10 @@ export class SymbolTable {
     return this.#holding(address)?.image;
   }
 
+  isCode(address: bigint): boolean {
+    return isWithin(this.#holding(address)?.codeSections() ?? [], address);
+  }
+
   /** `sort`, `sort+0x24`, `Shell.efi+0x1234` where there is no symbol, and the bare address outside any image. */
   describe(address: bigint): string {
     const found = this.at(address);
@@ -167,7 +180,7 @@ export class SymbolTable {
     for (const each of this.#contents) {
       const { base, size } = each.image;
       if (address < base || address >= base + size || (found && base < found.image.base)) continue;
-      if (!each.gaps().some(({ start, end }) => start <= address && address < end)) found = each;
+      if (!isWithin(each.gaps(), address)) found = each;
     }
     return found;
   }

@@ -12,6 +12,7 @@ import { query } from '../query.ts';
 interface ChangesFlags {
   readonly json?: boolean;
   readonly jit: Jit;
+  readonly symbols?: string[];
   readonly from?: number;
   readonly to?: number;
   readonly limit?: number;
@@ -26,7 +27,7 @@ function asJson(timeline: Timeline, { at, ip, address, length, old, new: now, by
 /** The location is evaluated at moment `from`. Lists the changes whose `at` is from `from` to `to`, both included. */
 export async function changes(path: string, text: string, options: ChangesFlags): Promise<number> {
   const { from = 0, to = Infinity, limit = Infinity } = options;
-  const timeline = Timeline.open(path, options.jit);
+  const timeline = Timeline.open(path, options.jit, options.symbols);
   try {
     await query('searching', timeline.end, function* (print) {
       yield* timeline.seek(from);

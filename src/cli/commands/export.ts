@@ -10,6 +10,7 @@ import { STDOUT, write } from '../stdio.ts';
 const BUFFERED_CHARACTERS = 1 << 16;
 
 interface ExportFlags extends ExportOptions {
+  readonly symbols?: string[];
   readonly output?: string;
   readonly force?: boolean;
 }
@@ -26,7 +27,7 @@ function create(path: string, overwrite?: boolean): number {
 }
 
 export async function exportTrace(path: string, options: ExportFlags): Promise<number> {
-  const timeline = Timeline.open(path);
+  const timeline = Timeline.open(path, true, options.symbols);
   let file = STDOUT;
   try {
     if (options.output) file = create(options.output, options.force);

@@ -57,6 +57,11 @@ function describeEnd({ outcome }: Timeline): string {
 
 /** One line, in Ski's words where it has some. Empty for a movement that just went as far as it was asked. */
 export function describeStop(timeline: Timeline, stop: Stop): string {
+  const why = describeReason(timeline, stop);
+  return stop.problem ? printable(`${why}; its condition has no value: ${stop.problem}`) : why;
+}
+
+function describeReason(timeline: Timeline, stop: Stop): string {
   switch (stop.reason) {
     case 'breakpoint':
       return printable(`Breakpoint (IA-64) at ${skiAddress(timeline.symbols(), timeline.view.ip)}`);

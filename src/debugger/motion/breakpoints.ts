@@ -2,21 +2,30 @@ import { PAGE_SIZE } from '../../engine/architecture.ts';
 import { type Effect, extentOf } from '../../engine/effects.ts';
 import type { Watch, WatchedRange } from '../../engine/tracking.ts';
 import type { Probe } from '../../recorder/replay/probe.ts';
+import type { MachineView } from '../../engine/view.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
+import { ReskiError } from '../../errors.ts';
 import type { Call } from '../../recorder/trace/format/schema.ts';
 import type { TraceReader } from '../../recorder/trace/store/reader.ts';
 import { type SpanFinder, writingMemory } from '../../recorder/trace/store/write-index.ts';
 import type { CodePlaces } from '../expressions/places.ts';
+import { namesOfCall } from '../expressions/conditions.ts';
+import type { Inspector, SourceContext } from '../expressions/source/inspector.ts';
+import type { SourceExpression } from '../expressions/source/syntax.ts';
 import type { Interruption } from './interruptions.ts';
-import type { Trigger } from './travel.ts';
+import type { Stop, Trigger } from './travel.ts';
 
-interface CallPattern {
+interface Conditional {
+  readonly condition?: SourceExpression;
+}
+
+interface CallPattern extends Conditional {
   readonly pattern: string;
   readonly failed: boolean;
 }
 
 /** `virtual` is for the listing: an instruction is known by the address that it runs at. */
-interface OnCode {
+interface OnCode extends Conditional {
   readonly places: CodePlaces;
   readonly virtual?: boolean;
 }
@@ -40,8 +49,27 @@ class Numbered<T> extends Map<number, T> {
   }
 }
 
+/** The stop, unless the condition is false. One that cannot be evaluated stops too, and says why. */
+function ifHolds(inspector: Inspector, { condition }: Conditional, view: MachineView, stop: Stop): Stop | undefined {
+  try {
+    const names = stop.reason === 'call' ? namesOfCall(stop.call) : undefined;
+    return !condition || inspector.holds(condition, view, names) ? stop : undefined;
+  } catch (error) {
+    if (error instanceof ReskiError) return { ...stop, problem: error.message };
+    throw error;
+  }
+}
+
+const conditional = (inspector: Inspector, breakpoint: Conditional, trigger: Trigger): Trigger => ({
+  ...trigger,
+  test(view, step) {
+    const stop = trigger.test(view, step);
+    return stop && ifHolds(inspector, breakpoint, view, stop);
+  },
+});
+
 /** In a live run, the addresses are worked out again whenever an image has been loaded. */
-function onCode(timeline: Timeline, breakpoints: readonly OnCode[]): Trigger {
+function onCode({ timeline, inspector }: SourceContext, breakpoints: readonly OnCode[]): Trigger {
   const resolve = (): Watch => ({
     addresses: new Set(breakpoints.flatMap(({ places }) => places.addresses(timeline))),
   });
@@ -51,10 +79,14 @@ function onCode(timeline: Timeline, breakpoints: readonly OnCode[]): Trigger {
     get watch() {
       return watch;
     },
-    test({ ip, moment }, { events }) {
+    test(view, { events }) {
+      const { ip, moment } = view;
       if (events.length > 0 && newest !== newestImage()) [watch, newest] = [resolve(), newestImage()];
-      const hit = watch.addresses?.has(ip) && breakpoints.some(({ places }) => places.holds(timeline, moment, ip));
-      return hit ? { moment, reason: 'breakpoint' } : undefined;
+      if (!watch.addresses?.has(ip)) return undefined;
+      return breakpoints
+        .filter(({ places }) => places.holds(timeline, moment, ip))
+        .map((each) => ifHolds(inspector, each, view, { moment, reason: 'breakpoint' }))
+        .find((stop) => stop);
     },
   };
 }
@@ -129,22 +161,22 @@ const onInterruption = (probe: Probe<Interruption>): Trigger => ({
 
 export class Breakpoints {
   readonly code = new Numbered<Breakpoint>();
-  readonly data = new Numbered<WatchedRange>();
+  readonly data = new Numbered<WatchedRange & Conditional>();
 
   /** The number of the breakpoint on an instruction, at the cursor. */
   at(timeline: Timeline, ip: bigint): number | undefined {
     return [...this.code].find(([, each]) => 'places' in each && each.places.holds(timeline, timeline.moment, ip))?.[0];
   }
 
-  triggers(timeline: Timeline): Trigger[] {
-    const { trace } = timeline;
+  triggers(context: SourceContext): Trigger[] {
+    const { timeline, inspector } = context;
     const code = [...this.code.values()];
     const instructions = code.filter((each) => 'places' in each);
     return [
-      ...(instructions.length > 0 ? [onCode(timeline, instructions)] : []),
-      ...code.flatMap((each) => ('pattern' in each ? onCall(trace, each) : [])),
+      ...(instructions.length > 0 ? [onCode(context, instructions)] : []),
+      ...code.flatMap((each) => ('pattern' in each ? conditional(inspector, each, onCall(timeline.trace, each)) : [])),
       ...code.flatMap((each) => ('kind' in each ? onInterruption(each.interruptions) : [])),
-      ...this.data.inOrder().map(([number, range]) => onAccess(number, range)),
+      ...this.data.inOrder().map(([number, range]) => conditional(inspector, range, onAccess(number, range))),
     ];
   }
 }

@@ -9,7 +9,11 @@ import type { Call } from '../../recorder/trace/format/schema.ts';
 import { anyOf, type Direction } from '../../recorder/trace/store/write-index.ts';
 
 /** Where a movement ended, and why. `done` is having gone as far as was asked. */
-export type Stop = { readonly moment: number } & (
+export type Stop = {
+  readonly moment: number;
+  /** Why a breakpoint's condition could not be evaluated. */
+  readonly problem?: string;
+} & (
   | { readonly reason: 'done' | 'start' | 'end' | 'unchanged' | 'breakpoint' }
   | { readonly reason: 'data'; readonly number: number; readonly access: 'read' | 'write' }
   | { readonly reason: 'interruption'; readonly description: string }

@@ -9,9 +9,11 @@ import { ReskiError } from '../../errors.ts';
 import type { Step } from '../../recorder/execution/execution.ts';
 import { Pace, type Task } from '../../recorder/execution/task.ts';
 import { Player } from '../../recorder/replay/player.ts';
+import type { Timeline } from '../../recorder/timeline.ts';
+import { auditHeap } from './heap/audit.ts';
+import { MAX_SITE_FRAMES } from './sites.ts';
 import type { TraceReader } from '../../recorder/trace/store/reader.ts';
 
-const MAX_FRAMES = 24;
 const FIRST_ARGUMENT = 32;
 
 /** Rows in order of time, to be taken as their moments come. */
@@ -88,7 +90,7 @@ class Audit {
     const { view } = this.player;
     return {
       at,
-      stack: view.callStack(MAX_FRAMES + 1).slice(1),
+      stack: view.callStack(MAX_SITE_FRAMES + 1).slice(1),
       call: this.service?.name,
       read: (address, length) => view.readOrZeros(address, length),
       argument: (position) => view.register(`r${FIRST_ARGUMENT + position}`),
@@ -113,7 +115,7 @@ class Audit {
   private checkInstruction({ ip, instruction, touches }: Step): void {
     if (!instruction || isSpeculative(instruction)) return;
     const { view } = this.player;
-    const stack = [ip, ...view.callStack(MAX_FRAMES).slice(1)];
+    const stack = [ip, ...view.callStack(MAX_SITE_FRAMES).slice(1)];
     const site = this.auditor.site({ at: view.moment - 1, stack, call: undefined });
     for (const touch of touches)
       if (touch.kind === 'read' || touch.kind === 'write')
@@ -131,8 +133,12 @@ class Audit {
   }
 }
 
+/** The audit for the run's kind of program. */
+export const auditRun = (timeline: Timeline): Task<Finding[]> =>
+  timeline.info.kind === 'linux' ? auditHeap(timeline) : audit(timeline.trace, timeline.jit);
+
 export function* audit(trace: TraceReader, jit: Jit): Task<Finding[]> {
   const { kind, launch, instructions } = trace.info();
-  if (kind !== 'efi') throw new ReskiError(`${launch.program} is not an EFI program, so there is nothing to audit`);
+  if (kind !== 'efi') throw new ReskiError(`${launch.program} is neither an EFI nor a Linux program, so there is nothing to audit`);
   return yield* new Audit(trace, jit).run(instructions);
 }

@@ -12,7 +12,7 @@ type InMemory = { readonly address: bigint; readonly length: number; readonly vi
 export type Bytes = InRegister | InMemory;
 
 export interface Move {
-  readonly how: 'move' | 'load' | 'store';
+  readonly how: 'move' | 'load' | 'store' | 'offset' | 'branch';
   readonly source: Bytes;
 }
 
@@ -44,6 +44,25 @@ function copied({ form: { name, format, completers }, ...i }: Instruction): stri
   };
   return sources[format];
 }
+
+/** An address made from gp or sp names a variable, and that is where it comes from. */
+const OFFSET_BASES_LEFT = [0, 1, 12];
+/** Loads and stores that add a constant to their base register. */
+const POST_INCREMENTS = /^M(3|5|8|10|12|15)$/;
+
+/** The register to which an instruction adds a constant, to get `target`. */
+function offsetBase({ form, r1, r3 }: Instruction, target: string): string | undefined {
+  const adds = /^add[sl]$/.test(form.name) ? target === `r${r1}` : POST_INCREMENTS.test(form.format) && target === `r${r3}`;
+  return adds && !OFFSET_BASES_LEFT.includes(r3) ? `r${r3}` : undefined;
+}
+
+/** The register that a taken branch has its target from. */
+function branchSource({ form, b2 }: Instruction): string | undefined {
+  return form.name === 'rfi' ? 'cr.iip' : form.format === 'B4' || form.format === 'B5' ? `b${b2}` : undefined;
+}
+
+const whole = (how: Move['how'], register: string | undefined): Move | undefined =>
+  register ? { how, source: { register, skip: 0, length: WORD } } : undefined;
 
 /** Converts between a byte offset in a register and one in memory, which differ when psr.be is set. */
 const mirrored = (view: MachineView, size: number, skip: number, length: number): number =>
@@ -87,6 +106,9 @@ export function moveBy(i: Instruction, view: MachineView, target: Bytes): Move |
     const source = /^(st|xchg|cmpxchg)/.test(name) ? stored(i, view, target) : undefined;
     return source && { how: 'store', source };
   }
+  if (target.register === 'ip') return whole('branch', branchSource(i));
+  const offset = copied(i) ? undefined : whole('offset', offsetBase(i, target.register));
+  if (offset) return offset;
   if (/^(ld|xchg|cmpxchg|fetchadd)/.test(name)) {
     const source = loaded(i, view, target);
     return source && { how: 'load', source };

@@ -40,6 +40,8 @@ export interface Link {
     | 'stale';
   readonly instruction?: Instruction;
   readonly call?: Call;
+  /** The call stack at the write, innermost first. */
+  readonly stack?: readonly bigint[];
 }
 
 /** The bytes being followed, at a moment. A stacked register is identified by its position, and then holds `value`. */
@@ -49,6 +51,10 @@ interface TrackedValue {
   readonly writes: Probe<Step>;
   readonly stacked?: { readonly position: bigint; readonly value: bigint };
 }
+
+/** From a long instruction, in slot 1, to the next bundle. */
+const MAX_INSTRUCTION_BYTES = 12n;
+const MAX_FRAMES = 24;
 
 const overlap = (bytes: Bytes, range?: { start: bigint; end: bigint }): boolean =>
   !!range && 'address' in bytes && range.start < bytes.address + BigInt(bytes.length) && bytes.address < range.end;
@@ -70,8 +76,26 @@ const stackedWrites = (position: bigint): Probe<Step> => ({
   test: (_, step) => (step.touches.some(({ kind }) => kind === 'stacked') ? step : undefined),
 });
 
+/** The steps after which `ip` is not simply the next instruction. */
+function jumps(): Probe<Step> {
+  let previous = 0n;
+  return {
+    watch: {},
+    everyStep: true,
+    begin(view) {
+      previous = view.ip;
+    },
+    test(view, step) {
+      const distance = view.ip - previous;
+      previous = view.ip;
+      return distance <= 0n || distance > MAX_INSTRUCTION_BYTES ? step : undefined;
+    },
+  };
+}
+
 function track(timeline: Timeline, view: MachineView, bytes: Bytes): TrackedValue {
   const { moment } = view;
+  if ('register' in bytes && bytes.register === 'ip') return { moment, bytes, writes: jumps() };
   const location = 'address' in bytes ? bytes : { register: registerNamed(bytes.register) as Register };
   const changes = changesOf(timeline.trace, location, view);
   const when = (wrote: (step: Step) => boolean): TrackedValue => {
@@ -159,17 +183,18 @@ function* stepBack(timeline: Timeline, from: TrackedValue): Task<[link: Link, ne
   const { tracked, hit, stale } = yield* latestWrite(timeline, from);
   if (!hit)
     return [{ at: 0, ip: (yield* timeline.lookAt(0)).ip, target: tracked.bytes, how: stale ? 'stale' : 'start' }];
-  const { instruction } = hit.value;
   const stored = storeTo(tracked.bytes, hit.value);
   const spilled = stored !== undefined && isSpill(hit.value);
   const register = spilled
     ? afterSpill(yield* timeline.lookAt(hit.moment), tracked.bytes, stored.start, stored.virtual)
     : undefined;
   const before = yield* timeline.lookAt(hit.moment - 1);
-  const link = { at: before.moment, ip: before.ip, target: nameIn(hit.value, tracked, before) };
+  const setsIp = 'register' in tracked.bytes && tracked.bytes.register === 'ip' && hit.value.events.every(({ kind }) => kind === 'end');
+  const instruction = setsIp && !hit.value.interruption ? before.machine.instruction : hit.value.instruction;
+  const link = { at: before.moment, ip: before.ip, stack: before.callStack(MAX_FRAMES), target: nameIn(hit.value, tracked, before) };
   if (spilled) return [{ ...link, how: 'spill', instruction }, register];
   if (hit.value.interruption && !instruction) return [{ ...link, how: 'interruption' }];
-  const event = eventIn(hit.value, link.target);
+  const event = eventIn({ ...hit.value, instruction }, link.target);
   if (event) {
     const call = timeline.trace.callOf(event);
     return [{ ...link, how: call ? 'call' : event.kind === 'end' ? 'trap' : event.kind, call }];
@@ -178,11 +203,17 @@ function* stepBack(timeline: Timeline, from: TrackedValue): Task<[link: Link, ne
   return [{ ...link, how: move?.how ?? 'computed', instruction }, move && track(timeline, before, move.source)];
 }
 
-/** Gives each link to `visit`, latest first, for as long as that gives true. The cursor stays. */
+/**
+ * Gives each link to `visit`, latest first, for as long as that gives true. The cursor stays.
+ * A counter would lead back through every turn of its loop, so the second addition by one instruction is the last link.
+ */
 export function* followOrigin(timeline: Timeline, location: Location, visit: (link: Link) => boolean): Task<void> {
   const first = 'address' in location ? location : { register: location.register.name, skip: 0, length: WORD };
+  const additions = new Set<bigint>();
   for (let tracked: TrackedValue | undefined = track(timeline, viewNaming(timeline, location), first); tracked; ) {
     const [link, next]: [Link, TrackedValue?] = yield* stepBack(timeline, tracked);
-    tracked = visit(link) ? next : undefined;
+    const repeats = link.how === 'offset' && additions.has(link.ip);
+    if (link.how === 'offset') additions.add(link.ip);
+    tracked = visit(repeats ? { ...link, how: 'computed' } : link) && !repeats ? next : undefined;
   }
 }

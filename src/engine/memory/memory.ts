@@ -83,6 +83,10 @@ export class Memory {
     });
   }
 
+  holdsData(page: number): boolean {
+    return this.pages.holdsData(page);
+  }
+
   lacks(address: bigint): boolean {
     const number = pageNumber(address);
     return this.pages.get(number)?.number !== number;

@@ -52,6 +52,13 @@ export class PageTable {
     return this.pages.get(number) ?? this.pageIn(number);
   }
 
+  /** False for a page that is all zeros because nothing was ever written to it. It gives no page a frame. */
+  holdsData(number: number): boolean {
+    const own = number + (mappingAt(this.mappings, number)?.alias ?? 0);
+    const { fresh, copiedFrom = 0 } = mappingAt(this.mappings, own) ?? { fresh: true };
+    return this.pages.has(own) || this.copies.has(own) || (!fresh && this.source(own + copiedFrom) !== undefined);
+  }
+
   /** A page of `inside` holds zeros, unless it is an alias. */
   replace(first: number, end: number, inside: Mappings): Replaced {
     this.mappings = replace(this.mappings, first, end, inside);

@@ -78,6 +78,14 @@ export class State {
     return this.nextFrame - PAGE_SIZE;
   }
 
+  /** Gives the place of so many zeros, for good. They start at a page. */
+  allocate(bytes: number): number {
+    const start = this.nextFrame;
+    while (start + bytes + PAGE_SIZE + HEADROOM_BYTES > this.bytes.length) this.grow();
+    this.nextFrame += Math.ceil(bytes / PAGE_SIZE) * PAGE_SIZE;
+    return start;
+  }
+
   /** `set` would go byte by byte from a source that is not aligned. */
   fillFrame(frame: number, page: Uint8Array): void {
     Buffer.from(this.bytes.buffer, frame, PAGE_SIZE).fill(page);

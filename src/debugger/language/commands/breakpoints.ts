@@ -4,9 +4,10 @@ import { skiAddress } from '../../display/format.ts';
 import { checkCallPattern } from '../../expressions/call-names.ts';
 import { isVirtual } from '../../expressions/memory.ts';
 import { fixedPlace, parseCodePlaces } from '../../expressions/places.ts';
+import type { SourceExpression } from '../../expressions/source/syntax.ts';
 import type { Breakpoint } from '../../motion/breakpoints.ts';
 import type { Session } from '../../session.ts';
-import { choice, command, count, data, one, optional, type Shell, text } from './declare.ts';
+import { CONDITION, choice, command, count, data, one, optional, type Shell, text } from './declare.ts';
 
 /** One for each place that it has. */
 function describe({ timeline }: Session, breakpoint: Breakpoint): [place: string, kind: string][] {
@@ -21,20 +22,26 @@ function describe({ timeline }: Session, breakpoint: Breakpoint): [place: string
   });
 }
 
-function setBreakpoint({ session, print }: Shell, where: string | undefined): void {
+function setBreakpoint({ session, print }: Shell, where?: string, condition?: SourceExpression): void {
   const { timeline, breakpoints } = session;
   const places = where ? parseCodePlaces(session.timelines.current, where, print) : fixedPlace(timeline.view.ip);
   const addresses = places.addresses(timeline);
-  if (addresses.length > 0 && addresses.every((ip) => breakpoints.at(timeline, ip) !== undefined)) {
+  const alike = [...breakpoints.code.values()].flatMap((each) =>
+    'places' in each && each.condition?.text === condition?.text ? each.places.addresses(timeline) : [],
+  );
+  if (addresses.length > 0 && addresses.every((ip) => alike.includes(ip))) {
     print('Breakpoint already set at that location');
     return;
   }
   const virtual = isVirtual(timeline.view, { address: addresses[0] ?? timeline.view.ip }, 'instruction');
-  const number = breakpoints.code.add({ places, virtual });
+  const number = breakpoints.code.add({ places, virtual, condition });
   if (addresses.length > 1) print(`Breakpoint #${number} has ${addresses.length} places; bl lists them`);
 }
 
 const spaceOf = ({ virtual }: { virtual?: boolean }): string => (virtual ? 'V' : 'P');
+
+const conditionOf = (breakpoint: Breakpoint | { condition?: SourceExpression }): string =>
+  'condition' in breakpoint && breakpoint.condition ? ` if ${breakpoint.condition.text}` : '';
 
 function listOrSay(shell: Shell, heading: string, rows: readonly string[], none: string): void {
   for (const line of rows.length > 0 ? [heading, ...rows] : [none]) shell.print(line);
@@ -43,7 +50,7 @@ function listOrSay(shell: Shell, heading: string, rows: readonly string[], none:
 export const BREAKPOINT_COMMANDS = [
   command(
     'bs',
-    [optional(text('ADDRESS|FILE:LINE', 'names'))],
+    [optional(text('ADDRESS|FILE:LINE', 'names'), 'if'), CONDITION],
     [
       'Sets a breakpoint, by default at `ip`.',
       'The slots of a bundle are at +0, +4 and +8. A name or a line stands for all its places, in libraries yet to be loaded too.',
@@ -63,23 +70,23 @@ export const BREAKPOINT_COMMANDS = [
   command('bl', [], ['Lists the breakpoints.'], (shell) => {
     const rows = shell.session.breakpoints.code.inOrder().flatMap(([number, breakpoint]) => {
       const start = `${String(number).padStart(4)}  ${'places' in breakpoint ? spaceOf(breakpoint) : ' '}`;
-      return describe(shell.session, breakpoint).map(([place, kind]) => `${start} ${place.padEnd(17)} ${kind}`);
+      return describe(shell.session, breakpoint).map(([place, kind]) => `${start} ${place.padEnd(17)} ${kind}${conditionOf(breakpoint)}`);
     });
     listOrSay(shell, '   #    Address                   Command', rows, 'No breakpoints set');
   }),
   command(
     'dbs',
-    [data(), one('LENGTH', (word, session) => session.evaluate(word, 10), 'names'), optional(choice('r', 'w', 'rw'))],
+    [data(), optional(one('LENGTH', (word, session) => session.evaluate(word, 10), 'names'), 'r', 'w', 'rw', 'if'), optional(choice('r', 'w', 'rw'), 'if'), CONDITION],
     [
       'Sets a data breakpoint, by default on reads and writes.',
-      'It stops just before the access. Writes by the firmware, a system call or a register spill count; their reads do not.',
+      'LENGTH is by default the size of the variable, else 8. It stops just before the access, but its condition sees the state after. Writes by the firmware, a system call or a register spill count; their reads do not.',
     ],
-    ({ session }, at, length, type = 'rw') => {
+    ({ session }, at, length = BigInt(at.length), type = 'rw', condition?: SourceExpression) => {
       const [start, virtual] = [at.address, isVirtual(session.timeline.view, at)];
       const end = start + length;
       if (length === 0n || end > 1n << 64n)
         throw new ReskiError('a data breakpoint covers a byte or more of the address space');
-      session.breakpoints.data.add({ start, end, virtual, read: type.includes('r'), write: type.includes('w') });
+      session.breakpoints.data.add({ start, end, virtual, read: type.includes('r'), write: type.includes('w'), condition });
     },
   ),
   command('dbD', [], ['Deletes all data breakpoints.'], ({ session }) => session.breakpoints.data.clear()),
@@ -87,23 +94,24 @@ export const BREAKPOINT_COMMANDS = [
     if (!session.breakpoints.data.delete(number)) print(`Data breakpoint #${number} wasn't set`);
   }),
   command('dbl', [], ['Lists the data breakpoints.'], (shell) => {
-    const rows = shell.session.breakpoints.data.inOrder().map(([number, { start, end, read, write, virtual }]) => {
+    const rows = shell.session.breakpoints.data.inOrder().map(([number, breakpoint]) => {
+      const { start, end, read, write, virtual } = breakpoint;
       const type = `${read ? 'R' : ''}${write ? 'W' : ''}`;
       const place = skiAddress(shell.session.timeline.symbols(), start);
-      return `${String(number).padStart(4)}   ${type.padEnd(3)} ${spaceOf({ virtual })} ${place.padEnd(17)} ${(end - start).toString(16)}`;
+      return `${String(number).padStart(4)}   ${type.padEnd(3)} ${spaceOf({ virtual })} ${place.padEnd(17)} ${(end - start).toString(16)}${conditionOf(breakpoint)}`;
     });
     listOrSay(shell, '   #  Type       Address      Length', rows, 'No data breakpoints set');
   }),
   command(
     'ebs',
-    [text('PATTERN', 'calls'), optional(choice('failed'))],
+    [text('PATTERN', 'calls'), optional(choice('failed'), 'if'), CONDITION],
     [
       'Breaks on an EFI or system call, or only when it fails.',
-      'It stops just before the call; with `failed`, just before the failure is returned. `bl` and `bd` know it.',
+      'It stops just before the call; with `failed`, just before the failure is returned. Its condition can use the names of the arguments. `bl` and `bd` know it.',
     ],
-    ({ session, print }, pattern, failed) => {
+    ({ session, print }, pattern, failed, condition) => {
       checkCallPattern(session.timeline, pattern, print);
-      session.breakpoints.code.add({ pattern, failed: failed !== undefined });
+      session.breakpoints.code.add({ pattern, failed: failed !== undefined, condition });
     },
   ),
 ];

@@ -8,8 +8,9 @@ import type { Task } from '../../../recorder/execution/task.ts';
 import { jsonLine } from '../../../text.ts';
 import type { Sources } from '../../display/sources.ts';
 import { type Location, parseAddress } from '../../expressions/locations.ts';
-import type { Address } from '../../expressions/memory.ts';
+import type { Address, Piece } from '../../expressions/memory.ts';
 import { countOfText } from '../../expressions/scope.ts';
+import type { SourceExpression } from '../../expressions/source/syntax.ts';
 import type { Session } from '../../session.ts';
 import type { Windows } from '../windows.ts';
 
@@ -41,6 +42,8 @@ export interface Parameter<T> {
   readonly completion?: CompletionSource;
   /** For a flag: the one word that it takes. It is left out if the next word is another. */
   readonly flag?: string;
+  /** For an optional one: the words before which it is left out. */
+  readonly unless?: readonly string[];
   parse(words: readonly string[], session: Session): T;
 }
 
@@ -76,8 +79,8 @@ export const findCommand = (commands: readonly Command[], word: string): Command
 
 export function parseArguments(declared: Command, words: readonly string[], session: Session): unknown[] {
   const rest = [...words];
-  const taken = declared.parameters.map(({ flag, most }) =>
-    rest.splice(0, flag === undefined || rest[0] === flag ? most : 0),
+  const taken = declared.parameters.map(({ flag, unless, most }) =>
+    rest.splice(0, (flag === undefined || rest[0] === flag) && !unless?.includes(rest[0]) ? most : 0),
   );
   if (rest.length > 0 || declared.parameters.some(({ least }, n) => taken[n].length < least)) {
     const spaces = rest.length > 0 && words.some((word) => /^[-+*/<>=!&|^%]+$/.test(word));
@@ -114,8 +117,9 @@ export function one<T>(
   return { usage, least: 1, most: 1, completion, parse: ([word], session) => parse(word, session) };
 }
 
-export const optional = <T>(parameter: Parameter<T>): Parameter<T | undefined> => ({
+export const optional = <T>(parameter: Parameter<T>, ...unless: string[]): Parameter<T | undefined> => ({
   ...parameter,
+  unless,
   usage: `[${parameter.usage}]`,
   least: 0,
   parse: (words, session) => (words.length > 0 ? parameter.parse(words, session) : undefined),
@@ -156,6 +160,17 @@ export const pathOf = (word: string): string =>
 export const FILE = one('FILE', pathOf, 'files');
 export const ADDRESS = number('ADDRESS');
 /** An address of data, which may start with `phys:`. */
-export const data = (usage = 'ADDRESS'): Parameter<Address> =>
+export const data = (usage = 'ADDRESS'): Parameter<Address & Piece> =>
   one(usage, (word, session) => parseAddress(session.timelines.current, word), 'names');
 export const LOCATION: Parameter<Location> = one('LOCATION', (word, session) => session.location(word), 'names');
+export const CONDITION: Parameter<SourceExpression | undefined> = {
+  usage: '[if CONDITION]',
+  least: 0,
+  most: Infinity,
+  flag: 'if',
+  completion: 'names',
+  parse([keyword, ...words], session) {
+    if (keyword && words.length === 0) throw new ReskiError('give a CONDITION after "if"');
+    return keyword ? session.timelines.current.inspector.compile(words.join(' ')) : undefined;
+  },
+};

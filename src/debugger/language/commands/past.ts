@@ -18,7 +18,13 @@ const MAX_INDENT_LEVELS = 16;
 const nameOf = (bytes: Bytes, symbols: SymbolTable): string =>
   'address' in bytes ? `${symbols.describe(bytes.virtual ?? bytes.address)},${bytes.length}` : bytes.register;
 
-function describeLink(timeline: Timeline, { at, ip, target, how, instruction, call }: Link): string {
+/** For code with no source, as in a library: the innermost caller that has some, or else that is in another image. */
+function callerOf(symbols: SymbolTable, [ip, ...callers]: readonly bigint[]): bigint | undefined {
+  if (ip === undefined || symbols.lineAt(ip)) return undefined;
+  return callers.find((each) => symbols.lineAt(each)) ?? callers.find((each) => symbols.imageAt(each) !== symbols.imageAt(ip));
+}
+
+function describeLink(timeline: Timeline, { at, ip, target, how, instruction, call, stack = [] }: Link): string {
   const symbols = timeline.symbols(at);
   const head = `${String(at).padStart(String(timeline.end).length)}  ${nameOf(target, symbols)}`;
   if (how === 'start') return `${head} has held it from the start`;
@@ -28,12 +34,16 @@ function describeLink(timeline: Timeline, { at, ip, target, how, instruction, ca
     load: 'loaded',
     store: 'stored',
     spill: 'spilled',
+    offset: 'offset',
+    branch: 'set',
     computed: 'computed',
     call: 'written',
   };
   const verb = how in verbs ? verbs[how as keyof typeof verbs] : `written by the ${how}`;
   const writer = call ? describeCall(call) : instruction && disassemble(instruction, (to) => symbols.describe(to));
-  return `${head} ${verb} at ${describeAddress(symbols, ip)}${writer ? `: ${writer}` : ''}`;
+  const caller = callerOf(symbols, stack);
+  const from = caller === undefined ? '' : `, called from ${describeAddress(symbols, caller)}`;
+  return `${head} ${verb} at ${describeAddress(symbols, ip)}${from}${writer ? `: ${writer}` : ''}`;
 }
 
 function describeDelta(timeline: Timeline, { at, ip, writes }: Delta): string {
@@ -90,8 +100,8 @@ export const QUERY_COMMANDS = [
     'origin',
     [LOCATION],
     [
-      'Follows a value back through moves, loads, stores, spills and calls to what computed it.',
-      'Where several writes made up a value, it follows the latest.',
+      'Follows a value back through moves, loads, stores, spills, calls and added constants to what computed it.',
+      'Where several writes made up a value, it follows the latest. For `ip`, it starts at the latest branch.',
     ],
     function* ({ session: { timeline }, print }, location) {
       let links = 0;

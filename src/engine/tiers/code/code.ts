@@ -26,6 +26,9 @@ const GONE = -1;
 const NONE: readonly never[] = [];
 const SIZES = Number(FRAME_SIZES);
 
+/** Gives an instruction's meaning with operations added, or as it is. */
+export type Instrument = (instruction: Instruction, semantics: Semantics) => Semantics;
+
 export interface Decoded {
   readonly instructions: readonly Instruction[];
   readonly semantics: readonly Semantics[];
@@ -150,6 +153,7 @@ export class CodeCache {
   private readonly bundles = new Map<number, Code>();
   /** The bundles whose virtual address differs from their physical one, by the latter. */
   private readonly moved = new Map<number, Code[]>();
+  instrument: Instrument | undefined;
   private readonly semanticsOf = semanticsCache();
 
   constructor(
@@ -193,7 +197,7 @@ export class CodeCache {
 
   decode({ address, place }: Code): Decoded {
     const { instructions } = decodeBundle(this.state.bytes, address, place);
-    return { instructions, semantics: instructions.map(this.semanticsOf) };
+    return { instructions, semantics: instructions.map((i) => this.instrument?.(i, this.semanticsOf(i)) ?? this.semanticsOf(i)) };
   }
 
   /** Gives the bundles that lie at this place. */

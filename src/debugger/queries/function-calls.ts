@@ -1,0 +1,128 @@
+/** The calls of a guest function, with their arguments and results. */
+import { FIRST_STACKED } from '../../engine/architecture.ts';
+import { CallHooks, type CallListener } from '../../engine/instrumentation.ts';
+import type { MachineView } from '../../engine/view.ts';
+import { hex } from '../../numbers.ts';
+import type { Task } from '../../recorder/execution/task.ts';
+import { type CodePlaces, parseCodePlaces } from '../expressions/places.ts';
+import type { SourceContext } from '../expressions/source/inspector.ts';
+import { Filter } from '../expressions/conditions.ts';
+import { type Range, Replay } from './replay.ts';
+
+const ARGUMENT_REGISTERS = 8;
+/** Calls are given in order, so each waits for the earlier ones to return. With more waiting, those are given later. */
+const MAX_WAITING_CALLS = 100_000;
+
+export interface FunctionCall {
+  /** The moment at the function's first instruction, and the one just after its return. */
+  readonly at: number;
+  ended: number | null;
+  readonly name: string;
+  /** By their types. With no debug information, the registers that the caller may have set. */
+  readonly args: Readonly<Record<string, string>>;
+  /** Empty for a function that returns nothing; null if it did not return. */
+  result: string | null;
+  readonly depth: number;
+  /** The return address. */
+  readonly caller: bigint;
+}
+
+export interface FunctionCallFilter extends Range {
+  /** A source expression, evaluated at the function's first instruction. */
+  readonly where?: string;
+  readonly limit?: number;
+}
+
+interface OpenCall {
+  readonly entry: bigint;
+  readonly caller: bigint;
+  /** Missing if the filter has turned it down. */
+  readonly call?: FunctionCall;
+}
+
+function argumentRegisters(view: MachineView): Record<string, string> {
+  const length = Math.min(ARGUMENT_REGISTERS, Number(view.register('cfm.sof')));
+  const names = Array.from({ length }, (_, n) => `r${FIRST_STACKED + n}`);
+  return Object.fromEntries(names.map((name) => [name, hex(view.register(name))]));
+}
+
+class CallFinder implements CallListener {
+  private readonly replay: Replay;
+  private readonly condition: Filter | undefined;
+  /** By the position of their frame. A tail call shares its caller's. */
+  private readonly open = new Map<bigint, OpenCall[]>();
+  /** Calls that have not been given yet, in order, and whether each is over. */
+  private readonly waiting = new Map<FunctionCall, boolean>();
+  private found = 0;
+
+  constructor(
+    private readonly context: SourceContext,
+    private readonly places: CodePlaces,
+    private readonly filter: FunctionCallFilter,
+    private readonly visit: (call: FunctionCall) => void,
+  ) {
+    // A call that starts in the range may return after it.
+    this.replay = new Replay(context.timeline, { from: filter.from });
+    this.condition = filter.where === undefined ? undefined : new Filter(context.inspector, filter.where);
+    new CallHooks(this.replay.view.machine, new Set(places.addresses(context.timeline)), this);
+  }
+
+  *run(): Task<void> {
+    const { replay, waiting } = this;
+    yield* replay.runTo(replay.to, () => {
+      const crowded = waiting.size > MAX_WAITING_CALLS;
+      for (const [call, over] of waiting) {
+        if (!over && !crowded) break;
+        if (over && waiting.delete(call)) this.visit(call);
+      }
+      return waiting.size === 0 && this.pastRange;
+    });
+    for (const call of waiting.keys()) this.visit(call);
+    this.condition?.finish();
+  }
+
+  entered(position: bigint, caller: bigint, jumped: boolean): void {
+    const { view, symbols, from } = this.replay;
+    const { ip: entry, moment: at } = view;
+    if (at < from || this.pastRange || !this.places.holds(this.context.timeline, at, entry)) return;
+    const earlier = this.open.get(position) ?? [];
+    if (jumped && earlier.some((each) => each.entry === entry && each.caller === caller)) return;
+    // Whatever else had this frame was left by a longjmp.
+    const tailCallers = jumped ? earlier.filter((each) => each.caller === caller) : [];
+    for (const { call } of earlier.filter((each) => !tailCallers.includes(each))) if (call) this.waiting.set(call, true);
+    let call: FunctionCall | undefined;
+    if (this.condition?.holds(view) ?? true) {
+      const typed = this.context.inspector.arguments(view);
+      const args = typed ? Object.fromEntries(typed.map(({ name, text }) => [name, text])) : argumentRegisters(view);
+      call = { at, ended: null, name: symbols.describe(entry), args, result: null, depth: view.callDepth, caller };
+      this.waiting.set(call, false);
+      this.found++;
+    }
+    this.open.set(position, [...tailCallers, { entry, caller, call }]);
+  }
+
+  returning(position: bigint, returnAddress: bigint): void {
+    const { view } = this.replay;
+    for (const { entry, caller, call } of this.open.get(position) ?? []) {
+      if (!call) continue;
+      this.waiting.set(call, true);
+      if (caller !== returnAddress) continue;
+      call.ended = view.moment + 1;
+      call.result = this.context.inspector.result(view, entry) ?? hex(view.register('r8'));
+    }
+    this.open.delete(position);
+  }
+
+  private get pastRange(): boolean {
+    const { to = Infinity, limit = Infinity } = this.filter;
+    return this.replay.view.moment > to || this.found >= limit;
+  }
+}
+
+/** `name` is a function's, or an expression for its address. Both bounds of the range are on `at`, and inclusive. */
+export const eachFunctionCall = (
+  context: SourceContext,
+  name: string,
+  filter: FunctionCallFilter,
+  visit: (call: FunctionCall) => void,
+): Task<void> => new CallFinder(context, parseCodePlaces(context, name), filter, visit).run();
