@@ -9,7 +9,19 @@ import { fileURLToPath } from 'node:url';
  */
 const LAYERS = {
   src: ['.', 'engine', 'host', 'loader', 'efi linux', 'platform', 'recorder', 'debugger', 'tui gdb', 'cli index.ts'],
-  'src/engine': ['isa wasm', 'state', 'memory', 'ops', 'system', 'float', 'semantics', 'registers', 'tiers', 'instrumentation', '.'],
+  'src/engine': [
+    'isa wasm',
+    'state',
+    'memory',
+    'ops',
+    'system',
+    'float',
+    'semantics',
+    'registers',
+    'tiers',
+    'instrumentation',
+    '.',
+  ],
   'src/engine/tiers': ['code', 'codegen', 'interpreter baseline optimizing', '.'],
   'src/efi': ['abi', 'core media', 'services protocols', 'audit boot', '.'],
   'src/recorder': ['trace', 'execution', 'recording', 'replay', '.'],

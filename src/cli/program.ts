@@ -94,7 +94,17 @@ export function buildProgram(finish: (status: number) => void, thread?: StartedW
   );
 
   withRange(
-    withJson(withSymbols(withJitOption(command('calls <trace> [pattern]', 'list the EFI and system calls, or those of a function', "calls --failed bug.trace 'File.*'")))),
+    withJson(
+      withSymbols(
+        withJitOption(
+          command(
+            'calls <trace> [pattern]',
+            'list the EFI and system calls, or those of a function',
+            "calls --failed bug.trace 'File.*'",
+          ),
+        ),
+      ),
+    ),
   )
     .option('--failed', 'only the calls that failed')
     .option('--function <name>', "list the calls of one of the program's own functions, by name or address")
@@ -104,16 +114,38 @@ export function buildProgram(finish: (status: number) => void, thread?: StartedW
     );
 
   withJson(
-    withJitOption(withSymbols(command('audit <trace>', 'find misuse of EFI resources or of the heap; exit 1 if any', 'audit bug.trace'))),
+    withJitOption(
+      withSymbols(
+        command('audit <trace>', 'find misuse of EFI resources or of the heap; exit 1 if any', 'audit bug.trace'),
+      ),
+    ),
   ).action(async (path, options) => finish(await (await load(import('./commands/audit.ts'))).audit(path, options)));
 
-  withRange(withJson(withJitOption(withSymbols(command('coverage <trace>', 'say which functions and lines ran', 'coverage --lcov bug.trace')))))
+  withRange(
+    withJson(
+      withJitOption(
+        withSymbols(command('coverage <trace>', 'say which functions and lines ran', 'coverage --lcov bug.trace')),
+      ),
+    ),
+  )
     .option('--lcov', "print lcov's format")
-    .action(async (path, options) => finish(await (await load(import('./commands/coverage.ts'))).coverage(path, options)));
+    .action(async (path, options) =>
+      finish(await (await load(import('./commands/coverage.ts'))).coverage(path, options)),
+    );
 
-  withRange(withJson(withJitOption(withSymbols(command('profile <trace>', 'count the instructions of each function', 'profile --folded bug.trace')))))
+  withRange(
+    withJson(
+      withJitOption(
+        withSymbols(
+          command('profile <trace>', 'count the instructions of each function', 'profile --folded bug.trace'),
+        ),
+      ),
+    ),
+  )
     .option('--folded', 'print each call stack with its count, for flame graphs')
-    .action(async (path, options) => finish(await (await load(import('./commands/profile.ts'))).profile(path, options)));
+    .action(async (path, options) =>
+      finish(await (await load(import('./commands/profile.ts'))).profile(path, options)),
+    );
 
   withSkiFlags(
     withStartOptions(
@@ -134,11 +166,13 @@ export function buildProgram(finish: (status: number) => void, thread?: StartedW
   withJitOption(
     withRange(
       withJson(
-        withSymbols(command(
-          'changes <trace> <location>',
-          'list the changes of a register or of memory',
-          'changes bug.trace table+10,8',
-        )),
+        withSymbols(
+          command(
+            'changes <trace> <location>',
+            'list the changes of a register or of memory',
+            'changes bug.trace table+10,8',
+          ),
+        ),
       ),
     ),
   )
@@ -155,7 +189,9 @@ export function buildProgram(finish: (status: number) => void, thread?: StartedW
     async (path, options) => finish(await (await load(import('./commands/expand.ts'))).expand(path, options)),
   );
 
-  withRange(withSymbols(command('export <trace>', 'write Chrome trace JSON, for Perfetto', 'export -o bug.json bug.trace')))
+  withRange(
+    withSymbols(command('export <trace>', 'write Chrome trace JSON, for Perfetto', 'export -o bug.json bug.trace')),
+  )
     .option('-o, --output <file>', 'the file to write (default: standard output)')
     .option('--force', 'overwrite the file if it exists')
     .option('--functions', "include the guest's own function calls")

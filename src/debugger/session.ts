@@ -1,6 +1,5 @@
 import { ReskiError } from '../errors.ts';
 import { u64 } from '../numbers.ts';
-import { quietly } from './expressions/source/printed.ts';
 import type { Task } from '../recorder/execution/task.ts';
 import { loadPlatform } from '../recorder/recording/program.ts';
 import type { Change } from '../recorder/replay/changes.ts';
@@ -10,6 +9,7 @@ import type { Direction } from '../recorder/trace/store/write-index.ts';
 import type { Expression, Radix } from './expressions/expression.ts';
 import { changesAt, type Location, parseLocation } from './expressions/locations.ts';
 import { valueOfText } from './expressions/scope.ts';
+import { quietly } from './expressions/source/printed.ts';
 import { Breakpoints } from './motion/breakpoints.ts';
 import { leaveFrame, stepOver } from './motion/frames.ts';
 import { stepLines } from './motion/lines.ts';

@@ -3,7 +3,7 @@
  * tier runs them; the guest cannot tell.
  */
 
-export { BranchLog, type Edge } from './instrumentation/branch-log.ts';
-export { CallHooks } from './instrumentation/call-hooks.ts';
+export { type BranchListener, BranchLog, type Edge } from './instrumentation/branch-log.ts';
+export { CallHooks, type CallListener } from './instrumentation/call-hooks.ts';
 export { GRANULE_BYTES, type HeapEvents, HeapLog, type LoggedCall } from './instrumentation/heap-log.ts';
 export { LOGGED_INSTRUCTIONS } from './instrumentation/log.ts';

@@ -16,7 +16,8 @@ interface Range {
   readonly end: bigint;
 }
 
-const isWithin = (ranges: readonly Range[], address: bigint): boolean => ranges.some(({ start, end }) => start <= address && address < end);
+const isWithin = (ranges: readonly Range[], address: bigint): boolean =>
+  ranges.some(({ start, end }) => start <= address && address < end);
 
 /** Reads when first asked. A program whose symbols are damaged can still be debugged, without them. */
 function lazily<Item>(read: () => Item[]): () => readonly Item[] {

@@ -4,7 +4,7 @@ import { Inspector } from '../../debugger/expressions/source/inspector.ts';
 import { eachFunctionCall } from '../../debugger/queries/function-calls.ts';
 import { ReskiError } from '../../errors.ts';
 import { describeCall } from '../../recorder/execution/describe.ts';
-import { CycleCounter } from '../../recorder/replay/instructions.ts';
+import { CycleCounter } from '../../recorder/instructions.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
 import type { Call } from '../../recorder/trace/format/schema.ts';
 import { jsonLine } from '../../text.ts';
@@ -53,7 +53,8 @@ export function calls(path: string, pattern: string | undefined, options: CallsF
       throw new ReskiError('a pattern and --failed are for EFI and system calls; with --function, use --where');
     return withTimeline(path, options, (timeline) => printFunctionCalls(timeline, name, options));
   }
-  if (where === undefined) return withTrace(path, (trace) => printCalls(trace.calls(filter), trace.info().instructions, json));
+  if (where === undefined)
+    return withTrace(path, (trace) => printCalls(trace.calls(filter), trace.info().instructions, json));
   return withTimeline(path, options, async (timeline) =>
     printCalls(new Filter(new Inspector(timeline), where).calls(timeline.trace.calls(filter)), timeline.end, json),
   );

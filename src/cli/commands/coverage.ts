@@ -23,7 +23,8 @@ export function coverage(path: string, options: CoverageFlags): Promise<number> 
   return withTimeline(path, options, async (timeline) => {
     const result = await query('measuring coverage', timeline.end, () => measure(timeline, options));
     for (const line of (json ? jsonLines : lcov ? lcovLines : coverageLines)(result)) printLine(line);
-    if (lcov && result.lines.length === 0) say('no code that ran has a line table; build it with -g, or give --symbols');
+    if (lcov && result.lines.length === 0)
+      say('no code that ran has a line table; build it with -g, or give --symbols');
     return 0;
   });
 }

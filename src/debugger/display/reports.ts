@@ -77,11 +77,23 @@ export function profileLines({ functions, instructions }: Profile): string[] {
   const width = Math.max('Calls'.length, grouped(instructions).length);
   const manyImages = new Set(functions.map(({ image }) => image)).size > 1;
   const row = (self: string, selfShare: string, total: string, totalShare: string, calls: string): string =>
-    [self.padStart(width), selfShare.padStart(6), total.padStart(width), totalShare.padStart(6), calls.padStart(width)].join(' ');
+    [
+      self.padStart(width),
+      selfShare.padStart(6),
+      total.padStart(width),
+      totalShare.padStart(6),
+      calls.padStart(width),
+    ].join(' ');
   return [
     `${row('Self', '', 'Total', '', 'Calls')}  Function`,
     ...functions.map(({ name, image, self, total, calls }) => {
-      const counts = row(grouped(self), percent(self, instructions), grouped(total), percent(total, instructions), grouped(calls));
+      const counts = row(
+        grouped(self),
+        percent(self, instructions),
+        grouped(total),
+        percent(total, instructions),
+        grouped(calls),
+      );
       return printable(`${counts}  ${name}${manyImages && image && !name.startsWith(image) ? ` (${image})` : ''}`);
     }),
   ];
@@ -124,7 +136,9 @@ export function* coverageLines({ functions, lines }: Coverage): Generator<string
   for (const [file, own] of groupBy(lines, ({ file }) => file)) {
     const defined = byFile.get(file) ?? [];
     const share = percent(ran(own), own.length);
-    yield printable(`${file}: ${ran(own)} of ${own.length} lines (${share}), ${ran(defined)} of ${defined.length} functions`);
+    yield printable(
+      `${file}: ${ran(own)} of ${own.length} lines (${share}), ${ran(defined)} of ${defined.length} functions`,
+    );
     yield* defined.map(row);
     if (ran(own) < own.length) yield `  not run: ${missedRanges(own)}`;
   }

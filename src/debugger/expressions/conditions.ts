@@ -50,7 +50,8 @@ export class Filter {
   /** Nothing is executed for this, so the condition can use only what the trace has of each call. */
   *calls(calls: Iterable<Call>): Generator<Call> {
     const code = this.expression.text.replace(LITERAL, '0');
-    if (READS_MEMORY.test(code)) throw new ReskiError('a condition on EFI or system calls cannot read memory; "ebs" can');
+    if (READS_MEMORY.test(code))
+      throw new ReskiError('a condition on EFI or system calls cannot read memory; "ebs" can');
     const used = code.match(IDENTIFIER) ?? [];
     for (const call of calls) {
       const names = namesOfCall(call);

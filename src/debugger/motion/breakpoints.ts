@@ -1,15 +1,15 @@
 import { PAGE_SIZE } from '../../engine/architecture.ts';
 import { type Effect, extentOf } from '../../engine/effects.ts';
 import type { Watch, WatchedRange } from '../../engine/tracking.ts';
-import type { Probe } from '../../recorder/replay/probe.ts';
 import type { MachineView } from '../../engine/view.ts';
-import type { Timeline } from '../../recorder/timeline.ts';
 import { ReskiError } from '../../errors.ts';
+import type { Probe } from '../../recorder/replay/probe.ts';
+import type { Timeline } from '../../recorder/timeline.ts';
 import type { Call } from '../../recorder/trace/format/schema.ts';
 import type { TraceReader } from '../../recorder/trace/store/reader.ts';
 import { type SpanFinder, writingMemory } from '../../recorder/trace/store/write-index.ts';
-import type { CodePlaces } from '../expressions/places.ts';
 import { namesOfCall } from '../expressions/conditions.ts';
+import type { CodePlaces } from '../expressions/places.ts';
 import type { Inspector, SourceContext } from '../expressions/source/inspector.ts';
 import type { SourceExpression } from '../expressions/source/syntax.ts';
 import type { Interruption } from './interruptions.ts';

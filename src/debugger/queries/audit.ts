@@ -10,9 +10,9 @@ import type { Step } from '../../recorder/execution/execution.ts';
 import { Pace, type Task } from '../../recorder/execution/task.ts';
 import { Player } from '../../recorder/replay/player.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
+import type { TraceReader } from '../../recorder/trace/store/reader.ts';
 import { auditHeap } from './heap/audit.ts';
 import { MAX_SITE_FRAMES } from './sites.ts';
-import type { TraceReader } from '../../recorder/trace/store/reader.ts';
 
 const FIRST_ARGUMENT = 32;
 
@@ -139,6 +139,7 @@ export const auditRun = (timeline: Timeline): Task<Finding[]> =>
 
 export function* audit(trace: TraceReader, jit: Jit): Task<Finding[]> {
   const { kind, launch, instructions } = trace.info();
-  if (kind !== 'efi') throw new ReskiError(`${launch.program} is neither an EFI nor a Linux program, so there is nothing to audit`);
+  if (kind !== 'efi')
+    throw new ReskiError(`${launch.program} is neither an EFI nor a Linux program, so there is nothing to audit`);
   return yield* new Audit(trace, jit).run(instructions);
 }

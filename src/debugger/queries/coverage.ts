@@ -55,7 +55,8 @@ interface Arrival {
 }
 
 const following = (ip: bigint): bigint => ip + (ip % BUNDLE === 2n * SLOT_BYTES ? 2n : 1n) * SLOT_BYTES;
-const add = <K>(counts: Map<K, number>, key: K, count: number): unknown => counts.set(key, (counts.get(key) ?? 0) + count);
+const add = <K>(counts: Map<K, number>, key: K, count: number): unknown =>
+  counts.set(key, (counts.get(key) ?? 0) + count);
 
 /** The branches into and out of one file's code, at the addresses where it was first loaded. */
 class Flow {
@@ -130,7 +131,9 @@ class Flow {
       counts.entries += count;
       if (row.isStatement) counts.statements += count;
     };
-    for (const address of new Set(symbols.debugInfos().flatMap((debug) => Array.from(debug.lines(), (row) => row.address))))
+    for (const address of new Set(
+      symbols.debugInfos().flatMap((debug) => Array.from(debug.lines(), (row) => row.address)),
+    ))
       enter(address - 1n, address, fallenInto(address));
     for (const { kind, from, to, count } of this.arrivals.values())
       enter(kind === 'call' ? undefined : kind === 'return' ? to - 1n : from, to, count);

@@ -52,7 +52,9 @@ const POST_INCREMENTS = /^M(3|5|8|10|12|15)$/;
 
 /** The register to which an instruction adds a constant, to get `target`. */
 function offsetBase({ form, r1, r3 }: Instruction, target: string): string | undefined {
-  const adds = /^add[sl]$/.test(form.name) ? target === `r${r1}` : POST_INCREMENTS.test(form.format) && target === `r${r3}`;
+  const adds = /^add[sl]$/.test(form.name)
+    ? target === `r${r1}`
+    : POST_INCREMENTS.test(form.format) && target === `r${r3}`;
   return adds && !OFFSET_BASES_LEFT.includes(r3) ? `r${r3}` : undefined;
 }
 

@@ -19,9 +19,9 @@ export interface Match {
 export function textPatterns(text: string): Pattern[] {
   if (text === '') throw new ReskiError('give a text of one character or more');
   return [
-  { bytes: Buffer.from(text), as: /^[\0-\x7f]*$/.test(text) ? 'ASCII' : 'UTF-8' },
-  { bytes: Buffer.from(text, 'utf16le'), as: 'UTF-16' },
-];
+    { bytes: Buffer.from(text), as: /^[\0-\x7f]*$/.test(text) ? 'ASCII' : 'UTF-8' },
+    { bytes: Buffer.from(text, 'utf16le'), as: 'UTF-16' },
+  ];
 }
 
 /** The values one after another, each in the least of 1, 2, 4 and 8 bytes that holds them all. */
@@ -35,11 +35,16 @@ export function valuePattern(view: MachineView, values: readonly bigint[]): Patt
 }
 
 function* mappedPages({ mappings }: MachineView): Generator<number> {
-  for (const { first, end, permissions } of mappings) for (let page = first; permissions !== 0 && page < end; page++) yield page;
+  for (const { first, end, permissions } of mappings)
+    for (let page = first; permissions !== 0 && page < end; page++) yield page;
 }
 
 /** Gives the matches in order of address, for as long as `visit` gives true. Pages never written are passed over. */
-export function* findInMemory(view: MachineView, patterns: readonly Pattern[], visit: (match: Match) => boolean): Task<void> {
+export function* findInMemory(
+  view: MachineView,
+  patterns: readonly Pattern[],
+  visit: (match: Match) => boolean,
+): Task<void> {
   const overlap = Math.max(...patterns.map(({ bytes }) => bytes.length)) - 1;
   const pace = new Pace();
   for (const page of mappedPages(view)) {

@@ -4,9 +4,9 @@ import { CallHooks, type CallListener } from '../../engine/instrumentation.ts';
 import type { MachineView } from '../../engine/view.ts';
 import { hex } from '../../numbers.ts';
 import type { Task } from '../../recorder/execution/task.ts';
+import { Filter } from '../expressions/conditions.ts';
 import { type CodePlaces, parseCodePlaces } from '../expressions/places.ts';
 import type { SourceContext } from '../expressions/source/inspector.ts';
-import { Filter } from '../expressions/conditions.ts';
 import { type Range, Replay } from './replay.ts';
 
 const ARGUMENT_REGISTERS = 8;
@@ -89,7 +89,8 @@ class CallFinder implements CallListener {
     if (jumped && earlier.some((each) => each.entry === entry && each.caller === caller)) return;
     // Whatever else had this frame was left by a longjmp.
     const tailCallers = jumped ? earlier.filter((each) => each.caller === caller) : [];
-    for (const { call } of earlier.filter((each) => !tailCallers.includes(each))) if (call) this.waiting.set(call, true);
+    for (const { call } of earlier.filter((each) => !tailCallers.includes(each)))
+      if (call) this.waiting.set(call, true);
     let call: FunctionCall | undefined;
     if (this.condition?.holds(view) ?? true) {
       const typed = this.context.inspector.arguments(view);

@@ -189,9 +189,17 @@ function* stepBack(timeline: Timeline, from: TrackedValue): Task<[link: Link, ne
     ? afterSpill(yield* timeline.lookAt(hit.moment), tracked.bytes, stored.start, stored.virtual)
     : undefined;
   const before = yield* timeline.lookAt(hit.moment - 1);
-  const setsIp = 'register' in tracked.bytes && tracked.bytes.register === 'ip' && hit.value.events.every(({ kind }) => kind === 'end');
+  const setsIp =
+    'register' in tracked.bytes &&
+    tracked.bytes.register === 'ip' &&
+    hit.value.events.every(({ kind }) => kind === 'end');
   const instruction = setsIp && !hit.value.interruption ? before.machine.instruction : hit.value.instruction;
-  const link = { at: before.moment, ip: before.ip, stack: before.callStack(MAX_FRAMES), target: nameIn(hit.value, tracked, before) };
+  const link = {
+    at: before.moment,
+    ip: before.ip,
+    stack: before.callStack(MAX_FRAMES),
+    target: nameIn(hit.value, tracked, before),
+  };
   if (spilled) return [{ ...link, how: 'spill', instruction }, register];
   if (hit.value.interruption && !instruction) return [{ ...link, how: 'interruption' }];
   const event = eventIn({ ...hit.value, instruction }, link.target);
@@ -212,7 +220,7 @@ export function* followOrigin(timeline: Timeline, location: Location, visit: (li
   const additions = new Set<bigint>();
   for (let tracked: TrackedValue | undefined = track(timeline, viewNaming(timeline, location), first); tracked; ) {
     const [link, next]: [Link, TrackedValue?] = yield* stepBack(timeline, tracked);
-    const repeats = link.how === 'offset' && additions.has(link.ip);
+    const repeats: boolean = link.how === 'offset' && additions.has(link.ip);
     if (link.how === 'offset') additions.add(link.ip);
     tracked = visit(repeats ? { ...link, how: 'computed' } : link) && !repeats ? next : undefined;
   }

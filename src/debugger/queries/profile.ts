@@ -1,5 +1,5 @@
 /** Exact instruction counts by function and by call stack, from a log of the branches between functions. */
-import { BranchLog, type BranchListener } from '../../engine/instrumentation.ts';
+import { type BranchListener, BranchLog } from '../../engine/instrumentation.ts';
 import type { SymbolTable } from '../../loader/symbol-table.ts';
 import { indexAtOrBelow } from '../../loader/symbols.ts';
 import type { Step } from '../../recorder/execution/execution.ts';
@@ -60,7 +60,9 @@ export class Profile {
     functions: Iterable<FunctionProfile>,
   ) {
     this.instructions = addTotals(root, new Set());
-    this.functions = [...functions].filter(({ total }) => total > 0).sort((a, b) => b.self - a.self || b.total - a.total);
+    this.functions = [...functions]
+      .filter(({ total }) => total > 0)
+      .sort((a, b) => b.self - a.self || b.total - a.total);
   }
 
   *stacks(context = this.root, stack: readonly string[] = []): Generator<StackProfile> {

@@ -6,7 +6,7 @@ import type { Semantics } from '../semantics/family.ts';
 import { SWITCHING } from '../semantics/mode-switch.ts';
 import { CALL_DEPTH, SWITCH_REQUEST } from '../state/layout.ts';
 import { Log } from './log.ts';
-import { type Observed, branchType, interceptingJumps } from './wrap.ts';
+import { branchType, interceptingJumps, type Observed } from './wrap.ts';
 
 /** A branch instruction and one of its targets. */
 export interface Edge {
@@ -72,7 +72,8 @@ export class BranchLog {
 
   private instrument(i: Instruction, semantics: Semantics): Semantics {
     const { name } = i.form;
-    const changesStack = this.listener.stackChanged && this.machine.cpu.system && (name === 'cover' || movesBackingStore(i));
+    const changesStack =
+      this.listener.stackChanged && this.machine.cpu.system && (name === 'cover' || movesBackingStore(i));
     if (name === 'rfi' || changesStack) return this.interpreted(semantics);
     const type = branchType(i);
     if (!type && name !== 'chk' && name !== 'fchkf') return semantics;
@@ -81,7 +82,8 @@ export class BranchLog {
     const range = kind === 'jump' ? this.listener.ignoredRange?.(from) : undefined;
     if (range && range.start <= i.target && i.target < range.end) return semantics;
     const site = this.siteOf(from, kind);
-    const leaves = (o: Ops, target: Word): Flag => !range || o.ltu(range.end - range.start - 1n, o.sub(target, range.start));
+    const leaves = (o: Ops, target: Word): Flag =>
+      !range || o.ltu(range.end - range.start - 1n, o.sub(target, range.start));
     const logging = (o: Ops): Ops => {
       // The baseline tier stops at `now`, which it may do only before the instruction has changed anything.
       const moment = o.now();

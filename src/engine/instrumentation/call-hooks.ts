@@ -4,7 +4,7 @@ import type { Ops } from '../ops/ops.ts';
 import type { Semantics } from '../semantics/family.ts';
 import { framePosition } from '../semantics/register-stack.ts';
 import { brCell } from '../state/layout.ts';
-import { type Observed, alwaysBefore, before, branchType, callIf, ReturnFilter } from './wrap.ts';
+import { alwaysBefore, before, branchType, callIf, type Observed, ReturnFilter } from './wrap.ts';
 
 /** A call in progress is known by where its frame is in the backing store, and by its return address. */
 export interface CallListener {

@@ -9,7 +9,7 @@ import type { Semantics } from '../semantics/family.ts';
 import { framePosition } from '../semantics/register-stack.ts';
 import { brCell, CALL_DEPTH, CALL_ENTRIES, CALL_ENTRY, CALL_STACK, FIRST_STACKED } from '../state/layout.ts';
 import { Log } from './log.ts';
-import { type Observed, alwaysBefore, before, branchType, callIf, ReturnFilter } from './wrap.ts';
+import { alwaysBefore, before, branchType, callIf, type Observed, ReturnFilter } from './wrap.ts';
 
 /** Allocators align blocks to this, so no two share a byte of the shadow map. */
 export const GRANULE_BYTES = 16;
@@ -54,7 +54,8 @@ export interface HeapLogOptions {
 }
 
 const REGION_UNIT = 2 ** 48;
-const keyOf = (low: number, high: number): number => (high >>> 29) * REGION_UNIT + (high & 0xffff) * 2 ** 32 + (low >>> 0);
+const keyOf = (low: number, high: number): number =>
+  (high >>> 29) * REGION_UNIT + (high & 0xffff) * 2 ** 32 + (low >>> 0);
 const shadowIndex = (low: number, high: number): number =>
   ((low >>> GRANULE_SHIFT) ^ (high >>> (REGION_FOLD_SHIFT - 32))) & (SHADOW_BYTES - 1);
 
@@ -165,7 +166,9 @@ export class HeapLog {
       const address = o.gr(r3);
       const folded = o.xor(o.shr(address, BigInt(GRANULE_SHIFT)), o.shr(address, BigInt(REGION_FOLD_SHIFT)));
       const marked = o.peek(place, o.and(folded, BigInt(SHADOW_BYTES - 1)), 1);
-      o.when(o.ne(o.or(marked, o.peek(place + SHADOW_BYTES, 0n, 1)), 0n), () => this.log.append(o, tag, o.now(), address));
+      o.when(o.ne(o.or(marked, o.peek(place + SHADOW_BYTES, 0n, 1)), 0n), () =>
+        this.log.append(o, tag, o.now(), address),
+      );
     };
   }
 

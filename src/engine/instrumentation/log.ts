@@ -1,6 +1,7 @@
 /** A buffer that instrumented code appends records to, and that is read between runs of the machine. */
-import type { Observed } from './wrap.ts';
+
 import type { Ops, Word } from '../ops/ops.ts';
+import type { Observed } from './wrap.ts';
 
 /** The log must be drained at least this often. More would leave the processor's cache; less costs more pauses. */
 export const LOGGED_INSTRUCTIONS = 1 << 17;

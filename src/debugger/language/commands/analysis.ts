@@ -27,7 +27,12 @@ const PATTERNS: Parameter<Pattern[]> = {
   parse(words, session) {
     const [, quoted] = /^"(.*)"$/.exec(words.join(' ')) ?? [];
     if (quoted !== undefined) return textPatterns(quoted);
-    return [valuePattern(session.timeline.view, words.map((word) => session.evaluate(word)))];
+    return [
+      valuePattern(
+        session.timeline.view,
+        words.map((word) => session.evaluate(word)),
+      ),
+    ];
   },
 };
 
@@ -60,7 +65,10 @@ export const ANALYSIS_COMMANDS = [
       const found = yield* blockAt(timeline, address);
       const block = found && showBlock(timeline, found);
       if (json) yield* list(block ? [jsonOf(block)] : []);
-      else yield* list(block ? blockLines(block, address, timeline.moment) : [`No block has been allocated at ${hex(address)}`]);
+      else
+        yield* list(
+          block ? blockLines(block, address, timeline.moment) : [`No block has been allocated at ${hex(address)}`],
+        );
     },
   ),
   command(
@@ -71,13 +79,17 @@ export const ANALYSIS_COMMANDS = [
       `Each value takes the least of 1, 2, 4 and 8 bytes that holds the largest. It lists the first ${MAX_MATCHES} places.`,
     ],
     function* ({ session: { timeline }, print }, json, patterns) {
-      const [symbols, translates] = [timeline.symbols(), (address: bigint): boolean => timeline.view.physical(address) !== address];
+      const [symbols, translates] = [
+        timeline.symbols(),
+        (address: bigint): boolean => timeline.view.physical(address) !== address,
+      ];
       let listed = 0;
       yield* findInMemory(timeline.view, patterns, (match) => {
         const { address, as } = match;
         const label = symbols.imageAt(address) ? `  ${symbols.describe(address)}` : '';
         const physical = timeline.view.machine.system && translates(address);
-        if (listed++ < MAX_MATCHES) print(json ? jsonOf(match) : `${physical ? 'phys:' : ''}${hex(address)}${label}  ${as}`);
+        if (listed++ < MAX_MATCHES)
+          print(json ? jsonOf(match) : `${physical ? 'phys:' : ''}${hex(address)}${label}  ${as}`);
         else if (!json) print(`There are more, from ${hex(address)}`);
         return listed <= MAX_MATCHES;
       });
@@ -86,7 +98,11 @@ export const ANALYSIS_COMMANDS = [
   ),
   command(
     'name',
-    [one('ADDRESS', (word, session) => parseAddress(session.timelines.current, word).address, 'names'), text('NAME'), optional(count('LENGTH'))],
+    [
+      one('ADDRESS', (word, session) => parseAddress(session.timelines.current, word).address, 'names'),
+      text('NAME'),
+      optional(count('LENGTH')),
+    ],
     [
       'Names a function or a variable, and keeps that in the file `TRACE.names`.',
       "LENGTH is by default what a function's branches show, or 8 bytes of data.",

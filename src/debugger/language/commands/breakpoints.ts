@@ -70,13 +70,26 @@ export const BREAKPOINT_COMMANDS = [
   command('bl', [], ['Lists the breakpoints.'], (shell) => {
     const rows = shell.session.breakpoints.code.inOrder().flatMap(([number, breakpoint]) => {
       const start = `${String(number).padStart(4)}  ${'places' in breakpoint ? spaceOf(breakpoint) : ' '}`;
-      return describe(shell.session, breakpoint).map(([place, kind]) => `${start} ${place.padEnd(17)} ${kind}${conditionOf(breakpoint)}`);
+      return describe(shell.session, breakpoint).map(
+        ([place, kind]) => `${start} ${place.padEnd(17)} ${kind}${conditionOf(breakpoint)}`,
+      );
     });
     listOrSay(shell, '   #    Address                   Command', rows, 'No breakpoints set');
   }),
   command(
     'dbs',
-    [data(), optional(one('LENGTH', (word, session) => session.evaluate(word, 10), 'names'), 'r', 'w', 'rw', 'if'), optional(choice('r', 'w', 'rw'), 'if'), CONDITION],
+    [
+      data(),
+      optional(
+        one('LENGTH', (word, session) => session.evaluate(word, 10), 'names'),
+        'r',
+        'w',
+        'rw',
+        'if',
+      ),
+      optional(choice('r', 'w', 'rw'), 'if'),
+      CONDITION,
+    ],
     [
       'Sets a data breakpoint, by default on reads and writes.',
       'LENGTH is by default the size of the variable, else 8. It stops just before the access, but its condition sees the state after. Writes by the firmware, a system call or a register spill count; their reads do not.',
@@ -86,7 +99,14 @@ export const BREAKPOINT_COMMANDS = [
       const end = start + length;
       if (length === 0n || end > 1n << 64n)
         throw new ReskiError('a data breakpoint covers a byte or more of the address space');
-      session.breakpoints.data.add({ start, end, virtual, read: type.includes('r'), write: type.includes('w'), condition });
+      session.breakpoints.data.add({
+        start,
+        end,
+        virtual,
+        read: type.includes('r'),
+        write: type.includes('w'),
+        condition,
+      });
     },
   ),
   command('dbD', [], ['Deletes all data breakpoints.'], ({ session }) => session.breakpoints.data.clear()),

@@ -1,3 +1,4 @@
+import { ANALYSIS_COMMANDS } from './analysis.ts';
 import { ASSIGNMENT_COMMANDS } from './assign.ts';
 import { BREAKPOINT_COMMANDS } from './breakpoints.ts';
 import { CONTROL_COMMANDS, UNSUPPORTED_COMMANDS } from './control.ts';
@@ -21,6 +22,7 @@ export const GROUPS: Record<string, readonly Command[]> = {
   'System mode': SYSTEM_COMMANDS,
   'Variables and lines': SOURCE_COMMANDS,
   Display: SCREEN_COMMANDS,
+  'Functions and memory': ANALYSIS_COMMANDS,
   'Not supported': UNSUPPORTED_COMMANDS,
 };
 

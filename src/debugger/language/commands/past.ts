@@ -21,7 +21,10 @@ const nameOf = (bytes: Bytes, symbols: SymbolTable): string =>
 /** For code with no source, as in a library: the innermost caller that has some, or else that is in another image. */
 function callerOf(symbols: SymbolTable, [ip, ...callers]: readonly bigint[]): bigint | undefined {
   if (ip === undefined || symbols.lineAt(ip)) return undefined;
-  return callers.find((each) => symbols.lineAt(each)) ?? callers.find((each) => symbols.imageAt(each) !== symbols.imageAt(ip));
+  return (
+    callers.find((each) => symbols.lineAt(each)) ??
+    callers.find((each) => symbols.imageAt(each) !== symbols.imageAt(ip))
+  );
 }
 
 function describeLink(timeline: Timeline, { at, ip, target, how, instruction, call, stack = [] }: Link): string {

@@ -53,7 +53,8 @@ export function* auditHeap(timeline: Timeline): Task<Finding[]> {
       const freed = tracker.blocks.freedAt(address);
       const start = `${by.name} of ${place(address)}, which`;
       add(`free ${by.stack} ${freed?.freed?.stack}`, () => {
-        if (freed?.start === address) return { kind: 'double-free', message: `${start} is already free`, by, block: freed };
+        if (freed?.start === address)
+          return { kind: 'double-free', message: `${start} is already free`, by, block: freed };
         const block = freed ?? tracker.blocks.liveAt(address);
         const why = block ? `is inside ${describe(block)}` : 'is not allocated';
         return { kind: 'invalid-free', message: `${start} ${why}`, by, block };

@@ -33,7 +33,8 @@ export class Blocks {
   }
 
   liveAt(address: number): Block | undefined {
-    for (const block of this.live.values()) if (block.start <= address && address < block.start + block.size) return block;
+    for (const block of this.live.values())
+      if (block.start <= address && address < block.start + block.size) return block;
     return undefined;
   }
 

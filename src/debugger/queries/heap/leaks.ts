@@ -49,7 +49,9 @@ export function* unreachableBlocks(view: MachineView, blocks: Blocks): Task<Bloc
   function* scan(start: number, end: number, counts: (address: number) => boolean): Task<void> {
     for (let at = start; at < end && unreached.size > 0; at += PAGE_SIZE) {
       const [address, length] = [HeapLog.addressOf(at), Math.min(PAGE_SIZE, end - at)];
-      const written = [address, address + BigInt(length - 1)].some((each) => view.machine.memory.holdsData(pageNumber(each)));
+      const written = [address, address + BigInt(length - 1)].some((each) =>
+        view.machine.memory.holdsData(pageNumber(each)),
+      );
       const words = viewOf(written ? view.readOrZeros(address, length) : new Uint8Array());
       for (let n = 0; n + WORD <= words.byteLength; n += WORD) {
         const word = words.getBigUint64(n, true);

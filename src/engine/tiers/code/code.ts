@@ -197,7 +197,10 @@ export class CodeCache {
 
   decode({ address, place }: Code): Decoded {
     const { instructions } = decodeBundle(this.state.bytes, address, place);
-    return { instructions, semantics: instructions.map((i) => this.instrument?.(i, this.semanticsOf(i)) ?? this.semanticsOf(i)) };
+    return {
+      instructions,
+      semantics: instructions.map((i) => this.instrument?.(i, this.semanticsOf(i)) ?? this.semanticsOf(i)),
+    };
   }
 
   /** Gives the bundles that lie at this place. */
