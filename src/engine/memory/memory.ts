@@ -240,6 +240,11 @@ export class Memory {
     return written;
   }
 
+  /** How much a snapshot would copy. */
+  get modifiedBytes(): number {
+    return this.pages.countModified() * PAGE_SIZE;
+  }
+
   snapshot(): MemorySnapshot {
     this.tlbs.write.flush();
     this.flushVirtual();

@@ -116,6 +116,12 @@ export class PageTable {
     if (page.decoded.delete(offset)) this.forget(page.address + BigInt(offset));
   }
 
+  countModified(): number {
+    let count = 0;
+    for (const { origin } of this.pages.values()) if (origin === 'modified') count++;
+    return count;
+  }
+
   /** Copies only the pages written since the last snapshot or restore. */
   snapshot(): MemorySnapshot {
     for (const page of this.pages.values()) {

@@ -9,10 +9,12 @@ import { type Execution, type Step, stepOf } from '../execution/execution.ts';
 import { Pace, type Task } from '../execution/task.ts';
 import { machineFor, type Span, type TraceEvent } from '../trace/format/schema.ts';
 import type { TraceReader } from '../trace/store/reader.ts';
-import { type Checkpoint, Checkpoints } from './checkpoints.ts';
+import { type Checkpoint, Checkpoints, MAX_CHECKPOINT_BYTES } from './checkpoints.ts';
 
 /** A seek leaves a checkpoint this far short of its goal, for each of these, so that the next step back is short. */
 const CHECKPOINT_LEAD_INSTRUCTIONS = [1 << 21, 1 << 16, 1 << 11];
+/** Copying more than this would slow a long seek, so that is left until a short step back shows it to be needed. */
+const CHEAP_CHECKPOINT_BYTES = 1 << 23;
 /** Running on is quicker than restoring, unless restoring saves this many instructions. */
 const RESTORE_COST_INSTRUCTIONS = 1 << 12;
 
@@ -48,6 +50,7 @@ export class Player implements Execution {
     const { machine } = this;
     machine.setWatch(undefined);
     this.allEvents = undefined;
+    const stepsBack = moment < machine.moment && machine.moment - moment < CHECKPOINT_LEAD_INSTRUCTIONS[0];
     this.trace.file.sharingLock(() => this.startBefore(moment));
     const pace = new Pace();
     for (const goal of [...CHECKPOINT_LEAD_INSTRUCTIONS.map((distance) => moment - distance), moment]) {
@@ -56,7 +59,7 @@ export class Player implements Execution {
         this.advance(goal, pace.pause(machine.moment));
         if (pace.due()) yield { moment: machine.moment };
       }
-      if (goal < moment) this.leaveCheckpoint();
+      if (goal < moment) this.leaveCheckpoint(stepsBack ? MAX_CHECKPOINT_BYTES : CHEAP_CHECKPOINT_BYTES);
     }
   }
 
@@ -96,8 +99,10 @@ export class Player implements Execution {
     }
   }
 
-  leaveCheckpoint(): void {
+  /** Does nothing if more than `maxBytes` would have to be copied. */
+  leaveCheckpoint(maxBytes = CHEAP_CHECKPOINT_BYTES): void {
     const { machine } = this;
+    if (machine.memory.modifiedBytes > maxBytes) return;
     const [processor, calls, memory] = [saveProcessor(machine), saveCallStack(machine), machine.memory.snapshot()];
     this.checkpoints.add({ moment: machine.moment, events: this.applied, processor, calls, memory });
   }
