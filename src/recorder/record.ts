@@ -46,7 +46,7 @@ export function* fork(original: Timeline, options: Omit<RecordOptions, 'launch'>
     }
     yield* runTo(moment);
     if (live.outcome) throw new ReskiError('the program has ended at this moment; go back first');
-    if (!isDeepStrictEqual(saveProcessor(live.machine), saveProcessor(original.view.machine))) {
+    if (!isDeepStrictEqual(saveProcessor(live.machine), saveProcessor(original.machine))) {
       throw new ReskiError('this version of reski does not repeat the recorded run');
     }
     replaying = false;

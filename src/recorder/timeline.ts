@@ -1,7 +1,10 @@
 import type { Effect } from '../engine/effects.ts';
 import type { Image, Outcome } from '../engine/guest.ts';
+import type { Machine } from '../engine/machine.ts';
 import type { Jit } from '../engine/translation-cache.ts';
 import type { MachineView } from '../engine/view.ts';
+import { ReskiError } from '../errors.ts';
+import { cached } from '../lazy.ts';
 import { SymbolTable } from '../loader/symbol-table.ts';
 import type { Execution } from './execution/execution.ts';
 import { complete, type Task } from './execution/task.ts';
@@ -9,12 +12,13 @@ import { GivenNames } from './given-names.ts';
 import { placeSymbols, Residence } from './given-symbols.ts';
 import { INTERRUPTED, type LiveRun } from './recording/live.ts';
 import { Checkpoints } from './replay/checkpoints.ts';
+import { ThreadViewer } from './replay/in-thread.ts';
 import { Player } from './replay/player.ts';
 import { type Hit, type Probe, scan } from './replay/probe.ts';
 import { searchBackward, searchForward } from './replay/search.ts';
 import type { RunInfo } from './trace/format/schema.ts';
 import { TraceFile } from './trace/store/file.ts';
-import { TraceReader } from './trace/store/reader.ts';
+import { type LoadedImage, TraceReader } from './trace/store/reader.ts';
 
 /**
  * One run, with a cursor that can be at any moment of it. The run is either read from a trace, or live and being
@@ -33,6 +37,11 @@ export class Timeline {
   /** Keeps what has been read of each image's file. */
   private readonly symbolsRead = new SymbolTable([]);
   private readonly residence = new Residence();
+  /** Many processes may run one program at one address. Its symbols are read once. */
+  private readonly distinctImages = new Map<string, Image>();
+  private viewer: ThreadViewer | undefined;
+  /** A thread that is not running, while one is selected. */
+  private selected: MachineView | undefined;
   private symbolCache: { images: readonly Image[]; names: unknown; table: SymbolTable } | undefined;
 
   constructor(
@@ -74,17 +83,38 @@ export class Timeline {
     return this.live ? this.live.outcome : this.info.outcome;
   }
 
-  /** The machine at the cursor. Ask again after each move. */
+  /** The machine at the cursor, as the selected thread sees it. Ask again after each move. */
   get view(): MachineView {
-    return this.cursor.view;
+    return this.selected ?? this.cursor.view;
   }
 
-  /** The symbols of the images in memory at a moment. */
-  symbols(moment = this.moment): SymbolTable {
-    const images = this.resident([...this.trace.images(moment), ...this.given], moment);
-    const cached = this.symbolCache;
-    const same = cached?.images.length === images.length && cached.images.every((image, n) => image === images[n]);
-    if (same && cached.names === this.names.all) return cached.table;
+  /** The machine at the cursor, whichever thread is selected. */
+  get machine(): Machine {
+    return this.cursor.machine;
+  }
+
+  /** Any movement selects the running thread again. */
+  select(thread: number): void {
+    const { machine } = this;
+    if (!machine.threads.has(thread)) throw new ReskiError(`there is no thread ${thread} at moment ${machine.moment}`);
+    if (thread === machine.threads.running) this.selected = undefined;
+    else {
+      this.viewer ??= new ThreadViewer(machine.revision);
+      this.selected = this.viewer.show(machine, thread);
+    }
+  }
+
+  /** The images of a thread's process at a moment: by default the selected thread at the cursor, else the running one. */
+  images(moment = this.moment, thread = moment === this.moment ? this.selected?.thread : undefined): LoadedImage[] {
+    return this.trace.images(moment, thread === undefined ? undefined : this.trace.threads.info(thread, moment)?.space);
+  }
+
+  /** The symbols of those. */
+  symbols(moment = this.moment, thread?: number): SymbolTable {
+    const images = this.resident([...this.distinct(this.images(moment, thread)), ...this.given], moment);
+    const known = this.symbolCache;
+    const same = known?.images.length === images.length && known.images.every((image, n) => image === images[n]);
+    if (same && known.names === this.names.all) return known.table;
     this.symbolCache = { images, names: this.names.all, table: this.symbolsOf(images) };
     return this.symbolCache.table;
   }
@@ -102,7 +132,14 @@ export class Timeline {
 
   /** Those in memory at any moment so far. */
   everyImage(): Image[] {
-    return [...this.trace.images(), ...this.given];
+    return [...this.distinct(this.trace.images()), ...this.given];
+  }
+
+  private distinct(images: readonly LoadedImage[]): Image[] {
+    if (this.info.kind !== 'linux') return [...images];
+    const first = (image: LoadedImage): Image =>
+      cached(this.distinctImages, `${image.blob} ${image.base} ${image.name}`, () => image);
+    return [...new Set(images.map(first))];
   }
 
   symbolsOf(images: readonly Image[]): SymbolTable {
@@ -112,6 +149,7 @@ export class Timeline {
   /** Goes to a moment, or as near as the run allows. */
   *seek(moment: number): Task<void> {
     const { live } = this;
+    this.selected = undefined;
     if (live && Math.max(0, moment) >= this.end) {
       this.cursor = live;
       yield* this.runLive(moment, undefined, () => false);
@@ -133,6 +171,7 @@ export class Timeline {
     limit = Infinity,
     found: (hit: Hit<T>) => boolean = () => true,
   ): Task<Hit<T> | undefined> {
+    this.selected = undefined;
     const recorded = Math.min(limit, this.end);
     if (this.moment < recorded) {
       const hit = yield* searchForward(this.trace, this.player('past'), probe, this.moment, recorded, found);
@@ -176,7 +215,12 @@ export class Timeline {
 
   assign(effects: readonly Effect[]): void {
     if (!this.atFrontier) throw new Error('only the frontier of a live run can be changed');
-    this.live?.assign(effects);
+    const { thread } = this.view;
+    try {
+      this.live?.assign(effects, thread);
+    } finally {
+      this.select(thread);
+    }
   }
 
   close(): void {

@@ -29,7 +29,8 @@ function instructionText(view: MachineView, symbols: SymbolTable): string {
 /** The moment, the place and the instruction about to execute. */
 export function describePosition(timeline: Timeline): string {
   const [{ view }, symbols] = [timeline, timeline.symbols()];
-  return `moment ${view.moment}, ${describeAddress(symbols, view.ip)}: ${instructionText(view, symbols)}`;
+  const thread = timeline.trace.threads.several ? ` thread ${view.thread},` : '';
+  return `moment ${view.moment},${thread} ${describeAddress(symbols, view.ip)}: ${instructionText(view, symbols)}`;
 }
 
 /** `0x1 -> 0x2 by instruction` */
@@ -44,10 +45,13 @@ function describeValues({ old, new: now, by, address, length = 0, source }: Chan
   return printable(`${place}${show(old)} -> ${show(now)} by ${by}`);
 }
 
+const inWhichThread = ({ trace: { threads } }: Timeline, { at }: Change): string =>
+  threads.several ? ` in thread ${threads.runningAt(at)}` : '';
+
 export function describeChange(timeline: Timeline, change: Change): string {
   const symbols = timeline.symbols(change.at);
   const at = String(change.at).padStart(String(timeline.end).length);
-  return `${at}  ${describeValues(change, symbols)} at ${describeAddress(symbols, change.ip)}`;
+  return `${at}  ${describeValues(change, symbols)}${inWhichThread(timeline, change)} at ${describeAddress(symbols, change.ip)}`;
 }
 
 function describeEnd({ outcome }: Timeline): string {
@@ -72,7 +76,9 @@ function describeReason(timeline: Timeline, stop: Stop): string {
     case 'interruption':
       return `Breakpoint on ${stop.description}`;
     case 'change':
-      return `Changed here: ${describeValues(stop.change, timeline.symbols())}`;
+      return `Changed here: ${describeValues(stop.change, timeline.symbols())}${inWhichThread(timeline, stop.change)}`;
+    case 'thread':
+      return `Thread ${stop.thread} has ended`;
     case 'end':
       return describeEnd(timeline);
     default:

@@ -78,7 +78,7 @@ export function parseLocation(context: SourceContext, text: string): Location {
 
 function physicalRange(timeline: Timeline, start: Range): Location {
   const { address, length } = start;
-  if (length < 1 || length > MAX_LOCATION_BYTES || !timeline.view.machine.system) return { address, length };
+  if (length < 1 || length > MAX_LOCATION_BYTES) return { address, length };
   const view = isVirtual(timeline.view, start) ? viewToTranslateIn(timeline, start) : timeline.view;
   // The guest never translates, so this is a physical address that may be mapped later.
   if (!isTranslating(view) && view.physical(address) === undefined) return { address, length };

@@ -55,7 +55,7 @@ export const whyUnreadable = (view: MachineView, at: Address): string =>
 
 /** Where a range is in physical memory, in as few pieces as can be. Throws if a page has no translation. */
 export function physicalRanges(view: MachineView, start: Address, length: number, side: Side = 'data'): Piece[] {
-  if (start.physical || !view.machine.system) return [{ address: start.address, length }];
+  if (start.physical) return [{ address: start.address, length }];
   const pieces: Piece[] = [];
   for (const page of pages(start.address, length)) {
     const address = view.physical(page.address, side);

@@ -1,4 +1,5 @@
 /** What names mean, and what they hold, at a moment of a timeline. */
+import { topicIn } from '../../engine/guest.ts';
 import type { Register } from '../../engine/registers.ts';
 import type { MachineView } from '../../engine/view.ts';
 import { ReskiError } from '../../errors.ts';
@@ -48,18 +49,18 @@ export function symbolsOf(timeline: Timeline): Symbols {
       return table.lookupAll(name).filter(({ address }) => table.imageAt(address) === image);
     },
     symbols: () => all().symbols(),
-    images: () => [...timeline.trace.images(timeline.moment), ...timeline.everyImage()],
+    images: () => [...timeline.images(), ...timeline.everyImage()],
   };
 }
 
 export const registerIn = (timeline: Timeline, name: string): Register | undefined =>
   registerAmong(symbolsOf(timeline), name);
 
-function variable({ timeline, cycles }: Context, { moment }: MachineView, name: Variable): bigint {
+function variable({ timeline, cycles }: Context, { moment, space }: MachineView, name: Variable): bigint {
   if (name === '$insts$') return BigInt(moment);
   if (name === '$cycles$') return BigInt(complete(cycles.at(moment)));
   if (name === '$exited$') return BigInt(moment === timeline.end && /^(exit|fault)$/.test(`${timeline.outcome?.kind}`));
-  const heap = timeline.trace.notes('process', moment).find(({ key }) => key === 'heap')?.value;
+  const heap = timeline.trace.notes(topicIn(space, 'process'), moment).find(({ key }) => key === 'heap')?.value;
   return /^(0x[\da-f]+|\d+)$/.test(`${heap}`) ? BigInt(`${heap}`) : 0n;
 }
 

@@ -10,31 +10,43 @@ import type { Timeline } from '../../recorder/timeline.ts';
 import type { Direction } from '../../recorder/trace/store/write-index.ts';
 import { backInThread, callers, interrupted, leaving, resuming, stepInThread, takesInterruptions } from './threads.ts';
 import { type Stop, type Trigger, travel } from './travel.ts';
+import { ending, stepInTurn } from './turns.ts';
 
 const SLOTS = [0, 1, 2];
 
 const bundleOf = (ip: bigint): bigint => alignDown(ip, BigInt(BUNDLE_SIZE));
 
-const within = (depth: number, watch: Watch): Trigger => ({
-  watch,
-  test: ({ callDepth, moment }) => (callDepth <= depth ? { moment, reason: 'done' } : undefined),
-});
+/** Stops where the selected thread, or one that it was forked from, has no more than `depth` calls open. */
+function within({ trace, view }: Timeline, depth: number, watch: Watch): Trigger {
+  const isOwn = trace.threads.lineage(view.thread);
+  return {
+    watch,
+    test: ({ callDepth, moment, thread }) =>
+      callDepth <= depth && isOwn(thread, moment) ? { moment, reason: 'done' } : undefined,
+  };
+}
 
 /** Goes to the first moment at which no more than `depth` calls are open. */
 function* returnTo(timeline: Timeline, depth: number, breakpoints: readonly Trigger[], from?: number): Task<Stop> {
   const { moment, view } = timeline;
+  const { thread } = view;
   if (takesInterruptions(view)) {
     return yield* travel(timeline, 'forward', [...breakpoints, resuming(callers(view, depth))], Infinity, { from });
   }
   const calls = view.callStack().slice(view.callDepth - depth);
   const returns = calls.map((call) => bundleOf(call) + BigInt(BUNDLE_SIZE));
-  const returned = within(depth, { addresses: new Set(returns) });
-  const stop = yield* travel(timeline, 'forward', [...breakpoints, returned], Infinity, { from });
-  const { callDepth, ip } = timeline.view;
-  const stillOpen = callDepth > depth && timeline.view.callStack()[callDepth - depth] === calls[0];
-  if (stillOpen || (callDepth === depth && ip === returns[0])) return stop;
+  const returned = within(timeline, depth, { addresses: new Set(returns) });
+  const leftAnyhow = within(timeline, depth, { cells: new Set([CALL_DEPTH]) });
+  const stop = yield* travel(timeline, 'forward', [...breakpoints, returned, ending(thread)], Infinity, { from });
+  const isAsExpected = (): boolean => {
+    const { callDepth, ip } = timeline.view;
+    const stillOpen = callDepth > depth && timeline.view.callStack()[callDepth - depth] === calls[0];
+    return stillOpen || (callDepth === depth && ip === returns[0]);
+  };
+  const { threads } = timeline.machine;
+  if (threads.has(thread) && threads.visit(thread, isAsExpected)) return stop;
   // A longjmp has left the frame by another way. Watching every call and return finds it, but is much slower.
-  const left = yield* timeline.findNext(within(depth, { cells: new Set([CALL_DEPTH]) }), moment, stop.moment);
+  const left = yield* timeline.findNext(leftAnyhow, moment, stop.moment);
   if (!left || left.moment === stop.moment) return stop;
   yield* timeline.seek(left.moment);
   return left.value;
@@ -52,7 +64,7 @@ export function backToCall(
   if (frame) return travel(timeline, 'backward', [...breakpoints, leaving(frame, true)], Infinity, { from });
   const call: bigint | undefined = view.callStack()[view.callDepth - depth];
   const addresses = new Set(call === undefined ? [] : SLOTS.map((slot) => ipOf(bundleOf(call), slot)));
-  return travel(timeline, 'backward', [...breakpoints, within(depth, { addresses })], Infinity, { from });
+  return travel(timeline, 'backward', [...breakpoints, within(timeline, depth, { addresses })], Infinity, { from });
 }
 
 const LEAVE = { forward: returnTo, backward: backToCall };
@@ -87,7 +99,7 @@ export function* stepOver(
     ];
     let stop = yield* threaded
       ? (direction === 'forward' ? stepInThread : backInThread)(timeline, breakpoints, from)
-      : travel(timeline, direction, breakpoints, 1, { from });
+      : stepInTurn(timeline, direction, breakpoints, from);
     const called = !threaded || (direction === 'forward' ? branches : isBranch(timeline));
     if (stop.reason === 'done' && called && timeline.view.callDepth > depth)
       stop = yield* LEAVE[direction](timeline, depth, breakpoints, from);

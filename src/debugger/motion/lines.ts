@@ -1,4 +1,5 @@
 /** Moving by source lines. Both directions stop where a frame comes to the start of a statement on another line. */
+
 import { BUNDLE_SIZE, type Instruction, ipOf } from '../../engine/architecture.ts';
 import type { MachineView } from '../../engine/view.ts';
 import { ReskiError } from '../../errors.ts';
@@ -16,6 +17,7 @@ import type { Inspector } from '../expressions/source/inspector.ts';
 import { leaveFrame } from './frames.ts';
 import { stepInThread, takesInterruptions } from './threads.ts';
 import { type Stop, type Trigger, travel } from './travel.ts';
+import { ending, stepInTurn } from './turns.ts';
 
 const BUNDLE = BigInt(BUNDLE_SIZE);
 /** A call into a library passes through a stub of the linker's, which has no source. */
@@ -188,14 +190,14 @@ class LineStep {
     const triggers = [...this.breakpoints, arrived];
     return timeline.view.callDepth > 0
       ? leaveFrame(timeline, 'forward', triggers)
-      : travel(timeline, 'forward', triggers);
+      : travel(timeline, 'forward', [...triggers, ending(timeline.view.thread)]);
   }
 
   private stepOne(): Task<Stop> {
     const { timeline, breakpoints, from } = this;
     return takesInterruptions(timeline.view)
       ? stepInThread(timeline, breakpoints, from)
-      : travel(timeline, 'forward', breakpoints, 1, { from: this.from });
+      : stepInTurn(timeline, 'forward', breakpoints, from);
   }
 
   /** Executes a call or a jump. It stops after the prologue of a function with source lines, and leaves any other. */

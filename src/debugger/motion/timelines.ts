@@ -77,6 +77,7 @@ export class Timelines {
     }
     const forked = yield* fork(timeline, this.runOptions(this.current));
     try {
+      forked.select(timeline.view.thread);
       forked.assign(effects);
     } catch (error) {
       forked.close();

@@ -17,6 +17,7 @@ export type Stop = {
   | { readonly reason: 'done' | 'start' | 'end' | 'unchanged' | 'breakpoint' }
   | { readonly reason: 'data'; readonly number: number; readonly access: 'read' | 'write' }
   | { readonly reason: 'interruption'; readonly description: string }
+  | { readonly reason: 'thread'; readonly thread: number }
   | { readonly reason: 'call'; readonly call: Call }
   | { readonly reason: 'change'; readonly change: Change }
 );

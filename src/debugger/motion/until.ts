@@ -49,7 +49,11 @@ function watchFor(view: MachineView, term: Expression): Watch | undefined {
       write: true,
       virtual,
     });
-    if (!isVirtual(view, { address, physical: term.physical })) return { ranges: [writes(address, false)] };
+    if (!isVirtual(view, { address, physical: term.physical })) {
+      return {
+        ranges: [writes(term.physical || view.machine.system ? address : (view.physical(address) ?? address), false)],
+      };
+    }
     // The value also changes through a physical alias, and when the address space is switched.
     const place = view.physical(address);
     const ranges = [writes(address, true), ...(place === undefined ? [] : [writes(place, false)])];
@@ -112,7 +116,9 @@ export function* travelUntil(
   breakpoints: readonly Trigger[],
 ): Task<Stop> {
   const { timeline } = context;
+  const [{ space }, readsMemory] = [timeline.view, termsOf(expression).some(({ kind }) => kind === 'memory')];
   const holds = (view: MachineView): boolean => {
+    if (readsMemory && view.space !== space) return false;
     const memory = (at: Address): bigint => wordOf(view, readPadded(view, at, WORD));
     return evaluate(expression, { ...scopeOf(context, view), memory }) !== 0n;
   };

@@ -11,6 +11,7 @@ import { u64 } from '../../numbers.ts';
 import type { Step } from '../../recorder/execution/execution.ts';
 import type { Task } from '../../recorder/execution/task.ts';
 import { changesOf } from '../../recorder/replay/changes.ts';
+import { inThread } from '../../recorder/replay/in-thread.ts';
 import type { Hit, Probe } from '../../recorder/replay/probe.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
 import type { Call, TraceEvent } from '../../recorder/trace/format/schema.ts';
@@ -70,11 +71,12 @@ const storeTo = (bytes: Bytes, { touches }: Step): { start: bigint; end: bigint;
 
 const isSpill = ({ instruction }: Step): boolean => !instruction || /^(alloc|flushrs|br)$/.test(instruction.form.name);
 
-const stackedWrites = (position: bigint): Probe<Step> => ({
-  watch: { position },
-  spans: writingStacked(position),
-  test: (_, step) => (step.touches.some(({ kind }) => kind === 'stacked') ? step : undefined),
-});
+const stackedWrites = ({ thread }: MachineView, position: bigint): Probe<Step> =>
+  inThread(thread, {
+    watch: { position },
+    spans: writingStacked(position),
+    test: (_, step) => (step.touches.some(({ kind }) => kind === 'stacked') ? step : undefined),
+  });
 
 /** The steps after which `ip` is not simply the next instruction. */
 function jumps(): Probe<Step> {
@@ -100,7 +102,8 @@ function track(timeline: Timeline, view: MachineView, bytes: Bytes): TrackedValu
   const changes = changesOf(timeline.trace, location, view);
   const when = (wrote: (step: Step) => boolean): TrackedValue => {
     const { watch, spans } = changes;
-    return { moment, bytes, writes: { watch, spans, test: (_, step) => (wrote(step) ? step : undefined) } };
+    const writes: Probe<Step> = { watch, spans, test: (_, step) => (wrote(step) ? step : undefined) };
+    return { moment, bytes, writes: 'address' in bytes ? writes : inThread(view.thread, writes) };
   };
   if ('address' in location) {
     const effects = ({ events }: Step): boolean =>
@@ -111,7 +114,7 @@ function track(timeline: Timeline, view: MachineView, bytes: Bytes): TrackedValu
   const { position } = changes.watch;
   if (position !== undefined) {
     const value = view.register(`r${number}`);
-    return { moment, bytes, writes: stackedWrites(position), stacked: { position, value } };
+    return { moment, bytes, writes: stackedWrites(view, position), stacked: { position, value } };
   }
   const cell = group === 'floating' ? frMark(Number(physicalFr(view.machine.cpu, number))) : cells[0];
   // Several registers share this cell, so a write to it counts only if it changes this register.
@@ -145,7 +148,7 @@ function afterSpill(view: MachineView, bytes: Bytes, address: bigint, virtual: b
   const skip = Math.max(0, Number(bytes.address - address));
   const part = { register: 'a spilled register', skip, length: Math.min(bytes.length, WORD - skip) };
   const stacked = { position, value: wordOf(view, view.readOrZeros(address, WORD)) };
-  return { moment: view.moment - 1, bytes: part, writes: stackedWrites(position), stacked };
+  return { moment: view.moment - 1, bytes: part, writes: stackedWrites(view, position), stacked };
 }
 
 /** Names what the step wrote: the bytes that it stored, or the register by the instruction's name for it. */

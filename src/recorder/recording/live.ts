@@ -79,13 +79,16 @@ export class LiveRun implements Execution {
   }
 
   /** Changes the state at this moment, as a debugger does. */
-  assign(effects: readonly Effect[]): void {
+  assign(effects: readonly Effect[], thread = this.view.thread): void {
+    const running = this.view.thread;
     this.port.beginEvent(false);
     try {
+      if (thread !== running) this.port.apply(['switch', thread]);
       for (const effect of effects) this.port.apply(effect);
     } catch (error) {
       throw error instanceof Fault ? new ReskiError(`cannot assign: ${describeFault(error)}`) : error;
     } finally {
+      if (thread !== running) this.port.apply(['switch', running]);
       if (this.port.event.effects.length > 0) this.record('assignment');
     }
   }

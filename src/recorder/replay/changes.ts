@@ -11,6 +11,7 @@ import type { Step } from '../execution/execution.ts';
 import type { TraceEvent } from '../trace/format/schema.ts';
 import type { TraceReader } from '../trace/store/reader.ts';
 import { anyOf, type SpanFinder, writingMemory, writingRegister, writingStacked } from '../trace/store/write-index.ts';
+import { inThread } from './in-thread.ts';
 import type { Probe } from './probe.ts';
 
 export type Location = { readonly register: Register } | { readonly address: bigint; readonly length: number };
@@ -139,10 +140,13 @@ function registerChanges(trace: TraceReader, register: Register, read: (view: Ma
   };
 }
 
-/** A stacked or rotating register is the one that has this name in `now`. */
+/** A stacked or rotating register is the one that has this name in `now`, and any register is that thread's. */
 export function changesOf(trace: TraceReader, location: Location, now: MachineView): Probe<Change> {
   if ('address' in location) return memoryChanges(trace, location.address, location.length);
-  const { register } = location;
+  return inThread(now.thread, changesOfRegister(trace, location.register, now));
+}
+
+function changesOfRegister(trace: TraceReader, register: Register, now: MachineView): Probe<Change> {
   const { group, number = 0 } = register;
   const { cpu } = now.machine;
   if (group === 'general') {

@@ -1,7 +1,7 @@
 /** The old and new value of each write, instruction by instruction: found by executing a span again, or stored. */
 
-import { FIRST_ROTATING_FR, FIRST_STACKED } from '../../engine/architecture.ts';
-import { applyEffect, type Effect } from '../../engine/effects.ts';
+import { FIRST_ROTATING_FR, FIRST_STACKED, virtualAddress } from '../../engine/architecture.ts';
+import { applyEffect, type Effect, extentOf } from '../../engine/effects.ts';
 import type { Machine } from '../../engine/machine.ts';
 import { ALL_REGISTERS, physicalFr } from '../../engine/registers.ts';
 import { type Cell, FR_SIZE, FRS, frMark, withNat } from '../../engine/tracking.ts';
@@ -63,36 +63,43 @@ function trackedCells(): Map<Cell, Tracked[]> {
 function everyWrite(before: MachineView): Probe<Delta> {
   const cells = trackedCells();
   const known = new Map<Tracked, bigint>();
-  const wrote = (address: bigint, now: Uint8Array): Write => {
+  const wrote = (address: bigint, now: Uint8Array, virtual: bigint): Write => {
     const old = before.readOrZeros(address, now.length);
     before.machine.memory.write(address, now, 'debug');
-    return [address, old, now];
+    return [before.machine.system ? address : virtual, old, now];
   };
   const fromOutside = (effect: Effect): Write[] => {
-    if (effect[0] === 'write') return [wrote(effect[1], effect[2])];
-    if (effect[0] !== 'register' && effect[0] !== 'complete') applyEffect(before.machine, effect);
+    if (effect[0] === 'write') return [wrote(effect[1], effect[2], virtualAddress(effect[1]))];
+    if (extentOf(effect)) applyEffect(before.machine, effect);
     return [];
+  };
+  let thread = 0;
+  const begin = ({ machine }: MachineView): void => {
+    thread = machine.threads.running;
+    for (const tracked of [...cells.values()].flat()) known.set(tracked, tracked.read(machine));
   };
   return {
     watch: { everything: true },
-    begin({ machine }) {
-      for (const tracked of [...cells.values()].flat()) known.set(tracked, tracked.read(machine));
-    },
+    begin,
     test(view, { ip, touches, events }) {
+      const { threads } = view.machine;
+      const inWriter = <T>(look: () => T): T => (threads.has(thread) ? threads.visit(thread, look) : look());
       const writes: Write[] = [];
       const seen: Tracked[] = [];
       for (const touch of touches) {
         if (touch.kind === 'stacked') writes.push([`r${touch.r}`, touch.old, touch.new]);
-        else if (touch.kind === 'write') writes.push(wrote(touch.address, view.readOrZeros(touch.address, touch.size)));
+        else if (touch.kind === 'write')
+          writes.push(wrote(touch.address, view.readOrZeros(touch.address, touch.size), touch.virtual));
         for (const tracked of (touch.kind === 'cell' && cells.get(touch.cell)) || []) {
           if (seen.includes(tracked)) continue;
           seen.push(tracked);
-          const now = tracked.read(view.machine);
-          writes.push([tracked.name(view.machine), known.get(tracked) as bigint, now]);
+          const [name, now] = inWriter(() => [tracked.name(view.machine), tracked.read(view.machine)] as const);
+          writes.push([name, known.get(tracked) as bigint, now]);
           known.set(tracked, now);
         }
       }
       for (const { effects } of events) writes.push(...effects.flatMap(fromOutside));
+      if (events.some(({ effects }) => effects.some(([kind]) => kind === 'switch' || kind === 'exec'))) begin(view);
       return writes.length > 0 ? { at: view.moment - 1, ip, writes } : undefined;
     },
   };

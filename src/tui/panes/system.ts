@@ -1,7 +1,7 @@
 import { TLB_HEADING, translationLine } from '../../debugger/display/system-dumps.ts';
 import type { Side } from '../../engine/architecture.ts';
 import { PAGE_SIZE } from '../../engine/architecture.ts';
-import { EXECUTE, type Plain, READ, WRITE } from '../../engine/guest.ts';
+import { EXECUTE, type Plain, READ, topicIn, WRITE } from '../../engine/guest.ts';
 import { hex } from '../../numbers.ts';
 import { grouped } from '../../text.ts';
 import { placeOf, type Scene } from '../scene.ts';
@@ -22,9 +22,9 @@ const addressIn = (text: string): bigint | undefined => (/^0x[\da-f]{1,16}$/.tes
 
 const size = (bytes: number): string => `${grouped(Math.ceil(bytes / 1024)).padStart(9)} KiB  `;
 
-const images = ({ timeline: { trace, moment } }: Scene): Entry[] =>
-  trace
-    .images(moment)
+const images = ({ timeline }: Scene): Entry[] =>
+  timeline
+    .images()
     .map(({ id, name, base, size: bytes, loaded }) => [
       `image ${id}`,
       { moment: loaded, address: base },
@@ -40,7 +40,7 @@ const handles = ({ timeline: { trace, moment } }: Scene): Entry[] =>
 
 /** The firmware's own map where there is one, and otherwise the mapped pages. */
 function memory({ timeline: { trace, moment }, view, symbols }: Scene): Entry[] {
-  const notes = trace.notes('memory', moment);
+  const notes = trace.notes(topicIn(view.space, 'memory'), moment);
   const entry = (start: string, pages: number, type: string, since?: number): Entry => {
     const address = addressIn(start);
     const place = address === undefined ? '' : placeOf(symbols, address).replace(/\+0x0$/, '');

@@ -66,22 +66,36 @@ function copyRegisters(view: MachineView): Registers {
   };
 }
 
-/** Tells whether the machine is in the frame that is `level` calls out in `view`. */
-export function frameTest(view: MachineView, level: number, ip: bigint): (now: MachineView) => boolean {
+type Lineage = (thread: number, moment: number) => boolean;
+
+/** Tells whether the machine is in the frame that is `level` calls out in `view`. A `fork` passes frames down a `lineage`. */
+export function frameTest(
+  view: MachineView,
+  level: number,
+  ip: bigint,
+  lineage?: Lineage,
+): (now: MachineView) => boolean {
+  const { thread } = view;
   const [position, depth] = [view.framePosition(level), view.callDepth - level];
   const space = (now: MachineView): bigint | undefined => now.regionId(ip);
   const rid = space(view);
   // Under a kernel, a thread's count of calls does not survive a switch.
   const counts = !view.machine.system || position === undefined;
   return (now) =>
+    (lineage?.(now.thread, now.moment) ?? now.thread === thread) &&
     (!counts || now.callDepth === depth) &&
     (position ?? now.framePosition()) === now.framePosition() &&
     space(now) === rid;
 }
 
 /** A search for the moments at which that frame is at some addresses. */
-export function visits(view: MachineView, level: number, addresses: ReadonlySet<bigint>): Probe<number> {
-  const isFrame = frameTest(view, level, view.callStack(level + 1)[level]);
+export function visits(
+  view: MachineView,
+  level: number,
+  addresses: ReadonlySet<bigint>,
+  lineage?: Lineage,
+): Probe<number> {
+  const isFrame = frameTest(view, level, view.callStack(level + 1)[level], lineage);
   // Only the outermost frame has no position of its own, and it lies below its callee's.
   const position = view.framePosition(level) ?? (view.framePosition(level - 1) ?? 0n) - 1n;
   return {
@@ -107,7 +121,7 @@ export class CallHistory {
   /** The registers of the frame `level` calls out, just before it made its call or was interrupted. */
   atCall(view: MachineView, level: number): Registers {
     const bundle = alignDown(view.callStack(level + 1)[level], BUNDLE);
-    const slots = visits(view, level, new Set([0, 1, 2].map((slot) => ipOf(bundle, slot))));
+    const slots = visits(view, level, new Set([0, 1, 2].map((slot) => ipOf(bundle, slot))), this.lineageOf(view));
     return this.latest(view, level, bundle, slots, view.moment - 1);
   }
 
@@ -120,7 +134,7 @@ export class CallHistory {
   atEntry(view: MachineView, level: number, entry: bigint, makesTailCalls: boolean): Registers {
     if (level === 0 && view.ip === entry) return presentRegisters(view);
     if (level >= view.callDepth) throw optimisedOut();
-    const entries = visits(view, level, new Set([entry]));
+    const entries = visits(view, level, new Set([entry]), this.lineageOf(view));
     const called = this.callMoment(view, level);
     const first = makesTailCalls ? undefined : this.firstAfter(entry, entries, called, view.moment);
     return first ?? this.latest(view, level, entry, entries, view.moment, called);
@@ -134,6 +148,10 @@ export class CallHistory {
     const called = this.callMoment(view, level);
     const { trace, end } = this.timeline;
     return [called, complete(searchForward(trace, this.player(), returns, moment, end, () => true))?.value ?? Infinity];
+  }
+
+  private lineageOf({ thread }: MachineView): Lineage {
+    return this.timeline.trace.threads.lineage(thread);
   }
 
   private firstAfter(entry: bigint, probe: Probe<number>, from: number, to: number): Registers | undefined {
@@ -152,7 +170,7 @@ export class CallHistory {
     to: number,
     from = 0,
   ): Registers {
-    const key = `${address} ${view.framePosition(level)} ${view.callDepth - level}`;
+    const key = `${view.thread} ${address} ${view.framePosition(level)} ${view.callDepth - level}`;
     const stored = this.remembered.get(key);
     const known = stored && stored.registers.moment <= to ? stored : undefined;
     const start = Math.max(from, known?.until ?? 0);

@@ -23,7 +23,7 @@ export interface SourceContext extends Context {
 
 export class Inspector {
   readonly history: CallHistory;
-  private selection: { moment: number; index: number } | undefined;
+  private selection: { moment: number; thread: number; index: number } | undefined;
 
   constructor(readonly timeline: Timeline) {
     this.history = new CallHistory(timeline);
@@ -36,7 +36,9 @@ export class Inspector {
 
   /** The frame that names are looked up in. A choice lasts until the cursor moves. */
   get selected(): number {
-    return this.selection?.moment === this.timeline.moment ? this.selection.index : innermost(this.frames(1));
+    const { moment, thread } = this.timeline.view;
+    const selection = this.selection;
+    return selection?.moment === moment && selection.thread === thread ? selection.index : innermost(this.frames(1));
   }
 
   /** The selected frame. */
@@ -47,7 +49,7 @@ export class Inspector {
   select(index: number): void {
     const count = this.frames(index + 1).length;
     if (index >= count) throw new ReskiError(`there is no frame ${index}; the outermost is ${count - 1}`);
-    this.selection = { moment: this.timeline.moment, index };
+    this.selection = { moment: this.timeline.moment, thread: this.timeline.view.thread, index };
   }
 
   /** With no view, in the selected frame at the cursor. */

@@ -9,6 +9,7 @@ import { SCREEN_COMMANDS } from './screen.ts';
 import { SOURCE_COMMANDS } from './source.ts';
 import { STATE_COMMANDS } from './state.ts';
 import { SYSTEM_COMMANDS } from './system.ts';
+import { THREAD_COMMANDS } from './threads.ts';
 import { WINDOW_COMMANDS } from './windows.ts';
 
 export const GROUPS: Record<string, readonly Command[]> = {
@@ -23,6 +24,7 @@ export const GROUPS: Record<string, readonly Command[]> = {
   'Variables and lines': SOURCE_COMMANDS,
   Display: SCREEN_COMMANDS,
   'Functions and memory': ANALYSIS_COMMANDS,
+  Threads: THREAD_COMMANDS,
   'Not supported': UNSUPPORTED_COMMANDS,
 };
 

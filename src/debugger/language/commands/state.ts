@@ -1,7 +1,7 @@
 /** Commands that show the state at the cursor. */
 
 import { PAGE_SIZE, pageAddress } from '../../../engine/architecture.ts';
-import { EXECUTE, type Plain, READ, WRITE } from '../../../engine/guest.ts';
+import { EXECUTE, type Plain, READ, topicIn, WRITE } from '../../../engine/guest.ts';
 import { compareAddresses } from '../../../loader/symbols.ts';
 import { describeCallStack } from '../../../recorder/execution/describe.ts';
 import type { Task } from '../../../recorder/execution/task.ts';
@@ -59,7 +59,7 @@ function handleLines({ trace, moment }: Timeline): string[] {
 function memoryLines({ trace, moment, view }: Timeline): string[] {
   const row = (start: bigint, size: bigint, what: string): string =>
     `${fullHex(start)} ${fullHex(start + size - 1n)} ${String(size / BigInt(PAGE_SIZE)).padStart(8)}  ${what}`;
-  const described = trace.notes('memory', moment).flatMap(({ key, value }) => {
+  const described = trace.notes(topicIn(view.space, 'memory'), moment).flatMap(({ key, value }) => {
     const pages = `${fieldOf(value, 'pages')}`;
     const valid = /^0x[\da-f]+$/.test(key) && /^\d+$/.test(pages);
     return valid ? row(BigInt(key), BigInt(pages) * BigInt(PAGE_SIZE), `${fieldOf(value, 'type')}`) : [];
@@ -75,8 +75,8 @@ function memoryLines({ trace, moment, view }: Timeline): string[] {
 }
 
 function listImages({ session: { timeline }, list }: Shell, path?: string): Task<void> {
-  const rows = timeline.trace
-    .images(timeline.moment)
+  const rows = timeline
+    .images()
     .map(
       ({ base, size, name }, n) =>
         `${String(n).padStart(2)} ${fullHex(base)} ${size.toString(16).padStart(16)}  ${name}`,

@@ -3,7 +3,7 @@
 import type { Mapping } from '../../../engine/architecture.ts';
 import { pageNumber, SPACE_COUNT } from '../../../engine/architecture.ts';
 import type { Effect } from '../../../engine/effects.ts';
-import { type CallValues, EXECUTE, READ, WRITE } from '../../../engine/guest.ts';
+import { type CallValues, EXECUTE, READ, type ThreadNote, WRITE } from '../../../engine/guest.ts';
 import { ReskiError } from '../../../errors.ts';
 import type { Files, Terminal } from '../../../host/host.ts';
 import type { Launch } from '../../../host/launch.ts';
@@ -185,6 +185,9 @@ export const asSpanState = checked<SpanState>(
     mappings,
   }),
 );
+
+export const isThreadNote = (value: unknown): value is ThreadNote =>
+  record({ process: count, parent: nullable(count), name: text, space })(value);
 
 export const asCallValues = checked<CallValues>(
   "a call's record",

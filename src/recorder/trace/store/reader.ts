@@ -1,11 +1,13 @@
 import type { PageSource } from '../../../engine/architecture.ts';
 import type { Image, Outcome, Plain } from '../../../engine/guest.ts';
+import { cached } from '../../../lazy.ts';
 import { unpackBytes, unpackValue } from '../format/codec.ts';
 import type { Call, Input, Note, Output, ProgramKind, RunInfo, Span, SpanState, TraceEvent } from '../format/schema.ts';
 import { asCallValues, asLaunch, asSpanState, isAnswerTo, isRowOf, type Table } from '../format/shapes.ts';
 import { Blobs } from './blobs.ts';
 import { EventRows } from './event-rows.ts';
 import type { TraceFile } from './file.ts';
+import { ThreadHistory } from './threads.ts';
 
 /** Rows are fetched this many at a time, so that no query holds the file, or much memory, for long. */
 const BATCH_ROWS = 512;
@@ -21,6 +23,8 @@ export interface LoadedImage extends Image {
   readonly id: number;
   readonly loaded: number;
   readonly unloaded: number | null;
+  /** The same for the images of one file. */
+  readonly blob: number;
 }
 
 export interface CallFilter {
@@ -41,11 +45,19 @@ function likePattern(pattern: string): string {
 /** Reads a trace, also one that is still being written. */
 export class TraceReader {
   readonly blobs: Blobs;
+  readonly threads: ThreadHistory;
   private readonly eventRows: EventRows;
+  private readonly imageFiles = new Map<number, Uint8Array>();
   private readonly loadedImages = new Map<number, Image>();
 
   constructor(readonly file: TraceFile) {
     this.blobs = new Blobs(file);
+    const notes = {
+      since: this.notesSince.bind(this),
+      latest: this.latestNote.bind(this),
+      damaged: this.damaged.bind(this),
+    };
+    this.threads = new ThreadHistory(notes, () => !file.get('SELECT 1 FROM run WHERE outcome IS NOT NULL'));
     this.eventRows = new EventRows(file, this.blobs);
   }
 
@@ -172,21 +184,14 @@ export class TraceReader {
     return this.select<Note>('notes', sql, topic, moment).map((note) => this.decodeNote(note));
   }
 
-  /** The latest note with this key by a moment. */
-  note(topic: string, key: string, moment: number): Note | undefined {
-    const sql = 'SELECT * FROM notes WHERE topic = ? AND key = ? AND moment <= ? ORDER BY moment DESC, id DESC LIMIT 1';
-    const [note] = this.select<Note>('notes', sql, topic, key, moment);
-    return note && this.decodeNote(note);
-  }
-
   /** Every note ever made or withdrawn on a topic, in order. */
   *noteHistory(topic: string): Generator<Note> {
     for (const note of this.rows<Note & { topic: string }>('notes'))
       if (note.topic === topic) yield this.decodeNote(note);
   }
 
-  /** The images in memory at a moment, or with none given, all that ever were. */
-  images(moment?: number): LoadedImage[] {
+  /** The images in an address space at a moment, by default in the running thread's; or all that ever were. */
+  images(moment?: number, space = moment === undefined ? undefined : this.threads.spaceAt(moment)): LoadedImage[] {
     type ImageRow = Pick<LoadedImage, 'id' | 'loaded' | 'unloaded' | 'name' | 'space'> &
       Record<'base' | 'size' | 'bias', string>;
     const sql = 'SELECT * FROM images WHERE loaded <= ? AND ifnull(unloaded > ?, 1) ORDER BY id';
@@ -196,9 +201,9 @@ export class TraceReader {
       moment ?? Number.MAX_SAFE_INTEGER,
       moment ?? -1,
     );
-    return rows.map(({ id, loaded, unloaded, name, base, size, bias, blob, space }) => {
-      const read = (): Uint8Array => this.blobs.readPieces(blob);
-      let file: Uint8Array | undefined;
+    const wanted = rows.filter((row) => space === undefined || (row.space ?? 0) === space);
+    return wanted.map(({ id, loaded, unloaded, name, base, size, bias, blob, space }) => {
+      const read = (): Uint8Array => cached(this.imageFiles, blob, () => this.blobs.readPieces(blob));
       const image = this.loadedImages.get(id) ?? {
         name,
         space,
@@ -206,12 +211,11 @@ export class TraceReader {
         size: BigInt(size),
         bias: BigInt.asIntN(64, BigInt(bias)),
         get file(): Uint8Array {
-          file ??= read();
-          return file;
+          return read();
         },
       };
       this.loadedImages.set(id, image);
-      return Object.assign(image, { id, loaded, unloaded });
+      return Object.assign(image, { id, loaded, unloaded, blob });
     });
   }
 
@@ -266,6 +270,20 @@ export class TraceReader {
       failed: row.failed === 1,
       results: asCallValues(JSON.parse(row.results ?? '{}')),
     }));
+  }
+
+  private latestNote(topic: string, key: string, moment: number): Plain | undefined {
+    const sql = 'SELECT * FROM notes WHERE topic = ? AND key = ? AND moment <= ? ORDER BY moment DESC, id DESC LIMIT 1';
+    const [note] = this.select<Note>('notes', sql, topic, key, moment);
+    return note && this.decodeNote(note).value;
+  }
+
+  private notesSince(after: number, topics: readonly string[]): { notes: (Note & { topic: string })[]; last: number } {
+    const last = this.file.get<{ id: number | null }>('SELECT max(id) AS id FROM notes')?.id ?? 0;
+    // The plus keeps SQLite from reading the whole index of topics for a few new rows.
+    const sql = `SELECT * FROM notes WHERE id > ? AND id <= ? AND +topic IN (${topics.map(() => '?')}) ORDER BY id`;
+    const rows = last > after ? this.select<Note & { topic: string }>('notes', sql, after, last, ...topics) : [];
+    return { notes: rows.map((row) => ({ ...this.decodeNote(row), topic: row.topic })), last };
   }
 
   private decodeNote({ moment, key, value }: Note): Note {
