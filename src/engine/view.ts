@@ -1,3 +1,4 @@
+import { CALL_SITE_MARK } from './isa/byte-code/frame.ts';
 import { decodeBundle } from './isa/decoder.ts';
 import { Fault } from './isa/fault.ts';
 import { PSR_FIELDS } from './isa/fields.ts';
@@ -135,12 +136,13 @@ export class MachineView {
     return bytes && decodeBundle(bytes, start);
   }
 
-  /** `ip`, then each call not yet returned from, innermost first. A call is given as the last slot of its bundle. */
+  /** `ip`, then each call not yet returned from, innermost first. An IA-64 call is given as its bundle's last slot. */
   callStack(limit = CALL_ENTRIES): bigint[] {
     const depth = this.callDepth;
     const calls = Array.from({ length: Math.min(depth, limit - 1, CALL_ENTRIES) }, (_, n) => {
       const entry = CALL_STACK + ((depth - 1 - n) % CALL_ENTRIES) * CALL_ENTRY.size;
-      return ipOf(this.machine.state.get(entry + CALL_ENTRY.returnAddress) - BigInt(BUNDLE_SIZE), LAST_SLOT);
+      const address = this.machine.state.get(entry + CALL_ENTRY.returnAddress);
+      return address & CALL_SITE_MARK ? address - CALL_SITE_MARK : ipOf(address - BigInt(BUNDLE_SIZE), LAST_SLOT);
     });
     return [this.ip, ...calls];
   }

@@ -1,11 +1,13 @@
 /** Application mode: Linux programs, with reski as their kernel. */
 import { CFM_FIELDS, Fault, FIRST_STACKED, fieldOf } from '../engine/architecture.ts';
 import type { Environment, Guest, TrapResult } from '../engine/guest.ts';
+import type { Failures } from '../host/failures.ts';
 import type { Host } from '../host/host.ts';
 import type { Launch } from '../host/launch.ts';
 import { hex, u64 } from '../numbers.ts';
 import { ERRNO, Errno, type ErrorName } from './abi/errno.ts';
 import { FIRST_SYSCALLS, SYSCALLS } from './calls/index.ts';
+import { checkedFailures, withFailure } from './calls/injected.ts';
 import { unsupported } from './calls/unsupported.ts';
 import { Exit, RunEnd } from './ending.ts';
 import { startFirstProgram } from './exec.ts';
@@ -19,6 +21,7 @@ import type { SuspendedCall, Thread } from './thread.ts';
 
 class Linux implements Environment {
   private readonly kernel: Kernel;
+  private readonly failures: Failures;
 
   constructor(
     private readonly guest: Guest,
@@ -27,6 +30,7 @@ class Linux implements Environment {
     private readonly program: Uint8Array,
   ) {
     this.kernel = new Kernel(guest, host, launch);
+    this.failures = checkedFailures(launch.failures);
   }
 
   start(): void {
@@ -40,7 +44,7 @@ class Linux implements Environment {
       const ip = this.guest.register('ip');
       if (thread.suspended?.ip === ip) return this.proceed(thread, thread.suspended);
       this.kernel.scheduler.idling = false;
-      const call = this.lookUp(this.guest.register('r15'));
+      const call = withFailure(this.failures, this.lookUp(this.guest.register('r15')));
       return this.proceed(thread, { name: call.name, ip, work: this.systemCall(thread, call), wait: undefined });
     });
   }
@@ -61,6 +65,7 @@ class Linux implements Environment {
   close(): void {
     const { console, pool, threads } = this.kernel;
     console.close();
+    this.failures.warnOfUnmet(this.guest);
     for (const space of pool.spaces.values()) space.closeFiles();
     for (const { descriptors } of threads.values()) descriptors.closeRange(0, Infinity);
   }

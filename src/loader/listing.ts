@@ -1,9 +1,11 @@
 /** A file's code, laid out as `objdump -dz --no-show-raw-insn` lays it out. */
 
 import { BUNDLE_SIZE } from '../engine/architecture.ts';
+import { decodeByteCode, disassembleByteCode } from '../engine/byte-code.ts';
 import { type AddressText, decodeBundle, disassembleParts, templateName } from '../engine/disassembly.ts';
 import { hex } from '../numbers.ts';
 import { type FileSymbol, readObjectFile, type Section } from './object-file.ts';
+import { isByteCodeImage } from './pe.ts';
 import { compareAddresses, indexAtOrBelow } from './symbols.ts';
 
 const FORMAT_NAMES = { elf: 'elf64-ia64-little', pe: 'pei-ia64' } as const;
@@ -43,37 +45,55 @@ function addressWidth(end: bigint): number {
   return ADDRESS_DIGITS - (zeros && (zeros - 1) & ~3);
 }
 
-function* sectionLines(section: Section, labels: readonly Label[], addressText: AddressText): Iterable<string> {
+type Instructions = Iterable<[address: bigint, text: string]>;
+
+function* nativeInstructions(section: Section, addressText: AddressText): Instructions {
   const { bytes } = section;
-  const width = addressWidth(section.address + section.size);
-  const line = (address: bigint, text: string): string => `${address.toString(16).padStart(width)}:\t${text}`;
-  let next = 0;
   for (let offset = 0; offset < bytes.length; offset += BUNDLE_SIZE) {
     const start = section.address + BigInt(offset);
     if (offset + BUNDLE_SIZE > bytes.length) {
-      yield line(start, `Address ${hex(start)} is out of bounds.`);
+      yield [start, `Address ${hex(start)} is out of bounds.`];
       return;
     }
     const { template, instructions } = decodeBundle(bytes.subarray(offset, offset + BUNDLE_SIZE), start);
     for (const instruction of instructions) {
       const address = start + SLOT_SPACING * BigInt(instruction.slot);
-      for (; next < labels.length && labels[next].address <= address; next++) {
-        yield* ['', `${fullAddress(labels[next].address)} <${labels[next].name}>:`];
-      }
       const { predicate, text } = disassembleParts(instruction, addressText);
       const prefix = instruction.slot === 0 ? `[${templateName(template)}]` : '';
-      yield line(address, `${prefix.padEnd(6)}${predicate.padEnd(6)}${text}`);
+      yield [address, `${prefix.padEnd(6)}${predicate.padEnd(6)}${text}`];
     }
   }
 }
 
-/** Throws a ReskiError, before the first line, for anything but an IA-64 ELF or PE file. `name` is for the title. */
+function* byteCodeInstructions({ address, bytes }: Section, addressText: AddressText): Instructions {
+  for (let offset = 0; offset < bytes.length; ) {
+    const code = decodeByteCode(bytes.subarray(offset), address + BigInt(offset));
+    yield [code.address, disassembleByteCode(code, addressText)];
+    offset += code.length;
+  }
+}
+
+function* sectionLines(section: Section, labels: readonly Label[], instructions: Instructions): Iterable<string> {
+  const width = addressWidth(section.address + section.size);
+  let next = 0;
+  for (const [address, text] of instructions) {
+    for (; next < labels.length && labels[next].address <= address; next++) {
+      yield* ['', `${fullAddress(labels[next].address)} <${labels[next].name}>:`];
+    }
+    yield `${address.toString(16).padStart(width)}:\t${text}`;
+  }
+}
+
+/** Throws a ReskiError, before the first line, for anything but an ELF or PE file for this machine. `name` is for the title. */
 export function* listing(file: Uint8Array, name?: string): Iterable<string> {
   const object = readObjectFile(file);
   const symbols = object.symbols().sort(objdumpOrder);
   const code = object.sections.filter(({ executable, bytes }) => executable && bytes.length > 0);
   const everywhere = firstAtEachAddress([...symbols, ...code].sort(compareAddresses));
-  if (name !== undefined) yield* ['', `${name}:     file format ${FORMAT_NAMES[object.format]}`, ''];
+  const [format, instructionsIn] = isByteCodeImage(file)
+    ? ['pei-ebc', byteCodeInstructions]
+    : [FORMAT_NAMES[object.format], nativeInstructions];
+  if (name !== undefined) yield* ['', `${name}:     file format ${format}`, ''];
   for (const section of code) {
     const inside = (address: bigint): boolean => section.address <= address && address < section.address + section.size;
     const own = symbols.filter((symbol) => symbol.section === section && inside(symbol.address));
@@ -84,6 +104,6 @@ export function* listing(file: Uint8Array, name?: string): Iterable<string> {
       return `${address.toString(16)} ${relativeTo(near[Math.max(indexAtOrBelow(near, address), 0)], address)}`;
     };
     yield* ['', `Disassembly of section ${section.name}:`];
-    yield* sectionLines(section, labels, addressText);
+    yield* sectionLines(section, labels, instructionsIn(section, addressText));
   }
 }

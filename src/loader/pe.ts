@@ -258,6 +258,16 @@ export function parsePe(file: Uint8Array, strict = false): Pe {
   return { ...pe, size, sections, relocations };
 }
 
+/** Reads only the headers. False for anything that is not an image. */
+export function isByteCodeImage(file: Uint8Array): boolean {
+  try {
+    return isPe(file) && (startsWith(file, 'VZ') ? readTeHeaders(file) : readPeHeaders(file, false)).byteCode;
+  } catch (error) {
+    if (error instanceof ReskiError) return false;
+    throw error;
+  }
+}
+
 /** The image as it lies in memory at `base`. */
 export function layOutPe(pe: Pe, base: bigint): Uint8Array {
   const image = new Uint8Array(pe.size);

@@ -50,8 +50,8 @@ const FIRST_WIDE = '\u1100';
 const INVISIBLE = /[\p{M}\p{Cf}]/gu;
 /** Terminals disagree about how wide these are. */
 const UNCERTAIN = /[\p{Emoji_Presentation}\p{Zl}\p{Zp}\p{Cs}\p{Cn}]/gu;
-const GLYPHS = '─│┌┐└┘├┤┬┴┼═║╔╗╚╝━►●○◆▲×·…←→↑↓▁▂▃▄▅▆▇█';
-const IN_ASCII = '-|+++++++++=|++++=>*o#^x.~<>^v_..--==#';
+const GLYPHS = '─│┌┐└┘├┤┬┴┼═║╔╗╚╝━►●○◆▲×·…←→↑↓▁▂▃▄▅▆▇█▀';
+const IN_ASCII = '-|+++++++++=|++++=>*o#^x.~<>^v_..--==#"';
 
 function attributesOf({ fg = DEFAULT_COLOUR, bg = DEFAULT_COLOUR, bold, underline, inverse }: Style): number {
   return (((bold ? 1 : 0) | (underline ? 2 : 0) | (inverse ? 8 : 0)) << 18) | (fg << 9) | bg;

@@ -1,13 +1,15 @@
 /** Memory, code and registers as lines of text, in Ski's layouts. */
 
 import { BUNDLE_SIZE, FIRST_STACKED } from '../../engine/architecture.ts';
+import { disassembleByteCode } from '../../engine/byte-code.ts';
 import { disassembleParts, templateName } from '../../engine/disassembly.ts';
 import { partsOf, REGISTERS, type Register, UNIT_EXPONENT, unpack } from '../../engine/registers.ts';
 import type { MachineView } from '../../engine/view.ts';
 import { alignDown, ones, u64 } from '../../numbers.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
+import { byteCodeIn, holdsByteCode } from '../expressions/byte-code.ts';
 import { type Address, readAt } from '../expressions/memory.ts';
-import { registerNamed } from '../expressions/names.ts';
+import { BYTE_CODE_NAMES, registerNamed } from '../expressions/names.ts';
 import { WORD, wordOf } from '../expressions/scope.ts';
 import { fullHex, skiAddress } from './format.ts';
 import { systemLines } from './system-dumps.ts';
@@ -69,6 +71,13 @@ export function* programLines(
   source?: (file: string, line: number) => string,
 ): Generator<string> {
   const [{ view }, symbols] = [timeline, timeline.symbols()];
+  if (holdsByteCode(view, symbols, first)) {
+    for (const code of byteCodeIn(view, first, last + ROW)) {
+      const text = disassembleByteCode(code, (target) => skiAddress(symbols, target));
+      yield `${skiAddress(symbols, code.address).padEnd(22)} ${text}`;
+    }
+    return;
+  }
   let shown = '';
   for (const address of rows(alignDown(first, ROW), last)) {
     const bundle = view.bundleAt(address);
@@ -124,7 +133,9 @@ export function registerLines(timeline: Timeline, set: RegisterSet): string[] {
     case 'general': {
       const visible = group('general').slice(0, FIRST_STACKED + Number(view.register('cfm.sof')));
       const values = visible.map((r) => fullHex(read(r)) + (view.register(`${r.name}.nat`) ? 'n' : ' '));
-      return inColumns(values, 4).map((line, row) => `${`r${4 * row}`.padEnd(5)} ${line}`);
+      const lines = inColumns(values, 4).map((line, row) => `${`r${4 * row}`.padEnd(5)} ${line}`);
+      const named = [...BYTE_CODE_NAMES].map(([name, held]) => `${name.padEnd(5)} ${fullHex(view.register(held))}`);
+      return view.machine.inByteCode ? [...inColumns(named, 3), '', ...lines] : lines;
     }
     case 'floating':
       return inColumns(

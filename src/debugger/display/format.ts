@@ -22,7 +22,9 @@ export function skiAddress(symbols: SymbolTable, address: bigint): string {
 }
 
 function instructionText(view: MachineView, symbols: SymbolTable): string {
-  const instruction = view.bundleAt(view.ip)?.instructions[view.machine.cpu.slot];
+  const instruction = view.machine.inByteCode
+    ? view.machine.instruction
+    : view.bundleAt(view.ip)?.instructions[view.machine.cpu.slot];
   return instruction ? printable(disassemble(instruction, (target) => symbols.describe(target))) : '(no instruction)';
 }
 

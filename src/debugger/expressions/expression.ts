@@ -5,7 +5,7 @@ import { ReskiError } from '../../errors.ts';
 import type { ImageSymbol } from '../../loader/symbols.ts';
 import { hex, u64 } from '../../numbers.ts';
 import { type Address, PHYSICAL } from './memory.ts';
-import { needsSystem, registerNamed, registerNames, rejectUnavailableRegister } from './names.ts';
+import { BYTE_CODE_NAMES, needsSystem, registerNamed, registerNames, rejectUnavailableRegister } from './names.ts';
 import { quoted, suggestion } from './suggestions.ts';
 
 export const VARIABLES = ['$cycles$', '$exited$', '$heap$', '$insts$'] as const;
@@ -80,7 +80,8 @@ function numberIn(token: string, radix: Radix): bigint | undefined {
 
 /** A program may well have its own `isr` or `lid`, so a symbol hides a system register. */
 export function registerAmong(symbols: Symbols, name: string): Register | undefined {
-  const register = registerNamed(name);
+  const held = BYTE_CODE_NAMES.get(name);
+  const register = registerNamed(held && !symbols.lookup(name) ? held : name);
   return register && needsSystem(register) && (!symbols.system || symbols.lookup(name)) ? undefined : register;
 }
 

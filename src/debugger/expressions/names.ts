@@ -1,6 +1,7 @@
 /** Ski's names for registers, on top of the architecture's. */
 
 import { AR, CR, FIRST_BANKED, FIRST_STACKED } from '../../engine/architecture.ts';
+import { BYTE_CODE_FRAME, BYTE_CODE_REGISTERS } from '../../engine/byte-code.ts';
 import {
   CPUID,
   cpuid,
@@ -12,6 +13,12 @@ import {
   SYSTEM_REGISTERS,
 } from '../../engine/registers.ts';
 import { ReskiError } from '../../errors.ts';
+
+/** Byte code's registers, and the general registers that hold them while it runs. */
+export const BYTE_CODE_NAMES = new Map<string, string>([
+  ...BYTE_CODE_REGISTERS.map((held, n) => [`R${n}`, `r${held}`] as const),
+  ['FLAGS', `r${BYTE_CODE_FRAME.flags}`],
+]);
 
 const ALIASES = new Map<string, string>([
   ...Object.entries({ gp: 'r1', sp: 'r12', tp: 'r13', rp: 'b0', bspst: 'ar.bspstore', eflags: 'ar.eflag' }),

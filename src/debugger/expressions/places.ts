@@ -5,6 +5,7 @@ import { ReskiError } from '../../errors.ts';
 import type { SymbolTable } from '../../loader/symbol-table.ts';
 import { alignDown, hex } from '../../numbers.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
+import { holdsByteCode } from './byte-code.ts';
 import { namesOfImage } from './expression.ts';
 import { type Context, registerIn, symbolsOf, valueOfText } from './scope.ts';
 import { quoted, suggestion } from './suggestions.ts';
@@ -16,7 +17,9 @@ const LAST_SLOT = 2;
 type Resolver = (symbols: SymbolTable, image: Image) => readonly bigint[];
 
 /** A long instruction fills two slots, and is at the first. */
-function instructionAt({ view }: Timeline, address: bigint): bigint {
+function instructionAt(timeline: Timeline, address: bigint): bigint {
+  const { view } = timeline;
+  if (holdsByteCode(view, timeline.symbolsOf(timeline.everyImage()), address)) return alignDown(address, 2n);
   const bundle = alignDown(address, BigInt(BUNDLE_SIZE));
   const slot = Math.floor(Number(address - bundle) / SLOT_SIZE);
   if (slot > LAST_SLOT) throw new ReskiError('Illegal slot field in breakpoint address');

@@ -3,6 +3,7 @@
 import { alignDown, u64 } from '../../numbers.ts';
 import { type DataFormat, dataLines, programLines, type RegisterSet, ROW, registerLines } from '../display/dumps.ts';
 import type { Sources } from '../display/sources.ts';
+import { holdsByteCode } from '../expressions/byte-code.ts';
 import type { Address } from '../expressions/memory.ts';
 import type { Session } from '../session.ts';
 
@@ -62,10 +63,11 @@ export class Windows {
   }
 
   top(window: 'program' | 'data'): bigint {
-    const { view } = this.session.timeline;
-    return window === 'data'
-      ? (this.data.address ?? view.register('r1'))
-      : alignDown(this.program.address ?? view.ip, ROW);
+    const { timeline } = this.session;
+    const { view } = timeline;
+    if (window === 'data') return this.data.address ?? view.register('r1');
+    const address = this.program.address ?? view.ip;
+    return alignDown(address, holdsByteCode(view, timeline.symbols(), address) ? 2n : ROW);
   }
 
   private size(window: WindowName): number {

@@ -8,6 +8,7 @@ import { alignDown } from '../../numbers.ts';
 import type { Task } from '../../recorder/execution/task.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
 import type { Direction } from '../../recorder/trace/store/write-index.ts';
+import { byteCodeAt, holdsByteCode } from '../expressions/byte-code.ts';
 import { backInThread, callers, interrupted, leaving, resuming, stepInThread, takesInterruptions } from './threads.ts';
 import { type Stop, type Trigger, travel } from './travel.ts';
 import { ending, stepInTurn } from './turns.ts';
@@ -34,7 +35,12 @@ function* returnTo(timeline: Timeline, depth: number, breakpoints: readonly Trig
     return yield* travel(timeline, 'forward', [...breakpoints, resuming(callers(view, depth))], Infinity, { from });
   }
   const calls = view.callStack().slice(view.callDepth - depth);
-  const returns = calls.map((call) => bundleOf(call) + BigInt(BUNDLE_SIZE));
+  const symbols = timeline.symbols();
+  const returns = calls.map((call) =>
+    holdsByteCode(view, symbols, call)
+      ? call + BigInt(byteCodeAt(view, call).length)
+      : bundleOf(call) + BigInt(BUNDLE_SIZE),
+  );
   const returned = within(timeline, depth, { addresses: new Set(returns) });
   const leftAnyhow = within(timeline, depth, { cells: new Set([CALL_DEPTH]) });
   const stop = yield* travel(timeline, 'forward', [...breakpoints, returned, ending(thread)], Infinity, { from });
@@ -63,7 +69,7 @@ export function backToCall(
   const [frame] = takesInterruptions(view) ? callers(view, depth) : [];
   if (frame) return travel(timeline, 'backward', [...breakpoints, leaving(frame, true)], Infinity, { from });
   const call: bigint | undefined = view.callStack()[view.callDepth - depth];
-  const addresses = new Set(call === undefined ? [] : SLOTS.map((slot) => ipOf(bundleOf(call), slot)));
+  const addresses = new Set(call === undefined ? [] : [call, ...SLOTS.map((slot) => ipOf(bundleOf(call), slot))]);
   return travel(timeline, 'backward', [...breakpoints, within(timeline, depth, { addresses })], Infinity, { from });
 }
 

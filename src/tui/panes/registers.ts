@@ -1,4 +1,5 @@
 import { fullHex } from '../../debugger/display/format.ts';
+import { BYTE_CODE_NAMES } from '../../debugger/expressions/names.ts';
 import { BUNDLE_SIZE, CFM_FIELDS, FIRST_STACKED, fieldOf } from '../../engine/architecture.ts';
 import { partsOf, type Register, type RegisterGroup } from '../../engine/registers.ts';
 import type { MachineView } from '../../engine/view.ts';
@@ -87,6 +88,12 @@ function registerRow(scene: Scene, register: Register, valueWidth: number, role 
 
 function generalRows(scene: Scene, registers: readonly Register[], width: number): Row[] {
   const { view } = scene;
+  if (view.machine.inByteCode) {
+    const held = [...BYTE_CODE_NAMES].map(
+      ([role, name]) => [role, registers.find((each) => each.name === name)] as const,
+    );
+    return held.flatMap(([role, register]) => (register ? registerRow(scene, register, width, role) : []));
+  }
   const [frame, roleOf] = [registers.slice(FIRST_STACKED), frameRoles(view)];
   const rotating = Number(view.register('cfm.sor')) * ROTATING_UNIT;
   return [

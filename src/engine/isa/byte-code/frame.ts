@@ -36,6 +36,8 @@ export const GATES = {
 
 /** A call pushes the return address and an unused word, so the callee's arguments start this far above R0. */
 export const CALL_FRAME_BYTES = 16n;
+/** On the engine's call stack, a call by byte code has its own address plus this, which no return address has. */
+export const CALL_SITE_MARK = 1n;
 /** `BREAK 5` asks the firmware for a thunk. */
 export const CREATE_THUNK = 5;
 /** Version 1.0, as `BREAK 1` and the EBC protocol give it. */

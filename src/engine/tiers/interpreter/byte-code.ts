@@ -14,6 +14,7 @@ import {
   BYTE_CODE_REGISTERS,
   BYTE_CODE_VERSION,
   CALL_FRAME_BYTES,
+  CALL_SITE_MARK,
   CREATE_THUNK,
   GATES,
 } from '../../isa/byte-code/frame.ts';
@@ -245,8 +246,7 @@ export class ByteCodeInterpreter {
   private call(site: bigint, target: bigint, next: bigint): bigint {
     aligned(target);
     this.push(next, 8, CALL_FRAME_BYTES);
-    // The engine's call stack names each call by the address one bundle past it.
-    pushCall(this.cpu, u64(site + BigInt(BUNDLE_SIZE)));
+    pushCall(this.cpu, site + CALL_SITE_MARK);
     return target;
   }
 
@@ -276,7 +276,9 @@ export class ByteCodeInterpreter {
     this.set(SP, first - SCRATCH_BYTES);
     this.set(GP, gp);
     cpu.set(brCell(6), code);
-    execute(cpu, { ...this.native.instructions[0], address: site }, this.callSemantics);
+    // `br.call` puts the address of the next bundle on the call stack.
+    const address = u64(site + CALL_SITE_MARK - BigInt(BUNDLE_SIZE));
+    execute(cpu, { ...this.native.instructions[0], address }, this.callSemantics);
     cpu.set(brCell(0), gates + GATES.resume);
     cpu.set(BYTE_CODE, 0n);
     return cpu.branch as bigint;
