@@ -4,6 +4,7 @@ import { setImmediate } from 'node:timers/promises';
 import { changesAt } from './debugger/expressions/locations.ts';
 import { frameRecord, type Inspector } from './debugger/expressions/source/inspector.ts';
 import { Interpreter } from './debugger/language/interpreter.ts';
+import { threadsAt } from './debugger/queries/threads.ts';
 import { Session } from './debugger/session.ts';
 import type { TranslationCache } from './engine/translation-cache.ts';
 import { ReskiError } from './errors.ts';
@@ -29,6 +30,9 @@ const cacheFor = ({ cache = false }: Library.OpenOptions): TranslationCache =>
 function start(program: string, options: Library.RecordOptions, jit: TranslationCache): Promise<Session> {
   const { args = [], volumes = [], disks = [], sysroot, symbols, maxInstructions } = options;
   const environment = Object.entries(options.environment ?? {}).map(([name, value]) => `${name}=${value}`);
+  if (options.schedule !== undefined && !(Number.isSafeInteger(options.schedule) && options.schedule >= 0)) {
+    throw new ReskiError(`a schedule's seed must be a whole number, not ${options.schedule}`);
+  }
   const clock = options.clock?.getTime() ?? Date.now();
   return Session.start({
     launch: {
@@ -47,6 +51,7 @@ function start(program: string, options: Library.RecordOptions, jit: Translation
       expect: options.expect,
       failOn: options.failOn,
       sysroot,
+      schedule: options.schedule,
       symbols,
       write: false,
     },
@@ -112,9 +117,13 @@ function traceOf(session: Session, jit: TranslationCache): Library.Trace {
     last: (location) => complete(session.timeline.findLast(probe(location), 0, session.timeline.moment))?.value,
     calls(pattern, { from, to, limit = Infinity } = {}) {
       const found: Library.Call[] = [];
-      for (const { at, name, depth, args, status, failed } of session.timeline.trace.calls({ pattern, from, to })) {
+      for (const { at, name, depth, args, status, failed, thread } of session.timeline.trace.calls({
+        pattern,
+        from,
+        to,
+      })) {
         if (found.length >= limit) break;
-        found.push({ at, name, depth, args, status, failed });
+        found.push({ at, name, depth, args, status, failed, ...(thread !== undefined && { thread }) });
       }
       return found;
     },
@@ -124,6 +133,8 @@ function traceOf(session: Session, jit: TranslationCache): Library.Trace {
       inspector()
         .frames()
         .map((frame, n) => frameRecord(session.timeline.symbols(), frame, n)),
+    threads: () => threadsAt(session.timeline),
+    selectThread: (id) => session.timeline.select(id),
     command(text) {
       printed = [];
       interpreter.exitStatus = undefined;

@@ -36,6 +36,8 @@ export interface RecordOptions extends OpenOptions {
   /** Whether an ELF program runs on the bare machine, and not on Linux; by default, its content tells. */
   readonly system?: boolean;
   readonly sysroot?: string;
+  /** Switches a Linux program's threads often, at moments drawn from this whole number. */
+  readonly schedule?: number;
   /** An ELF file with the program's symbols. */
   readonly symbols?: string;
   /** The time at moment 0; by default, now. */
@@ -62,6 +64,8 @@ export interface Change {
   readonly new: bigint;
   /** `instruction`, `rse`, `interrupt`, `signal`, `assignment`, or the name of a call. */
   readonly by: string;
+  /** The thread that wrote, if the run has several. */
+  readonly thread?: number;
   /** If it was asked about as a number or a pointer of the source: that expression, and its values as text. */
   readonly source?: { readonly name: string; readonly old: string; readonly new: string };
 }
@@ -102,6 +106,19 @@ export interface Call {
   /** Null if it did not return. */
   readonly status: string | null;
   readonly failed: boolean;
+  /** The thread that made it, if the run has several. */
+  readonly thread?: number;
+}
+
+export interface Thread {
+  readonly id: number;
+  readonly process: number;
+  /** The process that made its process. */
+  readonly parent: number | null;
+  readonly name: string;
+  /** `running`, `ready`, `stopped`, or the name of the call that it waits in. */
+  readonly state: string;
+  readonly ip: bigint;
 }
 
 /** Bounds on `at`, both inclusive, and the most results wanted. */
@@ -138,6 +155,10 @@ export interface Trace {
   locals(frame?: number): Printed[];
   /** The call stack at the cursor, innermost first. */
   frames(): Frame[];
+  /** The threads at the cursor. */
+  threads(): Thread[];
+  /** Makes registers, addresses and frames those of a thread, until the cursor moves. */
+  selectThread(id: number): void;
   /** Executes lines of the command language, and gives the lines that they print. */
   command(text: string): string[];
   close(): void;

@@ -30,9 +30,22 @@ export async function reportEnding({ outcome, view, images }: LiveRun, console: 
   const { describeCallStack, describeOutcome } = await import('../recorder/execution/describe.ts');
   const exact = outcome.kind === 'exit' || outcome.kind === 'input-ended';
   console.warn(exact && outcome.message ? outcome.message : `${describeOutcome(outcome)}, at moment ${view.moment}`);
-  if (outcome.kind !== 'fault') return;
+  if (outcome.kind !== 'fault' && outcome.kind !== 'deadlock') return;
   const { SymbolTable } = await import('../loader/symbol-table.ts');
-  for (const frame of describeCallStack(view, new SymbolTable(images))) console.warn(`  ${frame}`);
+  const { threads } = view.machine;
+  const waiting = threads.others.map(({ id }) => id);
+  const shown = outcome.kind === 'deadlock' ? [view.thread, ...waiting].sort((a, b) => a - b) : [view.thread];
+  let symbols = new SymbolTable([]);
+  for (const thread of shown) {
+    if (waiting.length > 0) console.warn(`thread ${thread}:`);
+    threads.visit(thread, () => {
+      symbols = new SymbolTable(
+        images.filter(({ space = 0 }) => space === view.space),
+        symbols,
+      );
+      for (const frame of describeCallStack(view, symbols)) console.warn(`  ${frame}`);
+    });
+  }
 }
 
 export function reportSpeed(instructions: number, console: Console): void {

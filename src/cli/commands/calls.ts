@@ -27,9 +27,9 @@ export interface CallsFlags extends TimelineFlags {
 function printCalls(calls: Iterable<Call>, end: number, json?: boolean): number {
   const width = String(end).length;
   for (const call of calls) {
-    const { at, ended, name, args, status, failed, results, depth, caller } = call;
+    const { at, ended, name, args, status, failed, results, depth, caller, thread } = call;
     const indent = ''.padEnd(2 * Math.min(depth, MAX_INDENT_LEVELS));
-    if (json) printLine(jsonLine({ at, ended, name, args, status, failed, results, depth, caller }));
+    if (json) printLine(jsonLine({ at, ended, name, args, status, failed, results, depth, caller, thread }));
     else printLine(`${String(at).padStart(width)}  ${indent}${describeCall(call)}`);
   }
   return 0;

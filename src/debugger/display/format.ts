@@ -47,13 +47,12 @@ function describeValues({ old, new: now, by, address, length = 0, source }: Chan
   return printable(`${place}${show(old)} -> ${show(now)} by ${by}`);
 }
 
-const inWhichThread = ({ trace: { threads } }: Timeline, { at }: Change): string =>
-  threads.several ? ` in thread ${threads.runningAt(at)}` : '';
+const inWhichThread = ({ thread }: Change): string => (thread === undefined ? '' : ` in thread ${thread}`);
 
 export function describeChange(timeline: Timeline, change: Change): string {
   const symbols = timeline.symbols(change.at);
   const at = String(change.at).padStart(String(timeline.end).length);
-  return `${at}  ${describeValues(change, symbols)}${inWhichThread(timeline, change)} at ${describeAddress(symbols, change.ip)}`;
+  return `${at}  ${describeValues(change, symbols)}${inWhichThread(change)} at ${describeAddress(symbols, change.ip)}`;
 }
 
 function describeEnd({ outcome }: Timeline): string {
@@ -78,7 +77,7 @@ function describeReason(timeline: Timeline, stop: Stop): string {
     case 'interruption':
       return `Breakpoint on ${stop.description}`;
     case 'change':
-      return `Changed here: ${describeValues(stop.change, timeline.symbols())}${inWhichThread(timeline, stop.change)}`;
+      return `Changed here: ${describeValues(stop.change, timeline.symbols())}${inWhichThread(stop.change)}`;
     case 'thread':
       return `Thread ${stop.thread} has ended`;
     case 'end':

@@ -161,7 +161,8 @@ const onInterruption = (probe: Probe<Interruption>): Trigger => ({
 
 export class Breakpoints {
   readonly code = new Numbered<Breakpoint>();
-  readonly data = new Numbered<WatchedRange & Conditional>();
+  /** `given` is the address that the user knows the range by. */
+  readonly data = new Numbered<WatchedRange & Conditional & { readonly given?: bigint }>();
 
   /** The number of the breakpoint on an instruction, at the cursor. */
   at(timeline: Timeline, ip: bigint): number | undefined {

@@ -15,11 +15,11 @@ const list = (values: CallValues): string =>
     .map(([name, value]) => `${name}=${typeof value === 'string' && !/^[\w.|-]+$/.test(value) ? `"${value}"` : value}`)
     .join(', ');
 
-/** `Open(FileName="a.txt") = EFI_SUCCESS (NewHandle=0x…)`, on one line and safe for a terminal. */
-export function describeCall({ name, args, status, results }: Call): string {
+/** `Open(FileName="a.txt") = EFI_SUCCESS (NewHandle=0x…)`, on one line and safe for a terminal. A thread's id comes first. */
+export function describeCall({ name, args, status, results, thread }: Call): string {
   const passedOut = list(results);
   const ending = status === null ? ' did not return' : ` = ${status}${passedOut && ` (${passedOut})`}`;
-  return printable(`${name}(${list(args)})${ending}`);
+  return printable(`${thread === undefined ? '' : `[${thread}] `}${name}(${list(args)})${ending}`);
 }
 
 /** `0x4000000000000340 sort+0x10 (sort.c:12)` */

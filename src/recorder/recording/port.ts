@@ -151,7 +151,14 @@ export class Port implements Guest {
 
   beginCall(name: string, args: () => CallValues): number {
     const id = ++this.callCount;
-    this.writer?.addCall(this.moment, this.openCalls.length, name, this.register('b0'), args());
+    this.writer?.addCall(
+      this.moment,
+      this.openCalls.length,
+      name,
+      this.register('b0'),
+      args(),
+      this.machine.threads.running,
+    );
     this.openCalls.push(id);
     this.call ??= id;
     return id;

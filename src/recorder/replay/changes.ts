@@ -28,6 +28,8 @@ export interface Change {
   readonly new: bigint;
   /** `instruction`, `rse`, `interrupt`, `interruption`, `device`, `signal`, `assignment`, or the name of a call. */
   readonly by: string;
+  /** The thread that wrote, if the run has had several. */
+  readonly thread?: number;
   /** If it was asked about as a number or a pointer of the source: that expression, and its values as text. */
   readonly source?: { readonly name: string; readonly old: string; readonly new: string };
 }
@@ -142,8 +144,19 @@ function registerChanges(trace: TraceReader, register: Register, read: (view: Ma
 
 /** A stacked or rotating register is the one that has this name in `now`, and any register is that thread's. */
 export function changesOf(trace: TraceReader, location: Location, now: MachineView): Probe<Change> {
-  if ('address' in location) return memoryChanges(trace, location.address, location.length);
-  return inThread(now.thread, changesOfRegister(trace, location.register, now));
+  const probe =
+    'address' in location
+      ? memoryChanges(trace, location.address, location.length)
+      : inThread(now.thread, changesOfRegister(trace, location.register, now));
+  const { threads } = trace;
+  if (!threads.several) return probe;
+  return {
+    ...probe,
+    test(view, step) {
+      const change = probe.test(view, step);
+      return change && { ...change, thread: threads.runningAt(change.at) };
+    },
+  };
 }
 
 function changesOfRegister(trace: TraceReader, register: Register, now: MachineView): Probe<Change> {

@@ -21,10 +21,11 @@ function callLine(call: Call, { view, timeline }: Scene, latest: boolean, width:
   const { at, name, depth, status, failed } = call;
   // A protocol's own address says little, and would push the arguments that matter out of sight.
   const { This: _, ...args } = call.args;
-  const text = describeCall({ ...call, args }).slice(printable(name).length);
+  const text = describeCall({ ...call, args, thread: undefined }).slice(printable(name).length);
   const left: Line = [
     [latest ? '►' : failed ? '×' : ' ', latest ? STYLES.current : STYLES.failed],
     [`${grouped(at).padStart(grouped(timeline.end).length)} ${'│ '.repeat(Math.min(depth, MAX_INDENT))}`, STYLES.faint],
+    [call.thread === undefined ? '' : `[${call.thread}] `, STYLES.faint],
     [name, failed ? STYLES.failed : STYLES.accent],
     [text],
   ];

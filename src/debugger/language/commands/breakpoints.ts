@@ -95,11 +95,15 @@ export const BREAKPOINT_COMMANDS = [
       'LENGTH is by default the size of the variable, else 8. It stops just before the access, but its condition sees the state after. Writes by the firmware, a system call or a register spill count; their reads do not.',
     ],
     ({ session }, at, length = BigInt(at.length), type = 'rw', condition?: SourceExpression) => {
-      const [start, virtual] = [at.address, isVirtual(session.timeline.view, at)];
+      const { view } = session.timeline;
+      const virtual = isVirtual(view, at);
+      // In a program, it is on the selected process's memory, whoever accesses that.
+      const start = view.machine.system || at.physical ? at.address : (view.physical(at.address) ?? at.address);
       const end = start + length;
       if (length === 0n || end > 1n << 64n)
         throw new ReskiError('a data breakpoint covers a byte or more of the address space');
       session.breakpoints.data.add({
+        given: at.address,
         start,
         end,
         virtual,
@@ -115,9 +119,9 @@ export const BREAKPOINT_COMMANDS = [
   }),
   command('dbl', [], ['Lists the data breakpoints.'], (shell) => {
     const rows = shell.session.breakpoints.data.inOrder().map(([number, breakpoint]) => {
-      const { start, end, read, write, virtual } = breakpoint;
+      const { start, given = start, end, read, write, virtual } = breakpoint;
       const type = `${read ? 'R' : ''}${write ? 'W' : ''}`;
-      const place = skiAddress(shell.session.timeline.symbols(), start);
+      const place = skiAddress(shell.session.timeline.symbols(), given);
       return `${String(number).padStart(4)}   ${type.padEnd(3)} ${spaceOf({ virtual })} ${place.padEnd(17)} ${(end - start).toString(16)}${conditionOf(breakpoint)}`;
     });
     listOrSay(shell, '   #  Type       Address      Length', rows, 'No data breakpoints set');

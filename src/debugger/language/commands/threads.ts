@@ -24,9 +24,6 @@ function threadLines(timeline: Timeline): string[] {
 }
 
 export const THREAD_COMMANDS = [
-  command('threads', [], ['Lists the threads and processes at this moment.'], ({ session, list }) =>
-    list(threadLines(session.timeline)),
-  ),
   command(
     'thread',
     [optional(count('NUMBER'))],
@@ -38,5 +35,8 @@ export const THREAD_COMMANDS = [
       timeline.select(thread);
       print(describePosition(timeline));
     },
+  ),
+  command('threads', [], ['Lists the threads and processes at this moment.'], ({ session, list }) =>
+    list(threadLines(session.timeline)),
   ),
 ];

@@ -2,7 +2,7 @@
 
 import type { Mappings } from '../../../engine/architecture.ts';
 import type { Effect } from '../../../engine/effects.ts';
-import type { CallValues, Outcome, Plain, Stream } from '../../../engine/guest.ts';
+import { type CallValues, FIRST_THREAD, type Outcome, type Plain, type Stream } from '../../../engine/guest.ts';
 import type { CallStackState, ProcessorState } from '../../../engine/snapshot.ts';
 import type { Launch } from '../../../host/launch.ts';
 import { has } from '../../../revisions.ts';
@@ -16,13 +16,24 @@ export const PAGES_PER_BLOB = 16;
 /** A file or a large write is cut into blobs of this size, with consecutive ids. The last is shorter. */
 export const PIECE_BYTES = 1 << 24;
 
-export const CALL_LOG_COLUMNS = ['at', 'depth', 'name', 'caller', 'args', 'length', 'status', 'failed', 'results'];
+export const CALL_LOG_COLUMNS = [
+  'at',
+  'depth',
+  'name',
+  'caller',
+  'args',
+  'length',
+  'status',
+  'failed',
+  'results',
+  'thread',
+];
 
 const text = (column: string): string => `(SELECT text FROM texts WHERE id = ${column}) AS ${column}`;
-/** The only view that a trace may have, to the letter. Before version 3, `calls` was a table with these columns. */
+/** The only view that a trace may have, to the letter. Before version 3, `calls` was a table without `thread`. */
 export const CALLS_VIEW = `CREATE VIEW calls AS SELECT id, at, at + length AS ended, depth,
   ${['name', 'caller', 'args', 'status'].map(text).join(',\n  ')},
-  failed, ${text('results')}
+  failed, ${text('results')}, ${FIRST_THREAD} + thread AS thread
 FROM call_log`;
 
 /**
@@ -131,6 +142,8 @@ export interface Call {
   readonly status: string | null;
   readonly failed: boolean;
   readonly results: CallValues;
+  /** The thread that made it, if the run has had several. */
+  readonly thread?: number;
 }
 
 /** Output, notes and images carry the first moment at which they are so. */

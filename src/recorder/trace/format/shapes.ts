@@ -92,6 +92,7 @@ const ROWS = {
       args: text,
       status: nullable(text),
       results: nullable(text),
+      thread: optional(count),
     }),
     ({ id, depth }) => depth < id,
   ),

@@ -1,5 +1,5 @@
 /** Turns calls into rows of small numbers. Each name, caller, status and list of values is stored once, in `texts`. */
-import type { CallResult, CallValues } from '../../../engine/guest.ts';
+import { type CallResult, type CallValues, FIRST_THREAD } from '../../../engine/guest.ts';
 import { hex } from '../../../numbers.ts';
 import { CALL_LOG_COLUMNS } from '../format/schema.ts';
 import type { Row } from './requests.ts';
@@ -21,10 +21,10 @@ export class CallLog {
   constructor(private readonly enqueue: (row: Row, bytes?: number) => void) {}
 
   /** Calls are numbered from 1, in the order in which they are added. */
-  add(at: number, depth: number, name: string, caller: bigint, args: CallValues): void {
+  add(at: number, depth: number, name: string, caller: bigint, args: CallValues, thread: number): void {
     // Storing a text can have the rows taken, so that comes first.
     const [nameId, callerId, argsId] = [this.idOf(name), this.idOf(hex(caller)), this.idOf(JSON.stringify(args))];
-    this.rows.push(at, depth, nameId, callerId, argsId, null, null, null, null);
+    this.rows.push(at, depth, nameId, callerId, argsId, null, null, null, null, thread - FIRST_THREAD);
   }
 
   end(id: number, ended: number, result: CallResult | undefined): void {

@@ -154,7 +154,8 @@ export class TraceReader {
         likePattern(pattern),
         Number(failed),
       );
-      for (const row of rows) yield this.decodeCall(row);
+      const several = rows.length > 0 && this.threads.several;
+      for (const row of rows) yield this.decodeCall(row, several);
       if (rows.length < BATCH_ROWS) return;
       const { at, id } = rows[BATCH_ROWS - 1];
       if (Math.sign(at - last.at || id - last.id) !== (backward ? -1 : 1)) this.damaged('its calls are out of order');
@@ -262,13 +263,14 @@ export class TraceReader {
     return last.id < 0 ? this.damaged('its first span is missing') : last;
   }
 
-  private decodeCall(row: CallRow): Call {
+  private decodeCall({ thread, ...row }: CallRow, several = this.threads.several): Call {
     return this.file.guard(() => ({
       ...row,
       caller: BigInt(row.caller),
       args: asCallValues(JSON.parse(row.args)),
       failed: row.failed === 1,
       results: asCallValues(JSON.parse(row.results ?? '{}')),
+      ...(several && { thread }),
     }));
   }
 

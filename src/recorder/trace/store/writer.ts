@@ -2,6 +2,7 @@ import type { MemoryChanges, WrittenPage } from '../../../engine/architecture.ts
 import { PAGE_SIZE } from '../../../engine/architecture.ts';
 import type { Effect } from '../../../engine/effects.ts';
 import type { CallResult, CallValues, Image, Outcome, Plain, Stream } from '../../../engine/guest.ts';
+import { FIRST_THREAD } from '../../../engine/guest.ts';
 import type { Machine } from '../../../engine/machine.ts';
 import { BITMAP_SIZE } from '../../../engine/tracking.ts';
 import type { Launch } from '../../../host/launch.ts';
@@ -137,8 +138,8 @@ export class TraceWriter {
   }
 
   /** Calls are numbered from 1, in this order. */
-  addCall(at: number, depth: number, name: string, caller: bigint, args: CallValues): void {
-    this.calls.add(at, depth, name, caller, args);
+  addCall(at: number, depth: number, name: string, caller: bigint, args: CallValues, thread = FIRST_THREAD): void {
+    this.calls.add(at, depth, name, caller, args, thread);
   }
 
   endCall(id: number, ended: number, result: CallResult | undefined): void {
