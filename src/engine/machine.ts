@@ -5,19 +5,21 @@ import { BUNDLE_SIZE, type Instruction, ipOf } from './isa/instruction.ts';
 import { Memory } from './memory/memory.ts';
 import { FLOAT_ONE } from './ops/operands.ts';
 import { writeRegister } from './registers/registers.ts';
+import { deliveryBit } from './semantics/direct-interruptions.ts';
 import { execute } from './semantics/index.ts';
-import { FIRST_SYSTEM_CALL, interruption } from './semantics/interruptions.ts';
+import { interruption } from './semantics/interruptions.ts';
 import { setBspstore } from './semantics/register-stack.ts';
 import { WINDOW_HOME } from './semantics/stack-places.ts';
 import {
   BYTE_CODE,
   CALL_STACK,
-  DELIVERS_CALLS,
+  DELIVERED_KINDS,
   FR_ONE,
   FRAME,
   IDLE,
   OLDEST,
   REVISION,
+  UNWATCHED,
   WATCHED_POSITION,
 } from './state/layout.ts';
 import { State } from './state/state.ts';
@@ -74,8 +76,8 @@ export class Machine {
   private readonly translator: Translator | undefined;
   private byteCodeInterpreter: ByteCodeInterpreter | undefined;
   private natsCountedAt = 0;
-  /** Whether a system has taken a system call's `break`. With no watch, `run` need not stop for later ones. */
-  private takesCalls = false;
+  /** The first interruption of each kind stops `run`. With no watch, later ones may not: see `deliveryBit`. */
+  private deliveredKinds = 0n;
   private profile: Profile | undefined;
 
   constructor({ jit, program = '', tracking, system, revision = NEWEST_REVISION, ...tiers }: MachineOptions) {
@@ -178,7 +180,7 @@ export class Machine {
       writeRegister(this.cpu.concrete, name, value);
     }
     this.cpu.moment++;
-    this.takesCalls ||= fault.kind === 'break' && (fault.details.code as bigint) >= FIRST_SYSTEM_CALL;
+    this.deliveredKinds |= deliveryBit(fault);
   }
 
   /** Executes the instruction at `ip` with a device's answer, and does not count it. */
@@ -221,7 +223,10 @@ export class Machine {
    */
   run(limit: number, pause = limit): Stop {
     this.cpu.touches.length = 0;
-    this.state.bytes[DELIVERS_CALLS] = Number(this.takesCalls && !this.cpu.watch);
+    if (this.system) {
+      this.state.bytes[UNWATCHED] = Number(!this.cpu.watch);
+      this.state.set(DELIVERED_KINDS, this.cpu.watch ? 0n : this.deliveredKinds);
+    }
     this.profile?.begin('interpreter');
     try {
       if (this.inByteCode) return this.runByteCode(Math.min(limit, pause));

@@ -22,6 +22,8 @@ export interface Variable {
 export interface Routine {
   readonly parameters: number;
   readonly results: number;
+  /** It writes no cell and is the same in every mode of a system, so the interpreter may call it compiled. */
+  readonly modeless?: true;
   body(o: Ops, ...args: Word[]): readonly Word[];
   /** Translated code tries this first. It does exactly what the body does, or gives up having changed nothing. */
   readonly shortcut?: (o: ShortcutOps, ...args: Word[]) => void;

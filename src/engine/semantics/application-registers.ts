@@ -14,8 +14,9 @@ import {
 } from '../ops/operands.ts';
 import type { Concrete, Flag, Meaning, Ops, Routine, Word } from '../ops/ops.ts';
 import { arCell, IDLE, PHYSICAL_STACKED, PSR } from '../state/layout.ts';
+import { mayChangeThread } from '../system/parked-calls.ts';
+import { collecting } from './privilege.ts';
 import { bsp, setBspstore } from './register-stack.ts';
-import { switchStacks } from './stack-switch.ts';
 
 const IMPLEMENTED = new Set<number>(Object.values(AR));
 const FIRST_I_UNIT = 64;
@@ -113,12 +114,25 @@ export const moveFromAr: Meaning = (o, i) => {
 const source = (o: Ops, i: Instruction): Word => o.or(o.gr(i.r2), i.imm);
 const writeCounter = (o: Concrete, i: Instruction): void => setAr(o, i.ar3, source(o, i) as bigint);
 
+/** A system may be changing threads, and so call stacks. */
+const switchStacks: Routine = {
+  parameters: 1,
+  results: 0,
+  body(o, value) {
+    const [to, handling] = [o.and(value, u64(-8n)), o.keep(o.not(collecting(o)))];
+    if (o.interpreting) (o as Concrete).parked?.move(to as bigint, handling as boolean);
+    else o.interpretIf(mayChangeThread(o, to, handling));
+    setBspstore(o, value);
+    return [];
+  },
+};
+
 export const moveToAr: Meaning = (o, i) => {
   checkAccess(o, i);
   o.faultIf(i.ar3 === AR.bsp, 'illegalOperation');
   o.faultIf(o.nat(i.r2), 'natConsumption');
   if (i.ar3 <= AR.k7 || isCounter(i.ar3)) o.faultIf(unprivileged(o), 'privilegedRegister');
   if (isCounter(i.ar3)) o.interpret(writeCounter, i);
-  else if (o.system && i.ar3 === AR.bspstore) switchStacks(o, source(o, i));
+  else if (o.system && i.ar3 === AR.bspstore) o.invoke(switchStacks, source(o, i));
   else if (!ignored(i.ar3)) writeAr(o, i.ar3, source(o, i));
 };

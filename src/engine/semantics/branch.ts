@@ -8,7 +8,7 @@ import type { Flag, Meaning, Ops, Routine, Word } from '../ops/ops.ts';
 import { arCell, brCell, CFM, crCell, FRAME, OLDEST, PSR } from '../state/layout.ts';
 import { popCall, pushCall, returnElsewhere, returnsAsCalled } from './call-stack.ts';
 import { type Family, named, type Semantics } from './family.ts';
-import { prepareSwitch, requestSwitch } from './mode-switch.ts';
+import { BUNDLE_MASK, prepareSwitch, requestSwitch } from './mode-switch.ts';
 import { collecting, unimplemented } from './privilege.ts';
 import {
   callerFits,
@@ -25,7 +25,6 @@ const PFS = arCell(AR.pfs);
 const LC = arCell(AR.lc);
 const EC = arCell(AR.ec);
 const LEAST_PRIVILEGE = 3n;
-const BUNDLE_MASK = u64(BigInt(-BUNDLE_SIZE));
 
 type Target = (o: Ops, i: Instruction) => Word;
 const relative: Target = (_, i) => i.target;

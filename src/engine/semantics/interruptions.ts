@@ -6,10 +6,10 @@ import { BUNDLE_SIZE, type Instruction, ipOf } from '../isa/instruction.ts';
 import { PLAIN, type Reference, referenceOf } from '../isa/references.ts';
 import { CR, DCR_FIELDS, ISR_FIELDS } from '../isa/system-fields.ts';
 import { anySet, deposit } from '../ops/operands.ts';
-import type { Concrete, Meaning, Ops, Routine, Word } from '../ops/ops.ts';
-import { crCell, DELIVERS_CALLS, PREVIOUS_BUNDLE, PSR } from '../state/layout.ts';
+import type { Concrete, Ops, Word } from '../ops/ops.ts';
+import { crCell, PREVIOUS_BUNDLE, PSR } from '../state/layout.ts';
 import { defaultItir, hashAddress } from '../system/vhpt.ts';
-import { requestSwitch } from './mode-switch.ts';
+import { BUNDLE_MASK } from './mode-switch.ts';
 import { collecting } from './privilege.ts';
 import { incomplete } from './stack-places.ts';
 
@@ -74,15 +74,14 @@ const DESCRIBE_REFERENCE: readonly FaultKind[] = [
 ];
 const PSR_PRESERVED = psrMask('up', 'mfl', 'mfh', 'pk', 'dt', 'rt', 'mc', 'it');
 const LAST_SLOT = 2;
-const BUNDLE_MASK = u64(BigInt(-BUNDLE_SIZE));
 const BREAK_IMMEDIATE = 0x1fffffn;
 
 /** All that decides the registers of an interruption, beside the processor's state. */
-interface Cause {
+export interface Cause {
   readonly kind: FaultKind;
   readonly reference: Reference;
   /** cr.isr, but for its slot, and what the kind and the reference say. */
-  readonly status: bigint;
+  readonly status: Word;
   /** The address referred to, or the immediate of a `break`. */
   readonly operand: Word;
   /** Where it happened, where to go on, and the last bundle to complete. */
@@ -97,7 +96,7 @@ interface Interruption {
   readonly ip: Word;
 }
 
-const isrFlags = (flags: Partial<Record<keyof typeof ISR_FIELDS, unknown>>): bigint =>
+export const isrFlags = (flags: Partial<Record<keyof typeof ISR_FIELDS, unknown>>): bigint =>
   (Object.keys(flags) as (keyof typeof flags)[]).reduce(
     (isr, name) => (flags[name] ? isr | maskOf(ISR_FIELDS[name]) : isr),
     0n,
@@ -107,7 +106,7 @@ function statusOf(o: Ops, { kind, reference, status, ip, resume }: Cause, collec
   const { execute: x, write: w, read: r, speculative: sp, stack: rs, nonAccess } = reference;
   const code = kind === 'unimplementedAddress' && x ? UNIMPLEMENTED_FETCH : (VECTORS[kind]?.code ?? 0n);
   const flags = isrFlags({ x, w, r, sp, rs, na: nonAccess !== undefined, ni: !collects });
-  const known = status | code | flags | BigInt(kind === 'disabledFloat' ? 0 : (nonAccess ?? 0));
+  const known = o.or(status, code | flags | BigInt(kind === 'disabledFloat' ? 0 : (nonAccess ?? 0)));
   // A trap names the slot that caused it. A fill that a return needs belongs to the instruction returned to.
   return o.or(known, deposit(o, 0n, ISR_FIELDS.ei, o.shr(rs ? resume : ip, 2n)));
 }
@@ -129,7 +128,7 @@ function collected(o: Ops, { kind, operand, resume, previous }: Cause): Interrup
   ];
 }
 
-function interruptionFor(o: Ops, cause: Cause, collects: boolean): Interruption {
+export function interruptionFor(o: Ops, cause: Cause, collects: boolean): Interruption {
   const { kind, reference } = cause;
   const vector = VECTORS[kind] as Vector;
   const nested = !collects && !reference.execute && MISSES.includes(kind);
@@ -143,7 +142,7 @@ function interruptionFor(o: Ops, cause: Cause, collects: boolean): Interruption 
   };
 }
 
-const immediateOf = (i: Instruction | undefined, code: bigint): bigint =>
+export const immediateOf = (i: Instruction | undefined, code: bigint): bigint =>
   i?.unit === 'B' ? 0n : code & BREAK_IMMEDIATE;
 
 /** What the interpreter knows of the instruction that it has stopped at. */
@@ -175,31 +174,3 @@ export function interruption(cpu: Interpreter, { kind, details }: Fault): [name:
   const writes = controls.map(([name, value]): [string, bigint] => [`cr.${name}`, value as bigint]);
   return [...writes, ['psr', psr as bigint], ['ip', ip as bigint]];
 }
-
-/** The software conventions leave a `break` with such an immediate to the operating system. */
-export const FIRST_SYSTEM_CALL = 0x100000n;
-export const isSystemCall = ({ imm }: Instruction): boolean => imm >= FIRST_SYSTEM_CALL;
-
-/** `(ip, immediate, previous) => (ip, psr)` of the handler. */
-const takeBreak: Routine = {
-  parameters: 3,
-  results: 2,
-  body(o, ip, operand, previous) {
-    const delivers = o.both(o.ne(o.peek(DELIVERS_CALLS, 0n, 8), 0n), o.ne(o.get(crCell(CR.iva)), 0n));
-    o.interpretIf(o.not(o.both(delivers, collecting(o))));
-    const taken = interruptionFor(
-      o,
-      { kind: 'break', reference: {}, status: 0n, operand, ip, resume: ip, previous },
-      true,
-    );
-    for (const [name, value] of taken.controls) o.set(crCell(CR[name]), value);
-    return [taken.ip, taken.psr];
-  },
-};
-
-/** For translated code, which takes the interruption itself when nobody needs to hear of it. */
-export const deliverSystemCall: Meaning = (o, i) => {
-  const previous = o.previousBundle(i);
-  const [ip, psr] = o.invoke(takeBreak, ipOf(i.address, i.slot), immediateOf(i, i.imm), previous);
-  requestSwitch(o, ip, psr, previous);
-};

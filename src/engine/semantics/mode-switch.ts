@@ -54,11 +54,18 @@ export const SWITCHING = u64(-1n);
 /** To be called before the instruction changes anything. While registers are watched, the interpreter must see it. */
 export const prepareSwitch = (o: Ops): void => o.interpretIf(o.getFlag(BASELINE_OFF));
 
-/** For translated code. Ends the instruction, and has `ip` follow it under `psr`, with `previous` for cr.iipa. */
-export function requestSwitch(o: Ops, ip: Word, psr: Word, previous: Word): void {
+export const BUNDLE_MASK = u64(BigInt(-BUNDLE_SIZE));
+
+/** Asks for `ip` to come next, under `psr`, and with `previous` for cr.iipa. */
+export function fileRequest(o: Ops, ip: Word, psr: Word, previous: Word): void {
   o.poke(SWITCH_REQUEST.ip, 0n, 8, ip);
   o.poke(SWITCH_REQUEST.psr, 0n, 8, psr);
   o.poke(SWITCH_REQUEST.previous, 0n, 8, previous);
+}
+
+/** For translated code: ends the instruction with such a request. */
+export function requestSwitch(o: Ops, ip: Word, psr: Word, previous: Word): void {
+  fileRequest(o, ip, psr, previous);
   o.jump(SWITCHING, true);
 }
 

@@ -1,9 +1,8 @@
 /** Breaks, hints, the processor's identity, and the return from an interruption. */
 
-import { u64 } from '../../numbers.ts';
 import { Fault } from '../isa/fault.ts';
 import { CFM_FIELDS, maskOf, psrMask } from '../isa/fields.ts';
-import { BUNDLE_SIZE, type Form, has } from '../isa/instruction.ts';
+import { type Form, has } from '../isa/instruction.ts';
 import { CR, IFS_FIELDS } from '../isa/system-fields.ts';
 import { anySet, extract, zeroExtend } from '../ops/operands.ts';
 import type { Concrete, Meaning, Routine } from '../ops/ops.ts';
@@ -12,9 +11,9 @@ import { CFM, crCell } from '../state/layout.ts';
 import { baseAddress } from './access.ts';
 import { badFrame } from './application-registers.ts';
 import { unwindCalls } from './call-stack.ts';
+import { deliverSystemCall, isSystemCall } from './direct-interruptions.ts';
 import { type Family, named } from './family.ts';
-import { deliverSystemCall, isSystemCall } from './interruptions.ts';
-import { prepareSwitch, resume } from './mode-switch.ts';
+import { BUNDLE_MASK, prepareSwitch, resume } from './mode-switch.ts';
 import { interpreted, systemOnly, unimplemented } from './privilege.ts';
 import { moveFromPsr, moveToPsr } from './psr.ts';
 import { completeFrame, returnToFrame, spilledBelow } from './register-stack.ts';
@@ -71,7 +70,7 @@ const returnFromInterruption: Meaning = (o, i) => {
   o.rarely(anySet(o, ipsr, psrMask('is')), () => unimplemented('the IA-32 instruction set (rfi)')(o, i));
   prepareSwitch(o);
   o.invoke(uncover, ipsr, o.get(crCell(CR.ifs)));
-  resume(o, o.and(o.get(crCell(CR.iip)), u64(BigInt(-BUNDLE_SIZE))), ipsr, o.get(crCell(CR.iipa)));
+  resume(o, o.and(o.get(crCell(CR.iip)), BUNDLE_MASK), ipsr, o.get(crCell(CR.iipa)));
   if (o.interpreting && incomplete(o)) completeFrame(o, o.get(CFM));
 };
 

@@ -141,7 +141,7 @@ const TLB_ENTRIES = 1 << 14;
 export const TLB_ENTRY = { tag: 0, addend: 8, size: 16 } as const;
 export const READ_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
 export const WRITE_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
-/** Only a system has this. In place of an addend, an entry has the number of the page's `CodeWindow`. */
+/** Only a system has this. In place of an addend, an entry has the page's `windowKey`. */
 export const FETCH_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
 /** An entry's offset is the exclusive or of the address shifted by each of these, so that regions do not collide. */
 export const TLB_SHIFTS = [8n, 46n] as const;
@@ -157,24 +157,18 @@ export const WATCHED_VIRTUAL = reserve(16);
 export const GUEST_TLB_SIZE = 80 << 10;
 export const GUEST_TLBS = reserve(2 * GUEST_TLB_SIZE);
 
-/** See system/parked-calls.ts. `depth` is 0 if there is no stack here, and `full` is 1 if the list has no room for one. */
-export const LAST_PARKED_CALLS = 256;
-export const LAST_PARKED = {
-  depth: reserve(8),
-  rid: reserve(8),
-  bspstore: reserve(8),
-  full: reserve(8),
-  calls: reserve(LAST_PARKED_CALLS * CALL_ENTRY.size),
-} as const;
+/** See system/parked-calls.ts. */
 export const PARKED_FILTER_BITS = 15;
 export const PARKED_FILTER = reserve(2 << PARKED_FILTER_BITS);
 
 /** See semantics/mode-switch.ts. */
 export const SWITCH_REQUEST = { ip: reserve(8), psr: reserve(8), previous: reserve(8) } as const;
-/** Set while translated code may deliver a system call's `break` itself. */
-export const DELIVERS_CALLS = reserve(8);
-/** In a system: the number of the window that the jump cache is searched in. */
-export const JUMP_WINDOW = reserve(8);
+/** Set while nothing is watched. */
+export const UNWATCHED = reserve(8);
+/** The kinds of interruption that translated code may deliver without stopping, a bit for each: see `DELIVERY_BITS`. */
+export const DELIVERED_KINDS = reserve(8);
+/** What a system's miss path has found: the physical address, or else the faults, and whether they are of a spill. */
+export const MISSED = { physical: reserve(8), address: reserve(8), faults: reserve(8), stack: reserve(8) } as const;
 
 /** An entry has a bundle's address and mode, and the table index and entry number of its translation. */
 const JUMP_ENTRIES = 1 << 15;
@@ -182,10 +176,10 @@ export const JUMP_ENTRY = { tag: 0, region: 8, entry: 12, size: 16 } as const;
 export const JUMP_CACHE = reserve(JUMP_ENTRIES * JUMP_ENTRY.size);
 export const JUMP_MASK = (JUMP_ENTRIES - 1) * JUMP_ENTRY.size;
 /** Spaced as those entries are: the entry's window, and the first node of its chain. See codegen/jump-cache.ts. */
-export const JUMP_CHAIN = { window: 0, first: 4 } as const;
+export const JUMP_CHAIN = { window: 0, first: 8 } as const;
 export const JUMP_CHAINS = reserve(JUMP_ENTRIES * JUMP_ENTRY.size);
-export const JUMP_NODE = { tag: 0, region: 8, entry: 12, window: 16, next: 20, size: 24 } as const;
-export const JUMP_NODES_SIZE = JUMP_NODE.size << 18;
+export const JUMP_NODE = { tag: 0, region: 8, entry: 12, window: 16, next: 24, size: 32 } as const;
+export const JUMP_NODES_SIZE = JUMP_NODE.size << 19;
 export const JUMP_NODES = reserve(JUMP_NODES_SIZE);
 
 /** While recording, a translated region sets its byte here when it runs. */
@@ -203,7 +197,7 @@ export const SWEPT = reserve(4 * SWEPT_AT_ONCE);
 export const BITMAP = reserve(PAGE_SIZE / 8);
 
 /** See tiers/baseline/format.ts. */
-export const BASELINE_SIZE = 1 << 24;
+export const BASELINE_SIZE = 1 << 26;
 export const BASELINE = reserve(BASELINE_SIZE);
 
 /** A hash table of words: the targets that indirect branches in baseline code have been seen to go to. */

@@ -2,12 +2,13 @@
 
 import { AR, PSR_FIELDS, psrMask, RSC_FIELDS } from '../isa/fields.ts';
 import { PLAIN, type Reference, STACK } from '../isa/references.ts';
-import { REGION_SHIFT } from '../isa/system-fields.ts';
-import { anySet, extract } from '../ops/operands.ts';
+import { PTE_FIELDS, REGION_SHIFT } from '../isa/system-fields.ts';
+import { anySet, deposit, extract } from '../ops/operands.ts';
 import type { Flag, Ops, Routine, Word } from '../ops/ops.ts';
 import {
   arCell,
   FETCH_TLB,
+  MISSED,
   PAGE_SIZE,
   PSR,
   READ_TLB,
@@ -17,9 +18,9 @@ import {
   WRITE_TLB,
 } from '../state/layout.ts';
 import { MODE } from '../state/mode.ts';
-import { FAULT_BITS, isWriteBack, pageFaults, raise } from './protection.ts';
+import { FAULT_BITS, isWriteBack, pageFaults, pteField, raise } from './protection.ts';
 import { fill, flushRegion, lookUp, PAGE_MASK, placeIn } from './soft-tlb.ts';
-import { ENTRY, find, insert, physicalAddress, regionRegister, ridOf, SIDES, WALKED } from './tlb.ts';
+import { ENTRY, find, insert, pageSize, physicalAddress, regionRegister, ridOf, SIDES, WALKED } from './tlb.ts';
 import { walk } from './vhpt.ts';
 
 const [DT, RT, IC, IT, PK] = (['dt', 'rt', 'ic', 'it', 'pk'] as const).map((field) => psrMask(field));
@@ -62,22 +63,39 @@ export function translate(o: Ops, address: Word, reference: Reference, level: Wo
 const contextAt = (o: Ops, translating: Word, level: Word): Word =>
   o.or(o.or(translating, o.select(anySet(o, o.get(PSR), PK), BigInt(MODE.pk), 0n)), o.mul(level, BigInt(MODE.cpl)));
 
+/** Whether a watch by virtual address may concern the page of this one. */
+function nearWatched(o: Ops, address: Word): Flag {
+  const [first, last] = [0n, 8n].map((offset) => o.peek(WATCHED_VIRTUAL, offset, 8));
+  return o.not(o.either(o.ltu(o.or(address, BigInt(PAGE_SIZE - 1)), first), o.ltu(last, o.and(address, PAGE_MASK))));
+}
+
+/** The result of `DATA_MISS` where only `Evaluator.miss` can tell. No data lies at this place. */
+export const ASK_MEMORY = 1n;
+
 /**
  * Makes a virtual entry from the physical entry of the same frame, and so leaves watches, decoded code and the tracking
- * of writes to `Memory.miss`, which makes those. Gives the place of the data, or 0.
+ * of writes to `Memory.miss`, which makes those.
  */
-function refillData(o: Ops, address: Word, reference: Reference, level: Word): Word {
+function refillData(o: Ops, address: Word, size: Word, reference: Reference, level: Word): Word {
   const table = reference.write ? WRITE_TLB : READ_TLB;
   const [found, place] = [search(o, address, reference), o.variable(0n)];
+  const faults = faultsOf(o, found, reference, level);
   const refill = (): void => {
     const physical = physicalAddress(o, found, address);
     const { hit, value } = lookUp(o, table, physical, 0n);
-    o.when(o.both(hit, isWriteBack(o, found)), () => {
+    o.poke(MISSED.physical, 0n, 8, physical);
+    place.set(ASK_MEMORY);
+    o.when(o.both(hit, o.not(o.either(anySet(o, address, o.sub(size, 1n)), nearWatched(o, address)))), () => {
       place.set(placeIn(o, physical, value));
       fill(o, table, address, contextAt(o, BigInt(MODE.dt), level), o.sub(place.get(), address));
     });
   };
-  o.when(o.eq(faultsOf(o, found, reference, level), 0n), refill);
+  const report = (): void => {
+    o.poke(MISSED.faults, 0n, 8, faults);
+    o.poke(MISSED.address, 0n, 8, address);
+    o.poke(MISSED.stack, 0n, 8, reference.stack ? 1n : 0n);
+  };
+  o.when(o.eq(faults, 0n), () => o.when(isWriteBack(o, found), refill), report);
   return place.get();
 }
 
@@ -85,51 +103,49 @@ const dataMiss = (access: 'read' | 'write'): Routine => ({
   parameters: 3,
   results: 1,
   body(o, address, size, stack) {
-    const place = o.variable(0n);
-    const [first, last] = [0n, 8n].map((offset) => o.peek(WATCHED_VIRTUAL, offset, 8));
-    const watched = o.not(
-      o.either(o.ltu(o.or(address, BigInt(PAGE_SIZE - 1)), first), o.ltu(last, o.and(address, PAGE_MASK))),
-    );
-    const refillIf = (enabling: bigint, reference: Reference, level: () => Word) => (): void =>
-      o.when(anySet(o, o.get(PSR), enabling), () => place.set(refillData(o, address, reference, level())));
-    o.when(o.not(o.either(watched, anySet(o, address, o.sub(size, 1n)))), () =>
-      o.when(
-        o.eq(stack, 0n),
-        refillIf(DT, PLAIN[access], () => currentLevel(o)),
-        refillIf(RT, STACK[access], () => stackLevel(o)),
-      ),
-    );
+    const place = o.variable(ASK_MEMORY);
+    const refillIf = (enabling: bigint, reference: Reference, level: (o: Ops) => Word) => (): void =>
+      o.when(anySet(o, o.get(PSR), enabling), () => place.set(refillData(o, address, size, reference, level(o))));
+    o.when(o.eq(stack, 0n), refillIf(DT, PLAIN[access], currentLevel), refillIf(RT, STACK[access], stackLevel));
     return [place.get()];
   },
 });
 
-/** `(address, size, stack) => place`: what translated code tries first on a miss. 0 leaves it to `Evaluator.miss`. */
+/** `(address, size, stack) => place`: a system's miss path. 0 stops the access, and leaves any faults in MISSED. */
 export const DATA_MISS = { read: dataMiss('read'), write: dataMiss('write') } as const;
 
 /** Unlike `privilegeLevel`, this is never taken from the mode, so it serves code that runs in every mode. */
-const currentLevel = (o: Ops): Word => extract(o, o.get(PSR), PSR_FIELDS.cpl);
+export const currentLevel = (o: Ops): Word => extract(o, o.get(PSR), PSR_FIELDS.cpl);
 export const stackLevel = (o: Ops): Word => extract(o, o.get(arCell(AR.rsc)), RSC_FIELDS.pl);
 
 /** The tags of FETCH_TLB have these bits of the mode. */
 export const FETCH_CONTEXT = MODE.it | MODE.pk | (3 * MODE.cpl);
-export const NO_WINDOW = 0xffff_ffffn;
 
 export const fetchContext = (o: Ops): Word =>
   contextAt(o, o.select(anySet(o, o.get(PSR), IT), BigInt(MODE.it), 0n), currentLevel(o));
 
 /**
- * Gives the number of the window that an address is fetched from, which is 0 in physical mode, or NO_WINDOW where that
- * takes the interpreter. It never walks the VHPT, since a run may end before the fetch.
+ * A page of code is known, beside the address in it, by this key: its physical address, its size, and its `ed` bit. The
+ * key owes nothing to the region id, so translations are found again by every process that maps the same page.
  */
+export const WINDOW_KEY = { ps: [0, 6], ed: [6, 1] } as const;
+export const PHYSICAL_WINDOW = 0n;
+export const NO_WINDOW = 1n;
+
+export function windowKey(o: Ops, entry: Word): Word {
+  const sized = o.or(ENTRY.physical.get(o, entry), pageSize(o, entry));
+  return deposit(o, sized, WINDOW_KEY.ed, pteField(o, entry, PTE_FIELDS.ed));
+}
+
+/** Puts the page of an address in FETCH_TLB, if the instruction TLB lets it be executed. Gives its key, or NO_WINDOW. */
 export function refillFetch(o: Ops, address: Word): Word {
-  const window = o.variable(0n);
+  const window = o.variable(PHYSICAL_WINDOW);
   o.when(anySet(o, o.get(PSR), IT), () => {
     const [entry] = o.invoke(find, SIDES.instruction, address);
     window.set(NO_WINDOW);
-    o.when(o.ne(entry, 0n), () => {
-      const [number, faults] = [ENTRY.window.get(o, entry), pageFaults(o, entry, PLAIN.execute, currentLevel(o))];
-      window.set(o.select(o.both(o.ne(number, 0n), o.eq(faults, 0n)), number, NO_WINDOW));
-    });
+    o.when(o.ne(entry, 0n), () =>
+      o.when(o.eq(pageFaults(o, entry, PLAIN.execute, currentLevel(o)), 0n), () => window.set(windowKey(o, entry))),
+    );
   });
   o.when(o.ne(window.get(), NO_WINDOW), () => fill(o, FETCH_TLB, address, fetchContext(o), window.get()));
   return window.get();

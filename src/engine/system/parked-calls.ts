@@ -1,11 +1,11 @@
 /**
  * The call stacks of the threads that are not running. A system changes threads by moving the backing store.
  *
- * They are a list, oldest first. Translated code may hold one more, the newest, in LAST_PARKED; it tells from a counting
- * filter when the list cannot matter.
+ * They are a list, oldest first. A counting filter over it lets translated code tell that a move resumes none of them.
  */
 
-import { AR } from '../isa/fields.ts';
+import { AR, PFS_FIELDS } from '../isa/fields.ts';
+import { extract, privilegeLevel } from '../ops/operands.ts';
 import type { Concrete, Flag, Ops, Word } from '../ops/ops.ts';
 import {
   arCell,
@@ -14,7 +14,6 @@ import {
   CALL_ENTRY,
   CALL_STACK,
   FRAME,
-  LAST_PARKED,
   OLDEST,
   PARKED_FILTER,
   PARKED_FILTER_BITS,
@@ -31,11 +30,11 @@ export const MAX_PARKED = 256;
 /** A move down by less than this is taken for a `longjmp`, which stays on its stack. */
 const SAME_STACK_BYTES = 1n << 14n;
 
-export const staysOnStack = (o: Ops, from: Word, to: Word): Flag =>
+const staysOnStack = (o: Ops, from: Word, to: Word): Flag =>
   o.both(o.not(o.ltu(from, to)), o.ltu(o.sub(from, to), SAME_STACK_BYTES));
 
 /** Whether a handler has just executed `cover` and `flushrs`, as it does before it switches threads. */
-export function justFlushed(o: Ops): Flag {
+function justFlushed(o: Ops): Flag {
   const [depth, frame] = [o.get(CALL_DEPTH), o.get(FRAME)];
   const top = o.mul(o.and(o.sub(depth, 1n), BigInt(CALL_ENTRIES - 1)), BigInt(CALL_ENTRY.size));
   const covered = o.eq(o.peek(CALL_STACK + CALL_ENTRY.position, top, 8), o.add(frame, o.get(POSITION_BIAS)));
@@ -46,8 +45,19 @@ const counterOf = (o: Ops, rid: Word, bspstore: Word): Word =>
   o.shl(hashOf(o, rid, bspstore, BigInt(PARKED_FILTER_BITS)), 1n);
 
 /** False only if the list has no stack with this region id and ar.bspstore. */
-export const mayBeListed = (o: Ops, rid: Word, bspstore: Word): Flag =>
+const mayBeListed = (o: Ops, rid: Word, bspstore: Word): Flag =>
   o.ne(o.peek(PARKED_FILTER, counterOf(o, rid, bspstore), 2), 0n);
+
+/** Whether a more privileged level has been entered by `epc`. It moves to a backing store of its own, in the same thread. */
+const promoted = (o: Ops): Flag => o.ltu(privilegeLevel(o), extract(o, o.get(arCell(AR.pfs)), PFS_FIELDS.ppl));
+
+/** Whether a move that resumes no stack starts a new one. A handler's does not, to show what was interrupted. */
+const startsThread = (o: Ops, to: Word, handling: Flag): Flag =>
+  o.not(o.either(o.either(handling, promoted(o)), staysOnStack(o, o.get(arCell(AR.bspstore)), to)));
+
+/** False only if `ParkedCalls.move` would do nothing. */
+export const mayChangeThread = (o: Ops, to: Word, handling: Flag): Flag =>
+  o.either(o.either(o.both(handling, justFlushed(o)), mayBeListed(o, ridOf(o, to), to)), startsThread(o, to, handling));
 
 export class ParkedCalls {
   private readonly list: ParkedStack[] = [];
@@ -58,29 +68,23 @@ export class ParkedCalls {
   ) {}
 
   get stacks(): readonly ParkedStack[] {
-    return this.list.concat(this.last());
+    return [...this.list];
   }
 
   set stacks(stacks: readonly ParkedStack[]) {
-    this.state.set(LAST_PARKED.depth, 0n);
     this.remove(() => true);
     for (const stack of stacks) this.add(stack);
   }
 
-  /** Called before ar.bspstore is written. While `handling` an interruption, the call stack is kept, to show what was interrupted. */
+  /** Called before ar.bspstore is written. `handling` says that an interruption's handler writes it. */
   move(to: bigint, handling: boolean): void {
     const { state, o } = this;
     const from = state.get(arCell(AR.bspstore));
     const [rid, leftRid] = [ridOf(o, to), ridOf(o, from) as bigint];
     // A handler that switches threads may change the address space before or after this, so the region id is not compared.
     const switching = handling && justFlushed(o);
-    const resumes = (stack: ParkedStack): boolean => stack[1] === to && (switching === true || stack[0] === rid);
-    const [last] = this.last();
-    const resumed = this.list.find(resumes) ?? (last && resumes(last) ? last : undefined);
-    if (!resumed && !switching && (handling || staysOnStack(o, from, to))) return;
-
-    state.set(LAST_PARKED.depth, 0n);
-    if (last) this.add(last);
+    const resumed = this.list.find((stack) => stack[1] === to && (switching || stack[0] === rid));
+    if (!resumed && !switching && !startsThread(o, to, handling)) return;
     this.remove((stack) => stack === resumed || (stack[1] === from && stack[0] === leftRid));
     const depth = Number(state.get(CALL_DEPTH));
     if ((switching || !handling) && depth > 0 && depth <= CALL_ENTRIES) {
@@ -90,14 +94,6 @@ export class ParkedCalls {
     const entries = resumed?.[2] ?? new Uint8Array(0);
     state.bytes.set(entries, CALL_STACK);
     state.set(CALL_DEPTH, BigInt(entries.length / CALL_ENTRY.size));
-  }
-
-  /** The stack that translated code holds, if any. */
-  private last(): ParkedStack[] {
-    const { state } = this;
-    const length = Number(state.get(LAST_PARKED.depth)) * CALL_ENTRY.size;
-    if (length === 0) return [];
-    return [[state.get(LAST_PARKED.rid), state.get(LAST_PARKED.bspstore), state.copy(LAST_PARKED.calls, length)]];
   }
 
   private add(stack: ParkedStack): void {
@@ -114,6 +110,5 @@ export class ParkedCalls {
     const { state, o } = this;
     const at = PARKED_FILTER + Number(counterOf(o, rid, bspstore));
     state.view.setUint16(at, state.view.getUint16(at, true) + change, true);
-    state.bytes[LAST_PARKED.full] = Number(this.list.length === MAX_PARKED);
   }
 }

@@ -23,7 +23,7 @@ export function lookUp(o: Ops, table: number, address: Word, context: Word): { h
   const slot = slotOf(o, address);
   return {
     hit: o.eq(o.peek(table + TLB_ENTRY.tag, slot, 8), o.or(o.and(address, PAGE_MASK), context)),
-    value: o.peek(table + TLB_ENTRY.addend, slot, 4),
+    value: o.peek(table + TLB_ENTRY.addend, slot, 8),
   };
 }
 
@@ -52,7 +52,7 @@ export function fill(o: Ops, table: number, address: Word, context: Word, value:
   o.poke(LOG_ITEMS, o.add(log, length), 4, o.add(slot, BigInt(table - READ_TLB)));
   o.poke(LOG_LENGTHS, log, 4, o.add(length, LOG_ITEM));
   o.poke(table + TLB_ENTRY.tag, slot, 8, o.or(o.and(address, PAGE_MASK), context));
-  o.poke(table + TLB_ENTRY.addend, slot, 4, value);
+  o.poke(table + TLB_ENTRY.addend, slot, 8, value);
 }
 
 /** For a larger page, it is quicker to clear the whole region than to visit each entry that the page could have. */

@@ -41,8 +41,6 @@ export const ENTRY = {
   next: member(0, 4),
   older: member(4, 4),
   newer: member(8, 4),
-  /** For code: the number of its `CodeWindow`, or 0 until it has been fetched from. */
-  window: member(12, 4),
   /** The page's first virtual and physical address, and the bits of an offset in it. */
   address: member(16, 8),
   physical: member(24, 8),
@@ -83,7 +81,7 @@ export const registerEntry = (o: Ops, side: Word, slot: Word): Word =>
 export const physicalAddress = (o: Ops, entry: Word, address: Word): Word =>
   o.or(ENTRY.physical.get(o, entry), o.and(address, ENTRY.mask.get(o, entry)));
 
-const pageSize = (o: Ops, entry: Word): Word => extract(o, ENTRY.itir.get(o, entry), ITIR_FIELDS.ps);
+export const pageSize = (o: Ops, entry: Word): Word => extract(o, ENTRY.itir.get(o, entry), ITIR_FIELDS.ps);
 
 export function setEntry(o: Ops, entry: Word, address: Word, rid: Word, itir: Word, pte: Word): void {
   const mask = o.and(o.sub(o.shl(1n, extract(o, itir, ITIR_FIELDS.ps)), 1n), WITHIN_REGION);
@@ -94,7 +92,6 @@ export function setEntry(o: Ops, entry: Word, address: Word, rid: Word, itir: Wo
   ENTRY.rid.set(o, entry, rid);
   ENTRY.itir.set(o, entry, itir);
   ENTRY.pte.set(o, entry, pte);
-  ENTRY.window.set(o, entry, 0n);
 }
 
 const GOLDEN_RATIO = 0x9e37_79b9_7f4a_7c15n;
@@ -136,6 +133,7 @@ const forEachRegister = (o: Ops, side: Word, visit: (entry: Word, slot: Word) =>
  * serves only the region that it was inserted for, though a purge needs just its id.
  */
 export const find: Routine = {
+  modeless: true,
   parameters: 2,
   results: 1,
   body(o, side, address) {
@@ -219,6 +217,7 @@ const drop: Routine = {
 
 /** `(side, rid, address, ps)`: drops from the cache all that overlaps `1 << ps` aligned bytes. */
 export const purge: Routine = {
+  modeless: true,
   parameters: 4,
   results: 0,
   body(o, side, rid, address, ps) {
@@ -236,6 +235,7 @@ export const purge: Routine = {
 
 /** `(side)` */
 export const purgeCache: Routine = {
+  modeless: true,
   parameters: 1,
   results: 0,
   body(o, side) {
@@ -263,6 +263,7 @@ function allocate(o: Ops, side: Word): Word {
 
 /** `(side, rid, address, itir, pte) => entry` */
 export const insert: Routine = {
+  modeless: true,
   parameters: 5,
   results: 1,
   body(o, side, rid, address, itir, pte) {

@@ -49,6 +49,7 @@ const pageOf = (o: Ops, address: Word): Word =>
 const isLong = (o: Ops): Flag => anySet(o, o.get(PTA), maskOf(PTA_FIELDS.vf));
 
 const hash: Routine = {
+  modeless: true,
   parameters: 1,
   results: 1,
   body(o, address) {
@@ -97,6 +98,7 @@ function readEntry(o: Ops, place: Word, address: Word): Flag {
 
 /** `(address) => WALKED`, or else the bit of the miss to raise. It changes neither TLB. */
 export const walk: Routine = {
+  modeless: true,
   parameters: 1,
   results: 1,
   body(o, address) {

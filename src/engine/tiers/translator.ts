@@ -2,17 +2,21 @@ import { ReskiError } from '../../errors.ts';
 import { u64 } from '../../numbers.ts';
 import { Fault } from '../isa/fault.ts';
 import { BUNDLE_SIZE } from '../isa/instruction.ts';
+import { statusOfMiss, takeDataFault } from '../semantics/direct-interruptions.ts';
 import { execute } from '../semantics/index.ts';
-import { FUEL_ENDS, JUMP_SALT, OUTCOME, PREVIOUS_BUNDLE } from '../state/layout.ts';
+import { setPsr } from '../semantics/mode-switch.ts';
+import { FUEL_ENDS, JUMP_SALT, MISSED, OUTCOME, PREVIOUS_BUNDLE, SWITCH_REQUEST } from '../state/layout.ts';
 import { firstSlotOf, MODE } from '../state/mode.ts';
 import type { State } from '../state/state.ts';
 import type { Watch } from '../state/watch.ts';
+import { PHYSICAL_WINDOW } from '../system/mmu.ts';
 import type { FunctionWriter } from '../wasm/writer.ts';
 import { Baseline } from './baseline/baseline.ts';
 import { EXECUTOR } from './baseline/executor.ts';
 import type { Code, CodeCache, CodeWindow, Entry } from './code/code.ts';
 import { type Profile, timed } from './code/profile.ts';
 import { emitEnter, emitRun, emitSystemMiss } from './codegen/dispatch.ts';
+import { ForeignCalls } from './codegen/foreign-calls.ts';
 import { JumpCache } from './codegen/jump-cache.ts';
 import { Linker } from './codegen/linker.ts';
 import { emitAdapter, regionIn, STOPPED, saltOf, siteIn } from './codegen/links.ts';
@@ -54,6 +58,7 @@ function reasonFor({ kind, read, write, fast }: Site): string {
 export class Translator {
   private readonly jumps: JumpCache;
   private baseline!: Baseline;
+  private foreign!: ForeignCalls;
   private regions!: Regions;
   private start!: (fuel: number) => number;
   private profile: Profile | undefined;
@@ -70,6 +75,7 @@ export class Translator {
   ) {
     this.jumps = new JumpCache(state);
     this.link();
+    evaluator.compiled = (routine, args) => this.foreign.call(routine, args);
   }
 
   /** To be called before anything has run. */
@@ -166,6 +172,7 @@ export class Translator {
     this.baseline = new Baseline(state, cache, this.jumps, runtime, linker, translations.baseline, arrivals);
     this.baseline.profile = this.profile;
     this.regions = new Regions(state, cache, this.jumps, linker, translations);
+    this.foreign = new ForeignCalls(linker, runtime);
     this.start = linker.resolve(linker.declare('run', () => emitRun(runtime, system))) as Translator['start'];
   }
 
@@ -180,7 +187,7 @@ export class Translator {
 
   /** Puts a way into translated code in the jump cache. */
   private remember(code: Code, window: CodeWindow, salt: bigint, region: number, index: number): void {
-    this.jumps.insert(code.address, salt, window.number ?? 0, region, index);
+    this.jumps.insert(code.address, salt, window.key ?? PHYSICAL_WINDOW, region, index);
   }
 
   /** Gives the place of new baseline code. Where a region may start, control must come through `run` to find it. */
@@ -217,7 +224,7 @@ export class Translator {
     if (regionIn(outcome) >= EXECUTOR) {
       const { code, slot } = this.baseline.stopped(outcome, fuel, this.evaluator.mode | (firstSlot * MODE.firstSlot));
       this.stopBefore(code.address, slot ?? firstSlot, slot ?? firstSlot, firstSlot);
-      return slot === undefined ? 'left' : 'bailed';
+      return slot === undefined ? 'left' : this.bailed(code);
     }
     const { evaluator: cpu, fault } = this;
     const region = this.regions.at(regionIn(outcome));
@@ -235,7 +242,21 @@ export class Translator {
     this.regions.noteStop(region, site);
     this.fault = undefined;
     if (fault) throw fault;
-    return 'bailed';
+    return this.bailed(code);
+  }
+
+  /** If a system's miss path has found the fault that the interpreter would raise here, that may be delivered at once. */
+  private bailed(code: Code): 'left' | 'bailed' {
+    const { evaluator: cpu, state } = this;
+    if (state.view.getInt32(MISSED.faults, true) === 0) return 'bailed';
+    const status = statusOfMiss(code.instructions[cpu.slot], state.bytes[MISSED.stack] !== 0);
+    const delivered = status !== undefined && this.foreign.call(takeDataFault, [status, cpu.ip]) === 1n;
+    state.view.setInt32(MISSED.faults, 0, true);
+    if (!delivered) return 'bailed';
+    setPsr(cpu, state.get(SWITCH_REQUEST.psr));
+    cpu.ip = state.get(SWITCH_REQUEST.ip);
+    cpu.moment++;
+    return 'left';
   }
 
   /** Of the `unpaid` instructions, the first `skipped` were slots that the code started after. */

@@ -25,7 +25,8 @@ import type { Signature } from '../../wasm/module.ts';
 import { I32, I64, LOADS, OP, STORES } from '../../wasm/opcodes.ts';
 import { FunctionWriter } from '../../wasm/writer.ts';
 import { Emitter, type Exits } from '../codegen/emitter.ts';
-import { DEPTH, ENTRY, FUEL, lookUp, REGION, SITE_UNIT } from '../codegen/links.ts';
+import { lookUpJump } from '../codegen/jump-cache.ts';
+import { DEPTH, ENTRY, FUEL, REGION, SITE_UNIT } from '../codegen/links.ts';
 import type { CompiledRoutine, Runtime } from '../codegen/runtime.ts';
 import type { Local } from '../codegen/specialised.ts';
 import { CODE, HEADER, IN_FRAME, OPERATION, OPERATORS, SITE, TEMPORARY, temporary } from './format.ts';
@@ -198,7 +199,7 @@ class ExecutorWriter implements Exits {
     this.bailIf(o.ne(seen, key));
   }
 
-  private goOn(address: Local, label: object): void {
+  private goOn(address: Local<'word'>, label: object): void {
     const { out, header } = this;
     const slot = out.local(I32);
     if (this.o.system) {
@@ -207,7 +208,7 @@ class ExecutorWriter implements Exits {
     }
     out.get(FUEL);
     this.pushSlot().op(OP.i32Sub).i32(1).op(OP.i32Sub).set(FUEL);
-    lookUp(out, address.index, slot, this.o.system).get(slot);
+    lookUpJump(this.o, address, slot).get(slot);
     out.access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.entry).set(header);
     out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.region);
     out.i32(EXECUTOR).op(OP.i32Eq).op(OP.i32And).branch(OP.brIf, label);

@@ -12,8 +12,8 @@ export interface CodeWindow {
   readonly start: bigint;
   readonly end: bigint;
   readonly offset: bigint;
-  /** For a page that a system fetches from with translation on: see interpreter/windows.ts. From 1 up. */
-  readonly number?: number;
+  /** For a page that a system fetches from with translation on: its `windowKey`. */
+  readonly key?: bigint;
   /** Tells apart, in the jump cache, the address spaces of a program that have different code. Below CODE_TAGS. */
   readonly tag?: number;
 }

@@ -2,8 +2,9 @@
  * The hash table that takes a bundle's address to its translation. Each slot has a chain of all that belong there, and a
  * copy of the one last used, which is all that most look-ups read. So a collision never leaves WebAssembly.
  *
- * A key is the address, the mode, and in a system the number of the window that the address is fetched from.
+ * A key is the address, the mode, and in a system the `windowKey` of the page that the address is fetched from.
  */
+
 import type { Flag, Ops, Routine, Word } from '../../ops/ops.ts';
 import {
   FETCH_TLB,
@@ -16,17 +17,32 @@ import {
   JUMP_NODES,
   JUMP_NODES_SIZE,
   JUMP_SALT,
-  JUMP_WINDOW,
   NO_TAG,
 } from '../../state/layout.ts';
 import type { State } from '../../state/state.ts';
-import { FETCH_CONTEXT, NO_WINDOW, refillFetch } from '../../system/mmu.ts';
+import { FETCH_CONTEXT, NO_WINDOW, PHYSICAL_WINDOW, refillFetch } from '../../system/mmu.ts';
 import { lookUp } from '../../system/soft-tlb.ts';
+import { OP } from '../../wasm/opcodes.ts';
+import type { FunctionWriter } from '../../wasm/writer.ts';
+import type { Emitter } from './emitter.ts';
+import type { Local } from './specialised.ts';
 
-/** Sets JUMP_WINDOW for an address, from the software TLB alone. */
-export function selectWindow(o: Ops, address: Word): void {
+/** The key of the page that an address is fetched from, if the software TLB has it, or else NO_WINDOW. */
+export function cachedWindow(o: Ops, address: Word): Word {
   const { hit, value } = lookUp(o, FETCH_TLB, address, o.and(o.peek(JUMP_SALT, 0n, 8), BigInt(FETCH_CONTEXT)));
-  o.poke(JUMP_WINDOW, 0n, 4, o.select(hit, value, NO_WINDOW));
+  return o.select(hit, value, NO_WINDOW);
+}
+
+/** Sets the local `slot`, and leaves on the stack whether the slot's copy is the translation of an address. */
+export function lookUpJump(o: Emitter, address: Local<'word'>, slot: number): FunctionWriter {
+  const { out, values } = o;
+  const window = o.system ? cachedWindow(o, address) : undefined;
+  out.get(address.index).op(OP.i32Wrap).i32(JUMP_MASK).op(OP.i32And).set(slot);
+  out.get(slot).access(OP.i64Load, JUMP_CACHE + JUMP_ENTRY.tag);
+  out.get(address.index).i32(0).access(OP.i64Load, JUMP_SALT).op(OP.i64Xor).op(OP.i64Eq);
+  if (window === undefined) return out;
+  out.get(slot).access(OP.i64Load, JUMP_CHAINS + JUMP_CHAIN.window);
+  return values.push(window).op(OP.i64Eq).op(OP.i32And);
 }
 
 /** `(address) => whether it has a translation`. If so, the next look-up finds that. */
@@ -34,16 +50,13 @@ export const refillJump: Routine = {
   parameters: 1,
   results: 1,
   body(o, address) {
-    const window = (): Word => o.peek(JUMP_WINDOW, 0n, 4);
-    if (o.system) {
-      selectWindow(o, address);
-      o.when(o.eq(window(), NO_WINDOW), () => o.poke(JUMP_WINDOW, 0n, 4, refillFetch(o, address)));
-    }
+    const key = o.variable(o.system ? cachedWindow(o, address) : PHYSICAL_WINDOW);
+    o.when(o.system && o.eq(key.get(), NO_WINDOW), () => key.set(refillFetch(o, address)));
+    const window = key.get();
     const [slot, tag] = [o.and(address, BigInt(JUMP_MASK)), o.xor(address, o.peek(JUMP_SALT, 0n, 8))];
     const node = o.variable(o.peek(JUMP_CHAINS + JUMP_CHAIN.first, slot, 4));
     const field = (offset: number, size: 4 | 8): Word => o.peek(JUMP_NODES + offset, node.get(), size);
-    const differs = (): Flag =>
-      o.either(o.ne(field(JUMP_NODE.tag, 8), tag), o.ne(field(JUMP_NODE.window, 4), window()));
+    const differs = (): Flag => o.either(o.ne(field(JUMP_NODE.tag, 8), tag), o.ne(field(JUMP_NODE.window, 8), window));
     o.while(
       () => o.both(o.ne(node.get(), 0n), differs()),
       () => node.set(field(JUMP_NODE.next, 4)),
@@ -52,7 +65,7 @@ export const refillJump: Routine = {
       o.poke(JUMP_CACHE + JUMP_ENTRY.tag, slot, 8, tag);
       o.poke(JUMP_CACHE + JUMP_ENTRY.region, slot, 4, field(JUMP_NODE.region, 4));
       o.poke(JUMP_CACHE + JUMP_ENTRY.entry, slot, 4, field(JUMP_NODE.entry, 4));
-      o.poke(JUMP_CHAINS + JUMP_CHAIN.window, slot, 4, window());
+      o.poke(JUMP_CHAINS + JUMP_CHAIN.window, slot, 8, window);
     });
     return [o.word(o.ne(node.get(), 0n))];
   },
@@ -70,7 +83,7 @@ export class JumpCache {
   constructor(private readonly state: State) {}
 
   /** Translated code finds it through `refillJump`. */
-  insert(address: bigint, salt: bigint, window: number, region: number, entry: number): void {
+  insert(address: bigint, salt: bigint, window: bigint, region: number, entry: number): void {
     if (this.unused === JUMP_NODES_SIZE && this.free.length === 0) this.clear();
     const { state } = this;
     const { view } = state;
@@ -79,13 +92,13 @@ export class JumpCache {
     let node = view.getInt32(head, true);
     while (node !== 0) {
       const at = JUMP_NODES + node;
-      if (view.getInt32(at + JUMP_NODE.window, true) === window && state.get(at + JUMP_NODE.tag) === tag) break;
+      if (state.get(at + JUMP_NODE.tag) === tag && state.get(at + JUMP_NODE.window) === window) break;
       node = view.getInt32(at + JUMP_NODE.next, true);
     }
     if (node === 0) {
       node = this.allocate();
       state.set(JUMP_NODES + node + JUMP_NODE.tag, tag);
-      view.setInt32(JUMP_NODES + node + JUMP_NODE.window, window, true);
+      state.set(JUMP_NODES + node + JUMP_NODE.window, window);
       view.setInt32(JUMP_NODES + node + JUMP_NODE.next, view.getInt32(head, true), true);
       view.setInt32(head, node, true);
     }

@@ -5,15 +5,6 @@
  * A guest's call is a WebAssembly call, and its return a return, which the host's processor predicts. A caller passes on
  * any outcome but its own return address, so nothing depends on calls and returns being paired.
  */
-import {
-  JUMP_CACHE,
-  JUMP_CHAIN,
-  JUMP_CHAINS,
-  JUMP_ENTRY,
-  JUMP_MASK,
-  JUMP_SALT,
-  JUMP_WINDOW,
-} from '../../state/layout.ts';
 import type { Signature } from '../../wasm/module.ts';
 import { I32, I64, OP } from '../../wasm/opcodes.ts';
 import { FunctionWriter } from '../../wasm/writer.ts';
@@ -39,22 +30,6 @@ export const stoppedAt = (region: number, site: number): bigint =>
   BigInt(region * REGION_UNIT + site * SITE_UNIT + STOPPED);
 export const regionIn = (outcome: number): number => Math.floor(outcome / REGION_UNIT);
 export const siteIn = (outcome: number): number => Math.floor((outcome % REGION_UNIT) / SITE_UNIT);
-
-/** Sets `slot`, and leaves on the stack whether the jump cache has the address there, for JUMP_WINDOW in a system. */
-export function lookUp(out: FunctionWriter, address: number, slot: number, system: boolean): FunctionWriter {
-  out.get(address).op(OP.i32Wrap).i32(JUMP_MASK).op(OP.i32And).set(slot);
-  out
-    .get(slot)
-    .access(OP.i64Load, JUMP_CACHE + JUMP_ENTRY.tag)
-    .get(address)
-    .i32(0)
-    .access(OP.i64Load, JUMP_SALT)
-    .op(OP.i64Xor)
-    .op(OP.i64Eq);
-  if (!system) return out;
-  out.get(slot).access(OP.i32Load, JUMP_CHAINS + JUMP_CHAIN.window);
-  return out.i32(0).access(OP.i32Load, JUMP_WINDOW).op(OP.i32Eq).op(OP.i32And);
-}
 
 /** Stands in, as an import, for a region that has gone. */
 export const emitGone = (): FunctionWriter => new FunctionWriter(REGION).op(OP.unreachable);

@@ -54,6 +54,8 @@ export class Evaluator extends Arithmetic implements Ops {
   mayHoldNat = false;
   /** See WRITTEN_CELLS. */
   readonly written: Uint8Array;
+  /** Where there is a translator: calls a `modeless` routine, or gives nothing if that must be evaluated. */
+  compiled: ((routine: Routine, args: readonly bigint[]) => bigint | undefined) | undefined;
   watch: Watch | undefined;
   readonly touches: Touch[] = [];
   readonly concrete = this as Ops as Concrete;

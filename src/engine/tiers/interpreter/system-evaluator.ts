@@ -14,6 +14,7 @@ import {
 } from '../../isa/system-fields.ts';
 import type { Memory } from '../../memory/memory.ts';
 import { pageOffset } from '../../memory/pages.ts';
+import type { Routine, Word } from '../../ops/ops.ts';
 import { revised } from '../../ops/revision.ts';
 import { limitsSpeculation } from '../../semantics/access.ts';
 import { timerMatches, untilMatch } from '../../semantics/interrupts.ts';
@@ -27,6 +28,7 @@ import {
   inServiceCell,
   KEY_REGISTERS,
   LEVEL_MARK,
+  MISSED,
   OLDEST,
   PAGE_SIZE,
   PSR,
@@ -38,8 +40,8 @@ import type { State } from '../../state/state.ts';
 import { watchesAccess } from '../../state/watch.ts';
 import { faultsOf, search, stackLevel, translate } from '../../system/mmu.ts';
 import { ParkedCalls } from '../../system/parked-calls.ts';
-import { faultOf, faultsIn, isWriteBack, pageFaults, pteField } from '../../system/protection.ts';
-import { find, physicalAddress, SIDES } from '../../system/tlb.ts';
+import { faultOf, faultsIn, pteField } from '../../system/protection.ts';
+import { physicalAddress } from '../../system/tlb.ts';
 import { breakpointMatches } from './breakpoints.ts';
 import { Evaluator } from './evaluator.ts';
 
@@ -185,13 +187,16 @@ export class SystemEvaluator extends Evaluator {
     super.faultIf(condition, kind, address);
   }
 
-  /** This fills only the physical entry, from which `DATA_MISS` makes the virtual one. That has walked the VHPT, if due. */
+  override invoke(routine: Routine, ...args: Word[]): readonly Word[] {
+    const result = routine.modeless && this.compiled?.(routine, args as bigint[]);
+    return result === undefined ? routine.body(this, ...args) : [result];
+  }
+
+  /** `DATA_MISS` has translated the address. This fills the physical entry, from which it will make the virtual one. */
   override miss(address: bigint, size: number, access: 'read' | 'write', stack: boolean): number {
     if (!this.psr(stack ? PSR_FIELDS.rt : PSR_FIELDS.dt)) return super.miss(address, size, access, stack);
-    const [entry] = this.invoke(find, SIDES.data, address);
-    if (entry === 0n || !isWriteBack(this, entry) || this.misaligned(address, size)) return 0;
-    if (pageFaults(this, entry, PLAIN[access], BigInt(this.level(stack))) !== 0n) return 0;
-    const physical = physicalAddress(this, entry, address) as bigint;
+    if (this.misaligned(address, size)) return 0;
+    const physical = this.state.get(MISSED.physical);
     if (this.watch && watchesAccess(this.watch, physical, size, access, address)) return 0;
     return this.memory.miss(physical, size, access);
   }

@@ -1,35 +1,22 @@
-import { PSR_FIELDS } from '../../isa/fields.ts';
+import { fieldOf, PSR_FIELDS } from '../../isa/fields.ts';
 import { PLAIN } from '../../isa/references.ts';
-import { PTE_FIELDS, UNCACHEABLE, UNIMPLEMENTED_PHYSICAL } from '../../isa/system-fields.ts';
-import type { Word } from '../../ops/ops.ts';
+import { UNCACHEABLE, UNIMPLEMENTED_PHYSICAL, WITHIN_REGION } from '../../isa/system-fields.ts';
 import { FETCH_TLB, PAGE_SIZE, TLB_ENTRY } from '../../state/layout.ts';
 import type { State } from '../../state/state.ts';
-import { fetchContext, translate } from '../../system/mmu.ts';
-import { faultOf, pteField } from '../../system/protection.ts';
+import { currentLevel, fetchContext, translate, WINDOW_KEY, windowKey } from '../../system/mmu.ts';
+import { faultOf } from '../../system/protection.ts';
 import { fill, lookUp, PAGE_MASK, slotOf } from '../../system/soft-tlb.ts';
-import { ENTRY } from '../../system/tlb.ts';
-import { ALL_PHYSICAL, type CodeWindow } from '../code/code.ts';
+import { ALL_PHYSICAL } from '../code/code.ts';
 import type { SystemEvaluator } from './system-evaluator.ts';
 
-interface Page extends CodeWindow {
-  /** The page's `ed` bit. */
-  readonly mayDefer: boolean;
-}
-
-/**
- * Finds the window that a system fetches from. Each distinct page of code, by its virtual and physical address and its
- * size, is a window with a number. That number outlasts the TLB's entry and the address space, so the jump cache, which
- * is tagged with it, loses nothing when a process is switched, or when another maps the same file.
- */
+/** Finds the window that a system fetches from: with translation on, one of the guest's pages. */
 export class CodeWindows {
   current = ALL_PHYSICAL;
-  private readonly numbered: Page[] = [];
-  private readonly numbers = new Map<bigint, number>();
   /** What `current` was found for: some bits of psr, and the addresses from `start` up to `end`. */
   private psr = -1;
   private start = 0n;
   private end = 0n;
-  /** With translation on, it holds for as long as FETCH_TLB has this tag at this place. */
+  /** With translation on, it holds for as long as FETCH_TLB has this tag, and the window's key, at this place. */
   private place = 0;
   private tag = 0n;
 
@@ -39,7 +26,9 @@ export class CodeWindows {
   ) {}
 
   holds(psr: number): boolean {
-    return psr === this.psr && (this.place === 0 || this.state.get(this.place) === this.tag);
+    const { state, place } = this;
+    if (psr !== this.psr || place === 0) return psr === this.psr;
+    return state.get(place + TLB_ENTRY.tag) === this.tag && state.get(place + TLB_ENTRY.addend) === this.current.key;
   }
 
   covers(address: bigint): boolean {
@@ -69,34 +58,16 @@ export class CodeWindows {
   private fetchVirtual(address: bigint): void {
     const { cpu } = this;
     const context = fetchContext(cpu) as bigint;
-    let { hit, value: number } = lookUp(cpu, FETCH_TLB, address, context);
-    if (!hit) {
-      number = this.numberOf(translate(cpu, address, PLAIN.execute, BigInt(cpu.psr(PSR_FIELDS.cpl))));
-      if (!cpu.psr(PSR_FIELDS.ia)) fill(cpu, FETCH_TLB, address, context, number);
-    }
-    const page = this.numbered[Number(number) - 1];
-    this.current = page;
-    cpu.mayDefer = page.mayDefer;
+    const { hit, value } = lookUp(cpu, FETCH_TLB, address, context);
+    const key = (hit ? value : windowKey(cpu, translate(cpu, address, PLAIN.execute, currentLevel(cpu)))) as bigint;
+    if (!hit && !cpu.psr(PSR_FIELDS.ia)) fill(cpu, FETCH_TLB, address, context, key);
+    const mask = ((1n << fieldOf(key, WINDOW_KEY.ps)) - 1n) & WITHIN_REGION;
+    const start = address & ~mask;
+    this.current = { start, end: start + mask + 1n, offset: start - (key & PAGE_MASK), key };
+    cpu.mayDefer = fieldOf(key, WINDOW_KEY.ed) === 1n;
     this.start = address & PAGE_MASK;
     this.end = this.start + BigInt(PAGE_SIZE);
-    this.place = FETCH_TLB + TLB_ENTRY.tag + Number(slotOf(cpu, address));
+    this.place = FETCH_TLB + Number(slotOf(cpu, address));
     this.tag = this.start | context;
-  }
-
-  private numberOf(entry: Word): bigint {
-    const { cpu, numbers, numbered } = this;
-    const [start, physical, mask] = [ENTRY.address, ENTRY.physical, ENTRY.mask].map(
-      (each) => each.get(cpu, entry) as bigint,
-    );
-    const ed = pteField(cpu, entry, PTE_FIELDS.ed) as bigint;
-    const key = (start << 128n) | (mask << 64n) | physical | ed;
-    let number = numbers.get(key);
-    if (number === undefined) {
-      number = numbered.length + 1;
-      numbered.push({ start, end: start + mask + 1n, offset: start - physical, number, mayDefer: ed === 1n });
-      numbers.set(key, number);
-    }
-    ENTRY.window.set(cpu, entry, BigInt(number));
-    return BigInt(number);
   }
 }

@@ -2,6 +2,7 @@
  * A region is one WebAssembly function: see links.ts. Fuel counts instructions. It is tested only at entries, which
  * include the heads of loops, so a region may overdraw it by at most its own length.
  */
+
 import { u64 } from '../../../numbers.ts';
 import { FRAME_SIZES } from '../../ops/frame.ts';
 import type { Word } from '../../ops/ops.ts';
@@ -21,8 +22,9 @@ import type { FunctionWriter, Label } from '../../wasm/writer.ts';
 import type { Entry } from '../code/code.ts';
 import type { Emitter } from '../codegen/emitter.ts';
 import type { Flow } from '../codegen/flow.ts';
+import { lookUpJump } from '../codegen/jump-cache.ts';
 import { type Bits, Knowledge } from '../codegen/knowledge.ts';
-import { DEPTH, ENTER, ENTRY, FUEL, lookUp, REGION } from '../codegen/links.ts';
+import { DEPTH, ENTER, ENTRY, FUEL, REGION } from '../codegen/links.ts';
 import { IMPORT, type Runtime } from '../codegen/runtime.ts';
 import { type Circumstances, InstructionWriter } from './instructions.ts';
 import { after, type Block, type Plan, type Profiled } from './plan.ts';
@@ -305,7 +307,7 @@ class RegionWriter {
   private writeLookUp(): void {
     const { out } = this;
     const slot = out.local(I32);
-    lookUp(out, this.address, slot, this.o.system).begin(OP.if);
+    lookUpJump(this.o, { type: 'word', index: this.address }, slot).begin(OP.if);
     out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.entry);
     out.set(ENTRY);
     out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.region);

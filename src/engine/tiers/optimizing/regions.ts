@@ -201,7 +201,7 @@ export class Regions {
   private admit(region: Region, window: CodeWindow): boolean {
     const { bundles, stored } = region;
     const outside =
-      window.number !== undefined &&
+      window.key !== undefined &&
       (stored.offset !== offsetOf(window) ||
         bundles[0].address < window.start ||
         bundles[bundles.length - 1].address >= window.end);
@@ -251,13 +251,12 @@ export class Regions {
 const LINKED_PAGE_BYTES = 1n << 20n;
 
 /**
- * Regions call each other directly only if this is the same for both, and so one translation maps both. A region in a
+ * Regions call each other directly only if this is the same for both, so that one translation maps both. A region in a
  * small page has none: it makes every transfer through the jump cache, and serves wherever its page lies.
  */
-function offsetOf({ number, start, end, offset }: CodeWindow): bigint | undefined {
-  if (number === undefined) return offset;
-  // Pages of different sizes get different values.
-  return end - start < LINKED_PAGE_BYTES ? undefined : offset + BigInt(Math.log2(Number(end - start)));
+function offsetOf({ key, start, end, offset }: CodeWindow): bigint | undefined {
+  if (key === undefined) return offset;
+  return end - start < LINKED_PAGE_BYTES ? undefined : key;
 }
 
 /** The entries at the addresses that these bundles branch or fall to. */
