@@ -1,5 +1,5 @@
 /** Application mode: Linux programs, with reski as their kernel. */
-import { CFM_FIELDS, Fault, FIRST_STACKED, fieldOf } from '../engine/architecture.ts';
+import { CFM_FIELDS, Fault, FIRST_STACKED, fieldOf, PHYSICAL_STACKED } from '../engine/architecture.ts';
 import type { Environment, Guest, TrapResult } from '../engine/guest.ts';
 import type { Failures } from '../host/failures.ts';
 import type { Host } from '../host/host.ts';
@@ -18,6 +18,8 @@ import { breakNumber } from './signals/faults.ts';
 import { SYSCALL_BREAK } from './signals/trampoline.ts';
 import { type Blocking, type Returned, type Syscall, showArguments, showResults } from './syscall.ts';
 import type { SuspendedCall, Thread } from './thread.ts';
+
+const STACKED_NAMES = Array.from({ length: PHYSICAL_STACKED }, (_, n) => `r${FIRST_STACKED + n}`);
 
 class Linux implements Environment {
   private readonly kernel: Kernel;
@@ -128,12 +130,13 @@ class Linux implements Environment {
   }
 
   /** The arguments are the output registers of the current frame. */
-  private argumentsOf({ parameters }: Syscall): bigint[] {
+  private argumentsOf({ arity }: Syscall): bigint[] {
+    const values: bigint[] = [];
+    if (arity === 0) return values;
     const cfm = this.guest.register('cfm');
-    const [locals, size] = [CFM_FIELDS.sol, CFM_FIELDS.sof].map((field) => Number(fieldOf(cfm, field)));
-    return Object.keys(parameters).map((_, index) =>
-      locals + index < size ? this.guest.register(`r${FIRST_STACKED + locals + index}`) : 0n,
-    );
+    const [locals, size] = [Number(fieldOf(cfm, CFM_FIELDS.sol)), Number(fieldOf(cfm, CFM_FIELDS.sof))];
+    for (let r = locals; r < locals + arity; r++) values.push(r < size ? this.guest.register(STACKED_NAMES[r]) : 0n);
+    return values;
   }
 
   private *systemCall(thread: Thread, call: Syscall): Blocking<void> {
@@ -141,7 +144,8 @@ class Linux implements Environment {
     const raw = this.argumentsOf(call);
     const record = guest.beginCall(call.name, () => showArguments(call, thread, raw));
     try {
-      const returned = yield* call.run(thread, raw);
+      const result = call.run(thread, raw);
+      const returned = (typeof result === 'object' ? yield* result : result) ?? 0;
       if (!call.setsRegisters) this.resume(returned, false);
       guest.endCall(record, () => ({
         status: typeof returned === 'bigint' ? hex(returned) : String(returned),

@@ -32,6 +32,10 @@ export interface Parameter<T> {
   result?(raw: bigint, thread: Thread, returned: Returned): Shown;
 }
 
+/** What a call returns, where nothing means 0; or for one that may wait, the work that gives that. */
+// biome-ignore lint/suspicious/noConfusingVoidType: a body may end without a return
+type Result = Returned | void | Blocking<Returned | void>;
+
 export interface Syscall {
   readonly number: number;
   readonly name: string;
@@ -40,29 +44,29 @@ export interface Syscall {
   readonly setsRegisters?: boolean;
   /** Whether only a revised kernel has it. */
   readonly revised?: boolean;
-  run(thread: Thread, raw: readonly bigint[]): Blocking<Returned>;
+  readonly arity: number;
+  run(thread: Thread, raw: readonly bigint[]): Result;
 }
 
 export const revised = (calls: readonly Syscall[]): Syscall[] => calls.map((call) => ({ ...call, revised: true }));
 
-/** A `body` that returns nothing returns 0. It fails by throwing an Errno, or a Fault, which becomes EFAULT. */
+/** A `body` fails by throwing an Errno, or a Fault, which becomes EFAULT. */
 export function syscall<A>(
   number: number,
   name: string,
   parameters: { [K in keyof A]: Parameter<A[K]> },
-  // biome-ignore lint/suspicious/noConfusingVoidType: a body may end without a return
-  body: (thread: Thread, args: NoInfer<A>) => Returned | void | Blocking<Returned | void>,
+  body: (thread: Thread, args: NoInfer<A>) => Result,
 ): Syscall {
   return {
     number,
     name,
     parameters,
-    *run(thread, raw) {
+    arity: Object.keys(parameters).length,
+    run(thread, raw) {
       const args = {} as A;
       let index = 0;
       for (const key in parameters) args[key] = parameters[key].decode(raw[index++], thread);
-      const result = body(thread, args);
-      return (typeof result === 'object' ? yield* result : result) ?? 0;
+      return body(thread, args);
     },
   };
 }
@@ -74,15 +78,17 @@ function showEach(
   show: (parameter: Parameter<unknown>, index: number) => Shown | undefined,
 ): CallValues {
   const values: CallValues = {};
-  Object.entries(parameters).forEach(([name, parameter], index) => {
+  let index = 0;
+  for (const name in parameters) {
     try {
-      const shown = show(parameter, index);
+      const shown = show(parameters[name], index);
       if (shown !== undefined) values[name] = shown;
     } catch (error) {
       if (!(error instanceof Fault || error instanceof Errno)) throw error;
       values[name] = hex(raw[index]);
     }
-  });
+    index++;
+  }
   return values;
 }
 

@@ -213,7 +213,7 @@ export function findRegister(name: string): Register | undefined {
 }
 
 function named(name: string): Register {
-  const register = findRegister(name);
+  const register = BY_NAME.get(name) ?? findRegister(name);
   if (!register) throw new ReskiError(`there is no register ${JSON.stringify(name)}`);
   return register;
 }
@@ -225,7 +225,7 @@ export function writeRegister(o: Concrete, name: string, value: bigint): void {
   const register = named(name);
   if (!register.write) throw new ReskiError(`${name} cannot be changed`);
   try {
-    register.write(o, BigInt.asUintN(register.bits, value));
+    register.write(o, register.bits === 64 ? u64(value) : BigInt.asUintN(register.bits, value));
   } catch (error) {
     if (!(error instanceof Fault) || error.details.address !== undefined) throw error;
     const outside = error.kind === 'illegalOperation';

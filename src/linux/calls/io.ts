@@ -51,8 +51,8 @@ export function scatter({ memory }: Thread, batch: readonly IoVector[], bytes: U
 }
 
 export function gather({ memory }: Thread, batch: readonly IoVector[]): Uint8Array {
-  const parts = batch.map(({ base, length }) => memory.read(base, length));
-  return parts.length === 1 ? parts[0] : concatAll(parts);
+  if (batch.length === 1) return memory.read(batch[0].base, batch[0].length);
+  return concatAll(batch.map(({ base, length }) => memory.read(base, length)));
 }
 
 function* read(thread: Thread, source: OpenFile, buffers: readonly IoVector[]): Blocking<number> {
@@ -70,13 +70,14 @@ function* read(thread: Thread, source: OpenFile, buffers: readonly IoVector[]): 
 }
 
 /** An error after some bytes have gone makes a short write. */
-function* writeAll(target: OpenFile, parts: Iterable<Uint8Array>): Blocking<number> {
-  if (!target.writable) fail('EBADF');
+/** Each part's bytes are fetched only when its turn has come. */
+function* writeAll<T>(target: OpenFile, parts: readonly T[], bytesOf: (part: T) => Uint8Array): Blocking<number> {
   let total = 0;
   try {
-    for (const bytes of parts) {
+    for (let n = 0; n < parts.length; n++) {
+      const bytes = bytesOf(parts[n]);
       for (let done = 0; done < bytes.length; ) {
-        const written = (yield* target.send(bytes.subarray(done))) || fail('ENOSPC');
+        const written = (yield* target.send(done > 0 ? bytes.subarray(done) : bytes)) || fail('ENOSPC');
         done += written;
         total += written;
       }
@@ -87,19 +88,17 @@ function* writeAll(target: OpenFile, parts: Iterable<Uint8Array>): Blocking<numb
   return total;
 }
 
-function* gatherAll(thread: Thread, buffers: readonly IoVector[]): Generator<Uint8Array> {
-  for (const batch of batches(thread, buffers, READ)) yield gather(thread, batch);
-}
+const writable = (target: OpenFile): OpenFile => (target.writable ? target : fail('EBADF'));
 
 const write = (thread: Thread, target: OpenFile, buffers: readonly IoVector[]): Blocking<number> =>
-  writeAll(target, gatherAll(thread, buffers));
+  writeAll(writable(target), batches(thread, buffers, READ), (batch) => gather(thread, batch));
 
 /** Transfers at `position`, and leaves the file's own position as it was. */
-function* at(target: OpenFile, position: number, transfer: Blocking<number>): Blocking<number> {
+function* at(target: OpenFile, position: number, transfer: () => Blocking<number>): Blocking<number> {
   const before = target.seek((current) => current);
   target.seek(() => position);
   try {
-    return yield* transfer;
+    return yield* transfer();
   } finally {
     target.seek(() => before);
   }
@@ -114,7 +113,7 @@ function* atPointer(
 ): Blocking<number> {
   if (!pointer) return yield* transfer;
   const position = memory.load(long, pointer);
-  const count = yield* at(target, position, transfer);
+  const count = yield* at(target, position, () => transfer);
   memory.store(long, pointer, position + count);
   return count;
 }
@@ -125,7 +124,7 @@ function* copy(source: OpenFile, target: OpenFile, count: number): Blocking<numb
   const start = source.seek((current) => current);
   const bytes = source.read(Math.min(count, CHUNK_BYTES));
   source.seek(() => start);
-  const written = yield* writeAll(target, [bytes]);
+  const written = yield* writeAll(writable(target), [bytes], (all) => all);
   source.seek(() => start + written);
   return written;
 }
@@ -161,10 +160,10 @@ export const IO_CALLS: readonly Syscall[] = [
   syscall(1026, 'read', reading, (thread, args) => read(thread, args.fd, single(args))),
   syscall(1027, 'write', writing, (thread, args) => write(thread, args.fd, single(args))),
   syscall(1148, 'pread64', { ...reading, offset }, (thread, args) =>
-    at(args.fd, args.offset, read(thread, args.fd, single(args))),
+    at(args.fd, args.offset, () => read(thread, args.fd, single(args))),
   ),
   syscall(1149, 'pwrite64', { ...writing, offset }, (thread, args) =>
-    at(args.fd, args.offset, write(thread, args.fd, single(args))),
+    at(args.fd, args.offset, () => write(thread, args.fd, single(args))),
   ),
   ...(
     [
@@ -176,7 +175,7 @@ export const IO_CALLS: readonly Syscall[] = [
       transfer(thread, args.fd, loadVector(thread, args.vector, args.count)),
     ),
     syscall(positioned, `p${name}`, { ...vectored, offset }, (thread, args) =>
-      at(args.fd, args.offset, transfer(thread, args.fd, loadVector(thread, args.vector, args.count))),
+      at(args.fd, args.offset, () => transfer(thread, args.fd, loadVector(thread, args.vector, args.count))),
     ),
   ]),
   syscall(

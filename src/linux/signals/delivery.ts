@@ -39,6 +39,7 @@ function deliver(thread: Thread, info: SignalInfo, inSyscall: boolean): void {
 export function deliverSignals(thread: Thread, inSyscall = false): void {
   const { signals } = thread;
   if (!signals.due) signals.resumeMask();
+  if (signals.isEmpty) return;
   signals.dropIgnored();
   for (let info = signals.take(signals.deliverable); info; info = signals.take(signals.deliverable)) {
     deliver(thread, info, inSyscall);

@@ -143,6 +143,10 @@ export class Signals {
     return setOf(...this.queue.filter((each) => this.mayTake(each)).map(({ info }) => info.signal));
   }
 
+  get isEmpty(): boolean {
+    return this.queue.length === 0;
+  }
+
   /** The signal to deliver next. */
   get due(): SignalInfo | undefined {
     return this.queue.length === 0 ? undefined : this.queue[this.indexOf(this.deliverable)]?.info;

@@ -29,6 +29,8 @@ export interface Execution {
   advance(limit: number, pause?: number): Step;
 }
 
+const NO_TOUCHES: readonly Touch[] = [];
+
 /** `ip` is where the machine stopped, before any event moved it. */
 export function stepOf(
   machine: Machine,
@@ -37,7 +39,7 @@ export function stepOf(
   events: readonly TraceEvent[],
   result?: TrapResult,
 ): Step {
-  const later = machine.cpu.touches.splice(0);
+  const later = machine.cpu.touches.length > 0 ? machine.cpu.touches.splice(0) : NO_TOUCHES;
   const touched = stop.reason === 'touch' ? stop : undefined;
   return {
     ip: touched ? ipOf(touched.instruction.address, touched.instruction.slot) : ip,
