@@ -1,9 +1,18 @@
 /** The library. library.d.ts declares it, and is shipped as it is. */
 
 import { setImmediate } from 'node:timers/promises';
+import { showBlock, showFinding } from './debugger/display/reports.ts';
+import { Filter } from './debugger/expressions/conditions.ts';
 import { changesAt } from './debugger/expressions/locations.ts';
 import { frameRecord, type Inspector } from './debugger/expressions/source/inspector.ts';
 import { Interpreter } from './debugger/language/interpreter.ts';
+import { auditRun } from './debugger/queries/audit.ts';
+import { blockAt } from './debugger/queries/block.ts';
+import { coverage } from './debugger/queries/coverage.ts';
+import { bytePattern, findInMemory, textPatterns } from './debugger/queries/find.ts';
+import { eachFunctionCall } from './debugger/queries/function-calls.ts';
+import { giveName } from './debugger/queries/naming.ts';
+import { profile } from './debugger/queries/profile.ts';
 import { threadsAt } from './debugger/queries/threads.ts';
 import { Session } from './debugger/session.ts';
 import type { TranslationCache } from './engine/translation-cache.ts';
@@ -76,6 +85,11 @@ function checkedFrame(frame: number | undefined): number | undefined {
   return frame;
 }
 
+function checkedRange<T extends Library.Range>(range?: T): Partial<T> {
+  for (const moment of [range?.from ?? 0, range?.to ?? 0]) checkWhole('a moment', moment);
+  return range ?? {};
+}
+
 function traceOf(session: Session, jit: TranslationCache): Library.Trace {
   let printed: string[] = [];
   const interpreter = new Interpreter(session, { print: (line) => printed.push(line) });
@@ -115,18 +129,40 @@ function traceOf(session: Session, jit: TranslationCache): Library.Trace {
       return found.slice(0, limit);
     },
     last: (location) => complete(session.timeline.findLast(probe(location), 0, session.timeline.moment))?.value,
-    calls(pattern, { from, to, limit = Infinity } = {}) {
+    calls(pattern, { from, to, limit = Infinity, where } = {}) {
       const found: Library.Call[] = [];
-      for (const { at, name, depth, args, status, failed, thread } of session.timeline.trace.calls({
-        pattern,
-        from,
-        to,
-      })) {
+      const all = session.timeline.trace.calls({ pattern, from, to });
+      for (const call of where === undefined ? all : new Filter(inspector(), where).calls(all)) {
         if (found.length >= limit) break;
+        const { at, name, depth, args, status, failed, thread } = call;
         found.push({ at, name, depth, args, status, failed, ...(thread !== undefined && { thread }) });
       }
       return found;
     },
+    functionCalls(name, range) {
+      const found: Library.FunctionCall[] = [];
+      complete(eachFunctionCall(session.timelines.current, name, checkedRange(range), (call) => found.push(call)));
+      return found;
+    },
+    audit: () => complete(auditRun(session.timeline)).map((finding) => showFinding(session.timeline, finding)),
+    block(pointer) {
+      const found = complete(
+        blockAt(session.timeline, typeof pointer === 'string' ? session.pointer(pointer) : pointer),
+      );
+      return found && showBlock(session.timeline, found);
+    },
+    coverage: (range) => complete(coverage(session.timeline, checkedRange(range))),
+    profile(range) {
+      const result = complete(profile(session.timeline, checkedRange(range)));
+      return { functions: result.functions, stacks: [...result.stacks()] };
+    },
+    find(sought, limit = Infinity) {
+      const found: bigint[] = [];
+      const patterns = typeof sought === 'string' ? textPatterns(sought) : [bytePattern(sought)];
+      complete(findInMemory(session.timeline.view, patterns, ({ address }) => found.push(address) < limit));
+      return found.slice(0, limit);
+    },
+    name: (address, name, length) => void giveName(session.timeline, address, name, length),
     print: (expression, frame) => inspector().print(expression, {}, checkedFrame(frame)),
     locals: (frame) => inspector().locals(checkedFrame(frame)),
     frames: () =>

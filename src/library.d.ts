@@ -128,6 +128,88 @@ export interface Range {
   readonly limit?: number;
 }
 
+export interface CallRange extends Range {
+  /** A C expression on the arguments, such as `size > 100`. */
+  readonly where?: string;
+}
+
+export interface FunctionCall {
+  /** The moment at the function's first instruction, and the one just after its return. */
+  readonly at: number;
+  readonly ended: number | null;
+  readonly name: string;
+  /** By their types. With no debug information, the registers that the caller may have set. */
+  readonly args: Readonly<Record<string, string>>;
+  /** Empty for a function that returns nothing; null if it did not return. */
+  readonly result: string | null;
+  readonly depth: number;
+  /** The return address. */
+  readonly caller: bigint;
+  /** Given if the run had several. */
+  readonly thread?: number;
+}
+
+/** A moment, and its call stack as text, innermost first. */
+export interface Site {
+  readonly at: number;
+  readonly stack: readonly string[];
+}
+
+export interface Finding extends Site {
+  /** docs/audit.md lists them. */
+  readonly kind: string;
+  readonly message: string;
+  /** How often the same code made the same mistake. The rest describes the first time. */
+  readonly count: number;
+  readonly allocated?: Site;
+  readonly freed?: Site;
+  readonly unloaded?: Site;
+  readonly exited?: Site;
+}
+
+export interface Block {
+  readonly start: bigint;
+  readonly size: number;
+  /** `by` is the name of the call. It may be freed later than the cursor. */
+  readonly allocated: Site & { readonly by: string | null };
+  readonly freed: (Site & { readonly by: string | null }) | null;
+}
+
+export interface Coverage {
+  /** `count` is how often each was entered. */
+  readonly functions: readonly {
+    readonly image: string;
+    readonly name: string;
+    readonly address: bigint;
+    readonly file?: string;
+    readonly line?: number;
+    readonly count: number;
+  }[];
+  readonly lines: readonly { readonly file: string; readonly line: number; readonly count: number }[];
+  /** Each instruction from `start` up to `end` ran `count` times. */
+  readonly blocks: readonly {
+    readonly image: string;
+    readonly start: bigint;
+    readonly end: bigint;
+    readonly count: number;
+  }[];
+}
+
+export interface Profile {
+  /** `self` and `total` count instructions, without and with those of its callees. `first` is the moment it first ran. */
+  readonly functions: readonly {
+    readonly name: string;
+    readonly image: string | null;
+    readonly address: bigint;
+    readonly self: number;
+    readonly total: number;
+    readonly calls: number;
+    readonly first: number;
+  }[];
+  /** Each stack has its outermost function first. */
+  readonly stacks: readonly { readonly stack: readonly string[]; readonly instructions: number }[];
+}
+
 /** A recording with a cursor. A moment is a number of instructions executed. */
 export interface Trace {
   readonly moment: number;
@@ -148,7 +230,21 @@ export interface Trace {
   /** The latest change before the cursor, which stays where it is. */
   last(location: string): Change | undefined;
   /** The EFI and system calls. A pattern is part of a name, or a whole one with `*` and `?`. */
-  calls(pattern?: string, range?: Range): Call[];
+  calls(pattern?: string, range?: CallRange): Call[];
+  /** The calls of one of the program's functions, given by name or address. */
+  functionCalls(name: string, range?: CallRange): FunctionCall[];
+  /** Misuse of EFI resources, or of a Linux program's heap, in order of time. */
+  audit(): Finding[];
+  /** The latest heap or pool block to have been allocated, by the cursor, at an address or a C expression's value. */
+  block(pointer: bigint | string): Block | undefined;
+  /** Which code ran between two moments. */
+  coverage(range?: Pick<Range, 'from' | 'to'>): Coverage;
+  /** Exact instruction counts between two moments. */
+  profile(range?: Pick<Range, 'from' | 'to'>): Profile;
+  /** Where some bytes, or a text as UTF-8 or UTF-16, are in memory at the cursor. */
+  find(sought: string | Uint8Array, limit?: number): bigint[];
+  /** Names a function or a variable, and keeps that in a file beside the trace. */
+  name(address: bigint, name: string, length?: number): void;
   /** A C expression at the cursor, such as `q.head->id`, by default in the innermost frame. */
   print(expression: string, frame?: number): Printed;
   /** A frame's arguments and variables. */

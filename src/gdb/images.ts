@@ -44,7 +44,7 @@ function* auxiliaryVector(timeline: Timeline): Task<Uint8Array> {
 function threadAddress({ timeline, timelines }: Session, offset: bigint, linkMap: bigint): string {
   const { view } = timeline;
   const [bytes, symbols] = [linkMap === 0n ? undefined : view.read(linkMap, WORD), timeline.symbols()];
-  const image = bytes && timeline.trace.images(view.moment).find(({ bias }) => u64(bias) === wordIn(view, bytes));
+  const image = bytes && timeline.images().find(({ bias }) => u64(bias) === wordIn(view, bytes));
   const debug = image ? symbols.debugAt(image.base) : symbols.debugInfos()[0];
   if (!debug) throw new ReskiError('no image has that thread-local variable');
   return timelines.current.inspector.evaluator(view).names.frame.threadAddress(debug, offset).toString(16);
@@ -58,7 +58,8 @@ export function imagePackets(session: Session): Handler[] {
   const opened: Image[] = [];
 
   function open(asked: string): string {
-    const images = session.timeline.trace.images().filter(({ name }) => fileName(name) === fileName(asked));
+    const libraries = session.timeline.info.kind === 'linux' ? session.timeline.everyImage() : [];
+    const images = libraries.filter(({ name }) => fileName(name) === fileName(asked));
     const image = path && asked === path ? program : (images.find(({ name }) => name === asked) ?? images[0]);
     if (!image || !isElf(image.file)) return NO_SUCH_FILE;
     if (!opened.includes(image)) opened.push(image);

@@ -4,6 +4,7 @@ import { isVirtual } from '../debugger/expressions/memory.ts';
 import { fixedPlace } from '../debugger/expressions/places.ts';
 import { Breakpoints } from '../debugger/motion/breakpoints.ts';
 import { type Stop, type Trigger, travel } from '../debugger/motion/travel.ts';
+import { stepInTurn } from '../debugger/motion/turns.ts';
 import type { Session } from '../debugger/session.ts';
 import { SIGNALLED } from '../engine/guest.ts';
 import { ReskiError } from '../errors.ts';
@@ -12,6 +13,7 @@ import type { Task } from '../recorder/execution/task.ts';
 import type { Direction } from '../recorder/trace/store/write-index.ts';
 import { ipOfPc } from './registers.ts';
 import { Deliveries, gdbSignal } from './signals.ts';
+import { inThread } from './threads.ts';
 
 /** By the type of a `Z` packet. The two types before these are breakpoints. */
 const WATCHPOINTS: Record<string, { name: string; read: boolean; write: boolean } | undefined> = {
@@ -46,6 +48,7 @@ export class Movement {
   private deliveries: Deliveries | undefined;
   /** The moment at which the last movement stopped for a signal. */
   private signalledAt: number | undefined;
+  private program: string | undefined;
   private readonly points = new Breakpoints();
   /** The number that each has among `points`, by its packet. */
   private readonly numbers = new Map<string, number>();
@@ -60,9 +63,11 @@ export class Movement {
     if (this.numbers.size >= MAX_BREAKPOINTS) throw new ReskiError(`there are ${MAX_BREAKPOINTS} breakpoints already`);
     const { code, data } = this.points;
     const watch = WATCHPOINTS[type];
-    const virtual = isVirtual(this.session.timeline.view, { address });
+    const { view } = this.session.timeline;
+    const virtual = isVirtual(view, { address });
+    const start = view.machine.system ? address : (view.physical(address) ?? address);
     const number = watch
-      ? data.add({ virtual, start: address, end: address + length, read: watch.read, write: watch.write })
+      ? data.add({ virtual, start, given: address, end: start + length, read: watch.read, write: watch.write })
       : code.add({ places: fixedPlace(ipOfPc(address)) });
     this.numbers.set(`${type},${address},${length}`, number);
   }
@@ -73,12 +78,21 @@ export class Movement {
     this.numbers.delete(key);
   }
 
-  /** Gives the stop reply. Breakpoints set with `monitor` count too. */
-  *go(direction: Direction, distance: number): Task<string> {
+  /** Gives the stop reply. A step is one of `thread`, by default the selected one. */
+  *go(direction: Direction, distance: number, thread?: number): Task<string> {
+    if (thread && this.session.timeline.machine.threads.has(thread)) this.session.timeline.select(thread);
+    return inThread(this.session, yield* this.move(direction, distance));
+  }
+
+  /** Breakpoints set with `monitor` count too. */
+  private *move(direction: Direction, distance: number): Task<string> {
     const { timeline, breakpoints } = this.session;
     const start = timeline.moment;
     // Watchpoints go first: only one stop is reported for a moment, and GDB notices a breakpoint by itself.
-    const own = this.points.triggers(this.session.timelines.current).reverse();
+    const own = this.points
+      .triggers(this.session.timelines.current)
+      .map((each) => this.inOwnProgram(each))
+      .reverse();
     const monitored = breakpoints.triggers(this.session.timelines.current).map(unnumbered);
     const signals = new Map<Stop, number>();
     const triggers = [
@@ -86,13 +100,32 @@ export class Movement {
       ...(direction === 'forward' ? own.map(afterAccess) : own),
       ...monitored,
     ];
-    const stop = yield* travel(timeline, direction, triggers, distance);
+    const inTurn = distance === 1 && timeline.trace.threads.several;
+    const stop = yield* inTurn
+      ? stepInTurn(timeline, direction, triggers, start)
+      : travel(timeline, direction, triggers, distance);
     const signal = signals.get(stop);
     if (signal && direction === 'forward') yield* timeline.seek(stop.moment - 1);
     this.signalledAt = signal && timeline.moment;
     if (signal) return signalled(signal);
     // A step onto the last moment is a step like any other; the next one meets what ended the run.
     return stop.reason === 'end' && stop.moment === start + distance ? TRAPPED : this.replyTo(stop);
+  }
+
+  /** GDB's addresses mean nothing in a process that runs another program. */
+  private inOwnProgram(trigger: Trigger): Trigger {
+    const { timeline } = this.session;
+    if (timeline.info.kind !== 'linux') return trigger;
+    this.program ??= timeline.trace.images(0)[0]?.name;
+    return {
+      ...trigger,
+      test: (view, step) => {
+        const stop = trigger.test(view, step);
+        return stop?.reason !== 'breakpoint' || timeline.trace.images(view.moment)[0]?.name === this.program
+          ? stop
+          : undefined;
+      },
+    };
   }
 
   /**
@@ -119,7 +152,7 @@ export class Movement {
     if (stop.reason === 'interruption') this.print(stop.description);
     const range = stop.reason === 'data' ? this.points.data.get(stop.number) : undefined;
     const watch = Object.values(WATCHPOINTS).find((each) => each?.read === range?.read && each?.write === range?.write);
-    return range && watch ? `${TRAPPED}${watch.name}:${range.start.toString(16)};` : TRAPPED;
+    return range && watch ? `${TRAPPED}${watch.name}:${(range.given ?? range.start).toString(16)};` : TRAPPED;
   }
 
   /** An exit is reported as the end of history: told that the process has gone, GDB would not go back into it. */

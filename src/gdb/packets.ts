@@ -12,6 +12,7 @@ import { bytesOf, countOf, FAILED, type Handler, MAX_DATA_BYTES, OK, transfer, w
 import { imagePackets } from './images.ts';
 import { Movement, TRAPPED } from './movement.ts';
 import { effectsOfWrite, readRegisters } from './registers.ts';
+import { inThread, threadPackets } from './threads.ts';
 
 const FIELDS: Record<string, string> = { N: '([\\da-fA-F]{1,16})', B: '((?:[\\da-fA-F]{2})*)' };
 const FEATURES = [
@@ -55,9 +56,9 @@ function statePackets(session: Session, warn: (message: string) => void): Handle
   ];
 }
 
-function movementPackets(movement: Movement): Handler[] {
+function movementPackets(session: Session, movement: Movement): Handler[] {
   return [
-    ['\\?', () => TRAPPED],
+    ['\\?', () => inThread(session, TRAPPED)],
     [
       'QPassSignals:([\\da-f;]*)',
       (list) => {
@@ -68,6 +69,13 @@ function movementPackets(movement: Movement): Handler[] {
     // A signal that GDB passes on is dropped: the recording says what happens next.
     ['c|C..', () => movement.go('forward', Infinity)],
     ['s|S..', () => movement.go('forward', 1)],
+    ['vCont\\?', () => 'vCont;c;C;s;S'],
+    // The recording also says which threads run. Of the actions, only a step matters.
+    [
+      'vCont(?:;[^;]*)*?;(?:s|S..)(?::<N>)?(?:[;:].*)?',
+      (thread) => movement.go('forward', 1, thread === undefined ? undefined : countOf(thread)),
+    ],
+    ['vCont;.*', () => movement.go('forward', Infinity)],
     ['bc', () => movement.go('backward', Infinity)],
     ['bs', () => movement.go('backward', 1)],
     [
@@ -117,6 +125,7 @@ export function responder(
     ['qSupported.*', () => `PacketSize=${MAX_PACKET_BYTES.toString(16)};${FEATURES.join('+;')}+`],
     ['qXfer:features:read:target.xml:<N>,<N>', (offset, length) => transfer(TARGET, offset, length)],
     ['qAttached.*', () => '1'],
+    ...threadPackets(session),
     ['[HT].*|D.*|vKill.*', () => OK],
     [
       'QStartNoAckMode',
@@ -127,7 +136,7 @@ export function responder(
     ],
     ...imagePackets(session),
     ...statePackets(session, warn),
-    ...movementPackets(new Movement(session, print)),
+    ...movementPackets(session, new Movement(session, print)),
     monitorPacket(session, print),
   ];
   const handlers = declared.map(([pattern, reply]) => ({

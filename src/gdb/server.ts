@@ -8,9 +8,10 @@ import type { Keyboard } from '../host/keyboard.ts';
 import type { Task } from '../recorder/execution/task.ts';
 import { Connection } from './connection.ts';
 import { responder } from './packets.ts';
+import { inThread } from './threads.ts';
 
 const LOOPBACK = '127.0.0.1';
-const MOVES = /^(b[cs]|[cs]|[CS]..)$/;
+const MOVES = /^(b[cs]|[cs]|[CS]..|vCont;.*)$/;
 const LEAVES = /^(k|D.*|vKill.*)$/;
 const STOPPED_BY_CTRL_C = 'T02';
 const DROPPED = 'E04';
@@ -62,7 +63,8 @@ async function serveClient(
       const packet = await connection.next();
       if (packet === undefined) return spoke;
       const reply = await drive(respond(packet), packet, connection, keyboard);
-      if (packet !== 'k') connection.send(reply ?? (MOVES.test(packet) ? STOPPED_BY_CTRL_C : DROPPED));
+      if (packet !== 'k')
+        connection.send(reply ?? (MOVES.test(packet) ? inThread(session, STOPPED_BY_CTRL_C) : DROPPED));
       if (LEAVES.test(packet)) return true;
     }
   } finally {

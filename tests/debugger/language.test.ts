@@ -153,7 +153,11 @@ test('mistakes are named, with the nearest valid name', async () => {
     'step 1f': '"1f" is not a decimal number',
     'step -1': 'negative or too large',
     'step until': 'give a COUNT, or "until" and an EXPRESSION',
-    'dbs counter': 'usage: dbs ADDRESS LENGTH [r|w|rw]',
+    dbs: 'usage: dbs ADDRESS [LENGTH] [r|w|rw] [if CONDITION]',
+    'bs work if': 'give a CONDITION',
+    'ebs wirte': 'no call matches "wirte"; did you mean "write"?',
+    'break main': "for GDB's break, use bs",
+    'x/8gx r3': "for GDB's x, use dj",
     'dbs counter 8 x': 'expected r or w or rw',
     'bs fib+c': 'Illegal slot field',
     'last counter,0': 'a location is 1 to',
@@ -224,5 +228,5 @@ test('completion knows what each argument is', async () => {
   expect(complete('if 1 seek mi')).toEqual(['middle']);
   expect(complete('= psr.b')).toEqual(['psr.be', 'psr.bn']);
   expect(complete('dbs quiet 8 r')).toEqual(['r', 'rw']);
-  expect(complete('ebs op')).toEqual(['open']);
+  expect(complete('ebs opena')).toEqual(['openat', 'openat2']);
 });

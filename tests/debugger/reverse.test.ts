@@ -140,7 +140,13 @@ test('origin follows a value through memory, calls, rotation and floating regist
     expect.stringMatching(/^r\d+ computed in work/),
   ]);
   run('bs set_jump; rcont');
-  expect(ways('origin r17')).toEqual(['r17 copied in rotate', 'f32 copied in rotate', 'r32 computed in rotate']);
+  expect(ways('origin r17')).toEqual([
+    'r17 copied in rotate',
+    'f32 copied in rotate',
+    'r32 offset in rotate',
+    'r15 offset in rotate',
+    'r15 computed in rotate',
+  ]);
 });
 
 test('origin follows a spilled register back, and one that was overwritten while spilled', async () => {

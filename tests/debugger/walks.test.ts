@@ -162,7 +162,9 @@ function actions({ session, run }, model, words, guest, calls) {
       complete(followOrigin(session.timeline, session.location(word(a)), (link) => links.push(link) > 0));
       const writes = model.touching(pick(words, a), 'w').filter((at) => at < model.moment);
       expect(links[0].how === 'start' ? undefined : links[0].at).toBe(writes.at(-1));
-      for (const { at, target, how } of links.filter(
+      // Before an added constant, the value was another.
+      const copies = links.slice(0, links.findIndex(({ how }) => how === 'offset') + 1 || undefined);
+      for (const { at, target, how } of copies.filter(
         (link) => link.target.length === 8 && !/start|stale/.test(link.how),
       )) {
         const { keys, values } = model.states[at + 1];

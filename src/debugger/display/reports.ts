@@ -65,10 +65,12 @@ export function blockLines({ start, size, allocated, freed }: ShownBlock, addres
 }
 
 /** `at  note(n=39) = result`, with the moment as wide as the recording's `end`. */
-export function describeFunctionCall({ at, name, args, result }: FunctionCall, end: number): string {
+export function describeFunctionCall({ at, name, args, result, thread }: FunctionCall, end: number): string {
   const list = Object.entries(args).map(([argument, value]) => `${argument}=${value}`);
   const ending = result === null ? ' did not return' : result && ` = ${result}`;
-  return printable(`${String(at).padStart(String(end).length)}  ${name}(${list.join(', ')})${ending}`);
+  return printable(
+    `${String(at).padStart(String(end).length)}  ${thread === undefined ? '' : `[${thread}] `}${name}(${list.join(', ')})${ending}`,
+  );
 }
 
 export const percent = (part: number, whole: number): string => `${((100 * part) / Math.max(1, whole)).toFixed(1)}%`;
@@ -127,18 +129,20 @@ function missedRanges(lines: readonly LineCoverage[]): string {
   return ranges.map(([first, last]) => (first === last ? `${first}` : `${first}-${last}`)).join(', ');
 }
 
-/** By source file; then by image, the functions that have no source and that ran. */
+/** By source file, first those that ran; then by image, the functions that have no source and that ran. */
 export function* coverageLines({ functions, lines }: Coverage): Generator<string> {
   const width = grouped(functions.reduce((most, { count }) => Math.max(most, count), 0)).length;
   const row = ({ name, count }: Coverage['functions'][number]): string =>
     printable(`  ${grouped(count).padStart(width)}  ${name}`);
   const byFile = groupBy(functions, ({ file }) => file);
-  for (const [file, own] of groupBy(lines, ({ file }) => file)) {
+  const files = [...groupBy(lines, ({ file }) => file)].sort(([, a], [, b]) => Math.sign(ran(b)) - Math.sign(ran(a)));
+  for (const [file, own] of files) {
     const defined = byFile.get(file) ?? [];
     const share = percent(ran(own), own.length);
     yield printable(
       `${file}: ${ran(own)} of ${own.length} lines (${share}), ${ran(defined)} of ${defined.length} functions`,
     );
+    if (ran(own) === 0) continue;
     yield* defined.map(row);
     if (ran(own) < own.length) yield `  not run: ${missedRanges(own)}`;
   }

@@ -20,18 +20,25 @@ export type BlockHistory = History<Site>;
 type Outline = History<Pick<Site, 'at' | 'call'>>;
 
 function* inHeap(timeline: Timeline, address: bigint): Task<Outline | undefined> {
-  const [now, wanted] = [timeline.moment, HeapLog.addressKey(address)];
-  let found: Block | undefined;
-  const tracker = new HeapTracker(timeline, {
+  const [{ moment: now, space }, wanted] = [timeline.view, HeapLog.addressKey(address)];
+  // Until the cursor is reached, any process may turn out to be the selected one's ancestor.
+  const bySpace = new Map<number, Block | undefined>();
+  const tracker: HeapTracker = new HeapTracker(timeline, {
+    spaceMade(made, parent) {
+      if (tracker.replay.view.moment <= now) bySpace.set(made, bySpace.get(parent ?? -1));
+    },
     allocated(block) {
       const { start, size, allocated } = block;
-      if (allocated.moment <= now && start <= wanted && wanted < start + Math.max(1, size)) found = block;
+      if (allocated.moment <= now && start <= wanted && wanted < start + Math.max(1, size))
+        bySpace.set(tracker.replay.space, block);
     },
     freed(block) {
-      if (block.allocated === found?.allocated) found = block;
+      if (block.allocated === bySpace.get(tracker.replay.space)?.allocated) bySpace.set(tracker.replay.space, block);
     },
   });
-  yield* tracker.runTo(timeline.end, () => tracker.replay.view.moment > now && (!found || !!found.freed));
+  const settled = (): boolean => !bySpace.get(space) || !!bySpace.get(space)?.freed;
+  yield* tracker.runTo(timeline.end, () => tracker.replay.view.moment > now && settled());
+  const found = bySpace.get(space);
   if (!found || HeapLog.addressOf(wanted) !== address) return undefined;
   const when = ({ moment, name }: HeapCall): Outline['allocated'] => ({ at: moment, call: name });
   const { start, size, allocated, freed } = found;

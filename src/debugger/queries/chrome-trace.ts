@@ -3,6 +3,7 @@ import { CALL_DEPTH } from '../../engine/tracking.ts';
 import type { MachineView } from '../../engine/view.ts';
 import type { SymbolTable } from '../../loader/symbol-table.ts';
 import { describeOutcome } from '../../recorder/execution/describe.ts';
+import type { Step } from '../../recorder/execution/execution.ts';
 import { Pace, type Task } from '../../recorder/execution/task.ts';
 import type { Probe } from '../../recorder/replay/probe.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
@@ -10,7 +11,9 @@ import type { Timeline } from '../../recorder/timeline.ts';
 /** An instruction is a nanosecond, and the format counts microseconds. */
 const time = (moment: number): number => moment / 1000;
 
-const TRACKS = { calls: 1, console: 2, images: 3, functions: 4 } as const;
+/** With several threads, each has a track of its own for its calls and functions, under its process. */
+const TRACKS = { calls: 1, console: 2, images: 3, functions: 4, running: 5 } as const;
+const WHOLE_RUN = 1;
 
 export interface ExportOptions {
   readonly from?: number;
@@ -19,50 +22,81 @@ export interface ExportOptions {
   readonly functions?: boolean;
 }
 
-type Emit = (track: keyof typeof TRACKS, phase: string, moment: number, fields?: object) => void;
+type Emit = (track: keyof typeof TRACKS, phase: string, moment: number, fields?: object, thread?: number) => void;
 
 function* functionEvents(timeline: Timeline, from: number, to: number, emit: Emit): Task<void> {
   const loads = timeline.trace.images().flatMap(({ loaded, unloaded }) => [loaded, unloaded ?? Infinity]);
-  let known: { symbols: SymbolTable; until: number } | undefined;
-  let open = 0;
-  const follow = (view: MachineView): undefined => {
-    const { moment, callDepth } = view;
-    if (!known || moment >= known.until) {
-      known = { symbols: timeline.symbols(moment), until: Math.min(...loads.filter((each) => each > moment)) };
+  let known: { symbols: SymbolTable; space: number; until: number } | undefined;
+  /** How many frames of each thread have begun and not ended. */
+  const open = new Map<number, number>();
+  const close = (thread: number, kept: number, moment: number): void => {
+    for (let count = open.get(thread) ?? 0; count > kept; count--) emit('functions', 'E', moment, {}, thread);
+    open.set(thread, Math.min(kept, open.get(thread) ?? 0));
+  };
+  const follow = (view: MachineView, step?: Step): undefined => {
+    const { moment, callDepth, thread, space } = view;
+    for (const [kind, id] of step?.events.flatMap(({ effects }) => effects) ?? []) {
+      if (kind === 'exit') close(id, 0, moment);
+      else if (kind === 'exec') close(timeline.trace.threads.runningAt(moment - 1), 0, moment);
     }
-    for (; open > callDepth + 1; open--) emit('functions', 'E', moment);
-    const entered = open <= callDepth ? view.callStack(callDepth + 1 - open).reverse() : [];
-    for (const address of entered) {
-      emit('functions', 'B', moment, {
-        name: known.symbols.at(address)?.symbol.name ?? known.symbols.describe(address),
-      });
-      open++;
+    if (!known || moment >= known.until || space !== known.space) {
+      const until = loads.reduce((least, each) => (each > moment ? Math.min(least, each) : least), Infinity);
+      known = { symbols: timeline.symbols(moment, thread), space, until };
+    }
+    close(thread, callDepth + 1, moment);
+    const missing = callDepth + 1 - (open.get(thread) ?? 0);
+    for (const address of missing > 0 ? view.callStack(missing).reverse() : []) {
+      const name = known.symbols.at(address)?.symbol.name ?? known.symbols.describe(address);
+      emit('functions', 'B', moment, { name }, thread);
+      open.set(thread, (open.get(thread) ?? 0) + 1);
     }
     return undefined;
   };
   const probe: Probe<never> = { watch: { cells: new Set([CALL_DEPTH]) }, begin: follow, test: follow };
   yield* timeline.findNext(probe, from, to);
-  for (; open > 0; open--) emit('functions', 'E', to);
+  for (const thread of open.keys()) close(thread, 0, to);
+}
+
+/** Names the threads and processes, and says which had the processor when. */
+function* threadEvents({ trace }: Timeline, from: number, to: number, emit: Emit): Task<void> {
+  for (const { id, process, name } of trace.threads.all()) {
+    if (id === process) emit('calls', 'M', 0, { name: 'process_name', args: { name } }, id);
+    emit('calls', 'M', 0, { name: 'thread_name', args: { name } }, id);
+  }
+  const pace = new Pace();
+  for (const turn of trace.threads.turns(from, to)) {
+    const [start, end] = [Math.max(from, turn.from), Math.min(to, turn.to)];
+    const name = `${turn.thread} ${trace.threads.info(turn.thread, start)?.name}`;
+    emit('running', 'X', start, { name, dur: time(end - start) });
+    if (pace.due()) yield { moment: start };
+  }
 }
 
 export function* chromeEvents(timeline: Timeline, options: ExportOptions, visit: (event: object) => void): Task<void> {
   const { trace, info } = timeline;
   const [from, to] = [options.from ?? 0, Math.min(options.to ?? Infinity, timeline.end)];
-  const emit: Emit = (track, ph, moment, fields) =>
-    visit({ ph, pid: 1, tid: TRACKS[track], ts: time(moment), ...fields });
+  const { several } = trace.threads;
+  const processes = new Map(trace.threads.all().map(({ id, process }) => [id, process]));
+  const emit: Emit = (track, ph, moment, fields, thread) => {
+    const own = several && thread !== undefined;
+    visit({
+      ph,
+      pid: own ? processes.get(thread) : WHOLE_RUN,
+      tid: own ? thread : TRACKS[track],
+      ts: time(moment),
+      ...fields,
+    });
+  };
   const pace = new Pace();
 
   emit('calls', 'M', 0, { name: 'process_name', args: { name: info.launch.program } });
   for (const name of Object.keys(TRACKS) as (keyof typeof TRACKS)[])
-    emit(name, 'M', 0, { name: 'thread_name', args: { name } });
-  for (const { at, ended, name, args, status, failed, results } of trace.calls({ from, to })) {
+    if (name !== (several ? 'functions' : 'running')) emit(name, 'M', 0, { name: 'thread_name', args: { name } });
+  if (several) yield* threadEvents(timeline, from, to, emit);
+  for (const { at, ended, name, args, status, failed, results, thread } of trace.calls({ from, to })) {
     const details = { ...args, ...results, moment: at, status };
-    emit('calls', 'X', at, {
-      name,
-      cat: failed ? 'failed' : 'call',
-      dur: time(Math.min(ended ?? to, to) - at),
-      args: details,
-    });
+    const end = Math.min(ended ?? (thread && trace.threads.info(thread)?.end) ?? to, to);
+    emit('calls', 'X', at, { name, cat: failed ? 'failed' : 'call', dur: time(end - at), args: details }, thread);
     if (pace.due()) yield { moment: at };
   }
   for (const { moment, stream, data } of trace.output(to)) {

@@ -5,6 +5,7 @@
 import { BUNDLE_SIZE } from '../../engine/architecture.ts';
 import type { Image } from '../../engine/guest.ts';
 import { BranchLog, type Edge } from '../../engine/instrumentation.ts';
+import { cached } from '../../lazy.ts';
 import type { SymbolTable } from '../../loader/symbol-table.ts';
 import { compareAddresses, indexAtOrBelow } from '../../loader/symbols.ts';
 import type { Task } from '../../recorder/execution/task.ts';
@@ -186,38 +187,52 @@ export function* coverage(timeline: Timeline, range?: Range): Task<Coverage> {
   const replay = new Replay(timeline, range);
   const { view } = replay;
   const flows = new Flows(timeline);
-  // Edges are counted by number, and placed in an image only when the images change.
+  // Edges are counted by number for the symbols that hold now, and are placed in their images at the end.
   const counts: number[] = [];
   const counted: number[] = [];
+  const totals = new Map<SymbolTable, Map<number, number>>();
   const log = new BranchLog(view.machine, {
-    branch(edge, moment) {
-      if (moment <= replay.from) return;
+    branch(edge) {
       while (counts.length <= edge) counts.push(0);
       if (counts[edge]++ === 0) counted.push(edge);
     },
   });
-  const place = (symbols: SymbolTable): void => {
+  const setAside = (symbols: SymbolTable): void => {
+    const total = cached(totals, symbols, () => new Map());
     for (const edge of counted.splice(0)) {
-      flows.depart(symbols, log.edges[edge].from, true, counts[edge]);
-      flows.arrive(symbols, log.edges[edge], counts[edge]);
+      add(total, edge, counts[edge]);
       counts[edge] = 0;
     }
   };
+  // The branches of byte code are not logged, so it is left out.
+  let native = true;
+  const arrive = (kind: Edge['kind']): void => {
+    native = !view.machine.inByteCode;
+    if (native) flows.arrive(replay.symbols, { kind, to: view.ip }, 1);
+  };
 
   yield* replay.runTo(replay.from, () => log.discard());
-  flows.arrive(replay.symbols, { kind: 'jump', to: view.ip }, 1);
+  arrive('jump');
   yield* replay.runTo(replay.to, (step) => {
     log.drain();
     const left = departureOf(step);
-    const { symbols } = replay;
-    if (replay.updateSymbols() !== symbols) place(symbols);
-    else if (left?.executed && view.ip === following(left.ip)) return;
     if (!left) return;
-    flows.depart(symbols, left.ip, left.executed, 1);
-    flows.arrive(replay.symbols, { kind: 'return', to: view.ip }, 1);
+    const { symbols } = replay;
+    if (replay.update() !== symbols) setAside(symbols);
+    else if (native && left.executed && view.ip === following(left.ip)) return;
+    if (native) flows.depart(symbols, left.ip, left.executed, 1);
+    arrive('return');
   });
-  place(replay.symbols);
-  flows.depart(replay.symbols, view.ip, replay.to === timeline.end && timeline.outcome?.kind === 'fault', 1);
+  setAside(replay.symbols);
+  if (native)
+    flows.depart(replay.symbols, view.ip, replay.to === timeline.end && timeline.outcome?.kind === 'fault', 1);
+  for (const [symbols, total] of totals) {
+    for (const [edge, count] of total) {
+      flows.depart(symbols, log.edges[edge].from, true, count);
+      flows.arrive(symbols, log.edges[edge], count);
+    }
+    yield { moment: replay.to };
+  }
 
   const result: Coverage = { functions: [], lines: [], blocks: [] };
   for (const flow of flows.all.values()) {

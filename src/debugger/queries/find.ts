@@ -1,8 +1,9 @@
 /** Searches memory at the cursor. */
-import { PAGE_SIZE, pageAddress } from '../../engine/architecture.ts';
+import { linearAddress, PAGE_SIZE, pageAddress, pageNumber } from '../../engine/architecture.ts';
 import type { MachineView } from '../../engine/view.ts';
 import { ReskiError } from '../../errors.ts';
 import { Pace, type Task } from '../../recorder/execution/task.ts';
+import { readPadded } from '../expressions/memory.ts';
 
 export interface Pattern {
   readonly bytes: Uint8Array;
@@ -16,8 +17,9 @@ export interface Match {
   readonly as: string;
 }
 
+export const bytePattern = (bytes: Uint8Array): Pattern => ({ bytes, as: 'bytes' });
+
 export function textPatterns(text: string): Pattern[] {
-  if (text === '') throw new ReskiError('give a text of one character or more');
   return [
     { bytes: Buffer.from(text), as: /^[\0-\x7f]*$/.test(text) ? 'ASCII' : 'UTF-8' },
     { bytes: Buffer.from(text, 'utf16le'), as: 'UTF-16' },
@@ -34,6 +36,12 @@ export function valuePattern(view: MachineView, values: readonly bigint[]): Patt
   return { bytes: Buffer.concat(units), as: `${size}-byte value${values.length > 1 ? 's' : ''}` };
 }
 
+/** Whether anything was ever written to the page at a program's address, or at a system's physical one. */
+export function holdsData({ machine, space }: MachineView, address: bigint): boolean {
+  const linear = machine.system ? address : linearAddress(space, address);
+  return linear !== undefined && machine.memory.holdsData(pageNumber(linear));
+}
+
 function* mappedPages({ mappings }: MachineView): Generator<number> {
   for (const { first, end, permissions } of mappings)
     for (let page = first; permissions !== 0 && page < end; page++) yield page;
@@ -45,13 +53,16 @@ export function* findInMemory(
   patterns: readonly Pattern[],
   visit: (match: Match) => boolean,
 ): Task<void> {
+  if (patterns.some(({ bytes }) => bytes.length === 0)) throw new ReskiError('give a byte or more to search for');
   const overlap = Math.max(...patterns.map(({ bytes }) => bytes.length)) - 1;
   const pace = new Pace();
   for (const page of mappedPages(view)) {
     if (pace.due()) yield { moment: view.moment };
-    if (!view.machine.memory.holdsData(page)) continue;
     const start = pageAddress(page);
-    const text = Buffer.from(view.readOrZeros(start, PAGE_SIZE + overlap));
+    if (!holdsData(view, start)) continue;
+    const text = Buffer.from(
+      readPadded(view, { address: start, physical: !!view.machine.system }, PAGE_SIZE + overlap),
+    );
     const matches: Match[] = [];
     for (const { bytes, as } of patterns) {
       for (let at = text.indexOf(bytes); at >= 0 && at < PAGE_SIZE; at = text.indexOf(bytes, at + 1))

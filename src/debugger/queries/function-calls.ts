@@ -25,6 +25,8 @@ export interface FunctionCall {
   readonly depth: number;
   /** The return address. */
   readonly caller: bigint;
+  /** Given if the run had several. */
+  readonly thread?: number;
 }
 
 export interface FunctionCallFilter extends Range {
@@ -35,9 +37,7 @@ export interface FunctionCallFilter extends Range {
 
 interface OpenCall {
   readonly entry: bigint;
-  readonly caller: bigint;
-  /** Missing if the filter has turned it down. */
-  readonly call?: FunctionCall;
+  readonly call: FunctionCall;
 }
 
 function argumentRegisters(view: MachineView): Record<string, string> {
@@ -49,10 +49,11 @@ function argumentRegisters(view: MachineView): Record<string, string> {
 class CallFinder implements CallListener {
   private readonly replay: Replay;
   private readonly condition: Filter | undefined;
-  /** By the position of their frame. A tail call shares its caller's. */
-  private readonly open = new Map<bigint, OpenCall[]>();
+  /** By thread and the position of their frame. A tail call shares its caller's. */
+  private readonly open = new Map<string, OpenCall[]>();
   /** Calls that have not been given yet, in order, and whether each is over. */
   private readonly waiting = new Map<FunctionCall, boolean>();
+  private readonly threaded: boolean;
   private found = 0;
 
   constructor(
@@ -64,6 +65,7 @@ class CallFinder implements CallListener {
     // A call that starts in the range may return after it.
     this.replay = new Replay(context.timeline, { from: filter.from });
     this.condition = filter.where === undefined ? undefined : new Filter(context.inspector, filter.where);
+    this.threaded = context.timeline.trace.threads.several;
     new CallHooks(this.replay.view.machine, new Set(places.addresses(context.timeline)), this);
   }
 
@@ -81,37 +83,40 @@ class CallFinder implements CallListener {
     this.condition?.finish();
   }
 
-  entered(position: bigint, caller: bigint, jumped: boolean): void {
+  entered(position: bigint, caller: bigint, jump?: bigint): boolean {
     const { view, symbols, from } = this.replay;
-    const { ip: entry, moment: at } = view;
-    if (at < from || this.pastRange || !this.places.holds(this.context.timeline, at, entry)) return;
-    const earlier = this.open.get(position) ?? [];
-    if (jumped && earlier.some((each) => each.entry === entry && each.caller === caller)) return;
+    const { ip: entry, moment: at, callDepth: depth, thread } = view;
+    if (at < from || this.pastRange || !this.places.holds(this.context.timeline, at, entry)) return false;
+    const key = `${thread} ${position}`;
+    const earlier = this.open.get(key) ?? [];
+    const tailCallers = jump === undefined ? [] : earlier.filter(({ call }) => call.caller === caller);
+    // A loop may branch back to the function's first instruction.
+    const own = jump === undefined ? undefined : symbols.at(jump)?.symbol;
+    if (own ? own.address === entry : tailCallers.some((each) => each.entry === entry)) return false;
     // Whatever else had this frame was left by a longjmp.
-    const tailCallers = jumped ? earlier.filter((each) => each.caller === caller) : [];
-    for (const { call } of earlier.filter((each) => !tailCallers.includes(each)))
-      if (call) this.waiting.set(call, true);
-    let call: FunctionCall | undefined;
-    if (this.condition?.holds(view) ?? true) {
-      const typed = this.context.inspector.arguments(view);
-      const args = typed ? Object.fromEntries(typed.map(({ name, text }) => [name, text])) : argumentRegisters(view);
-      call = { at, ended: null, name: symbols.describe(entry), args, result: null, depth: view.callDepth, caller };
-      this.waiting.set(call, false);
-      this.found++;
-    }
-    this.open.set(position, [...tailCallers, { entry, caller, call }]);
+    for (const each of earlier) if (!tailCallers.includes(each)) this.waiting.set(each.call, true);
+    if (tailCallers.length === 0) this.open.delete(key);
+    if (this.condition?.holds(view) === false) return false;
+    const typed = this.context.inspector.arguments(view);
+    const args = typed ? Object.fromEntries(typed.map(({ name, text }) => [name, text])) : argumentRegisters(view);
+    const name = symbols.describe(entry);
+    const call = { at, ended: null, name, args, result: null, depth, caller, ...(this.threaded && { thread }) };
+    this.waiting.set(call, false);
+    this.open.set(key, [...tailCallers, { entry, call }]);
+    this.found++;
+    return true;
   }
 
   returning(position: bigint, returnAddress: bigint): void {
     const { view } = this.replay;
-    for (const { entry, caller, call } of this.open.get(position) ?? []) {
-      if (!call) continue;
+    const key = `${view.thread} ${position}`;
+    for (const { entry, call } of this.open.get(key) ?? []) {
       this.waiting.set(call, true);
-      if (caller !== returnAddress) continue;
+      if (call.caller !== returnAddress) continue;
       call.ended = view.moment + 1;
       call.result = this.context.inspector.result(view, entry) ?? hex(view.register('r8'));
     }
-    this.open.delete(position);
+    this.open.delete(key);
   }
 
   private get pastRange(): boolean {

@@ -38,7 +38,8 @@ function functionSize(view: MachineView, entry: bigint): bigint {
 export function giveName(timeline: Timeline, address: bigint, name: string, length?: number): GivenName {
   if (!GIVEN_NAME.test(name) || registerIn(timeline, name))
     throw new ReskiError(`${quoted(name)} cannot be a name: it must be an identifier, and no register`);
-  if (length === 0) throw new ReskiError('what is named has a byte or more');
+  if (length !== undefined && !(Number.isSafeInteger(length) && length > 0))
+    throw new ReskiError('what is named has a byte or more');
   const symbols = timeline.symbols();
   const image = symbols.imageAt(address);
   if (!image && timeline.symbolsOf(timeline.everyImage()).imageAt(address))

@@ -183,12 +183,12 @@ class Profiler implements BranchListener {
   }
 
   private after(step: Step): void {
-    const { view, symbols } = this.replay;
+    const { view, symbols, thread } = this.replay;
     this.log.drain();
     const left = departureOf(step)?.ip;
     if (left === undefined) return;
     const goesOn = view.ip >= left && view.ip <= left + NEXT_INSTRUCTION_BYTES && view.callDepth === this.depth;
-    if (this.replay.updateSymbols() !== symbols || !goesOn) this.stackChanged(view.moment, view.ip);
+    if (this.replay.update() !== symbols || view.thread !== thread || !goesOn) this.stackChanged(view.moment, view.ip);
   }
 
   private count(moment: number): void {

@@ -81,13 +81,18 @@ export class Signature {
   }
 
   showArguments(guest: Memory, args: Arguments): CallValues {
-    return this.show(guest, args, (parameter, argument) => parameter.before(argument));
+    return this.show(guest, args, (parameter, argument) => parameter.before(argument), 'before');
   }
 
   showResult(guest: Memory, args: Arguments, value: bigint, reason?: string): CallResult {
     const { returns } = this;
     const failed = this.returnsStatus && isError(value);
-    const results = this.show(guest, args, (parameter, argument) => parameter.after?.(argument, failed));
+    const results = this.show(
+      guest,
+      args,
+      (parameter, argument) => parameter.after?.(argument, failed),
+      failed ? undefined : 'after',
+    );
     if (reason !== undefined) results.reason = reason;
     return {
       status: returns === 'nothing' ? 'void' : String(returns.show(returns.from(value), guest)),
@@ -100,6 +105,7 @@ export class Signature {
     guest: Memory,
     args: Arguments,
     view: (parameter: Parameter<unknown>, argument: Argument) => Shown | undefined,
+    buffers: 'before' | 'after' | undefined,
   ): CallValues {
     const values: CallValues = {};
     for (const [index, [name, parameter]] of this.parameters.entries()) {
@@ -108,6 +114,9 @@ export class Signature {
         argument = argumentAt(guest, args, index);
         const shown = view(parameter, argument);
         if (shown !== undefined) values[name] = shown;
+        const contents =
+          buffers && parameter.contents?.when === buffers ? parameter.contents.show(argument) : undefined;
+        if (contents !== undefined) values.Contents = contents;
       } catch (error) {
         // Tracing must not change the run, so a bad pointer faults only when the service itself uses it.
         if (!(error instanceof Fault || error instanceof Refusal)) throw error;

@@ -2,7 +2,7 @@
 import { type DevicePath, pathText, readPath } from './device-path.ts';
 import { EFI, refuse } from './status.ts';
 import { readAscii, readString } from './strings.ts';
-import { type Memory, pointer, Ref, type Scalar, type Shown, type Type } from './types.ts';
+import { type Memory, pointer, Ref, type Scalar, type Shown, type Type, uintn } from './types.ts';
 
 export interface Argument {
   readonly guest: Memory;
@@ -16,6 +16,8 @@ export interface Parameter<T> {
   /** What the trace shows among the arguments, and among the results. Undefined leaves it out. */
   before(argument: Argument): Shown | undefined;
   after?(argument: Argument, failed: boolean): Shown | undefined;
+  /** For a buffer: what the trace shows of it as `Contents`, before the call or after one that succeeds. */
+  readonly contents?: { readonly when: 'before' | 'after'; show(argument: Argument): Shown | undefined };
 }
 
 /** A scalar type declares a parameter that is passed by value. */
@@ -69,6 +71,35 @@ export function out<T>(type: Type<T>): Parameter<Ref<T>> {
     after: (argument, failed) => (failed ? undefined : after?.(argument, failed)),
   };
 }
+
+const SHOWN_BYTES = 32;
+
+/** `ascii:text`, `utf16:text` or `hex:0100`, with an ellipsis if there is more. */
+function showData(guest: Memory, address: bigint, size: number): Shown | undefined {
+  if (address === 0n || size === 0) return undefined;
+  const bytes = Buffer.from(guest.read(address, Math.min(size, SHOWN_BYTES)));
+  const more = size > SHOWN_BYTES ? '…' : '';
+  // Two characters would make text of many a number.
+  const readable = (encoding: 'latin1' | 'utf16le'): string | undefined =>
+    /^\ufeff?([ -~\t\r\n]{3,})\0?$/.exec(bytes.toString(encoding))?.[1];
+  const [narrow, wide] = [readable('latin1'), bytes.length % 2 === 0 ? readable('utf16le') : undefined];
+  return `${narrow ? `ascii:${narrow}` : wide ? `utf16:${wide}` : `hex:${bytes.toString('hex')}`}${more}`;
+}
+
+/** A buffer that the service reads or fills. Its size is the argument before it, or `indirect`ly what that points to. */
+export const dataBuffer = (direction: 'in' | 'out', size: 'direct' | 'indirect'): Parameter<bigint> => ({
+  ...parameterOf(pointer),
+  contents: {
+    when: direction === 'in' ? 'before' : 'after',
+    show({ guest, raw, neighbour }) {
+      return showData(
+        guest,
+        raw,
+        size === 'direct' ? Number(neighbour(-1)) : new Ref(guest, uintn, neighbour(-1)).get(),
+      );
+    },
+  },
+});
 
 /** Null gives undefined. */
 export const optional = <T>(parameter: Parameter<T>): Parameter<T | undefined> => ({

@@ -1,6 +1,6 @@
 /** The storage protocols, and the structures they pass. */
 import { failing, method, protocol } from './declare.ts';
-import { buffer, inout, input, out, string } from './parameters.ts';
+import { buffer, dataBuffer, inout, input, out, string } from './parameters.ts';
 import { EFI } from './status.ts';
 import { TIME } from './time.ts';
 import { bool, flags, guid, pointer, struct, u32, u64, uintn } from './types.ts';
@@ -23,8 +23,12 @@ export const FILE = protocol('File', {
   ),
   Close: method({}),
   Delete: failing(method({}), EFI.DEVICE_ERROR),
-  Read: failing(method({ BufferSize: inout(uintn), Buffer: pointer }), EFI.DEVICE_ERROR),
-  Write: failing(method({ BufferSize: inout(uintn), Buffer: pointer }), EFI.DEVICE_ERROR, EFI.VOLUME_FULL),
+  Read: failing(method({ BufferSize: inout(uintn), Buffer: dataBuffer('out', 'indirect') }), EFI.DEVICE_ERROR),
+  Write: failing(
+    method({ BufferSize: inout(uintn), Buffer: dataBuffer('in', 'indirect') }),
+    EFI.DEVICE_ERROR,
+    EFI.VOLUME_FULL,
+  ),
   GetPosition: failing(method({ Position: out(u64) }), EFI.DEVICE_ERROR),
   SetPosition: failing(method({ Position: u64 }), EFI.DEVICE_ERROR),
   GetInfo: failing(

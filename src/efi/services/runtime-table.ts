@@ -1,6 +1,6 @@
 /** The runtime services, in the order of their table. The last three are from UEFI 2. */
 import { failing, type Implementation, method, table } from '../abi/declare.ts';
-import { buffer, inout, input, optional, out, string } from '../abi/parameters.ts';
+import { buffer, dataBuffer, inout, input, optional, out, string } from '../abi/parameters.ts';
 import { EFI } from '../abi/status.ts';
 import { readString } from '../abi/strings.ts';
 import { TIME } from '../abi/time.ts';
@@ -37,7 +37,12 @@ export const RUNTIME_SERVICES = table({
   ConvertPointer: method({ DebugDisposition: uintn, Address: inout(pointer) }),
 
   GetVariable: failing(
-    method({ ...NAMED, Attributes: optional(out(attributes)), DataSize: inout(uintn), Data: pointer }),
+    method({
+      ...NAMED,
+      Attributes: optional(out(attributes)),
+      DataSize: inout(uintn),
+      Data: dataBuffer('out', 'indirect'),
+    }),
     EFI.DEVICE_ERROR,
   ),
   GetNextVariableName: failing(
@@ -45,7 +50,7 @@ export const RUNTIME_SERVICES = table({
     EFI.DEVICE_ERROR,
   ),
   SetVariable: failing(
-    method({ ...NAMED, Attributes: attributes, DataSize: uintn, Data: pointer }),
+    method({ ...NAMED, Attributes: attributes, DataSize: uintn, Data: dataBuffer('in', 'direct') }),
     EFI.OUT_OF_RESOURCES,
     EFI.DEVICE_ERROR,
   ),

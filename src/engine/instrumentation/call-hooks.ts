@@ -8,8 +8,8 @@ import { alwaysBefore, before, branchType, callIf, type Observed, ReturnFilter }
 
 /** A call in progress is known by where its frame is in the backing store, and by its return address. */
 export interface CallListener {
-  /** Before a function's first instruction. `jumped` says that a direct jump, and not a call, led there. */
-  entered(position: bigint, returnAddress: bigint, jumped: boolean): void;
+  /** Before a function's first instruction. `jump` is the direct jump that led there, if any. Gives whether its return matters. */
+  entered(position: bigint, returnAddress: bigint, jump?: bigint): boolean;
   /** Before a `br.ret` that may end one of those calls. */
   returning(position: bigint, returnAddress: bigint): void;
 }
@@ -17,7 +17,8 @@ export interface CallListener {
 export class CallHooks {
   private readonly returns: ReturnFilter;
   /** The moment of the latest of each, since an instruction can be started twice. */
-  private readonly latest = { entry: -1, return: -1, jump: -2 };
+  private readonly latest = { entry: -1, return: -1 };
+  private jump: { readonly ip: bigint; readonly moment: number } | undefined;
 
   constructor(
     private readonly machine: Observed,
@@ -35,18 +36,23 @@ export class CallHooks {
       const hook = (o: Ops): void => callIf(o, this.returns.has(o, o.get(brCell(i.b2))), () => this.return(i));
       result = before(result, hook);
     } else if (type && type !== 'call' && this.entries.has(i.target)) {
-      result = before(result, (o) => callIf(o, true, () => this.isFirst('jump')));
+      result = before(result, (o) => callIf(o, true, () => this.noteJump()));
     }
     if (!this.entries.has(ipOf(i.address, i.slot))) return result;
     return alwaysBefore(result, (o) => callIf(o, true, () => this.enter()));
+  }
+
+  private noteJump(): void {
+    const { ip, moment } = this.machine.cpu;
+    this.jump = { ip, moment };
   }
 
   private enter(): void {
     const { cpu } = this.machine;
     if (!this.isFirst('entry')) return;
     const returnAddress = cpu.get(brCell(0));
-    this.returns.add(cpu, returnAddress);
-    this.listener.entered(framePosition(cpu) as bigint, returnAddress, this.latest.jump === cpu.moment - 1);
+    const jump = this.jump?.moment === cpu.moment - 1 ? this.jump.ip : undefined;
+    if (this.listener.entered(framePosition(cpu) as bigint, returnAddress, jump)) this.returns.add(cpu, returnAddress);
   }
 
   private return({ b2 }: Instruction): void {

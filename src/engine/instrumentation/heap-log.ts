@@ -43,7 +43,7 @@ export interface LoggedCall {
 export interface HeapEvents {
   called(call: LoggedCall): void;
   /** The frame at `position` returns. It may be that of no logged call. */
-  returned(moment: number, position: number, result: number): void;
+  returned(position: number, result: number): void;
   accessed(moment: number, ip: bigint, address: number, access: 'read' | 'write'): void;
 }
 
@@ -134,7 +134,7 @@ export class HeapLog {
     const { ip, access = 'read' } = this.sites[Math.floor(halves[at] / KINDS)];
     const word = (n: number): number => keyOf(halves[at + 2 * n], halves[at + 2 * n + 1]);
     if (kind === KIND.access) this.listener.accessed(moment, ip, word(1), access);
-    else if (kind === KIND.return) this.listener.returned(moment, word(1), word(2));
+    else if (kind === KIND.return) this.listener.returned(word(1), word(2));
     else {
       const [position, returnAddress, stack] = [word(1), word(2), halves[at + 6]];
       this.listener.called({ moment, entry: ip, position, returnAddress, stack, args: [word(4), word(5), word(6)] });

@@ -42,6 +42,7 @@ function describeLink(timeline: Timeline, { at, ip, target, how, instruction, ca
     computed: 'computed',
     call: 'written',
   };
+  if (how === 'computed' && 'register' in target && target.register === 'ip') verbs.computed = verbs.branch;
   const verb = how in verbs ? verbs[how as keyof typeof verbs] : `written by the ${how}`;
   const writer = call ? describeCall(call) : instruction && disassemble(instruction, (to) => symbols.describe(to));
   const caller = callerOf(symbols, stack);

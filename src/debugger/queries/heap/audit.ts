@@ -36,6 +36,7 @@ function* withStacks(timeline: Timeline, mistakes: readonly Mistake[]): Task<Fin
 
 export function* auditHeap(timeline: Timeline): Task<Finding[]> {
   const mistakes = new Map<string, Mistake>();
+  const leaked = new Set<HeapCall>();
   const add = (key: string, first: () => Omit<Mistake, 'count'>): void => {
     const mistake = mistakes.get(key) ?? { ...first(), count: 0 };
     mistake.count++;
@@ -62,12 +63,19 @@ export function* auditHeap(timeline: Timeline): Task<Finding[]> {
     },
   });
 
-  yield* tracker.runTo(timeline.end);
-  const lost = timeline.outcome?.kind === 'exit' ? yield* unreachableBlocks(tracker.replay.view, tracker.blocks) : [];
-  for (const block of lost) {
-    const by = block.allocated;
-    const message = `nothing points to ${describe(block)}, from ${by.name}, when the program exits`;
-    add(`leak ${by.stack}`, () => ({ kind: 'leaked-pool', message, by }));
+  const exits = [...timeline.trace.calls({ pattern: 'exit_group' })].map(({ at }) => at);
+  // A program may also end as its last thread does.
+  const last = timeline.outcome?.kind === 'exit' ? [timeline.end - 1] : [];
+  for (const at of new Set([...exits, ...last])) {
+    yield* tracker.runTo(at);
+    for (const block of yield* unreachableBlocks(tracker.replay, tracker.blocks)) {
+      const by = block.allocated;
+      const message = `nothing points to ${describe(block)}, from ${by.name}, when the program exits`;
+      // A child has its parent's blocks too, and each is lost only once.
+      if (!leaked.has(by)) add(`leak ${by.stack}`, () => ({ kind: 'leaked-pool', message, by }));
+      leaked.add(by);
+    }
   }
+  yield* tracker.runTo(timeline.end);
   return yield* withStacks(timeline, [...mistakes.values()]);
 }

@@ -28,6 +28,17 @@ export class Blocks {
   /** `mark` is told of each granule that becomes freed memory, or ceases to be. */
   constructor(private readonly mark: (address: number, by: 1 | -1) => void) {}
 
+  /** For the child of a `fork`. */
+  copy(): Blocks {
+    const copy = new Blocks(this.mark);
+    for (const [start, block] of this.live) copy.live.set(start, block);
+    for (const [page, granules] of this.freed) {
+      copy.freed.set(page, [...granules]);
+      for (const [n, block] of granules.entries()) if (block) this.mark(page * PAGE_BYTES + n * GRANULE_BYTES, 1);
+    }
+    return copy;
+  }
+
   freedAt(address: number): Block | undefined {
     return this.freed.get(Math.floor(address / PAGE_BYTES))?.[Math.floor((address % PAGE_BYTES) / GRANULE_BYTES)];
   }

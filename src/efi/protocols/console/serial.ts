@@ -1,7 +1,7 @@
 /** A serial port, whose far end is the same terminal as the console. */
 
 import { method, protocol } from '../../abi/declare.ts';
-import { inout, out } from '../../abi/parameters.ts';
+import { dataBuffer, inout, out } from '../../abi/parameters.ts';
 import { EFI } from '../../abi/status.ts';
 import type { Task } from '../../abi/task.ts';
 import { concat, encode, flags, pointer, Ref, struct, u8, u32, uintn } from '../../abi/types.ts';
@@ -39,8 +39,8 @@ const SERIAL_IO = protocol('SerialIo', {
   }),
   SetControl: method({ Control: flags(u32, CONTROL) }),
   GetControl: method({ Control: out(flags(u32, CONTROL)) }),
-  Write: method({ BufferSize: inout(uintn), Buffer: pointer }),
-  Read: method({ BufferSize: inout(uintn), Buffer: pointer }),
+  Write: method({ BufferSize: inout(uintn), Buffer: dataBuffer('in', 'indirect') }),
+  Read: method({ BufferSize: inout(uintn), Buffer: dataBuffer('out', 'indirect') }),
   Mode: pointer,
 });
 
