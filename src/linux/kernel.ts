@@ -85,8 +85,8 @@ export class Kernel {
     return [...this.processes.values()].filter((process) => process.group === group);
   }
 
-  warnOnce(message: string): void {
-    if (!this.warnings.has(message)) this.guest.warn(message);
-    this.warnings.add(message);
+  warnOnce(message: string, kind = message): void {
+    if (!this.warnings.has(kind)) this.guest.warn(message);
+    this.warnings.add(kind);
   }
 }

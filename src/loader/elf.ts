@@ -95,6 +95,12 @@ function stringAt(bytes: Uint8Array, offset: number): string {
 
 export const isElf = (file: Uint8Array): boolean => file.length >= u32.size && decode(u32, file) === ELF_MAGIC;
 
+export const ELF_HEADER_BYTES = FILE_HEADER.size;
+
+/** Whether a file starts with the ELF header of some other processor. */
+export const isForeignElf = (head: Uint8Array): boolean =>
+  isElf(head) && head.length >= FILE_HEADER.size && decode(FILE_HEADER, head).machine !== EM_IA_64;
+
 function readHeader(file: Uint8Array): FileHeader {
   if (!isElf(file)) throw new ReskiError('not an ELF file');
   const [header] = table(file, 0, FILE_HEADER, 1, 'the file header');

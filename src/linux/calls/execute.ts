@@ -1,6 +1,6 @@
 /** Replacing a process's program. */
 import { ReskiError } from '../../errors.ts';
-import { isElf } from '../../loader/elf.ts';
+import { ELF_HEADER_BYTES, isElf, isForeignElf } from '../../loader/elf.ts';
 import { fail, orFail } from '../abi/errno.ts';
 import { AT, AT_FDCWD, S_IFMT, S_IFREG, X_OK } from '../abi/files.ts';
 import { utf8, word } from '../abi/layout.ts';
@@ -55,6 +55,20 @@ function readOpenFile({ kernel }: Thread, file: unknown): ProgramFile {
   return kernel.programs.get(status, () => file.readAt(0, status.size));
 }
 
+/**
+ * Linux would say ENOEXEC, and a shell would then read the file as a script. After EACCES it looks further along its
+ * PATH. Only the header is read, so the file does not end up in the trace.
+ */
+function refuseHostProgram({ host: { files }, kernel }: Thread, path: string): void {
+  const handle = orFail(files.open(path, ['read'], 0));
+  const head = files.read(handle, ELF_HEADER_BYTES, 0);
+  files.close(handle);
+  if (!isForeignElf(orFail(head))) return;
+  const message = `cannot execute ${JSON.stringify(path)}: it is a host program, and only IA-64 ones run`;
+  kernel.warnOnce(`${message}; put them under --sysroot, and on the PATH`, 'host program');
+  fail('EACCES');
+}
+
 function readExecutable(thread: Thread, path: string): ProgramFile {
   const { kernel, host } = thread;
   const special = openSpecial(thread, path, 0);
@@ -62,7 +76,10 @@ function readExecutable(thread: Thread, path: string): ProgramFile {
   const status = kernel.inodes.adjust(orFail(host.files.stat(path)));
   if ((status.mode & S_IFMT) !== S_IFREG) fail('EACCES');
   orFail(host.files.access(path, X_OK));
-  return kernel.programs.get(status, () => orFail(host.files.readFile(path)));
+  return kernel.programs.get(status, () => {
+    refuseHostProgram(thread, path);
+    return orFail(host.files.readFile(path));
+  });
 }
 
 /** The interpreter and the one argument, if any, of a file that starts with `#!`. */
@@ -131,10 +148,8 @@ function execute(thread: Thread, { dirfd = AT_FDCWD, path, args, environment, fl
   } catch (error) {
     memory.release();
     if (!(error instanceof ReskiError)) throw error;
-    const missing = error instanceof MissingInterpreter;
-    const advice = missing ? '' : "; the host's programs cannot be run, so give --sysroot with IA-64 ones";
-    kernel.warnOnce(`cannot execute ${JSON.stringify(executable.path)}: ${error.message}${advice}`);
-    fail(missing ? 'ENOENT' : 'ENOEXEC');
+    kernel.warnOnce(`cannot execute ${JSON.stringify(executable.path)}: ${error.message}`);
+    fail(error instanceof MissingInterpreter ? 'ENOENT' : 'ENOEXEC');
   }
   replaceProgram(thread, memory);
   enterProgram(thread, executable, entry);
