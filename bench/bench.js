@@ -18,7 +18,11 @@ const command = new Command('npm run bench --')
   .parse();
 const { peer, runs, only } = command.opts();
 const own = Object.entries(WORKLOADS).map(([name, rounds]) => [name, [here('workloads.elf'), name, `${rounds}`]]);
-const programs = [...(only ? [] : own), ...command.args.map((line) => [line, line.split(' ')])];
+const SYSTEM = here('system.elf');
+const programs = [
+  ...(only ? [] : [...own, ['system', [SYSTEM]]]),
+  ...command.args.map((line) => [line, line.split(' ')]),
+];
 
 const folder = mkdtempSync(join(tmpdir(), 'reski-bench-'));
 const trace = join(folder, 'trace');
@@ -53,9 +57,8 @@ try {
   const ratios = [];
   for (const [name, guest] of programs) {
     const commands = [reski('run', ...guest), reski('record', '--force', '-o', trace, ...guest)];
-    const [run, record, ski] = race(
-      peer ? [...commands, [peer, '-noconsole', '-nonet', '-forceuser', ...guest]] : commands,
-    );
+    const mode = guest[0] === SYSTEM ? [] : ['-forceuser'];
+    const [run, record, ski] = race(peer ? [...commands, [peer, '-noconsole', '-nonet', ...mode, ...guest]] : commands);
     const { instructions } = JSON.parse(time(reski('info', '--json', trace)).stdout);
     if (peer) ratios.push(ski / run);
     rows[name] = {

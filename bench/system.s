@@ -5,7 +5,7 @@
 
 ROUNDS = 400000
 PROCESSES = 4
-TICK = 200000			// in ticks of ar.itc
+TICK = 1000000			// in ticks of ar.itc
 TIMER_VECTOR = 0xef
 
 PAGE_BITS = 14

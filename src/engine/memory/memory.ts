@@ -2,7 +2,7 @@ import { u64 } from '../../numbers.ts';
 import { type Access, Fault } from '../isa/fault.ts';
 import type { Size } from '../isa/instruction.ts';
 import { BUNDLE_SIZE } from '../isa/instruction.ts';
-import { NO_TAG, PAGE_SIZE, READ_TLB, WATCHED_VIRTUAL, WRITE_TLB } from '../state/layout.ts';
+import { FRAME_TLBS, NO_TAG, PAGE_SIZE, READ_TLB, WATCHED_VIRTUAL, WRITE_TLB } from '../state/layout.ts';
 import type { State } from '../state/state.ts';
 import { type Watch, watchesAccess } from '../state/watch.ts';
 import { ChangeTracker } from './changes.ts';
@@ -17,6 +17,8 @@ type Purpose = Access | 'debug';
 
 // As on Linux/ia64, a page that allows anything can be read.
 const NEEDED: Record<Access, number> = { read: READ | WRITE | EXECUTE, write: WRITE, execute: EXECUTE };
+
+type Tlbs = Record<'read' | 'write', Tlb>;
 
 /** Who has decoded bundles. */
 export interface Decoder {
@@ -33,7 +35,8 @@ export class Memory {
   private readonly pages: PageTable;
   private readonly marks: Marks;
   private readonly changes: ChangeTracker;
-  private readonly tlbs: Record<'read' | 'write', Tlb>;
+  private readonly tlbs: Tlbs;
+  private readonly frameTlbs: Tlbs;
   private watch: Watch = {};
 
   constructor(
@@ -44,6 +47,7 @@ export class Memory {
     this.marks = new Marks(state);
     this.changes = new ChangeTracker(state, this.marks, (page) => this.stopWriters(page));
     this.tlbs = { read: new Tlb(state, READ_TLB), write: new Tlb(state, WRITE_TLB) };
+    this.frameTlbs = { read: new Tlb(state, FRAME_TLBS.read), write: new Tlb(state, FRAME_TLBS.write) };
   }
 
   load(address: bigint, size: Size): bigint {
@@ -136,33 +140,18 @@ export class Memory {
 
   /** The miss path of translated code. Gives the place of the data, or 0 if the interpreter must make this access. */
   miss(address: bigint, size: number, access: 'read' | 'write', virtual = address): number {
-    const offset = pageOffset(address);
-    const page = this.pages.get(pageNumber(address));
-    if (!page || !this.allows(page, address, access) || offset + size > PAGE_SIZE) return 0;
-    const start = virtual - BigInt(offset);
-    let cacheable = !watchesAccess(this.watch, page.address, PAGE_SIZE, access, start);
-    if (!cacheable && watchesAccess(this.watch, page.address + BigInt(offset), size, access, virtual)) return 0;
-    if (access === 'write') {
-      if (this.state.tracking && offset & (size - 1)) return 0;
-      if (page.decoded.has(offset & -BUNDLE_SIZE) || page.decoded.has((offset + size - 1) & -BUNDLE_SIZE)) return 0;
-      this.beforeWrite(page, offset, size);
-      cacheable &&= page.decoded.size === 0;
-    }
-    if (cacheable) {
-      const place = this.tlbs[access].fill(start, page.frame);
-      if (access === 'write') page.writers.add(place);
-      // Most pages that are written are read too.
-      if (access === 'write' && !watchesAccess(this.watch, page.address, PAGE_SIZE, 'read', start)) {
-        this.tlbs.read.fill(start, page.frame);
-      }
-    }
-    return page.frame + offset;
+    return this.fill(this.tlbs, address, size, access, virtual);
+  }
+
+  /** The same for an address that a system has translated. It fills FRAME_TLBS. */
+  missFrame(physical: bigint, size: number, access: 'read' | 'write'): number {
+    return this.fill(this.frameTlbs, physical, size, access, physical);
   }
 
   /** For a read that no watch sees: its place, or 0. Translated code then finds the page in the TLB, unless it is watched. */
   placeOf(address: bigint): number {
     const page = this.pages.get(pageNumber(address));
-    return page ? this.miss(address, 1, 'read') || page.frame + pageOffset(address) : 0;
+    return page ? this.missFrame(address, 1, 'read') || page.frame + pageOffset(address) : 0;
   }
 
   /** Clears the entries that a system has made from those here, for virtual addresses. */
@@ -247,6 +236,7 @@ export class Memory {
 
   snapshot(): MemorySnapshot {
     this.tlbs.write.flush();
+    this.frameTlbs.write.flush();
     this.flushVirtual();
     return this.pages.snapshot();
   }
@@ -256,6 +246,30 @@ export class Memory {
     this.flush();
     this.pages.restore(snapshot);
     this.decoder.doubt();
+  }
+
+  private fill(tlbs: Tlbs, address: bigint, size: number, access: 'read' | 'write', virtual: bigint): number {
+    const offset = pageOffset(address);
+    const page = this.pages.get(pageNumber(address));
+    if (!page || !this.allows(page, address, access) || offset + size > PAGE_SIZE) return 0;
+    const start = virtual - BigInt(offset);
+    let cacheable = !watchesAccess(this.watch, page.address, PAGE_SIZE, access, start);
+    if (!cacheable && watchesAccess(this.watch, page.address + BigInt(offset), size, access, virtual)) return 0;
+    if (access === 'write') {
+      if (this.state.tracking && offset & (size - 1)) return 0;
+      if (page.decoded.has(offset & -BUNDLE_SIZE) || page.decoded.has((offset + size - 1) & -BUNDLE_SIZE)) return 0;
+      this.beforeWrite(page, offset, size);
+      cacheable &&= page.decoded.size === 0;
+    }
+    if (cacheable) {
+      const place = tlbs[access].fill(start, page.frame);
+      if (access === 'write') page.writers.add(place);
+      // Most pages that are written are read too.
+      if (access === 'write' && !watchesAccess(this.watch, page.address, PAGE_SIZE, 'read', start)) {
+        tlbs.read.fill(start, page.frame);
+      }
+    }
+    return page.frame + offset;
   }
 
   private pageAt(address: bigint, access: Access): Page {
@@ -311,7 +325,9 @@ export class Memory {
 
   private flush(): void {
     this.tlbs.read.flush();
+    this.frameTlbs.read.flush();
     this.tlbs.write.flush();
+    this.frameTlbs.write.flush();
     this.flushVirtual();
   }
 }

@@ -1,4 +1,4 @@
-import { NO_TAG, READ_TLB, REGIONS, TLB_ENTRY, TLB_LOG, TLB_LOGS, TLB_MASK, TLB_SHIFTS } from '../state/layout.ts';
+import { NO_TAG, READ_TLB, REGIONS, TLB_ENTRY, TLB_LOG, TLB_LOGS, TLB_SHIFTS, tlbMaskOf } from '../state/layout.ts';
 import type { State } from '../state/state.ts';
 
 /** One of the tables through which translated code finds a page's frame. */
@@ -27,7 +27,7 @@ export class Tlb {
   }
 
   private entryFor(page: bigint): number {
-    return this.base + Number(((page >> TLB_SHIFTS[0]) ^ (page >> TLB_SHIFTS[1])) & BigInt(TLB_MASK));
+    return this.base + Number(((page >> TLB_SHIFTS[0]) ^ (page >> TLB_SHIFTS[1])) & BigInt(tlbMaskOf(this.base)));
   }
 }
 

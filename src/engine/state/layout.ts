@@ -147,6 +147,15 @@ export const FETCH_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
 export const TLB_SHIFTS = [8n, 46n] as const;
 export const TLB_MASK = (TLB_ENTRIES - 1) * TLB_ENTRY.size;
 
+/** Like the first two, by physical address. A system makes its virtual entries from these, which they cannot evict. */
+const FRAME_TLB_ENTRIES = 1 << 16;
+export const FRAME_TLBS = {
+  read: reserve(FRAME_TLB_ENTRIES * TLB_ENTRY.size),
+  write: reserve(FRAME_TLB_ENTRIES * TLB_ENTRY.size),
+} as const;
+export const tlbMaskOf = (table: number): number =>
+  table < FRAME_TLBS.read ? TLB_MASK : (FRAME_TLB_ENTRIES - 1) * TLB_ENTRY.size;
+
 /** For each region, a length in bytes and then the offsets from READ_TLB of its virtual entries: see system/soft-tlb.ts. */
 export const TLB_LOG = { length: 0, items: 4, item: 4, size: 1 << 16 } as const;
 export const TLB_LOGS = reserve(REGIONS * TLB_LOG.size);

@@ -8,6 +8,7 @@ import type { Flag, Ops, Routine, Word } from '../ops/ops.ts';
 import {
   arCell,
   FETCH_TLB,
+  FRAME_TLBS,
   MISSED,
   PAGE_SIZE,
   PSR,
@@ -73,8 +74,8 @@ function nearWatched(o: Ops, address: Word): Flag {
 export const ASK_MEMORY = 1n;
 
 /**
- * Makes a virtual entry from the physical entry of the same frame, and so leaves watches, decoded code and the tracking
- * of writes to `Memory.miss`, which makes those.
+ * Makes a virtual entry from that of the same frame in FRAME_TLBS, and so leaves watches, decoded code and the tracking
+ * of writes to `Memory.missFrame`, which makes those.
  */
 function refillData(o: Ops, address: Word, size: Word, reference: Reference, level: Word): Word {
   const table = reference.write ? WRITE_TLB : READ_TLB;
@@ -82,7 +83,7 @@ function refillData(o: Ops, address: Word, size: Word, reference: Reference, lev
   const faults = faultsOf(o, found, reference, level);
   const refill = (): void => {
     const physical = physicalAddress(o, found, address);
-    const { hit, value } = lookUp(o, table, physical, 0n);
+    const { hit, value } = lookUp(o, FRAME_TLBS[reference.write ? 'write' : 'read'], physical, 0n);
     o.poke(MISSED.physical, 0n, 8, physical);
     place.set(ASK_MEMORY);
     o.when(o.both(hit, o.not(o.either(anySet(o, address, o.sub(size, 1n)), nearWatched(o, address)))), () => {

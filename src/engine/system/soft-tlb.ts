@@ -7,20 +7,20 @@ import { u64 } from '../../numbers.ts';
 import { REGION_SHIFT } from '../isa/system-fields.ts';
 import { repeat } from '../ops/loops.ts';
 import type { Flag, Ops, Routine, Word } from '../ops/ops.ts';
-import { NO_TAG, PAGE_SIZE, READ_TLB, TLB_ENTRY, TLB_LOG, TLB_LOGS, TLB_MASK, TLB_SHIFTS } from '../state/layout.ts';
+import { NO_TAG, PAGE_SIZE, READ_TLB, TLB_ENTRY, TLB_LOG, TLB_LOGS, TLB_SHIFTS, tlbMaskOf } from '../state/layout.ts';
 
 export const PAGE_MASK = u64(BigInt(-PAGE_SIZE));
 const LOG_ITEM = BigInt(TLB_LOG.item);
 const LOG_LENGTHS = TLB_LOGS + TLB_LOG.length;
 const LOG_ITEMS = TLB_LOGS + TLB_LOG.items;
 
-/** The offset of an address's entry, in any of the tables. */
-export const slotOf = (o: Ops, address: Word): Word =>
-  o.and(o.xor(o.shr(address, TLB_SHIFTS[0]), o.shr(address, TLB_SHIFTS[1])), BigInt(TLB_MASK));
+/** The offset of an address's entry, in a table. */
+export const slotOf = (o: Ops, table: number, address: Word): Word =>
+  o.and(o.xor(o.shr(address, TLB_SHIFTS[0]), o.shr(address, TLB_SHIFTS[1])), BigInt(tlbMaskOf(table)));
 
 /** What a table has for an address. `value` means nothing unless it is a `hit`. */
 export function lookUp(o: Ops, table: number, address: Word, context: Word): { hit: Flag; value: Word } {
-  const slot = slotOf(o, address);
+  const slot = slotOf(o, table, address);
   return {
     hit: o.eq(o.peek(table + TLB_ENTRY.tag, slot, 8), o.or(o.and(address, PAGE_MASK), context)),
     value: o.peek(table + TLB_ENTRY.addend, slot, 8),
@@ -44,7 +44,7 @@ export const flushRegion: Routine = {
 };
 
 export function fill(o: Ops, table: number, address: Word, context: Word, value: Word): void {
-  const [log, slot] = [logOf(o, address), slotOf(o, address)];
+  const [log, slot] = [logOf(o, address), slotOf(o, table, address)];
   o.rarely(o.eq(o.peek(LOG_LENGTHS, log, 4), BigInt(TLB_LOG.size - TLB_LOG.items)), () =>
     o.invoke(flushRegion, address),
   );
@@ -61,7 +61,7 @@ const MAX_VISITED_BYTES = 1n << 18n;
 /** Clears what the tables have of the page that starts at `address` and has the offsets in `mask`. */
 export function flushPage(o: Ops, tables: readonly number[], address: Word, mask: Word): void {
   const visit = (offset: Word): void => {
-    const slot = slotOf(o, o.add(address, offset));
+    const slot = slotOf(o, tables[0], o.add(address, offset));
     for (const table of tables) o.poke(table + TLB_ENTRY.tag, slot, 8, NO_TAG);
   };
   o.when(

@@ -17,7 +17,7 @@ import { swapBytes } from '../ops/byte-order.ts';
 import { anySet, extract } from '../ops/operands.ts';
 import type { Concrete, Flag, Ops, Routine, Word } from '../ops/ops.ts';
 import { revised } from '../ops/revision.ts';
-import { crCell, READ_TLB } from '../state/layout.ts';
+import { crCell, FRAME_TLBS } from '../state/layout.ts';
 import { FAULT_BITS, isWriteBack, pageFaults } from './protection.ts';
 import { lookUp, PAGE_MASK, placeIn } from './soft-tlb.ts';
 import { find, physicalAddress, regionRegister, ridOf, SIDES, setEntry, WALKED } from './tlb.ts';
@@ -75,7 +75,7 @@ export const defaultItir = (o: Ops, address: Word): Word =>
 /** Where physical memory lies in the WebAssembly memory, or 0 at a hole. No watch sees the walker's reads. */
 function physicalPlace(o: Ops, physical: Word): Word {
   if (o.interpreting) return (o as Concrete).physicalPlace(physical as bigint);
-  const { hit, value } = lookUp(o, READ_TLB, physical, 0n);
+  const { hit, value } = lookUp(o, FRAME_TLBS.read, physical, 0n);
   o.interpretIf(o.not(hit));
   return placeIn(o, physical, value);
 }

@@ -198,7 +198,7 @@ export class SystemEvaluator extends Evaluator {
     if (this.misaligned(address, size)) return 0;
     const physical = this.state.get(MISSED.physical);
     if (this.watch && watchesAccess(this.watch, physical, size, access, address)) return 0;
-    return this.memory.miss(physical, size, access);
+    return this.memory.missFrame(physical, size, access);
   }
 
   /** Where an access from outside the processor would go, were it the guest's own. It changes nothing. */

@@ -67,7 +67,7 @@ export class CodeWindows {
     cpu.mayDefer = fieldOf(key, WINDOW_KEY.ed) === 1n;
     this.start = address & PAGE_MASK;
     this.end = this.start + BigInt(PAGE_SIZE);
-    this.place = FETCH_TLB + Number(slotOf(cpu, address));
+    this.place = FETCH_TLB + Number(slotOf(cpu, FETCH_TLB, address));
     this.tag = this.start | context;
   }
 }
