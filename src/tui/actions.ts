@@ -4,7 +4,7 @@ import { describeStop } from '../debugger/display/format.ts';
 import { parseExpression } from '../debugger/expressions/expression.ts';
 import { changesAt } from '../debugger/expressions/locations.ts';
 import { type Address, isVirtual } from '../debugger/expressions/memory.ts';
-import { fixedPlace } from '../debugger/expressions/places.ts';
+import { type CodePlaces, fixedPlace, parseCodePlaces } from '../debugger/expressions/places.ts';
 import { symbolsOf } from '../debugger/expressions/scope.ts';
 import type { Breakpoint } from '../debugger/motion/breakpoints.ts';
 import { backToCall } from '../debugger/motion/frames.ts';
@@ -12,7 +12,6 @@ import { interruptionsOf } from '../debugger/motion/interruptions.ts';
 import type { Stop } from '../debugger/motion/travel.ts';
 import type { Session } from '../debugger/session.ts';
 import { ReskiError } from '../errors.ts';
-import { hex } from '../numbers.ts';
 import type { Task } from '../recorder/execution/task.ts';
 import type { App } from './app.ts';
 import { operandsAt } from './operands.ts';
@@ -54,6 +53,11 @@ export function step(app: App, name: 'step' | 'back'): void {
   move(app, name, (session, count) => session[name](count), { merges: true });
 }
 
+export function stepLine(app: App, backward: boolean, into: boolean): void {
+  const name = `${backward ? 'r' : ''}${into ? 's' : 'n'}line`;
+  move(app, name, (session) => session.stepLines(backward ? 'backward' : 'forward', into));
+}
+
 export function toCall(app: App, backward: boolean): void {
   move(app, backward ? 'previous call' : 'next call', (session) => {
     const { trace, moment } = session.timeline;
@@ -91,12 +95,31 @@ function* withBreakpoint(session: Session, breakpoint: Breakpoint, backward: boo
 /** The selection in the focused pane, or else the first register that the next instruction uses. */
 function selectedLocation(app: App): string {
   const { view } = app.session.timeline;
+  const { scope } = app.target;
+  if (scope !== undefined) app.session.timelines.current.inspector.select(scope);
   const location = app.target.location ?? operandsAt(view, view.ip).registers[0]?.name;
-  return location ?? refuse('select a register (2) or a byte (3) first');
+  return location ?? refuse('select a variable (v), a register (2) or a byte (3) first');
 }
 
-const selectedCode = (app: App): bigint =>
-  app.target.code ?? app.workspace.panes.program.target?.code ?? app.session.timeline.view.ip;
+/** The selected source line in all its copies, or else the selected instruction. */
+function selectedCode(app: App): CodePlaces {
+  const { line, code } = app.target;
+  if (line) return parseCodePlaces(app.session.timelines.current, `${line.file}:${line.line}`, (text) => app.say(text));
+  return fixedPlace(code ?? app.workspace.panes.program.target?.code ?? app.session.timeline.view.ip);
+}
+
+/** A line of the file that shows, `FILE:LINE`, or a function. */
+export function showSource(app: App, text: string): void {
+  const [{ timeline, timelines }, { source }] = [app.session, app.workspace.panes];
+  if (/^\d+$/.test(text)) source.show(Number(text));
+  else {
+    const [address] = parseCodePlaces(timelines.current, text, () => {}).addresses(timeline);
+    source.show(
+      (address === undefined ? undefined : timeline.symbols().lineAt(address)) ??
+        refuse(`no source line is known for ${text}`),
+    );
+  }
+}
 
 export function lastWrite(app: App): void {
   const location = selectedLocation(app);
@@ -140,22 +163,21 @@ export function followPointer(app: App): void {
 
 export function toggleBreakpoint(app: App): void {
   const { breakpoints, timeline } = app.session;
-  const address = selectedCode(app);
+  const places = selectedCode(app);
+  const [address = timeline.view.ip] = places.addresses(timeline);
   const number = breakpoints.at(timeline, address);
   if (number === undefined)
-    breakpoints.code.add({
-      places: fixedPlace(address),
-      virtual: isVirtual(timeline.view, { address }, 'instruction'),
-    });
+    breakpoints.code.add({ places, virtual: isVirtual(timeline.view, { address }, 'instruction') });
   else breakpoints.code.delete(number);
   app.say(`Breakpoint ${number === undefined ? 'set at' : 'removed from'} ${timeline.symbols().describe(address)}`);
 }
 
 export function runToSelection(app: App, backward: boolean): void {
-  const address = selectedCode(app);
-  move(app, `run ${backward ? 'back ' : ''}to ${hex(address)}`, function* (session) {
-    const stop = yield* withBreakpoint(session, { places: fixedPlace(address) }, backward);
-    return session.timeline.view.ip === address ? { moment: stop.moment, reason: 'done' } : stop;
+  const places = selectedCode(app);
+  move(app, `run ${backward ? 'back ' : ''}to ${places.text}`, function* (session) {
+    const stop = yield* withBreakpoint(session, { places }, backward);
+    const { timeline } = session;
+    return places.holds(timeline, stop.moment, timeline.view.ip) ? { moment: stop.moment, reason: 'done' } : stop;
   });
 }
 
@@ -168,10 +190,10 @@ function* backToFrame(session: Session, frame: number): Task<Stop> {
   return yield* session.seek(moment);
 }
 
-/** The Program pane shows the frame chosen in the Stack pane. */
+/** The panes of code and variables follow the frame chosen in the Stack pane. */
 export function selectionMoved(app: App): void {
-  const { code, frame } = app.target;
-  if (code !== undefined && frame !== undefined) app.workspace.panes.program.show(code);
+  const { scope, frame } = app.target;
+  if (scope !== undefined && frame !== undefined) app.session.timelines.current.inspector.select(scope);
   app.say();
 }
 
@@ -179,9 +201,9 @@ export function selectionMoved(app: App): void {
 export function open(app: App): void {
   const { action, location, moment, frame, address } = app.target;
   if (action) app.perform({ title: 'searching', task: action });
-  else if (location) listHistory(app, location);
+  else if (location) listHistory(app, selectedLocation(app));
   else if (moment !== undefined) move(app, 'seek', (session) => session.seek(moment));
   else if (frame) move(app, 'back to the call', (session) => backToFrame(session, frame));
   else if (address !== undefined) showData(app, { address });
-  else if (app.workspace.focus === 'program') app.execute('', 'repeat');
+  else if (app.workspace.focus === app.workspace.home) app.execute('', 'repeat');
 }

@@ -1,7 +1,9 @@
 /** The parts of the screen, and the running of what the user asks for on the session. */
+
 import { dataLines, ROW } from '../debugger/display/dumps.ts';
 import { describePosition } from '../debugger/display/format.ts';
 import type { Sources } from '../debugger/display/sources.ts';
+import { findCommand } from '../debugger/language/commands/declare.ts';
 import { Interpreter } from '../debugger/language/interpreter.ts';
 import type { WindowName } from '../debugger/language/windows.ts';
 import type { Session } from '../debugger/session.ts';
@@ -18,15 +20,19 @@ import { OutputPane } from './panes/output.ts';
 import type { Target } from './panes/pane.ts';
 import { ProgramPane } from './panes/program.ts';
 import { RegistersPane } from './panes/registers.ts';
+import { SourcePane } from './panes/source.ts';
 import { StackPane } from './panes/stack.ts';
 import { SystemPane } from './panes/system.ts';
+import { VariablesPane } from './panes/variables.ts';
 import { type Job, Runner, type Running, Stopped } from './runner.ts';
-import { PreviousState, type Scene } from './scene.ts';
+import { framesOf, PreviousState, type Scene } from './scene.ts';
 import { type Line, STYLES, type Style } from './style.ts';
 import { TimeBar } from './time-bar.ts';
 import { Workspace } from './workspace.ts';
 
 const SHOW_PROGRESS_AFTER_MS = 200;
+/** The commands that print a frame and its source line, which the panes show anyway. */
+const SHOWN_IN_SOURCE = /^(r?[sn]line|up|down|frame)$/;
 const LINES_PER_BUNDLE = 3;
 
 export class App {
@@ -39,7 +45,7 @@ export class App {
   private readonly interpreter: Interpreter;
   private before: PreviousState | undefined;
   /** What the latest command has printed. */
-  private printed: { first?: string; count: number } = { count: 0 };
+  private printed: { first?: string; count: number; moves?: boolean } = { count: 0 };
   /** How far the recording reached when the task under way began. */
   private recordedBefore = 0;
 
@@ -48,7 +54,7 @@ export class App {
     readonly session: Session,
     readonly display: Display,
     readonly keyboard: GuestKeyboard,
-    sources: Sources,
+    readonly sources: Sources,
     readonly quit: (status: number) => void,
     readonly fail: (error: unknown) => void,
   ) {
@@ -61,6 +67,8 @@ export class App {
     this.interpreter.windows.mixed = true;
     this.workspace = new Workspace({
       program: new ProgramPane(this.interpreter.windows, sources),
+      source: new SourcePane(sources),
+      variables: new VariablesPane(),
       registers: new RegistersPane(),
       data: new DataPane(),
       stack: new StackPane(),
@@ -82,6 +90,8 @@ export class App {
       branch: timelines.current,
       view: timeline.view,
       symbols: timeline.symbols(),
+      ...framesOf(timelines.current),
+      running: this.guestRuns,
       before: this.before,
       breakpoints,
       marks: new Map(here.map(([name, { moment }]) => [name, moment])),
@@ -113,9 +123,10 @@ export class App {
 
   print(line: string): void {
     this.workspace.panes.output.add(line);
-    // The header and the Program pane already show the new position.
+    // The header and the panes of code already show the new position.
     if (line.startsWith('moment') && line === describePosition(this.session.timeline)) return;
-    this.printed = { first: this.printed.first ?? line, count: this.printed.count + 1 };
+    if (this.printed.moves && /^(#\d+ 0x|\d+ {1,7})/.test(line)) return;
+    this.printed = { ...this.printed, first: this.printed.first ?? line, count: this.printed.count + 1 };
   }
 
   /** Whatever the job changes is highlighted afterwards. */
@@ -163,9 +174,13 @@ export class App {
     interpreter.windows.data.address = data.address;
     interpreter.windows.data.physical = data.physical;
     output.begin(line);
-    this.printed = { count: 0 };
+    this.printed = {
+      count: 0,
+      moves: SHOWN_IN_SOURCE.test(findCommand(interpreter.commands, line.split(' ')[0])?.name ?? ''),
+    };
     yield* interpreter.execute(line);
-    if (this.printed.count > 1) this.showOutput();
+    const { count, first = '' } = this.printed;
+    if (count > 1 || first.length > this.display.size.width) this.showOutput();
     else this.say(this.printed.first);
     if (interpreter.exitStatus !== undefined) this.quit(interpreter.exitStatus);
   }
@@ -177,7 +192,7 @@ export class App {
     if (this.printed.count >= height) workspace.select('output');
     if (this.printed.count < 2 * height) return;
     workspace.zoomed = true;
-    this.say(`${this.printed.count} lines. Arrows and PgDn scroll; Esc goes back to the program.`, STYLES.faint);
+    this.say(`${this.printed.count} lines. Arrows and PgDn scroll; Esc goes back to the code.`, STYLES.faint);
   }
 
   private windowSize(window: WindowName): number {

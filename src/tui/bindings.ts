@@ -1,7 +1,7 @@
 /** Every key, declared once: for what it does and for the help. */
 import * as actions from './actions.ts';
 import type { App } from './app.ts';
-import { PANE_NAMES } from './layout.ts';
+import { PANE_KEYS, PANE_NAMES, type PaneName } from './layout.ts';
 
 /** What a key can do besides acting on the app. */
 export interface Dialogs {
@@ -38,8 +38,15 @@ const scrubbing =
   (app, index) =>
     actions.scrubBy(app, (index ? 1 : -1) * Math.max(1, app.timeBar.scale.columns * share));
 
+const NUMBERED = PANE_NAMES.filter((name) => /\d/.test(PANE_KEYS[name]));
+
+const paneKeys = (names: readonly PaneName[], help: string, label?: string): Binding =>
+  bind(names.map((name) => PANE_KEYS[name]).join(' '), help, (app, index) => selectPane(app, names[index]), label);
+
 export const BINDINGS: Record<string, readonly Binding[]> = {
   'Forward, and with Shift backward': [
+    bind('l L', 'a source line, over calls', (app, index) => actions.stepLine(app, index === 1, false)),
+    bind('t T', 'a source line, into calls', (app, index) => actions.stepLine(app, index === 1, true)),
     bind('s S', 'step one instruction', (app, index) => actions.step(app, index ? 'back' : 'step')),
     bind('n N', 'next: step over a call', moving('next', 'rnext')),
     bind('f F', 'finish: out of this call', moving('finish', 'rfinish')),
@@ -47,7 +54,7 @@ export const BINDINGS: Record<string, readonly Binding[]> = {
     bind('e E', 'to an EFI or system call', (app, index) => actions.toCall(app, index === 1)),
     bind('i I', 'to an interruption', (app, index) => actions.toInterruption(app, index === 1)),
     bind('p P', 'to another privilege level', (app, index) => actions.toOtherLevel(app, index === 1)),
-    bind('h H', 'to the selected instruction', (app, index) => actions.runToSelection(app, index === 1)),
+    bind('h H', 'here: to the selected code', (app, index) => actions.runToSelection(app, index === 1)),
     bind('w W', 'to a write of the selection', (app, index) => (index ? actions.lastWrite : actions.nextWrite)(app)),
   ],
   Timeline: [
@@ -64,12 +71,14 @@ export const BINDINGS: Record<string, readonly Binding[]> = {
     bind('o', 'origin: what computed it', actions.origin),
     bind('d', 'data that it points to', actions.followPointer),
     bind('b', 'breakpoint on or off', actions.toggleBreakpoint),
-    bind('/', 'find address; filter calls', (_app, _index, dialogs) => dialogs.find()),
+    bind('( )', "the caller's frame, and back", (app, index) => app.execute(index ? 'down' : 'up')),
+    bind('/', 'find; filter; add expression', (_app, _index, dialogs) => dialogs.find()),
   ],
   Screen: [
-    bind(PANE_NAMES.map((_, n) => n + 1).join(' '), 'a pane; again, its next page', selectPane, '1-9'),
+    paneKeys(NUMBERED, 'a pane; again, its next page', '0-9'),
+    ...PANE_NAMES.filter((name) => !NUMBERED.includes(name)).map((name) => paneKeys([name], `the ${name} pane`)),
     bind('tab backtab', 'the next pane', (app, index) => app.workspace.cycle(index ? -1 : 1), 'Tab'),
-    bind('escape', 'back to the program', leave, 'Esc'),
+    bind('escape', 'back to the code', leave, 'Esc'),
     bind('z', 'this pane alone, and back', ({ workspace }) => workspace.toggleZoom()),
     bind(':', 'a command; :help lists them', (_app, _index, dialogs) => dialogs.command()),
     bind('?', 'these keys', (_app, _index, dialogs) => dialogs.help()),
@@ -80,15 +89,14 @@ export const BINDINGS: Record<string, readonly Binding[]> = {
   ],
 };
 
-function selectPane({ workspace }: App, index: number): void {
-  const name = PANE_NAMES[index];
+function selectPane({ workspace }: App, name: PaneName): void {
   if (workspace.focus === name && (name === 'registers' || name === 'system')) workspace.focused.key('right');
   workspace.select(name);
 }
 
 function leave(app: App): void {
   app.workspace.zoomed = false;
-  app.workspace.select('program');
+  app.workspace.select(app.workspace.home);
   app.workspace.focused.key('home');
   app.say();
 }

@@ -21,12 +21,18 @@ const MAIN_HINTS = [
   ['f/F', 'finish'],
   ['c/C', 'continue'],
 ] as const;
+const SOURCE_HINTS = [
+  ['l/L', 'line'],
+  ['t/T', 'into'],
+  ['f/F', 'finish'],
+  ['c/C', 'continue'],
+] as const;
 const MORE_HINTS = [
   ['w/W', 'write'],
   ['e/E', 'call'],
   ['[ ]', 'scrub'],
   ['u', 'undo'],
-  ['1-9', 'pane'],
+  ['0-9', 'pane'],
   ['z', 'zoom'],
 ] as const;
 
@@ -70,11 +76,19 @@ export class Controls implements Dialogs {
 
   find(): void {
     const { session, workspace } = this.app;
-    const { calls, program } = workspace.panes;
+    const { calls, program, variables } = workspace.panes;
     const editor = this.editors.find;
     if (workspace.focus === 'calls') {
       const accept = (pattern: string): void => calls.filterBy({ pattern: pattern.trim() });
       this.ask({ label: 'Calls named: ', editor, accept });
+    } else if (workspace.focus === 'variables') {
+      this.ask({ label: 'Expression: ', editor, accept: (text) => text.trim() && variables.add(text.trim()) });
+    } else if (workspace.focus === 'source') {
+      this.ask({
+        label: 'Function or line: ',
+        editor,
+        accept: (text) => text && actions.showSource(this.app, text.trim()),
+      });
     } else if (workspace.focus === 'program') {
       this.ask({ label: 'Code at: ', editor, accept: (text) => text && program.show(session.evaluate(text.trim())) });
     } else {
@@ -158,7 +172,8 @@ export class Controls implements Dialogs {
     const hadFocus = workspace.focus === place.name;
     workspace.select(place.name);
     if (wheel) for (let n = 0; n < WHEEL_ROWS; n++) pane.key(wheel < 0 ? 'up' : 'down');
-    else if (place.y >= 0 && pane.click(place.x, place.y) && hadFocus && place.name !== 'program') actions.open(app);
+    else if (place.y >= 0 && pane.click(place.x, place.y) && hadFocus && place.name !== workspace.home)
+      actions.open(app);
     if (place.y >= 0) actions.selectionMoved(app);
   }
 
@@ -171,7 +186,9 @@ export class Controls implements Dialogs {
     if (typing) return { ...typingMode(app), needs: this.waited ? 'console' : undefined };
     if (app.slow) return { hints: [['Ctrl-C', 'stop']] };
     const own = app.workspace.focused.hints;
-    const hints = app.workspace.focus === 'program' ? [...MAIN_HINTS, ...own] : [...own, ...MAIN_HINTS];
+    const { focus, home } = app.workspace;
+    const main = home === 'source' ? SOURCE_HINTS : MAIN_HINTS;
+    const hints = focus === home ? [...main, ...own] : [...own, ...main];
     return {
       hints: [...hints, ...MORE_HINTS],
       lastHints: [

@@ -13,20 +13,15 @@ const NOTES = [
 
 /** The keys, in as many columns as fit. */
 export function helpLines({ width, height }: Size): Line[] {
-  const sections = Object.entries(BINDINGS).map(([title, bindings]): Line[] => [
+  const lines = Object.entries(BINDINGS).flatMap(([title, bindings]): Line[] => [
     [[` ${title}`, STYLES.strong]],
     ...bindings.map(
       ({ keys, label = keys.join(' '), help }): Line => [[`  ${label.padEnd(KEY_WIDTH)}`, STYLES.key], [help]],
     ),
-    [],
   ]);
-  const half = Math.ceil(sections.length / 2);
-  const [left, right] = [sections.slice(0, half).flat(), sections.slice(half).flat()];
-  const beside = Array.from({ length: Math.max(left.length, right.length) - 1 }, (_, n) => [
-    ...fitted(left[n] ?? [], COLUMN_WIDTH),
-    ...(right[n] ?? []),
-  ]);
-  const keys = width >= 2 * COLUMN_WIDTH ? beside : [...left, ...right];
+  const half = Math.ceil(lines.length / 2);
+  const beside = lines.slice(0, half).map((left, n) => [...fitted(left, COLUMN_WIDTH), ...(lines[half + n] ?? [])]);
+  const keys = width >= 2 * COLUMN_WIDTH ? beside : lines;
   const notes = NOTES.map((note): Line => [[` ${note}`, STYLES.faint]]);
   return [...(keys.length + notes.length + 2 <= height ? [[], ...keys, []] : keys), ...notes].slice(0, height);
 }

@@ -1,4 +1,5 @@
 /** The terminal UI. */
+
 import { EventEmitter, once } from 'node:events';
 import { constants } from 'node:os';
 import { Sources } from '../debugger/display/sources.ts';
@@ -11,6 +12,7 @@ import { Controls } from './controls.ts';
 import { Display, type Tty } from './display.ts';
 import { GuestKeyboard } from './guest-keyboard.ts';
 import { InputDecoder } from './input.ts';
+import { outputsBy } from './queries.ts';
 import { STYLES } from './style.ts';
 
 const statusOf = (signal: NodeJS.Signals): number => SIGNALLED + constants.signals[signal];
@@ -34,6 +36,7 @@ function suspend(app: App): void {
 function begin(app: App, commands: string | undefined): void {
   const { timeline } = app.session;
   const { outcome, end, live } = timeline;
+  if (!live && outputsBy(timeline.trace, end) === 0) app.workspace.show('stack');
   if (outcome?.kind === 'fault') app.runner.submit({ title: 'going to the fault', task: () => timeline.seek(end) });
   else if (live && end > 0) app.say('Stopped. c runs on, S steps back, ? shows the keys.');
   else

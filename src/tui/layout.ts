@@ -1,19 +1,22 @@
 /** Where the panes go. Panes that share a place are its tabs. */
 import type { Size } from './display.ts';
 
-/** In the order of their number keys. */
-export const PANE_NAMES = [
-  'program',
-  'registers',
-  'data',
-  'stack',
-  'console',
-  'calls',
-  'history',
-  'system',
-  'output',
-] as const;
-export type PaneName = (typeof PANE_NAMES)[number];
+/** Each pane, and the key that gives it the focus. */
+export const PANE_KEYS = {
+  source: '0',
+  program: '1',
+  variables: 'v',
+  registers: '2',
+  data: '3',
+  stack: '4',
+  console: '5',
+  calls: '6',
+  history: '7',
+  system: '8',
+  output: '9',
+} as const;
+export type PaneName = keyof typeof PANE_KEYS;
+export const PANE_NAMES = Object.keys(PANE_KEYS) as PaneName[];
 
 export interface Area extends Size {
   readonly x: number;
@@ -48,29 +51,40 @@ const beside =
 
 const CONSOLE_WIDTH = 80;
 
-const SMALL = above(
-  0.6,
-  beside((width) => width * 0.61, tabs('program'), tabs('registers')),
-  tabs('data', 'stack', 'console', 'calls', 'history', 'system', 'output'),
-);
+/** With this many rows for the panes, and source to show, Source and Variables get places of their own. */
+const MIN_SPLIT_ROWS = 40;
 
-const MEDIUM = beside(
-  (width) => Math.max(CONSOLE_WIDTH, width * 0.62),
-  above(0.45, tabs('program'), above(0.45, tabs('data', 'calls', 'history', 'system', 'output'), tabs('console'))),
-  above(0.7, tabs('registers'), tabs('stack')),
-);
+const paired = (upper: PaneName, lower: PaneName, split: boolean): Plan =>
+  split ? above(0.6, tabs(upper), tabs(lower)) : tabs(upper, lower);
 
-const LARGE = beside(
-  (width) => Math.min(width - CONSOLE_WIDTH - 1, width * 0.62),
-  beside(
-    (width) => width * 0.63,
-    above(0.58, tabs('program'), above(0.45, tabs('data'), tabs('history', 'output'))),
-    above(0.76, tabs('registers'), tabs('stack')),
-  ),
-  above(0.61, tabs('console'), tabs('calls', 'system')),
-);
+/** Panes that are brought to the front by what the user asks for. */
+const ANSWERS: readonly PaneName[] = ['history', 'output'];
 
-export function slotsFor(area: Area): Slot[] {
+export function slotsFor(area: Area, hasSource: boolean): Slot[] {
   const { width, height } = area;
-  return (width >= 190 && height >= 34 ? LARGE : width >= 112 && height >= 24 ? MEDIUM : SMALL)(area);
+  const split = hasSource && height >= MIN_SPLIT_ROWS;
+  const [code, values] = [paired('source', 'program', split), paired('variables', 'registers', split)];
+  const placed: readonly PaneName[] = ['source', 'program', 'variables', 'registers'];
+  const rest = (...elsewhere: PaneName[]): Plan =>
+    tabs(...PANE_NAMES.filter((name) => !placed.includes(name) && !elsewhere.includes(name)));
+  const small = above(
+    0.6,
+    beside((all) => all * 0.61, code, values),
+    rest(),
+  );
+  const medium = beside(
+    (all) => Math.max(CONSOLE_WIDTH, all * 0.62),
+    above(split ? 0.56 : 0.45, code, above(split ? 0.6 : 0.45, rest('stack', 'console'), tabs('console'))),
+    above(0.75, values, tabs('stack')),
+  );
+  const large = beside(
+    (all) => Math.min(all - CONSOLE_WIDTH - 1, all * 0.62),
+    beside(
+      (all) => all * 0.63,
+      above(0.58, code, above(0.45, tabs('data'), tabs(...ANSWERS))),
+      above(0.76, values, tabs('stack')),
+    ),
+    above(0.61, tabs('console'), rest('stack', 'console', 'data', ...ANSWERS)),
+  );
+  return (width >= 190 && height >= 34 ? large : width >= 112 && height >= 24 ? medium : small)(area);
 }

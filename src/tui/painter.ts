@@ -1,4 +1,5 @@
 /** Decides when to draw, and puts the whole screen together. */
+
 import { isDeepStrictEqual } from 'node:util';
 import type { Task } from '../recorder/execution/task.ts';
 import type { App } from './app.ts';
@@ -6,6 +7,7 @@ import { header, hintLine, progressLine, summary } from './bars.ts';
 import type { Placed, Size } from './display.ts';
 import type { PaneName } from './layout.ts';
 import type { Pane } from './panes/pane.ts';
+import { currentLine } from './panes/source.ts';
 import { clamp, fitted, type Line } from './style.ts';
 
 /** Milliseconds between drawings. During a run they take about `DRAWING_SHARE` of the time, within these bounds. */
@@ -18,7 +20,7 @@ const TALL_SCREEN_ROWS = 32;
 export interface Mode {
   /** Takes the place of the message. */
   line?(width: number): Line;
-  /** Takes the place of the panes. */
+  /** Takes the place of all but the last line. */
   overlay?(size: Size): Line[];
   /** A pane that must show, with room. */
   readonly needs?: PaneName;
@@ -97,21 +99,31 @@ export class Painter {
     if (width < MIN_SCREEN_SIZE.width || height < MIN_SCREEN_SIZE.height) return across([[['Too small. q quits.']]], 0);
 
     const mode = this.mode();
+    const hints = hintLine(mode.hints, mode.lastHints ?? [], width);
+    if (mode.overlay)
+      return [...across(mode.overlay({ width, height: height - 1 }), 0), ...across([hints], height - 1)];
     const { moment } = scene.view;
     const kept = runner.running && !guestRuns && this.shown?.moment !== moment ? this.shown : undefined;
     const aim = guestRuns ? undefined : slow?.progress?.moment;
     const time = timeBar.draw(scene, { width, tall: height >= TALL_SCREEN_ROWS, moment: kept?.moment ?? moment, aim });
     const bottom = height - 2;
     this.timeLines = { first: bottom - time.length, end: bottom };
-    const area = { x: 0, y: 1, width, height: this.timeLines.first - 1 };
-    const body = (): Placed[] =>
-      mode.overlay ? across(mode.overlay(area), area.y) : workspace.draw(scene, area, mode.needs);
+    const whole = { x: 0, y: 1, width, height: this.timeLines.first - 1 };
+    const body = (): Placed[] => {
+      const source = guestRuns ? undefined : currentLine(scene, this.app.sources);
+      if (source) workspace.foundSource();
+      // While the Source pane is out of sight, the current line has a row of its own.
+      if (!source || workspace.shows('source', whole, mode.needs)) return workspace.draw(scene, whole, mode.needs);
+      return [
+        ...across([source], 1),
+        ...workspace.draw(scene, { ...whole, y: 2, height: whole.height - 1 }, mode.needs),
+      ];
+    };
     this.shown = kept ?? { moment, placed: [...across([header(scene, width)], 0), ...body()] };
 
     const described = workspace.focused.target?.description;
     const quiet = (): Line => message ?? (described ? [[described]] : kept ? [] : summary(scene));
     const status = mode.line?.(width) ?? (slow ? progressLine(slow) : quiet());
-    const hints = hintLine(mode.hints, mode.lastHints ?? [], width);
     return [...this.shown.placed, ...across([...time, status, hints], this.timeLines.first)];
   }
 

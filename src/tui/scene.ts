@@ -6,10 +6,17 @@ import { FIRST_STACKED } from '../engine/architecture.ts';
 import { partsOf, REGISTERS, type Register, SYSTEM_REGISTERS, stackedPosition } from '../engine/registers.ts';
 import { withNat } from '../engine/tracking.ts';
 import type { MachineView } from '../engine/view.ts';
+import type { SourceLine } from '../loader/dwarf/debug-info.ts';
+import type { SourceFrame } from '../loader/source-frames.ts';
 import type { SymbolTable } from '../loader/symbol-table.ts';
 import { hex } from '../numbers.ts';
 import type { Timeline } from '../recorder/timeline.ts';
 import { type Span, STYLES } from './style.ts';
+
+export interface NumberedFrame {
+  readonly index: number;
+  readonly frame: SourceFrame;
+}
 
 /** All that the panes show. */
 export interface Scene {
@@ -17,11 +24,18 @@ export interface Scene {
   readonly branch: Branch;
   readonly view: MachineView;
   readonly symbols: SymbolTable;
+  readonly selected: NumberedFrame;
+  /** The frame whose source and variables show: the selected one, or else its nearest caller that has source lines. */
+  readonly shown: NumberedFrame;
+  /** Whether a live program is running on, so that this moment is only passing. */
+  readonly running: boolean;
   /** The machine as it was before the last move. */
   readonly before: PreviousState | undefined;
   readonly breakpoints: Breakpoints;
   readonly marks: ReadonlyMap<string, number>;
 }
+
+const MAX_FRAMES_WITHOUT_SOURCE = 32;
 
 const SYSTEM_FIELDS = REGISTERS.filter(({ group }) => group === 'system').flatMap(partsOf);
 
@@ -52,9 +66,17 @@ export function placeOf(symbols: SymbolTable, address: bigint): string {
   return place === hex(address) ? '' : place;
 }
 
-export function sourceSpan(symbols: SymbolTable, address: bigint): Span {
-  const source = symbols.lineAt(address);
-  return [source ? ` ${basename(source.file)}:${source.line}` : '', STYLES.source];
+export const lineSpan = (source: SourceLine | undefined): Span => [
+  source ? ` ${basename(source.file)}:${source.line}` : '',
+  STYLES.source,
+];
+
+export const sourceSpan = (symbols: SymbolTable, address: bigint): Span => lineSpan(symbols.lineAt(address));
+
+export function framesOf({ inspector }: Branch): Pick<Scene, 'selected' | 'shown'> {
+  const index = inspector.selected;
+  const frames = inspector.frames(index + MAX_FRAMES_WITHOUT_SOURCE).map((frame, n) => ({ index: n, frame }));
+  return { selected: frames[index], shown: frames.slice(index).find(({ frame }) => frame.line) ?? frames[index] };
 }
 
 /** The registers and a stretch of memory, kept to show what a move changes. */

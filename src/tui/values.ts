@@ -33,3 +33,7 @@ export function valueText(register: Register | undefined, value: bigint): string
   const nat = register?.group === 'general' && value !== u64(value);
   return nat ? `NaT ${u64(value).toString(16)}` : value.toString(16);
 }
+
+/** A value of the source without the run of zeros or ones in a long address, and without a function's descriptor. */
+export const abbreviated = (text: string): string =>
+  text.replace(/@0x[\da-f]+: /g, '').replace(/\b0x([\da-f])(?:0{7,}|f{7,11})(?=[\da-f]{2})/g, '0x$1…');

@@ -1,20 +1,23 @@
 /** The panes on the screen: which of them show, and which has the focus. */
 import type { Placed } from './display.ts';
-import { type Area, PANE_NAMES, type PaneName, type Slot, slotsFor } from './layout.ts';
+import { type Area, PANE_KEYS, PANE_NAMES, type PaneName, type Slot, slotsFor } from './layout.ts';
 import type { Pane } from './panes/pane.ts';
 import type { Scene } from './scene.ts';
 import { fitted, type Line, lengthOf, padded, STYLES } from './style.ts';
 
 const MIN_NEEDED_ROWS = 20;
 
-const numberOf = (name: PaneName): number => PANE_NAMES.indexOf(name) + 1;
-
 export class Workspace<Panes extends Record<PaneName, Pane>> {
   focus: PaneName = 'program';
+  /** Of the two panes of code, the one that had the focus last. */
+  home: 'source' | 'program' = 'program';
   /** Whether the focused pane fills the screen. */
   zoomed = false;
   /** The most recently shown first. */
-  private order: PaneName[] = ['console', ...PANE_NAMES];
+  private order: PaneName[] = ['console', 'program', 'registers', ...PANE_NAMES];
+  private hasSource = false;
+  /** Whether the user has chosen a pane yet. */
+  private chosen = false;
   private slots: Slot[] = [];
 
   constructor(readonly panes: Panes) {}
@@ -27,11 +30,27 @@ export class Workspace<Panes extends Record<PaneName, Pane>> {
   show(name: PaneName): void {
     this.order = [name, ...this.order.filter((other) => other !== name)];
     if (this.slots.some(({ tabs }) => tabs.includes(name) && tabs.includes(this.focus))) this.focus = name;
+    if (this.focus === 'source' || this.focus === 'program') this.home = this.focus;
   }
 
   select(name: PaneName): void {
-    this.focus = name;
+    [this.focus, this.chosen] = [name, true];
     this.show(name);
+  }
+
+  /** The first time that there is source to show, it comes to the front, unless the user has chosen what to see. */
+  foundSource(): void {
+    if (!this.hasSource && !this.chosen) {
+      this.show('variables');
+      this.select('source');
+    }
+    this.hasSource = true;
+  }
+
+  /** Whether a pane would be in sight in an area. */
+  shows(name: PaneName, area: Area, needed?: PaneName): boolean {
+    this.arrange(area, needed);
+    return this.slots.some((slot) => this.front(slot) === name);
   }
 
   toggleZoom(): void {
@@ -60,10 +79,7 @@ export class Workspace<Panes extends Record<PaneName, Pane>> {
 
   /** `needed` is a pane to show alone if its normal place has too few rows. */
   draw(scene: Scene, area: Area, needed?: PaneName): Placed[] {
-    this.slots = this.zoomed ? [{ ...area, tabs: PANE_NAMES }] : slotsFor(area);
-    this.show(this.focus);
-    if (needed && this.heightOf(needed) < MIN_NEEDED_ROWS) this.slots = [{ ...area, tabs: [needed] }];
-    else if (needed) this.show(needed);
+    this.arrange(area, needed);
     const titles = (x: number, y: number): boolean =>
       this.slots.some((s) => s.y === y && s.x <= x && x < s.x + s.width);
     const rules = (x: number, y: number): boolean =>
@@ -83,6 +99,13 @@ export class Workspace<Panes extends Record<PaneName, Pane>> {
     });
   }
 
+  private arrange(area: Area, needed: PaneName | undefined): void {
+    this.slots = this.zoomed ? [{ ...area, tabs: PANE_NAMES }] : slotsFor(area, this.hasSource);
+    this.show(this.focus);
+    if (needed && this.heightOf(needed) < MIN_NEEDED_ROWS) this.slots = [{ ...area, tabs: [needed] }];
+    else if (needed) this.show(needed);
+  }
+
   private front({ tabs }: Slot): PaneName {
     return this.order.find((name) => tabs.includes(name)) ?? tabs[0];
   }
@@ -93,7 +116,7 @@ export class Workspace<Panes extends Record<PaneName, Pane>> {
     const detail = this.panes[front].detail;
     if (name === front) {
       const style = name === this.focus ? STYLES.badge : STYLES.strong;
-      return [[` ${numberOf(name)} ${pane.name} `, style], [detail && ` ${detail} `]];
+      return [[` ${PANE_KEYS[name]} ${pane.name} `, style], [detail && ` ${detail} `]];
     }
     const needed = (letters: number): number =>
       slot.tabs.reduce(
@@ -102,7 +125,7 @@ export class Workspace<Panes extends Record<PaneName, Pane>> {
       );
     const letters = [Infinity, 4].find((n) => needed(n) + detail.length + 2 <= slot.width) ?? 0;
     return [
-      [` ${numberOf(name)} `, STYLES.accent],
+      [` ${PANE_KEYS[name]} `, STYLES.accent],
       [letters ? `${pane.name.slice(0, letters)} ` : '', STYLES.faint],
     ];
   }

@@ -22,7 +22,7 @@ test('the layout follows the size of the terminal', async () => {
   for (const { help } of everyBinding) expect(ui.text).toContain(help);
   await ui.press(' ', /1 Program/);
   ui.resize(200, 50);
-  await ui.sees(() => /Program.*Registers.*Console/.test(ui.lines[1]) && ui.lines[49].includes('q quit'));
+  await ui.sees(() => /Source.*Variables.*Console/.test(ui.lines[1]) && ui.lines[49].includes('q quit'));
   ui.resize(20, 5);
   await ui.sees(/Too small/);
   ui.resize(120, 40);
@@ -90,7 +90,7 @@ test('keys and mouse reports are told apart however they are cut up', () => {
 
 test('a file that will not load is reported before the screen is touched', async () => {
   const ui = new Ui(inRepo('package.json'));
-  await expect(ui.status).rejects.toThrow(/is not an EFI/);
+  await expect(ui.status).rejects.toThrow(/is neither an EFI/);
   expect(ui.sent).toBe('');
   const { status, stderr } = reski(['debug', ECHO]);
   expect([status, stderr]).toEqual([125, 'reski: debug needs a terminal; reski batch runs commands without one\n']);

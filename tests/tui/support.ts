@@ -12,9 +12,10 @@ export async function open(program, options) {
   return ui;
 }
 
-/** The example's trace, at its fault. */
+/** The example's trace, at its fault, with the machine's panes in front. */
 export async function openCrash(options) {
   const ui = await open(inRepo('traces/crash.trace'), { source: inRepo('.'), ...options });
   await ui.sees(/FAULT[\s\S]*(?<!")Booting entry 3/);
+  await ui.press('21', /s\/S step\/back.*b break|^s\/S step/m);
   return ui;
 }

@@ -149,6 +149,11 @@ export class DebugInfo {
     });
   }
 
+  /** The names of the variables that a unit defines outside its functions. */
+  variablesOf(unit: Unit): string[] {
+    return new Scope(unit.root).variables().map(({ name }) => name);
+  }
+
   private placed(row: LineRow): LineRow {
     return this.bias === 0n ? row : { ...row, address: u64(row.address + this.bias) };
   }

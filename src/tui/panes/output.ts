@@ -20,6 +20,7 @@ interface Entry {
 /** What commands have printed. Long lines are folded. */
 export class OutputPane extends ListPane {
   readonly name = 'Output';
+  protected override readonly saysMore = true;
   private readonly entries: Entry[] = [];
   private count = 0;
   /** The id of the latest command's own line. */

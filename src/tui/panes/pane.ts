@@ -1,4 +1,6 @@
+import type { SourceLine } from '../../loader/dwarf/debug-info.ts';
 import type { Task } from '../../recorder/execution/task.ts';
+import { grouped } from '../../text.ts';
 import type { Size } from '../display.ts';
 import type { Scene } from '../scene.ts';
 import { clamp, fitted, type Line, restyled, STYLES } from '../style.ts';
@@ -12,6 +14,10 @@ export interface Target {
   readonly address?: bigint;
   /** An instruction. */
   readonly code?: bigint;
+  /** A line of a source file. */
+  readonly line?: SourceLine;
+  /** The number of the frame that it is, or in which `location` has its meaning. Inlined calls count. */
+  readonly scope?: number;
   /** How many calls out from the current one. */
   readonly frame?: number;
   /** The full text for the status line, since the row may be cut. */
@@ -60,10 +66,14 @@ export abstract class ListPane implements Pane {
   protected selected: Row['key'];
   /** Rows flow into as many columns of this width as fit. */
   protected columnWidth = Infinity;
+  /** Whether selecting another frame makes it follow, as a move in time does. */
+  protected readonly followsFrame: boolean = false;
+  /** Whether its last row says how many more there are below. */
+  protected readonly saysMore: boolean = false;
   private rows: readonly Row[] = [];
   private top = 0;
   private shape = { height: 1, columns: 1, width: 1 };
-  private followed: { timeline: Scene['timeline']; moment: number } | undefined;
+  private followed: { timeline: Scene['timeline']; moment: number; frame: number } | undefined;
 
   get target(): Target | undefined {
     return this.rows[this.indexOf(this.selected)]?.target;
@@ -88,9 +98,10 @@ export abstract class ListPane implements Pane {
 
   draw(scene: Scene, size: Size, focused: boolean): Line[] {
     const { timeline } = scene;
-    const follows = this.followed?.timeline !== timeline || this.followed.moment !== timeline.moment;
+    const [followed, frame] = [this.followed, this.followsFrame ? scene.selected.index : 0];
+    const follows = followed?.timeline !== timeline || followed.moment !== timeline.moment || followed.frame !== frame;
     if (follows) this.selected = this.follow(scene) ?? this.selected;
-    this.followed = { timeline, moment: timeline.moment };
+    this.followed = { timeline, moment: timeline.moment, frame };
     const { height } = size;
     const columns = Math.max(1, Math.floor(size.width / this.columnWidth));
     const width = Math.floor((size.width + 1) / columns) - 1;
@@ -100,6 +111,9 @@ export abstract class ListPane implements Pane {
 
     const cell = (index: number): Line => {
       const row: Row | undefined = this.rows[this.top + index];
+      const below = this.saysMore && index === height * columns - 1 ? rows.length - this.top - index : 0;
+      if (below > 1 && index > 0 && (row?.key === undefined || row.key !== this.selected))
+        return fitted([[`↓ ${grouped(below)} more`, STYLES.changed]], width);
       const line = fitted(row?.line(width) ?? [], width);
       return focused && row?.key !== undefined && row.key === this.selected ? this.highlight(line, row) : line;
     };
@@ -124,6 +138,11 @@ export abstract class ListPane implements Pane {
 
   protected highlight(line: Line, _row: Row): Line {
     return restyled(line, STYLES.selected);
+  }
+
+  protected isInSight(key: Row['key']): boolean {
+    const place = this.indexOf(key) - this.top;
+    return place >= 0 && place < this.shape.height * this.shape.columns;
   }
 
   private indexOf(key: Row['key']): number {

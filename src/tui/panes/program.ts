@@ -79,6 +79,7 @@ function operandLine({ view, symbols }: Scene): Line {
 export class ProgramPane extends ListPane {
   readonly name = 'Program';
   readonly hints = [['b', 'break']] as const;
+  protected override readonly followsFrame = true;
   private wanted: bigint | undefined;
   private ip = 0n;
 
@@ -109,8 +110,8 @@ export class ProgramPane extends ListPane {
     else super.key(name);
   }
 
-  protected override follow({ view }: Scene): bigint {
-    const address = this.wanted ?? view.ip;
+  protected override follow({ selected }: Scene): bigint {
+    const address = this.wanted ?? selected.frame.ip;
     this.wanted = undefined;
     return address;
   }

@@ -1,5 +1,5 @@
 import { grouped } from '../../text.ts';
-import { type Scene, sourceSpan } from '../scene.ts';
+import { lineSpan, type Scene } from '../scene.ts';
 import { type Line, STYLES } from '../style.ts';
 import { heading, ListPane, type Row } from './pane.ts';
 
@@ -8,21 +8,25 @@ const MAX_FRAMES = 1000;
 export class StackPane extends ListPane {
   readonly name = 'Stack';
   readonly hints = [['Enter', 'back to this call']] as const;
+  protected override readonly followsFrame = true;
+  protected override readonly saysMore = true;
 
-  protected override follow(): number {
-    return 0;
+  protected override follow({ selected }: Scene): number {
+    return selected.index;
   }
 
-  protected rowsOf({ view, symbols }: Scene): Row[] {
-    const rows = view.callStack(MAX_FRAMES).map((code, frame): Row => {
+  protected rowsOf({ view, symbols, branch, selected }: Scene): Row[] {
+    const frames = branch.inspector.frames(MAX_FRAMES);
+    const rows = frames.map(({ ip, level, line: source, inlined }, index): Row => {
       const line = (): Line => [
-        [`#${frame} `, STYLES.faint],
-        [symbols.describe(code), frame ? undefined : STYLES.current],
-        sourceSpan(symbols, code),
+        [`#${index} `, STYLES.faint],
+        [inlined ?? symbols.describe(ip), index === selected.index ? STYLES.current : undefined],
+        lineSpan(source),
+        [inlined ? ' inlined' : '', STYLES.faint],
       ];
-      return { key: frame, target: { code, frame }, line };
+      return { key: index, target: { code: ip, frame: level, scope: index }, line };
     });
-    const omitted = view.callDepth + 1 - rows.length;
+    const omitted = view.callDepth - frames[frames.length - 1].level;
     return omitted > 0 ? [...rows, heading(`and ${grouped(omitted)} more`)] : rows;
   }
 }
