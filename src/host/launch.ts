@@ -51,5 +51,5 @@ export interface Launch {
   readonly revision: number;
 }
 
-/** Whether a guest that idles for long, with nobody at the keyboard, is taken to be stuck. Not while a text is expected. */
-export const mayTimeOut = ({ expect = [] }: Launch): boolean => expect.length === 0;
+/** Whether a guest that idles for long, with nobody at the keyboard, is taken to be stuck. Not while a verdict is awaited. */
+export const mayTimeOut = ({ expect = [], failOn = [] }: Launch): boolean => expect.length + failOn.length === 0;

@@ -46,9 +46,28 @@ function structure<F extends Fields>(Type: number, fields: F) {
 }
 
 const identity = { Manufacturer: text, ProductName: text, Version: text, SerialNumber: text };
-const bios = structure(0, { Vendor: text, Version: text, Segment: u16, ReleaseDate: text, RomSize: u8, Features: u64 });
+const bios = structure(0, {
+  Vendor: text,
+  Version: text,
+  Segment: u16,
+  ReleaseDate: text,
+  RomSize: u8,
+  Features: u64,
+  MoreFeatures: u8,
+});
 const system = structure(1, { ...identity, Uuid: byteArray(16), WakeUpType: u8 });
-const chassis = structure(3, { Manufacturer: text, ChassisType: u8, Version: text, SerialNumber: text, Tag: text });
+const chassis = structure(3, {
+  Manufacturer: text,
+  ChassisType: u8,
+  Version: text,
+  SerialNumber: text,
+  Tag: text,
+  BootUpState: u8,
+  PowerState: u8,
+  ThermalState: u8,
+  Security: u8,
+  OemDefined: u32,
+});
 const processor = structure(4, {
   Socket: text,
   ProcessorType: u8,
@@ -62,6 +81,12 @@ const processor = structure(4, {
   CurrentSpeedMhz: u16,
   Status: u8,
   Upgrade: u8,
+  L1CacheHandle: u16,
+  L2CacheHandle: u16,
+  L3CacheHandle: u16,
+  SerialNumber: text,
+  AssetTag: text,
+  PartNumber: text,
 });
 const memoryArray = structure(16, {
   Location: u8,
@@ -83,6 +108,11 @@ const memoryDevice = structure(17, {
   Bank: text,
   MemoryType: u8,
   TypeDetail: u16,
+  SpeedMhz: u16,
+  Manufacturer: text,
+  SerialNumber: text,
+  AssetTag: text,
+  PartNumber: text,
 });
 const bootInformation = structure(32, { Reserved: byteArray(6), Status: u8 });
 const endOfTable = structure(127, {});
@@ -90,6 +120,7 @@ const endOfTable = structure(127, {});
 /** Values of the enumerated fields. */
 const IS = {
   other: 1,
+  safe: 3,
   centralProcessor: 3,
   itanium: 0x82,
   enabledProcessor: 0x41,
@@ -100,9 +131,11 @@ const IS = {
   dimm: 9,
   ram: 7,
   otherDetail: 2,
+  noCache: 0xffff,
   noErrorInformation: 0xfffe,
 } as const;
 const HAS_PCI = 1n << 7n;
+const HAS_ACPI = 1;
 const MAKER = 'reski';
 /** A device's size field has 15 bits. */
 const MAX_DEVICE_MIB = 1 << 14;
@@ -112,23 +145,49 @@ function structures(memoryMib: number): Structure[] {
   const ErrorHandle = IS.noErrorInformation;
   const Devices = Math.ceil(memoryMib / MAX_DEVICE_MIB);
   const machine = [
-    bios({ Vendor: MAKER, Version: '1.0', ReleaseDate: '06/30/2003', Features: HAS_PCI }),
+    bios({ Vendor: MAKER, Version: '1.0', ReleaseDate: '06/30/2003', Features: HAS_PCI, MoreFeatures: HAS_ACPI }),
     system({ Manufacturer: MAKER, ProductName: 'IA-64 simulator', WakeUpType: IS.powerSwitch }),
-    chassis({ Manufacturer: MAKER, ChassisType: IS.other }),
+    chassis({
+      Manufacturer: MAKER,
+      ChassisType: IS.other,
+      BootUpState: IS.safe,
+      PowerState: IS.safe,
+      ThermalState: IS.safe,
+      Security: IS.other,
+    }),
     processor({
-      ...{ Socket: 'CPU0', ProcessorType: IS.centralProcessor, Family: IS.itanium, Manufacturer: MAKER },
-      ...{ ExternalClockMhz: mhz, MaxSpeedMhz: mhz, CurrentSpeedMhz: mhz },
-      ...{ Status: IS.enabledProcessor, Upgrade: IS.other },
+      Socket: 'CPU0',
+      ProcessorType: IS.centralProcessor,
+      Family: IS.itanium,
+      Manufacturer: MAKER,
+      ExternalClockMhz: mhz,
+      MaxSpeedMhz: mhz,
+      CurrentSpeedMhz: mhz,
+      Status: IS.enabledProcessor,
+      Upgrade: IS.other,
+      L1CacheHandle: IS.noCache,
+      L2CacheHandle: IS.noCache,
+      L3CacheHandle: IS.noCache,
     }),
   ];
   const array = memoryArray({
-    ...{ Location: IS.onSystemBoard, Use: IS.systemMemory, ErrorCorrection: IS.noCorrection },
-    ...{ MaxCapacityKib: memoryMib * 1024, ErrorHandle, Devices },
+    Location: IS.onSystemBoard,
+    Use: IS.systemMemory,
+    ErrorCorrection: IS.noCorrection,
+    MaxCapacityKib: memoryMib * 1024,
+    ErrorHandle,
+    Devices,
   });
   const devices = Array.from({ length: Devices }, (_, n) =>
     memoryDevice({
-      ...{ ArrayHandle: machine.length, ErrorHandle, TotalWidth: 64, DataWidth: 64, Locator: `DIMM${n}` },
-      ...{ FormFactor: IS.dimm, MemoryType: IS.ram, TypeDetail: IS.otherDetail },
+      ArrayHandle: machine.length,
+      ErrorHandle,
+      TotalWidth: 64,
+      DataWidth: 64,
+      Locator: `DIMM${n}`,
+      FormFactor: IS.dimm,
+      MemoryType: IS.ram,
+      TypeDetail: IS.otherDetail,
       SizeMib: Math.min(MAX_DEVICE_MIB, memoryMib - n * MAX_DEVICE_MIB),
     }),
   );

@@ -20,8 +20,10 @@ function recordStripped(program, ...args) {
 
 test("a trace takes an EFI program's symbols afterwards, and names a file that it cannot use", () => {
   const { cwd, batch } = recordStripped(inRepo('examples/crash/crash.efi'));
-  expect(batch([], 'seek end; bt 1').stdout).not.toContain('append_option');
-  expect(batch([inRepo('examples/crash/crash.so')], 'seek end; bt 1').stdout).toContain('append_option+0x50');
+  expect(batch([], 'seek end; bt 1').stdout).not.toContain('crash.c');
+  expect(batch([inRepo('examples/crash/crash.so')], 'seek end; bt 1').stdout).toContain(
+    'append_option+0x50 (examples/crash/crash.c:41)',
+  );
   copyFileSync(inRepo('README.md'), join(cwd, 'text'));
   expect(batch(['absent'], 'bt')).toMatchObject({ status: 125, stderr: expect.stringMatching(/cannot read absent/) });
   expect(batch(['text'], 'bt').stderr).toBe('reski: cannot take symbols from text: not an ELF file\n');

@@ -230,7 +230,7 @@ test('wild addresses, lengths, commands and register writes give errors, and wri
     const { interrupts, pending } = rig.issue(each, each.port);
     seen.add(interrupts);
     expect(pending !== 0).toBe(interrupts >= IS.overflow);
-    const [actual, bits] = [readFileSync(paths[0]), each.port === 0 && !pending && WRITES[each.command]];
+    const [actual, bits] = [readFileSync(paths[0]), each.port === 0 && interrupts === IS.done && WRITES[each.command]];
     if (bits) {
       const lba = bits === 48 ? each.lba : each.lba % 2 ** 24;
       actual.copy(expected, lba * 512, lba * 512, (lba + (bits === 48 ? each.count : each.count % 256)) * 512);

@@ -38,7 +38,7 @@ test.each([
     /--system cannot run .*dynamic.elf: it is dynamically linked/,
   ],
   [['--expect', '', KERNEL], /Give some text/],
-])('%j is refused', (args, message) => {
+])('a bad command line is refused by name (%#)', (args, message) => {
   const program = gzipSync(readFileSync(inRepo('bench/workloads.elf')));
   const cwd = folderWith({ 'cut.gz': gzipSync(readFileSync(KERNEL)).subarray(0, 1200), 'program.gz': program });
   expect(reski(['run', ...args], { cwd })).toMatchObject({ status: 125, stderr: expect.stringMatching(message) });
@@ -111,5 +111,5 @@ test('a save that is refused writes nothing, and leaves an earlier state as it w
   expect(existsSync(join(cwd, 'state'))).toBe(false);
   expect(batch('step 100; save state; cont; save state').status).toBe(125);
   expect(readdirSync(cwd)).toEqual(['state']);
-  expect(reski(['batch', '-c', 'rest state; eval $insts$'], { cwd }).stdout).toBe('Hex: 64   Decimal: 100\n');
+  expect(reski(['batch', '-c', 'rest state; eval $insts$'], { cwd }).stdout).toBe('$insts$ = 100\n');
 });
