@@ -104,6 +104,10 @@ test.each([
   expect(await ending({ expect: ['no such text'], maxInstructions: 1000 })).toMatchObject({ kind: 'limit', status: 1 });
 });
 
+test('a verdict lets the serial console finish its line, and no more', async () => {
+  expect((await runGuest(KERNEL, { args: ['s'], failOn: ['version'] })).output).toBe(BANNER);
+});
+
 test('a save that is refused writes nothing, and leaves an earlier state as it was', () => {
   const cwd = scratch();
   const batch = (commands) => reski(['batch', '-c', commands, KERNEL, 'x'], { cwd });

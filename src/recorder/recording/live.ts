@@ -65,13 +65,18 @@ export class LiveRun implements Execution {
     const { deadline } = this.environment;
     const due = deadline === undefined ? Infinity : machine.moment + Math.max(1, Number(deadline - machine.ticks));
     const start = machine.moment;
-    const stop = machine.run(Math.min(limit, spanEnd, due, maxInstructions), pause);
+    const stop = machine.run(
+      Math.min(limit, spanEnd, due, maxInstructions, port.verdict?.decided?.moment ?? limit),
+      pause,
+    );
     const ip = machine.cpu.ip;
     const events: TraceEvent[] = [];
     const result = stop.reason === 'fault' ? this.trap(stop.fault, events) : undefined;
     const blocked = result === 'blocked';
 
     if (!port.outcome && !blocked && machine.moment > start) this.interruptIfDue(events);
+    const decided = port.verdict?.decided;
+    if (decided && (blocked || machine.moment >= decided.moment)) port.end(decided.outcome);
     if (machine.moment >= maxInstructions) port.end({ kind: 'limit', status: LIMIT_REACHED });
     if (port.outcome) this.finish(port.outcome);
     else if (blocked) this.recorder?.commit(machine);

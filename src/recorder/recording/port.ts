@@ -35,7 +35,7 @@ export class Port implements Guest {
     private readonly machine: Machine,
     private readonly console: Console,
     private readonly writer: TraceWriter | undefined,
-    private readonly verdict?: Verdict,
+    readonly verdict?: Verdict,
   ) {}
 
   beginEvent(counts: boolean): void {
@@ -142,7 +142,7 @@ export class Port implements Guest {
     if (bytes.length === 0) return;
     this.writer?.addOutput(this.showsFrom, stream, bytes);
     this.console.print(stream, bytes);
-    this.outcome ??= this.verdict?.see(stream, bytes);
+    this.verdict?.see(stream, bytes, this.moment);
   }
 
   warn(message: string): void {
