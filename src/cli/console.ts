@@ -1,9 +1,10 @@
 import { isatty } from 'node:tty';
 import type { Stream } from '../engine/guest.ts';
+import { ReskiError } from '../errors.ts';
 import { EscapeFilter } from '../host/escapes.ts';
 import type { Console } from '../recorder/recording/port.ts';
 import { grouped } from '../text.ts';
-import { STDERR, STDOUT, say, write } from './stdio.ts';
+import { OutputClosed, STDERR, STDOUT, say, write } from './stdio.ts';
 
 const ERASE_LINE = '\r\x1b[K';
 /** Plain colours and a visible cursor. */
@@ -19,11 +20,34 @@ export class StandardConsole implements Console {
   private readonly filters = new Map<Stream, EscapeFilter | undefined>();
   private readonly onTerminal = { [STDOUT]: isatty(STDOUT), [STDERR]: isatty(STDERR) };
   private wroteEscapes = false;
+  private readonly unwritten: number[] = [];
   private midLine = false;
   private progressShown = false;
   private progressDue = performance.now() + PROGRESS_DELAY_MILLISECONDS;
 
+  /** A serial port sends a byte at a time. Those are written together, at the end of the line or of the task's slice. */
   print(stream: Stream, bytes: Uint8Array): void {
+    if (stream !== 'screen' || bytes.length > 1) {
+      this.flush();
+      this.show(stream, bytes);
+    } else if (this.unwritten.push(bytes[0]) === 1) setImmediate(() => this.flushUnlessClosed());
+    if (bytes[0] === NEWLINE) this.flush();
+  }
+
+  flush(): void {
+    if (this.unwritten.length > 0) this.show('screen', Uint8Array.from(this.unwritten.splice(0)));
+  }
+
+  /** Nobody is there to catch an error. The next write meets it again, and reports it. */
+  private flushUnlessClosed(): void {
+    try {
+      this.flush();
+    } catch (error) {
+      if (!(error instanceof OutputClosed || error instanceof ReskiError)) throw error;
+    }
+  }
+
+  private show(stream: Stream, bytes: Uint8Array): void {
     const descriptor = stream === 'stderr' ? STDERR : STDOUT;
     const terminal = this.onTerminal[descriptor];
     // A Linux program's bytes go to a pipe or a file exactly as they are.
@@ -55,6 +79,7 @@ export class StandardConsole implements Console {
   }
 
   clearProgress(): void {
+    this.flush();
     if (this.progressShown) write(STDERR, ERASE_LINE);
     this.progressShown = false;
     this.progressDue = performance.now() + PROGRESS_DELAY_MILLISECONDS;

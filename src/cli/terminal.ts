@@ -2,7 +2,7 @@ import { isatty } from 'node:tty';
 import type { Terminal } from '../host/host.ts';
 import { Keyboard } from '../host/keyboard.ts';
 import { Script } from '../host/script.ts';
-import type { Console } from '../recorder/recording/port.ts';
+import type { StandardConsole } from './console.ts';
 import { describeEscapes, EscapeKeys } from './escape-keys.ts';
 import { readInput, STDIN, STDOUT } from './stdio.ts';
 
@@ -19,7 +19,7 @@ export class StandardTerminal {
 
   /** `beforeBlocking` is called before each wait for a pipe. */
   constructor(
-    private readonly console: Pick<Console, 'warn'>,
+    private readonly console: StandardConsole,
     beforeBlocking?: () => void,
   ) {
     const { output } = this;
@@ -28,6 +28,7 @@ export class StandardTerminal {
       rows: (output && process.stdout.rows) || 25,
     });
     const more = (): Uint8Array => {
+      console.flush();
       beforeBlocking?.();
       return readInput();
     };
