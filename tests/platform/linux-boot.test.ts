@@ -77,7 +77,7 @@ test('the call stack crosses a system call made with epc', async () => {
     const { timeline, output } = await runGuest(KERNEL, { args: ['u'], jit });
     const linked = (address) => timeline.symbols().at(address - 0x400_0000n + 0xa000_0001_0000_0000n).symbol.name;
     expect(output).toContain('in the kernel');
-    expect(timeline.view.callStack().map(linked).slice(-3)).toEqual(['gate', 'write', 'user']);
+    expect(timeline.view.callStack().map(linked).slice(1, 4)).toEqual(['gate', 'write', 'user']);
   }
 });
 
