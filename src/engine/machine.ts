@@ -3,7 +3,7 @@ import { NEWEST_REVISION } from '../revisions.ts';
 import { Fault } from './isa/fault.ts';
 import { BUNDLE_SIZE, type Instruction, ipOf } from './isa/instruction.ts';
 import { Memory } from './memory/memory.ts';
-import { FLOAT_ONE } from './ops/operands.ts';
+import { FLOAT_ONE, pr } from './ops/operands.ts';
 import { writeRegister } from './registers/registers.ts';
 import { deliveryBit } from './semantics/direct-interruptions.ts';
 import { execute } from './semantics/index.ts';
@@ -222,7 +222,7 @@ export class Machine {
    * at an exact moment takes the interpreter; a `pause` is cheaper, because it may be overrun a little.
    */
   run(limit: number, pause = limit): Stop {
-    this.cpu.touches.length = 0;
+    if (this.cpu.touches.length > 0) this.cpu.touches.length = 0;
     if (this.system) {
       this.state.bytes[UNWATCHED] = Number(!this.cpu.watch);
       this.state.set(DELIVERED_KINDS, this.cpu.watch ? 0n : this.deliveredKinds);
@@ -269,13 +269,13 @@ export class Machine {
     let arrived = true;
     let arrival: Arrival = 'detour';
     let bailed = false;
-    let left = false;
+    let left = true;
 
     while (cpu.moment < pause || bailed) {
       if (cpu.moment !== start && breakpoints?.has(cpu.ip)) return { reason: 'breakpoint' };
       code = sequencer ? sequencer.begin(code) : this.fetcher.fetch(cpu.bundle, code);
 
-      // Translated code starts within a bundle only where it has left off there itself, after a change of mode.
+      // Translated code starts within a bundle only after a trap, or where it has left off after a change of mode.
       const starts = cpu.slot === 0 || (left && cpu.slot < code.instructions.length);
       left = false;
       if (!bailed && starts && translator && !sequencer?.needsInterpreter) {
@@ -303,6 +303,12 @@ export class Machine {
       if (cpu.slot === 0) code.noteFrame(this.state);
       if (this.profile) this.profile.interpreted++;
       cpu.branch = undefined;
+      // Every system call and EFI call comes this way, and throwing its fault would cost as much as the call.
+      const raised = code.semantics[cpu.slot].raises?.(instruction);
+      if (raised && pr(cpu, instruction.qp)) {
+        if (this.system) this.system.instruction = instruction;
+        return { reason: 'fault', fault: raised };
+      }
       if (sequencer) sequencer.execute(instruction, code.semantics[cpu.slot], next);
       else execute(cpu, instruction, code.semantics[cpu.slot]);
       cpu.moment++;

@@ -1,10 +1,13 @@
-import type { Form } from '../isa/instruction.ts';
+import type { Fault } from '../isa/fault.ts';
+import type { Form, Instruction } from '../isa/instruction.ts';
 import type { Meaning } from '../ops/ops.ts';
 
 export interface Semantics {
   readonly meaning: Meaning;
   /** What happens when the qualifying predicate is false, for the few forms that do something. */
   readonly otherwise?: Meaning;
+  /** For an instruction whose whole meaning is to raise this fault. */
+  readonly raises?: (i: Instruction) => Fault;
   /** Whether all that it does is to compute r1 from general registers. */
   readonly pure?: boolean;
 }

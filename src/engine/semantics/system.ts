@@ -2,7 +2,7 @@
 
 import { Fault } from '../isa/fault.ts';
 import { CFM_FIELDS, maskOf, psrMask } from '../isa/fields.ts';
-import { type Form, has } from '../isa/instruction.ts';
+import { type Form, has, type Instruction } from '../isa/instruction.ts';
 import { CR, IFS_FIELDS } from '../isa/system-fields.ts';
 import { anySet, extract, zeroExtend } from '../ops/operands.ts';
 import type { Concrete, Meaning, Routine } from '../ops/ops.ts';
@@ -74,8 +74,9 @@ const returnFromInterruption: Meaning = (o, i) => {
   if (o.interpreting && incomplete(o)) completeFrame(o, o.get(CFM));
 };
 
+const breakFault = (i: Instruction): Fault => new Fault('break', { code: i.imm });
 const raiseBreak = interpreted((_, i) => {
-  throw new Fault('break', { code: i.imm });
+  throw breakFault(i);
 });
 
 export const NOTHING: Meaning = () => {};
@@ -85,7 +86,10 @@ export const system: Family = {
   // With one processor and no caches, there is nothing to order or to wait for.
   ...named('nop hint brp mf fwb srlz sync', () => NOTHING),
   reserved: (form) => ({ meaning: illegal, otherwise: has(form, 'always') ? illegal : undefined }),
-  break: () => (o, i) => (o.system && !o.interpreting && isSystemCall(i) ? deliverSystemCall : raiseBreak)(o, i),
+  break: () => ({
+    meaning: (o, i) => (o.system && !o.interpreting && isSystemCall(i) ? deliverSystemCall : raiseBreak)(o, i),
+    raises: breakFault,
+  }),
   rfi: (form) => systemOnly(form, returnFromInterruption, (_, i) => !i.stop),
   // There is no support for virtual machines.
   vmsw: (form) => systemOnly(form, illegal, () => true),

@@ -15,8 +15,8 @@ export const MODE = {
   pk: 0x100,
   cpl: 0x200,
   dfl: 0x800,
-  /** Only in a system, and only for baseline code: the slot at which it starts, as after a change of mode. */
-  firstSlot: 0x2000,
+  /** Only for baseline code: the slot at which it starts, as after a change of mode or a system call. */
+  firstSlot: 0x1000,
 } as const;
 
 export const FIRST_SLOT_MASK = 3 * MODE.firstSlot;

@@ -112,7 +112,7 @@ export class Translator {
     const left = this.start(fuel + cpu.slot);
     profile?.begin('interpreter');
     cpu.moment = end - left;
-    const firstSlot = cpu.system ? firstSlotOf(state.view.getInt32(JUMP_SALT, true)) : 0;
+    const firstSlot = firstSlotOf(state.view.getInt32(JUMP_SALT, true));
     if (state.bytes[OUTCOME] & STOPPED) return this.stopped(Number(state.get(OUTCOME)), left, firstSlot);
     profile?.left('not in the jump cache');
     this.stopBefore(state.get(OUTCOME), firstSlot, firstSlot, firstSlot);

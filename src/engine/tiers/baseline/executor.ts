@@ -202,10 +202,8 @@ class ExecutorWriter implements Exits {
   private goOn(address: Local<'word'>, label: object): void {
     const { out, header } = this;
     const slot = out.local(I32);
-    if (this.o.system) {
-      out.i32(0).get(header).access(OP.i64Load, HEADER.address).access(OP.i64Store, PREVIOUS_BUNDLE);
-      this.o.poke(JUMP_SALT, 0n, 8, this.o.and(this.o.peek(JUMP_SALT, 0n, 8), u64(BigInt(~FIRST_SLOT_MASK))));
-    }
+    if (this.o.system) out.i32(0).get(header).access(OP.i64Load, HEADER.address).access(OP.i64Store, PREVIOUS_BUNDLE);
+    this.o.poke(JUMP_SALT, 0n, 8, this.o.and(this.o.peek(JUMP_SALT, 0n, 8), u64(BigInt(~FIRST_SLOT_MASK))));
     out.get(FUEL);
     this.pushSlot().op(OP.i32Sub).i32(1).op(OP.i32Sub).set(FUEL);
     lookUpJump(this.o, address, slot).get(slot);

@@ -18,7 +18,7 @@ export interface CodeWindow {
   readonly tag?: number;
 }
 
-export const CODE_TAGS = 64;
+export const CODE_TAGS = 32;
 
 export const ALL_PHYSICAL: CodeWindow = { start: 0n, end: 1n << 64n, offset: 0n };
 

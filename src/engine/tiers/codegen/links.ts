@@ -16,8 +16,8 @@ export const [ENTRY, FUEL, DEPTH] = [0, 1, 2];
 
 /** Set in the outcome of a stop. It is clear in every bundle's address and in every mode. */
 export const STOPPED = 8;
-/** A window's tag lies above the mode of a program, where a system's has `firstSlot`. */
-const TAG_SHIFT = 13;
+/** A window's tag lies above the mode. */
+const TAG_SHIFT = 14;
 
 /**
  * A tag in the jump cache is an address xor this. The mode's bits are either zero in an address or implied by its slot,
