@@ -3,7 +3,7 @@ import { NEWEST_REVISION } from '../revisions.ts';
 import { Fault } from './isa/fault.ts';
 import { BUNDLE_SIZE, type Instruction, ipOf } from './isa/instruction.ts';
 import { Memory } from './memory/memory.ts';
-import { FLOAT_ONE, pr } from './ops/operands.ts';
+import { FLOAT_ONE, pr, setFrAt } from './ops/operands.ts';
 import { writeRegister } from './registers/registers.ts';
 import { deliveryBit } from './semantics/direct-interruptions.ts';
 import { execute } from './semantics/index.ts';
@@ -16,6 +16,7 @@ import {
   DELIVERED_KINDS,
   FR_ONE,
   FRAME,
+  FRS,
   IDLE,
   OLDEST,
   REVISION,
@@ -25,7 +26,7 @@ import {
 import { State } from './state/state.ts';
 import type { Touch, Watch } from './state/watch.ts';
 import { Threads } from './threads.ts';
-import { type Code, CodeCache, type Instrument } from './tiers/code/code.ts';
+import { type Arrival, type Code, CodeCache, type Instrument } from './tiers/code/code.ts';
 import { Fetcher } from './tiers/code/fetcher.ts';
 import { Profile } from './tiers/code/profile.ts';
 import { ByteCodeInterpreter } from './tiers/interpreter/byte-code.ts';
@@ -35,7 +36,7 @@ import { Sequencer } from './tiers/interpreter/sequencer.ts';
 import { SystemEvaluator } from './tiers/interpreter/system-evaluator.ts';
 import { MAX_TARGETS } from './tiers/optimizing/plan.ts';
 import { Translations } from './tiers/translations.ts';
-import { type Arrival, OVERDRAFT_INSTRUCTIONS, type Tiers, Translator } from './tiers/translator.ts';
+import { OVERDRAFT_INSTRUCTIONS, type Tiers, Translator } from './tiers/translator.ts';
 import type { Jit } from './translation-cache.ts';
 
 export type { Profile };
@@ -122,8 +123,7 @@ export class Machine {
     this.state.set(REVISION, BigInt(this.revision));
     this.state.set(FRAME, WINDOW_HOME);
     this.state.set(OLDEST, WINDOW_HOME);
-    this.state.set(FR_ONE, FLOAT_ONE.significand);
-    this.state.set(FR_ONE + 8, FLOAT_ONE.signExponent);
+    setFrAt(this.cpu, BigInt(FR_ONE - FRS), FLOAT_ONE);
     setBspstore(this.cpu, 0n);
   }
 

@@ -1,10 +1,12 @@
 /** The processor's state as plain data that owes nothing to the layout of the engine. docs/trace-format.md describes it. */
 
 import { ReskiError } from '../errors.ts';
+import { EXPONENT, SIGN } from './float/formats.ts';
 import { FIRST_THREAD } from './guest.ts';
 import { CFM_FIELDS, fieldOf } from './isa/fields.ts';
 import type { Machine } from './machine.ts';
-import { NO_SHADOW } from './ops/operands.ts';
+import { frAt, setFrAt } from './ops/operands.ts';
+import { withPair } from './ops/pairs.ts';
 import type { Register } from './registers/register.ts';
 import { ALL_REGISTERS, writeRegister } from './registers/registers.ts';
 import { SYSTEM_REGISTERS } from './registers/system-registers.ts';
@@ -21,10 +23,8 @@ import {
   CALL_STACK,
   CFM,
   FIRST_STACKED,
-  FR_SHADOWS,
   FR_SIZE,
   FRAME,
-  FRS,
   IDLE,
   natCell,
   OLDEST,
@@ -82,6 +82,25 @@ const SAVED = ALL_REGISTERS.filter(({ group, number = 0, name, write }) => {
 const SAVED_BY_PROGRAM = SAVED.filter((register) => register.name === 'strict' || !SYSTEM_REGISTERS.includes(register));
 const savedBy = (cpu: Evaluator): readonly Register[] => (cpu.system ? SAVED : SAVED_BY_PROGRAM);
 
+function saveFloats(cpu: Machine['cpu']): Uint8Array {
+  const words = new BigUint64Array(FLOATING_BYTES / 8);
+  for (let at = 0; at < FLOATING_BYTES; at += FR_SIZE) {
+    const { significand, signExponent } = frAt(cpu, BigInt(at));
+    words[at / 8] = significand as bigint;
+    words[at / 8 + 1] = signExponent as bigint;
+  }
+  return new Uint8Array(words.buffer);
+}
+
+/** For a processor whose registers have been cleared. */
+function restoreFloats(cpu: Machine['cpu'], bytes: Uint8Array): void {
+  const words = new BigUint64Array(new Uint8Array(bytes).buffer);
+  for (let at = 2 * FR_SIZE; at < FLOATING_BYTES; at += FR_SIZE) {
+    const [significand, signExponent] = [words[at / 8], words[at / 8 + 1] & (SIGN | EXPONENT)];
+    if (significand || signExponent) setFrAt(cpu, BigInt(at), withPair(cpu, { significand, signExponent }));
+  }
+}
+
 /** A thread's context stays the same while it waits, so it is converted once. */
 const savedThreads = new WeakMap<object, ThreadState>();
 
@@ -135,7 +154,7 @@ function saveRegisters({ state, cpu }: Machine): ProcessorState {
   return {
     registers: Object.fromEntries(values.filter(([, value]) => value !== 0n)),
     nats,
-    floating: state.copy(FRS, FLOATING_BYTES),
+    floating: saveFloats(cpu),
     stacked: state.copy(STACK_BUFFER + Number(state.get(OLDEST)), STACKED_BYTES),
     dirty: Number(state.get(FRAME) - state.get(OLDEST)) / STACKED_SIZE,
     alat: alat.filter(([tag]) => tag !== 0n),
@@ -188,8 +207,7 @@ function restoreRegisters(machine: Machine, moment: number, saved: ProcessorStat
   machine.clearRegisters();
   cpu.moment = moment;
   cpu.ip = 0n;
-  state.bytes.set(saved.floating, FRS);
-  for (let at = 0; at < FLOATING_BYTES; at += FR_SIZE) state.set(FR_SHADOWS + at, NO_SHADOW);
+  restoreFloats(cpu, saved.floating);
   state.bytes.set(saved.stacked, STACK_BUFFER + Number(WINDOW_HOME));
   state.bytes.set(calls.entries, CALL_STACK);
   state.set(CALL_DEPTH, BigInt(calls.depth));

@@ -1,6 +1,7 @@
 /** What the recorder needs to follow a machine: watches, marks, and the places of raw state. */
 
 export { BITMAP_SIZE } from './memory/marks.ts';
+export { frAt } from './ops/operands.ts';
 export { type IdleTask, touchingAhead, touchingUpTo } from './state/first-touch.ts';
 export {
   CALL_DEPTH,
@@ -10,7 +11,6 @@ export {
   type Cell,
   CFM,
   FR_SIZE,
-  FRS,
   frMark,
   LOWEST_POSITION,
   rrCell,

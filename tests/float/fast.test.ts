@@ -2,12 +2,15 @@ import { expect, test, vi } from 'vitest';
 import { tuneV8 } from '../../src/cli/v8.ts';
 import { applyEffect } from '../../src/engine/effects.ts';
 import { maskOf, PSR_FIELDS } from '../../src/engine/isa/fields.ts';
-import { fr, NO_SHADOW } from '../../src/engine/ops/operands.ts';
+import { fr } from '../../src/engine/ops/operands.ts';
 import { writeRegister } from '../../src/engine/registers/registers.ts';
 import { PSR } from '../../src/engine/state/layout.ts';
-import { assemble, bareMachine, bundleAt, CODE, checkpoint, DATA, FORMS } from '../engine/bare.ts';
+import { assemble, BACKING_STORE, bareMachine, bundleAt, CODE, checkpoint, DATA, FORMS, SIZE } from '../engine/bare.ts';
 import { generator } from './operands.ts';
 import { LINUX_FPSR, line, newCpu, stepper } from './single-step.ts';
+
+// This lets translated code use the host's fused instruction, if it has one.
+tuneV8();
 
 const ROWS = Number(process.env.ROWS ?? 500);
 const SHAPES = [{}, { f2: 0 }, { f4: 1 }, { f2: 0, f4: 1 }, { f2: 1 }, { f3: 1 }];
@@ -20,7 +23,6 @@ const CASES = FORMS.filter(({ mnemonic }) => /^f(n?m[as]|a?min|a?max|cmp|cvt|rcp
 /** An interpreter that tries the fast path first, as translated code does. */
 function hastyCpu(counts) {
   const cpu = newCpu();
-  cpu.hostMultiplyAdd = (operands) => (operands < 3 ? () => NO_SHADOW : undefined);
   cpu.plain = (meaning, i, fast) => {
     if (fast(cpu, i)) counts.fast++;
     else meaning(cpu, i);
@@ -46,6 +48,8 @@ test('a fast path does just what the exact code does, or nothing', () => {
 
 const ROW_SIZE = 64;
 const ROW_COUNT = 200;
+/** Room for what a program writes beside its rows. */
+const SPILLS = BACKING_STORE + SIZE;
 
 /** Runs the instruction on each row, and writes what it gives over the row. */
 function runRows(source, rows, jit, loads = Array(3).fill('ldf.fill')) {
@@ -62,7 +66,7 @@ function runRows(source, rows, jit, loads = Array(3).fill('ldf.fill')) {
     ['B', 'br.cloop', { target: CODE }],
     ['M', 'break'],
   ]);
-  const { machine } = bareMachine(code, { r20: DATA, r21: DATA, 'ar.lc': BigInt(ROW_COUNT - 1) }, { jit });
+  const { machine } = bareMachine(code, { r20: DATA, r21: DATA, r22: SPILLS, 'ar.lc': BigInt(ROW_COUNT - 1) }, { jit });
   applyEffect(machine, ['write', DATA, new Uint8Array(rows.buffer)]);
   const traps = [];
   for (;;) {
@@ -71,7 +75,8 @@ function runRows(source, rows, jit, loads = Array(3).fill('ldf.fill')) {
     traps.push(`${machine.moment} ${fault.kind} ${fault.details.code}`);
     machine.cpu.ip = machine.nextIp;
   }
-  return { traps, results: Buffer.from(machine.memory.read(DATA, ROW_COUNT * ROW_SIZE, 'read')).toString('hex') };
+  const hexAt = (address, length) => Buffer.from(machine.memory.read(address, length, 'read')).toString('hex');
+  return { traps, results: hexAt(DATA, ROW_COUNT * ROW_SIZE), spills: hexAt(SPILLS, Number(SIZE)) };
 }
 
 test('translated floating point gives what the interpreter gives', () => {
@@ -106,8 +111,6 @@ function ieee({ pick, below, word }, load) {
 }
 
 test("the host's arithmetic gives what the interpreter gives", () => {
-  // This lets translated code use the host's fused instruction, if it has one.
-  tuneV8();
   const forms = FORMS.filter(({ mnemonic }) => /^fn?m[as]\.[sd]\.s[01]$/.test(mnemonic));
   for (let seed = 0; seed < (forms.length * SHAPES.length * ROWS) / 500; seed++) {
     const random = generator(3000 + seed);
@@ -224,4 +227,55 @@ test('fast paths follow rotation, and mark the high registers as modified', () =
   });
   expect(translated).toEqual(interpreted);
   expect(translated[0]).toBe(maskOf(PSR_FIELDS.mfh));
+});
+
+/** Steps that pass their results on, as a maths library's do, so that operands are pairs that the host has computed. */
+function randomChain({ pick, below }) {
+  const register = () => 6 + below(6);
+  const source = () => (below(8) ? register() : below(2));
+  const fma = () => {
+    const mnemonic = `${pick('fma', 'fms', 'fnma')}${pick('', '', '', '.d', '.s')}.${pick('s0', 's1')}`;
+    return [
+      'F',
+      mnemonic,
+      { f1: register(), f3: source(), f4: pick(source(), source(), 1), f2: pick(source(), source(), 0) },
+    ];
+  };
+  const twice = (from) => ({ f1: register(), f2: pick(from, from, 0, register()), f3: from });
+  const others = [
+    () => [['F', pick('fmerge.s', 'fmerge.ns', 'fmerge.se'), twice(register())]],
+    () => [['F', pick('fmin.s0', 'famax.s1'), { f1: register(), f2: source(), f3: source() }]],
+    () => [
+      ['F', pick('fcmp.lt.s0', 'fcmp.eq.s1'), { p1: 8 + below(3), p2: 11 + below(3), f2: source(), f3: source() }],
+    ],
+    () => [['F', 'frcpa.s1', { f1: register(), p2: 6, f2: source(), f3: register() }]],
+    () => [
+      ['M', pick('getf.d', 'getf.s', 'getf.sig'), { r1: 14, f2: register() }],
+      ['M', pick('setf.d', 'setf.s', 'setf.sig'), { f1: register(), r2: 14 }],
+    ],
+    // The rounding error of a product, in which all but the last bits cancel.
+    () => [
+      ['F', pick('fma.s1', 'fma.d.s1'), { f1: 10, f3: 6, f4: 7, f2: 0 }],
+      ['F', 'fms.s1', { f1: register(), f3: 6, f4: 7, f2: 10 }],
+    ],
+  ];
+  return Array.from({ length: 10 }, () => (below(3) ? [fma()] : pick(...others)())).flat();
+}
+
+test('chains of operations on pairs give what the interpreter gives', () => {
+  const near = ({ pick, below, word }) => {
+    const short = word() << BigInt(below(64));
+    const fraction = pick(word(), word(), word() << 11n, word() << 40n, short, 0n, 1n, -1n, -1024n, 1024n);
+    const exponent = 0xffff + pick(0, 0, 0, 0, 11, -11, 40, -53, -64, 445, -445) + below(3) - 1;
+    return [fraction | (1n << 63n), BigInt(exponent + below(2) * 0x20000)];
+  };
+  for (let seed = 0; seed < ROWS / 12; seed++) {
+    const random = generator(4000 + seed);
+    const row = () => [...near(random), ...near(random), ...near(random), INEXACT_FLAGGED, 0n];
+    const rows = new BigUint64Array(Array.from({ length: ROW_COUNT }, row).flat());
+    const copies = [6, 7, 8].map((f) => ['F', 'fmerge.s', { f1: f + 3, f2: f, f3: f }]);
+    const spills = [6, 7, 8, 10, 11].map((f2) => ['M', 'stf.spill', { r3: 22, f2, imm: 16n }]);
+    const source = [...copies, ...randomChain(random), ...spills];
+    expect(runRows(source, rows, true), `seed ${seed}`).toEqual(runRows(source, rows, false));
+  }
 });

@@ -1,7 +1,18 @@
 /** The register format, and its conversions to and from the memory formats. These only move bits: none rounds. */
 
-import { anySet, type Float, NO_SHADOW, zeroExtend } from '../ops/operands.ts';
-import type { Flag, Ops, Routine, Word } from '../ops/ops.ts';
+import {
+  announceFr,
+  anySet,
+  checkFloatTarget,
+  fr,
+  frPair,
+  frPlace,
+  setFrAt,
+  setPairAt,
+  zeroExtend,
+} from '../ops/operands.ts';
+import type { Ops, Routine, Word } from '../ops/ops.ts';
+import { DOUBLE_SIGN, type Float, isMissing, isZeroDouble, NO_PAIR } from '../ops/pairs.ts';
 
 const SIGN_POSITION = 17n;
 export const SIGN = 1n << SIGN_POSITION;
@@ -17,12 +28,10 @@ export interface IeeeFormat {
   readonly size: 4 | 8;
   readonly exponentBits: bigint;
   readonly fractionBits: bigint;
-  /** The NaN box: what a shadow has above the number's own bits. */
-  readonly box: bigint;
 }
 
-export const SINGLE: IeeeFormat = { size: 4, exponentBits: 8n, fractionBits: 23n, box: 0xffffffff_00000000n };
-export const DOUBLE: IeeeFormat = { size: 8, exponentBits: 11n, fractionBits: 52n, box: 0n };
+export const SINGLE: IeeeFormat = { size: 4, exponentBits: 8n, fractionBits: 23n };
+export const DOUBLE: IeeeFormat = { size: 8, exponentBits: 11n, fractionBits: 52n };
 const EXTENDED_EXPONENT_BITS = 15n;
 
 export const exponentOf = (o: Ops, value: Float): Word => o.and(value.signExponent, EXPONENT);
@@ -46,52 +55,59 @@ function narrow(o: Ops, signExponent: Word, exponentBits: bigint): Word {
   return o.or(o.shl(o.shr(signExponent, SIGN_POSITION - 1n), low), o.and(signExponent, largest(low)));
 }
 
-/** Whether the biased exponent is below `lowest`, or is that of infinities and NaNs. */
-export function atExtremes(o: Ops, { exponentBits, fractionBits }: IeeeFormat, bits: Word, lowest: bigint): Flag {
-  const all = largest(exponentBits);
-  return o.ltu(all - 1n - lowest, o.sub(o.and(o.shr(bits, fractionBits), all), lowest));
+/** Ignores any bits above the number's own. */
+export function fromIeee(o: Ops, bits: Word, { exponentBits, fractionBits }: IeeeFormat): Float {
+  const [fraction, top] = [o.shr(o.shl(bits, 64n - fractionBits), 1n), o.shr(bits, fractionBits)];
+  const integerBit = o.select(anySet(o, top, largest(exponentBits)), INTEGER_BIT, 0n);
+  const lowest = o.select(o.eq(fraction, 0n), 0n, rebias(exponentBits) + 1n);
+  return { significand: o.or(fraction, integerBit), signExponent: widen(o, top, exponentBits, lowest) };
 }
 
-export const isIeeeZero = (o: Ops, { size }: IeeeFormat, bits: Word): Flag =>
-  o.eq(o.shl(bits, BigInt(65 - 8 * size)), 0n);
-
-export function fromNormal(o: Ops, { exponentBits, fractionBits, box }: IeeeFormat, bits: Word): Required<Float> {
-  const top = o.shr(bits, fractionBits);
-  return {
-    significand: o.or(o.shl(bits, 63n - fractionBits), INTEGER_BIT),
-    signExponent: o.or(signOf(o, top, exponentBits), o.add(o.and(top, largest(exponentBits)), rebias(exponentBits))),
-    shadow: o.or(bits, box),
-  };
-}
-
-function fromIeee(format: IeeeFormat): (o: Ops, bits: Word) => Float {
-  const { exponentBits, fractionBits } = format;
+/** Gives a function that sets a register to `fromIeee`. If that is normal or zero, the register gets only a pair. */
+function setter(format: IeeeFormat): (o: Ops, f: number, bits: Word) => void {
+  const { size, exponentBits } = format;
   const denormalOrSpecial: Routine = {
     parameters: 1,
     results: 2,
     body(o, bits) {
-      const [fraction, signExponent] = [o.shr(o.shl(bits, 64n - fractionBits), 1n), o.shr(bits, fractionBits)];
-      const integerBit = o.select(anySet(o, signExponent, largest(exponentBits)), INTEGER_BIT, 0n);
-      return [o.or(fraction, integerBit), widen(o, signExponent, exponentBits, rebias(exponentBits) + 1n)];
+      const { significand, signExponent } = fromIeee(o, bits, format);
+      return [significand, signExponent];
     },
   };
-  return (o, bits) => {
-    const normal = fromNormal(o, format, bits);
-    const [significand, signExponent] = [o.variable(normal.significand), o.variable(normal.signExponent)];
-    const shadow = o.variable(normal.shadow);
-    const zero = (): void => {
-      significand.set(0n);
-      signExponent.set(o.and(signExponent.get(), SIGN));
-    };
+  const widening = (rebias(exponentBits) - rebias(DOUBLE.exponentBits)) << DOUBLE.fractionBits;
+  return (o, f, bits) => {
+    const atTop = o.shl(bits, BigInt(64 - 8 * size));
+    const magnitude = o.shl(atTop, 1n);
+    const sign = (): Word => o.and(atTop, DOUBLE_SIGN);
+    const widened = (): Word =>
+      o.or(sign(), o.add(o.shr(magnitude, 64n - exponentBits - DOUBLE.fractionBits), widening));
     const other = (): void => {
-      const words = o.invoke(denormalOrSpecial, bits);
-      significand.set(words[0]);
-      signExponent.set(words[1]);
-      shadow.set(NO_SHADOW);
+      const [significand, signExponent] = o.invoke(denormalOrSpecial, bits);
+      setFrAt(o, place, { significand, signExponent, pair: { high: NO_PAIR, low: 0n } });
     };
-    o.rarely(atExtremes(o, format, bits, 1n), () => o.when(isIeeeZero(o, format, bits), zero, other));
-    return { significand: significand.get(), signExponent: signExponent.get(), shadow: shadow.get() };
+    checkFloatTarget(o, f);
+    const place = frPlace(o, f);
+    const normal = o.ltu(o.sub(o.shr(magnitude, 64n - exponentBits), 1n), largest(exponentBits) - 1n);
+    o.rarely(
+      o.not(normal),
+      () => o.when(o.eq(magnitude, 0n), () => setPairAt(o, place, { high: sign(), low: 0n }), other),
+      () => setPairAt(o, place, { high: size === 8 ? bits : widened(), low: 0n }),
+    );
+    announceFr(o, f);
   };
+}
+
+/** `toIeee` of a register. `inspect` sees its value unless that is a plain double, and so if it is a NaTVal. */
+export function ieeeOf(o: Ops, f: number, format: IeeeFormat, inspect?: (value: Float) => void): Word {
+  const pair = frPair(o, f);
+  const single = (): Word => o.or(o.shl(o.shr(pair.high, 62n), 30n), zeroExtend(o, o.shr(pair.high, 29n), 30));
+  const bits = o.variable(format === DOUBLE ? pair.high : single());
+  o.rarely(o.either(isMissing(o, pair), o.not(isZeroDouble(o, pair.low))), () => {
+    const value = fr(o, f);
+    inspect?.(value);
+    bits.set(toIeee(o, value, format));
+  });
+  return bits.get();
 }
 
 export function toIeee(o: Ops, { significand, signExponent }: Float, { exponentBits, fractionBits }: IeeeFormat): Word {
@@ -101,8 +117,8 @@ export function toIeee(o: Ops, { significand, signExponent }: Float, { exponentB
 }
 
 /** Ignores the high half of `bits`. */
-export const fromSingle = fromIeee(SINGLE);
-export const fromDouble = fromIeee(DOUBLE);
+export const setSingle = setter(SINGLE);
+export const setDouble = setter(DOUBLE);
 export const fromInteger = (_o: Ops, bits: Word): Float => ({ significand: bits, signExponent: INTEGER_EXPONENT });
 
 export function fromExtended(o: Ops, significand: Word, signExponent: Word): Float {
@@ -110,6 +126,5 @@ export function fromExtended(o: Ops, significand: Word, signExponent: Word): Flo
 }
 
 export const toSingle = (o: Ops, value: Float): Word => toIeee(o, value, SINGLE);
-export const toDouble = (o: Ops, value: Float): Word => toIeee(o, value, DOUBLE);
 /** The 16 bits that follow the significand in memory. */
 export const toExtended = (o: Ops, value: Float): Word => narrow(o, value.signExponent, EXTENDED_EXPONENT_BITS);

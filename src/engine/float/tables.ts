@@ -3,8 +3,8 @@
  * bits. They are computed, so that translated code needs no memory for them.
  */
 
-import type { Float } from '../ops/operands.ts';
 import type { Ops, Word } from '../ops/ops.ts';
+import type { Float } from '../ops/pairs.ts';
 import { BIAS, EXPONENT, SIGN } from './formats.ts';
 
 const ENTRY_BITS = 11n;

@@ -4,7 +4,8 @@ import { type Field, maskOf, PSR_FIELDS } from '../isa/fields.ts';
 import {
   FIRST_ROTATING_FR,
   FIRST_ROTATING_PR,
-  FR_SHADOWS,
+  FR_HIGHS,
+  FR_LOWS,
   FR_SIZE,
   FRS,
   frMark,
@@ -13,7 +14,8 @@ import {
   ROTATING_PRS,
 } from '../state/layout.ts';
 import { framePart } from './frame.ts';
-import type { Flag, Ops, Word } from './ops.ts';
+import type { Flag, Ops, Routine, Word } from './ops.ts';
+import { type Float, fromPair, NO_PAIR, ONLY_PAIR, type Pair } from './pairs.ts';
 
 const MASKS = Array.from({ length: 65 }, (_, length) => ones(length));
 
@@ -27,7 +29,7 @@ export function signExtend(o: Ops, value: Word, bits: number): Word {
 }
 
 export function extract(o: Ops, value: Word, [position, length]: Field): Word {
-  return zeroExtend(o, position ? o.shr(value, BigInt(position)) : value, length);
+  return zeroExtend(o, position ? o.shr(value, BigInt(position)) : value, position + length < 64 ? length : 64);
 }
 
 /** `into`, with the field replaced by the low bits of `value`. */
@@ -67,28 +69,18 @@ export function setPr(o: Ops, p: number, value: Flag): void {
   } else if (p !== 0) o.setFlag(prCell(p), value);
 }
 
-/** A floating register. Bit 17 of `signExponent` is the sign. */
-export interface Float<T extends Word = Word> {
-  readonly significand: T;
-  readonly signExponent: T;
-  /**
-   * A copy of the number in IEEE format, for the host's own arithmetic: a double, or a single that is NaN-boxed in 32
-   * ones. Only a normal number or zero has one. It is a cache: without it, results are the same and take longer.
-   */
-  readonly shadow?: T;
-}
-
-/** A NaN, both as a double and as a single. */
-export const NO_SHADOW = ones(64);
-
 export function physicalFr(o: Ops, f: number): Word {
   if (f < FIRST_ROTATING_FR) return BigInt(f);
   const base = framePart(o, 'rrbFr');
   return o.add(rotate(o, BigInt(f - FIRST_ROTATING_FR), base, ROTATING_FR_COUNT), BigInt(FIRST_ROTATING_FR));
 }
 
-const FLOAT_ZERO: Float<bigint> = { significand: 0n, signExponent: 0n };
-export const FLOAT_ONE: Float<bigint> = { significand: 1n << 63n, signExponent: 0xffffn };
+const FLOAT_ZERO: Float<bigint> = { significand: 0n, signExponent: 0n, pair: { high: 0n, low: 0n } };
+export const FLOAT_ONE: Float<bigint> = {
+  significand: 1n << 63n,
+  signExponent: 0xffffn,
+  pair: { high: 0x3ffn << 52n, low: 0n },
+};
 export const NATVAL: Float<bigint> = { significand: 0n, signExponent: 0x1fffen };
 
 export const isNatVal = (o: Ops, value: Float): Flag =>
@@ -96,20 +88,66 @@ export const isNatVal = (o: Ops, value: Float): Flag =>
 
 export const frPlace = (o: Ops, f: number): Word => o.mul(physicalFr(o, f), BigInt(FR_SIZE));
 
-export const frAt = (o: Ops, place: Word): Float => ({
+export const pairAt = (o: Ops, place: Word): Pair => ({
+  high: o.peek(FR_HIGHS, place, 8),
+  low: o.peek(FR_LOWS, place, 8),
+});
+
+const storedAt = (o: Ops, place: Word): Float => ({
   significand: o.peek(FRS, place, 8),
   signExponent: o.peek(FRS + 8, place, 8),
 });
 
-export function setFrAt(o: Ops, place: Word, value: Float): void {
-  o.poke(FRS, place, 8, value.significand);
-  o.poke(FRS + 8, place, 8, value.signExponent);
-  o.poke(FR_SHADOWS, place, 8, value.shadow ?? NO_SHADOW);
+/** The register in the architecture's form, which `unpair` makes if it is only a pair. */
+function unpaired(o: Ops, place: Word, unpair: () => Float): Float {
+  const stored = storedAt(o, place);
+  if (typeof stored.signExponent === 'bigint') return stored.signExponent & ONLY_PAIR ? unpair() : stored;
+  const [significand, signExponent] = [o.variable(stored.significand), o.variable(stored.signExponent)];
+  o.rarely(anySet(o, stored.signExponent, ONLY_PAIR), () => {
+    const value = unpair();
+    significand.set(value.significand);
+    signExponent.set(value.signExponent);
+  });
+  return { significand: significand.get(), signExponent: signExponent.get() };
 }
+
+/** For routines, where the code may be long. */
+export const frAt = (o: Ops, place: Word): Float => unpaired(o, place, () => fromPair(o, pairAt(o, place)));
+
+const UNPAIR: Routine = {
+  parameters: 1,
+  results: 2,
+  body(o, place) {
+    const { significand, signExponent } = fromPair(o, pairAt(o, place));
+    return [significand, signExponent];
+  },
+};
 
 export function fr(o: Ops, f: number): Float {
   if (f < 2) return f === 0 ? FLOAT_ZERO : FLOAT_ONE;
-  return frAt(o, frPlace(o, f));
+  const place = frPlace(o, f);
+  return unpaired(o, place, () => {
+    const [significand, signExponent] = o.invoke(UNPAIR, place);
+    return { significand, signExponent };
+  });
+}
+
+/** The architecture's form as it lies, perhaps ONLY_PAIR. That is enough to tell a NaTVal, or to copy a register. */
+export const frAsStored = (o: Ops, f: number): Float => (f < 2 ? fr(o, f) : storedAt(o, frPlace(o, f)));
+
+export const frPair = (o: Ops, f: number): Pair => (f < 2 ? (fr(o, f).pair as Pair) : pairAt(o, frPlace(o, f)));
+
+export function setFrAt(o: Ops, place: Word, { significand, signExponent, pair }: Float): void {
+  o.poke(FRS, place, 8, significand);
+  o.poke(FRS + 8, place, 8, signExponent);
+  o.poke(FR_HIGHS, place, 8, pair?.high ?? NO_PAIR);
+  if (pair) o.poke(FR_LOWS, place, 8, pair.low);
+}
+
+export function setPairAt(o: Ops, place: Word, { high, low }: Pair): void {
+  o.poke(FRS + 8, place, 8, ONLY_PAIR);
+  o.poke(FR_HIGHS, place, 8, high);
+  o.poke(FR_LOWS, place, 8, low);
 }
 
 /** Faults for f0 and f1. `setFr` does this too; call it first when other changes come earlier. */
@@ -126,6 +164,15 @@ export function announceFr(o: Ops, f: number): void {
   const modified = rotates ? MODIFIED_HIGH : MODIFIED_LOW;
   o.setBits(PSR, modified, modified);
 }
+
+/** For a target that has been checked. */
+export function setFrPair(o: Ops, f: number, pair: Pair): void {
+  setPairAt(o, frPlace(o, f), pair);
+  announceFr(o, f);
+}
+
+export const copyFr = (o: Ops, to: number, from: number): void =>
+  setFr(o, to, { ...frAsStored(o, from), pair: frPair(o, from) });
 
 export function setFr(o: Ops, f: number, value: Float): void {
   checkFloatTarget(o, f);

@@ -8,6 +8,7 @@
 import type { FaultKind } from '../isa/fault.ts';
 import type { Instruction, Size } from '../isa/instruction.ts';
 import type { Cell } from '../state/layout.ts';
+import type { HostFloats } from './host-floats.ts';
 
 /** An unsigned 64-bit value: a constant, or one known only when translated code runs. */
 export type Word = bigint | { readonly type: 'word' };
@@ -27,6 +28,8 @@ export interface Routine {
   body(o: Ops, ...args: Word[]): readonly Word[];
   /** Translated code tries this first. It does exactly what the body does, or gives up having changed nothing. */
   readonly shortcut?: (o: ShortcutOps, ...args: Word[]) => void;
+  /** A cell that it may write, but of which whatever has been given to `learnBits` stays true. */
+  readonly keepsLearnt?: Cell;
 }
 
 /** Whole words of one page, by their addresses. Neither can fault. */
@@ -35,7 +38,7 @@ export interface PageAtHand {
   store(address: Word, value: Word): void;
 }
 
-export interface ShortcutOps extends Ops {
+export interface ShortcutOps extends FastOps {
   giveUpIf(condition: Flag): void;
   /** Gives up unless all from `start` up to `end` is in one page, which the software TLB has for this access. */
   backingStore(start: Word, end: Word, access: 'read' | 'write'): PageAtHand;
@@ -43,12 +46,13 @@ export interface ShortcutOps extends Ops {
   finish(results: readonly Word[]): void;
 }
 
-/** On the bits of IEEE numbers, rounded once, to nearest. */
-export type HostMultiplyAdd = (size: 4 | 8, factors: readonly Word[], addend: Word | undefined) => Word;
-
 export interface FastOps extends Ops {
-  /** The host's own arithmetic, if it can be had for so many operands. */
-  hostMultiplyAdd(operands: number): HostMultiplyAdd | undefined;
+  /** Only code that becomes WebAssembly has these. */
+  readonly hostFloats?: HostFloats;
+  /** To be told, by its `frPlace`, of each floating register that a routine has written. */
+  forgetFloat?(place: Word): void;
+  /** Spares later code the test of some bits, which are known to have these values here. */
+  learnBits?(cell: Cell, mask: bigint, value: bigint): void;
 }
 
 /** An instruction's meaning, for when its qualifying predicate is true. */

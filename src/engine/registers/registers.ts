@@ -6,6 +6,7 @@ import { Fault } from '../isa/fault.ts';
 import { AR, CFM_FIELDS, type Field, fieldOf, maskOf, PFS_FIELDS, PSR_FIELDS, RSC_FIELDS } from '../isa/fields.ts';
 import { fr, physicalFr, pr, setFrAt, setPr } from '../ops/operands.ts';
 import type { Concrete } from '../ops/ops.ts';
+import { withPair } from '../ops/pairs.ts';
 import { badFrame, getAr, setAr } from '../semantics/application-registers.ts';
 import { setPsr } from '../semantics/mode-switch.ts';
 import { predicates, setPredicates } from '../semantics/moves.ts';
@@ -69,7 +70,11 @@ function floating(f: number): Register {
             // Unlike an instruction's write, this leaves psr.mfl and psr.mfh alone.
             const physical = Number(physicalFr(o, f));
             o.set(frMark(physical), 0n);
-            setFrAt(o, BigInt(physical * FR_SIZE), { significand: u64(value), signExponent: value >> 64n });
+            setFrAt(
+              o,
+              BigInt(physical * FR_SIZE),
+              withPair(o, { significand: u64(value), signExponent: value >> 64n }),
+            );
           },
   };
 }

@@ -12,12 +12,13 @@ import {
   fastToInteger,
 } from '../float/fast/operations.ts';
 import { fastMultiplyAdd } from '../float/fma/index.ts';
-import { fromInteger, fromSingle, INTEGER_EXPONENT, toSingle } from '../float/formats.ts';
+import { fromIeee, fromInteger, INTEGER_EXPONENT, SINGLE, toSingle } from '../float/formats.ts';
 import { Environment, FPSR, type Model, statusOf } from '../float/status.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
 import { has } from '../isa/instruction.ts';
 import { checkFloatTarget, fr, NATVAL, setFr, setPr } from '../ops/operands.ts';
 import type { Concrete, Fast, Meaning, PlainMeaning } from '../ops/ops.ts';
+import { withPair } from '../ops/pairs.ts';
 import { type Family, named, type Semantics } from './family.ts';
 import { comparison, convertFromSigned } from './float-bits.ts';
 
@@ -53,7 +54,7 @@ function exactly(form: Form, operation: Operation): PlainMeaning {
   const [status, model, predicate] = [statusOf(form), modelOf(form), hasPredicate(form)];
   return (o, i) => {
     const write = (result: Bits, refine = false): void => {
-      setFr(o, i.f1, result);
+      setFr(o, i.f1, operation.integer || model === 'parallel' ? result : withPair(o, result));
       if (predicate) setPr(o, i.p2, refine);
     };
     const operands = operation.sources.map((source) => read(o, i[source]));
@@ -67,7 +68,7 @@ function exactly(form: Form, operation: Operation): PlainMeaning {
     let [pair, refineBoth] = [0n, true];
     const lanes = HALVES.map((position) => {
       const env = new Environment(fpsr, status, model);
-      const halves = operands.map(({ bits }) => unpack(fromSingle(o, bits.significand >> position) as Bits));
+      const halves = operands.map(({ bits }) => unpack(fromIeee(o, bits.significand >> position, SINGLE) as Bits));
       const { result, refine = false } = operation.compute(env, halves, i, o);
       pair |= (operation.integer ? result.significand : (toSingle(o, result) as bigint)) << position;
       refineBoth &&= refine;

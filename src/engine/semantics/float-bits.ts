@@ -1,23 +1,26 @@
 /** Floating-point instructions that only rearrange or test bits, and so never touch the status register. */
 import { ones, u64 } from '../../numbers.ts';
-import { shadowOf } from '../float/fma/host.ts';
 import {
+  DOUBLE,
   EXPONENT,
-  fromDouble,
   fromInteger,
-  fromSingle,
   INTEGER_BIT,
   INTEGER_EXPONENT,
+  ieeeOf,
   QUIET_BIT,
   SIGN,
-  toDouble,
+  SINGLE,
+  setDouble,
+  setSingle,
   toSingle,
 } from '../float/formats.ts';
 import { plus, product } from '../float/wide.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
 import { has } from '../isa/instruction.ts';
-import { anySet, type Float, fr, isNatVal, NATVAL, NO_SHADOW, setFr, setPr } from '../ops/operands.ts';
+import { anySet, copyFr, fr, frAsStored, frPair, isNatVal, NATVAL, setFr, setPr } from '../ops/operands.ts';
 import type { Flag, Meaning, Ops, Word } from '../ops/ops.ts';
+import type { Float } from '../ops/pairs.ts';
+import { DOUBLE_SIGN, NO_PAIR, withPair } from '../ops/pairs.ts';
 import type { Family, Semantics } from './family.ts';
 
 const LOW = ones(32);
@@ -31,7 +34,7 @@ function setFrOrNatVal(o: Ops, f: number, value: Float, nat: Flag): void {
   setFr(o, f, {
     significand: o.select(nat, NATVAL.significand, value.significand),
     signExponent: o.select(nat, NATVAL.signExponent, value.signExponent),
-    shadow: value.shadow === undefined ? undefined : o.select(nat, NO_SHADOW, value.shadow),
+    pair: value.pair && { ...value.pair, high: o.select(nat, NO_PAIR, value.pair.high) },
   });
 }
 
@@ -60,13 +63,28 @@ function ternary(compute: (o: Ops, a: Word, b: Word, c: Word) => Word): Meaning 
 function fmerge(form: Form): Meaning {
   const taken = has(form, 'se') ? SIGN | EXPONENT : SIGN;
   const flipped = has(form, 'ns') ? SIGN : 0n;
-  const general = binary((o, a, b) => ({
-    significand: b.significand,
-    signExponent: merge(o, taken, o.xor(a.signExponent, flipped), b.signExponent),
-  }));
-  // With one register twice, this is the move between floating registers.
-  return (o, i) =>
-    i.f2 === i.f3 && !flipped ? setFr(o, i.f1, { ...fr(o, i.f3), shadow: shadowOf(o, i.f3) }) : general(o, i);
+  const general = binary((o, a, b) =>
+    withPair(o, {
+      significand: b.significand,
+      signExponent: merge(o, taken, o.xor(a.signExponent, flipped), b.signExponent),
+    }),
+  );
+  return (o, i) => {
+    // These are `mov`, and then `fneg`, `fabs` and `fnegabs`.
+    if (i.f2 === i.f3 && !flipped) copyFr(o, i.f1, i.f3);
+    else if (taken === SIGN && (i.f2 === i.f3 || i.f2 === 0)) changeSign(o, i, i.f2 === 0, flipped !== 0n);
+    else general(o, i);
+  };
+}
+
+/** Works on both forms of f3 as they are. */
+function changeSign(o: Ops, i: Instruction, clears: boolean, flips: boolean): void {
+  const [value, { high, low }] = [frAsStored(o, i.f3), frPair(o, i.f3)];
+  const change = (word: Word, sign: bigint): Word => o.xor(clears ? o.and(word, sign) : 0n, flips ? sign : 0n);
+  const toggled = change(high, DOUBLE_SIGN);
+  const signExponent = o.xor(value.signExponent, change(value.signExponent, SIGN));
+  const pair = { high: o.xor(high, toggled), low: low === 0n ? low : o.xor(low, toggled) };
+  setFrOrNatVal(o, i.f1, { ...value, signExponent, pair }, isNatVal(o, value));
 }
 
 function xma(form: Form): Meaning {
@@ -85,7 +103,7 @@ export function convertFromSigned(o: Ops, i: Instruction): void {
   const magnitude = o.sub(o.xor(source.significand, negative), negative);
   const zeros = o.clz(magnitude);
   const signExponent = o.select(o.eq(magnitude, 0n), 0n, o.or(o.and(negative, SIGN), o.sub(INTEGER_EXPONENT, zeros)));
-  setFrOrNatVal(o, i.f1, { significand: o.shl(magnitude, zeros), signExponent }, isNatVal(o, source));
+  setFrOrNatVal(o, i.f1, withPair(o, { significand: o.shl(magnitude, zeros), signExponent }), isNatVal(o, source));
 }
 
 /** A compare's frame: its two predicates must differ, and `.unc` clears them even when it is predicated off. */
@@ -135,28 +153,33 @@ function fclass(o: Ops, i: Instruction): void {
   setPr(o, i.p2, o.both(o.not(member), o.not(nat)));
 }
 
-const TRANSFERS: Record<string, { from(o: Ops, bits: Word): Float; to(o: Ops, value: Float): Word }> = {
-  s: { from: fromSingle, to: toSingle },
-  d: { from: fromDouble, to: toDouble },
-  sig: { from: fromInteger, to: (_, value) => value.significand },
+const TRANSFERS: Record<string, { set(o: Ops, f: number, bits: Word): void; get(o: Ops, f: number): Word }> = {
+  s: { set: setSingle, get: (o, f) => ieeeOf(o, f, SINGLE) },
+  d: { set: setDouble, get: (o, f) => ieeeOf(o, f, DOUBLE) },
+  sig: { set: (o, f, bits) => setFr(o, f, fromInteger(o, bits)), get: (o, f) => fr(o, f).significand },
   exp: {
-    from: (o, bits) => ({ significand: INTEGER_BIT, signExponent: o.and(bits, SIGN | EXPONENT) }),
-    to: (_, value) => value.signExponent,
+    set: (o, f, bits) =>
+      setFr(o, f, withPair(o, { significand: INTEGER_BIT, signExponent: o.and(bits, SIGN | EXPONENT) })),
+    get: (o, f) => fr(o, f).signExponent,
   },
 };
 
 export const floatBits: Family = {
   setf: (form) => {
-    const { from } = TRANSFERS[form.completers[0]];
-    return (o, i) => setFrOrNatVal(o, i.f1, from(o, o.gr(i.r2)), o.nat(i.r2));
+    const { set } = TRANSFERS[form.completers[0]];
+    return (o, i) =>
+      o.rarely(
+        o.nat(i.r2),
+        () => setFr(o, i.f1, NATVAL),
+        () => set(o, i.f1, o.gr(i.r2)),
+      );
   },
   getf: (form) => {
-    const { to } = TRANSFERS[form.completers[0]];
+    const { get } = TRANSFERS[form.completers[0]];
     return (o, i) => {
-      const value = fr(o, i.f2);
-      const nat = isNatVal(o, value);
+      const nat = isNatVal(o, frAsStored(o, i.f2));
       o.checkNat(nat);
-      o.setGr(i.r1, to(o, value), nat);
+      o.setGr(i.r1, get(o, i.f2), nat);
     };
   },
   fmerge,

@@ -1,7 +1,7 @@
 import { AR, psrMask } from '../isa/fields.ts';
 import type { Form, Size } from '../isa/instruction.ts';
 import { has } from '../isa/instruction.ts';
-import { anySet, extract, fr, isNatVal, zeroExtend } from '../ops/operands.ts';
+import { anySet, extract, frAsStored, isNatVal, zeroExtend } from '../ops/operands.ts';
 import type { Meaning, Ops, Word } from '../ops/ops.ts';
 import { revised } from '../ops/revision.ts';
 import { arCell, PSR } from '../state/layout.ts';
@@ -77,7 +77,7 @@ function semaphore(newValue: (o: Ops, old: Word, r2: Word, imm: Word) => Word, c
 function check(form: Form): Meaning {
   const floating = form.format === 'M21' || form.format === 'M23';
   if (has(form, 's')) {
-    return (o, i) => o.rarely(floating ? isNatVal(o, fr(o, i.f2)) : o.nat(i.r2), () => o.jump(i.target));
+    return (o, i) => o.rarely(floating ? isNatVal(o, frAsStored(o, i.f2)) : o.nat(i.r2), () => o.jump(i.target));
   }
   const clears = has(form, 'clr');
   return (o, i) => {

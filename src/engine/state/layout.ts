@@ -13,6 +13,11 @@ function reserve(bytes: number): number {
   next += bytes;
   return start;
 }
+/** Starts on a line of the host's cache, so that no entry lies across two. */
+function aligned(bytes: number): number {
+  reserve(-next & 63);
+  return reserve(bytes);
+}
 const cell = (): Cell => reserve(8);
 function cells(count: number): (index: number) => Cell {
   const start = reserve(8 * count);
@@ -101,8 +106,10 @@ export const FR_SIZE = 16;
 export const FRS = reserve(128 * FR_SIZE);
 /** The places of f0 and f1 hold zeros. This has the value of f1. */
 export const FR_ONE = reserve(FR_SIZE);
-/** Copies in IEEE format, spaced as the registers are: see `Float.shadow`. */
-export const FR_SHADOWS = reserve(128 * FR_SIZE);
+/** No part of the architecture: see ops/pairs.ts. Each double is the first lane of a vector, spaced as the above are. */
+export const FR_HIGHS = aligned(129 * FR_SIZE);
+export const FR_LOWS = reserve(129 * FR_SIZE);
+export const FLOATS_END = next;
 
 /** An entry has a register tag, and the first and the past-the-end address loaded. An empty one is all zeros. */
 export const ALAT_ENTRIES = 32;
@@ -124,7 +131,7 @@ export const PHYSICAL_STACKED = 96;
 export const STACKED_SIZE = 16;
 export const STACKED_NAT = 8;
 export const STACK_BUFFER_SIZE = 2048 * STACKED_SIZE;
-export const STACK_BUFFER = reserve(STACK_BUFFER_SIZE);
+export const STACK_BUFFER = aligned(STACK_BUFFER_SIZE);
 /** FRAME is added to this. */
 export const stackedPlace = (r: number): number => STACK_BUFFER + (r - FIRST_STACKED) * STACKED_SIZE;
 
@@ -139,7 +146,7 @@ export const NO_TAG = 0x10n;
 /** An entry has a page's address and context, and what to add to reach its frame. */
 const TLB_ENTRIES = 1 << 14;
 export const TLB_ENTRY = { tag: 0, addend: 8, size: 16 } as const;
-export const READ_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
+export const READ_TLB = aligned(TLB_ENTRIES * TLB_ENTRY.size);
 export const WRITE_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
 /** Only a system has this. In place of an addend, an entry has the page's `windowKey`. */
 export const FETCH_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
@@ -182,7 +189,7 @@ export const MISSED = { physical: reserve(8), address: reserve(8), faults: reser
 /** An entry has a bundle's address and mode, and the table index and entry number of its translation. */
 const JUMP_ENTRIES = 1 << 15;
 export const JUMP_ENTRY = { tag: 0, region: 8, entry: 12, size: 16 } as const;
-export const JUMP_CACHE = reserve(JUMP_ENTRIES * JUMP_ENTRY.size);
+export const JUMP_CACHE = aligned(JUMP_ENTRIES * JUMP_ENTRY.size);
 export const JUMP_MASK = (JUMP_ENTRIES - 1) * JUMP_ENTRY.size;
 /** Spaced as those entries are: the entry's window, and the first node of its chain. See codegen/jump-cache.ts. */
 export const JUMP_CHAIN = { window: 0, first: 8 } as const;
@@ -204,6 +211,10 @@ export const WRITTEN_CELLS = reserve(8 * Math.ceil(CELLS_END / 64));
 export const SWEPT_AT_ONCE = 1024;
 export const SWEPT = reserve(4 * SWEPT_AT_ONCE);
 export const BITMAP = reserve(PAGE_SIZE / 8);
+
+/** Vectors that never change: see HOST_CONSTANTS. */
+export const HOST_CONSTANT_SIZE = 16;
+export const HOST_CONSTANTS_AT = aligned(32 * HOST_CONSTANT_SIZE);
 
 /** See tiers/baseline/format.ts. */
 export const BASELINE_SIZE = 1 << 26;

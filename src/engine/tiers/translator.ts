@@ -11,12 +11,13 @@ import type { State } from '../state/state.ts';
 import type { Watch } from '../state/watch.ts';
 import { PHYSICAL_WINDOW } from '../system/mmu.ts';
 import type { FunctionWriter } from '../wasm/writer.ts';
-import { Baseline } from './baseline/baseline.ts';
+import { BASELINE_SPEEDUP, Baseline } from './baseline/baseline.ts';
 import { EXECUTOR } from './baseline/executor.ts';
-import type { Code, CodeCache, CodeWindow, Entry } from './code/code.ts';
+import type { Arrival, Code, CodeCache, CodeWindow, Entry } from './code/code.ts';
 import { type Profile, timed } from './code/profile.ts';
 import { emitEnter, emitRun, emitSystemMiss } from './codegen/dispatch.ts';
 import { ForeignCalls } from './codegen/foreign-calls.ts';
+import { writeHostConstants } from './codegen/host-floats.ts';
 import { JumpCache } from './codegen/jump-cache.ts';
 import { Linker } from './codegen/linker.ts';
 import { emitAdapter, regionIn, STOPPED, saltOf, siteIn } from './codegen/links.ts';
@@ -34,10 +35,8 @@ const MAX_FUEL_INSTRUCTIONS = 1 << 19;
 
 /** A region costs about as much as interpreting its bundles this many times. */
 const HOT_ARRIVALS = 32;
-/** What an arrival counts for if the interpreter is only finishing what a region has stopped in. */
-const DETOUR_ARRIVALS = 1 / 8;
-/** Baseline code is this many times as quick as the interpreter, so a bundle in it waits that much longer for a region. */
-const BASELINE_SPEEDUP = 16;
+/** A bundle that is in a region already must be this many times as hot to start another, which repeats part of that. */
+const COVERED_FACTOR = 4;
 
 export interface Tiers {
   /** Whether cold code runs as baseline code where it can, as it does by default, and not in the interpreter. */
@@ -45,9 +44,6 @@ export interface Tiers {
   /** How many arrivals in the interpreter make a bundle the root of a region. */
   readonly hot?: number;
 }
-
-/** How control has come to a bundle, if not from the last. A `detour` finishes what translated code stopped in. */
-export type Arrival = 'direct' | 'detour' | undefined;
 
 function reasonFor({ kind, read, write, fast }: Site): string {
   if (kind !== 'instruction') return kind === 'entry' ? 'another frame' : 'a watch';
@@ -74,6 +70,7 @@ export class Translator {
     private readonly tiers: Tiers,
   ) {
     this.jumps = new JumpCache(state);
+    writeHostConstants(state);
     this.link();
     evaluator.compiled = (routine, args) => this.foreign.call(routine, args);
   }
@@ -99,7 +96,7 @@ export class Translator {
     const salt = saltOf(mode, window.tag);
     if (entry) this.remember(code, window, salt, entry.region, entry.index);
     else {
-      const place = this.baseline.placeOf(code, mode, arrival === 'direct') ?? this.provide(code, window, mode, salt);
+      const place = this.baseline.placeOf(code, mode, arrival) ?? this.provide(code, window, mode, salt);
       this.remember(code, window, salt, EXECUTOR, place);
     }
     state.set(JUMP_SALT, salt);
@@ -209,8 +206,9 @@ export class Translator {
       timed(profile, 'adopting', () => regions.adopt(code, window, mode));
     const entry = regions.entryFor(code, window, mode);
     if (entry) return entry;
-    if (arrival) code.heat += arrival === 'detour' && regions.covers(code, mode) ? DETOUR_ARRIVALS : 1;
-    if (code.heat < (this.tiers.hot ?? HOT_ARRIVALS)) return undefined;
+    if (arrival) code.heat++;
+    const hot = this.tiers.hot ?? HOT_ARRIVALS;
+    if (code.heat < hot || (code.heat < hot * COVERED_FACTOR && regions.covers(code, mode))) return undefined;
     code.heat = 0;
     timed(profile, 'compiling', () => {
       if (regions.awaits(code, mode)) this.translations.compiler.hurry();

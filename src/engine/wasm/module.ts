@@ -22,6 +22,8 @@ export interface ModuleImage {
 }
 
 export interface FunctionParts {
+  /** What profilers call it. */
+  readonly title: string | undefined;
   readonly signature: Signature;
   readonly locals: readonly ValueType[];
   readonly code: readonly number[];
@@ -46,7 +48,7 @@ export function unsigned(value: number, out: number[] = []): number[] {
 const HEADER = [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0];
 const SECTION = { custom: 0, types: 1, imports: 2, functions: 3, exports: 7, code: 10 } as const;
 const KIND = { function: 0, table: 1, memory: 2 } as const;
-const [FUNCTION_TYPE, FUNCREF, SHARED_LIMITS] = [0x60, 0x70, 3];
+const [FUNCTION_TYPE, FUNCREF, SHARED_LIMITS, FUNCTION_NAMES] = [0x60, 0x70, 3, 1];
 
 const vector = (items: readonly (readonly number[])[]): number[] => unsigned(items.length).concat(...items);
 const name = (text: string): number[] => [text.length].concat(Array.from(text, (letter) => letter.charCodeAt(0)));
@@ -58,7 +60,14 @@ function typeOf(signature: Signature): number[] {
   return [FUNCTION_TYPE, parameters.length].concat(parameters, signature.results.length, signature.results);
 }
 
-export function encodeModule({ signature, locals, code, hints, callees, table }: FunctionParts): ModuleImage {
+function nameSection(index: number, title: string): number[] {
+  return section(
+    SECTION.custom,
+    name('name').concat(section(FUNCTION_NAMES, vector([unsigned(index).concat(name(title))]))),
+  );
+}
+
+export function encodeModule({ title, signature, locals, code, hints, callees, table }: FunctionParts): ModuleImage {
   const types = [signature, table?.signature ?? signature, ...callees.map((callee) => callee.signature)];
   const imports = [
     imported('memory', unsigned(MAX_WASM_PAGES, [KIND.memory, SHARED_LIMITS, 1])),
@@ -80,10 +89,11 @@ export function encodeModule({ signature, locals, code, hints, callees, table }:
     body,
     declarations,
   );
-  const bytes = new Uint8Array(start.length + code.length + 1);
+  const end = [OP.end as number].concat(title ? nameSection(callees.length, title) : []);
+  const bytes = new Uint8Array(start.length + code.length + end.length);
   bytes.set(start);
   bytes.set(code, start.length);
-  bytes[bytes.length - 1] = OP.end;
+  bytes.set(end, start.length + code.length);
   return { bytes, imports: [...callees, ...(table ? [table] : [])].map((each) => each.name) };
 }
 

@@ -3,7 +3,7 @@
 export const I32 = 0x7f;
 export const I64 = 0x7e;
 export const V128 = 0x7b;
-export type ValueType = typeof I32 | typeof I64;
+export type ValueType = typeof I32 | typeof I64 | typeof V128;
 
 export const OP = {
   unreachable: 0x00,
@@ -79,7 +79,7 @@ export const OP = {
 export const LOADS = { 1: OP.i64Load8, 2: OP.i64Load16, 4: OP.i64Load32, 8: OP.i64Load } as const;
 export const STORES = { 1: OP.i64Store8, 2: OP.i64Store16, 4: OP.i64Store32, 8: OP.i64Store } as const;
 
-/** These follow `OP.vector`. A half is a 16-bit lane. */
+/** These follow `OP.vector`. A half is a 16-bit lane, and a word a 64-bit one. */
 export const VECTOR_OP = {
   load: 0x00,
   store: 0x0b,
@@ -92,4 +92,21 @@ export const VECTOR_OP = {
   narrowHalves: 0x66,
   shiftHalvesRight: 0x8d,
   multiplyHalves: 0x95,
+  splatWords: 0x12,
+  extractWord: 0x1d,
+  equalDoubles: 0x47,
+  lessDoubles: 0x49,
+  and: 0x4e,
+  xor: 0x51,
+  doublesToSingles: 0x5e,
+  singlesToDoubles: 0x5f,
+  signsOfWords: 0xc4,
+  shiftWordsRight: 0xcd,
+  subtractWords: 0xd1,
+  unequalWords: 0xd7,
+  addDoubles: 0xf0,
+  subtractDoubles: 0xf1,
+  multiplyDoubles: 0xf2,
+  lesserDoubles: 0xf6,
+  multiplyAddDoubles: 0x107,
 } as const;

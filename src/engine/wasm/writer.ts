@@ -150,11 +150,12 @@ export class FunctionWriter {
     };
   }
 
-  finish(): ModuleImage {
+  /** `title` is what profilers call it. */
+  finish(title?: string): ModuleImage {
     const { signature, locals, code, hints, table } = this;
     const callees = [...this.imports.values()];
     for (const at of this.recursions) code.splice(at, 2, (callees.length & 0x7f) | 0x80, callees.length >> 7);
-    return encodeModule({ signature, locals, code, hints, callees, table });
+    return encodeModule({ title, signature, locals, code, hints, callees, table });
   }
 
   /** For a function that calls no other. */

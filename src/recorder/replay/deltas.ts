@@ -4,7 +4,7 @@ import { FIRST_ROTATING_FR, FIRST_STACKED, virtualAddress } from '../../engine/a
 import { applyEffect, type Effect, extentOf } from '../../engine/effects.ts';
 import type { Machine } from '../../engine/machine.ts';
 import { ALL_REGISTERS, physicalFr } from '../../engine/registers.ts';
-import { type Cell, FR_SIZE, FRS, frMark, withNat } from '../../engine/tracking.ts';
+import { type Cell, FR_SIZE, frAt, frMark, withNat } from '../../engine/tracking.ts';
 import type { MachineView } from '../../engine/view.ts';
 import type { Task } from '../execution/task.ts';
 import { Damage, packValue, unpackValue } from '../trace/format/codec.ts';
@@ -36,11 +36,13 @@ interface Tracked {
 function physicalFloat(physical: number): Tracked {
   const turns = ({ cpu }: Machine): number => Number(physicalFr(cpu, FIRST_ROTATING_FR)) - FIRST_ROTATING_FR;
   const rotating = FLOATS - FIRST_ROTATING_FR;
-  const at = FRS + physical * FR_SIZE;
   return {
     name: (machine) =>
       `f${physical < FIRST_ROTATING_FR ? physical : FIRST_ROTATING_FR + ((physical - FIRST_ROTATING_FR - turns(machine) + rotating) % rotating)}`,
-    read: ({ state }) => (state.get(at + 8) << 64n) | state.get(at),
+    read({ cpu }) {
+      const { significand, signExponent } = frAt(cpu, BigInt(physical * FR_SIZE));
+      return ((signExponent as bigint) << 64n) | (significand as bigint);
+    },
   };
 }
 

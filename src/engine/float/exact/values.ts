@@ -1,5 +1,6 @@
 /** What a register's bits mean. */
-import { type Float, NATVAL } from '../../ops/operands.ts';
+import { NATVAL } from '../../ops/operands.ts';
+import type { Float } from '../../ops/pairs.ts';
 import { BIAS, EXPONENT, INTEGER_BIT, QUIET_BIT, SIGN } from '../formats.ts';
 import { MODELS } from '../status.ts';
 

@@ -1,7 +1,8 @@
 /** What the fast paths share. They work in 64-bit integers, and give up before changing anything. */
 import { maskOf } from '../../isa/fields.ts';
-import { anySet, type Float } from '../../ops/operands.ts';
+import { anySet } from '../../ops/operands.ts';
 import type { Flag, Ops, Word } from '../../ops/ops.ts';
+import type { Float } from '../../ops/pairs.ts';
 import { exponentOf } from '../formats.ts';
 import { FPSR, type StatusField, WIDE_RANGE } from '../status.ts';
 

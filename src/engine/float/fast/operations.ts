@@ -1,14 +1,18 @@
 /** Fast paths for comparisons, conversions to integers, and the estimates. */
 import { u64 } from '../../../numbers.ts';
-import { anySet, type Float, fr, setFr, setPr } from '../../ops/operands.ts';
-import type { Fast, Flag, Ops, Routine, Word } from '../../ops/ops.ts';
+import type { Instruction } from '../../isa/instruction.ts';
+import type { HostFloats } from '../../ops/host-floats.ts';
+import { anySet, copyFr, frAsStored, frAt, frPair, setPr } from '../../ops/operands.ts';
+import type { Fast, FastOps, Flag, Ops, Routine, Word } from '../../ops/ops.ts';
+import type { Float } from '../../ops/pairs.ts';
+import { type Pair, withPair } from '../../ops/pairs.ts';
 import type { Conversion } from '../exact/operations.ts';
 import { BIAS, EXPONENT, exponentOf, INTEGER_BIT, INTEGER_EXPONENT, SIGN } from '../formats.ts';
 import { INEXACT, type StatusField } from '../status.ts';
 import { reciprocalEstimate, rootEstimate } from '../tables.ts';
 import { nearest, split } from '../wide.ts';
 import { accepted, GIVE_UP, isNormal, raise, roundsToNearest } from './common.ts';
-import { callRegisterRoutine, registerRoutine } from './register-routine.ts';
+import { callRegisterRoutine, registerRoutine, sourcePlace } from './register-routine.ts';
 
 const isZero = (o: Ops, value: Float): Flag => o.eq(o.or(value.significand, exponentOf(o, value)), 0n);
 
@@ -30,18 +34,33 @@ function orderOf(o: Ops, a: Float, b: Float): Word {
   return o.select(o.both(raisesNothing(a), raisesNothing(b)), order, GIVE_UP);
 }
 
-const COMPARE: Routine = {
-  parameters: 4,
+/** Takes the places of two registers. */
+const comparing = (key: (o: Ops, value: Float) => Float): Routine => ({
+  parameters: 2,
   results: 1,
-  body: (o, a, aSignExponent, b, bSignExponent) => [
-    orderOf(o, { significand: a, signExponent: aSignExponent }, { significand: b, signExponent: bSignExponent }),
-  ],
-};
+  body: (o, a, b) => [orderOf(o, key(o, frAt(o, a)), key(o, frAt(o, b)))],
+});
+const COMPARE = comparing((_, value) => value);
+const COMPARE_MAGNITUDES = comparing((o, value) => ({ ...value, signExponent: exponentOf(o, value) }));
 
-function ordered(o: Ops, a: Float, b: Float, use: (order: Word) => void): Flag {
-  const [order] = o.invoke(COMPARE, a.significand, a.signExponent, b.significand, b.signExponent);
+function orderOfPairs(o: Ops, h: HostFloats, a: Pair, b: Pair, otherwise: () => Word): Word {
+  // Each difference is exact if the numbers are close, and if they are not, the first decides.
+  const highs = h.sub(a.high, b.high);
+  const difference = a.low === 0n && b.low === 0n ? highs : h.add(highs, h.sub(a.low, b.low));
+  const notBelow = o.select(h.holds(h.eq(difference, 0n)), ORDER.equal, ORDER.above);
+  const order = o.variable(o.select(h.holds(h.lt(difference, 0n)), ORDER.below, notBelow));
+  o.rarely(o.not(h.holds(h.eq(difference, difference))), () => order.set(otherwise()));
+  return order.get();
+}
+
+/** Calls `use` with whether the order of f2 and f3 is among `orders`. */
+function ordered(o: FastOps, i: Instruction, orders: bigint, magnitudes: boolean, use: (holds: Flag) => void): Flag {
+  const inRoutine = (): Word =>
+    o.invoke(magnitudes ? COMPARE_MAGNITUDES : COMPARE, sourcePlace(o, i.f2), sourcePlace(o, i.f3))[0];
+  const h = magnitudes ? undefined : o.hostFloats;
+  const order = h ? orderOfPairs(o, h, frPair(o, i.f2), frPair(o, i.f3), inRoutine) : inRoutine();
   const done = o.succeeded(accepted(o, order));
-  o.when(done, () => use(order));
+  o.when(done, () => use(anySet(o, order, orders)));
   return done;
 }
 
@@ -49,25 +68,21 @@ const RELATIONS = { eq: ORDER.equal, lt: ORDER.below, le: ORDER.below | ORDER.eq
 
 export function fastCompare(relation: keyof typeof RELATIONS): Fast {
   return (o, i) =>
-    ordered(o, fr(o, i.f2), fr(o, i.f3), (order) => {
-      const holds = anySet(o, order, RELATIONS[relation]);
+    ordered(o, i, RELATIONS[relation], false, (holds) => {
       setPr(o, i.p1, holds);
       setPr(o, i.p2, o.not(holds));
     });
 }
 
 export function fastExtreme(largest: boolean, magnitudes: boolean): Fast {
-  return (o, i) => {
-    const [a, b] = [fr(o, i.f2), fr(o, i.f3)];
-    const key = (value: Float): Float => (magnitudes ? { ...value, signExponent: exponentOf(o, value) } : value);
-    return ordered(o, key(a), key(b), (order) => {
-      const first = o.eq(order, largest ? ORDER.above : ORDER.below);
-      setFr(o, i.f1, {
-        significand: o.select(first, a.significand, b.significand),
-        signExponent: o.select(first, a.signExponent, b.signExponent),
-      });
-    });
-  };
+  return (o, i) =>
+    ordered(o, i, largest ? ORDER.above : ORDER.below, magnitudes, (first) =>
+      o.when(
+        first,
+        () => copyFr(o, i.f1, i.f2),
+        () => copyFr(o, i.f1, i.f3),
+      ),
+    );
 }
 
 export function fastToInteger(status: StatusField, { signed, truncate }: Conversion): Fast {
@@ -95,20 +110,20 @@ const RECIPROCAL = registerRoutine(2, (o, [a, b]) => {
   const zero = isZero(o, a);
   const valid = o.both(o.either(zero, isNormal(o, a, UNASSISTED_RANGE)), isNormal(o, b, UNASSISTED_RANGE));
   const signExponent = o.select(zero, o.and(o.xor(a.signExponent, b.signExponent), SIGN), estimate.signExponent);
-  return {
+  return withPair(o, {
     significand: o.select(zero, 0n, estimate.significand),
     signExponent: o.select(valid, signExponent, GIVE_UP),
-  };
+  });
 });
 
 const RECIPROCAL_ROOT = registerRoutine(1, (o, [a]) => {
   const estimate = rootEstimate(o, a);
   const zero = isZero(o, a);
   const valid = o.both(isNormal(o, a, UNASSISTED_RANGE), o.not(anySet(o, a.signExponent, SIGN)));
-  return {
+  return withPair(o, {
     significand: o.select(zero, 0n, estimate.significand),
     signExponent: o.select(zero, a.signExponent, o.select(valid, estimate.signExponent, GIVE_UP)),
-  };
+  });
 });
 
 function estimating(routine: Routine, sources: readonly ('f2' | 'f3')[]): Fast {
@@ -120,7 +135,7 @@ function estimating(routine: Routine, sources: readonly ('f2' | 'f3')[]): Fast {
       sources.map((source) => i[source]),
     );
     // Of the results above, only zero is final.
-    o.when(done, () => setPr(o, i.p2, o.ne(fr(o, i.f1).significand, 0n)));
+    o.when(done, () => setPr(o, i.p2, o.ne(frAsStored(o, i.f1).significand, 0n)));
     return done;
   };
 }

@@ -1,110 +1,138 @@
-/** Single and double arithmetic by the host, on the shadows of registers: see `Float.shadow`. */
+/**
+ * `fma` by the host's doubles, on the pairs of registers: see ops/pairs.ts. Each way gives a result and a test of
+ * whether that is the architecture's. A missing pair is a NaN, which fails every test.
+ */
+import { type HostFloats, HOST_CONSTANTS as K, type Mask } from '../../ops/host-floats.ts';
+import type { Word } from '../../ops/ops.ts';
+import { DOUBLE_SIGN, type Pair } from '../../ops/pairs.ts';
+import type { Scalar, Terms } from './terms.ts';
 
-import { type Float, fr, frPlace, NO_SHADOW, setFr } from '../../ops/operands.ts';
-import type { Flag, HostMultiplyAdd, Ops, Word } from '../../ops/ops.ts';
-import { FR_SHADOWS } from '../../state/layout.ts';
-import type { Signs } from '../exact/operations.ts';
-import {
-  atExtremes,
-  DOUBLE,
-  exponentOf,
-  fromNormal,
-  type IeeeFormat,
-  INTEGER_EXPONENT,
-  isIeeeZero,
-  SIGN,
-  SINGLE,
-  toIeee,
-} from '../formats.ts';
-import type { Terms } from './terms.ts';
+export interface Attempt {
+  readonly result: Pair;
+  readonly valid: Mask;
+}
 
-export const HOST_FORMATS = { single: SINGLE, double: DOUBLE, extended: undefined } as const;
+/** A result above these was not tiny before it was rounded. */
+const LEAST_NORMAL = { single: K.leastSingle, double: K.leastDouble, extended: K.leastDouble };
 
-/** For a number that the format holds exactly, and that is normal or zero. */
-export const shadowFrom = (o: Ops, format: IeeeFormat, value: Float): Word =>
-  o.or(toIeee(o, value, format), format.box);
+/** A `low` is mostly known to be zero, and its sign never matters. */
+const plus = (h: HostFloats, a: Word, b: Word): Word => (a === 0n ? b : b === 0n ? a : h.add(a, b));
+const plusProduct = (h: HostFloats, sum: Word, a: Word, b: Word): Word =>
+  a === 0n || b === 0n ? sum : sum === 0n ? h.mul(a, b) : h.fma(a, b, sum);
 
-/** f0 and f1 have a shadow in either format. */
-export const shadowOf = (o: Ops, f: number, format = DOUBLE): Word =>
-  f < 2 ? shadowFrom(o, format, fr(o, f)) : o.peek(FR_SHADOWS, frPlace(o, f), 8);
+export const negated = (h: HostFloats, { high, low }: Pair): Pair => ({
+  high: typeof high === 'bigint' ? high ^ DOUBLE_SIGN : h.neg(high),
+  low: low === 0n ? low : h.neg(low),
+});
 
-interface Registers {
-  readonly target: number;
-  readonly factors: readonly number[];
-  readonly addend: number | undefined;
+/** The rounded sum, and exactly what it lacks. */
+function twoSum(h: HostFloats, a: Word, b: Word): Pair {
+  const high = h.add(a, b);
+  const ofB = h.sub(high, a);
+  return { high, low: h.add(h.sub(a, h.sub(high, ofB)), h.sub(b, ofB)) };
+}
+
+function isNormal(h: HostFloats, value: Word, model: Scalar): Mask {
+  const magnitude = h.abs(value);
+  return h.and(h.lt(LEAST_NORMAL[model], magnitude), h.lt(magnitude, K.infinity));
+}
+
+/** `test`, and that each operand is a plain double. */
+function onDoubles(h: HostFloats, { factors, addend }: Terms<Pair>, test: Mask): Mask {
+  const lows = [...factors, ...(addend ? [addend] : [])].map(({ low }) => low).filter((low) => low !== 0n);
+  return lows.length > 0
+    ? h.and(
+        test,
+        h.eq(
+          lows.reduce((all, low) => h.or(all, low)),
+          0n,
+        ),
+      )
+    : test;
+}
+
+function doubleSum(h: HostFloats, { factors: [a, b], addend: c }: Terms<Pair>): Word {
+  if (b) return c ? h.fma(a.high, b.high, c.high) : h.mul(a.high, b.high);
+  return c ? h.add(a.high, c.high) : a.high;
+}
+
+/** True only if neither the product nor the sum lost a bit on the way to `sum`. With two factors, it needs `fma`. */
+function isExact(h: HostFloats, { factors: [a, b], addend: c }: Terms<Pair>, sum: Word): Mask {
+  const product = b ? h.mul(a.high, b.high) : a.high;
+  const added = c ? h.and(h.eq(h.sub(sum, product), c.high), h.eq(h.sub(sum, c.high), product)) : h.eq(sum, sum);
+  if (!b) return added;
+  const measurable = h.or(h.lt(K.safeProduct, h.abs(product)), h.or(h.eq(a.high, 0n), h.eq(b.high, 0n)));
+  return h.and(added, h.and(measurable, h.eq(h.fma(a.high, b.high, h.neg(product)), 0n)));
+}
+
+/** For operands that are doubles and a normal result. It may be inexact, which the caller must not need to know. */
+export function fmaOfDoubles(h: HostFloats, terms: Terms<Pair>, model: 'single' | 'double'): Attempt {
+  const sum = doubleSum(h, terms);
+  const high = model === 'single' ? h.single(sum) : sum;
+  let valid = isNormal(h, high, model);
+  if (model === 'single') {
+    // Rounding twice can go wrong only if the first rounding ends halfway between two singles.
+    const clear = h.differ(h.and(sum, K.belowSingle), K.halfwayOfSingle);
+    valid = h.and(valid, h.fuses || terms.factors.length === 1 ? h.or(clear, isExact(h, terms, sum)) : clear);
+  }
+  return { result: { high, low: 0n }, valid: onDoubles(h, terms, valid) };
+}
+
+/** For operands that are doubles and an exact result, zero included, which raises nothing. Whole numbers come here. */
+export function exactFmaOfDoubles(h: HostFloats, terms: Terms<Pair>, model: Scalar): Attempt {
+  const sum = doubleSum(h, terms);
+  let valid = h.and(isExact(h, terms, sum), h.or(isNormal(h, sum, model), h.eq(sum, 0n)));
+  if (model === 'single') valid = h.and(valid, h.eq(h.single(sum), sum));
+  return { result: { high: sum, low: 0n }, valid: onDoubles(h, terms, valid) };
+}
+
+/** A sum to some 100 bits, whose `high` is the double nearest it. `error` is 0n unless cancellation can make it count. */
+interface Approximation extends Pair {
+  readonly error: Word;
+  readonly exact?: Mask;
+}
+
+function approximate(h: HostFloats, { factors: [a, b], addend: c }: Terms<Pair>, cancelling: boolean): Approximation {
+  const product = b ? h.mul(a.high, b.high) : a.high;
+  const lost = b ? h.fma(a.high, b.high, h.neg(product)) : 0n;
+  const ownLow = c?.low ?? 0n;
+  const lows = b ? plusProduct(h, plusProduct(h, ownLow, a.low, b.high), a.high, b.low) : plus(h, a.low, ownLow);
+  const sum = c ? twoSum(h, product, c.high) : { high: product, low: 0n };
+  if (b && c && cancelling) {
+    const large = twoSum(h, sum.high, lost);
+    const small = [sum.low, c.low, h.mul(a.low, b.high), h.mul(a.high, b.low)].map((term) => h.abs(term));
+    const error = h.mul(
+      small.reduce((all, term) => h.add(all, term)),
+      K.smallTermError,
+    );
+    return { ...twoSum(h, large.high, h.add(large.low, plus(h, sum.low, lows))), error };
+  }
+  const rest = plus(h, plus(h, lost, sum.low), lows);
+  const high = h.add(sum.high, rest);
+  const low = h.sub(rest, h.sub(high, sum.high));
+  if (b || !c) return { high, low, error: b && c ? h.mul(h.abs(product), K.productError) : 0n };
+  const exact = h.lt(h.mul(h.abs(sum.high), K.closeShare), h.min(h.abs(a.high), h.abs(c.high)));
+  return { high, low, error: 0n, exact };
 }
 
 /**
- * Writes the host's result to the target if it is normal, and otherwise passes it to `otherwise`. Gives whether the target
- * was written. A missing shadow is a NaN, which makes the result a NaN. A result with the lowest normal exponent is passed
- * on too, since it may have been tiny before rounding.
+ * For any pairs, in any precision. It is valid if the approximate sum is further from halfway between two results than
+ * its error can be. It may be inexact. `cancelling` takes longer, and allows more of the leading bits to cancel.
  */
-export function hostFma(
-  o: Ops,
-  multiplyAdd: HostMultiplyAdd,
-  format: IeeeFormat,
-  { target, factors, addend }: Registers,
-  signs: Signs,
-  statusUnexpected: Flag,
-  otherwise: (bits: Word) => Flag,
-): Flag {
-  const shadows = [...factors, ...(addend === undefined ? [] : [addend])].map((f) => shadowOf(o, f, format));
-  const sign = 1n << BigInt(8 * format.size - 1);
-  const bits = multiplyAdd(
-    format.size,
-    shadows
-      .slice(0, factors.length)
-      .map((shadow, n) => (n === 0 && signs.negateProduct ? o.xor(shadow, sign) : shadow)),
-    addend === undefined ? undefined : o.xor(shadows[factors.length], signs.negateAddend ? sign : 0n),
-  );
-  const unboxed =
-    format.box !== 0n &&
-    o.ltu(
-      shadows.reduce((all, one) => o.and(all, one)),
-      format.box,
-    );
-  const done = o.variable(1n);
-  let alwaysDone = true;
-  o.rarely(
-    o.either(o.either(statusUnexpected, unboxed), atExtremes(o, format, bits, 2n)),
-    () => {
-      const flag = otherwise(o.select(unboxed, NO_SHADOW, bits));
-      alwaysDone = flag === true;
-      if (!alwaysDone) done.set(o.word(flag));
-    },
-    () => setFr(o, target, fromNormal(o, format, bits)),
-  );
-  return alwaysDone || o.ne(done.get(), 0n);
-}
-
-/** Above any exponent. */
-const NO_BIT = 1n << 24n;
-
-/**
- * Uses the host's result if it is zero or normal, and every set bit of each term lies above the result's last bit. It is
- * then exact, and raises nothing. This serves programs that only add zeros or whole numbers, and so never flag inexact.
- */
-export function useHostResultIfExact(
-  o: Ops,
-  format: IeeeFormat,
-  terms: Terms,
-  bits: Word,
-  use: (result: Float) => void,
-): void {
-  const lowestBit = (value: Float): Word =>
-    o.select(o.eq(value.significand, 0n), NO_BIT, o.add(exponentOf(o, value), o.ctz(value.significand)));
-  const zero = isIeeeZero(o, format, bits);
-  o.when(o.either(zero, o.not(atExtremes(o, format, bits, 1n))), () => {
-    const result = fromNormal(o, format, bits);
-    const { significand, signExponent, shadow } = result;
-    const last = o.add(exponentOf(o, result), 63n - format.fractionBits);
-    const product = terms.factors.map(lowestBit).reduce((a, b) => o.sub(o.add(a, b), INTEGER_EXPONENT));
-    o.when(o.both(o.lt(last, product), !terms.addend || o.lt(last, lowestBit(terms.addend))), () =>
-      use({
-        significand: o.select(zero, 0n, significand),
-        signExponent: o.select(zero, o.and(signExponent, SIGN), signExponent),
-        shadow,
-      }),
-    );
-  });
+export function fmaOfPairs(h: HostFloats, terms: Terms<Pair>, model: Scalar, cancelling: boolean): Attempt {
+  const { high, low, error, exact } = approximate(h, terms, cancelling);
+  const binade = h.binade(high, low);
+  const limit = h.fma(binade, K[`${model}Limit`], K.underflowError);
+  const isSafe = (dropped: Word): Mask => h.lt(plus(h, dropped, error), limit);
+  if (model === 'double') return { result: { high, low: 0n }, valid: isSafe(h.abs(low)) };
+  if (model === 'single') {
+    const single = h.single(high);
+    const valid = h.and(isSafe(h.abs(h.add(h.sub(high, single), low))), isNormal(h, single, model));
+    return { result: { high: single, low: 0n }, valid };
+  }
+  const rounder = h.mul(binade, K.rounder);
+  const kept = h.sub(h.add(low, rounder), rounder);
+  const dropped = h.abs(h.sub(low, kept));
+  // An exact sum may be exactly halfway, and has then been rounded to even, as it should be.
+  return { result: { high, low: kept }, valid: isSafe(exact ? h.sub(dropped, h.and(exact, limit)) : dropped) };
 }

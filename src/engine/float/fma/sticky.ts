@@ -4,13 +4,13 @@
  */
 import { u64 } from '../../../numbers.ts';
 import { maskOf } from '../../isa/fields.ts';
-import { anySet, type Float, NO_SHADOW } from '../../ops/operands.ts';
+import { anySet } from '../../ops/operands.ts';
 import type { Flag, Ops, Variable, Word } from '../../ops/ops.ts';
-import { accepted, between, GIVE_UP, isNormal, raise } from '../fast/common.ts';
+import type { Float } from '../../ops/pairs.ts';
+import { accepted, between, GIVE_UP, raise } from '../fast/common.ts';
 import { BIAS, EXPONENT, exponentOf, INTEGER_BIT, SIGN } from '../formats.ts';
 import { DENORMAL, FPSR, INEXACT, MODELS, type StatusField, UNDERFLOW, WIDE_RANGE } from '../status.ts';
 import { nearest, product, split } from '../wide.ts';
-import { HOST_FORMATS, shadowFrom } from './host.ts';
 import { normalise, sum, type Term } from './sticky-sum.ts';
 import { expectedStatus, type Scalar, type Terms } from './terms.ts';
 
@@ -59,14 +59,6 @@ function underflowsGradually(o: Ops, status: StatusField): Flag {
   return o.eq(o.and(o.get(FPSR), otherwise | BigInt(UNDERFLOW)), BigInt(UNDERFLOW));
 }
 
-/** A result has a shadow if it is zero, or normal in its format. */
-function withShadow(o: Ops, model: Scalar, result: Float): Float {
-  const format = HOST_FORMATS[model];
-  if (!format) return result;
-  const fits = o.either(isNormal(o, result, MODELS[model].range), o.eq(result.significand, 0n));
-  return { ...result, shadow: o.select(fits, shadowFrom(o, format, result), NO_SHADOW) };
-}
-
 /** Rounds a normalised term. */
 function round(o: Ops, status: StatusField, model: Scalar, term: Term, raised: Word): Float {
   const { precision, range } = MODELS[model];
@@ -111,7 +103,7 @@ function round(o: Ops, status: StatusField, model: Scalar, term: Term, raised: W
       deliver(fits, o.select(isZero, 0n, o.or(rounded, INTEGER_BIT)), exponent, inexact(rest, INEXACT)),
     );
   });
-  return withShadow(o, model, { significand: significand.get(), signExponent: signExponent.get() });
+  return { significand: significand.get(), signExponent: signExponent.get() };
 }
 
 export function stickyFma(o: Ops, status: StatusField, model: Scalar, { factors, addend }: Terms): Float {

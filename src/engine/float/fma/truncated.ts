@@ -3,12 +3,12 @@
  * inexact both disabled and flagged already, as it soon is. It then no longer matters whether a result is exact.
  */
 import { ones } from '../../../numbers.ts';
-import { anySet, type Float } from '../../ops/operands.ts';
+import { anySet } from '../../ops/operands.ts';
 import type { ShortcutOps } from '../../ops/ops.ts';
+import type { Float } from '../../ops/pairs.ts';
 import { BIAS, EXPONENT, exponentOf, INTEGER_BIT, SIGN } from '../formats.ts';
 import { MODELS, type StatusField } from '../status.ts';
 import { minus, plus, product, shiftedOut } from '../wide.ts';
-import { HOST_FORMATS, shadowFrom } from './host.ts';
 import { normalise, type Term } from './sticky-sum.ts';
 import { type Scalar, type Terms, unexpectedStatus } from './terms.ts';
 
@@ -54,8 +54,7 @@ export function truncatedFma(
     const significand = o.shl(o.add(o.shr(high, spare), o.shr(rest, 63n)), spare);
     o.giveUpIf(o.not(o.lt(significand, 0n)));
     o.giveUpIf(o.ltu(BigInt(range.highest - range.lowest), o.sub(exponent, BigInt(range.lowest))));
-    const [result, format] = [{ significand, signExponent: o.or(o.and(sign, SIGN), exponent) }, HOST_FORMATS[model]];
-    use({ ...result, shadow: format && shadowFrom(o, format, result) });
+    use({ significand, signExponent: o.or(o.and(sign, SIGN), exponent) });
   };
 
   const [a, b] = terms.factors;

@@ -222,10 +222,6 @@ export class Assembler extends Specialised implements FastOps {
     this.reachable = false;
   }
 
-  hostMultiplyAdd(): undefined {
-    return undefined;
-  }
-
   succeeded(flag: Flag): Flag {
     this.bailIf(this.not(flag));
     return true;

@@ -5,7 +5,7 @@ import { BASELINE, BASELINE_OFF, BASELINE_SIZE, PAGE_SIZE } from '../../state/la
 import { firstSlotOf } from '../../state/mode.ts';
 import type { State } from '../../state/state.ts';
 import type { Watch } from '../../state/watch.ts';
-import type { Code, CodeCache } from '../code/code.ts';
+import type { Arrival, Code, CodeCache } from '../code/code.ts';
 import { type Profile, timed } from '../code/profile.ts';
 import type { JumpCache } from '../codegen/jump-cache.ts';
 import type { Bits } from '../codegen/knowledge.ts';
@@ -21,6 +21,8 @@ import { type BaselineStore, matches, offsetAt, type StoredPage, viewOf } from '
 const MAX_BUNDLE_BYTES = 1 << 17;
 /** Coming in from JavaScript, as after each switch of process, costs at least as much as this many arrivals. */
 const MISS_COST_ARRIVALS = 8;
+/** Baseline code is this many times as quick as the interpreter, so a bundle in it waits that much longer for a region. */
+export const BASELINE_SPEEDUP = 16;
 const RENAMING = u64(~FRAME_SIZES);
 const SIZES = Number(FRAME_SIZES);
 
@@ -61,12 +63,17 @@ export class Baseline {
     linker.define(INVOKERS, this.invokers);
   }
 
-  /** The place of the bundle's code, if it has any. `missed` says that translated code did not find it. */
-  placeOf(code: Code, mode: number, missed: boolean): number | undefined {
+  /** The place of the bundle's code, if it has any. `arrival` is as in `Translator.run`. */
+  placeOf(code: Code, mode: number, arrival: Arrival): number | undefined {
     const place = code.baselineFor(mode);
-    if (place === undefined || !missed) return place;
+    if (place === undefined || !arrival) return place;
     const [{ view }, counter] = [this.state, place + HEADER.arrivals];
-    view.setInt32(counter, Math.max(1, view.getInt32(counter, true) - MISS_COST_ARRIVALS), true);
+    // The code itself counts one arrival, which a detour takes back.
+    view.setInt32(
+      counter,
+      Math.max(1, view.getInt32(counter, true) + (arrival === 'direct' ? -MISS_COST_ARRIVALS : 1)),
+      true,
+    );
     return place;
   }
 
@@ -108,7 +115,7 @@ export class Baseline {
     const [code, site] = [this.codes[index], siteIn(outcome)];
     if (site === SITE.hot) {
       this.profile?.left('a bundle became hot');
-      code.heat = Infinity;
+      code.heat += this.arrivals / BASELINE_SPEEDUP;
       this.state.view.setInt32(this.places[index] + HEADER.arrivals, this.arrivals, true);
     } else if (site !== SITE.entry) {
       this.profile?.left('baseline code', code.instructions[site]);

@@ -34,6 +34,9 @@ export interface Decoded {
   readonly semantics: readonly Semantics[];
 }
 
+/** How control has come to a bundle, if not from the last. A `detour` finishes what translated code stopped in. */
+export type Arrival = 'direct' | 'detour' | undefined;
+
 /** A way into a region: what the jump cache holds for a bundle in one mode. */
 export interface Entry {
   readonly mode: number;
@@ -51,7 +54,7 @@ export interface Assembly {
 
 /** A bundle that has been executed, with what has been seen of it. */
 export class Code {
-  /** How often the interpreter has arrived here since it was last translated. Infinite once baseline code finds it hot. */
+  /** How near it is to becoming the root of a region, in arrivals in the interpreter. */
   heat = 0;
   /** The cache's epoch when memory was last known to hold this bundle, or GONE. */
   epoch: number;
@@ -63,8 +66,9 @@ export class Code {
   /** The sizes in CFM when it has been executed, or -1 if they have differed; and whether registers were ever rotated. */
   frameSizes: number | undefined;
   rotated = false;
-  /** Whether stopping here for a TLB miss or a failed fast path has proved too costly. */
-  stopsOften = false;
+  /** Whether stopping here for a TLB miss has proved too costly, and whether a fast path has given up here. */
+  missesOften = false;
+  givesUp = false;
   /** The numbers of the regions that have it, and its ways into them, one for each mode. */
   regions: readonly number[] = NONE;
   entries: readonly Entry[] = NONE;

@@ -1,10 +1,10 @@
 import type { Instruction, Size } from '../../isa/instruction.ts';
-import type { Fast, FastOps, Flag, HostMultiplyAdd, PlainMeaning, Routine, Variable, Word } from '../../ops/ops.ts';
+import type { Fast, FastOps, Flag, PlainMeaning, Routine, Variable, Word } from '../../ops/ops.ts';
 import type { Cell } from '../../state/layout.ts';
 import type { FunctionWriter } from '../../wasm/writer.ts';
 import { Flow } from './flow.ts';
 import { type AccessPolicy, GuestMemory } from './guest-memory.ts';
-import { emitMultiplyAdd } from './host-floats.ts';
+import { HostFloatWriter } from './host-floats.ts';
 import { Registers } from './registers.ts';
 import type { Runtime } from './runtime.ts';
 import { type Local, Specialised } from './specialised.ts';
@@ -24,6 +24,7 @@ export class Emitter extends Specialised implements FastOps {
   readonly flow: Flow;
   readonly registers: Registers;
   readonly memory: GuestMemory;
+  readonly hostFloats: HostFloatWriter;
   /** Where this is false, a write to a general register keeps the old value. That saves a branch on a predicate. */
   selecting: Flag = true;
 
@@ -35,6 +36,7 @@ export class Emitter extends Specialised implements FastOps {
   ) {
     super(runtime, mode);
     this.values = new Values(out);
+    this.hostFloats = new HostFloatWriter(this.values, runtime);
     this.flow = new Flow(this.values, mode);
     this.registers = new Registers(this, this.values, this.flow);
     this.memory = new GuestMemory(this, this.values, exits);
@@ -137,7 +139,7 @@ export class Emitter extends Specialised implements FastOps {
   invoke(routine: Routine, ...args: Word[]): readonly Word[] {
     const { values, registers } = this;
     const compiled = this.runtime.routine(routine, this.mode);
-    registers.beforeRoutine(compiled);
+    registers.beforeRoutine(compiled, routine.keepsLearnt);
     for (const arg of args) values.push(arg);
     this.out.call(compiled.name, compiled.signature);
     const finished = !compiled.bails || values.result('flag');
@@ -147,14 +149,11 @@ export class Emitter extends Specialised implements FastOps {
     return results;
   }
 
-  hostMultiplyAdd(operands: number): HostMultiplyAdd | undefined {
-    if (operands === 3 && !this.runtime.hostFuses) return undefined;
-    const { values } = this;
-    return (size, factors, addend) => {
-      const pushes = [...factors, ...(addend === undefined ? [] : [addend])].map((each) => () => values.push(each));
-      emitMultiplyAdd(this.out, size, pushes, addend !== undefined);
-      return values.result('word');
-    };
+  learnBits(cell: Cell, mask: bigint, value: bigint): void {
+    this.registers.learnBits(cell, mask, value);
+  }
+  forgetFloat(place: Word): void {
+    this.registers.forgetFloat(place);
   }
 
   protected compute<T extends Local['type']>(

@@ -7,6 +7,7 @@ import {
   arCell,
   MARK_GROUP,
   MARK_SHIFT,
+  NO_TAG,
   PAGE_SIZE,
   READ_TLB,
   TLB_ENTRY,
@@ -15,7 +16,7 @@ import {
   WRITE_TLB,
 } from '../../state/layout.ts';
 import { dataContext, MODE, stackContext } from '../../state/mode.ts';
-import { I32, LOADS, OP, STORES } from '../../wasm/opcodes.ts';
+import { I32, I64, LOADS, OP, STORES } from '../../wasm/opcodes.ts';
 import type { FunctionWriter } from '../../wasm/writer.ts';
 import { IMPORT, MISS } from './runtime.ts';
 import type { Local, Specialised } from './specialised.ts';
@@ -26,6 +27,14 @@ export interface AccessPolicy {
   stopsOnMiss(size: Size, access: 'read' | 'write'): boolean;
   /** The TLB context of a data access, where the mode does not decide it. */
   context?(): Word;
+  /** Where the current instruction keeps its last look-up, if it does. */
+  lastPage?(): LastPage | undefined;
+}
+
+/** Two locals that hold an entry of the TLB. It stays true for as long as translated code runs, unless MODE.dt is set. */
+export interface LastPage {
+  readonly tag: number;
+  readonly addend: number;
 }
 
 /** Writes accesses to the guest's memory, through the software TLB. */
@@ -95,8 +104,38 @@ export class GuestMemory {
     return () => this.values.push(entry).access(OP.i32Load, tlb + TLB_ENTRY.addend);
   }
 
+  /** Declares locals that match no page. */
+  newLastPage(): LastPage {
+    const { out } = this.values;
+    const page = { tag: out.local(I64), addend: out.local(I32) };
+    out.i64(NO_TAG).set(page.tag).i32(0).set(page.addend);
+    return page;
+  }
+
   /** Gives an i32: where a guest address lies in the WebAssembly memory. */
   locate(address: Word, size: Size, access: 'read' | 'write', stack = false): Local<'flag'> {
+    const last = stack ? undefined : this.policy.lastPage?.();
+    if (!last) return this.locateInTlb(address, size, access, stack);
+    const { values, o } = this;
+    const tag = o.and(address, u64(BigInt(-PAGE_SIZE + size - 1)));
+    values.push(tag).get(last.tag).op(OP.i64Ne).expect(false).begin(OP.if);
+    // The miss path serves some accesses without filling the TLB, and the next must then go there too.
+    const place = this.locateInTlb(address, size, access, false, (hit) =>
+      (hit ? values.push(tag) : values.out.i64(NO_TAG)).set(last.tag),
+    );
+    values.push(place);
+    values.push(address).op(OP.i32Wrap).op(OP.i32Sub).set(last.addend).end();
+    values.push(address).op(OP.i32Wrap).get(last.addend).op(OP.i32Add);
+    return values.result('flag');
+  }
+
+  private locateInTlb(
+    address: Word,
+    size: Size,
+    access: 'read' | 'write',
+    stack: boolean,
+    after?: (hit: boolean) => void,
+  ): Local<'flag'> {
     const { out } = this.values;
     const pushAddend = this.lookUp(address, size, access, stack);
     // Under translation a miss is routine, and the miss path is WebAssembly too.
@@ -106,8 +145,10 @@ export class GuestMemory {
       this.values.push(address).i32(size).i32(Number(stack)).call(IMPORT.miss[access], MISS);
       const place = this.values.result('flag');
       this.o.bailIf(this.o.not(place));
+      after?.(false);
       this.values.push(place).op(OP.else);
     } else this.o.bailIf(this.values.result('flag'));
+    after?.(true);
     pushAddend();
     this.values.push(address).op(OP.i32Wrap).op(OP.i32Add);
     if (calls) this.values.out.end();

@@ -19,7 +19,7 @@ export class Linker {
 
   /** Gives a name to a generated function, which is written only if no module has that name yet. */
   declare(name: string, write: () => FunctionWriter): string {
-    if (!this.modules.images.has(name)) this.modules.add(name, write().finish());
+    if (!this.modules.images.has(name)) this.modules.add(name, write().finish(name));
     return name;
   }
 

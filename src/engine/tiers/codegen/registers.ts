@@ -3,13 +3,19 @@ import { CFM_FIELDS, maskOf } from '../../isa/fields.ts';
 import type { Size } from '../../isa/instruction.ts';
 import { framePart, GR_BASE } from '../../ops/frame.ts';
 import type { Flag, Ops, Word } from '../../ops/ops.ts';
+import { NO_PAIR } from '../../ops/pairs.ts';
 import {
-  CELLS_END,
   type Cell,
   CFM,
+  FIRST_ROTATING_FR,
   FIRST_ROTATING_PR,
   FIRST_STACKED,
+  FLOATS_END,
+  FR_HIGHS,
+  FR_LOWS,
+  FR_SIZE,
   FRAME,
+  FRS,
   grCell,
   natCell,
   POSITION_BIAS,
@@ -23,7 +29,7 @@ import {
   WATCHED_POSITION,
 } from '../../state/layout.ts';
 import { MODE } from '../../state/mode.ts';
-import { I32, LOADS, OP, STORES } from '../../wasm/opcodes.ts';
+import { I32, LOADS, OP, STORES, VECTOR_OP } from '../../wasm/opcodes.ts';
 import type { FunctionWriter } from '../../wasm/writer.ts';
 import type { Flow } from './flow.ts';
 import { NO_BITS } from './knowledge.ts';
@@ -34,7 +40,10 @@ import type { Values } from './values.ts';
 const SOF = maskOf(CFM_FIELDS.sof);
 const ALL = u64(-1n);
 
-/** A place is a cell, or STACK_BUFFER plus an offset in the current frame. */
+const isFloat = (place: number): boolean => place >= FRS && place < FLOATS_END;
+const isPair = (place: number): boolean => place >= FR_HIGHS && place < FLOATS_END;
+
+/** A place is a cell, a word of a floating register, or STACK_BUFFER plus an offset in the current frame. */
 const valuePlace = (r: number): number => (r < FIRST_STACKED ? grCell(r) : stackedPlace(r));
 const natPlace = (r: number): number => (r < FIRST_STACKED ? natCell(r) : stackedPlace(r) + STACKED_NAT);
 
@@ -92,6 +101,12 @@ export class Registers {
     });
   }
 
+  /** For bits that the code has just tested. */
+  learnBits(cell: Cell, mask: bigint, value: bigint): void {
+    const known = this.flow.knowledge.bits.get(cell) ?? NO_BITS;
+    this.flow.knowledge.learn(cell, { mask: known.mask | mask, value: (known.value & ~mask) | value });
+  }
+
   getFlag(cell: Cell): Flag {
     return this.recall(cell, 'flag') as Flag;
   }
@@ -102,15 +117,27 @@ export class Registers {
   }
 
   peek(base: number, offset: Word, size: Size): Word {
+    if (isFloat(base) && typeof offset === 'bigint') return this.recall(base + Number(offset), 'word') as Word;
+    if (isPair(base)) {
+      this.values.pushOffset(offset).op(OP.vector).access(VECTOR_OP.load, base);
+      return this.values.vectorResult();
+    }
     this.values.pushOffset(offset).access(LOADS[size], base);
     return this.values.result('word');
   }
 
   poke(base: number, offset: Word, size: Size, value: Word): void {
+    if (isFloat(base) && typeof offset === 'bigint') {
+      const place = base + Number(offset);
+      if (typeof value !== 'bigint' || this.flow.knowledge.values.get(place) !== value)
+        this.assign(place, 'word', value);
+      return;
+    }
+    if (isFloat(base)) this.forgetFloat(offset);
     if (base === STACK_BUFFER) this.forgetStacked();
     if (base === STATIC_PRS) for (let p = 1; p < FIRST_ROTATING_PR; p++) this.flow.knowledge.values.delete(prCell(p));
     this.values.pushOffset(offset);
-    this.values.push(value).access(STORES[size], base);
+    this.store(value, size, base);
   }
 
   mark(first: Cell, last: Cell): void {
@@ -172,11 +199,22 @@ export class Registers {
     out.i32(0).access(OP.i32Load, FRAME).set(this.frame);
   }
 
+  /** For a register that has been written unseen. An offset that is not a constant is that of a rotating one. */
+  forgetFloat(offset: Word): void {
+    const { values } = this.flow.knowledge;
+    for (const place of values.keys()) {
+      if (!isFloat(place)) continue;
+      const own = (place - (place >= FR_LOWS ? FR_LOWS : isPair(place) ? FR_HIGHS : FRS)) & -FR_SIZE;
+      if (typeof offset === 'bigint' ? own === Number(offset) : own >= FIRST_ROTATING_FR * FR_SIZE)
+        values.delete(place);
+    }
+  }
+
   /** Forgets what a routine is about to change. */
-  beforeRoutine({ writes, movesStack }: CompiledRoutine): void {
+  beforeRoutine({ writes, movesStack }: CompiledRoutine, keeps?: Cell): void {
     for (const cell of writes) {
       this.wrote(cell);
-      this.forgetAfter(cell);
+      if (cell !== keeps) this.forgetAfter(cell);
       this.flow.knowledge.values.delete(cell);
     }
     if (movesStack) this.forgetStacked();
@@ -200,28 +238,36 @@ export class Registers {
   private forgetStacked(): void {
     this.movesStack = true;
     for (const place of this.flow.knowledge.values.keys())
-      if (place >= CELLS_END) this.flow.knowledge.values.delete(place);
+      if (place >= STACK_BUFFER) this.flow.knowledge.values.delete(place);
   }
 
   private pushBase(place: number): FunctionWriter {
     const { values, frame } = this;
-    if (place < CELLS_END) return values.out.i32(0);
+    if (place < STACK_BUFFER) return values.out.i32(0);
     return frame === undefined ? values.pushOffset(this.get(FRAME)) : values.out.get(frame);
   }
 
   private home(place: number, type: Local['type']): Local {
-    const local = this.homes.get(place) ?? this.values.newLocal(type);
+    const local = this.homes.get(place) ?? (isPair(place) ? this.values.newVector() : this.values.newLocal(type));
     this.homes.set(place, local);
     return local;
+  }
+
+  /** Stores at `offset` past the address on the stack. */
+  private store(value: Word, size: Size, offset: number): void {
+    const { values } = this;
+    if (isPair(offset)) values.pushVector(value).op(OP.vector).access(VECTOR_OP.store, offset);
+    else values.push(value).access(STORES[size], offset);
   }
 
   private recall(place: number, type: Local['type']): Word | Flag {
     let value = this.flow.knowledge.values.get(place);
     if (value === undefined) {
       const home = this.home(place, type);
-      this.pushBase(place)
-        .access(type === 'word' ? OP.i64Load : OP.i32Load8, place)
-        .set(home.index);
+      const out = this.pushBase(place);
+      if (home.vector) out.op(OP.vector).access(VECTOR_OP.load, place);
+      else out.access(type === 'word' ? OP.i64Load : OP.i32Load8, place);
+      out.set(home.index);
       value = home as Word | Flag;
       this.flow.knowledge.values.set(place, value);
     }
@@ -229,10 +275,12 @@ export class Registers {
   }
 
   private assign(place: number, type: Local['type'], value: Word | Flag): void {
-    const held = typeof value === 'object' ? this.home(place, type) : undefined;
-    if (held) this.values.push(value).set(held.index);
+    // A missing pair goes to its home like any other, so that the home is known whichever way a load has gone.
+    const held = typeof value === 'object' || (value === NO_PAIR && isPair(place)) ? this.home(place, type) : undefined;
+    if (held) (held.vector ? this.values.pushVector(value as Word) : this.values.push(value)).set(held.index);
     this.pushBase(place);
-    this.values.push(value).access(type === 'word' ? OP.i64Store : OP.i32Store8, place);
+    if (type === 'word') this.store(value as Word, 8, place);
+    else this.values.push(value).access(OP.i32Store8, place);
     this.flow.knowledge.values.set(place, (held as Word | Flag | undefined) ?? value);
   }
 }

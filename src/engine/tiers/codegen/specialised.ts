@@ -8,6 +8,8 @@ import type { Runtime } from './runtime.ts';
 export interface Local<T extends 'word' | 'flag' = 'word' | 'flag'> {
   readonly type: T;
   readonly index: number;
+  /** Whether it is a word that lies in the first lane of a vector, for the host's floating-point arithmetic. */
+  readonly vector?: boolean;
 }
 
 const ALL = (1n << 64n) - 1n;

@@ -1,5 +1,7 @@
+import { HOST_CONSTANTS } from '../../ops/host-floats.ts';
 import type { Flag, Variable, Word } from '../../ops/ops.ts';
-import { I32, I64, OP, type ValueType } from '../../wasm/opcodes.ts';
+import { HOST_CONSTANT_SIZE, HOST_CONSTANTS_AT } from '../../state/layout.ts';
+import { I32, I64, OP, V128, type ValueType, VECTOR_OP } from '../../wasm/opcodes.ts';
 import type { FunctionWriter, Label } from '../../wasm/writer.ts';
 import type { Local } from './specialised.ts';
 
@@ -9,13 +11,20 @@ type Logic = { readonly type: 'flag' } & (
   | { readonly operator: 'both' | 'either'; readonly a: Flag; readonly b: Flag }
 );
 
+const READY: readonly bigint[] = Object.values(HOST_CONSTANTS);
+
 const isLogic = (value: Word | Flag): value is Logic => typeof value === 'object' && 'operator' in value;
+const isVector = (value: Word | Flag): boolean => typeof value === 'object' && (value as Local).vector === true;
 const logic = (operator: Logic['operator'], a: Flag, b?: Flag): Flag => ({ type: 'flag', operator, a, b }) as Logic;
 
 /** Keeps values in WebAssembly locals: an i64 for a word, and an i32 of 0 or 1 for a flag. Each result gets its own. */
 export class Values {
-  private readonly temporaries = { word: [] as Local<'word'>[], flag: [] as Local<'flag'>[] };
-  private readonly used = { word: 0, flag: 0 };
+  private readonly temporaries = {
+    word: [] as Local<'word'>[],
+    flag: [] as Local<'flag'>[],
+    vector: [] as Local<'word'>[],
+  };
+  private readonly used = { word: 0, flag: 0, vector: 0 };
 
   constructor(readonly out: FunctionWriter) {}
 
@@ -39,10 +48,24 @@ export class Values {
   push(value: Word | Flag): FunctionWriter {
     if (typeof value === 'bigint') return this.out.i64(value);
     if (typeof value === 'boolean') return this.out.i32(value ? 1 : 0);
+    if (isVector(value))
+      return this.pushVector(value as Word)
+        .vector(VECTOR_OP.extractWord)
+        .op(0);
     if (!isLogic(value)) return this.out.get((value as Local).index);
     this.push(value.a);
     if (value.operator === 'not') return this.out.i32(1).op(OP.i32Xor);
     return this.push(value.b).op(value.operator === 'both' ? OP.i32And : OP.i32Or);
+  }
+
+  pushVector(value: Word): FunctionWriter {
+    if (isVector(value)) return this.out.get((value as Local).index);
+    const ready = typeof value === 'bigint' ? READY.indexOf(value) : -1;
+    if (ready < 0) return value === 0n ? this.out.zeroVector() : this.push(value).vector(VECTOR_OP.splatWords);
+    return this.out
+      .i32(0)
+      .op(OP.vector)
+      .access(VECTOR_OP.load, HOST_CONSTANTS_AT + ready * HOST_CONSTANT_SIZE);
   }
 
   /** Pushes the low half of a word, as an i32. */
@@ -92,6 +115,18 @@ export class Values {
     return pool[number];
   }
 
+  /** Takes the vector on top of the stack. */
+  vectorResult(): Local<'word'> {
+    const [pool, number] = [this.temporaries.vector, this.used.vector++];
+    pool[number] ??= this.newVector();
+    this.out.set(pool[number].index);
+    return pool[number];
+  }
+
+  newVector(): Local<'word'> {
+    return { type: 'word', index: this.out.local(V128), vector: true };
+  }
+
   newLocal<T extends 'word' | 'flag'>(type: T): Local<T> {
     const valueType: ValueType = type === 'word' ? I64 : I32;
     return { type, index: this.out.local(valueType) };
@@ -100,13 +135,14 @@ export class Values {
   /** The value that a local has now, whatever is put in it later. */
   copy<T extends 'word' | 'flag'>(local: Local<T>): Local<T> {
     this.out.get(local.index);
-    return this.result(local.type);
+    return local.vector ? (this.vectorResult() as Local<T>) : this.result(local.type);
   }
 
   /** Compilers take longer the more locals there are, so each instruction uses the same ones again. */
   releaseTemporaries(): void {
     this.used.word = 0;
     this.used.flag = 0;
+    this.used.vector = 0;
   }
 
   compute<T extends Local['type']>(type: T, opcode: number, a: Word | Flag, b?: Word, condition?: Flag): Local<T> {

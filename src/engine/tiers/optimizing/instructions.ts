@@ -10,6 +10,7 @@ import type { Watch } from '../../state/watch.ts';
 import { OP } from '../../wasm/opcodes.ts';
 import { FunctionWriter } from '../../wasm/writer.ts';
 import { Emitter, type Exits } from '../codegen/emitter.ts';
+import type { LastPage } from '../codegen/guest-memory.ts';
 import { FUEL, REGION, stoppedAt } from '../codegen/links.ts';
 import { WatchedWrite } from '../codegen/registers.ts';
 import { IMPORT, PLAIN, type Runtime } from '../codegen/runtime.ts';
@@ -33,6 +34,8 @@ export class InstructionWriter implements Exits {
   readonly sites: Site[] = [];
   /** The instruction being written. */
   here!: Site;
+  /** For the striding accesses of the loop being written. */
+  lastPages: ReadonlyMap<Instruction, LastPage> | undefined;
 
   /** `branches` writes the transfers of control. */
   constructor(
@@ -75,13 +78,17 @@ export class InstructionWriter implements Exits {
   }
 
   stopsOnMiss(size: Size, access: 'read' | 'write'): boolean {
-    if (this.stopsOften) return false;
+    if (this.bundles[this.here.bundle].missesOften) return false;
     this.here[access] ||= size;
     return true;
   }
 
+  lastPage(): LastPage | undefined {
+    return this.lastPages?.get(this.instructionAt(this.here));
+  }
+
   succeeded(flag: Flag): Flag {
-    if (this.stopsOften) return flag;
+    if (this.bundles[this.here.bundle].givesUp) return flag;
     this.here.fast = true;
     this.o.bailIf(this.o.not(flag));
     return true;
@@ -114,10 +121,6 @@ export class InstructionWriter implements Exits {
 
   call(target: Word): void {
     this.branches.call(target);
-  }
-
-  private get stopsOften(): boolean {
-    return this.bundles[this.here.bundle].stopsOften;
   }
 
   private siteNumber(): number {

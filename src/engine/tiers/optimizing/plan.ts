@@ -5,13 +5,15 @@ import type { Code } from '../code/code.ts';
 
 /** Larger regions keep more branches inside one function, but the optimising compiler's time grows faster than they. */
 export const MAX_BUNDLES = 160;
+/** A loop of at most this many is translated again as a whole when a new path through it gets hot. */
+const MAX_ABSORBED_BUNDLES = 64;
 /** How many of an indirect branch's targets are worth having in its region. */
 export const MAX_TARGETS = 64;
 
 /** What the optimising tier reads of a bundle: its instructions, and what has been seen of it. */
 export type Profiled = Pick<
   Code,
-  'address' | 'instructions' | 'semantics' | 'frameSizes' | 'rotated' | 'stopsOften'
+  'address' | 'instructions' | 'semantics' | 'frameSizes' | 'rotated' | 'missesOften' | 'givesUp'
 > & { readonly targets: ReadonlySet<bigint> | undefined };
 
 export interface Block {
@@ -60,11 +62,11 @@ function flowOf({ instructions }: Code): Flow {
  * Follows control flow from the root, nearest first, through bundles that have been executed. It stops at the entries of
  * other regions, so that regions seldom repeat each other.
  */
-function discover(root: Code, known: Known, isEntry: (code: Code) => boolean): Map<Code, Flow> {
+function discover(root: Code, known: Known, isEntry: (code: Code) => boolean, limit: number): Map<Code, Flow> {
   const found = new Map<Code, Flow>();
   const starts = [root];
   for (const start of starts) {
-    for (let code: Code | undefined = start; code && !found.has(code) && found.size < MAX_BUNDLES; ) {
+    for (let code: Code | undefined = start; code && !found.has(code) && found.size < limit; ) {
       if (code !== root && isEntry(code)) break;
       const flow = flowOf(code);
       found.set(code, flow);
@@ -78,21 +80,45 @@ function discover(root: Code, known: Known, isEntry: (code: Code) => boolean): M
   return found;
 }
 
+/** The bundles on the short loops through the root, whichever regions have them. */
+function loopsThrough(root: Code, known: Known): Set<Code> {
+  const flows = discover(root, known, () => false, MAX_ABSORBED_BUNDLES);
+  const sources = new Map<bigint, Code[]>();
+  for (const [code, { targets, falls }] of flows) {
+    for (const to of falls ? [...targets, after(code)] : targets) sources.set(to, [...(sources.get(to) ?? []), code]);
+  }
+  const looping = new Set(sources.get(root.address));
+  for (const code of looping) for (const source of sources.get(code.address) ?? []) looping.add(source);
+  return looping;
+}
+
 /** A region's bundles and blocks, in address order. */
 export interface Plan<Bundle = Profiled> {
   readonly bundles: readonly Bundle[];
   readonly blocks: readonly Block[];
 }
 
-export function planRegion(root: Code, known: Known, isEntry: (code: Code) => boolean): Plan<Code> {
-  const flows = discover(root, known, isEntry);
+/**
+ * If the root is `fresh`, which is to say in no region yet, the region takes in the short loops that it lies on, so that
+ * no turn of those passes from one region to another. The root is then no entry if a loop's head can take its place.
+ */
+export function planRegion(root: Code, known: Known, isEntry: (code: Code) => boolean, fresh: boolean): Plan<Code> {
+  let looping: Set<Code> | undefined;
+  const ends = (code: Code): boolean => {
+    if (!fresh || !isEntry(code)) return isEntry(code);
+    looping ??= loopsThrough(root, known);
+    return !looping.has(code);
+  };
+  const flows = discover(root, known, ends, MAX_BUNDLES);
   const bundles = [...flows.keys()].sort((a, b) => (a.address < b.address ? -1 : 1));
-  const [entries, targets, indirect] = [new Set([root.address]), new Set<bigint>(), new Set<bigint>()];
+  const [entries, targets, indirect] = [new Set<bigint>(), new Set<bigint>(), new Set<bigint>()];
   flows.forEach((flow, code) => {
     if (flow.resumes) entries.add(after(code));
     for (const target of code.targets ?? []) indirect.add(target);
     for (const target of flow.targets) (target <= code.address ? entries : targets).add(target);
   });
+  const looped = bundles.some(({ address }) => address < root.address && entries.has(address));
+  if (!(fresh && looped && targets.has(root.address))) entries.add(root.address);
 
   const blocks: Block[] = [];
   const indexOf = new Map<bigint, number>();

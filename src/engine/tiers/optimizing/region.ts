@@ -6,7 +6,6 @@
 import { u64 } from '../../../numbers.ts';
 import { FRAME_SIZES } from '../../ops/frame.ts';
 import type { Word } from '../../ops/ops.ts';
-import { updatesBase } from '../../semantics/access.ts';
 import {
   type Cell,
   CFM,
@@ -16,6 +15,7 @@ import {
   REGION_MARKS,
   REGIONS_LIVE,
 } from '../../state/layout.ts';
+import { MODE } from '../../state/mode.ts';
 import type { ModuleImage } from '../../wasm/module.ts';
 import { I32, I64, OP } from '../../wasm/opcodes.ts';
 import type { FunctionWriter, Label } from '../../wasm/writer.ts';
@@ -27,11 +27,9 @@ import { type Bits, Knowledge } from '../codegen/knowledge.ts';
 import { DEPTH, ENTER, ENTRY, FUEL, REGION } from '../codegen/links.ts';
 import { IMPORT, type Runtime } from '../codegen/runtime.ts';
 import { type Circumstances, InstructionWriter } from './instructions.ts';
+import { carriedBy, stridingIn } from './loops.ts';
 import { after, type Block, type Plan, type Profiled } from './plan.ts';
 import { newSite, packSites } from './sites.ts';
-
-/** The host has few registers, so only so many stay in them from one turn of a loop to the next. */
-const MAX_CARRIED_REGISTERS = 6;
 
 /** What code at this bundle can assume of CFM, having tested it. Until `alloc`, the sizes are the caller's choice. */
 function expectedFrame({ frameSizes, rotated }: Profiled): Bits {
@@ -40,16 +38,6 @@ function expectedFrame({ frameSizes, rotated }: Profiled): Bits {
     mask: (sized ? FRAME_SIZES : 0n) | (rotated ? 0n : u64(~FRAME_SIZES)),
     value: sized ? BigInt(frameSizes) : 0n,
   };
-}
-
-/** The general registers that one turn of a loop leaves for the next. */
-function carriedBy(bundles: readonly Profiled[]): number[] {
-  const [early, written] = [new Set<number>(), new Set<number>()];
-  for (const i of bundles.flatMap((code) => code.instructions)) {
-    for (const r of [i.r2, i.r3]) if (!written.has(r)) early.add(r);
-    written.add(i.r1).add(updatesBase(i.form) ? i.r3 : 0);
-  }
-  return [...early].filter((r) => r !== 0 && written.has(r)).slice(0, MAX_CARRIED_REGISTERS);
 }
 
 interface Loop {
@@ -122,7 +110,8 @@ class RegionWriter {
     out.end();
     if (this.bundles.some((code) => code.targets)) this.writeLookUp();
     out.end().get(this.address).get(FUEL).get(DEPTH).call(IMPORT.enter, ENTER, OP.returnCall);
-    return { ...out.finish(), sites: packSites(this.instructions.sites), writes: [...this.o.registers.writes] };
+    const title = `${regionName(this.request.number)} at ${this.bundles[0].address.toString(16)}`;
+    return { ...out.finish(title), sites: packSites(this.instructions.sites), writes: [...this.o.registers.writes] };
   }
 
   jump(target: Word, returning = false): void {
@@ -177,17 +166,23 @@ class RegionWriter {
   private writeLoop(head: number): void {
     const { loopEnd = head, dispatches } = this.blocks[head];
     const bundles = this.bundles.slice(this.blocks[head].first, this.blocks[loopEnd].end);
-    const loop = { head, carried: dispatches ? [] : carriedBy(bundles) };
+    const instructions = bundles.flatMap((code) => code.instructions);
+    const loop = { head, carried: dispatches ? [] : carriedBy(instructions) };
     if (!dispatches) {
       this.flow.knowledge = this.flow.initialKnowledge();
       this.prepare(loop);
       this.flow.knowledge.values.delete(CFM);
+      const innermost = this.blocks.slice(head + 1, loopEnd + 1).every((block) => !block.entry);
+      if (innermost && !(this.request.mode & MODE.dt)) {
+        this.instructions.lastPages = new Map(stridingIn(instructions).map((i) => [i, this.o.memory.newLastPage()]));
+      }
     }
     this.loops.push(loop);
     this.out.begin(OP.loop, loop);
     this.writeBlocks(head, loopEnd, loop);
     this.out.end();
     this.loops.pop();
+    this.instructions.lastPages = undefined;
   }
 
   /** Establishes what the head of a loop assumes, for a loop that has no other way in. */

@@ -105,7 +105,12 @@ export class Regions {
     const { modules, regions: store, compiler } = this.shared;
     const known = (address: bigint): Code | undefined =>
       address >= window.start && address < window.end ? this.cache.known(address, window.offset) : undefined;
-    const { bundles, blocks } = planRegion(root, known, (code) => code.entryFor(mode) !== undefined);
+    const { bundles, blocks } = planRegion(
+      root,
+      known,
+      (code) => code.entryFor(mode) !== undefined,
+      !this.covers(root, mode),
+    );
     const offset = offsetOf(window);
     const links = linksFrom(offset === undefined ? [] : bundles, (address) => {
       const entry = known(address)?.entryFor(mode);
@@ -131,13 +136,16 @@ export class Regions {
   }
 
   /** Counts a stop that is not for lack of fuel, and deoptimises the region if it has had too many. */
-  noteStop(region: Region, { kind, read, write, fast }: Site): void {
+  noteStop(region: Region, { bundle, kind, read, write, fast }: Site): void {
+    region.bundles[bundle].givesUp ||= fast;
     const avoidable = kind === 'watch' ? region.watch !== this.watch : kind === 'entry' || read || write || fast;
     if (!avoidable) return;
     if (kind === 'instruction' && region.freeStops > 0) region.freeStops--;
     else region.stopCost += STOP_COSTS[kind];
     if (region.stopCost < DEOPTIMISE_AT_COST) return;
-    if (kind === 'instruction') for (const code of region.bundles) code.stopsOften = true;
+    if (read || write) for (const code of region.bundles) code.missesOften = true;
+    // The first of its entries that control comes to is the next root.
+    for (const [entry] of region.stored.entries) region.bundles[entry].heat = Infinity;
     this.shared.regions.remove(region.stored);
     this.discard(region);
   }
@@ -181,7 +189,10 @@ export class Regions {
     const { number, mode } = stored;
     const region = { stored, bundles, watch, stopCost: 0, freeStops: 0 };
     this.regions.set(number, region);
-    for (const code of bundles) code.regions = code.regions.concat(number);
+    for (const code of bundles) {
+      code.regions = code.regions.concat(number);
+      code.heat = 0;
+    }
     for (const [bundle, index] of stored.entries) {
       const code = bundles[bundle];
       if ((code.entryFor(mode)?.region ?? -1) > number) continue;

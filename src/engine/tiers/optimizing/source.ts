@@ -15,23 +15,25 @@ export interface RegionSource {
   readonly targets: ReadonlyMap<number, ReadonlySet<bigint>>;
 }
 
-const [ROTATED, STOPS_OFTEN, SIZES_SHIFT] = [1, 2, 2];
+const [ROTATED, MISSES_OFTEN, GIVES_UP, SIZES_SHIFT] = [1, 2, 4, 3];
 const PAGE = BigInt(PAGE_SIZE);
 
-const seenOf = ({ frameSizes = -1, rotated, stopsOften }: Code): number =>
-  (frameSizes << SIZES_SHIFT) | (rotated ? ROTATED : 0) | (stopsOften ? STOPS_OFTEN : 0);
+const seenOf = ({ frameSizes = -1, rotated, missesOften, givesUp }: Code): number =>
+  (frameSizes << SIZES_SHIFT) | (rotated ? ROTATED : 0) | (missesOften ? MISSES_OFTEN : 0) | (givesUp ? GIVES_UP : 0);
 
 /** A copy, which stays as it is whatever happens to the bundle. */
-export function profileOf({
-  address,
-  instructions,
-  semantics,
-  targets,
-  frameSizes,
-  rotated,
-  stopsOften,
-}: Code): Profiled {
-  return { address, instructions, semantics, targets: targets && new Set(targets), frameSizes, rotated, stopsOften };
+export function profileOf(code: Code): Profiled {
+  const { address, instructions, semantics, targets, frameSizes, rotated, missesOften, givesUp } = code;
+  return {
+    address,
+    instructions,
+    semantics,
+    targets: targets && new Set(targets),
+    frameSizes,
+    rotated,
+    missesOften,
+    givesUp,
+  };
 }
 
 export function sourceOf(bundles: readonly Code[], memory: Uint8Array): RegionSource {
@@ -56,7 +58,8 @@ export function decodeSource(source: RegionSource, semanticsOf: (i: Instruction)
       targets: source.targets.get(n),
       frameSizes: seen >> SIZES_SHIFT,
       rotated: (seen & ROTATED) !== 0,
-      stopsOften: (seen & STOPS_OFTEN) !== 0,
+      missesOften: (seen & MISSES_OFTEN) !== 0,
+      givesUp: (seen & GIVES_UP) !== 0,
     };
   });
 }
@@ -92,7 +95,8 @@ export function bundlesMatching(
   for (let n = 0; n < addresses.length; n++) {
     const code = cache.at(addresses[n], offset);
     code.noteFrames(seen[n] >> SIZES_SHIFT, (seen[n] & ROTATED) !== 0);
-    code.stopsOften ||= (seen[n] & STOPS_OFTEN) !== 0;
+    code.missesOften ||= (seen[n] & MISSES_OFTEN) !== 0;
+    code.givesUp ||= (seen[n] & GIVES_UP) !== 0;
     bundles.push(code);
   }
   for (const [n, seenTargets] of targets) bundles[n].targets ??= new Set(seenTargets);
