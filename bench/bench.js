@@ -26,7 +26,7 @@ const programs = [
 
 const folder = mkdtempSync(join(tmpdir(), 'reski-bench-'));
 const trace = join(folder, 'trace');
-const reski = (...args) => [process.execPath, here('../dist/reski.js'), ...args];
+const reski = (...args) => [process.execPath, here('../dist/reski.cjs'), ...args];
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 function time([program, ...args]) {

@@ -1,4 +1,4 @@
 #!/usr/bin/env node
-import { main } from './bundled.ts';
+import { loadBundle } from './bundled.ts';
 
-await main(['batch', ...process.argv.slice(2)]);
+loadBundle('batch').main(['batch', ...process.argv.slice(2)]);

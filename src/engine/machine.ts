@@ -86,7 +86,8 @@ export class Machine {
     this.state = new State(tracking);
     this.memory = new Memory(this.state, {
       forget: (address) => {
-        for (const code of this.cache.forget(address)) this.translator?.forget(code);
+        const codes = this.cache.forget(address);
+        this.translator?.forget(address, codes);
       },
       doubt: () => {
         this.cache.epoch++;

@@ -1,4 +1,5 @@
 import { hostFuses } from './tiers/codegen/host-floats.ts';
+import type { SavedMachineCode } from './tiers/codegen/modules.ts';
 import { type SavedTranslations, type TranslationAids, Translations } from './tiers/translations.ts';
 
 export type { MachineCode } from './tiers/codegen/modules.ts';
@@ -10,6 +11,9 @@ export interface TranslationFiles {
   load(key: string): unknown;
   save(key: string, data: unknown): void;
 }
+
+/** Machine code has a file of its own, since later runs go on adding to it when the rest is complete. */
+const machineCodeKey = (key: string): string => `${key} machine code`;
 
 /** Lets the machines that run one program share its translations: those of this process, and with files, later ones. */
 export class TranslationCache {
@@ -26,20 +30,28 @@ export class TranslationCache {
   open(program: string, tracking: boolean, system: boolean): Translations {
     this.fuses ??= hostFuses();
     const key = JSON.stringify([program, tracking, system, this.fuses]);
-    const translations =
-      this.programs.get(key) ??
-      new Translations(tracking, this.aids(), this.files?.load(key) as SavedTranslations | undefined);
+    const translations = this.programs.get(key) ?? this.load(key, tracking);
     this.programs.set(key, translations);
     return translations;
   }
 
   /** Writes what is new to the files, and lets the workers go. */
   close(): void {
+    const { files } = this;
     for (const [key, translations] of this.programs) {
-      const saved = this.files && translations.save();
-      if (saved) this.files?.save(key, saved);
+      const [saved, machineCode] = files ? [translations.save(), translations.saveMachineCode()] : [];
+      if (saved) files?.save(key, saved);
+      if (machineCode) files?.save(machineCodeKey(key), machineCode);
       translations.compiler.stopWorker();
     }
+  }
+
+  private load(key: string, tracking: boolean): Translations {
+    const aids = this.aids();
+    const saved = this.files?.load(key) as SavedTranslations | undefined;
+    const machineCode =
+      saved && aids.machineCode && (this.files?.load(machineCodeKey(key)) as SavedMachineCode | undefined);
+    return new Translations(tracking, aids, saved, machineCode);
   }
 }
 

@@ -132,6 +132,13 @@ export class Memory {
     return page.frame + offset;
   }
 
+  /** `fetch` for bundles at these offsets in one page. */
+  fetchAll(address: bigint, offsets: readonly number[]): void {
+    const page = this.pageAt(address, 'execute');
+    this.stopWriters(page);
+    for (let n = 0; n < offsets.length; n++) page.decoded.add(offsets[n]);
+  }
+
   /** The frame of a page from which bundles can be fetched. Looking at it does not count as fetching them. */
   frameOfCode(address: bigint): number | undefined {
     const page = this.pages.get(pageNumber(address));

@@ -1,6 +1,7 @@
 import { MAX_REGIONS } from '../state/layout.ts';
+import type { ModuleImage } from '../wasm/module.ts';
 import { BaselineStore, type SavedBaseline } from './baseline/store.ts';
-import { type MachineCode, Modules, type StoredModule, sizeOf } from './codegen/modules.ts';
+import { type MachineCode, Modules, type SavedMachineCode } from './codegen/modules.ts';
 import { Routines } from './codegen/routine.ts';
 import { Compiler } from './optimizing/compiler.ts';
 import { isRegionName, regionName } from './optimizing/region.ts';
@@ -8,16 +9,15 @@ import { RegionStore, type SavedRegions } from './optimizing/store.ts';
 
 /** What is kept of one program. All of it is read when the program starts, at about a millisecond a megabyte. */
 const MAX_SAVED_BYTES = 64 << 20;
-/** Writing more than this again is worth it only if a fair share of it is new. */
-const SMALL_BYTES = 16 << 20;
-const NEW_SHARE = 1 / 50;
+/** Making a byte of code takes some ten times as long as saving one, and ten later runs may gain by it. */
+const NEW_SHARE = 1 / 100;
 
 /** A short run can end before its regions are translated. It waits this long for them, or every run would be as slow. */
 const MAX_WAIT_MS = 400;
 
 /** Plain data, as `structuredClone` takes it. */
 export interface SavedTranslations {
-  readonly modules: Map<string, StoredModule>;
+  readonly modules: Map<string, ModuleImage>;
   readonly baseline: SavedBaseline;
   readonly regions: SavedRegions;
 }
@@ -44,8 +44,9 @@ export class Translations {
     tracking: boolean,
     private readonly aids: TranslationAids = {},
     saved?: SavedTranslations,
+    machineCode?: SavedMachineCode,
   ) {
-    this.modules = new Modules(saved?.modules, aids.machineCode);
+    this.modules = new Modules(saved?.modules, aids.machineCode, machineCode);
     this.runtime = new Routines(tracking, (name, image) => this.modules.add(name, image));
     this.baseline = new BaselineStore(MAX_SAVED_BYTES, saved?.baseline);
     this.regions = new RegionStore(this.modules, saved?.regions);
@@ -67,13 +68,16 @@ export class Translations {
     return new Translations(this.runtime.tracking, this.aids);
   }
 
-  /** Gives nothing if too little is new. */
+  /** Both give nothing if too little is new. */
+  saveMachineCode(): SavedMachineCode | undefined {
+    return this.modules.saveMachineCode(MAX_SAVED_BYTES);
+  }
+
   save(): SavedTranslations | undefined {
     const { modules, baseline } = this;
     this.compiler.wait(MAX_WAIT_MS);
-    modules.collectMachineCode();
     const [added, size] = [modules.added + baseline.added, modules.size + baseline.size];
-    if (added === 0 || (size > SMALL_BYTES && added < size * NEW_SHARE)) return undefined;
+    if (added <= size * NEW_SHARE) return undefined;
     // Numbers are never used again, so the next run starts from nothing well before they run out.
     const worn = this.regions.count > MAX_REGIONS / 2;
     const regions: SavedRegions = { count: worn ? 0 : this.regions.count, regions: [] };
@@ -81,8 +85,8 @@ export class Translations {
     let room = MAX_SAVED_BYTES;
     for (const region of worn ? [] : this.regions.worthSaving(size > MAX_SAVED_BYTES)) {
       const name = regionName(region.number);
-      const module = modules.images.get(name) as StoredModule;
-      room -= sizeOf(module);
+      const module = modules.images.get(name) as ModuleImage;
+      room -= module.bytes.length;
       if (room < 0) break;
       kept.set(name, module);
       regions.regions.push(region);

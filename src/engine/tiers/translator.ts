@@ -94,10 +94,10 @@ export class Translator {
     const entry = cpu.slot > 0 ? undefined : this.entryFor(code, window, mode, assembles ? undefined : arrival);
     if (!entry && !assembles) return undefined;
     const salt = saltOf(mode, window.tag);
-    if (entry) this.remember(code, window, salt, entry.region, entry.index);
+    if (entry) this.remember(code.address, window, salt, entry.region, entry.index);
     else {
       const place = this.baseline.placeOf(code, mode, arrival) ?? this.provide(code, window, mode, salt);
-      this.remember(code, window, salt, EXECUTOR, place);
+      this.remember(code.address, window, salt, EXECUTOR, place);
     }
     state.set(JUMP_SALT, salt);
 
@@ -116,9 +116,13 @@ export class Translator {
     return 'left';
   }
 
-  forget(code: Code): void {
-    this.baseline.forget(code);
-    this.regions.forget(code);
+  /** The bundle at a physical address is about to change. `codes` are those that lie there. */
+  forget(physical: bigint, codes: readonly Code[]): void {
+    this.baseline.forgetAdopted(physical);
+    for (const code of codes) {
+      this.baseline.forget(code);
+      this.regions.forget(code);
+    }
   }
 
   /** Lets no translation run until its bundles have been confirmed. */
@@ -183,14 +187,14 @@ export class Translator {
   }
 
   /** Puts a way into translated code in the jump cache. */
-  private remember(code: Code, window: CodeWindow, salt: bigint, region: number, index: number): void {
-    this.jumps.insert(code.address, salt, window.key ?? PHYSICAL_WINDOW, region, index);
+  private remember(address: bigint, window: CodeWindow, salt: bigint, region: number, index: number): void {
+    this.jumps.insert(address, salt, window.key ?? PHYSICAL_WINDOW, region, index);
   }
 
   /** Gives the place of new baseline code. Where a region may start, control must come through `run` to find it. */
   private provide(code: Code, window: CodeWindow, mode: number, salt: bigint): number {
-    return this.baseline.provide(code, mode, (other, place) => {
-      if (!other.entryFor(mode) && !this.regions.isStored(other)) this.remember(other, window, salt, EXECUTOR, place);
+    return this.baseline.provide(code, mode, (address, place) => {
+      if (!this.regions.isStored(address)) this.remember(address, window, salt, EXECUTOR, place);
     });
   }
 
@@ -202,7 +206,7 @@ export class Translator {
 
   private entryFor(code: Code, window: CodeWindow, mode: number, arrival: Arrival): Entry | undefined {
     const { regions, profile } = this;
-    if (!code.entryFor(mode) && regions.isStored(code))
+    if (!code.entryFor(mode) && regions.isStored(code.address))
       timed(profile, 'adopting', () => regions.adopt(code, window, mode));
     const entry = regions.entryFor(code, window, mode);
     if (entry) return entry;
@@ -213,7 +217,7 @@ export class Translator {
     timed(profile, 'compiling', () => {
       if (regions.awaits(code, mode)) this.translations.compiler.hurry();
       else if (this.translations.exhausted) this.startAfresh();
-      else regions.translate(code, window, mode);
+      else regions.translate(code, window, mode, (address) => this.baseline.adoptedAt(address, window.offset, mode));
     });
     return this.regions.entryFor(code, window, mode);
   }

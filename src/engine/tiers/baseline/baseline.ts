@@ -10,11 +10,12 @@ import { type Profile, timed } from '../code/profile.ts';
 import type { JumpCache } from '../codegen/jump-cache.ts';
 import type { Bits } from '../codegen/knowledge.ts';
 import type { Linker } from '../codegen/linker.ts';
-import { REGION_UNIT, regionIn, STOPPED, siteIn } from '../codegen/links.ts';
+import { regionIn, siteIn } from '../codegen/links.ts';
 import { type CompiledRoutine, IMPORT, type Runtime } from '../codegen/runtime.ts';
+import { Adoptions, indexInPage } from './adoptions.ts';
 import { Assembler } from './assembler.ts';
 import { EXECUTOR, emitExecutor, emitInvoker, emitTimed, INVOKERS } from './executor.ts';
-import { HEADER, SITE, STANDING } from './format.ts';
+import { HEADER, PLACE_UNIT, SITE, STANDING } from './format.ts';
 import { type BaselineStore, matches, offsetAt, type StoredPage, viewOf } from './store.ts';
 
 /** No bundle's baseline code is longer. */
@@ -23,6 +24,8 @@ const MAX_BUNDLE_BYTES = 1 << 17;
 const MISS_COST_ARRIVALS = 8;
 /** Baseline code is this many times as quick as the interpreter, so a bundle in it waits that much longer for a region. */
 export const BASELINE_SPEEDUP = 16;
+/** A bundle whose code is from the store did not get hot before, so it must be this many times as hot to get a region. */
+const ADOPTED_FACTOR = 4;
 const RENAMING = u64(~FRAME_SIZES);
 const SIZES = Number(FRAME_SIZES);
 
@@ -38,9 +41,11 @@ export class Baseline {
   usable = true;
   /** Set before anything has run, to have its time counted. */
   profile: Profile | undefined;
-  /** The bundles and the places of their code, in the order in which they got it. */
+  /** The bundles that have been given code. */
   private readonly codes: Code[] = [];
-  private readonly places: number[] = [];
+  /** Values of `Code.offset`, which may take more than 64 bits, by the indices that headers have. */
+  private readonly offsets: bigint[] = [];
+  private readonly adoptions = new Adoptions();
   private readonly assemblers = new Map<number, Assembler>();
   private readonly invokers = new WebAssembly.Table({ element: 'anyfunc', initial: 1 });
   private readonly numbers = new Map<string, number>();
@@ -81,13 +86,35 @@ export class Baseline {
    * Gives the bundle code, and gives its place. If the store has it, all else that the store has for that page comes
    * too, and `adopted` is told of each such bundle.
    */
-  provide(code: Code, mode: number, adopted: (other: Code, place: number) => void): number {
+  provide(code: Code, mode: number, adopted: (address: bigint, place: number) => void): number {
     if (!this.started) this.installExecutor(mode);
-    const stored = this.store.find(code.address, mode, this.state.view, code.place);
-    if (stored && stored.page.length <= BASELINE_SIZE && !this.hasBreakpoint(code.address)) {
+    const reusable = !this.hasBreakpoint(code.address);
+    const stored =
+      reusable && !this.attach(code, mode) && this.store.find(code.address, mode, this.state.view, code.place);
+    if (stored && stored.page.length <= BASELINE_SIZE) {
       timed(this.profile, 'adopting', () => this.adopt(stored.page, code, mode, adopted));
+      this.attach(code, mode);
     }
     return code.baselineFor(mode) ?? timed(this.profile, 'assembling', () => this.assemble(code, mode));
+  }
+
+  /** The bundle at an address, if it has adopted code. It then counts as one that has been executed. */
+  adoptedAt(address: bigint, offset: bigint, mode: number): Code | undefined {
+    // After a restore, touching the page has the bundles that differ forgotten.
+    const adoption = this.adoptions.find(address, offset, mode);
+    if (!adoption || this.cache.frameOf(address - offset) === undefined) return undefined;
+    if (!adoption.places[indexInPage(address)]) return undefined;
+    const code = this.cache.at(address, offset);
+    this.noteFrames(code, adoption.places[indexInPage(address)]);
+    return code;
+  }
+
+  /** For a bundle that is about to change, whether or not it has a Code. */
+  forgetAdopted(physical: bigint): void {
+    for (const { offset, places } of this.adoptions.at(physical)) {
+      if (places[indexInPage(physical)]) this.jumps.remove(physical + offset);
+      places[indexInPage(physical)] = 0;
+    }
   }
 
   forget(code: Code): void {
@@ -97,26 +124,34 @@ export class Baseline {
   }
 
   forgetAll(): void {
-    for (const code of this.codes.splice(0)) this.forget(code);
-    this.places.length = 0;
+    for (const code of this.codes.splice(0)) code.baseline = undefined;
+    this.offsets.length = 0;
+    this.adoptions.clear();
+    this.jumps.clear();
     this.end = BASELINE;
   }
 
   /** Bundles that already have baseline code know nothing of its breakpoints. */
   setWatch({ addresses, cells, position }: Watch): void {
     this.breakpoints = addresses;
+    for (const ip of addresses ?? []) this.jumps.remove(ip & BigInt(-BUNDLE_SIZE));
     this.usable = !cells?.size && position === undefined;
     this.state.set(BASELINE_OFF, this.usable ? 0n : 1n);
   }
 
   /** Gives the bundle that it has stopped in, and the slot if that is one for the interpreter. */
   stopped(outcome: number, fuel: number, mode: number): { code: Code; slot?: number } {
-    const index = regionIn(outcome) - EXECUTOR;
-    const [code, site] = [this.codes[index], siteIn(outcome)];
+    const { state } = this;
+    const [place, site] = [(regionIn(outcome) - EXECUTOR) * PLACE_UNIT, siteIn(outcome)];
+    const code = this.cache.at(
+      state.get(place + HEADER.address),
+      this.offsets[state.view.getInt32(place + HEADER.offset, true)],
+    );
+    this.noteFrames(code, place);
     if (site === SITE.hot) {
       this.profile?.left('a bundle became hot');
       code.heat += this.arrivals / BASELINE_SPEEDUP;
-      this.state.view.setInt32(this.places[index] + HEADER.arrivals, this.arrivals, true);
+      this.state.view.setInt32(place + HEADER.arrivals, this.arrivals, true);
     } else if (site !== SITE.entry) {
       this.profile?.left('baseline code', code.instructions[site]);
       return { code, slot: site };
@@ -125,6 +160,7 @@ export class Baseline {
       const stored = this.store.find(code.address, mode, this.state.view, code.place);
       if (stored) stored.page.bytes[stored.at + HEADER.standing] = STANDING.superseded;
       this.forget(code);
+      this.forgetAdopted(code.address - code.offset);
     } else this.profile?.left('out of fuel');
     return { code };
   }
@@ -156,43 +192,61 @@ export class Baseline {
     if (!this.hasBreakpoint(code.address)) {
       this.store.add(code.address, mode, state.bytes.subarray(place, this.end), this.invoked);
     }
-    this.install(code, mode, place);
+    this.completeHeader(place, code.offset, mode, this.arrivals);
+    this.give(code, mode, place);
     return place;
   }
 
   /** `first` is any bundle in the page. */
-  private adopt(page: StoredPage, first: Code, mode: number, adopted: (code: Code, place: number) => void): void {
-    const { state, cache } = this;
+  private adopt(page: StoredPage, first: Code, mode: number, adopted: (address: bigint, place: number) => void): void {
+    const { state } = this;
     const [stored, start] = [viewOf(page), this.makeRoom(page.length)];
+    const { address, offset, places } = this.adoptions.open(first.address, first.offset, mode);
     const frame = first.place - (first.place % PAGE_SIZE);
+    const matching: number[] = [];
     state.bytes.set(page.bytes.subarray(0, page.length), start);
     this.end += page.length;
     for (const number of page.invokers) this.linkInvoker(number);
     for (let at = 0; at < page.length; at += stored.getInt32(at + HEADER.length, true)) {
-      if (!matches(stored, at, state.view, frame + offsetAt(stored, at))) continue;
+      const inPage = offsetAt(stored, at);
+      if (!matches(stored, at, state.view, frame + inPage)) continue;
       page.bytes[at + HEADER.standing] = STANDING.matched;
-      const address = stored.getBigUint64(at + HEADER.address, true);
-      if (this.hasBreakpoint(address)) continue;
-      const code = cache.at(address, first.offset);
-      if (code.baselineFor(mode) !== undefined) continue;
-      const mask = stored.getInt32(at + HEADER.frameMask, true);
-      code.noteFrames(mask & SIZES ? stored.getInt32(at + HEADER.frame, true) : -1, !(mask & ~SIZES));
-      this.install(code, mode, start + at);
-      adopted(code, start + at);
+      const bundle = stored.getBigUint64(at + HEADER.address, true);
+      if (this.hasBreakpoint(bundle)) continue;
+      this.completeHeader(start + at, offset, mode, ADOPTED_FACTOR * this.arrivals);
+      places[inPage / BUNDLE_SIZE] = start + at;
+      matching.push(inPage);
+      adopted(bundle, start + at);
     }
+    this.cache.guard(address - offset, matching);
   }
 
-  /** Completes the header of the code at `place`, and makes it the bundle's. */
-  private install(code: Code, mode: number, place: number): void {
+  /** Gives whether the bundle has adopted code, which is then its own. */
+  private attach(code: Code, mode: number): boolean {
+    const place = this.adoptions.find(code.address, code.offset, mode)?.places[indexInPage(code.address)];
+    if (!place) return false;
+    this.noteFrames(code, place);
+    this.give(code, mode, place);
+    return true;
+  }
+
+  /** Tells a bundle what had been seen of its frame when the code at `place` was assembled. */
+  private noteFrames(code: Code, place: number): void {
     const { view } = this.state;
-    const outcome = (EXECUTOR + this.codes.length) * REGION_UNIT + STOPPED;
-    view.setUint32(place + HEADER.outcome, outcome % 2 ** 32, true);
-    view.setUint32(place + HEADER.outcome + 4, outcome / 2 ** 32, true);
+    const mask = view.getInt32(place + HEADER.frameMask, true);
+    code.noteFrames(mask & SIZES ? view.getInt32(place + HEADER.frame, true) : -1, !(mask & ~SIZES));
+  }
+
+  private completeHeader(place: number, offset: bigint, mode: number, arrivals: number): void {
+    if (this.offsets.at(-1) !== offset) this.offsets.push(offset);
+    this.state.view.setInt32(place + HEADER.offset, this.offsets.length - 1, true);
     // No region starts within a bundle.
-    view.setInt32(place + HEADER.arrivals, firstSlotOf(mode) ? -1 >>> 1 : this.arrivals, true);
+    this.state.view.setInt32(place + HEADER.arrivals, firstSlotOf(mode) ? -1 >>> 1 : arrivals, true);
+  }
+
+  private give(code: Code, mode: number, place: number): void {
     code.baseline = { mode, place, other: code.baseline };
     this.codes.push(code);
-    this.places.push(place);
   }
 
   private assembler(mode: number): Assembler {

@@ -26,10 +26,10 @@ import { I32, I64, LOADS, OP, STORES } from '../../wasm/opcodes.ts';
 import { FunctionWriter } from '../../wasm/writer.ts';
 import { Emitter, type Exits } from '../codegen/emitter.ts';
 import { lookUpJump } from '../codegen/jump-cache.ts';
-import { DEPTH, ENTRY, FUEL, REGION, SITE_UNIT } from '../codegen/links.ts';
+import { DEPTH, ENTRY, FUEL, REGION, REGION_UNIT, SITE_UNIT, stoppedAt } from '../codegen/links.ts';
 import type { CompiledRoutine, Runtime } from '../codegen/runtime.ts';
 import type { Local } from '../codegen/specialised.ts';
-import { CODE, HEADER, IN_FRAME, OPERATION, OPERATORS, SITE, TEMPORARY, temporary } from './format.ts';
+import { CODE, HEADER, IN_FRAME, OPERATION, OPERATORS, PLACE_UNIT, SITE, TEMPORARY, temporary } from './format.ts';
 
 /** Its place in the table of regions. */
 export const EXECUTOR = MAX_REGIONS;
@@ -221,7 +221,14 @@ class ExecutorWriter implements Exits {
   }
 
   private stopAt(pushDistance: () => FunctionWriter): void {
-    this.out.get(FUEL).get(this.header).access(OP.i64Load, HEADER.outcome);
+    const { out } = this;
+    out
+      .get(FUEL)
+      .get(this.header)
+      .op(OP.i64ExtendU)
+      .i64(BigInt(REGION_UNIT / PLACE_UNIT))
+      .op(OP.i64Mul);
+    out.i64(stoppedAt(EXECUTOR, 0)).op(OP.i64Add);
     pushDistance().op(OP.i64ExtendU).op(OP.i64Add).op(OP.return);
   }
 

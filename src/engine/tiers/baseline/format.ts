@@ -13,8 +13,8 @@ export const HEADER = {
   frame: 16,
   /** How many more arrivals make it hot. */
   arrivals: 20,
-  /** The outcome for a stop at site 0. */
-  outcome: 24,
+  /** Stands for `Code.offset`. */
+  offset: 24,
   /** The rest is for the store: the bytes of the bundle, the length of all its code with this header, and its STANDING. */
   bundle: 32,
   length: 48,
@@ -24,6 +24,9 @@ export const HEADER = {
 
 /** Whether stored code has matched memory in this process, or has been made again for another frame. */
 export const STANDING = { unseen: 0, matched: 1, superseded: 2 } as const;
+
+/** In the outcome of a stop, the number of the region is EXECUTOR plus the place of the header in these units. */
+export const PLACE_UNIT = 8;
 
 /** Sites 0 to 2 are the slots. */
 export const SITE = { entry: 3, hot: 4 } as const;

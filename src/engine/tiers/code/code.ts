@@ -162,7 +162,7 @@ export class CodeCache {
 
   constructor(
     private readonly state: State,
-    private readonly memory: Pick<Memory, 'fetch' | 'lacks' | 'frameOfCode'>,
+    private readonly memory: Pick<Memory, 'fetch' | 'fetchAll' | 'lacks' | 'frameOfCode'>,
   ) {}
 
   known(address: bigint, offset: bigint): Code | undefined {
@@ -180,6 +180,11 @@ export class CodeCache {
   /** Where a page of code is in the WebAssembly memory, if it is mapped. */
   frameOf(physical: bigint): number | undefined {
     return this.memory.frameOfCode(physical);
+  }
+
+  /** Has memory report changes to bundles of a page that have translations but no Code yet. */
+  guard(physicalPage: bigint, offsets: readonly number[]): void {
+    this.memory.fetchAll(physicalPage, offsets);
   }
 
   /** Every bundle that has had this address. */

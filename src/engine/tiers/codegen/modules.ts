@@ -1,3 +1,4 @@
+import { crc32 } from 'node:zlib';
 import type { ModuleImage } from '../../wasm/module.ts';
 
 /** Gets V8's optimised machine code out of a module and into another, where the host can. */
@@ -8,11 +9,10 @@ export interface MachineCode {
   load(code: Uint8Array, bytes: Uint8Array): WebAssembly.Module | undefined;
 }
 
-export interface StoredModule extends ModuleImage {
-  machineCode?: Uint8Array;
-}
+/** By the name of the module. It is saved apart from the modules, so `of` tells which bytes it was compiled from. */
+export type SavedMachineCode = Map<string, { readonly of: string; readonly code: Uint8Array }>;
 
-export const sizeOf = ({ bytes, machineCode }: StoredModule): number => bytes.length + (machineCode?.length ?? 0);
+const fingerprint = ({ bytes }: ModuleImage): string => `${bytes.length} ${crc32(bytes)}`;
 
 /** Generated modules by name. Each is compiled once, however many machines instantiate it. */
 export class Modules {
@@ -24,10 +24,11 @@ export class Modules {
   private readonly running = new Map<string, WeakRef<object>>();
 
   constructor(
-    readonly images = new Map<string, StoredModule>(),
+    readonly images = new Map<string, ModuleImage>(),
     private readonly machineCode?: MachineCode,
+    private readonly optimised: SavedMachineCode = new Map(),
   ) {
-    for (const image of images.values()) this.size += sizeOf(image);
+    for (const { bytes } of images.values()) this.size += bytes.length;
   }
 
   /** A name always means the same code, so a second image for it is dropped. */
@@ -40,37 +41,40 @@ export class Modules {
   }
 
   remove(name: string): void {
-    const image = this.images.get(name);
-    if (image) this.size -= sizeOf(image);
-    for (const map of [this.images, this.compiled, this.running]) map.delete(name);
+    this.size -= this.images.get(name)?.bytes.length ?? 0;
+    for (const map of [this.images, this.compiled, this.running, this.optimised]) map.delete(name);
   }
 
   compile(name: string): WebAssembly.Module {
-    const image = this.images.get(name) as StoredModule;
-    let module = this.compiled.get(name);
-    if (!module) {
-      module = image.machineCode && this.machineCode?.load(image.machineCode, image.bytes);
-      if (!module && this.machineCode) image.machineCode = undefined;
-      module ??= new WebAssembly.Module(image.bytes);
-      this.compiled.set(name, module);
-    }
+    const image = this.images.get(name) as ModuleImage;
+    const saved = this.optimised.get(name);
+    const fits = saved !== undefined && saved.of === fingerprint(image);
+    const loaded = fits ? (this.compiled.get(name) ?? this.machineCode?.load(saved.code, image.bytes)) : undefined;
+    if (!loaded) this.optimised.delete(name);
+    const module = loaded ?? this.compiled.get(name) ?? new WebAssembly.Module(image.bytes);
+    this.compiled.set(name, module);
     return module;
   }
 
   instantiated(name: string, run: object): void {
-    if (this.machineCode && !this.images.get(name)?.machineCode) this.running.set(name, new WeakRef(run));
+    if (this.machineCode && !this.optimised.has(name)) this.running.set(name, new WeakRef(run));
   }
 
-  /** Adds to the images the machine code that V8 has optimised by now. */
-  collectMachineCode(): void {
+  /** The machine code of the modules that V8 has optimised, as much as fits in `room` bytes. Nothing if none is new. */
+  saveMachineCode(room: number): SavedMachineCode | undefined {
+    const saved: SavedMachineCode = new Map();
     for (const [name, held] of this.running) {
       const run = held.deref();
       const code = run && this.machineCode?.save(this.compile(name), run);
-      if (!code) continue;
-      (this.images.get(name) as StoredModule).machineCode = code;
-      this.running.delete(name);
-      this.size += code.length;
-      this.added += code.length;
+      if (code) saved.set(name, { of: fingerprint(this.images.get(name) as ModuleImage), code });
     }
+    if (saved.size === 0) return undefined;
+    for (const [name, each] of this.optimised) if (this.images.has(name)) saved.set(name, each);
+    let left = room;
+    for (const [name, { code }] of saved) {
+      left -= code.length;
+      if (left < 0) saved.delete(name);
+    }
+    return saved;
   }
 }

@@ -69,8 +69,8 @@ export class Regions {
   }
 
   /** Whether the bundle may be an entry of a region in the store. */
-  isStored(code: Code): boolean {
-    return this.shared.regions.at(code.address).length > 0;
+  isStored(address: bigint): boolean {
+    return this.shared.regions.at(address).length > 0;
   }
 
   /** Takes from the store a region that has this bundle as an entry, if memory holds all its bundles. */
@@ -100,11 +100,14 @@ export class Regions {
     return code.regions.some((number) => this.at(number).stored.mode === mode && !this.at(number).stored.sites);
   }
 
-  translate(root: Code, window: CodeWindow, mode: number): void {
+  /** `adopted` gives the bundles that have been executed only by earlier machines. */
+  translate(root: Code, window: CodeWindow, mode: number, adopted: (address: bigint) => Code | undefined): void {
     const { watch } = this;
     const { modules, regions: store, compiler } = this.shared;
     const known = (address: bigint): Code | undefined =>
-      address >= window.start && address < window.end ? this.cache.known(address, window.offset) : undefined;
+      address >= window.start && address < window.end
+        ? (this.cache.known(address, window.offset) ?? adopted(address))
+        : undefined;
     const { bundles, blocks } = planRegion(
       root,
       known,
