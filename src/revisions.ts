@@ -44,7 +44,7 @@ export const FIRST_REVISION_WITH = {
   anyNotifyLevel: 3,
   /** Page 0 is conventional memory, which a program can allocate by its address. */
   pageZeroAllocatable: 3,
-  /** Runtime and ACPI memory is allocated in units of 8 KiB. */
+  /** Runtime, ACPI and PAL memory is allocated in units of 8 KiB. */
   coarseRuntimePages: 3,
   /** The console table is signed HCDP, as FreeBSD expects, and not PCDP. */
   hcdpSignature: 3,

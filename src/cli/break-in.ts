@@ -32,6 +32,8 @@ export class BreakIn {
   async debug(live: LiveRun, file: TraceFile): Promise<number> {
     const [{ runUi }, { Timeline }] = await Promise.all([import('../tui/index.ts'), import('../recorder/timeline.ts')]);
     const { launch, jit, maxInstructions } = this.original;
+    // The run paused it, and a new listener does not undo that.
+    process.stdin.resume();
     return runUi(
       {
         launch,

@@ -14,6 +14,8 @@ import { type Line, STYLES } from './style.ts';
 
 /** The same key again within this many milliseconds is being held down. */
 const KEY_REPEAT_MS = 100;
+/** Ctrl-]. The key after it goes to a running guest, whatever it is. */
+const QUOTE = '\x1d';
 const WHEEL_ROWS = 3;
 const MAIN_HINTS = [
   ['s/S', 'step/back'],
@@ -50,6 +52,7 @@ export class Controls implements Dialogs {
   private scrubbing = false;
   /** Whether the guest has waited for the terminal during this run. */
   private waited = false;
+  private quoting = false;
   private held = { name: '', at: 0 };
   private readonly editors = { command: new LineEditor(), find: new LineEditor() };
 
@@ -111,11 +114,15 @@ export class Controls implements Dialogs {
 
   private press(key: Key): void {
     const { app, prompt } = this;
+    const quoted = this.quoting;
+    this.quoting = false;
     const now = performance.now();
     const repeated = key.name === this.held.name && now - this.held.at < KEY_REPEAT_MS;
     // A step key that is still held when the guest begins to wait must not be typed to it.
     this.held = !app.guestRuns || repeated ? { name: key.name, at: now } : { name: '', at: 0 };
     if (prompt) this.edit(prompt, key);
+    else if (quoted && app.guestRuns) app.keyboard.press(key, app.session.timeline);
+    else if (key.sequence === QUOTE && app.guestRuns) this.quoting = true;
     else if (key.name === 'C-c' && app.runner.busy) void app.runner.stop();
     else if (this.helping) this.helping = false;
     else if (!app.guestRuns) this.dispatch(key.name);
@@ -221,6 +228,7 @@ function typingMode({ runner: { running } }: App): Mode {
     hints: [
       ['', 'What you type goes to the program.'],
       ['Ctrl-C', 'stops it, to debug'],
+      ['Ctrl-] Ctrl-C', 'sends it'],
     ],
   };
 }

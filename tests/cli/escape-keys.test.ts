@@ -1,5 +1,7 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { EscapeKeys } from '../../src/cli/escape-keys.ts';
+import { inRepo } from '../support/guest.ts';
+import { KEYS, Ui } from '../tui/terminal.ts';
 
 function type(keys, text) {
   const { keys: passed, request } = keys.take(Buffer.from(text));
@@ -22,4 +24,13 @@ test('Ctrl-C stops reski until a kernel has the keyboard, and then only the esca
     ['', 'help'],
     ['', 'stop'],
   ]);
+});
+
+test('in the terminal UI, the escape sends Ctrl-C to the guest', async () => {
+  const ui = new Ui(inRepo('tests/platform/guests/vmlinux.elf'), { args: ['e'] });
+  onTestFinished(() => ui.close());
+  await ui.sees(/Loaded/);
+  await ui.press('c', /LIVE/);
+  await ui.press(`\x1d${KEYS.ctrlC}`, /00000003/);
+  expect(ui.text).toContain('LIVE');
 });

@@ -21,7 +21,7 @@ async function run(word, settings = {}, program = KERNEL) {
 
 test('the tables have their lengths and checksums, and ACPI turns the power off', async () => {
   const { output, outcome } = await run('tables');
-  const tables = ['RSDP 0', 'XSDT 52', 'FACP 244', 'DSDT 651', 'APIC 72', 'PCDP 88', 'SST_ 176'];
+  const tables = ['RSDP 0', 'XSDT 52', 'FACP 244', 'DSDT 651', 'APIC 72', 'HCDP 88', 'SST_ 176'];
   expect(output).toBe(lines(...tables.map((table) => `${table} 0`), 'FACS = 4053434146'));
   expect(outcome).toEqual(OFF);
 });

@@ -56,8 +56,7 @@ const RESIDENT_TYPES: readonly number[] = [
   MEMORY.ACPIMemoryNVS,
   MEMORY.PalCode,
 ];
-/** On Itanium these come in units of 8 KiB, so that a kernel with pages of that size can map them. */
-const COARSE_TYPES = RESIDENT_TYPES.filter((type) => type !== MEMORY.PalCode);
+/** On Itanium those types come in units of 8 KiB, so that a kernel with pages of that size can map them. */
 const COARSE_UNIT_PAGES = 2;
 const RESIDENT_PAGES = MIB / PAGE_SIZE;
 
@@ -210,7 +209,7 @@ export class Pages {
   }
 
   private unitOf(type: number): number {
-    return COARSE_TYPES.includes(type) && has(this.launch, 'coarseRuntimePages') ? COARSE_UNIT_PAGES : 1;
+    return RESIDENT_TYPES.includes(type) && has(this.launch, 'coarseRuntimePages') ? COARSE_UNIT_PAGES : 1;
   }
 
   private assign(region: Region): void {
