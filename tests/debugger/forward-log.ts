@@ -25,10 +25,10 @@ export function observe(view, words) {
 }
 
 /** `states[m]` is the state at moment m, and `accesses[m]` what the next instruction reads and writes. */
-export function forwardLog(options, words) {
+export function forwardLog(options, words, look = observe) {
   const live = new LiveRun({ ...options, jit: false });
   live.machine.setWatch({ everything: true });
-  const states = [observe(live.view, words)];
+  const states = [look(live.view, words)];
   const accesses = [];
   while (!live.outcome) {
     const { touches, events } = live.advance(states.length);
@@ -38,7 +38,7 @@ export function forwardLog(options, words) {
     );
     const outside = events.flatMap(({ effects }) => effects.flatMap((effect) => extentOf(effect) ?? []));
     accesses.push([...own, ...outside.map((range) => ({ kind: 'write', ...range }))]);
-    states.push(observe(live.view, words));
+    states.push(look(live.view, words));
   }
   return { states, accesses };
 }

@@ -103,10 +103,12 @@ export function* stepOver(
       takesInterruptions(timeline.view),
       isBranch(timeline),
     ];
+    const { thread } = timeline.view;
     let stop = yield* threaded
       ? (direction === 'forward' ? stepInThread : backInThread)(timeline, breakpoints, from)
       : stepInTurn(timeline, direction, breakpoints, from);
-    const called = !threaded || (direction === 'forward' ? branches : isBranch(timeline));
+    const branched = direction === 'forward' ? branches : isBranch(timeline);
+    const called = threaded ? branched : timeline.view.thread === thread;
     if (stop.reason === 'done' && called && timeline.view.callDepth > depth)
       stop = yield* LEAVE[direction](timeline, depth, breakpoints, from);
     if (stop.reason !== 'done' || done >= count) return stop;

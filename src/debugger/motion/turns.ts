@@ -1,6 +1,8 @@
 /** Stepping within one thread of a program, past the turns of the others. */
+
 import type { Task } from '../../recorder/execution/task.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
+import { isCall } from '../../recorder/trace/store/threads.ts';
 import type { Direction } from '../../recorder/trace/store/write-index.ts';
 import { type Stop, type Trigger, travel } from './travel.ts';
 
@@ -40,13 +42,14 @@ function* stepForward(timeline: Timeline, breakpoints: readonly Trigger[], from:
 function* stepBackward(timeline: Timeline, breakpoints: readonly Trigger[], from: number): Task<Stop> {
   const { threads } = timeline.trace;
   const { thread } = timeline.view;
-  const back = (): Task<Stop> =>
-    travel(timeline, 'backward', breakpoints, timeline.moment - threads.lastRan(thread, timeline.moment), { from });
-  const stop = yield* back();
-  const { moment, view } = timeline;
-  const resumes = stop.reason === 'done' && view.thread === thread && threads.runningAt(moment - 1) !== thread;
-  if (!resumes || view.machine.instruction?.form.name !== 'break') return stop;
-  return /^(ready|stopped)$/.test(threads.stateOf(thread, moment - 1)) ? stop : yield* back();
+  for (;;) {
+    const distance = timeline.moment - threads.lastRan(thread, timeline.moment);
+    const stop = yield* travel(timeline, 'backward', breakpoints, distance, { from });
+    const { moment, view } = timeline;
+    const switchedIn = stop.reason === 'done' && view.thread === thread && threads.runningAt(moment - 1) !== thread;
+    // A call that had to wait began at an earlier `break`.
+    if (!switchedIn || !isCall(threads.stateOf(thread, moment - 1))) return stop;
+  }
 }
 
 /** One instruction of the selected thread. A call that waits is one step, and before a thread's first comes its `clone`. */

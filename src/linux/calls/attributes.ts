@@ -90,7 +90,7 @@ function locate(thread: Thread, place: FileArguments): OpenFile | string {
   const { fd, dirfd = AT_FDCWD, path, flags = 0 } = place;
   if (path === undefined || (path === '' && flags & AT.AT_EMPTY_PATH)) {
     const open = fd ?? (dirfd === AT_FDCWD && path === '' ? thread.fs.directory : thread.descriptors.get(dirfd));
-    return open instanceof HostPath ? open.name : open;
+    return open instanceof HostPath && !open.isRemoved ? open.name : open;
   }
   const resolved = resolve(thread, dirfd, path, follows(place));
   return openSpecial(thread, resolved, O_RDONLY) ?? resolved;

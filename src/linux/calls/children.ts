@@ -74,7 +74,8 @@ function setGroup({ process: caller, kernel }: Thread, { pid: process, group }: 
   if (process !== caller && process.parent !== caller) fail('ESRCH');
   if (process !== caller && process.hasExecuted) fail('EACCES');
   const wanted = group || process.pid;
-  if (wanted === process.group) return;
+  // The first process leads a session only because there is no other, so it may ask for the group that it has.
+  if (wanted === process.group && process === kernel.first) return;
   if (!kernel.revised) fail('ESRCH');
   const exists = wanted === process.pid || kernel.inGroup(wanted).some(({ session }) => session === caller.session);
   if (process.session !== caller.session || process.session === process.pid || !exists) fail('EPERM');

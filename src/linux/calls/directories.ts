@@ -85,12 +85,22 @@ function mkdir(thread: Thread, args: Name & { mode: number }): void {
   create(thread, path, args.mode, (permissions) => orFail(thread.host.files.mkdir(path, permissions)));
 }
 
-/** Forgets what is known of a file if `remove` takes its last name. */
-function removing({ host, kernel }: Thread, path: string, remove: () => void): void {
-  const status = kernel.inodes.isEmpty ? undefined : host.files.lstat(path);
+function* openFiles({ kernel }: Thread): Generator<OpenFile> {
+  const tables = new Set([...kernel.threads.values()].map(({ descriptors }) => descriptors));
+  for (const table of tables) yield* table.range().map((fd) => table.get(fd));
+}
+
+/** For the open directories and the FIFOs whose name `remove` takes away. */
+function removing(thread: Thread, path: string, remove: () => void): void {
+  const { host, kernel } = thread;
+  const held = kernel.revised ? [...openFiles(thread)].filter((open) => open instanceof HostPath) : [];
+  const status = held.length === 0 && kernel.inodes.isEmpty ? undefined : host.files.lstat(path);
+  const isDirectory = !!status && !failed(status) && (status.mode & S_IFMT) === S_IFDIR;
+  const real = isDirectory ? realName(thread, path) : path;
   remove();
   if (!status || failed(status)) return;
-  if (status.links === 1 || (status.mode & S_IFMT) === S_IFDIR) kernel.inodes.forget(status);
+  for (const open of held) if (open.name === real) open.markRemoved(status);
+  if (status.links === 1 || isDirectory) kernel.inodes.forget(status);
 }
 
 /** The path of a name, with every link and `..` before its last part resolved. */
@@ -101,13 +111,10 @@ function realName({ host }: Thread, path: string): string {
 }
 
 /** Working directories and open directories are known by their paths, which a rename changes. */
-function followRename(thread: Thread, ...paths: [from: string, to: string]): void {
-  const [from, to] = paths.map((path) => realName(thread, path));
+function followRename(thread: Thread, from: string, to: string): void {
   const moved = (path: string): string => (`${path}/`.startsWith(`${from}/`) ? to + path.slice(from.length) : path);
-  for (const { fs, descriptors } of thread.kernel.threads.values()) {
-    fs.directory = moved(fs.directory);
-    for (const open of descriptors.range().map((fd) => descriptors.get(fd))) open.name = moved(open.name);
-  }
+  for (const { fs } of thread.kernel.threads.values()) fs.directory = moved(fs.directory);
+  for (const open of openFiles(thread)) open.name = moved(open.name);
 }
 
 function unlink(thread: Thread, args: Name): void {
@@ -123,8 +130,11 @@ function rename(thread: Thread, args: TwoNames): void {
   const [from, to] = [named(thread, args), newlyNamed(thread, args)];
   if (flags & ~RENAME_NOREPLACE) fail('EINVAL');
   if (flags && !failed(files.lstat(to))) fail('EEXIST');
+  if (!thread.kernel.revised) return void orFail(files.rename(from, to));
+  const [realFrom, realTo] = [realName(thread, from), realName(thread, to)];
+  if (realFrom === realTo) return void orFail(files.lstat(from));
   removing(thread, to, () => orFail(files.rename(from, to)));
-  if (thread.kernel.revised) followRename(thread, from, to);
+  followRename(thread, realFrom, realTo);
 }
 
 function link(thread: Thread, args: TwoNames): void {

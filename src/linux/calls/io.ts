@@ -1,4 +1,5 @@
 /** Reading and writing. */
+
 import { READ, WRITE } from '../../engine/guest.ts';
 import { array, concatAll, type ValueOf } from '../../struct.ts';
 import { Errno, fail, orFail } from '../abi/errno.ts';
@@ -6,6 +7,7 @@ import { S_IFIFO, S_IFMT } from '../abi/files.ts';
 import { long, struct, word } from '../abi/layout.ts';
 import { CHUNK_BYTES, HostFile } from '../files/host-files.ts';
 import { type OpenFile, RegularFile, SeekableFile } from '../files/open-file.ts';
+import { UnixSocket } from '../files/socket.ts';
 import { address, bytesIn, bytesOut, choice, file, int, offset, size } from '../parameters.ts';
 import { type Blocking, type Syscall, syscall } from '../syscall.ts';
 import type { Thread } from '../thread.ts';
@@ -69,8 +71,7 @@ function* read(thread: Thread, source: OpenFile, buffers: readonly IoVector[]): 
   return total;
 }
 
-/** An error after some bytes have gone makes a short write. */
-/** Each part's bytes are fetched only when its turn has come. */
+/** Each part's bytes are fetched only when its turn has come. An error after some have gone makes a short write. */
 function* writeAll<T>(target: OpenFile, parts: readonly T[], bytesOf: (part: T) => Uint8Array): Blocking<number> {
   let total = 0;
   try {
@@ -90,8 +91,11 @@ function* writeAll<T>(target: OpenFile, parts: readonly T[], bytesOf: (part: T) 
 
 const writable = (target: OpenFile): OpenFile => (target.writable ? target : fail('EBADF'));
 
+/** Writing nothing does nothing, unless that makes an empty datagram. */
 const write = (thread: Thread, target: OpenFile, buffers: readonly IoVector[]): Blocking<number> =>
-  writeAll(writable(target), batches(thread, buffers, READ), (batch) => gather(thread, batch));
+  target instanceof UnixSocket && buffers.every(({ length }) => length === 0)
+    ? target.send(new Uint8Array())
+    : writeAll(writable(target), batches(thread, buffers, READ), (batch) => gather(thread, batch));
 
 /** Transfers at `position`, and leaves the file's own position as it was. */
 function* at(target: OpenFile, position: number, transfer: () => Blocking<number>): Blocking<number> {

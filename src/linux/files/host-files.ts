@@ -83,8 +83,19 @@ export class HostStream extends OpenFile {
 
 /** A directory, or anything opened with O_PATH. It holds nothing open, so its name must follow the guest's renames. */
 export class HostPath extends Directory {
+  private lastStatus: FileStatus | undefined;
+
+  get isRemoved(): boolean {
+    return this.lastStatus !== undefined;
+  }
+
+  markRemoved(status: FileStatus): void {
+    this.lastStatus = { ...status, links: 0 };
+    this.name += ' (deleted)';
+  }
+
   status(): FileStatus {
-    return this.kernel.inodes.adjust(orFail(this.kernel.host.files.lstat(this.name)));
+    return this.lastStatus ?? this.kernel.inodes.adjust(orFail(this.kernel.host.files.lstat(this.name)));
   }
 
   protected list(): string[] {

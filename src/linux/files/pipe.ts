@@ -19,7 +19,8 @@ export class Pipe {
   /** How many ends are open, and how many have ever been. */
   readonly open = { readers: 0, writers: 0 };
   readonly opened = { readers: 0, writers: 0 };
-  changes = 0;
+  /** How often each side would have been woken. */
+  readonly changes = { readers: 0, writers: 0 };
   private parts: Uint8Array[] = [];
 
   get room(): number {
@@ -29,7 +30,7 @@ export class Pipe {
   put(bytes: Uint8Array): void {
     this.parts.push(bytes);
     this.length += bytes.length;
-    this.changes++;
+    this.changes.readers++;
   }
 
   take(most: number): Uint8Array {
@@ -42,7 +43,7 @@ export class Pipe {
     }
     const bytes = taken.length === 1 ? taken[0] : concatAll(taken);
     this.length -= bytes.length;
-    this.changes++;
+    this.changes.writers++;
     return bytes;
   }
 }
@@ -103,7 +104,7 @@ export class PipeEnd extends OpenFile {
   }
 
   override get changes(): number {
-    return this.pipe.changes;
+    return this.sides.reduce((sum, side) => sum + this.pipe.changes[side], 0);
   }
 
   override wait(direction: 'read' | 'write', length: number): Blocking<void> {
@@ -142,7 +143,8 @@ export class PipeEnd extends OpenFile {
   protected override close(): void {
     const { pipe } = this;
     for (const side of this.sides) pipe.open[side]--;
-    pipe.changes++;
+    if (pipe.open.writers === 0) pipe.changes.readers++;
+    if (pipe.open.readers === 0) pipe.changes.writers++;
     if (pipe.open.readers + pipe.open.writers === 0) pipe.take(pipe.length);
   }
 

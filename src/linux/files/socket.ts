@@ -39,7 +39,7 @@ export class UnixSocket extends OpenFile {
   address: Uint8Array = NO_NAME;
   boundAs: string | undefined;
   peer: UnixSocket | undefined;
-  /** The process that made it, or made it listen. */
+  /** The process that made it, connected it, or made it listen. */
   pid: number;
   /** In nanoseconds; 0 for none. */
   readonly timeouts = { receive: 0n, send: 0n };
@@ -49,6 +49,8 @@ export class UnixSocket extends OpenFile {
   private queuedBytes = 0;
   private readonly shut = { read: false, write: false };
   private closed = false;
+  /** Whether the peer was closed with bytes unread, and no call has said so yet. */
+  private reset = false;
   private transfers = 0;
   private readonly inode: number;
 
@@ -94,6 +96,7 @@ export class UnixSocket extends OpenFile {
     const accepted = new UnixSocket(this.kernel, 0, this.type);
     Object.assign(accepted, { address: target.address, pid: target.pid, peer: this });
     this.peer = accepted;
+    this.pid = this.kernel.current.process.pid;
     backlog.waiting.push(accepted);
     target.transfers++;
   }
@@ -133,10 +136,13 @@ export class UnixSocket extends OpenFile {
     return sent.length;
   }
 
-  awaitMessage(flags: number): Blocking<void> {
+  *awaitMessage(flags: number): Blocking<void> {
     if (flags & MSG.MSG_OOB) fail('EOPNOTSUPP');
     if (!this.isDatagram && !this.peer) fail(this.type === SOCK.SOCK_STREAM ? 'EINVAL' : 'ENOTCONN');
-    return this.until(flags, 'receive', () => this.inbox.length > 0 || this.shut.read);
+    yield* this.until(flags, 'receive', () => this.inbox.length > 0 || this.shut.read);
+    if (!this.reset || this.inbox.length > 0) return;
+    this.reset = false;
+    fail('ECONNRESET');
   }
 
   /** A datagram whole, or at most `length` bytes of a stream. The caller must release its files. */
@@ -185,6 +191,7 @@ export class UnixSocket extends OpenFile {
 
   protected override close(): void {
     this.closed = true;
+    if (this.peer && !this.isDatagram) this.peer.reset = this.inbox.length > 0;
     this.shutdown(true, true);
     const { boundSockets } = this.kernel;
     if (this.boundAs !== undefined && boundSockets.get(this.boundAs) === this) boundSockets.delete(this.boundAs);

@@ -1,6 +1,8 @@
 /** Commands on the threads and processes of a Linux program. */
+
 import { describeAddress } from '../../../recorder/execution/describe.ts';
 import type { Timeline } from '../../../recorder/timeline.ts';
+import { isCall } from '../../../recorder/trace/store/threads.ts';
 import { printable } from '../../../text.ts';
 import { describePosition } from '../../display/format.ts';
 import { threadsAt } from '../../queries/threads.ts';
@@ -15,7 +17,7 @@ function threadLines(timeline: Timeline): string[] {
     `${mark} ${id.padStart(6)} ${process.padStart(8)} ${parent.padStart(7)}  ${name.padEnd(NAME_WIDTH)} ${state.padEnd(STATE_WIDTH)} ${place}`;
   const rows = threadsAt(timeline).map(({ id, process, parent, name, state, ip }) => {
     const place = describeAddress(timeline.symbols(timeline.moment, id), ip);
-    const doing = /^(running|ready|stopped)$/.test(state) ? state : `in ${state}`;
+    const doing = isCall(state) ? `in ${state}` : state;
     return printable(
       row(id === timeline.view.thread ? '*' : ' ', [`${id}`, `${process}`, `${parent ?? '-'}`, name, doing, place]),
     );

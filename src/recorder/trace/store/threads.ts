@@ -33,6 +33,9 @@ interface Life {
 /** For a trace that has no notes on threads. */
 const ONLY_THREAD: ThreadNote = { process: FIRST_THREAD, parent: null, name: '', space: 0 };
 
+/** Whether a thread's state is the name of a call that it waits in. */
+export const isCall = (state: string): boolean => !['running', 'ready', 'stopped'].includes(state);
+
 export class ThreadHistory {
   private readonly lives = new Map<number, Life>([[FIRST_THREAD, { states: [{ moment: 0, note: ONLY_THREAD }] }]]);
   private readonly switches = [{ moment: 0, thread: FIRST_THREAD }];
