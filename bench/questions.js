@@ -14,7 +14,7 @@ async function time(question, ask) {
   return answer;
 }
 
-const trace = await time('open', () => open(path));
+const trace = await time('open', () => open(path, { cache: true }));
 for (let n = 1; n <= samples; n++) {
   // These moments spread evenly, and each is far from the last.
   await time('seek', () => trace.seek(Math.floor(((n * GOLDEN) % 1) * trace.end)));

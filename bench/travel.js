@@ -48,9 +48,13 @@ try {
     const recorder = given ? undefined : node('../dist/reski.js', 'record', '-o', path, ...args);
     const recording = given ? '' : `, recorded in ${((performance.now() - start) / 1000).toFixed(1)} s`;
     // In a process of its own, nothing has been translated yet, and the peak of memory is that of this trace.
+    process.env.RESKI_CACHE = join(folder, 'cache');
+    rmSync(process.env.RESKI_CACHE, { recursive: true, force: true });
     const asked = node('questions.js', JSON.stringify({ path, samples, locations }));
     if (asked.status !== 0) throw new Error(`${name}: ${recorder?.stderr ?? ''}${asked.stderr}`);
     const { times, peak } = JSON.parse(asked.stdout);
+    const again = node('questions.js', JSON.stringify({ path, samples: 1, locations: {} }));
+    times['seek, warm cache'] = JSON.parse(again.stdout).times.seek;
     const { instructions, calls } = JSON.parse(node('../dist/reski.js', 'info', '--json', path).stdout);
     const mebibytes = (statSync(path).size / 2 ** 20).toFixed(1);
     console.log(`\n${name}: ${instructions} instructions, ${calls} calls, ${mebibytes} MiB${recording}`);

@@ -1,50 +1,17 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { applyEffect } from '../../src/engine/effects.ts';
-import { describeFault } from '../../src/engine/isa/fault.ts';
 import { semanticsOf } from '../../src/engine/semantics/index.ts';
 import { u64 } from '../../src/numbers.ts';
-import {
-  assemble,
-  BACKING_STORE,
-  bareMachine,
-  bundleAt,
-  CODE,
-  checkpoint,
-  DATA,
-  FORMS,
-  SIZE,
-  TRANSLATING,
-} from './bare.ts';
-import { everything, generator, LENGTH, randomProgram, randomRegisters } from './random.ts';
-
-function start(seed, options) {
-  const random = generator(seed);
-  const [code, registers] = [randomProgram(random), randomRegisters(random)];
-  const view = bareMachine(code, { ...registers, 'ar.bspstore': BACKING_STORE + 0x2000n }, options);
-  applyEffect(view.machine, ['write', DATA + 0xf00n, Uint8Array.from({ length: 512 }, () => random() * 256)]);
-  return view.machine;
-}
-
-/** Steps over faults, as a handler might. Gives everything that can be seen afterwards. */
-function runTo(machine, limit) {
-  const faults = [];
-  while (machine.moment < limit) {
-    const stop = machine.run(limit);
-    if (stop.reason !== 'fault') continue;
-    faults.push(`${machine.moment} ${machine.cpu.ip} ${describeFault(stop.fault)}`);
-    machine.cpu.ip = stop.fault.details.access === 'execute' ? bundleAt(LENGTH) : machine.nextIp;
-    machine.cpu.moment++;
-  }
-  return { faults, ...everything(machine) };
-}
+import { assemble, bareMachine, bundleAt, CODE, checkpoint, DATA, FORMS, SIZE, TRANSLATING } from './bare.ts';
+import { everything, runTo, startRandom } from './random.ts';
 
 const numRuns = Number(process.env.RUNS ?? 60);
 
 test.each(TRANSLATING)('code in %s does just what it does in the interpreter', (_, options) => {
   fc.assert(
     fc.property(fc.noShrink(fc.noBias(fc.integer())), (seed) => {
-      const [interpreted, translated] = [start(seed, { jit: false }), start(seed, options)];
+      const [interpreted, translated] = [startRandom(seed, { jit: false }), startRandom(seed, options)];
       for (const limit of [1500, 3001, 6002]) expect(runTo(translated, limit)).toEqual(runTo(interpreted, limit));
     }),
     { seed: 1, numRuns },
@@ -54,7 +21,7 @@ test.each(TRANSLATING)('code in %s does just what it does in the interpreter', (
 test.each(TRANSLATING)('a machine restored from a snapshot goes on in %s as the original does', (_, options) => {
   fc.assert(
     fc.property(fc.noShrink(fc.noBias(fc.integer())), (seed) => {
-      const [original, other] = [start(seed, { jit: false }), start(seed + 1, options)];
+      const [original, other] = [startRandom(seed, { jit: false }), startRandom(seed + 1, options)];
       runTo(original, 1000);
       runTo(other, 2000);
       checkpoint(original)(other);

@@ -1,6 +1,9 @@
 // Random programs, and all that can be seen of a machine that has run one.
+
+import { applyEffect } from '../../src/engine/effects.ts';
+import { describeFault } from '../../src/engine/isa/fault.ts';
 import { saveCallStack, saveProcessor } from '../../src/engine/snapshot.ts';
-import { assemble, bundleAt, CODE, DATA, FORMS } from './bare.ts';
+import { assemble, BACKING_STORE, bareMachine, bundleAt, CODE, DATA, FORMS } from './bare.ts';
 
 export const LENGTH = 40;
 const POINTERS = [24, 25, 26];
@@ -81,4 +84,26 @@ export function everything(machine) {
   const { floating, stacked, ...processor } = saveProcessor(machine);
   const calls = base64(saveCallStack(machine).entries);
   return { pages, processor, floating: base64(floating), stacked: base64(stacked), calls };
+}
+
+/** A machine with a random program, registers and data. */
+export function startRandom(seed, options) {
+  const random = generator(seed);
+  const [code, registers] = [randomProgram(random), randomRegisters(random)];
+  const view = bareMachine(code, { ...registers, 'ar.bspstore': BACKING_STORE + 0x2000n }, options);
+  applyEffect(view.machine, ['write', DATA + 0xf00n, Uint8Array.from({ length: 512 }, () => random() * 256)]);
+  return view.machine;
+}
+
+/** Steps over faults, as a handler might. Gives everything that can be seen afterwards. */
+export function runTo(machine, limit) {
+  const faults = [];
+  while (machine.moment < limit) {
+    const stop = machine.run(limit);
+    if (stop.reason !== 'fault') continue;
+    faults.push(`${machine.moment} ${machine.cpu.ip} ${describeFault(stop.fault)}`);
+    machine.cpu.ip = stop.fault.details.access === 'execute' ? bundleAt(LENGTH) : machine.nextIp;
+    machine.cpu.moment++;
+  }
+  return { faults, ...everything(machine) };
 }
