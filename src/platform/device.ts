@@ -1,5 +1,5 @@
 /** What answers loads and stores where there is no memory. */
-import type { Fault } from '../engine/architecture.ts';
+import { Fault } from '../engine/architecture.ts';
 import type { Guest, TrapResult } from '../engine/guest.ts';
 
 /** Registers at a range of physical addresses, or of I/O ports. */
@@ -19,6 +19,9 @@ export function serveDevice(guest: Guest, devices: readonly Device[], { details 
   const { address, size, value } = details.device;
   const device = deviceAt(devices, Number(address));
   if (!device) return undefined;
+  if (guest.register('bytecode') !== 0n) {
+    throw new Fault('byteCode', { what: "a device's registers are reached only through the PCI protocols" });
+  }
   const offset = Number(address) - device.base;
   if (value !== undefined) device.write(offset, size, value);
   guest.complete(value === undefined ? BigInt.asUintN(8 * size, device.read(offset, size)) : 0n);

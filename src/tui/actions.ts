@@ -199,8 +199,9 @@ export function selectionMoved(app: App): void {
 
 /** Enter. */
 export function open(app: App): void {
-  const { action, location, moment, frame, address } = app.target;
+  const { action, location, moment, frame, address, opensLastWrite } = app.target;
   if (action) app.perform({ title: 'searching', task: action });
+  else if (opensLastWrite) lastWrite(app);
   else if (location) listHistory(app, selectedLocation(app));
   else if (moment !== undefined) move(app, 'seek', (session) => session.seek(moment));
   else if (frame) move(app, 'back to the call', (session) => backToFrame(session, frame));

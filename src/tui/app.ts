@@ -18,6 +18,7 @@ import { DataPane } from './panes/data.ts';
 import { HistoryPane } from './panes/history.ts';
 import { OutputPane } from './panes/output.ts';
 import type { Target } from './panes/pane.ts';
+import { PicturePane } from './panes/picture.ts';
 import { ProgramPane } from './panes/program.ts';
 import { RegistersPane } from './panes/registers.ts';
 import { SourcePane } from './panes/source.ts';
@@ -77,7 +78,9 @@ export class App {
       history: new HistoryPane(),
       system: new SystemPane(),
       output: new OutputPane(),
+      display: new PicturePane(),
     });
+    if (!session.timeline.info.launch.graphics) this.workspace.absent = ['display'];
     this.runner = new Runner(keyboard, redraw, (error) => this.report(error));
     display.onResize(() => this.painter.respond(true));
   }

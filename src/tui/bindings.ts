@@ -89,7 +89,12 @@ export const BINDINGS: Record<string, readonly Binding[]> = {
   ],
 };
 
-function selectPane({ workspace }: App, name: PaneName): void {
+function selectPane(app: App, name: PaneName): void {
+  const { workspace } = app;
+  if (workspace.absent.includes(name)) {
+    app.say(`This machine has no ${name}.`);
+    return;
+  }
   if (workspace.focus === name && (name === 'registers' || name === 'system')) workspace.focused.key('right');
   workspace.select(name);
 }

@@ -14,6 +14,7 @@ export const PANE_KEYS = {
   history: '7',
   system: '8',
   output: '9',
+  display: 'D',
 } as const;
 export type PaneName = keyof typeof PANE_KEYS;
 export const PANE_NAMES = Object.keys(PANE_KEYS) as PaneName[];
@@ -60,6 +61,9 @@ const paired = (upper: PaneName, lower: PaneName, split: boolean): Plan =>
 /** Panes that are brought to the front by what the user asks for. */
 const ANSWERS: readonly PaneName[] = ['history', 'output'];
 
+/** What the guest shows. */
+const SCREENS: readonly PaneName[] = ['console', 'display'];
+
 export function slotsFor(area: Area, hasSource: boolean): Slot[] {
   const { width, height } = area;
   const split = hasSource && height >= MIN_SPLIT_ROWS;
@@ -74,7 +78,7 @@ export function slotsFor(area: Area, hasSource: boolean): Slot[] {
   );
   const medium = beside(
     (all) => Math.max(CONSOLE_WIDTH, all * 0.62),
-    above(split ? 0.56 : 0.45, code, above(split ? 0.6 : 0.45, rest('stack', 'console'), tabs('console'))),
+    above(split ? 0.56 : 0.45, code, above(split ? 0.6 : 0.45, rest('stack', ...SCREENS), tabs(...SCREENS))),
     above(0.75, values, tabs('stack')),
   );
   const large = beside(
@@ -84,7 +88,7 @@ export function slotsFor(area: Area, hasSource: boolean): Slot[] {
       above(0.58, code, above(0.45, tabs('data'), tabs(...ANSWERS))),
       above(0.76, values, tabs('stack')),
     ),
-    above(0.61, tabs('console'), rest('stack', 'console', 'data', ...ANSWERS)),
+    above(0.61, tabs(...SCREENS), rest('stack', ...SCREENS, 'data', ...ANSWERS)),
   );
   return (width >= 190 && height >= 34 ? large : width >= 112 && height >= 24 ? medium : small)(area);
 }

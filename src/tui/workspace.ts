@@ -19,6 +19,8 @@ export class Workspace<Panes extends Record<PaneName, Pane>> {
   /** Whether the user has chosen a pane yet. */
   private chosen = false;
   private slots: Slot[] = [];
+  /** The panes for which this machine has nothing to show. */
+  absent: readonly PaneName[] = [];
 
   constructor(readonly panes: Panes) {}
 
@@ -63,7 +65,7 @@ export class Workspace<Panes extends Record<PaneName, Pane>> {
 
   /** Moves the focus to the next pane that shows. */
   cycle(by: number): void {
-    const shown = this.zoomed ? PANE_NAMES : this.slots.map((slot) => this.front(slot));
+    const shown = this.zoomed ? this.slots.flatMap(({ tabs }) => tabs) : this.slots.map((slot) => this.front(slot));
     const sorted = PANE_NAMES.filter((name) => shown.includes(name));
     this.select(sorted[(sorted.indexOf(this.focus) + by + sorted.length) % sorted.length]);
   }
@@ -100,7 +102,8 @@ export class Workspace<Panes extends Record<PaneName, Pane>> {
   }
 
   private arrange(area: Area, needed: PaneName | undefined): void {
-    this.slots = this.zoomed ? [{ ...area, tabs: PANE_NAMES }] : slotsFor(area, this.hasSource);
+    const slots = this.zoomed ? [{ ...area, tabs: PANE_NAMES }] : slotsFor(area, this.hasSource);
+    this.slots = slots.map((slot) => ({ ...slot, tabs: slot.tabs.filter((name) => !this.absent.includes(name)) }));
     this.show(this.focus);
     if (needed && this.heightOf(needed) < MIN_NEEDED_ROWS) this.slots = [{ ...area, tabs: [needed] }];
     else if (needed) this.show(needed);

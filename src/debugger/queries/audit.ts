@@ -59,15 +59,12 @@ class Audit {
     const { auditor, trace } = this;
     const calls = new TimeOrderedQueue(trace.calls(), ({ at }) => at);
     // A note holds from the moment after the trap that made it.
-    const notes = TOPICS.map((topic) => ({
-      topic,
-      queue: new TimeOrderedQueue(trace.noteHistory(topic), (n) => n.moment - 1),
-    }));
+    const notes = new TimeOrderedQueue(trace.noteHistory(...TOPICS), ({ moment }) => moment - 1);
     const returning = new Map<number, string>();
     const pace = new Pace();
     yield* this.player.seek(0);
     for (;;) {
-      const at = Math.min(calls.next, ...notes.map(({ queue }) => queue.next));
+      const at = Math.min(calls.next, notes.next);
       yield* this.runTo(Math.min(at, end), pace);
       if (at > end) return auditor.finish();
       const begun = calls.take(at);
@@ -80,8 +77,9 @@ class Audit {
         auditor.call(call, scene);
       }
       returning.delete(at);
-      for (const { topic, queue } of notes)
-        for (const { key, value } of queue.take(at)) auditor.note(topic, key, value, scene);
+      const made = notes.take(at);
+      for (const topic of TOPICS)
+        for (const note of made) if (note.topic === topic) auditor.note(topic, note.key, note.value, scene);
     }
   }
 

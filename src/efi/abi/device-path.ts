@@ -49,6 +49,11 @@ const extraText = (data: Uint8Array): string => (data.length > 0 ? `,${Buffer.fr
 const vendor = (type: number, subtype: number, name: string): NodeKind<{ Guid: string }> =>
   kind(type, subtype, struct({ Guid: guid }), ({ Guid }, extra) => `${name}(${guidName(Guid)}${extra})`);
 
+/** The low half of an EISA identifier whose vendor is `PNP`. */
+const PNP = 0x41d0;
+const hardwareId = (id: number): string =>
+  (id & 0xffff) === PNP ? `PNP${(id >>> 16).toString(16).toUpperCase().padStart(4, '0')}` : hex(id);
+
 const [HARDWARE, ACPI, MESSAGING, MEDIA, END] = [1, 2, 3, 4, 0x7f];
 const FILE_PATH = 4;
 const END_ENTIRE = 0xff;
@@ -64,7 +69,7 @@ export const NODE = {
   ),
   vendorHardware: vendor(HARDWARE, 4, 'VenHw'),
   controller: kind(HARDWARE, 5, struct({ Controller: u32 }), (n) => `Ctrl(${n.Controller})`),
-  acpi: kind(ACPI, 1, struct({ Hid: u32, Uid: u32 }), (n) => `Acpi(${hex(n.Hid)},${n.Uid})`),
+  acpi: kind(ACPI, 1, struct({ Hid: u32, Uid: u32 }), (n) => `Acpi(${hardwareId(n.Hid)},${n.Uid})`),
   scsi: kind(MESSAGING, 2, struct({ Pun: u16, Lun: u16 }), (n) => `Scsi(${n.Pun},${n.Lun})`),
   sata: kind(
     MESSAGING,

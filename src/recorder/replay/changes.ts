@@ -43,7 +43,8 @@ const littleEndian = (bytes: Uint8Array): bigint => BigInt(`0x0${Buffer.from(byt
 function author(trace: TraceReader, event: TraceEvent): string {
   const call = trace.callOf(event);
   if (call?.at !== event.moment && event.effects.some(([kind]) => kind === 'complete')) return 'device';
-  return call?.name ?? (event.kind === 'trap' ? 'signal' : event.kind);
+  if (call || event.kind !== 'trap') return call?.name ?? event.kind;
+  return trace.info().kind === 'linux' ? 'signal' : 'firmware';
 }
 
 function memoryChanges(trace: TraceReader, start: bigint, length: number): Probe<Change> {

@@ -22,6 +22,8 @@ export interface Target {
   readonly frame?: number;
   /** The full text for the status line, since the row may be cut. */
   readonly description?: string;
+  /** Whether Enter goes to the last write of the location, and does not list its history. */
+  readonly opensLastWrite?: boolean;
   /** What Enter does instead of the usual. */
   action?(): Task<void>;
 }

@@ -1,11 +1,13 @@
 import { basename } from 'node:path';
 import type { Sources } from '../../debugger/display/sources.ts';
+import { byteCodeBefore, byteCodeIn, holdsByteCode } from '../../debugger/expressions/byte-code.ts';
 import { BUNDLE_SIZE, type Bundle, type Instruction } from '../../engine/architecture.ts';
+import { type ByteCode, disassembleByteCode } from '../../engine/byte-code.ts';
 import { disassembleParts, templateName } from '../../engine/disassembly.ts';
 import type { MachineView } from '../../engine/view.ts';
 import { alignDown, hex, u64 } from '../../numbers.ts';
 import type { Size } from '../display.ts';
-import { addressOf, operandsAt } from '../operands.ts';
+import { addressOf, nameIn, operandsAt } from '../operands.ts';
 import { placeOf, type Scene, valueIn } from '../scene.ts';
 import { fitted, type Line, restyled, type Span, STYLES } from '../style.ts';
 import { valueText } from '../values.ts';
@@ -38,8 +40,23 @@ function skipped(view: MachineView, instructions: readonly Instruction[]): Set<I
   return found;
 }
 
+const markers = ({ timeline, view, breakpoints }: Scene, address: bigint): Line => [
+  [breakpoints.at(timeline, address) === undefined ? ' ' : '●', STYLES.failed],
+  [address === view.ip ? '►' : ' ', STYLES.current],
+];
+
+function byteCodeLine(scene: Scene, code: ByteCode, width: number): Line {
+  const digits = code.address.toString(16).slice(width >= WIDE_PANE_COLUMNS ? 0 : -SHORT_ADDRESS_DIGITS);
+  const text = disassembleByteCode(code, (target) => scene.symbols.describe(target));
+  return [
+    ...markers(scene, code.address),
+    [`${digits} `, STYLES.faint],
+    [text, code.address === scene.view.ip ? STYLES.next : undefined],
+  ];
+}
+
 function instructionLine(scene: Scene, bundle: Bundle, instruction: Instruction, off: boolean, width: number): Line {
-  const { timeline, view, symbols, breakpoints } = scene;
+  const { view, symbols } = scene;
   const address = addressOf(instruction);
   const [current, first, wide] = [address === view.ip, instruction.slot === 0, width >= WIDE_PANE_COLUMNS];
   const { predicate, text } = disassembleParts(instruction, (target) => symbols.describe(target));
@@ -53,8 +70,7 @@ function instructionLine(scene: Scene, bundle: Bundle, instruction: Instruction,
   ];
   const idle = off || instruction.form.name === 'nop';
   return [
-    [breakpoints.at(timeline, address) === undefined ? ' ' : '●', STYLES.failed],
-    [current ? '►' : ' ', STYLES.current],
+    ...markers(scene, address),
     [first ? `${digits} ${templateName(bundle.template)} ` : ' '.repeat(digits.length + ' MII '.length), STYLES.faint],
     ...(current && !off ? restyled(body, STYLES.next) : idle ? restyled(body, STYLES.faint) : body),
     [stop && ` ${stop}`, STYLES.faint],
@@ -69,7 +85,7 @@ function operandLine({ view, symbols }: Scene): Line {
     const unmapped = register === base && !view.read(u64(value), 1);
     const place = register.bits === 64 ? placeOf(symbols, value) : '';
     return [
-      [` ${register.name}=`, STYLES.faint],
+      [` ${nameIn(view, register)}=`, STYLES.faint],
       [valueText(register, value)],
       unmapped ? [' unmapped ', STYLES.failed] : [place ? ` ${place} ` : ' ', STYLES.symbol],
     ];
@@ -92,7 +108,7 @@ export class ProgramPane extends ListPane {
   }
 
   show(address: bigint): void {
-    this.wanted = address & ~3n;
+    this.wanted = address;
     this.refollow();
   }
 
@@ -110,10 +126,10 @@ export class ProgramPane extends ListPane {
     else super.key(name);
   }
 
-  protected override follow({ selected }: Scene): bigint {
+  protected override follow({ selected, view, symbols }: Scene): bigint {
     const address = this.wanted ?? selected.frame.ip;
     this.wanted = undefined;
-    return address;
+    return alignDown(address, holdsByteCode(view, symbols, address) ? 2n : 4n);
   }
 
   /** The current instruction has its own marker, so it is not highlighted as well. */
@@ -122,7 +138,10 @@ export class ProgramPane extends ListPane {
   }
 
   protected rowsOf(scene: Scene, { height }: Size): Row[] {
-    const centre = alignDown(typeof this.selected === 'bigint' ? this.selected : this.ip, STEP);
+    const selected = typeof this.selected === 'bigint' ? this.selected : this.ip;
+    if (holdsByteCode(scene.view, scene.symbols, selected))
+      return this.byteCodeRows(scene, selected, height * BUNDLE_SIZE);
+    const centre = alignDown(selected, STEP);
     const addresses = Array.from({ length: 2 * height + 1 }, (_, n) => u64(centre + BigInt(n - height) * STEP));
     const bundles = addresses.map((address) => scene.view.bundleAt(address));
     const off = skipped(
@@ -139,6 +158,17 @@ export class ProgramPane extends ListPane {
     });
     if (!rows.some(({ key }) => key === this.selected)) this.selected = centre;
     return rows;
+  }
+
+  private byteCodeRows(scene: Scene, centre: bigint, reach: number): Row[] {
+    const codes = [
+      ...byteCodeBefore(scene.view, centre, reach),
+      ...byteCodeIn(scene.view, centre, centre + BigInt(reach)),
+    ];
+    return codes.flatMap((code): Row[] => [
+      ...this.labels(scene, code.address),
+      { key: code.address, target: { code: code.address }, line: (width) => byteCodeLine(scene, code, width) },
+    ]);
   }
 
   /** The symbol and the source line that begin at an address. */

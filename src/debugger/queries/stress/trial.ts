@@ -1,5 +1,6 @@
 /** One run of a stress test: it is recorded, bounded, and then searched for what went wrong. */
 
+import { TranslationCache } from '../../../engine/translation-cache.ts';
 import { INJECTED } from '../../../host/failures.ts';
 import { hostFiles } from '../../../host/files.ts';
 import type { Terminal } from '../../../host/host.ts';
@@ -47,13 +48,17 @@ export interface Problem {
 /** No run may change a file, or the next would start from somewhere else. Volumes and disks keep their writes anyway. */
 const files = { ...hostFiles, writeFile: () => null };
 
+/** All the runs of a thread are of one program. */
+const translations = new TranslationCache(() => ({}));
+
 export async function start(
   setup: Omit<Setup, 'input' | 'maxEvents'>,
   terminal: Terminal,
   path?: string,
 ): Promise<Timeline> {
   const [platform, console] = [await loadPlatform('efi'), { print() {}, warn() {} }];
-  return record({ ...setup, platform, host: { files, terminal }, console, path, overwrite: true });
+  const jit = setup.jit && translations;
+  return record({ ...setup, jit, platform, host: { files, terminal }, console, path, overwrite: true });
 }
 
 /** Gives how many events there were. */

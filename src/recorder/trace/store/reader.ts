@@ -185,10 +185,10 @@ export class TraceReader {
     return this.select<Note>('notes', sql, topic, moment).map((note) => this.decodeNote(note));
   }
 
-  /** Every note ever made or withdrawn on a topic, in order. */
-  *noteHistory(topic: string): Generator<Note> {
+  /** Every note ever made or withdrawn on some topics, in order. */
+  *noteHistory(...topics: string[]): Generator<Note & { topic: string }> {
     for (const note of this.rows<Note & { topic: string }>('notes'))
-      if (note.topic === topic) yield this.decodeNote(note);
+      if (topics.includes(note.topic)) yield { ...this.decodeNote(note), topic: note.topic };
   }
 
   /** The images in an address space at a moment, by default in the running thread's; or all that ever were. */
