@@ -4,8 +4,8 @@ import { Fault } from '../isa/fault.ts';
 import { BUNDLE_SIZE } from '../isa/instruction.ts';
 import { statusOfMiss, takeDataFault } from '../semantics/direct-interruptions.ts';
 import { execute } from '../semantics/index.ts';
-import { setPsr } from '../semantics/mode-switch.ts';
-import { FUEL_ENDS, JUMP_SALT, MISSED, OUTCOME, PREVIOUS_BUNDLE, SWITCH_REQUEST } from '../state/layout.ts';
+import { SWITCHING } from '../semantics/mode-switch.ts';
+import { FUEL_ENDS, JUMP_SALT, MISSED, OUTCOME, PREVIOUS_BUNDLE } from '../state/layout.ts';
 import { firstSlotOf, MODE } from '../state/mode.ts';
 import type { State } from '../state/state.ts';
 import type { Watch } from '../state/watch.ts';
@@ -44,6 +44,9 @@ export interface Tiers {
   /** How many arrivals in the interpreter make a bundle the root of a region. */
   readonly hot?: number;
 }
+
+/** After `interrupted`, a SWITCH_REQUEST leads to the handler. */
+type Exit = 'left' | 'bailed' | 'interrupted';
 
 function reasonFor({ kind, read, write, fast }: Site): string {
   if (kind !== 'instruction') return kind === 'entry' ? 'another frame' : 'a watch';
@@ -86,7 +89,7 @@ export class Translator {
    * a translation. Gives `bailed` if the next instruction is one for the interpreter.
    */
   run(code: Code, window: CodeWindow, budget: number, arrival: Arrival): 'left' | 'bailed' | undefined {
-    const { evaluator: cpu, state, profile } = this;
+    const { evaluator: cpu, state } = this;
     const mode = cpu.mode | (cpu.slot * MODE.firstSlot);
     const assembles = this.tiers.baseline !== false && this.baseline.usable;
     if (this.translations.compiler.busy) this.collect(assembles);
@@ -101,19 +104,11 @@ export class Translator {
     }
     state.set(JUMP_SALT, salt);
 
-    const fuel = Math.min(budget, MAX_FUEL_INSTRUCTIONS);
-    const end = cpu.moment + fuel;
+    const end = cpu.moment + Math.min(budget, MAX_FUEL_INSTRUCTIONS);
     state.set(FUEL_ENDS, BigInt(end));
-    state.set(OUTCOME, code.address);
-    profile?.begin('optimised');
-    const left = this.start(fuel + cpu.slot);
-    profile?.begin('interpreter');
-    cpu.moment = end - left;
-    const firstSlot = firstSlotOf(state.view.getInt32(JUMP_SALT, true));
-    if (state.bytes[OUTCOME] & STOPPED) return this.stopped(Number(state.get(OUTCOME)), left, firstSlot);
-    profile?.left('not in the jump cache');
-    this.stopBefore(state.get(OUTCOME), firstSlot, firstSlot, firstSlot);
-    return 'left';
+    let exit = this.execute(code.address, end, cpu.slot);
+    while (exit === 'interrupted') exit = this.execute(SWITCHING, end, 0);
+    return exit;
   }
 
   /** The bundle at a physical address is about to change. `codes` are those that lie there. */
@@ -222,7 +217,22 @@ export class Translator {
     return this.regions.entryFor(code, window, mode);
   }
 
-  private stopped(outcome: number, fuel: number, firstSlot: number): 'left' | 'bailed' {
+  /** Starts translated code, with fuel until the moment `end`, and for the slots of its first bundle that it skips. */
+  private execute(outcome: bigint, end: number, skipped: number): Exit {
+    const { evaluator: cpu, state, profile } = this;
+    state.set(OUTCOME, outcome);
+    profile?.begin('optimised');
+    const left = this.start(end - cpu.moment + skipped);
+    profile?.begin('interpreter');
+    cpu.moment = end - left;
+    const firstSlot = firstSlotOf(state.view.getInt32(JUMP_SALT, true));
+    if (state.bytes[OUTCOME] & STOPPED) return this.stopped(Number(state.get(OUTCOME)), left, firstSlot);
+    profile?.left('not in the jump cache');
+    this.stopBefore(state.get(OUTCOME), firstSlot, firstSlot, firstSlot);
+    return 'left';
+  }
+
+  private stopped(outcome: number, fuel: number, firstSlot: number): Exit {
     if (regionIn(outcome) >= EXECUTOR) {
       const { code, slot } = this.baseline.stopped(outcome, fuel, this.evaluator.mode | (firstSlot * MODE.firstSlot));
       this.stopBefore(code.address, slot ?? firstSlot, slot ?? firstSlot, firstSlot);
@@ -248,17 +258,15 @@ export class Translator {
   }
 
   /** If a system's miss path has found the fault that the interpreter would raise here, that may be delivered at once. */
-  private bailed(code: Code): 'left' | 'bailed' {
+  private bailed(code: Code): Exit {
     const { evaluator: cpu, state } = this;
     if (state.view.getInt32(MISSED.faults, true) === 0) return 'bailed';
     const status = statusOfMiss(code.instructions[cpu.slot], state.bytes[MISSED.stack] !== 0);
     const delivered = status !== undefined && this.foreign.call(takeDataFault, [status, cpu.ip]) === 1n;
     state.view.setInt32(MISSED.faults, 0, true);
     if (!delivered) return 'bailed';
-    setPsr(cpu, state.get(SWITCH_REQUEST.psr));
-    cpu.ip = state.get(SWITCH_REQUEST.ip);
     cpu.moment++;
-    return 'left';
+    return 'interrupted';
   }
 
   /** Of the `unpaid` instructions, the first `skipped` were slots that the code started after. */

@@ -119,7 +119,7 @@ const switchMode: Routine = {
 };
 
 /**
- * `(fuel) => fuel`: goes on from the address in OUTCOME for as long as there are translations, and leaves the last there.
+ * `(fuel) => fuel`: goes on from the outcome in OUTCOME for as long as there are translations, and leaves the last there.
  * Code that starts within a bundle pays for all of it, and so gets the fuel for the slots that it skips.
  */
 export function emitRun(runtime: Runtime, system: boolean): FunctionWriter {
@@ -128,7 +128,9 @@ export function emitRun(runtime: Runtime, system: boolean): FunctionWriter {
   const { out, values } = o;
   const [fuel, address, slot] = [0, values.newLocal('word'), out.local(I32)];
   out.i32(0).access(OP.i64Load, OUTCOME).set(address.index).begin(OP.block, leave).begin(OP.loop, again);
-  out.get(address.index).get(fuel).i32(MAX_CALL_DEPTH).call(IMPORT.enter, ENTER).set(address.index).set(fuel);
+  o.when(!system || o.ne(address, SWITCHING), () =>
+    out.get(address.index).get(fuel).i32(MAX_CALL_DEPTH).call(IMPORT.enter, ENTER).set(address.index).set(fuel),
+  );
   out.begin(OP.loop, arrived);
   o.flow.restart();
   o.when(system && o.eq(address, SWITCHING), () => {
