@@ -42,6 +42,19 @@ const afterAccess = (trigger: Trigger): Trigger =>
 const unnumbered = (trigger: Trigger): Trigger =>
   withDataStops(trigger, ({ moment }) => ({ moment, reason: 'breakpoint' }));
 
+interface Range {
+  readonly start: bigint;
+  readonly end: bigint;
+}
+
+/** Stops when a thread is outside a range of instructions, or has ended. That spares GDB a packet for each. */
+const leaving = (id: number, { start, end }: Range): Trigger => ({
+  watch: {},
+  everyStep: true,
+  test: ({ ip, moment, thread, machine }) =>
+    (thread === id ? ip < start || ip >= end : !machine.threads.has(id)) ? { moment, reason: 'done' } : undefined,
+});
+
 export class Movement {
   /** The signals that GDB has said it need not hear of. */
   passed: ReadonlySet<number> = new Set();
@@ -78,14 +91,19 @@ export class Movement {
     this.numbers.delete(key);
   }
 
-  /** Gives the stop reply. A step is one of `thread`, by default the selected one. */
-  *go(direction: Direction, distance: number, thread?: number): Task<string> {
+  /** Gives the stop reply. A step is one of `thread`, by default the selected one; within `range`, it goes on. */
+  *go(direction: Direction, distance: number, thread?: number, range?: Range): Task<string> {
     if (thread && this.session.timeline.machine.threads.has(thread)) this.session.timeline.select(thread);
-    return inThread(this.session, yield* this.move(direction, distance));
+    return inThread(
+      this.session,
+      yield* range
+        ? this.move(direction, Infinity, [leaving(this.session.timeline.view.thread, range)])
+        : this.move(direction, distance),
+    );
   }
 
   /** Breakpoints set with `monitor` count too. */
-  private *move(direction: Direction, distance: number): Task<string> {
+  private *move(direction: Direction, distance: number, more: readonly Trigger[] = []): Task<string> {
     const { timeline, breakpoints } = this.session;
     const start = timeline.moment;
     // Watchpoints go first: only one stop is reported for a moment, and GDB notices a breakpoint by itself.
@@ -99,6 +117,7 @@ export class Movement {
       ...this.onSignals(direction, signals),
       ...(direction === 'forward' ? own.map(afterAccess) : own),
       ...monitored,
+      ...more,
     ];
     const inTurn = distance === 1 && timeline.trace.threads.several;
     const stop = yield* inTurn

@@ -11,7 +11,7 @@ import { type Connection, MAX_PACKET_BYTES } from './connection.ts';
 import { bytesOf, countOf, FAILED, type Handler, MAX_DATA_BYTES, OK, transfer, wordOf } from './fields.ts';
 import { imagePackets } from './images.ts';
 import { Movement, TRAPPED } from './movement.ts';
-import { effectsOfWrite, readRegisters } from './registers.ts';
+import { effectsOfWrite, ipOfPc, readRegisters } from './registers.ts';
 import { inThread, threadPackets } from './threads.ts';
 
 const FIELDS: Record<string, string> = { N: '([\\da-fA-F]{1,16})', B: '((?:[\\da-fA-F]{2})*)' };
@@ -69,11 +69,13 @@ function movementPackets(session: Session, movement: Movement): Handler[] {
     // A signal that GDB passes on is dropped: the recording says what happens next.
     ['c|C..', () => movement.go('forward', Infinity)],
     ['s|S..', () => movement.go('forward', 1)],
-    ['vCont\\?', () => 'vCont;c;C;s;S'],
+    ['vCont\\?', () => 'vCont;c;C;s;S;r'],
     // The recording also says which threads run. Of the actions, only a step matters.
+    ['vCont(?:;[^;]*)*?;(?:s|S..)(?::<N>)?(?:[;:].*)?', (thread = '0') => movement.go('forward', 1, countOf(thread))],
     [
-      'vCont(?:;[^;]*)*?;(?:s|S..)(?::<N>)?(?:[;:].*)?',
-      (thread) => movement.go('forward', 1, thread === undefined ? undefined : countOf(thread)),
+      'vCont;r<N>,<N>(?::<N>)?(?:[;:].*)?',
+      (start, end, thread = '0') =>
+        movement.go('forward', 1, countOf(thread), { start: ipOfPc(wordOf(start)), end: ipOfPc(wordOf(end)) }),
     ],
     ['vCont;.*', () => movement.go('forward', Infinity)],
     ['bc', () => movement.go('backward', Infinity)],
