@@ -12,6 +12,7 @@ import type { Task } from '../recorder/execution/task.ts';
 import type { Display } from './display.ts';
 import type { GuestKeyboard } from './guest-keyboard.ts';
 import { Painter } from './painter.ts';
+import { AuditPane } from './panes/audit.ts';
 import { CallsPane } from './panes/calls.ts';
 import { ConsolePane } from './panes/console.ts';
 import { DataPane } from './panes/data.ts';
@@ -19,6 +20,7 @@ import { HistoryPane } from './panes/history.ts';
 import { OutputPane } from './panes/output.ts';
 import type { Target } from './panes/pane.ts';
 import { PicturePane } from './panes/picture.ts';
+import { ProfilePane } from './panes/profile.ts';
 import { ProgramPane } from './panes/program.ts';
 import { RegistersPane } from './panes/registers.ts';
 import { SourcePane } from './panes/source.ts';
@@ -79,8 +81,15 @@ export class App {
       system: new SystemPane(),
       output: new OutputPane(),
       display: new PicturePane(),
+      audit: new AuditPane(),
+      profile: new ProfilePane((values) => display.sparkline(values)),
     });
-    if (!session.timeline.info.launch.graphics) this.workspace.absent = ['display'];
+    // A report gets its tab when it is first asked for.
+    this.workspace.absent = [
+      'audit',
+      'profile',
+      ...(session.timeline.info.launch.graphics ? [] : (['display'] as const)),
+    ];
     this.runner = new Runner(keyboard, redraw, (error) => this.report(error));
     display.onResize(() => this.painter.respond(true));
   }

@@ -91,6 +91,10 @@ export const BINDINGS: Record<string, readonly Binding[]> = {
 
 function selectPane(app: App, name: PaneName): void {
   const { workspace } = app;
+  if (name === 'audit' || name === 'profile') {
+    workspace.absent = workspace.absent.filter((each) => each !== name);
+    app.perform({ title: name, task: () => workspace.panes[name].update(app.session.timeline) });
+  }
   if (workspace.absent.includes(name)) {
     app.say(`This machine has no ${name}.`);
     return;

@@ -15,6 +15,8 @@ export const PANE_KEYS = {
   system: '8',
   output: '9',
   display: 'D',
+  audit: 'a',
+  profile: 'r',
 } as const;
 export type PaneName = keyof typeof PANE_KEYS;
 export const PANE_NAMES = Object.keys(PANE_KEYS) as PaneName[];

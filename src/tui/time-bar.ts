@@ -1,11 +1,14 @@
 /** The timeline across the screen. */
 import type { Timeline } from '../recorder/timeline.ts';
 import { grouped } from '../text.ts';
+import { Lanes } from './lanes.ts';
 import { columnOf, momentAt, Overview, type Scale } from './overview.ts';
 import type { Scene } from './scene.ts';
 import { clamp, type Line, padded, type Span, STYLES, type Style } from './style.ts';
 
 const LABEL_WIDTH = 6;
+/** The most lanes for threads on a tall screen, and on a short one, where they take the place of the depth. */
+const MAX_LANES = { tall: 6, short: 3 };
 const ZOOM_STEP = 4;
 const MIN_FULL_SCALE = 12;
 const HEADROOM = 1.1;
@@ -21,6 +24,7 @@ interface Options {
 
 export class TimeBar {
   scale: Scale = { start: 0, end: 0, columns: 1 };
+  private readonly lanes = new Lanes();
   private zoom = 1;
   private cachedOverview: Overview | undefined;
 
@@ -73,12 +77,27 @@ export class TimeBar {
     this.addLandmarks(track, scene, options);
     const [from, to] = [scale.start, scale.end].map((moment): Span => [` ${grouped(moment)} `, STYLES.faint]);
     const title = [...padded([[' Time', STYLES.strong], from], width - to[0].length, '─', STYLES.faint), to];
+    const { thread } = scene.view;
+    const lanes = this.lanes
+      .on(timeline, scale, MAX_LANES[tall ? 'tall' : 'short'], thread)
+      .map(({ label, threads, cells }): Line => {
+        const current = threads.has(thread);
+        return [
+          [label.padEnd(LABEL_WIDTH), current ? STYLES.current : STYLES.faint],
+          ...cells.map((cell, n): Span => (current && n === here ? ['●', STYLES.current] : [cell, styleAt(n)])),
+        ];
+      });
     return [
       ...(!tall ? [] : [title]),
-      labelled(
-        'depth',
-        depth.map((bar, n) => [bar, styleAt(n)]),
-      ),
+      ...lanes,
+      ...(lanes.length > 0 && !tall
+        ? []
+        : [
+            labelled(
+              'depth',
+              depth.map((bar, n) => [bar, styleAt(n)]),
+            ),
+          ]),
       ...(!tall ? [] : [labelled('calls', callsLine)]),
       labelled(this.zoom > 1 ? magnification(this.zoom) : 'time', track),
     ];

@@ -102,7 +102,8 @@ KEPT static void library(void) {
   static long descriptor[2];
   char *base = (char *)SYS(mmap, 0, 4 * PAGE, RX, PRIVATE, SYS(open, argv[2], 0), 0);
   descriptor[0] = (long)base + *(long *)(base + 24);
-  sink = twin(1) + ((int (*)(int))descriptor)(2);
+  int (*volatile entry)(int) = (int (*)(int))descriptor;
+  sink = twin(1) + entry(2);
 }
 
 KEPT static void crash(void) {

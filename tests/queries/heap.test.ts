@@ -20,7 +20,10 @@ test.each([true, false])('one use after free among thousands is found, with jit 
   const [finding, ...more] = await findings(['churn', 'once'], { jit });
   expect([finding.kind, finding.count, more]).toEqual(['use-after-free', 1, []]);
   expect(finding.stack[0]).toContain(`heap.c:${lineOf('/* peeked */')})`);
-  expect([finding.allocated.stack[0], finding.freed.stack[0]]).toEqual([expect.stringContaining(' make+'), expect.stringContaining(' churn+')]);
+  expect([finding.allocated.stack[0], finding.freed.stack[0]]).toEqual([
+    expect.stringContaining(' make+'),
+    expect.stringContaining(' churn+'),
+  ]);
   expect(finding.at - finding.freed.at).toBeLessThan(200);
 });
 
@@ -48,7 +51,7 @@ test('each process has a heap of its own', async () => {
 
 test('block gives the one that is there at the cursor, and its future', async () => {
   const { run } = await finished(['churn']);
-  const before = run('seek 0; bs peek if node->value==7; cont; block &node->next').slice(2);
+  const before = run('seek 0; bs peek if node->value==7; cont; block &node->next').slice(3);
   expect(before[0]).toMatch(/is 8 bytes into a 32-byte block at \w+, which is in use now$/);
   expect(before.join('\n')).toMatch(/allocated by malloc.*#0 \w+ make.*will be freed by free.*#0 \w+ churn/s);
   const { start, allocated, freed } = JSON.parse(run('block --json node')[0]);

@@ -18,8 +18,12 @@ test('a breakpoint on a name gains a place when a library is loaded, live and in
 });
 
 test('a name that is not known yet waits only where more can be loaded', async () => {
-  const { run } = await debug(CRASH);
-  expect(run('bs later_on; bl')).toEqual([expect.stringMatching(/waits for it to be loaded/), expect.anything(), expect.stringMatching(/later_on +pending$/)]);
+  const { run } = await debug(CRASH, { spanLimits: undefined });
+  expect(run('bs later_on; bl')).toEqual([
+    expect.stringMatching(/waits for it to be loaded/),
+    expect.anything(),
+    expect.stringMatching(/later_on +pending$/),
+  ]);
   await expect(async () => (await started(['count'])).run('bs fibb')).rejects.toThrow('did you mean "fib"?');
 });
 
@@ -36,7 +40,7 @@ test("an address between an image's code and its data has no label", async () =>
 });
 
 test('find gives text in both encodings, and values', async () => {
-  const { run, value } = await debug(CRASH);
+  const { run, value } = await debug(CRASH, { spanLimits: undefined });
   run('seek 100000');
   const found = run('find "BootCount"');
   expect(found).toContainEqual(expect.stringMatching(/ UTF-16$/));
@@ -44,20 +48,27 @@ test('find gives text in both encodings, and values', async () => {
   expect(run('=2 sp 1234 abcd; find 1234 abcd')).toContainEqual(`${hex(value('sp'))}  2-byte values`);
   expect(run('find "no such text anywhere"')).toEqual(['Not found']);
   const linux = await finished(['lose']);
-  expect(linux.run(`find ${hex(linux.value('*head'))}`)).toContainEqual(expect.stringMatching(/ head {2}8-byte value$/));
+  expect(linux.run(`find ${hex(linux.value('*head'))}`)).toContainEqual(
+    expect.stringMatching(/ head {2}8-byte value$/),
+  );
 });
 
 test('stripped code is named by IMAGE+OFFSET, and the names last', async () => {
   const folder = scratch();
   const [program, path] = [join(folder, 'my-loader.efi'), join(folder, 'trace')];
-  writeFileSync(program, readFileSync(CRASH));
-  const original = await debug(CRASH);
+  const stripped = readFileSync(CRASH);
+  // The PE header's count of symbols.
+  stripped.writeUInt32LE(0, stripped.readUInt32LE(0x3c) + 16);
+  writeFileSync(program, stripped);
+  const original = await debug(CRASH, { spanLimits: undefined });
   const { address, size } = original.session.timeline.symbols().lookup('copy_string');
   const place = `my-loader.efi+${hex(address - original.session.timeline.symbols().imageAt(address).base)}`;
 
   const live = await debug(program, { path, spanLimits: undefined });
   expect(live.run(`bs ${place}; cont`)[1]).toContain(` ${place}: `);
-  expect(live.run(`name ${place} copy`)).toEqual([`copy is ${size} bytes of code at ${hex(live.value('ip'))}, kept in ${path}.names`]);
+  expect(live.run(`name ${place} copy`)).toEqual([
+    `copy is ${size} bytes of code at ${hex(live.value('ip'))}, kept in ${path}.names`,
+  ]);
   live.run('step 100');
   live.session.close();
 

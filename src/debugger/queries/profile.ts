@@ -1,5 +1,6 @@
 /** Exact instruction counts by function and by call stack, from a log of the branches between functions. */
 import { type BranchListener, BranchLog } from '../../engine/instrumentation.ts';
+import { cached } from '../../lazy.ts';
 import type { SymbolTable } from '../../loader/symbol-table.ts';
 import { indexAtOrBelow } from '../../loader/symbols.ts';
 import type { Step } from '../../recorder/execution/execution.ts';
@@ -36,6 +37,7 @@ class Context {
   instructions = 0;
   readonly children = new Map<FunctionProfile, Context>();
   private latest: Context | undefined;
+  private beforePeriod = 0;
 
   constructor(
     readonly function_: FunctionProfile | undefined,
@@ -48,6 +50,14 @@ class Context {
     if (this.latest.instructions === 0) this.children.set(function_, this.latest);
     return this.latest;
   }
+
+  /** Gives the instructions since the last call, of this context and each one below. */
+  endPeriod(visit: (function_: FunctionProfile, instructions: number) => void): void {
+    if (this.function_ && this.instructions > this.beforePeriod)
+      visit(this.function_, this.instructions - this.beforePeriod);
+    this.beforePeriod = this.instructions;
+    for (const child of this.children.values()) child.endPeriod(visit);
+  }
 }
 
 export class Profile {
@@ -58,6 +68,8 @@ export class Profile {
   constructor(
     private readonly root: Context,
     functions: Iterable<FunctionProfile>,
+    /** Each function's own instructions in each of some equal periods. */
+    readonly activity: ReadonlyMap<FunctionProfile, readonly number[]>,
   ) {
     this.instructions = addTotals(root, new Set());
     this.functions = [...functions]
@@ -133,14 +145,21 @@ class Profiler implements BranchListener {
     this.log = new BranchLog(replay.view.machine, this);
   }
 
-  *run(): Task<Profile> {
+  *run(periods: number): Task<Profile> {
     const { replay } = this;
     this.counted = replay.from;
     yield* replay.runTo(replay.from, () => this.log.discard());
     this.stackChanged(replay.from, replay.view.ip);
-    yield* replay.runTo(replay.to, (step) => this.after(step));
-    this.count(replay.to);
-    return new Profile(this.root, this.functions.all.values());
+    const activity = new Map<FunctionProfile, number[]>();
+    for (let period = 0; period < periods; period++) {
+      const end = replay.from + Math.round(((replay.to - replay.from) * (period + 1)) / periods);
+      yield* replay.runTo(end, (step) => this.after(step));
+      this.count(end);
+      this.root.endPeriod((function_, count) => {
+        cached(activity, function_, () => new Array(periods).fill(0))[period] += count;
+      });
+    }
+    return new Profile(this.root, this.functions.all.values(), activity);
   }
 
   ignoredRange(ip: bigint): { start: bigint; end: bigint } | undefined {
@@ -209,5 +228,5 @@ class Profiler implements BranchListener {
   }
 }
 
-export const profile = (timeline: Timeline, range?: Range): Task<Profile> =>
-  new Profiler(new Replay(timeline, range)).run();
+export const profile = (timeline: Timeline, range?: Range, periods = 1): Task<Profile> =>
+  new Profiler(new Replay(timeline, range)).run(periods);

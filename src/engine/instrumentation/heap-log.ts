@@ -53,9 +53,16 @@ export interface HeapLogOptions {
   readonly accesses: boolean;
 }
 
-const REGION_UNIT = 2 ** 48;
+/** A program's addresses lie at the two ends of each region, so their top four bits say what those below are, to bit 48. */
+const HALF_REGION_UNIT = 2 ** 48;
 const keyOf = (low: number, high: number): number =>
-  (high >>> 29) * REGION_UNIT + (high & 0xffff) * 2 ** 32 + (low >>> 0);
+  (high >>> 28) * HALF_REGION_UNIT + (high & 0xffff) * 2 ** 32 + (low >>> 0);
+
+function highHalfOf(key: number): number {
+  const top = Math.floor(key / HALF_REGION_UNIT);
+  return (top << 28) | (top & 1 ? 0x0fff_0000 : 0) | ((key / 2 ** 32) & 0xffff);
+}
+
 const shadowIndex = (low: number, high: number): number =>
   ((low >>> GRANULE_SHIFT) ^ (high >>> (REGION_FOLD_SHIFT - 32))) & (SHADOW_BYTES - 1);
 
@@ -98,19 +105,18 @@ export class HeapLog {
     machine.instrument((instruction, semantics) => this.instrument(instruction, semantics));
   }
 
-  /** A user-mode address as a number: its region, then its low 48 bits. */
+  /** A program's address as a number: its top four bits, then its low 48. */
   static addressKey(address: bigint): number {
     return keyOf(Number(BigInt.asIntN(32, address)), Number(BigInt.asIntN(32, address >> 32n)));
   }
 
   static addressOf(key: number): bigint {
-    return (BigInt(Math.floor(key / REGION_UNIT)) << 61n) | BigInt(key % REGION_UNIT);
+    return (BigInt(highHalfOf(key) >>> 0) << 32n) | BigInt(key >>> 0);
   }
 
   /** Counts a granule into or out of the freed memory. */
   mark(address: number, by: 1 | -1): void {
-    const high = (Math.floor(address / REGION_UNIT) << 29) | ((address / 2 ** 32) & 0xffff);
-    const index = shadowIndex(address | 0, high);
+    const index = shadowIndex(address | 0, highHalfOf(address));
     if (this.shadow[index] !== SATURATED) this.shadow[index] += by;
   }
 
