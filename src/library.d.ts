@@ -23,6 +23,12 @@ export interface RecordOptions extends OpenOptions {
   readonly disks?: readonly string[];
   /** EFI drivers and option ROMs to load and connect before the program. */
   readonly drivers?: readonly string[];
+  /** PCI option ROMs, each of which gets a card. */
+  readonly optionRoms?: readonly string[];
+  /** Whether the EFI machine has a display. The command `screen` saves its picture. */
+  readonly graphics?: boolean;
+  /** EFI or system calls that are to fail, each as `CALL[:N][=STATUS]`. */
+  readonly fail?: readonly string[];
   /** If the program is a disk, a CD or a folder: the file on it to boot. */
   readonly loader?: string;
   /** Whether an EFI program's load options start with its own name. */

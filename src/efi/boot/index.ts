@@ -30,6 +30,8 @@ export interface Board {
   offerBuses?(core: Core): LoadedImage[];
 }
 
+const UEFI_2 = 0x2_0000;
+
 function setDefaultVariables({ launch }: Core, variables: Variables, console: DevicePath): void {
   const access = VARIABLE.BOOTSERVICE_ACCESS | VARIABLE.RUNTIME_ACCESS;
   const provide = (name: string, attributes: number, data: Uint8Array, vendor: string = GUID.GlobalVariable): void =>
@@ -37,6 +39,11 @@ function setDefaultVariables({ launch }: Core, variables: Variables, console: De
   const english = Buffer.from('eng\0');
   provide('LangCodes', access, english);
   provide('Lang', access | VARIABLE.NON_VOLATILE, english);
+  // UEFI 2 names languages by their Internet tags, in variables of its own.
+  if ((launch.efiRevision ?? 0) >= UEFI_2) {
+    provide('PlatformLangCodes', access, Buffer.from('en\0'));
+    provide('PlatformLang', access | VARIABLE.NON_VOLATILE, Buffer.from('en\0'));
+  }
   for (const name of ['ConIn', 'ConOut', 'ErrOut']) {
     provide(name, access | VARIABLE.NON_VOLATILE, encodePath(console));
     provide(`${name}Dev`, access, encodePath(console));
