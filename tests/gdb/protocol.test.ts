@@ -97,6 +97,48 @@ test('Ctrl-C stops a run, also when it comes together with the packet', async ()
   expect([await gdb.reply(), await gdb.ask('s')]).toEqual(['T02', 'T05']);
 });
 
+test('a Ctrl-C between two packets stops the next movement', async () => {
+  const { gdb, moment } = await connected();
+  gdb.socket.write('\x03');
+  expect([(await gdb.ask('p0')).length, await gdb.ask('s'), moment()]).toEqual([16, 'T02', 0]);
+  expect([await gdb.ask('s'), moment()]).toEqual(['T05', 1]);
+});
+
+test('a signal that has a handler is reported once each way, unless it is passed', async () => {
+  const { ask, moment, session } = await connected(inRepo('tests/linux/guests/signals.elf'), { args: ['retry'] });
+  expect(await ask('c')).toBe('T0b');
+  const at = moment();
+  expect([...session.timeline.trace.calls({ pattern: 'signal' })][0].at).toBe(at);
+  expect([await ask('S0b'), await ask('bs'), moment()]).toEqual(['T05', 'T0b', at]);
+  expect([await ask('bs'), await ask('s'), await ask('s'), moment()]).toEqual(['T05', 'T05', 'T0b', at]);
+  expect([await ask('QPassSignals:b;'), await ask('bc')]).toEqual(['OK', 'T05replaylog:begin;']);
+});
+
+test('threads are listed, selected and stepped, each with its own memory', async () => {
+  const { ask, at, session } = await connected(inRepo('tests/queries/heap.elf'), { args: ['forks'] });
+  await ask(`Z0,${at('peek')},10`);
+  expect(await ask('vCont;c')).toBe('T05thread:3e9;');
+  expect([await ask('qfThreadInfo'), await ask('qsThreadInfo'), await ask('T3ea')]).toEqual(['m3e9,3e8', 'l', 'E01']);
+  const spare = () => ask(`m${at('spare')},8`);
+  const [own, selected, parents] = [await spare(), await ask('Hg3e8'), await spare()];
+  expect([selected, own === parents]).toEqual(['OK', false]);
+  await ask(`z0,${at('peek')},10`);
+  expect([await ask('vCont;s:3e8;c'), session.timeline.machine.threads.others]).toEqual(['T05thread:3e8;', []]);
+});
+
+test("a Linux program's auxiliary vector and files come from the trace", async () => {
+  const { ask, session } = await connected(inRepo('tests/queries/heap.elf'), {
+    args: ['library', inRepo('tests/queries/library.so')],
+  });
+  const vector = Buffer.from((await ask('qXfer:auxv:read::0,fff')).slice(1), 'latin1');
+  const entries = Array.from({ length: vector.length / 16 }, (_, n) =>
+    [0, 8].map((at) => vector.readBigUInt64LE(16 * n + at)),
+  );
+  expect([entries.find(([type]) => type === 9n)[1], entries.at(-1)[0]]).toEqual([session.evaluate('_start'), 0n]);
+  const open = () => ask(`vFile:open:${hexOf('/lib/library.so')},0,0`);
+  expect([await open(), await ask('c'), await open()]).toEqual(['F-1,2', 'T05replaylog:end;', 'F1']);
+});
+
 test('a change in the past forks a timeline, and a refused one says why', async () => {
   const { ask, at, session, warnings } = await connected();
   await ask(`Z0,${at('select_entry')},10`);
