@@ -139,6 +139,7 @@ export class Session {
       return this.stop;
     } finally {
       const { branch, moment } = this.place;
+      branch.inspector.moved();
       if (branch !== from.branch || moment !== from.moment) this.undoStack.push(from);
       // An entry for a closed timeline would keep its machines in memory.
       this.undoStack = this.undoStack

@@ -48,6 +48,9 @@ export const SECTION_HEADER = struct({
 
 export const SYMBOL = struct({ name: u32, info: u8, other: u8, section: u16, value: u64, size: u64 });
 
+/** A note's name and its contents follow, each padded to four bytes. */
+export const NOTE_HEADER = struct({ nameSize: u32, contentSize: u32, type: u32 });
+
 /** At the start of a section that has SHF_COMPRESSED. */
 export const COMPRESSION_HEADER = struct({ type: u32, size: uintn, alignment: uintn });
 

@@ -26,7 +26,8 @@ export function* fork(original: Timeline, options: Omit<RecordOptions, 'launch'>
     print: (stream, bytes) => replaying || options.console.print(stream, bytes),
     warn: (message) => replaying || options.console.warn(message),
   };
-  const timeline = record({ ...options, launch: original.info.launch, host, console });
+  const debugSources = { files: options.host.files, images: trace.images() };
+  const timeline = record({ ...options, launch: original.info.launch, host, console, debugSources });
   const live = timeline.live as LiveRun;
   const pace = new Pace();
 

@@ -10,6 +10,7 @@ import type { Host } from '../../host/host.ts';
 import type { Launch } from '../../host/launch.ts';
 import { type Execution, type Step, stepOf } from '../execution/execution.ts';
 import { machineFor, type TraceEvent } from '../trace/format/schema.ts';
+import { DebugFiles, type DebugSources } from './debug-files.ts';
 import { journaled } from './journal.ts';
 import { type Console, Port } from './port.ts';
 import { type Platform, readProgram } from './program.ts';
@@ -28,6 +29,8 @@ export interface RunOptions {
   readonly console: Console;
   readonly jit: Jit;
   readonly maxInstructions?: number;
+  /** Where separate debug information is looked for, if not in `host`: a fork's host answers from a journal. */
+  readonly debugSources?: DebugSources;
 }
 
 /** A program running on the firmware or the system calls, recorded if there is a recorder. */
@@ -46,7 +49,10 @@ export class LiveRun implements Execution {
     const writer = recorder?.writer;
     this.machine = new Machine({ jit, tracking: recorder !== undefined, ...machineFor(platform.kind, launch) });
     this.view = new MachineView(this.machine);
-    this.port = new Port(this.machine, options.console, writer, Verdict.of(launch));
+    const debugFiles = new DebugFiles(options.debugSources ?? { files: options.host.files }, launch, (message) =>
+      options.console.warn(message),
+    );
+    this.port = new Port(this.machine, options.console, writer, Verdict.of(launch), debugFiles);
     writer?.begin(platform.kind, launch);
     const host = writer ? journaled(options.host, (input) => writer.addInput(input)) : options.host;
     this.environment = platform.create(this.port, host, launch, readProgram(host, launch));

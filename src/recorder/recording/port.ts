@@ -9,6 +9,7 @@ import { readRegister } from '../../engine/registers.ts';
 import { MachineView } from '../../engine/view.ts';
 import { u64 } from '../../numbers.ts';
 import type { TraceWriter } from '../trace/store/writer.ts';
+import type { DebugFiles } from './debug-files.ts';
 import type { Verdict } from './verdict.ts';
 
 /** Where a live run's output and warnings go. */
@@ -36,6 +37,7 @@ export class Port implements Guest {
     private readonly console: Console,
     private readonly writer: TraceWriter | undefined,
     readonly verdict?: Verdict,
+    private readonly debugFiles?: DebugFiles,
   ) {}
 
   beginEvent(counts: boolean): void {
@@ -177,7 +179,8 @@ export class Port implements Guest {
     this.writer?.addNote(this.showsFrom, topic, key, value);
   }
 
-  addImage(image: Image): void {
+  addImage(loaded: Image): void {
+    const image = this.debugFiles?.complete(loaded) ?? loaded;
     this.images.set(`${image.space ?? 0}:${image.base}`, image);
     this.writer?.addImage(this.showsFrom, image);
   }

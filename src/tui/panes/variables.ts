@@ -133,7 +133,8 @@ function variableRow(
     ];
   };
   const target = {
-    location: /\s/.test(name) ? `"${name}"` : name,
+    // In quotes, a global variable is not taken for a bare symbol.
+    location: `"${name}"`,
     scope: frame,
     address: typeof value === 'bigint' && type.endsWith('*') ? u64(value) : printed.address,
     description: `${describePrinted(printed)}  (${type})`,

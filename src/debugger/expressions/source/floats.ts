@@ -3,9 +3,10 @@ import { UNIT_EXPONENT, unpack } from '../../../engine/registers.ts';
 import { u64, viewOf } from '../../../numbers.ts';
 
 const EXTENDED = { bias: 0x3fff, special: 0x7fff, sign: 0x8000 } as const;
+const EXTENDED_BYTES = 10;
 const REGISTER = { special: 0x1ffff, sign: 0x20000 } as const;
 /** As many significant digits as tell any two values of a size apart. */
-const DIGITS: Record<number, number> = { 4: 9, 8: 17 };
+const DIGITS: Record<number, number> = { 4: 9, 8: 17, 16: 21 };
 
 /** The 82 bits of a register, as the nearest double. */
 export function numberInRegister(bits: bigint): number {
@@ -17,23 +18,26 @@ export function numberInRegister(bits: bigint): number {
   return negative ? -size : size;
 }
 
-export function numberInBytes(bytes: Uint8Array): number {
-  const view = viewOf(bytes);
-  if (bytes.length === 4) return view.getFloat32(0, true);
-  if (bytes.length === 8) return view.getFloat64(0, true);
-  if (bytes.length < 10) return Number.NaN;
+/** The 80-bit format of memory, as a register would hold it. */
+function extendedBits(view: DataView): bigint {
   const stored = view.getUint16(8, true);
   const exponent = stored & EXTENDED.special;
   const widened =
     exponent === EXTENDED.special ? REGISTER.special : exponent && exponent - EXTENDED.bias + UNIT_EXPONENT;
-  return numberInRegister(
-    (BigInt(widened | (stored & EXTENDED.sign && REGISTER.sign)) << 64n) | view.getBigUint64(0, true),
-  );
+  return (BigInt(widened | (stored & EXTENDED.sign && REGISTER.sign)) << 64n) | view.getBigUint64(0, true);
+}
+
+export function numberInBytes(bytes: Uint8Array): number {
+  const view = viewOf(bytes);
+  if (bytes.length === 4) return view.getFloat32(0, true);
+  if (bytes.length === 8) return view.getFloat64(0, true);
+  if (bytes.length < EXTENDED_BYTES) return Number.NaN;
+  return numberInRegister(extendedBits(view));
 }
 
 export function bytesOfNumber(value: number, size: number): Uint8Array {
   if (size === 4 || size === 8) return new Uint8Array((size === 4 ? Float32Array : Float64Array).of(value).buffer);
-  const bytes = new Uint8Array(Math.max(size, 10));
+  const bytes = new Uint8Array(Math.max(size, EXTENDED_BYTES));
   const [bits] = new BigUint64Array(Float64Array.of(value).buffer);
   const exponent = Number(bits >> 52n) & 0x7ff;
   const widened = exponent === 0x7ff ? EXTENDED.special : value && Math.max(exponent, 1) - 0x3ff + EXTENDED.bias;
@@ -42,16 +46,25 @@ export function bytesOfNumber(value: number, size: number): Uint8Array {
   return bytes.subarray(0, size);
 }
 
+/** The first `count` decimal digits of `significand × 2^power`, rounded, and the power of ten of the first. */
+function decimal(significand: bigint, power: number, count: number): [digits: string, exponent: number] {
+  const all = String(power >= 0 ? significand << BigInt(power) : significand * 5n ** BigInt(-power));
+  const digits = String((BigInt(all.padEnd(count + 1, '0').slice(0, count + 1)) + 5n) / 10n);
+  return [digits.slice(0, count), all.length - 1 + Math.min(power, 0) + digits.length - count];
+}
+
 /** As `%g` writes it. */
-export function floatText(value: number, size: number): string {
-  const sign = value < 0 || Object.is(value, -0) ? '-' : '';
-  if (!Number.isFinite(value)) return Number.isNaN(value) ? 'nan' : `${sign}inf`;
-  const digits = DIGITS[size] ?? DIGITS[8];
-  const [fraction, power] = Math.abs(value)
-    .toExponential(digits - 1)
-    .split('e');
-  const trimmed = (text: string): string => (text.includes('.') ? text.replace(/\.?0*$/, '') : text);
-  if (Number(power) >= -4 && Number(power) < digits)
-    return sign + trimmed(Math.abs(value).toFixed(digits - 1 - Number(power)));
-  return `${sign}${trimmed(fraction)}e${power[0]}${power.slice(1).padStart(2, '0')}`;
+export function floatText(bytes: Uint8Array): string {
+  const extended = bytes.length >= EXTENDED_BYTES ? bytes : bytesOfNumber(numberInBytes(bytes), EXTENDED_BYTES);
+  const bits = extendedBits(viewOf(extended));
+  const { kind, negative, significand, exponent } = unpack({ significand: u64(bits), signExponent: bits >> 64n });
+  const sign = negative ? '-' : '';
+  if (kind !== 'finite') return kind === 'zero' ? `${sign}0` : kind === 'infinity' ? `${sign}inf` : 'nan';
+  const count = DIGITS[bytes.length] ?? DIGITS[8];
+  const [digits, power] = decimal(significand, exponent - UNIT_EXPONENT - 63, count);
+  const pointed = (text: string, whole: number): string =>
+    `${text.slice(0, whole)}.${text.slice(whole)}`.replace(/\.?0*$/, '');
+  if (power >= -4 && power < count)
+    return sign + pointed('0'.repeat(Math.max(0, -power)) + digits, Math.max(0, power) + 1);
+  return `${sign}${pointed(digits, 1)}e${power < 0 ? '-' : '+'}${String(Math.abs(power)).padStart(2, '0')}`;
 }

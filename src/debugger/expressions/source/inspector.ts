@@ -52,6 +52,11 @@ export class Inspector {
     this.selection = { moment: this.timeline.moment, thread: this.timeline.view.thread, index };
   }
 
+  /** To be called after a movement, so that a choice does not come back with its moment. */
+  moved(): void {
+    if (this.selection?.moment !== this.timeline.moment) this.selection = undefined;
+  }
+
   /** With no view, in the selected frame at the cursor. */
   evaluator(view?: MachineView, extra?: ExtraNames, index = view ? undefined : this.selected): Evaluator {
     const at = view ?? this.timeline.view;

@@ -16,7 +16,6 @@ import {
   integerInBytes,
   integerOf,
   memberOf,
-  numberOf,
   readMemory,
   type Value,
   valueIn,
@@ -116,7 +115,7 @@ class Printer {
       case 'integer':
         return this.integer(value, type);
       case 'float':
-        return floatText(numberOf(value) as number, type.size);
+        return floatText(bytesOf(value));
       case 'pointer':
         return this.pointer(integerOf(value), type, type.target(), depth);
       case 'function':
@@ -180,6 +179,8 @@ class Printer {
     const prefix = this.options.typed && depth === 0 ? `(${typeName(type)}) ` : '';
     // A pointer to a function points to a descriptor, whose first word is the address of the code.
     const descriptor = target.kind === 'function' && address !== 0n && view.read(address, POINTER_BYTES);
+    const wild = descriptor && !this.frame.symbols.imageAt(integerInBytes(descriptor));
+    if (wild) return prefix + this.address(address);
     return (
       prefix + (descriptor ? `@${hex(address)}: ${this.address(integerInBytes(descriptor))}` : this.address(address))
     );
@@ -208,11 +209,9 @@ class Printer {
     if (isText) {
       const codes = Array.from({ length: Math.max(0, Math.min(length, this.budget)) }, (_, n) => codeOf(at(n)));
       this.budget -= codes.length;
-      const end = this.options.brief
-        ? codes.indexOf(0)
-        : codes.length === length && codes.at(-1) === 0
-          ? length - 1
-          : -1;
+      // Zeros that only pad the text are left out.
+      const padding = codes.length === length ? codes.findLastIndex((code) => code !== 0) + 1 : -1;
+      const end = this.options.brief ? codes.indexOf(0) : padding;
       return stringText(end < 0 ? codes : codes.slice(0, end), element, end < 0 && codes.length < length);
     }
     const parts: string[] = [];
