@@ -58,7 +58,11 @@ const rotatingPrBit = (o: Ops, p: number): Word =>
 
 export function pr(o: Ops, p: number): Flag {
   if (p === 0) return true;
-  return p < FIRST_ROTATING_PR ? o.getFlag(prCell(p)) : anySet(o, o.shr(o.get(ROTATING_PRS), rotatingPrBit(o, p)), 1n);
+  if (p < FIRST_ROTATING_PR) return o.getFlag(prCell(p));
+  // All of them are renamed at once, which the predicates of one turn of a loop then share.
+  const [all, base] = [o.get(ROTATING_PRS), framePart(o, 'rrbPr')];
+  const renamed = base === 0n ? all : o.or(o.shr(all, base), o.shl(all, o.sub(ROTATING_PR_COUNT, base)));
+  return anySet(o, renamed, 1n << BigInt(p - FIRST_ROTATING_PR));
 }
 
 export function setPr(o: Ops, p: number, value: Flag): void {

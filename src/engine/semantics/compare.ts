@@ -26,6 +26,7 @@ function predicates(form: Form, test: Test): Semantics {
         setBoth(o, i, first, o.not(o.either(first, nat)));
       }
     },
+    test: and || or ? undefined : (o, i) => test(o, i)[0],
     otherwise: has(form, 'unc')
       ? (o, i) => {
           o.faultIf(i.p1 === i.p2, 'illegalOperation');

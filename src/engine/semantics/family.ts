@@ -1,6 +1,6 @@
 import type { Fault } from '../isa/fault.ts';
 import type { Form, Instruction } from '../isa/instruction.ts';
-import type { Meaning } from '../ops/ops.ts';
+import type { Flag, Meaning, Ops } from '../ops/ops.ts';
 
 export interface Semantics {
   readonly meaning: Meaning;
@@ -10,6 +10,8 @@ export interface Semantics {
   readonly raises?: (i: Instruction) => Fault;
   /** Whether all that it does is to compute r1 from general registers. */
   readonly pure?: boolean;
+  /** For a compare of general registers that only sets p1 to a flag and p2 to its opposite: that flag, with no NaT. */
+  readonly test?: (o: Ops, i: Instruction) => Flag;
 }
 
 /** Instructions by name. An entry looks at a form's completers and format once, and gives its meaning. */

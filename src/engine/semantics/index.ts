@@ -38,8 +38,8 @@ const INSTRUCTIONS: Family = {
 
 export function semanticsOf(form: Form): Semantics {
   const found = INSTRUCTIONS[form.name](form);
-  const { meaning, otherwise, raises }: Semantics = typeof found === 'function' ? { meaning: found } : found;
-  return { meaning, otherwise, raises, pure: form.name in integer };
+  const { meaning, otherwise, raises, test }: Semantics = typeof found === 'function' ? { meaning: found } : found;
+  return { meaning, otherwise, raises, test, pure: form.name in integer };
 }
 
 /** Bit 0 if it names one of f2 to f31, and bit 1 if one of the rest. */

@@ -144,14 +144,14 @@ export const CALL_STACK = reserve(CALL_ENTRIES * CALL_ENTRY.size);
 export const NO_TAG = 0x10n;
 
 /** An entry has a page's address and context, and what to add to reach its frame. */
-const TLB_ENTRIES = 1 << 14;
+const TLB_ENTRIES = 1 << 16;
 export const TLB_ENTRY = { tag: 0, addend: 8, size: 16 } as const;
 export const READ_TLB = aligned(TLB_ENTRIES * TLB_ENTRY.size);
 export const WRITE_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
 /** Only a system has this. In place of an addend, an entry has the page's `windowKey`. */
 export const FETCH_TLB = reserve(TLB_ENTRIES * TLB_ENTRY.size);
 /** An entry's offset is the exclusive or of the address shifted by each of these, so that regions do not collide. */
-export const TLB_SHIFTS = [8n, 46n] as const;
+export const TLB_SHIFTS = [8n, 44n] as const;
 export const TLB_MASK = (TLB_ENTRIES - 1) * TLB_ENTRY.size;
 
 /** Like the first two, by physical address. A system makes its virtual entries from these, which they cannot evict. */

@@ -1,5 +1,5 @@
 import { type Instruction, ipOf, type Size } from '../../isa/instruction.ts';
-import { pr } from '../../ops/operands.ts';
+import { pr, setPr } from '../../ops/operands.ts';
 import type { Fast, Flag, Ops, PlainMeaning, Word } from '../../ops/ops.ts';
 import type { Semantics } from '../../semantics/family.ts';
 import { execute } from '../../semantics/index.ts';
@@ -61,11 +61,8 @@ export class InstructionWriter implements Exits {
         }
       }
     }
-    for (let start = 0, next = 1; start < sites.length && this.o.flow.reachable; start = next++) {
-      const qp = this.groupingPredicate(sites[start]);
-      while (qp && next < sites.length && this.groupingPredicate(sites[next]) === qp) next++;
-      if (qp) this.writePredicated(qp, sites.slice(start, next));
-      else this.writeInstruction(sites[start]);
+    for (let start = 0; start < sites.length && this.o.flow.reachable; ) {
+      start = this.writeCompareAndUse(sites, start) ?? this.writeGroup(sites, start);
     }
     return unpaid;
   }
@@ -141,15 +138,70 @@ export class InstructionWriter implements Exits {
     return site.kind === 'watch' || this.semanticsAt(site).otherwise ? 0 : this.instructionAt(site).qp;
   }
 
+  /** Whether no instruction need be looked at for the sake of a NaT or a watch. */
+  private get unwatched(): boolean {
+    const { mode, watch } = this.circumstances;
+    return !(mode & (MODE.nats | MODE.watchesStack) || watch.cells?.size);
+  }
+
+  /** Whether it only computes a general register, and cannot stop. */
+  private isPure(site: Site): boolean {
+    const { r1 } = this.instructionAt(site);
+    const fits = r1 !== 0 && r1 < FIRST_STACKED + this.o.registers.frameSize;
+    return fits && site.kind !== 'watch' && this.semanticsAt(site).pure === true;
+  }
+
   /** Whether these instructions can all be carried out, and their results dropped if the predicate is false. */
   private canSelect(sites: readonly Site[]): boolean {
-    const { mode, watch } = this.circumstances;
-    if (mode & (MODE.nats | MODE.watchesStack) || watch.cells?.size || sites.length > MAX_SELECTED_INSTRUCTIONS)
-      return false;
-    return sites.every((site) => {
-      const { r1 } = this.instructionAt(site);
-      return this.semanticsAt(site).pure === true && r1 !== 0 && r1 < FIRST_STACKED + this.o.registers.frameSize;
-    });
+    return this.unwatched && sites.length <= MAX_SELECTED_INSTRUCTIONS && sites.every((site) => this.isPure(site));
+  }
+
+  /** The instructions from `start` on that have one predicate, or else just one. */
+  private groupAt(sites: readonly Site[], start: number): Site[] {
+    const qp = this.groupingPredicate(sites[start]);
+    let end = start + 1;
+    while (qp && end < sites.length && this.groupingPredicate(sites[end]) === qp) end++;
+    return sites.slice(start, end);
+  }
+
+  /** Gives the index of the next site. */
+  private writeGroup(sites: readonly Site[], start: number): number {
+    const [qp, group] = [this.groupingPredicate(sites[start]), this.groupAt(sites, start)];
+    if (qp) this.writePredicated(qp, group);
+    else this.writeInstruction(group[0]);
+    return start + group.length;
+  }
+
+  /**
+   * Where nothing can stop between a compare and the first use of its result, the host compares and branches at once, and
+   * each way sets the predicates to constants. Gives the index of the next site, if that is so at `start`.
+   */
+  private writeCompareAndUse(sites: readonly Site[], start: number): number | undefined {
+    const { o } = this;
+    const [i, { test }] = [this.instructionAt(sites[start]), this.semanticsAt(sites[start])];
+    const plain = i.qp === 0 && i.p1 !== i.p2 && Math.max(i.p1, i.p2) < FIRST_ROTATING_PR;
+    if (!test || !plain || !this.unwatched || sites[start].kind === 'watch') return undefined;
+    let use = start + 1;
+    while (use < sites.length && this.instructionAt(sites[use]).qp === 0 && this.isPure(sites[use])) use++;
+    const qp = use < sites.length ? this.groupingPredicate(sites[use]) : 0;
+    if (qp === 0 || (qp !== i.p1 && qp !== i.p2)) return undefined;
+    const group = this.groupAt(sites, use);
+    if (this.canSelect(group)) return undefined;
+
+    // The temporaries are not released meanwhile, since one has the result.
+    o.values.releaseTemporaries();
+    const holds = test(o, i);
+    for (const site of sites.slice(start + 1, use)) this.semanticsAt(site).meaning(o, this.instructionAt(site));
+    const decide = (first: boolean): void => {
+      setPr(o, i.p1, first);
+      setPr(o, i.p2, !first);
+    };
+    const taken = (): void => {
+      decide(qp === i.p1);
+      for (const site of group) if (o.flow.reachable) this.writeInstruction(site);
+    };
+    o.when(qp === i.p1 ? holds : o.not(holds), taken, () => decide(qp !== i.p1));
+    return use + group.length;
   }
 
   private writePredicated(qp: number, sites: readonly Site[]): void {

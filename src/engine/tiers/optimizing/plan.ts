@@ -46,9 +46,15 @@ export const after = (code: Profiled): bigint => BigInt.asUintN(64, code.address
 
 const isBranch = ({ form }: Instruction): boolean => form.name === 'br' || form.name === 'brl';
 
-function flowOf({ instructions }: Code): Flow {
+/** A region's bundles are looked at again by its neighbours, when they are no longer decoded. */
+const FLOWS = new WeakMap<Code, Flow>();
+
+function flowOf(code: Code): Flow {
+  const seen = FLOWS.get(code);
+  if (seen) return seen;
   const flow = { targets: [] as bigint[], falls: true, resumes: false };
-  for (const i of instructions) {
+  FLOWS.set(code, flow);
+  for (const i of code.instructions) {
     const { name, completers } = i.form;
     if (name === 'break' || (isBranch(i) && completers[0] === 'call')) flow.resumes = true;
     else if (i.target !== 0n && (isBranch(i) || name === 'chk')) flow.targets.push(i.target);
@@ -62,11 +68,11 @@ function flowOf({ instructions }: Code): Flow {
  * Follows control flow from the root, nearest first, through bundles that have been executed. It stops at the entries of
  * other regions, so that regions seldom repeat each other.
  */
-function discover(root: Code, known: Known, isEntry: (code: Code) => boolean, limit: number): Map<Code, Flow> {
+function discover(root: Code, known: Known, isEntry: (code: Code) => boolean): Map<Code, Flow> {
   const found = new Map<Code, Flow>();
   const starts = [root];
   for (const start of starts) {
-    for (let code: Code | undefined = start; code && !found.has(code) && found.size < limit; ) {
+    for (let code: Code | undefined = start; code && !found.has(code) && found.size < MAX_BUNDLES; ) {
       if (code !== root && isEntry(code)) break;
       const flow = flowOf(code);
       found.set(code, flow);
@@ -82,13 +88,17 @@ function discover(root: Code, known: Known, isEntry: (code: Code) => boolean, li
 
 /** The bundles on the short loops through the root, whichever regions have them. */
 function loopsThrough(root: Code, known: Known): Set<Code> {
-  const flows = discover(root, known, () => false, MAX_ABSORBED_BUNDLES);
-  const sources = new Map<bigint, Code[]>();
-  for (const [code, { targets, falls }] of flows) {
-    for (const to of falls ? [...targets, after(code)] : targets) sources.set(to, [...(sources.get(to) ?? []), code]);
+  const sources = new Map<Code, Code[]>([[root, []]]);
+  for (const code of sources.keys()) {
+    const { targets, falls } = flowOf(code);
+    for (const address of falls ? targets.concat(after(code)) : targets) {
+      const next = known(address);
+      if (next && !sources.has(next) && sources.size < MAX_ABSORBED_BUNDLES) sources.set(next, []);
+      if (next) sources.get(next)?.push(code);
+    }
   }
-  const looping = new Set(sources.get(root.address));
-  for (const code of looping) for (const source of sources.get(code.address) ?? []) looping.add(source);
+  const looping = new Set(sources.get(root));
+  for (const code of looping) for (const source of sources.get(code) as Code[]) looping.add(source);
   return looping;
 }
 
@@ -109,7 +119,7 @@ export function planRegion(root: Code, known: Known, isEntry: (code: Code) => bo
     looping ??= loopsThrough(root, known);
     return !looping.has(code);
   };
-  const flows = discover(root, known, ends, MAX_BUNDLES);
+  const flows = discover(root, known, ends);
   const bundles = [...flows.keys()].sort((a, b) => (a.address < b.address ? -1 : 1));
   const [entries, targets, indirect] = [new Set<bigint>(), new Set<bigint>(), new Set<bigint>()];
   flows.forEach((flow, code) => {
