@@ -82,7 +82,11 @@ describe.each(['plain', 'plain2', 'optimised', 'optimised4', 'stripped'])('in %s
 
 test('an argument that is optimised out is shown as it was passed', async () => {
   const { run } = await debugGuest('optimised4', 'bs stop; cont 3; up');
-  expect(run('locals; print lost * 2')).toEqual(['lost = 39 (as passed)', 'lost * 2 = 78 (with lost as passed)']);
+  expect(run('locals; print lost * 2')).toEqual([
+    'lost = 39 (as passed)',
+    'later = 40',
+    'lost * 2 = 78 (with lost as passed)',
+  ]);
 });
 
 test('in a prologue, arguments are not yet in their places', async () => {

@@ -42,9 +42,9 @@ static inline __attribute__((always_inline)) void add(long amount) {
   stop();
 }
 
-/* `lost` is dead by the time that `stop` is called. */
+/* The register that held `lost` has been reused by the time that `stop` is called. */
 __attribute__((noipa)) long forget(long lost) {
-  long later = (sink = lost, sink);
+  long later = ({ long same = lost; __asm__ volatile("add %0 = 1, %0" : "+r"(same)); same; });
   stop();
   return later;
 }
