@@ -94,7 +94,7 @@ function killedInMidCommit() {
   const folder = scratch();
   const path = join(folder, 'trace');
   copyFileSync(FIXTURE, path);
-  const sql = 'PRAGMA cache_size = 1; BEGIN; DELETE FROM event_batches; UPDATE blobs SET data = randomblob(99999)';
+  const sql = 'PRAGMA cache_size = 1; BEGIN; DELETE FROM events; UPDATE blobs SET data = randomblob(99999)';
   const script = `require('better-sqlite3')(process.argv[1]).exec('${sql}'); process.kill(process.pid, 'SIGKILL')`;
   spawnSync(process.execPath, ['-e', script, path], { cwd: inRepo('') });
   expect(statSync(path).size).toBeGreaterThan(statSync(FIXTURE).size);
