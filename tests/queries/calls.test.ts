@@ -30,6 +30,17 @@ test('a condition can read memory, and one that never has a value is an error', 
   expect(() => run('fcalls peek if nod')).toThrow('nod');
 });
 
+test.each(['value > 2997', 'value <= 1 && value >= 1', 'r32 == 0x9c4'])(
+  'the guard for %s loses no call',
+  async (condition) => {
+    const { run } = await finished(['churn']);
+    const guarded = calls(run, `make if ${condition}`);
+    expect(guarded.length).toBeGreaterThan(0);
+    // Parentheses keep it from having one.
+    expect(guarded).toEqual(calls(run, `make if (${condition})`));
+  },
+);
+
 test('breakpoints take conditions, both ways', async () => {
   const { run } = await started(['churn']);
   expect(run('bs make if value % 1000 == 500; cont 2; print value').at(-1)).toBe('value = 1500');

@@ -7,6 +7,7 @@ import type { Task } from '../../recorder/execution/task.ts';
 import { Filter } from '../expressions/conditions.ts';
 import { type CodePlaces, parseCodePlaces } from '../expressions/places.ts';
 import type { SourceContext } from '../expressions/source/inspector.ts';
+import { guardOf } from './guards.ts';
 import { type Range, Replay } from './replay.ts';
 
 const ARGUMENT_REGISTERS = 8;
@@ -54,6 +55,9 @@ class CallFinder implements CallListener {
   /** Calls that have not been given yet, in order, and whether each is over. */
   private readonly waiting = new Map<FunctionCall, boolean>();
   private readonly threaded: boolean;
+  private readonly hooks: CallHooks;
+  /** The entries for which a guard has been tried. */
+  private readonly guarded = new Set<bigint>();
   private found = 0;
 
   constructor(
@@ -66,7 +70,7 @@ class CallFinder implements CallListener {
     this.replay = new Replay(context.timeline, { from: filter.from });
     this.condition = filter.where === undefined ? undefined : new Filter(context.inspector, filter.where);
     this.threaded = context.timeline.trace.threads.several;
-    new CallHooks(this.replay.view.machine, new Set(places.addresses(context.timeline)), this);
+    this.hooks = new CallHooks(this.replay.view.machine, new Set(places.addresses(context.timeline)), this);
   }
 
   *run(): Task<void> {
@@ -96,7 +100,10 @@ class CallFinder implements CallListener {
     // Whatever else had this frame was left by a longjmp.
     for (const each of earlier) if (!tailCallers.includes(each)) this.waiting.set(each.call, true);
     if (tailCallers.length === 0) this.open.delete(key);
-    if (this.condition?.holds(view) === false) return false;
+    if (this.condition?.holds(view) === false) {
+      if (!this.guarded.has(entry)) this.guard(entry);
+      return false;
+    }
     const typed = this.context.inspector.arguments(view);
     const args = typed ? Object.fromEntries(typed.map(({ name, text }) => [name, text])) : argumentRegisters(view);
     const name = symbols.describe(entry);
@@ -117,6 +124,15 @@ class CallFinder implements CallListener {
       call.result = this.context.inspector.result(view, entry) ?? hex(view.register('r8'));
     }
     this.open.delete(key);
+  }
+
+  /** Two programs at one address may differ in what the function there takes, so they get no guard. */
+  private guard(entry: bigint): void {
+    const { timeline, inspector } = this.context;
+    this.guarded.add(entry);
+    const images = timeline.everyImage().filter((image) => timeline.symbolsOf([image]).imageAt(entry));
+    const guard = images.length <= 1 && guardOf(inspector, this.replay.view, this.filter.where ?? '');
+    if (guard) this.hooks.guard(entry, guard);
   }
 
   private get pastRange(): boolean {

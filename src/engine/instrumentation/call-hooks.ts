@@ -1,9 +1,9 @@
 /** Calls into JavaScript as chosen functions are entered and as they return. Other code runs at full speed. */
 import { type Instruction, ipOf } from '../isa/instruction.ts';
-import type { Ops } from '../ops/ops.ts';
+import type { Flag, Ops, Word } from '../ops/ops.ts';
 import type { Semantics } from '../semantics/family.ts';
 import { framePosition } from '../semantics/register-stack.ts';
-import { brCell } from '../state/layout.ts';
+import { brCell, FIRST_STACKED, FRAME, STACKED_SIZE, stackedPlace } from '../state/layout.ts';
 import { alwaysBefore, before, branchType, callIf, type Observed, ReturnFilter } from './wrap.ts';
 
 /** A call in progress is known by where its frame is in the backing store, and by its return address. */
@@ -14,7 +14,26 @@ export interface CallListener {
   returning(position: bigint, returnAddress: bigint): void;
 }
 
+/** It passes if `(value - low) & mask` is at most `span`, for the value of a stacked register. */
+export interface Guard {
+  readonly register: number;
+  readonly mask: bigint;
+  readonly low: bigint;
+  readonly span: bigint;
+}
+
+/** A guard in memory. All zeros, it passes everything. */
+const GUARD = { offset: 0, mask: 8, low: 16, span: 24, size: 32 } as const;
+
+function passes(o: Ops, guard: number): Flag {
+  const field = (name: keyof typeof GUARD): Word => o.peek(guard + GUARD[name], 0n, 8);
+  const value = o.peek(stackedPlace(FIRST_STACKED), o.add(o.get(FRAME), field('offset')), 8);
+  return o.not(o.ltu(field('span'), o.and(o.sub(value, field('low')), field('mask'))));
+}
+
 export class CallHooks {
+  /** The place of each entry's guard. */
+  private readonly guards: ReadonlyMap<bigint, number>;
   private readonly returns: ReturnFilter;
   /** The moment of the latest of each, since an instruction can be started twice. */
   private readonly latest = { entry: -1, return: -1 };
@@ -22,11 +41,21 @@ export class CallHooks {
 
   constructor(
     private readonly machine: Observed,
-    private readonly entries: ReadonlySet<bigint>,
+    entries: ReadonlySet<bigint>,
     private readonly listener: CallListener,
   ) {
     this.returns = new ReturnFilter(machine.state);
+    const start = machine.state.allocate(entries.size * GUARD.size);
+    this.guards = new Map(Array.from(entries, (entry, n) => [entry, start + n * GUARD.size]));
     machine.instrument((instruction, semantics) => this.instrument(instruction, semantics));
+  }
+
+  /** From now on, the listener hears only of those calls of a function that pass. */
+  guard(entry: bigint, { register, mask, low, span }: Guard): void {
+    const place = this.guards.get(entry) as number;
+    const fields = { offset: BigInt((register - FIRST_STACKED) * STACKED_SIZE), mask, low, span };
+    for (const [name, value] of Object.entries(fields))
+      this.machine.state.write(place + GUARD[name as keyof typeof GUARD], 8, value);
   }
 
   private instrument(i: Instruction, semantics: Semantics): Semantics {
@@ -35,11 +64,12 @@ export class CallHooks {
     if (type === 'ret') {
       const hook = (o: Ops): void => callIf(o, this.returns.has(o, o.get(brCell(i.b2))), () => this.return(i));
       result = before(result, hook);
-    } else if (type && type !== 'call' && this.entries.has(i.target)) {
+    } else if (type && type !== 'call' && this.guards.has(i.target)) {
       result = before(result, (o) => callIf(o, true, () => this.noteJump()));
     }
-    if (!this.entries.has(ipOf(i.address, i.slot))) return result;
-    return alwaysBefore(result, (o) => callIf(o, true, () => this.enter()));
+    const guard = this.guards.get(ipOf(i.address, i.slot));
+    if (guard === undefined) return result;
+    return alwaysBefore(result, (o) => callIf(o, passes(o, guard), () => this.enter()));
   }
 
   private noteJump(): void {
