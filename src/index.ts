@@ -12,7 +12,9 @@ import { coverage } from './debugger/queries/coverage.ts';
 import { bytePattern, findInMemory, textPatterns } from './debugger/queries/find.ts';
 import { eachFunctionCall } from './debugger/queries/function-calls.ts';
 import { giveName } from './debugger/queries/naming.ts';
+import { screenshot } from './debugger/queries/picture.ts';
 import { profile } from './debugger/queries/profile.ts';
+import { stress as runStress } from './debugger/queries/stress/stress.ts';
 import { threadsAt } from './debugger/queries/threads.ts';
 import { Session } from './debugger/session.ts';
 import type { TranslationCache } from './engine/translation-cache.ts';
@@ -20,6 +22,7 @@ import { ReskiError } from './errors.ts';
 import { EscapeFilter } from './host/escapes.ts';
 import { kindOfFile } from './host/file-kind.ts';
 import { hostFiles } from './host/files.ts';
+import type { Launch } from './host/launch.ts';
 import { Script } from './host/script.ts';
 import { hostTranslationCache } from './host/translation-cache.ts';
 import type * as Library from './library.d.ts';
@@ -36,42 +39,46 @@ const MAX_READ = 1 << 30;
 const cacheFor = ({ cache = false }: Library.OpenOptions): TranslationCache =>
   hostTranslationCache({ files: cache, machineCode: false });
 
-function start(program: string, options: Library.RecordOptions, jit: TranslationCache): Promise<Session> {
-  const { args = [], volumes = [], disks = [], sysroot, symbols, maxInstructions } = options;
+function launchOf(program: string, options: Library.RecordOptions): Launch {
+  const { args = [], volumes = [], disks = [], sysroot, symbols } = options;
   const environment = Object.entries(options.environment ?? {}).map(([name, value]) => `${name}=${value}`);
   if (options.schedule !== undefined && !(Number.isSafeInteger(options.schedule) && options.schedule >= 0)) {
     throw new ReskiError(`a schedule's seed must be a whole number, not ${options.schedule}`);
   }
   const clock = options.clock?.getTime() ?? Date.now();
+  return {
+    revision: NEWEST_REVISION,
+    program,
+    args,
+    directory: process.cwd(),
+    environment,
+    clock,
+    volumes,
+    disks,
+    drivers: options.drivers,
+    optionRoms: options.optionRoms,
+    graphics: options.graphics,
+    failures: options.fail,
+    loader: options.loader,
+    shellArgs: options.shellArgs,
+    initrd: options.initrd,
+    expect: options.expect,
+    failOn: options.failOn,
+    sysroot,
+    schedule: options.schedule,
+    symbols,
+    write: false,
+  };
+}
+
+function start(program: string, options: Library.RecordOptions, jit: TranslationCache): Promise<Session> {
   return Session.start({
-    launch: {
-      revision: NEWEST_REVISION,
-      program,
-      args,
-      directory: process.cwd(),
-      environment,
-      clock,
-      volumes,
-      disks,
-      drivers: options.drivers,
-      optionRoms: options.optionRoms,
-      graphics: options.graphics,
-      failures: options.fail,
-      loader: options.loader,
-      shellArgs: options.shellArgs,
-      initrd: options.initrd,
-      expect: options.expect,
-      failOn: options.failOn,
-      sysroot,
-      schedule: options.schedule,
-      symbols,
-      write: false,
-    },
+    launch: launchOf(program, options),
     host: { files: hostFiles, terminal: Script.of(options.input ?? '') },
     console: { print() {}, warn() {} },
     elfKind: options.system === undefined ? undefined : options.system ? 'bare' : 'linux',
     jit,
-    maxInstructions,
+    maxInstructions: options.maxInstructions,
     path: options.output,
     overwrite: options.overwrite,
   });
@@ -174,6 +181,7 @@ function traceOf(session: Session, jit: TranslationCache): Library.Trace {
         .map((frame, n) => frameRecord(session.timeline.symbols(), frame, n)),
     threads: () => threadsAt(session.timeline),
     selectThread: (id) => session.timeline.select(id),
+    screen: () => screenshot(session.timeline),
     command(text) {
       printed = [];
       interpreter.exitStatus = undefined;
@@ -200,6 +208,22 @@ export const record: typeof Library.record = async (program, options = {}) => {
     jit.close();
     throw error;
   }
+};
+
+export const stress: typeof Library.stress = async (program, options = {}) => {
+  const { calls, image, jobs, output, maxInstructions } = options;
+  const unread = [Buffer.from(options.input ?? '')];
+  const input = (): Uint8Array => unread.pop() ?? new Uint8Array(0);
+  return runStress({
+    launch: launchOf(program, options),
+    input,
+    jit: true,
+    calls,
+    image,
+    jobs,
+    output,
+    maxInstructions,
+  });
 };
 
 export const open: typeof Library.open = async (path, options = {}) => {

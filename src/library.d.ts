@@ -25,7 +25,7 @@ export interface RecordOptions extends OpenOptions {
   readonly drivers?: readonly string[];
   /** PCI option ROMs, each of which gets a card. */
   readonly optionRoms?: readonly string[];
-  /** Whether the EFI machine has a display. The command `screen` saves its picture. */
+  /** Whether the EFI machine has a display. */
   readonly graphics?: boolean;
   /** EFI or system calls that are to fail, each as `CALL[:N][=STATUS]`. */
   readonly fail?: readonly string[];
@@ -261,6 +261,8 @@ export interface Trace {
   threads(): Thread[];
   /** Makes registers, addresses and frames those of a thread, until the cursor moves. */
   selectThread(id: number): void;
+  /** The display at the cursor, as a PNG file. */
+  screen(): Uint8Array;
   /** Executes lines of the command language, and gives the lines that they print. */
   command(text: string): string[];
   close(): void;
@@ -268,6 +270,38 @@ export interface Trace {
 
 /** Runs a program to its end, and gives its recording at moment 0. */
 export declare function record(program: string, options?: RecordOptions): Promise<Trace>;
+
+export interface StressOptions extends Omit<RecordOptions, 'output' | 'overwrite' | 'cache'> {
+  /** A folder for a trace of each finding. */
+  readonly output?: string;
+  /** Only the calls whose names match this pattern. */
+  readonly calls?: string;
+  /** Only the calls made while code of the image with this name is on the stack. */
+  readonly image?: string;
+  /** How many runs at a time; by default, one for each core. */
+  readonly jobs?: number;
+}
+
+export interface StressFinding {
+  /** The failures that lead to it, as `fail` takes them. The rest describes the run with the first. */
+  readonly failures: readonly string[];
+  /** `fault`, `hang`, or the kind of an audit finding. */
+  readonly kind: string;
+  readonly message: string;
+  /** Innermost first. */
+  readonly stack: readonly string[];
+  readonly trace?: string;
+}
+
+export interface StressReport {
+  readonly points: number;
+  /** How many findings the run has in which nothing fails. They are left out. */
+  readonly plainFindings: number;
+  readonly findings: readonly StressFinding[];
+}
+
+/** Runs an EFI program once for each way in which one of its calls can fail. */
+export declare function stress(program: string, options?: StressOptions): Promise<StressReport>;
 
 /** Opens a trace at moment 0. */
 export declare function open(path: string, options?: OpenOptions): Promise<Trace>;

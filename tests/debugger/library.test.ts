@@ -5,7 +5,7 @@ import { scratch } from '../support/guest.ts';
 import { WALK } from './support.ts';
 
 test('the library records, opens, seeks, reads and queries', async () => {
-  expect(Object.keys(library).sort()).toEqual(['ReskiError', 'open', 'record']);
+  expect(Object.keys(library).sort()).toEqual(['ReskiError', 'open', 'record', 'stress']);
   const output = join(scratch(), 'run.trace');
   (await library.record(WALK, { input: 'abcdefgh', output })).close();
   const trace = await library.open(output);

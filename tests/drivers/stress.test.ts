@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { optionRom } from '../efi/images.ts';
-import { jsonLines, reski } from '../support/cli.ts';
+import { built, jsonLines, reski } from '../support/cli.ts';
 import { inRepo, runGuest, scratch } from '../support/guest.ts';
 import { CARD_DRIVER, saved, WORKBENCH, workbench } from './support.ts';
 
@@ -61,6 +61,19 @@ describe('stress', () => {
     const rom = saved('card.rom', optionRom({ bytes: CARD_DRIVER, machine: 0x200 }));
     const { stdout } = reski(['stress', '--json', '--option-rom', rom, WORKBENCH, 'revision']);
     expect(jsonLines(stdout)).toMatchObject([{ kind: 'leaked-pool', failures: ['PciIo.AllocateBuffer:1'] }]);
+  });
+
+  test('the library has it too', async () => {
+    const { stress } = await import(built('index'));
+    const { points, findings } = await stress(WORKBENCH, { args: ['keys'], input: 'abcd', calls: 'AllocatePool' });
+    expect([points, findings]).toEqual([0, []]);
+    const report = await stress(WORKBENCH, {
+      args: ['careless'],
+      calls: 'AllocatePool',
+      jobs: 1,
+      maxInstructions: 1e5,
+    });
+    expect(report.findings.map(({ kind }) => kind)).toEqual(['leaked-pool', 'fault', 'hang']);
   });
 
   test('a program that returns the error is no finding', () => {

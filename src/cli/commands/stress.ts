@@ -32,7 +32,6 @@ function describe({ failures, kind, message, stack, trace }: StressFinding): str
 
 export async function stress(program: string, args: readonly string[], flags: StressFlags): Promise<number> {
   if (flags.write) throw new ReskiError('stress runs a program many times, so its writes cannot reach the host');
-  if (flags.jobs === 0) throw new ReskiError('--jobs must be at least 1');
   const console = new StandardConsole();
   const { points, plainFindings, findings } = await runStress({
     ...flags,

@@ -75,6 +75,7 @@ async function plainRun(
 
 export async function stress(options: StressOptions): Promise<StressReport> {
   const { output, jobs = availableParallelism() } = options;
+  if (!Number.isInteger(jobs) || jobs < 1) throw new ReskiError(`stress needs at least 1 job, not ${jobs}`);
   const { kind, launch } = identify({ ...options.launch, write: false, unload: true });
   if (kind !== 'efi') {
     throw new ReskiError(`${launch.program} is not an EFI program; for a Linux program, --fail makes one call fail`);

@@ -1,6 +1,6 @@
 /** One run of a stress test: it is recorded, bounded, and then searched for what went wrong. */
 
-import { TranslationCache } from '../../../engine/translation-cache.ts';
+import type { Jit } from '../../../engine/translation-cache.ts';
 import { INJECTED } from '../../../host/failures.ts';
 import { hostFiles } from '../../../host/files.ts';
 import type { Terminal } from '../../../host/host.ts';
@@ -48,17 +48,13 @@ export interface Problem {
 /** No run may change a file, or the next would start from somewhere else. Volumes and disks keep their writes anyway. */
 const files = { ...hostFiles, writeFile: () => null };
 
-/** All the runs of a thread are of one program. */
-const translations = new TranslationCache(() => ({}));
-
 export async function start(
-  setup: Omit<Setup, 'input' | 'maxEvents'>,
+  setup: Pick<Setup, 'launch' | 'maxInstructions'> & { readonly jit: Jit },
   terminal: Terminal,
   path?: string,
 ): Promise<Timeline> {
   const [platform, console] = [await loadPlatform('efi'), { print() {}, warn() {} }];
-  const jit = setup.jit && translations;
-  return record({ ...setup, jit, platform, host: { files, terminal }, console, path, overwrite: true });
+  return record({ ...setup, platform, host: { files, terminal }, console, path, overwrite: true });
 }
 
 /** Gives how many events there were. */
@@ -106,9 +102,9 @@ export function* problemsOf(timeline: Timeline): Task<Problem[]> {
   return problems;
 }
 
-export async function runTrial(setup: Setup, { failure, path }: Trial): Promise<Problem[]> {
+export async function runTrial(setup: Setup, jit: Jit, { failure, path }: Trial): Promise<Problem[]> {
   const launch = { ...setup.launch, failures: [...(setup.launch.failures ?? []), failure] };
-  const timeline = await start({ ...setup, launch }, Script.of(setup.input), path);
+  const timeline = await start({ ...setup, launch, jit }, Script.of(setup.input), path);
   try {
     complete(runWithin(timeline, setup.maxEvents));
     return complete(problemsOf(timeline));
