@@ -149,7 +149,11 @@ export type TrapResult = 'handled' | 'blocked' | 'deliver' | 'unhandled';
 export interface Environment {
   /** Loads the program and sets the first registers, at moment 0. Throws a ReskiError for a bad program. */
   start(): void;
-  /** Called for every fault, trap, `break` and external interrupt, with `ip` at the instruction. A Fault that it throws ends the run. */
+  /**
+   * Called for a fault, trap, `break` or external interrupt, with `ip` at the instruction. A Fault that it throws ends the
+   * run. Once it has had a fault of translation or a system call delivered, the processor may take later ones of that kind
+   * without asking: see `deliveryBit`.
+   */
   trap(fault: Fault): TrapResult;
   /** When `ticks` reaches this, `interrupt` is called between two instructions. It must move the deadline on. */
   readonly deadline: bigint | undefined;

@@ -100,6 +100,7 @@ export class JumpCache {
       state.set(JUMP_NODES + node + JUMP_NODE.tag, tag);
       state.set(JUMP_NODES + node + JUMP_NODE.window, window);
       view.setInt32(JUMP_NODES + node + JUMP_NODE.next, view.getInt32(head, true), true);
+      view.setInt32(JUMP_NODES + node + JUMP_NODE.slot, slot, true);
       view.setInt32(head, node, true);
     }
     view.setInt32(JUMP_NODES + node + JUMP_NODE.region, region, true);
@@ -124,8 +125,14 @@ export class JumpCache {
     }
   }
 
+  /** Visits only the slots in use. The host has given the rest no memory yet. */
   clear(): void {
-    for (const table of [JUMP_CACHE, JUMP_CHAINS]) this.state.clear(table, JUMP_MASK + JUMP_ENTRY.size);
+    const { state } = this;
+    for (let node: number = JUMP_NODE.size; node < this.unused; node += JUMP_NODE.size) {
+      const slot = state.view.getInt32(JUMP_NODES + node + JUMP_NODE.slot, true);
+      state.set(JUMP_CACHE + slot + JUMP_ENTRY.tag, NO_TAG);
+      state.view.setInt32(JUMP_CHAINS + slot + JUMP_CHAIN.first, 0, true);
+    }
     this.unused = JUMP_NODE.size;
     this.free.length = 0;
   }
