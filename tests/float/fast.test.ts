@@ -249,6 +249,14 @@ function randomChain({ pick, below }) {
       ['F', pick('fcmp.lt.s0', 'fcmp.eq.s1'), { p1: 8 + below(3), p2: 11 + below(3), f2: source(), f3: source() }],
     ],
     () => [['F', 'frcpa.s1', { f1: register(), p2: 6, f2: source(), f3: register() }]],
+    () => [['F', 'frsqrta.s1', { f1: register(), p2: 7, f3: register() }]],
+    () => [['F', 'fclass.m', { p1: 14, p2: 15, f2: register(), imm: BigInt(below(512)) }]],
+    () => [
+      ['M', 'getf.sig', { r1: 14, f2: register() }],
+      ['I', 'extr.u', { r1: 14, r3: 14, pos: below(64), len: 64 }],
+      ['M', 'setf.sig', { f1: 11, r2: 14 }],
+      ['F', 'fma.s1', { f1: register(), f3: 11, f4: 1, f2: 0 }],
+    ],
     () => [
       ['M', pick('getf.d', 'getf.s', 'getf.sig'), { r1: 14, f2: register() }],
       ['M', pick('setf.d', 'setf.s', 'setf.sig'), { f1: register(), r2: 14 }],
@@ -271,7 +279,13 @@ test('chains of operations on pairs give what the interpreter gives', () => {
   };
   for (let seed = 0; seed < ROWS / 12; seed++) {
     const random = generator(4000 + seed);
-    const row = () => [...near(random), ...near(random), ...near(random), INEXACT_FLAGGED, 0n];
+    const row = () => [
+      ...near(random),
+      ...near(random),
+      ...near(random),
+      INEXACT_FLAGGED | (BigInt(random.below(2)) << 27n),
+      0n,
+    ];
     const rows = new BigUint64Array(Array.from({ length: ROW_COUNT }, row).flat());
     const copies = [6, 7, 8].map((f) => ['F', 'fmerge.s', { f1: f + 3, f2: f, f3: f }]);
     const spills = [6, 7, 8, 10, 11].map((f2) => ['M', 'stf.spill', { r3: 22, f2, imm: 16n }]);

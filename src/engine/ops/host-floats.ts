@@ -16,9 +16,9 @@ export const HOST_CONSTANTS = {
   halfwayOfSingle: 1n << 28n,
   /** The error of a product at least this large does not underflow. */
   safeProduct: bitsOf(2 ** -900),
-  /** Bounds on the error of a sum of pairs: as a share of its product, and as a share of the small terms in it. */
+  /** Bounds on the error of a sum of pairs as a share of its product: the quick way, and the one that allows cancellation. */
   productError: bitsOf(2 ** -97),
-  smallTermError: bitsOf(2 ** -48),
+  cancellingError: bitsOf(2 ** -147),
   /** Covers underflow in the small terms, and refuses the results whose `low` could be a denormal. */
   underflowError: bitsOf(-(2 ** -960)),
   /** Half the last place as a share of the binade, less a margin for the errors that are a share of the result. */

@@ -49,6 +49,8 @@ export interface ShortcutOps extends FastOps {
 export interface FastOps extends Ops {
   /** Only code that becomes WebAssembly has these. */
   readonly hostFloats?: HostFloats;
+  /** The floating registers that the code written last has given a result in extended precision. It is only a hint. */
+  readonly extendedResults?: Set<number>;
   /** To be told, by its `frPlace`, of each floating register that a routine has written. */
   forgetFloat?(place: Word): void;
   /** Spares later code the test of some bits, which are known to have these values here. */

@@ -51,6 +51,28 @@ export function withPair(o: Ops, { significand, signExponent }: Float): Float {
   return { significand, signExponent, pair: { high, low } };
 }
 
+/** The sign, the exponent and the first 53 bits of a pair that is not zero, as the bits of a double. */
+export const truncated = (o: Ops, { high, low }: Pair): Word =>
+  o.sub(high, o.select(isZeroDouble(o, low), 0n, o.shr(o.xor(high, low), 63n)));
+
+/** Between the bits of a normal double and the architecture's form. */
+export const fromNormalDouble = (o: Ops, bits: Word): Float => ({
+  significand: o.or(o.shl(bits, SPARE_BITS), INTEGER_BIT),
+  signExponent: o.or(o.shl(o.shr(bits, 63n), SIGN_POSITION), o.add(o.shr(o.shl(bits, 1n), FRACTION_BITS + 1n), REBIAS)),
+});
+export const toNormalDouble = (o: Ops, { significand, signExponent }: Float): Word =>
+  o.or(
+    o.shl(o.shr(signExponent, SIGN_POSITION), 63n),
+    o.add(
+      o.shl(o.sub(o.and(signExponent, ones(Number(SIGN_POSITION))), REBIAS + 1n), FRACTION_BITS),
+      o.shr(significand, SPARE_BITS),
+    ),
+  );
+
+/** Whether the bits are those of a double that is not zero and not of extreme size. */
+export const isModerate = (o: Ops, bits: Word): Flag =>
+  o.ltu(o.sub(o.shr(o.shl(bits, 1n), FRACTION_BITS + 1n), DOUBLE_BIAS - REACH), 2n * REACH);
+
 export function fromPair(o: Ops, { high, low }: Pair): Float {
   const exponentOf = (bits: Word): Word => o.shr(o.shl(bits, 1n), FRACTION_BITS + 1n);
   const significandOf = (bits: Word): Word => o.or(o.shl(bits, SPARE_BITS), INTEGER_BIT);

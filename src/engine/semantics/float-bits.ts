@@ -20,7 +20,7 @@ import { has } from '../isa/instruction.ts';
 import { anySet, copyFr, fr, frAsStored, frPair, isNatVal, NATVAL, setFr, setPr } from '../ops/operands.ts';
 import type { Flag, Meaning, Ops, Word } from '../ops/ops.ts';
 import type { Float } from '../ops/pairs.ts';
-import { DOUBLE_SIGN, NO_PAIR, withPair } from '../ops/pairs.ts';
+import { DOUBLE_SIGN, isMissing, isZeroDouble, NO_PAIR, withPair } from '../ops/pairs.ts';
 import type { Family, Semantics } from './family.ts';
 
 const LOW = ones(32);
@@ -123,8 +123,22 @@ export function comparison(form: Form, compare: Meaning): Semantics {
 
 const CLASS = { pos: 1n, neg: 2n, zero: 4n, unorm: 8n, norm: 16n, inf: 32n, snan: 64n, qnan: 128n, nat: 256n };
 
+/** A register that has a pair is zero or normal, which the pair tells at less cost. */
 function fclass(o: Ops, i: Instruction): void {
-  const value = fr(o, i.f2);
+  const pair = frPair(o, i.f2);
+  const asked = (name: keyof typeof CLASS): boolean => (i.imm & CLASS[name]) !== 0n;
+  const choose = (flag: Flag, yes: boolean, no: boolean): Flag => (yes === no ? yes : yes ? flag : o.not(flag));
+  const byPair = (): void => {
+    const kind = choose(isZeroDouble(o, pair.high), asked('zero'), asked('norm'));
+    const member = o.both(kind, choose(o.lt(pair.high, 0n), asked('neg'), asked('pos')));
+    setPr(o, i.p1, member);
+    setPr(o, i.p2, o.not(member));
+  };
+  o.rarely(isMissing(o, pair), () => classify(o, i), byPair);
+}
+
+function classify(o: Ops, i: Instruction): void {
+  const value = frAsStored(o, i.f2);
   const { significand } = value;
   const exponent = o.and(value.signExponent, EXPONENT);
   const special = o.eq(exponent, EXPONENT);

@@ -2,17 +2,17 @@
 import { u64 } from '../../../numbers.ts';
 import type { Instruction } from '../../isa/instruction.ts';
 import type { HostFloats } from '../../ops/host-floats.ts';
-import { anySet, copyFr, frAsStored, frAt, frPair, setPr } from '../../ops/operands.ts';
+import { anySet, copyFr, frAsStored, frAt, frPair, setFrPair, setPr } from '../../ops/operands.ts';
 import type { Fast, FastOps, Flag, Ops, Routine, Word } from '../../ops/ops.ts';
 import type { Float } from '../../ops/pairs.ts';
-import { type Pair, withPair } from '../../ops/pairs.ts';
+import { fromNormalDouble, isModerate, type Pair, toNormalDouble, truncated, withPair } from '../../ops/pairs.ts';
 import type { Conversion } from '../exact/operations.ts';
 import { BIAS, EXPONENT, exponentOf, INTEGER_BIT, INTEGER_EXPONENT, SIGN } from '../formats.ts';
 import { INEXACT, type StatusField } from '../status.ts';
 import { reciprocalEstimate, rootEstimate } from '../tables.ts';
 import { nearest, split } from '../wide.ts';
 import { accepted, GIVE_UP, isNormal, raise, roundsToNearest } from './common.ts';
-import { callRegisterRoutine, registerRoutine, sourcePlace } from './register-routine.ts';
+import { callRegisterRoutine, fallingBack, registerRoutine, sourcePlace } from './register-routine.ts';
 
 const isZero = (o: Ops, value: Float): Flag => o.eq(o.or(value.significand, exponentOf(o, value)), 0n);
 
@@ -126,19 +126,46 @@ const RECIPROCAL_ROOT = registerRoutine(1, (o, [a]) => {
   });
 });
 
-function estimating(routine: Routine, sources: readonly ('f2' | 'f3')[]): Fast {
+interface Estimate {
+  readonly routine: Routine;
+  /** The last is the operand of the table. */
+  readonly sources: readonly ('f2' | 'f3')[];
+  readonly table: (o: Ops, value: Float) => Float;
+  readonly takesNegatives: boolean;
+}
+
+/** A region looks up the estimate in line if the operands have pairs of moderate size. */
+function estimating({ routine, sources, table, takesNegatives }: Estimate): Fast {
   return (o, i) => {
-    const done = callRegisterRoutine(
-      o,
-      routine,
-      i.f1,
-      sources.map((source) => i[source]),
-    );
-    // Of the results above, only zero is final.
-    o.when(done, () => setPr(o, i.p2, o.ne(frAsStored(o, i.f1).significand, 0n)));
-    return done;
+    const registers = sources.map((source) => i[source]);
+    const inRoutine = (): Flag => {
+      const done = callRegisterRoutine(o, routine, i.f1, registers);
+      // Of the results above, only zero is final.
+      o.when(done, () => setPr(o, i.p2, o.ne(frAsStored(o, i.f1).significand, 0n)));
+      return done;
+    };
+    if (!o.hostFloats) return inRoutine();
+    const pairs = registers.map((f) => frPair(o, f));
+    const operand = truncated(o, pairs[pairs.length - 1]);
+    const moderate = pairs.map(({ high }) => isModerate(o, high)).reduce((all, one) => o.both(all, one));
+    const { slowly, done } = fallingBack(o, i.f1, true, inRoutine);
+    o.rarely(o.not(o.both(moderate, takesNegatives || o.not(o.lt(operand, 0n)))), slowly, () => {
+      setFrPair(o, i.f1, { high: toNormalDouble(o, table(o, fromNormalDouble(o, operand))), low: 0n });
+      setPr(o, i.p2, true);
+    });
+    return done();
   };
 }
 
-export const fastReciprocal = estimating(RECIPROCAL, ['f2', 'f3']);
-export const fastReciprocalRoot = estimating(RECIPROCAL_ROOT, ['f3']);
+export const fastReciprocal = estimating({
+  routine: RECIPROCAL,
+  sources: ['f2', 'f3'],
+  table: reciprocalEstimate,
+  takesNegatives: true,
+});
+export const fastReciprocalRoot = estimating({
+  routine: RECIPROCAL_ROOT,
+  sources: ['f3'],
+  table: rootEstimate,
+  takesNegatives: false,
+});

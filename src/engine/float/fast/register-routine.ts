@@ -2,10 +2,10 @@
  * Routines that read and write floating registers themselves, given their places. An instruction is then a single
  * call, which keeps translated code small.
  */
-import { announceFr, extract, frAt, frPlace, setFrAt } from '../../ops/operands.ts';
+import { announceFr, extract, frAt, frPair, frPlace, setFrAt } from '../../ops/operands.ts';
 import type { FastOps, Flag, Ops, Routine, ShortcutOps, Word } from '../../ops/ops.ts';
 import type { Float } from '../../ops/pairs.ts';
-import { FR_ONE, FRS } from '../../state/layout.ts';
+import { FR_LOWS, FR_ONE, FRS } from '../../state/layout.ts';
 import { FPSR } from '../status.ts';
 import { accepted } from './common.ts';
 
@@ -65,4 +65,29 @@ export function callRegisterRoutine(o: FastOps, routine: Routine, target: number
   const done = o.succeeded(accepted(o, result));
   o.when(done, () => announceFr(o, target));
   return done;
+}
+
+/**
+ * For code in line that has a routine to fall back on: `slowly` runs `inRoutine`, and `done` then gives whether either
+ * way has written the target. `narrow` says that the result is a plain double.
+ */
+export function fallingBack(
+  o: Ops,
+  target: number,
+  narrow: boolean,
+  inRoutine: () => Flag,
+): { slowly(): void; done(): Flag } {
+  const written = o.variable(1n);
+  let always = true;
+  return {
+    slowly() {
+      const flag = inRoutine();
+      always = flag === true;
+      if (!always) written.set(o.word(flag));
+      // Code after this then knows as much of the target as it does by the way in line.
+      if (always && narrow) o.poke(FR_LOWS, frPlace(o, target), 8, 0n);
+      frPair(o, target);
+    },
+    done: () => always || o.ne(written.get(), 0n),
+  };
 }

@@ -27,9 +27,16 @@ export const negated = (h: HostFloats, { high, low }: Pair): Pair => ({
 
 /** The rounded sum, and exactly what it lacks. */
 function twoSum(h: HostFloats, a: Word, b: Word): Pair {
+  if (a === 0n || b === 0n) return { high: plus(h, a, b), low: 0n };
   const high = h.add(a, b);
   const ofB = h.sub(high, a);
   return { high, low: h.add(h.sub(a, h.sub(high, ofB)), h.sub(b, ofB)) };
+}
+
+/** The rounded product, and exactly what it lacks. */
+function twoProduct(h: HostFloats, a: Word, b: Word): Pair {
+  const high = h.mul(a, b);
+  return { high, low: h.fma(a, b, h.neg(high)) };
 }
 
 function isNormal(h: HostFloats, value: Word, model: Scalar): Mask {
@@ -86,33 +93,38 @@ export function exactFmaOfDoubles(h: HostFloats, terms: Terms<Pair>, model: Scal
   return { result: { high: sum, low: 0n }, valid: onDoubles(h, terms, valid) };
 }
 
-/** A sum to some 100 bits, whose `high` is the double nearest it. `error` is 0n unless cancellation can make it count. */
+/** A sum whose `high` is the double nearest it. `error` is 0n unless cancellation can make it count. */
 interface Approximation extends Pair {
   readonly error: Word;
   readonly exact?: Mask;
 }
 
-function approximate(h: HostFloats, { factors: [a, b], addend: c }: Terms<Pair>, cancelling: boolean): Approximation {
-  const product = b ? h.mul(a.high, b.high) : a.high;
-  const lost = b ? h.fma(a.high, b.high, h.neg(product)) : 0n;
+function approximate(h: HostFloats, { factors: [a, b], addend: c }: Terms<Pair>): Approximation {
+  const product = b ? twoProduct(h, a.high, b.high) : { high: a.high, low: 0n };
   const ownLow = c?.low ?? 0n;
   const lows = b ? plusProduct(h, plusProduct(h, ownLow, a.low, b.high), a.high, b.low) : plus(h, a.low, ownLow);
-  const sum = c ? twoSum(h, product, c.high) : { high: product, low: 0n };
-  if (b && c && cancelling) {
-    const large = twoSum(h, sum.high, lost);
-    const small = [sum.low, c.low, h.mul(a.low, b.high), h.mul(a.high, b.low)].map((term) => h.abs(term));
-    const error = h.mul(
-      small.reduce((all, term) => h.add(all, term)),
-      K.smallTermError,
-    );
-    return { ...twoSum(h, large.high, h.add(large.low, plus(h, sum.low, lows))), error };
-  }
-  const rest = plus(h, plus(h, lost, sum.low), lows);
+  const sum = c ? twoSum(h, product.high, c.high) : { high: product.high, low: 0n };
+  const rest = plus(h, plus(h, product.low, lows), sum.low);
   const high = h.add(sum.high, rest);
   const low = h.sub(rest, h.sub(high, sum.high));
-  if (b || !c) return { high, low, error: b && c ? h.mul(h.abs(product), K.productError) : 0n };
+  if (b || !c) return { high, low, error: b && c ? h.mul(h.abs(product.high), K.productError) : 0n };
   const exact = h.lt(h.mul(h.abs(sum.high), K.closeShare), h.min(h.abs(a.high), h.abs(c.high)));
   return { high, low, error: 0n, exact };
+}
+
+/** To some 150 bits of the product: only the terms of the third order of size are rounded as they are added. */
+function approximateCancelling(h: HostFloats, a: Pair, b: Pair, c: Pair): Approximation {
+  const crossed = (high: Word, low: Word): Pair => (low === 0n ? { high: 0n, low: 0n } : twoProduct(h, high, low));
+  const [product, left, right] = [twoProduct(h, a.high, b.high), crossed(a.high, b.low), crossed(b.high, a.low)];
+  const first = twoSum(h, product.high, c.high);
+  const [crosses, others] = [twoSum(h, left.high, right.high), twoSum(h, product.low, c.low)];
+  const second = twoSum(h, crosses.high, others.high);
+  const third = [left, right, crosses, others, second, first].reduce<Word>(
+    (sum, { low }) => plus(h, sum, low),
+    plusProduct(h, 0n, a.low, b.low),
+  );
+  const sum = twoSum(h, first.high, second.high);
+  return { ...twoSum(h, sum.high, plus(h, sum.low, third)), error: h.mul(h.abs(product.high), K.cancellingError) };
 }
 
 /**
@@ -120,7 +132,11 @@ function approximate(h: HostFloats, { factors: [a, b], addend: c }: Terms<Pair>,
  * its error can be. It may be inexact. `cancelling` takes longer, and allows more of the leading bits to cancel.
  */
 export function fmaOfPairs(h: HostFloats, terms: Terms<Pair>, model: Scalar, cancelling: boolean): Attempt {
-  const { high, low, error, exact } = approximate(h, terms, cancelling);
+  const {
+    factors: [a, b],
+    addend: c,
+  } = terms;
+  const { high, low, error, exact } = cancelling && b && c ? approximateCancelling(h, a, b, c) : approximate(h, terms);
   const binade = h.binade(high, low);
   const limit = h.fma(binade, K[`${model}Limit`], K.underflowError);
   const isSafe = (dropped: Word): Mask => h.lt(plus(h, dropped, error), limit);

@@ -25,6 +25,7 @@ export class Emitter extends Specialised implements FastOps {
   readonly registers: Registers;
   readonly memory: GuestMemory;
   readonly hostFloats: HostFloatWriter;
+  readonly extendedResults = new Set<number>();
   /** Where this is false, a write to a general register keeps the old value. That saves a branch on a predicate. */
   selecting: Flag = true;
 
