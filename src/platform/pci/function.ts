@@ -8,7 +8,7 @@ import type { Bar, PciDevice } from './declare.ts';
 export const PCI_WINDOW = { base: 0xf000_0000, size: 0x800_0000 } as const;
 
 const BARS = 6;
-export const CONFIG_HEADER = struct({
+const CONFIG_HEADER = struct({
   VendorId: u16,
   DeviceId: u16,
   Command: u16,
@@ -31,12 +31,12 @@ export const CONFIG_HEADER = struct({
   MaxLatency: u8,
 });
 
-export const COMMAND = { memory: 2, busMaster: 4, interruptDisable: 0x400 } as const;
+const COMMAND = { memory: 2, busMaster: 4, interruptDisable: 0x400 } as const;
 const STATUS = { interrupt: 8 } as const;
 const PREFETCHABLE = 8;
 const INTA = 1;
 
-export interface Wiring {
+interface Wiring {
   readonly slot: number;
   /** The I/O SAPIC input of its INTA#. */
   readonly line: number;
