@@ -44,7 +44,9 @@ fuzz('ELF', 400, () => {
 fuzz('DWARF', 1000, () => (random) => {
   const original = random.pick(WITH_LINES);
   const { bytes } = parseElf(original).sections.find(({ name }) => name === '.debug_line');
-  return accepted(() => readLines(random.mutate(original, [[original.indexOf(bytes), bytes.length]])));
+  const debug = new DebugInfo(random.mutate(original, [[original.indexOf(bytes), bytes.length]]));
+  // Damage is not thrown, but noted.
+  return accepted(() => [...debug.lines()]) && debug.problems.length === 0;
 });
 
 for (const path of ['examples/crash/crash.efi', 'bench/workloads.elf']) {

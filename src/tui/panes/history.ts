@@ -6,7 +6,7 @@ import type { Probe } from '../../recorder/replay/probe.ts';
 import type { Timeline } from '../../recorder/timeline.ts';
 import { grouped } from '../../text.ts';
 import { type Scene, sourceSpan } from '../scene.ts';
-import { type Line, restyled, STYLES } from '../style.ts';
+import { type Line, lengthOf, restyled, STYLES } from '../style.ts';
 import { abbreviated, valueText } from '../values.ts';
 import { heading, ListPane, type Row } from './pane.ts';
 
@@ -126,10 +126,14 @@ function writerOf({ by, ip }: Change, [, ...callers]: readonly bigint[], symbols
 
 function changeRow({ view, timeline }: Scene, { at, writer }: Listed, [old, now]: string[]): Row {
   const when = grouped(at).padStart(grouped(timeline.end).length);
-  const text: Line = [[when, STYLES.faint], [`  ${old} → `], [now, STYLES.strong], ...writer];
-  const line = (): Line => [
-    [at === view.moment ? '►' : ' ', STYLES.current],
-    ...(at > view.moment ? restyled(text, STYLES.faint) : text),
-  ];
+  const line = (width: number): Line => {
+    const from = (value: string): Line => [[when, STYLES.faint], [` ${value} → `], [now, STYLES.strong], ...writer];
+    // In a narrow pane the old value gives way: it is the new one of the row above.
+    const text = lengthOf(from(` ${old}`)) < width ? from(` ${old}`) : from('');
+    return [
+      [at === view.moment ? '►' : ' ', STYLES.current],
+      ...(at > view.moment ? restyled(text, STYLES.faint) : text),
+    ];
+  };
   return { key: at, target: { moment: at }, line };
 }

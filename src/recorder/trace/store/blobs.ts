@@ -33,13 +33,17 @@ export class Blobs {
   /** A file or a large write, from its first piece. Before version 3, each was one blob. */
   readPieces(first: number, limit = MAX_PIECED_BYTES): Uint8Array {
     if (this.file.version < 3) return this.read(first);
-    const pieces: Uint8Array[] = [];
-    do {
-      if (pieces.length * PIECE_BYTES > limit)
-        this.file.damaged(`blob ${first} begins more bytes than a trace can hold`);
-      pieces.push(this.read(first + pieces.length, PIECE_BYTES));
-    } while (pieces.at(-1)?.length === PIECE_BYTES);
-    return pieces.length === 1 ? pieces[0] : Buffer.concat(pieces);
+    let piece = this.read(first, PIECE_BYTES);
+    if (piece.length < PIECE_BYTES) return piece;
+    // Room that is never written takes no memory, whereas joining the pieces would take twice their size.
+    const following = this.file.get<{ last: number }>('SELECT max(id) AS last FROM blobs')?.last ?? first;
+    const whole = Buffer.allocUnsafeSlow(Math.min((following - first + 1) * PIECE_BYTES, limit + PIECE_BYTES));
+    for (let count = 0; ; piece = this.read(first + ++count, PIECE_BYTES)) {
+      const end = count * PIECE_BYTES + piece.length;
+      if (end > whole.length) this.file.damaged(`blob ${first} begins more bytes than a trace can hold`);
+      whole.set(piece, count * PIECE_BYTES);
+      if (piece.length < PIECE_BYTES) return whole.subarray(0, end);
+    }
   }
 
   /** The bytes of what should be a BlockRange. */
