@@ -31,8 +31,8 @@ export const EXIT_SIGNAL = 0xff;
 const KNOWN_FLAGS = Object.values(CLONE).reduce((all: number, flag) => all | flag, EXIT_SIGNAL);
 
 /** The scheduler looks at every thread, and each checkpoint holds its registers. Zombies count as processes. */
-export const MAX_THREADS = 4096;
-export const MAX_PROCESSES = 1024;
+const MAX_THREADS = 4096;
+const MAX_PROCESSES = 1024;
 
 export interface CloneArguments {
   readonly flags: number;

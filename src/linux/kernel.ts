@@ -19,7 +19,7 @@ import { Scheduler } from './scheduler.ts';
 import { Thread } from './thread.ts';
 
 /** The machine is the program's alone, so its ids are the same in every run. */
-export const FIRST_PID = FIRST_THREAD;
+const FIRST_PID = FIRST_THREAD;
 /** The parent of the first process and of orphans. It is reski itself, and reaps them at once. */
 export const INIT_PID = 1;
 

@@ -42,7 +42,7 @@ export const POLLOUT = 0x4;
 export const POLLERR = 0x8;
 export const POLLHUP = 0x10;
 export const POLLRDNORM = 0x40;
-export const POLLWRNORM = 0x100;
+const POLLWRNORM = 0x100;
 export const POLLRDHUP = 0x2000;
 
 export const withNormalEvents = (events: number): number =>
