@@ -35,6 +35,16 @@ function runTo(machine, limit) {
   return stops;
 }
 
+function touchesUpTo(machine, limit) {
+  const moments = [];
+  while (machine.moment < limit) {
+    const { reason, fault } = machine.run(limit);
+    if (fault) machine.deliver(fault);
+    if (reason === 'touch') moments.push(machine.moment);
+  }
+  return moments;
+}
+
 const stateOf = (machine) => ({ ...everything(machine), parked: saveCallStack(machine).parked });
 
 const TIERS = [
@@ -83,12 +93,7 @@ test('translated code tells the index of a change of privilege level, and a watc
     runTo(machine, 22000);
     const marked = machine.takeWrittenCells()[LEVEL_MARK >> 3];
     machine.setWatch({ cells: new Set([LEVEL_MARK]) });
-    const moments = [];
-    while (machine.moment < 30000) {
-      const { reason, fault } = machine.run(30000);
-      if (fault) machine.deliver(fault);
-      if (reason === 'touch') moments.push(machine.moment);
-    }
+    const moments = touchesUpTo(machine, 30000);
     return { marked, moments };
   };
   const expected = changes({ jit: false });
@@ -102,13 +107,7 @@ test('a watch by virtual address sees an access to a frame that is in the softwa
     const machine = boot(options);
     runTo(machine, 60000);
     machine.setWatch({ ranges: [{ start, end: start + (1n << 19n), read: false, write: true, virtual: true }] });
-    const moments = [];
-    while (machine.moment < 90000) {
-      const { reason, fault } = machine.run(90000);
-      if (fault) machine.deliver(fault);
-      if (reason === 'touch') moments.push(machine.moment);
-    }
-    return moments;
+    return touchesUpTo(machine, 90000);
   };
   const expected = touches({ jit: false });
   expect(expected).not.toEqual([]);

@@ -20,7 +20,7 @@ import { type BaselineStore, matches, offsetAt, type StoredPage, viewOf } from '
 
 /** No bundle's baseline code is longer. */
 const MAX_BUNDLE_BYTES = 1 << 17;
-/** Coming in from JavaScript, as after each switch of process, costs at least as much as this many arrivals. */
+/** Coming in from JavaScript costs at least as much as this many arrivals. */
 const MISS_COST_ARRIVALS = 8;
 /** Baseline code is this many times as quick as the interpreter, so a bundle in it waits that much longer for a region. */
 export const BASELINE_SPEEDUP = 16;
