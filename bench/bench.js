@@ -26,6 +26,8 @@ const programs = [
 
 const folder = mkdtempSync(join(tmpdir(), 'reski-bench-'));
 const trace = join(folder, 'trace');
+const cache = join(folder, 'cache');
+process.env.RESKI_CACHE = cache;
 const reski = (...args) => [process.execPath, here('../dist/reski.cjs'), ...args];
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
@@ -58,12 +60,21 @@ try {
   for (const [name, guest] of programs) {
     const commands = [reski('run', ...guest), reski('record', '--force', '-o', trace, ...guest)];
     const mode = guest[0] === SYSTEM ? [] : ['-forceuser'];
+    const cold = median(
+      Array.from({ length: Math.ceil(runs / 3) }, () => {
+        rmSync(cache, { recursive: true, force: true });
+        return time(commands[0]).seconds;
+      }),
+    );
+    // Recording has translations of its own.
+    time(commands[1]);
     const [run, record, ski] = race(peer ? [...commands, [peer, '-noconsole', '-nonet', ...mode, ...guest]] : commands);
     const { instructions } = JSON.parse(time(reski('info', '--json', trace)).stdout);
     if (peer) ratios.push(ski / run);
     rows[name] = {
       'M insts/s': Math.round(instructions / run / 1e6),
       ...(peer && { 'x Ski': Number((ski / run).toFixed(2)) }),
+      'cold/warm': Number((cold / run).toFixed(2)),
       'record/run': Number((record / run).toFixed(2)),
       'bytes/inst': Number((statSync(trace).size / instructions).toFixed(4)),
     };
