@@ -26,8 +26,9 @@ test('a span is longer after two that wrote the same pages, up to a limit', () =
 });
 
 test('only a lasting flood of the same pages makes spans longer than that', () => {
-  expect(lengths([8000, 0, 8000, 8000], { speed: 2e6 })).toEqual([20, 20, 20, 250]);
-  expect(lengths([8000, 8000], { speed: 2e6, bytes: Buffer.alloc(4096, '0100000000000000', 'hex') })).toEqual([20, 63]);
+  expect(lengths([8000, 0, 8000, 8000], { speed: 2e6 })).toEqual([20, 20, 20, 50]);
+  const sparse = Buffer.alloc(4096, '0100000000000000', 'hex');
+  expect([FULL, sparse].map((bytes) => lengths([8000, 8000], { speed: 1e5, bytes })[1])).toEqual([984, 246]);
   expect(lengths([8000, 8000, 8000], { speed: 2e6, fresh: true })).toEqual([20, 20, 20]);
 });
 

@@ -17,8 +17,8 @@ const MAX_DEBT_INSTRUCTIONS = 3 << 23;
  */
 const PAGES_TO_DOUBLE = 450;
 const MAX_TIME_FACTOR = 2;
-/** Where span after span writes very many of the same pages, spans are as long as it takes to keep to this rate. */
-const MAX_STORED_BYTES_PER_MILLISECOND = 1 << 17;
+/** However slow the host or the code, a span runs this long for each byte of the pages that it will store again. */
+const INSTRUCTIONS_PER_REWRITTEN_BYTE = 3;
 /** Slow code would take too long to pay off a debt, so a span ends anyway once it is this much overdue. */
 const MAX_OVERDUE_MILLISECONDS = 40;
 /** A span that has met this many new bundles also ends despite a debt, because a seek would have to translate them. */
@@ -52,6 +52,7 @@ export class Spacing {
   private elapsed = 0;
   private countedTo = 0;
   private targetMilliseconds = Infinity;
+  private minInstructions = Infinity;
 
   constructor(private readonly milliseconds: number) {}
 
@@ -67,9 +68,10 @@ export class Spacing {
     );
     const again = Math.min(pages, countInBoth(written, this.writtenBefore));
     this.writtenBefore = written;
-    this.targetMilliseconds = Math.max(
-      milliseconds * Math.min(1 + again / PAGES_TO_DOUBLE, MAX_TIME_FACTOR),
-      (again * PAGE_SIZE * sparseShare(written)) / MAX_STORED_BYTES_PER_MILLISECOND,
+    this.targetMilliseconds = milliseconds * Math.min(1 + again / PAGES_TO_DOUBLE, MAX_TIME_FACTOR);
+    this.minInstructions = Math.max(
+      SPAN_OVERHEAD_PAGES * INSTRUCTIONS_PER_PAGE,
+      again * PAGE_SIZE * sparseShare(written) * INSTRUCTIONS_PER_REWRITTEN_BYTE,
     );
     this.elapsed = 0;
     this.countedTo = now;
@@ -80,8 +82,7 @@ export class Spacing {
     this.elapsed += Math.min(now - this.countedTo, MAX_GAP_MILLISECONDS);
     this.countedTo = now;
     const length = moment - this.start;
-    if (length < SPAN_OVERHEAD_PAGES * INSTRUCTIONS_PER_PAGE || length > MAX_SPAN_TO_REMAINDER * (end - moment))
-      return false;
+    if (length < this.minInstructions || length > MAX_SPAN_TO_REMAINDER * (end - moment)) return false;
     const free = moment >= this.debtPaidAt || bundlesMet > this.bundlesBefore + MANY_NEW_BUNDLES;
     return (
       this.elapsed >= this.targetMilliseconds && (free || this.elapsed >= this.milliseconds + MAX_OVERDUE_MILLISECONDS)

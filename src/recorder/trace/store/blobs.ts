@@ -14,6 +14,20 @@ const MAX_PAGES_BLOB_BYTES = 1 << 20;
 export const MAX_PIECED_BYTES = 2 ** 31;
 const BLOBS_PER_YIELD = 256;
 
+/** A query costs more than a row. So once a seek has asked for many pages, their neighbours are looked up with them. */
+const MISSES_BEFORE_READ_AHEAD = 256;
+const READ_AHEAD_PAGES = 32;
+
+const LATEST_ROWS = `SELECT page, span, blob, slot FROM json_each(?) AS wanted CROSS JOIN pages
+  ON page = wanted.value AND span = (SELECT max(span) FROM pages WHERE page = wanted.value AND span <= ?)`;
+
+interface PageRow {
+  readonly page: number;
+  readonly span: number;
+  readonly blob: number | null;
+  readonly slot: number;
+}
+
 /** A page's contents, and the spans at whose ends it is known to have them. */
 interface Known {
   readonly version: PageVersion | undefined;
@@ -27,6 +41,8 @@ export class Blobs {
   private cached = 0;
   /** The latest answer for each page. Most pages, and all code, stay the same from seek to seek. */
   private readonly known = new Map<number, Known>();
+  private missedIn = -1;
+  private misses = 0;
 
   constructor(private readonly file: TraceFile) {}
 
@@ -70,12 +86,19 @@ export class Blobs {
   page(page: number, span: number): PageVersion | undefined {
     const known = this.known.get(page);
     if (known && known.first <= span && span <= known.last) return known.version;
-    const sql = 'SELECT span, blob, slot FROM pages WHERE page = ? AND span <= ? ORDER BY span DESC LIMIT 1';
-    const row = this.file.get<{ span: number; blob: number | null; slot: number }>(sql, page, span);
-    if (row && !isRowOf('pages', row)) this.file.damaged('a row of pages is malformed');
-    const version = row && row.blob !== null ? this.versionAt(row.blob, row.slot) : undefined;
-    this.known.set(page, { version, first: row?.span ?? 0, last: span });
-    return version;
+    this.misses = span === this.missedIn ? this.misses + 1 : 0;
+    this.missedIn = span;
+    const count = this.misses > MISSES_BEFORE_READ_AHEAD ? READ_AHEAD_PAGES : 1;
+    const first = page - (page % count);
+    const pages = Array.from({ length: count }, (_, n) => first + n);
+    const rows = this.file.all<PageRow>(LATEST_ROWS, JSON.stringify(pages), span);
+    if (!rows.every((row) => isRowOf('pages', row))) this.file.damaged('a row of pages is malformed');
+    for (const each of pages) this.known.set(each, { version: undefined, first: 0, last: span });
+    for (const row of rows) {
+      const version = row.blob === null ? undefined : this.versionAt(row.blob, row.slot);
+      this.known.set(row.page, { version, first: row.span, last: span });
+    }
+    return this.known.get(page)?.version;
   }
 
   /** Verifies every blob's checksum, since the seal of a large trace skips blobs. Yields now and then. */
