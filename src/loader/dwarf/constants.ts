@@ -15,8 +15,9 @@ export const AT = {
   low_pc: 0x11, high_pc: 0x12, const_value: 0x1c, prototyped: 0x27, upper_bound: 0x2f, abstract_origin: 0x31,
   count: 0x37, data_member_location: 0x38, declaration: 0x3c, encoding: 0x3e, external: 0x3f, frame_base: 0x40,
   specification: 0x47, type: 0x49, ranges: 0x55, call_file: 0x58, call_line: 0x59, data_bit_offset: 0x6b,
-  str_offsets_base: 0x72, addr_base: 0x73, rnglists_base: 0x74, dwo_name: 0x76, call_tail_call: 0x82,
-  loclists_base: 0x8c, GNU_tail_call: 0x2115, GNU_dwo_name: 0x2130,
+  str_offsets_base: 0x72, addr_base: 0x73, rnglists_base: 0x74, dwo_name: 0x76, call_return_pc: 0x7d,
+  call_value: 0x7e, call_parameter: 0x80, call_tail_call: 0x82, loclists_base: 0x8c,
+  GNU_call_site_value: 0x2111, GNU_tail_call: 0x2115, GNU_dwo_name: 0x2130,
 } as const;
 
 // biome-ignore format: in rows of related numbers

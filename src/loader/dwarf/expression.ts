@@ -32,6 +32,8 @@ export interface FrameState {
   threadAddress(offset: bigint): bigint;
   /** The frame as it was at its function's first instruction. */
   atEntry(): FrameState;
+  /** What the caller would have passed for a parameter that the compiler removed, given by the offset of its entry. */
+  removedArgument(offset: number): bigint;
 }
 
 /** A value, or the next `bits` of one. */
@@ -318,6 +320,7 @@ class Evaluation {
       case OP.GNU_uninit:
         return undefined;
       case OP.GNU_parameter_ref:
+        return item(frame.removedArgument(unit.offset + code.unsigned(4)));
       case OP.GNU_variable_value:
         throw optimisedOut();
       default:

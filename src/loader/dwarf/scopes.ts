@@ -4,7 +4,7 @@ import type { CType } from '../c-types.ts';
 import { AT, TAG } from './constants.ts';
 import type { Entry } from './entries.ts';
 import { covers, type Range, rangesOf } from './lists.ts';
-import { type Locator, locatorOf } from './locations.ts';
+import { type Locator, locatorOf, locatorOfValue } from './locations.ts';
 import { typeOf } from './types.ts';
 
 const MAX_NESTING = 256;
@@ -24,6 +24,7 @@ export const variableOf = (entry: Entry, name: string): Variable => ({
   locator: once(() => locatorOf(entry)),
 });
 
+const CALL_TAGS: readonly number[] = [TAG.call_site, TAG.GNU_call_site];
 const SCOPE_TAGS: readonly number[] = [TAG.lexical_block, TAG.inlined_subroutine];
 
 /** As many as can be read. */
@@ -72,6 +73,20 @@ export class Scope {
   get makesTailCalls(): boolean {
     const isTailCall = (each: Entry): boolean => each.has(AT.call_tail_call) || each.has(AT.GNU_tail_call);
     return this.children().some(isTailCall) || this.inner().some((each) => each.makesTailCalls);
+  }
+
+  /** The value of a parameter, given by the offset of its entry, in the call that returns to an address. */
+  argumentOfCall(returnPc: bigint, parameter: number): Locator | undefined {
+    const site = this.children().find(
+      (each) =>
+        CALL_TAGS.includes(each.tag) && (each.address(AT.call_return_pc) ?? each.address(AT.low_pc)) === returnPc,
+    );
+    if (!site) return this.parent?.argumentOfCall(returnPc, parameter);
+    const argument = childrenOf(site).find(
+      (each) => (each.reference(AT.call_parameter) ?? each.reference(AT.abstract_origin))?.offset === parameter,
+    );
+    const expression = argument?.block(AT.call_value) ?? argument?.block(AT.GNU_call_site_value);
+    return expression && locatorOfValue(site.unit, expression);
   }
 
   covers(pc: bigint): boolean {

@@ -1,9 +1,10 @@
 /** Floating-point values in registers, in memory and as text. A `long double` is computed with as a double. */
 import { UNIT_EXPONENT, unpack } from '../../../engine/registers.ts';
-import { u64, viewOf } from '../../../numbers.ts';
+import { hex, u64, viewOf } from '../../../numbers.ts';
 
 const EXTENDED = { bias: 0x3fff, special: 0x7fff, sign: 0x8000 } as const;
 const EXTENDED_BYTES = 10;
+const SIGNIFICAND_BITS: Record<number, number> = { 4: 23, 8: 52, [EXTENDED_BYTES]: 64 };
 const REGISTER = { special: 0x1ffff, sign: 0x20000 } as const;
 /** As many significant digits as tell any two values of a size apart. */
 const DIGITS: Record<number, number> = { 4: 9, 8: 17, 16: 21 };
@@ -53,13 +54,22 @@ function decimal(significand: bigint, power: number, count: number): [digits: st
   return [digits.slice(0, count), all.length - 1 + Math.min(power, 0) + digits.length - count];
 }
 
+/** With its sign and its significand. */
+function nanText(bytes: Uint8Array): string {
+  const stored = bytes.subarray(0, EXTENDED_BYTES);
+  const bits = stored.reduceRight((all, byte) => (all << 8n) | BigInt(byte), 0n);
+  const significand = BigInt.asUintN(SIGNIFICAND_BITS[stored.length] ?? 0, bits);
+  return `${stored[stored.length - 1] & 0x80 ? '-' : ''}nan(${hex(significand)})`;
+}
+
 /** As `%g` writes it. */
 export function floatText(bytes: Uint8Array): string {
+  if (Number.isNaN(numberInBytes(bytes))) return nanText(bytes);
   const extended = bytes.length >= EXTENDED_BYTES ? bytes : bytesOfNumber(numberInBytes(bytes), EXTENDED_BYTES);
   const bits = extendedBits(viewOf(extended));
   const { kind, negative, significand, exponent } = unpack({ significand: u64(bits), signExponent: bits >> 64n });
   const sign = negative ? '-' : '';
-  if (kind !== 'finite') return kind === 'zero' ? `${sign}0` : kind === 'infinity' ? `${sign}inf` : 'nan';
+  if (kind !== 'finite') return sign + (kind === 'zero' ? '0' : 'inf');
   const count = DIGITS[bytes.length] ?? DIGITS[8];
   const [digits, power] = decimal(significand, exponent - UNIT_EXPONENT - 63, count);
   const pointed = (text: string, whole: number): string =>

@@ -7,7 +7,7 @@ import { arrayOf, type CType, LONG } from '../../../loader/c-types.ts';
 import type { DebugInfo } from '../../../loader/dwarf/debug-info.ts';
 import { type FrameState, optimisedOut, type Piece, Unavailable } from '../../../loader/dwarf/expression.ts';
 import type { Scope, Variable } from '../../../loader/dwarf/scopes.ts';
-import type { SourceFrame } from '../../../loader/source-frames.ts';
+import { type SourceFrame, sourceFrames } from '../../../loader/source-frames.ts';
 import type { SymbolTable } from '../../../loader/symbol-table.ts';
 import { alignDown, alignUp, u64 } from '../../../numbers.ts';
 import { type CallHistory, presentRegisters, type Registers } from './call-history.ts';
@@ -180,6 +180,7 @@ export class Frame {
       register: (number) => u64(registers().get(registerName(number))),
       floatRegister: (number) => numberInRegister(registers().get(registerName(number))),
       threadAddress: (offset) => this.threadAddress(debug, offset),
+      removedArgument: (offset) => this.removedArgument(offset),
       frameBase: () => {
         if (based) throw new ReskiError('damaged DWARF: a frame base rests on itself');
         const state = this.state(debug, pc, registers, read, true);
@@ -193,6 +194,17 @@ export class Frame {
         return this.state(debug, scope?.outermost.ranges[0].start ?? pc, () => entry, entry.read, based);
       },
     };
+  }
+
+  private removedArgument(parameter: number): bigint {
+    const { view, symbols, history } = this;
+    const level = this.place.level + 1;
+    const [place] = sourceFrames(symbols, view.callStack(level + 1).slice(level));
+    if (!place?.debug) throw optimisedOut();
+    const locator = place.scope?.argumentOfCall(alignDown(place.debug.pcOf(place.ip), BUNDLE) + BUNDLE, parameter);
+    const caller = new Frame(view, symbols, { ...place, level }, history);
+    const storage = locator && caller.locate({ locator: () => locator }, LONG, place.debug);
+    return integerOf(valueIn(LONG, storage ?? missing()));
   }
 
   /** Gives each array of variable length the length that it has in this frame, if that is known. */
