@@ -51,6 +51,7 @@ class Audit {
   constructor(
     private readonly trace: TraceReader,
     jit: Jit,
+    private readonly watchFrom: number,
   ) {
     this.player = new Player(trace, { jit, tracking: false });
   }
@@ -99,11 +100,13 @@ class Audit {
     const { machine } = this.player;
     const { heap } = this.auditor;
     // A new watch empties the TLB, which is needed only when there is more to watch.
-    if (this.watched !== heap.generation) machine.setWatch({ covers: (address, size) => heap.isFreed(address, size) });
-    this.watched = heap.generation;
+    if (goal > this.watchFrom && this.watched !== heap.generation) {
+      machine.setWatch({ covers: (address, size) => heap.isFreed(address, size) });
+      this.watched = heap.generation;
+    }
     while (machine.moment < goal) {
       const before = machine.moment;
-      const step = this.player.advance(goal, pace.pause(before));
+      const step = this.player.advanceToTrap(goal, pace.pause(before));
       this.checkInstruction(step);
       if (this.service?.at === before) this.checkService(step, this.service);
       if (pace.due()) yield { moment: machine.moment };
@@ -135,9 +138,10 @@ class Audit {
 export const auditRun = (timeline: Timeline): Task<Finding[]> =>
   timeline.info.kind === 'linux' ? auditHeap(timeline) : audit(timeline.trace, timeline.jit);
 
-export function* audit(trace: TraceReader, jit: Jit): Task<Finding[]> {
+/** Watching for the program's use of freed memory takes most of the time, and need not start before `watchFrom`. */
+export function* audit(trace: TraceReader, jit: Jit, watchFrom = 0): Task<Finding[]> {
   const { kind, launch, instructions } = trace.info();
   if (kind !== 'efi')
     throw new ReskiError(`${launch.program} is neither an EFI nor a Linux program, so there is nothing to audit`);
-  return yield* new Audit(trace, jit).run(instructions);
+  return yield* new Audit(trace, jit, watchFrom).run(instructions);
 }

@@ -1,7 +1,7 @@
 import { describeFault, Fault } from '../../engine/architecture.ts';
 import { applyEffect } from '../../engine/effects.ts';
 import { hasVector } from '../../engine/interruptions.ts';
-import { Machine, type MachineOptions } from '../../engine/machine.ts';
+import { Machine, type MachineOptions, type Stop } from '../../engine/machine.ts';
 import { restoreProcessor, saveCallStack, saveProcessor } from '../../engine/snapshot.ts';
 import { MachineView } from '../../engine/view.ts';
 import { ReskiError } from '../../errors.ts';
@@ -64,8 +64,23 @@ export class Player implements Execution {
   }
 
   advance(limit: number, pause?: number): Step {
+    return this.finishStep(this.run(limit, pause));
+  }
+
+  /** As `advance`, but quicker if a trap is at `limit`: that stops translated code, and no exact limit is needed. */
+  advanceToTrap(limit: number, pause: number): Step {
+    const next = this.next();
+    if (next?.kind !== 'trap' || next.moment !== limit) return this.advance(limit, pause);
+    const stop = this.run(Infinity, Math.min(limit, pause));
+    return this.finishStep(stop.reason === 'fault' && this.machine.moment === limit ? { reason: 'limit' } : stop);
+  }
+
+  private run(limit: number, pause?: number): Stop {
+    return this.trace.file.sharingLock(() => this.machine.run(Math.min(limit, this.findHorizon()), pause));
+  }
+
+  private finishStep(stop: Stop): Step {
     const { machine } = this;
-    const stop = this.trace.file.sharingLock(() => machine.run(Math.min(limit, this.findHorizon()), pause));
     const ip = machine.cpu.ip;
     const events: TraceEvent[] = [];
     const next = this.next();

@@ -80,23 +80,24 @@ function problem(timeline: Timeline, kind: string, message: string, at: number, 
 }
 
 /** A run may be stopped anywhere in its loop, so hangs are told apart by where the failed call was made. */
-function* hang(timeline: Timeline, why: string): Task<Problem> {
+function* hang(timeline: Timeline, why: string, failedAt?: number): Task<Problem> {
   const found = problem(timeline, 'hang', why, timeline.end, timeline.view.callStack(MAX_FRAMES));
-  const cause = [...timeline.trace.calls({ failed: true })].find(({ results }) => results.reason === INJECTED);
-  if (!cause) return found;
-  const { key } = problem(timeline, 'hang', why, cause.at, (yield* timeline.lookAt(cause.at)).callStack(MAX_FRAMES));
+  if (failedAt === undefined) return found;
+  const { key } = problem(timeline, 'hang', why, failedAt, (yield* timeline.lookAt(failedAt)).callStack(MAX_FRAMES));
   return { ...found, key };
 }
 
 export function* problemsOf(timeline: Timeline): Task<Problem[]> {
   const { outcome, end, view, trace, jit } = timeline;
+  const failedAt = [...trace.calls({ failed: true })].find(({ results }) => results.reason === INJECTED)?.at;
   const problems: Problem[] = [];
   if (outcome?.kind === 'fault') {
     problems.push(problem(timeline, 'fault', outcome.message ?? '', end, view.callStack(MAX_FRAMES)));
   } else if (outcome?.kind === 'limit' || outcome?.kind === 'interrupted' || outcome?.stuck) {
-    problems.push(yield* hang(timeline, outcome.message ?? `still running after ${end} instructions`));
+    problems.push(yield* hang(timeline, outcome.message ?? `still running after ${end} instructions`, failedAt));
   }
-  for (const { kind, message, site } of yield* audit(trace, jit)) {
+  // Up to the failure this is the plain run, whose findings are known.
+  for (const { kind, message, site } of yield* audit(trace, jit, failedAt)) {
     problems.push(problem(timeline, kind, message, site.at, site.stack));
   }
   return problems;
