@@ -6,18 +6,24 @@ const NICE_INCREMENT = 10;
 const MAX_NICE = 19;
 const CALLING_THREAD = 0;
 
-/**
- * Only Linux gives each thread its own priority. On a busy host, lowered ones would fall so far behind that the
- * guest lost more than it gained. The load average alone would take runs that have just ended for a busy host.
- */
-export function mayLowerPriority(): boolean {
+/** Nothing if the host does not say. The load average alone would take runs that have just ended for a busy host. */
+function isBusy(): boolean | undefined {
   try {
     const [average, , , runnable] = readFileSync('/proc/loadavg', 'latin1').split(' ').map(Number.parseFloat);
-    return process.platform === 'linux' && Math.min(average, runnable) <= availableParallelism();
+    return Math.min(average, runnable) > availableParallelism();
   } catch {
-    return false;
+    return undefined;
   }
 }
+
+/**
+ * Only on Linux has each thread a priority of its own. On a busy host, lowered ones would fall so far behind that the
+ * guest lost more than it gained.
+ */
+export const mayLowerPriority = (): boolean => process.platform === 'linux' && isBusy() === false;
+
+/** Whether work that another thread takes over is likely to be done beside the guest's, and not in its place. */
+export const hasSpareCore = (): boolean => availableParallelism() > 1 && !isBusy();
 
 /** Lowers the priority of the calling thread, or of all but the main one. */
 export function lowerPriority(whose: 'own' | 'others'): void {

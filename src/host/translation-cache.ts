@@ -1,7 +1,7 @@
-import { availableParallelism } from 'node:os';
 import { type TranslationAids, TranslationCache } from '../engine/translation-cache.ts';
 import { CacheFolder, defaultCacheFolder } from './cache-folder.ts';
 import { machineCodeAccess } from './machine-code.ts';
+import { hasSpareCore } from './threads.ts';
 
 /** The build puts a hash of the engine's source here. */
 declare const ENGINE_VERSION: string | undefined;
@@ -26,7 +26,7 @@ export interface CacheOptions {
 export function hostTranslationCache({ files, machineCode }: CacheOptions): TranslationCache {
   const aids = (): TranslationAids => ({
     // The build puts the worker's code beside the bundles.
-    worker: availableParallelism() > 1 ? new URL('./translator-worker.cjs', import.meta.url) : undefined,
+    worker: hasSpareCore() ? new URL('./translator-worker.cjs', import.meta.url) : undefined,
     machineCode: machineCode ? machineCodeAccess() : undefined,
   });
   return new TranslationCache(aids, files ? userFolder() : undefined);

@@ -88,7 +88,7 @@ test.each([
 ])('regions are translated by %s', (_, script, answers) => {
   const cache = sharedFiles({ worker: pathToFileURL(join(dirname(built()), script)) })();
   const { compiler, regions } = cache.open('', true, false);
-  compiler.spentMs = Infinity;
+  compiler.bundles = Infinity;
   const { run } = looping({ baseline: true, hot: 1, jit: cache }, 100_000n);
   do expect(run()).toEqual(['fault', 100_000n, 100_000n]);
   while (regions.at(CODE).length === 0);

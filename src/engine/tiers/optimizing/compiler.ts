@@ -6,8 +6,8 @@ import type { Runtime } from '../codegen/runtime.ts';
 import { type RegionImage, type RegionRequest, translateRegion } from './region.ts';
 import type { RegionSource } from './source.ts';
 
-/** A thread takes about this long to start, so a program that needs less translation is better off without one. */
-const OWN_THREAD_MS = 20;
+/** Starting a thread takes about as long as translating so many, so a small program is better off without one. */
+const OWN_THREAD_BUNDLES = 600;
 /** If the worker gives nothing for this long, the host is busy or the worker is dead, and the guest's thread helps. */
 const STALL_MS = 250;
 
@@ -41,7 +41,7 @@ export class Compiler {
   private worker: Omit<WorkerData, 'tracking'> | undefined;
   private received = 0;
   private waitingSince = 0;
-  private spentMs = 0;
+  private bundles = 0;
 
   /** `script` is the worker's. With none, all is translated on the spot. */
   constructor(
@@ -56,7 +56,8 @@ export class Compiler {
 
   /** `done` is called now, or by a later `poll` or `finishAll`. */
   submit(request: RegionRequest, source: RegionSource, done: Job['done']): void {
-    if (this.spentMs >= OWN_THREAD_MS) this.startWorker();
+    this.bundles += request.bundles.length;
+    if (this.bundles > OWN_THREAD_BUNDLES) this.startWorker();
     if (!this.busy) this.waitingSince = performance.now();
     this.jobs.push({ request, done });
     const { bundles: _, ...rest } = request;
@@ -92,9 +93,7 @@ export class Compiler {
 
   finishAll(): void {
     this.poll();
-    const start = performance.now();
     for (const { request, done } of this.jobs.splice(0)) done(translateRegion(this.runtime, request));
-    this.spentMs += performance.now() - start;
   }
 
   /** The jobs that it has not finished are left to the guest's thread. */
