@@ -93,7 +93,8 @@ export class BaselineStore {
     for (const used of [true, false]) {
       for (const [key, page] of this.pages) {
         if (this.used.has(page) !== used || page.length > left) continue;
-        pages.set(key, trimmed(page, this.changed.has(page)));
+        trim(page, this.changed.has(page));
+        pages.set(key, { ...page, bytes: page.bytes.subarray(0, page.length) });
         left -= page.length;
       }
     }
@@ -102,8 +103,8 @@ export class BaselineStore {
 }
 
 /** Where a page has needed new code, what has not matched is probably left from an older build of the program. */
-function trimmed(page: StoredPage, changed: boolean): StoredPage {
-  const [stored, bytes] = [viewOf(page), page.bytes.slice(0, page.length)];
+function trim(page: StoredPage, changed: boolean): void {
+  const [stored, { bytes }] = [viewOf(page), page];
   let length = 0;
   for (let at = 0, next = 0; at < page.length; at = next) {
     next = at + stored.getInt32(at + HEADER.length, true);
@@ -113,5 +114,5 @@ function trimmed(page: StoredPage, changed: boolean): StoredPage {
     if (length < at) bytes.copyWithin(length, at, next);
     length += next - at;
   }
-  return { bytes: bytes.subarray(0, length), length, invokers: page.invokers };
+  page.length = length;
 }
