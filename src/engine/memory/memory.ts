@@ -6,7 +6,7 @@ import { FRAME_TLBS, NO_TAG, PAGE_SIZE, READ_TLB, WATCHED_VIRTUAL, WRITE_TLB } f
 import type { State } from '../state/state.ts';
 import { type Watch, watchesAccess } from '../state/watch.ts';
 import { ChangeTracker } from './changes.ts';
-import { canonical, EXECUTE, type Mapping, type Mappings, mappingAt, READ, WRITE } from './mappings.ts';
+import { canonical, clip, EXECUTE, type Mapping, type Mappings, mappingAt, READ, WRITE } from './mappings.ts';
 import { Marks } from './marks.ts';
 import { type Page, PageTable, type Replaced } from './page-table.ts';
 import { type MemoryChanges, type MemorySnapshot, pageAddress, pageNumber, pageOffset } from './pages.ts';
@@ -179,7 +179,10 @@ export class Memory {
   }
 
   map(first: number, end: number, permissions: number): void {
-    this.drop(this.pages.replace(first, end, [{ first, end, permissions, fresh: true }]));
+    const vacant = clip(this.pages.mappings, first, end).length === 0;
+    const replaced = this.pages.replace(first, end, [{ first, end, permissions, fresh: true }]);
+    // A growing heap would otherwise miss the TLB on all its pages after each step.
+    if (!vacant) this.drop(replaced);
   }
 
   /** Makes these pages other names for those from `target` on. */
