@@ -1,18 +1,13 @@
 import { describe, expect, test } from 'vitest';
-import {
-  fromDouble,
-  fromExtended,
-  fromSingle,
-  toDouble,
-  toExtended,
-  toSingle,
-} from '../../src/engine/float/formats.ts';
+import { DOUBLE, fromExtended, fromIeee, SINGLE, toExtended, toIeee } from '../../src/engine/float/formats.ts';
 import { reciprocalEstimate, rootEstimate } from '../../src/engine/float/tables.ts';
 import { CODE } from '../engine/bare.ts';
 import { generator } from './operands.ts';
 import { LINUX_FPSR, newCpu, stepper } from './single-step.ts';
 
 const cpu = newCpu();
+const [fromSingle, fromDouble] = [SINGLE, DOUBLE].map((format) => (o, bits) => fromIeee(o, bits, format));
+const [toSingle, toDouble] = [SINGLE, DOUBLE].map((format) => (o, value) => toIeee(o, value, format));
 const join = ({ significand, signExponent }) => (signExponent << 64n) | significand;
 const split = (bits) => ({ significand: BigInt.asUintN(64, bits), signExponent: bits >> 64n });
 const bitsOf = (number) => new BigUint64Array(new Float64Array([number]).buffer)[0];

@@ -16,7 +16,7 @@ const ending = ({ timeline: { end, outcome, trace } }) => ({
   output: Buffer.concat([...trace.output(end)].map(({ data }) => data)).toString(),
 });
 
-test.todo('the newest revision has each kind of guest', () => {
+test('the newest revision has each kind of guest', () => {
   expect(NAMES).toEqual(expect.arrayContaining(['efi', 'linux', 'bare'].map((kind) => `${NEWEST_REVISION}-${kind}`)));
 });
 

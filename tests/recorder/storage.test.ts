@@ -8,6 +8,8 @@ import { TraceReader } from '../../src/recorder/trace/store/reader.ts';
 import { SharedWriter } from '../../src/recorder/trace/thread/shared-writer.ts';
 import { scratch } from '../support/guest.ts';
 
+const COLUMNS = 'id, at, ended, depth, name, caller, args, status, failed, results';
+
 function emptyTrace() {
   const file = TraceFile.create(beginDraft(join(scratch(), 'trace'), false));
   onTestFinished(() => file.close());
@@ -47,7 +49,7 @@ test('a call takes some tens of bytes, and SQL sees each, one that ends late too
     writer.addEvent({ moment: 40 * id, kind: 'trap', call: id, effects: [['register', 'r8', BigInt(id % 100)]] });
   }
   writer.endCall(1, 999_999, { status: 'EFI_ABORTED', failed: true, results: { ExitDataSize: 0 } });
-  expect(file.all('SELECT * FROM calls WHERE id IN (1, 777)').map(Object.values)).toEqual([
+  expect(file.all(`SELECT ${COLUMNS} FROM calls WHERE id IN (1, 777)`).map(Object.values)).toEqual([
     [1, 5, 999_999, 0, 'StartImage', '0x10', '{"ImageHandle":"0x20"}', 'EFI_ABORTED', 1, '{"ExitDataSize":0}'],
     [777, 31_080, 31_081, 1, 'write', '0x4000000000000e60', '{"fd":3,"count":77}', '77', 0, null],
   ]);

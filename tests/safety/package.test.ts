@@ -15,7 +15,7 @@ function install() {
   const [source, home] = [scratch(), scratch()];
   const unpacked = ['.gitignore', 'bench', 'scripts', 'src'];
   for (const name of ['package.json', 'README.md', 'LICENSE', ...unpacked, ...manifest.files]) {
-    if (name !== 'dist') cpSync(inRepo(name), join(source, name), { recursive: true });
+    if (name !== 'dist' && !name.startsWith('!')) cpSync(inRepo(name), join(source, name), { recursive: true });
   }
   symlinkSync(inRepo('node_modules'), join(source, 'node_modules'));
   execFileSync('npm', ['pack', '--offline', '--pack-destination', home], { cwd: source, stdio: 'pipe' });

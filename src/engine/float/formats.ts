@@ -110,7 +110,7 @@ export function ieeeOf(o: Ops, f: number, format: IeeeFormat, inspect?: (value: 
   return bits.get();
 }
 
-function toIeee(o: Ops, { significand, signExponent }: Float, { exponentBits, fractionBits }: IeeeFormat): Word {
+export function toIeee(o: Ops, { significand, signExponent }: Float, { exponentBits, fractionBits }: IeeeFormat): Word {
   const kept = o.and(signExponent, o.or(o.sar(significand, 63n), SIGN));
   const fraction = zeroExtend(o, o.shr(significand, 63n - fractionBits), Number(fractionBits));
   return o.or(o.shl(narrow(o, kept, exponentBits), fractionBits), fraction);
