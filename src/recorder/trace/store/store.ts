@@ -21,7 +21,7 @@ const STATEMENTS = {
   text: { sql: 'INSERT INTO texts VALUES (NULL, ?)' },
   callEnd: { sql: 'UPDATE call_log SET length = ? - at, status = ?, failed = ?, results = ? WHERE id = ?' },
   output: { sql: 'INSERT INTO output VALUES (NULL, ?, ?, ?)', bytes: 2 },
-  note: { sql: 'INSERT INTO notes VALUES (NULL, ?, ?, ?, ?)', value: 3 },
+  note: { sql: 'INSERT INTO notes VALUES (NULL, ?, ?, ?, ?)', bytes: 3 },
   withdrawnNote: { sql: 'INSERT INTO notes VALUES (NULL, ?, ?, ?, NULL)' },
   image: { sql: 'INSERT INTO images VALUES (NULL, ?, NULL, ?, ?, ?, ?, ?, ?)' },
   imageEnd: { sql: 'UPDATE images SET unloaded = ? WHERE base = ? AND space = ? AND unloaded IS NULL' },

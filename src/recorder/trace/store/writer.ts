@@ -152,7 +152,9 @@ export class TraceWriter {
   }
 
   addNote(moment: number, topic: string, key: string, value: Plain): void {
-    this.send(value === null ? ['withdrawnNote', moment, topic, key] : ['note', moment, topic, key, value]);
+    // Packed now, the value may change while its row waits.
+    const packed = value === null ? undefined : Buffer.from(toMsgpack(value));
+    this.enqueue(packed ? ['note', moment, topic, key, packed] : ['withdrawnNote', moment, topic, key], packed?.length);
   }
 
   addImage(moment: number, { name, base, size, bias, file, space = 0 }: Image): void {
