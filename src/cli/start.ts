@@ -1,4 +1,3 @@
-import { hostFiles } from '../host/files.ts';
 import type { Terminal } from '../host/host.ts';
 import type { LiveRun, RunOptions } from '../recorder/recording/live.ts';
 import type { Console } from '../recorder/recording/port.ts';
@@ -13,11 +12,11 @@ export async function runOptionsOf(
   terminal: Terminal,
   console: Console,
 ): Promise<RunOptions> {
-  const { platform, launch } = await prepare(launchOf(program, args, options), elfKindOf(options));
+  const { platform, launch, files } = await prepare(launchOf(program, args, options), elfKindOf(options));
   return {
     platform,
     launch,
-    host: { files: hostFiles, terminal },
+    host: { files, terminal },
     console,
     jit: options.jit,
     maxInstructions: options.maxInsts,

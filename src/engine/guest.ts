@@ -107,7 +107,10 @@ export interface Guest {
    * block once. The caller must not change `blocks` afterwards.
    */
   writeBlocks(address: bigint, blocks: Uint8Array, skip: number, length: number): void;
-  /** Ranges are whole 4 KiB pages. `map` replaces what was there with zeros, then `contents` at its start. */
+  /**
+   * Ranges are whole 4 KiB pages. `map` replaces what was there with zeros, then `contents` at its start, which the caller
+   * must not change afterwards.
+   */
   map(address: bigint, length: bigint, permissions: number, contents?: Uint8Array): void;
   protect(address: bigint, length: bigint, permissions: number): void;
   unmap(address: bigint, length: bigint): void;

@@ -1,15 +1,19 @@
 import { hostFuses } from './tiers/codegen/host-floats.ts';
 import type { SavedMachineCode } from './tiers/codegen/modules.ts';
+import type { AddPart, Loaded, ReadPart } from './tiers/codegen/parts.ts';
 import { type SavedTranslations, type TranslationAids, Translations } from './tiers/translations.ts';
 
 export type { MachineCode } from './tiers/codegen/modules.ts';
-export type { TranslationAids };
+export type { AddPart, Loaded, ReadPart, TranslationAids };
 
 /** Where translations are kept between processes. */
 export interface TranslationFiles {
   /** Gives exactly what this build of reski last saved under the key, or nothing. */
-  load(key: string): unknown;
-  save(key: string, data: unknown): void;
+  load(key: string): Loaded<unknown> | undefined;
+  /** `write` adds the parts, and gives the index. */
+  save(key: string, write: (add: AddPart) => unknown): void;
+  /** After this, no part of a file that has been loaded can be read. */
+  close(): void;
 }
 
 /** Machine code has a file of its own, since later runs go on adding to it when the rest is complete. */
@@ -39,18 +43,19 @@ export class TranslationCache {
   close(): void {
     const { files } = this;
     for (const [key, translations] of this.programs) {
-      const [saved, machineCode] = files ? [translations.save(), translations.saveMachineCode()] : [];
+      const [saved, machineCode] = files ? [translations.writer(), translations.machineCodeWriter()] : [];
       if (saved) files?.save(key, saved);
       if (machineCode) files?.save(machineCodeKey(key), machineCode);
       translations.compiler.stopWorker();
     }
+    files?.close();
   }
 
   private load(key: string, tracking: boolean): Translations {
     const aids = this.aids();
-    const saved = this.files?.load(key) as SavedTranslations | undefined;
+    const saved = this.files?.load(key) as Loaded<SavedTranslations> | undefined;
     const machineCode =
-      saved && aids.machineCode && (this.files?.load(machineCodeKey(key)) as SavedMachineCode | undefined);
+      saved && aids.machineCode && (this.files?.load(machineCodeKey(key)) as Loaded<SavedMachineCode> | undefined);
     return new Translations(tracking, aids, saved, machineCode);
   }
 }

@@ -2,13 +2,13 @@
 import * as fs from 'node:fs';
 import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
-import { deserialize, serialize } from 'node:v8';
 import { crc32 } from 'node:zlib';
+import type { AddPart, Loaded, TranslationFiles } from '../engine/translation-cache.ts';
+import { readCacheFile, writeCacheFile } from './cache-file.ts';
 
 const MAX_BYTES = 512 << 20;
 /** Each save looks at every file, so there must not be many. */
 const MAX_FILES = 256;
-const CHECKSUM_BYTES = 8;
 const OWN_FILE = /^[0-9a-f]{8}\.(translations|\d+\.part)$/;
 const WRITABLE_BY_OTHERS = 0o022;
 
@@ -25,7 +25,10 @@ const isTrusted = ({ uid, mode }: fs.Stats): boolean =>
   !process.getuid || (uid === process.getuid() && !(mode & WRITABLE_BY_OTHERS));
 
 /** A cache that cannot be used costs only time, so no method reports a failure. */
-export class CacheFolder {
+export class CacheFolder implements TranslationFiles {
+  /** The files that have been loaded stay open, so their parts can be read even after another run has replaced them. */
+  private readonly open = new Set<{ readonly file: number }>();
+
   /** `version` tells apart all that writes different files for one key. */
   constructor(
     private readonly folder: string,
@@ -33,37 +36,33 @@ export class CacheFolder {
     private readonly maxBytes = MAX_BYTES,
   ) {}
 
-  load(key: string): unknown {
-    let file: number | undefined;
+  load(key: string): Loaded<unknown> | undefined {
     try {
       // Opening a named pipe must not wait for a writer.
-      file = fs.openSync(`${this.stemOf(key)}.translations`, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
+      const file = fs.openSync(`${this.stemOf(key)}.translations`, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
+      const held = { file };
+      this.open.add(held);
       const stats = fs.fstatSync(file);
       if (!stats.isFile() || !isTrusted(stats) || stats.size > this.maxBytes) return undefined;
-      const bytes = fs.readFileSync(file);
-      const content = bytes.subarray(CHECKSUM_BYTES);
-      if (!checksumOf(content).equals(bytes.subarray(0, CHECKSUM_BYTES))) return undefined;
-      const [version, savedKey, data] = deserialize(content);
-      if (version !== this.version || savedKey !== key) return undefined;
+      const loaded = readCacheFile(() => (this.open.has(held) ? file : undefined), stats.size);
+      const [version, savedKey, index] = (loaded?.index ?? []) as unknown[];
+      if (!loaded || version !== this.version || savedKey !== key) return undefined;
       markUsed(file);
-      return data;
+      return { index, read: loaded.read };
     } catch {
       return undefined;
-    } finally {
-      if (file !== undefined) fs.closeSync(file);
     }
   }
 
   /** Replaces the file in one step. Of several processes, the last wins. */
-  save(key: string, data: unknown): void {
+  save(key: string, write: (add: AddPart) => unknown): void {
     const stem = this.stemOf(key);
     const part = `${stem}.${process.pid}.part`;
     try {
       fs.mkdirSync(this.folder, { recursive: true, mode: 0o700 });
       const file = fs.openSync(part, 'wx', 0o600);
       try {
-        const content = serialize([this.version, key, data]);
-        for (const bytes of [checksumOf(content), content]) fs.writeFileSync(file, bytes);
+        writeCacheFile(file, (add) => [this.version, key, write(add)]);
       } finally {
         fs.closeSync(file);
       }
@@ -74,6 +73,11 @@ export class CacheFolder {
     } catch {
       remove(part);
     }
+  }
+
+  close(): void {
+    for (const { file } of this.open) fs.closeSync(file);
+    this.open.clear();
   }
 
   private stemOf(key: string): string {
@@ -94,12 +98,6 @@ export class CacheFolder {
       if (n >= MAX_FILES || bytes > this.maxBytes) remove(path);
     }
   }
-}
-
-function checksumOf(content: Uint8Array): Buffer {
-  const checksum = Buffer.alloc(CHECKSUM_BYTES);
-  checksum.writeUInt32LE(content.length, checksum.writeUInt32LE(crc32(content)));
-  return checksum;
 }
 
 function markUsed(file: number): void {

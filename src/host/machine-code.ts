@@ -3,20 +3,47 @@
  * runtime functions reach the same serialiser. They abort the process when misused, so only known versions get them.
  */
 import { setFlagsFromString } from 'node:v8';
+import { MessageChannel } from 'node:worker_threads';
 import type { MachineCode } from '../engine/translation-cache.ts';
 
 const KNOWN_NODE_MAJORS = [20, 22, 24];
 
-/** This sets one of V8's flags, for the whole process. */
-export function machineCodeAccess(): MachineCode | undefined {
+interface Natives {
+  isOptimised(run: object): boolean;
+  serialize(module: WebAssembly.Module): ArrayBuffer;
+  /** Each argument must be the whole of its buffer. */
+  deserialize(code: ArrayBuffer, bytes: Uint8Array): WebAssembly.Module | undefined;
+}
+
+function natives(): Natives | undefined {
   if (!KNOWN_NODE_MAJORS.includes(Number.parseInt(process.versions.node, 10))) return undefined;
   setFlagsFromString('--allow-natives-syntax');
   try {
     return new Function(`return {
-      save: (module, run) => (%IsTurboFanFunction(run) ? new Uint8Array(%SerializeWasmModule(module)) : undefined),
-      load: (code, bytes) => %DeserializeWasmModule(new Uint8Array(code).buffer, new Uint8Array(bytes)),
+      isOptimised: (run) => %IsTurboFanFunction(run),
+      serialize: (module) => %SerializeWasmModule(module),
+      deserialize: (code, bytes) => %DeserializeWasmModule(code, bytes),
     };`)();
   } catch {
     return undefined;
   }
+}
+
+/** This sets one of V8's flags, for the whole process. */
+export function machineCodeAccess(): MachineCode | undefined {
+  const v8 = natives();
+  if (!v8) return undefined;
+  // Sending buffers to a closed port frees them at once, so the next copies take no memory that was never touched.
+  const { port1: closed } = new MessageChannel();
+  closed.close();
+  return {
+    has: v8.isOptimised,
+    save: (module) => new Uint8Array(v8.serialize(module)),
+    load(code, bytes) {
+      const [ownCode, ownBytes] = [new Uint8Array(code), new Uint8Array(bytes)];
+      const module = v8.deserialize(ownCode.buffer, ownBytes);
+      closed.postMessage(null, [ownCode.buffer, ownBytes.buffer]);
+      return module;
+    },
+  };
 }

@@ -3,21 +3,20 @@ import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
 import { applyEffect } from '../../src/engine/effects.ts';
 import { MAX_REGIONS } from '../../src/engine/state/layout.ts';
+import { FIRST_REGION } from '../../src/engine/tiers/optimizing/store.ts';
 import { TranslationCache } from '../../src/engine/translation-cache.ts';
+import { CacheFolder } from '../../src/host/cache-folder.ts';
 import { built } from '../support/cli.ts';
+import { scratch } from '../support/guest.ts';
 import { assemble, bareMachine, bundleAt, CODE, TRANSLATING } from './bare.ts';
 import { generator, LENGTH, randomProgram, runTo, startRandom } from './random.ts';
 
 const SEEDS = Number(process.env.RUNS ?? 60) / 4;
 
 /** Gives a function that opens a cache on the same files, as a new process would. */
-function sharedFiles(aids = {}) {
-  const files = new Map();
-  const access = {
-    load: (key) => structuredClone(files.get(key)),
-    save: (key, data) => files.set(key, structuredClone(data)),
-  };
-  return () => new TranslationCache(() => aids, access);
+function sharedFiles(aids = {}, wrap = (files) => files) {
+  const folder = scratch();
+  return () => new TranslationCache(() => aids, wrap(new CacheFolder(folder, '')));
 }
 
 test.each(TRANSLATING)('stored code in %s serves only the bundles that it was made from', (_, options) => {
@@ -36,6 +35,26 @@ test.each(TRANSLATING)('stored code in %s serves only the bundles that it was ma
         return [first, runTo(machine, 4000)];
       });
       expect(translated, `seed ${seed}`).toEqual(interpreted);
+      cache.close();
+    }
+  }
+});
+
+test.each(TRANSLATING)('parts of a file that cannot be read, at any time, cost %s only time', (_, options) => {
+  for (let seed = 0; seed < SEEDS; seed++) {
+    const random = generator(seed);
+    const open = sharedFiles({}, (files) => {
+      const load = files.load.bind(files);
+      files.load = (key) => {
+        const loaded = load(key);
+        return loaded && { ...loaded, read: (part) => (random() < 0.3 ? undefined : loaded.read(part)) };
+      };
+      return files;
+    });
+    const expected = runTo(startRandom(seed, { jit: false }), 4000);
+    for (let run = 0; run < 3; run++) {
+      const cache = open();
+      expect(runTo(startRandom(seed, { ...options, jit: cache }), 4000), `seed ${seed}`).toEqual(expected);
       cache.close();
     }
   }
@@ -79,7 +98,7 @@ test('a machine goes on when the numbers of regions run out', () => {
   cache.open('', true, false).regions.count = MAX_REGIONS;
   const { machine, run } = looping({ jit: cache });
   expect(run()).toEqual(['fault', 1000n, 1000n]);
-  expect(machine.translator.translations.regions.count).toBe(1);
+  expect(machine.translator.translations.regions.count).toBe(FIRST_REGION + 1);
 });
 
 test.each([

@@ -185,6 +185,11 @@ export class Memory {
     if (!vacant) this.drop(replaced);
   }
 
+  /** Gives contents to pages that have just been mapped. Each is copied when it is first touched, and no change is tracked. */
+  lend(first: number, contents: Uint8Array): void {
+    this.pages.lend(first, contents);
+  }
+
   /** Makes these pages other names for those from `target` on. */
   alias(first: number, end: number, permissions: number, target: number): void {
     this.drop(this.pages.replace(first, end, [{ first, end, permissions, alias: target - first, fresh: true }]));

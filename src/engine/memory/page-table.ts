@@ -32,6 +32,20 @@ export interface Replaced {
   readonly copies: readonly number[];
 }
 
+class LentPage implements PageVersion {
+  readonly id = this;
+
+  constructor(
+    private readonly contents: Uint8Array,
+    private readonly start: number,
+  ) {}
+
+  bytes(): Uint8Array {
+    const bytes = this.contents.subarray(this.start, this.start + PAGE_SIZE);
+    return bytes.length < PAGE_SIZE ? Buffer.concat([bytes], PAGE_SIZE) : bytes;
+  }
+}
+
 /** Which pages there are, and their frames. A page gets its frame and its contents when it is first touched. */
 export class PageTable {
   mappings: Mappings = [];
@@ -89,6 +103,13 @@ export class PageTable {
     const replaced = this.replace(first, end, inside);
     for (const [number, version] of made) this.copies.set(number, version);
     return { replaced, made };
+  }
+
+  /** For pages that have no frames. */
+  lend(first: number, contents: Uint8Array): void {
+    for (let at = 0; at < contents.length; at += PAGE_SIZE) {
+      this.copies.set(first + at / PAGE_SIZE, new LentPage(contents, at));
+    }
   }
 
   protect(first: number, end: number, permissions: number): void {

@@ -32,6 +32,16 @@ export interface Routine {
   readonly keepsLearnt?: Cell;
 }
 
+/**
+ * A part of a common instruction that is a single operation of baseline code. Other tiers have its body in line. It must
+ * be the same in every mode, cannot fault, and is listed in semantics/macros.ts.
+ */
+export interface Macro<Result = unknown> {
+  /** One that changes nothing gives a flag, and the others give nothing. */
+  readonly changes: 'nothing' | 'the frame' | 'other state';
+  body(o: Ops, a: Word, b: Word): Result;
+}
+
 /** Whole words of one page, by their addresses. Neither can fault. */
 export interface PageAtHand {
   load(address: Word): Word;
@@ -53,8 +63,6 @@ export interface FastOps extends Ops {
   readonly extendedResults?: Set<number>;
   /** To be told, by its `frPlace`, of each floating register that a routine has written. */
   forgetFloat?(place: Word): void;
-  /** Spares later code the test of some bits, which are known to have these values here. */
-  learnBits?(cell: Cell, mask: bigint, value: bigint): void;
 }
 
 /** An instruction's meaning, for when its qualifying predicate is true. */
@@ -99,6 +107,8 @@ export interface Ops {
   bits(cell: Cell, mask: bigint): Word;
   /** `value` has no bits outside the mask. */
   setBits(cell: Cell, mask: bigint, value: Word): void;
+  /** Spares later code the test of some bits, which are known to have these values here. */
+  learnBits?(cell: Cell, mask: bigint, value: bigint): void;
   getFlag(cell: Cell): Flag;
   setFlag(cell: Cell, value: Flag): void;
   /** Machine state outside the cells, at a computed place. */
@@ -147,6 +157,7 @@ export interface Ops {
   while(condition: () => Flag, body: () => void): void;
   variable(initial: Word): Variable;
   invoke(routine: Routine, ...args: Word[]): readonly Word[];
+  macro<Result>(macro: Macro<Result>, a?: Word, b?: Word): Result;
   faultIf(condition: Flag, kind: FaultKind, address?: Word): void;
   /** Takes a branch: the last thing that an instruction does. */
   jump(target: Word, returning?: boolean): void;
@@ -168,8 +179,8 @@ export interface Ops {
 }
 
 type Evaluated<T> = T extends Word ? bigint : T extends Flag ? boolean : T;
-type Evaluating = {
-  [K in keyof Ops]: Ops[K] extends (...args: infer A) => infer R ? (...args: A) => Evaluated<R> : Ops[K];
+type Evaluating = Pick<Ops, 'macro'> & {
+  [K in keyof Omit<Ops, 'macro'>]: Ops[K] extends (...args: infer A) => infer R ? (...args: A) => Evaluated<R> : Ops[K];
 };
 
 /** The operations as a plain meaning sees them: every result is a bigint or a boolean. */

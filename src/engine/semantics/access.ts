@@ -14,7 +14,7 @@ export const load = (o: Ops, address: Word, size: Size): Word => inDataOrder(o, 
 
 export function store(o: Ops, address: Word, size: Size, value: Word): void {
   o.store(address, size, inDataOrder(o, value, size));
-  alatStore(o, address, size);
+  o.macro(alatStore, address, BigInt(size));
 }
 
 /** Whether every unaligned access faults. For a program, Linux completes what psr.ac refuses, unless it is big-endian. */

@@ -4,7 +4,7 @@
  */
 
 import { anySet, physicalFr } from '../ops/operands.ts';
-import type { Flag, Ops, Routine, Word } from '../ops/ops.ts';
+import type { Flag, Macro, Ops, Routine, Word } from '../ops/ops.ts';
 import {
   ALAT,
   ALAT_ENTRIES,
@@ -104,11 +104,15 @@ const invalidateOverlapping: Routine = {
   },
 };
 
-export function alatStore(o: Ops, address: Word, size: number): void {
-  o.rarely(o.ne(o.peek(ALAT_FILTER, filterSlot(o, address), 4), 0n), () => {
-    o.invoke(invalidateOverlapping, address, o.add(address, BigInt(size)));
-  });
-}
+/** `(address, size)`: follows a store. */
+export const alatStore: Macro<void> = {
+  changes: 'other state',
+  body(o, address, size) {
+    o.rarely(o.ne(o.peek(ALAT_FILTER, filterSlot(o, address), 4), 0n), () => {
+      o.invoke(invalidateOverlapping, address, o.add(address, size));
+    });
+  },
+};
 
 export const clearAlat: Routine = {
   parameters: 0,

@@ -12,7 +12,7 @@ import {
   unprivileged,
   zeroExtend,
 } from '../ops/operands.ts';
-import type { Concrete, Flag, Meaning, Ops, Routine, Word } from '../ops/ops.ts';
+import type { Concrete, Flag, Macro, Meaning, Ops, Routine, Word } from '../ops/ops.ts';
 import { arCell, IDLE, PHYSICAL_STACKED, PSR } from '../state/layout.ts';
 import { mayChangeThread } from '../system/parked-calls.ts';
 import { collecting } from './privilege.ts';
@@ -50,6 +50,13 @@ export function badFrame(o: Ops, marker: Word): Flag {
   ].reduce((any, flag) => o.either(any, flag), badSizes(o, marker));
 }
 
+/** Whether a value for ar.pfs needs the full check. */
+export const unusualPfs: Macro<Flag> = {
+  changes: 'nothing',
+  body: (o, value) =>
+    o.either(anySet(o, value, PFS_RESERVED | RENAME_BASES | maskOf(CFM_FIELDS.sor)), badSizes(o, value)),
+};
+
 const checkPfs: Routine = {
   parameters: 1,
   results: 0,
@@ -69,8 +76,7 @@ function readAr(o: Ops, ar: number): Word {
 function writeAr(o: Ops, ar: number, value: Word): void {
   const cell = arCell(ar);
   if (ar === AR.pfs) {
-    const needsFullCheck = anySet(o, value, PFS_RESERVED | RENAME_BASES | maskOf(CFM_FIELDS.sor));
-    o.rarely(o.either(needsFullCheck, badSizes(o, value)), () => o.invoke(checkPfs, value));
+    o.rarely(o.macro(unusualPfs, value), () => o.invoke(checkPfs, value));
     o.set(cell, value);
   } else if (ar === AR.fpsr) {
     const badPrecision = anySet(o, o.xor(value, o.and(value, o.shr(value, 1n))), FPSR_PRECISIONS);

@@ -4,11 +4,11 @@ import { BUNDLE_SIZE, type Form, type Instruction } from '../isa/instruction.ts'
 import { CR, IFS_FIELDS } from '../isa/system-fields.ts';
 import { frameMarker, framePart, GR_BASE } from '../ops/frame.ts';
 import { anySet, deposit, extract, privilegeLevel, setPr } from '../ops/operands.ts';
-import type { Flag, Meaning, Ops, Routine, Word } from '../ops/ops.ts';
+import type { Flag, Macro, Meaning, Ops, Routine, Word } from '../ops/ops.ts';
 import { arCell, brCell, CFM, crCell, FRAME, OLDEST, PSR } from '../state/layout.ts';
 import { popCall, pushCall, returnElsewhere, returnsAsCalled } from './call-stack.ts';
 import { type Family, named, type Semantics } from './family.ts';
-import { BUNDLE_MASK, prepareSwitch, requestSwitch } from './mode-switch.ts';
+import { BUNDLE_MASK, fileRequest, prepareSwitch, SWITCHING } from './mode-switch.ts';
 import { collecting, unimplemented } from './privilege.ts';
 import {
   callerFits,
@@ -30,25 +30,56 @@ type Target = (o: Ops, i: Instruction) => Word;
 const relative: Target = (_, i) => i.target;
 const indirect: Target = (o, i) => o.and(o.get(brCell(i.b2)), BUNDLE_MASK);
 
+/** `(return address, caller's frame marker)` */
+export const enterCallee: Macro<void> = {
+  changes: 'the frame',
+  body(o, returnAddress, marker) {
+    const [sof, sol] = [framePart(o, 'sof'), framePart(o, 'sol')];
+    const pec = o.shl(o.get(EC), BigInt(PFS_FIELDS.pec[0]));
+    const ppl = o.shl(privilegeLevel(o), BigInt(PFS_FIELDS.ppl[0]));
+    o.set(PFS, o.or(pec, o.or(marker, ppl)));
+    pushFrame(o, sol);
+    o.set(CFM, o.sub(sof, sol));
+    pushCall(o, returnAddress);
+  },
+};
+
 function call(o: Ops, i: Instruction, target: Word): void {
-  const [cfm, sof, sol] = [frameMarker(o), framePart(o, 'sof'), framePart(o, 'sol')];
-  const returnAddress = u64(i.address + BigInt(BUNDLE_SIZE));
-  const pec = o.shl(o.get(EC), BigInt(PFS_FIELDS.pec[0]));
-  const ppl = o.shl(privilegeLevel(o), BigInt(PFS_FIELDS.ppl[0]));
+  const [marker, returnAddress] = [frameMarker(o), u64(i.address + BigInt(BUNDLE_SIZE))];
   o.set(brCell(i.b1), returnAddress);
-  o.set(PFS, o.or(pec, o.or(cfm, ppl)));
-  pushFrame(o, sol);
-  o.set(CFM, o.sub(sof, sol));
-  pushCall(o, returnAddress);
+  unrotateGrs(o);
+  o.macro(enterCallee, returnAddress, marker);
   o.call(target);
 }
+
+const callersFrame = (o: Ops): Word => extract(o, o.get(PFS), PFS_FIELDS.pfm);
+
+/** `(target)`: whether a return needs a fill, a rotation, a search of the call stack or a change of privilege. */
+export const unusualReturn: Macro<Flag> = {
+  changes: 'nothing',
+  body(o, target) {
+    const rotated = o.either(grsRotated(o), anySet(o, o.get(PFS), GR_BASE));
+    const expected = o.both(callerFits(o, callersFrame(o)), returnsAsCalled(o, target));
+    return o.not(o.both(expected, o.not(o.either(rotated, demotes(o)))));
+  },
+};
+
+export const simpleReturn: Macro<void> = {
+  changes: 'the frame',
+  body(o) {
+    const pfm = callersFrame(o);
+    popFrame(o, pfm);
+    o.set(CFM, pfm);
+    popCall(o);
+    restoreEc(o);
+  },
+};
 
 const generalReturn: Routine = {
   parameters: 1,
   results: 0,
   body(o, target) {
-    const pfs = o.get(PFS);
-    const pfm = extract(o, pfs, PFS_FIELDS.pfm);
+    const pfm = callersFrame(o);
     fitCaller(o, pfm);
     unrotateGrs(o);
     popFrame(o, pfm);
@@ -65,6 +96,7 @@ function leaveCallee(o: Ops, target: Word): void {
     () => popCall(o),
     () => returnElsewhere(o),
   );
+  restoreEc(o);
 }
 
 function demotes(o: Ops): Flag {
@@ -75,44 +107,39 @@ function demotes(o: Ops): Flag {
 const demoted = (o: Ops): Word => deposit(o, o.get(PSR), PSR_FIELDS.cpl, extract(o, o.get(PFS), PFS_FIELDS.ppl));
 const restoreEc = (o: Ops): void => o.set(EC, extract(o, o.get(PFS), PFS_FIELDS.pec));
 
-/** Translated code goes on in another mode after a return to a lower privilege level, unless that traps. */
-function demotingReturn(o: Ops, i: Instruction, target: Word): void {
-  o.interpretIf(!o.system || anySet(o, o.get(PSR), psrMask('lp')));
-  prepareSwitch(o);
-  o.invoke(generalReturn, target);
-  restoreEc(o);
-  requestSwitch(o, target, demoted(o), i.address);
-}
+/** `(target, bundle)`: translated code goes on in another mode after a return to a lower privilege level, unless that traps. */
+const demotingReturn: Routine = {
+  parameters: 2,
+  results: 0,
+  body(o, target, bundle) {
+    o.interpretIf(!o.system || anySet(o, o.get(PSR), psrMask('lp')));
+    prepareSwitch(o);
+    o.invoke(generalReturn, target);
+    fileRequest(o, target, demoted(o), bundle);
+    return [];
+  },
+};
 
 const ret: Meaning = (o, i) => {
-  const [target, pfs] = [indirect(o, i), o.get(PFS)];
-  const pfm = extract(o, pfs, PFS_FIELDS.pfm);
+  const target = indirect(o, i);
   // Under a system, the return is complete before a fill can fault. Translated code leaves such a fill half done to this.
-  if (o.interpreting && callerSpilled(o, pfm)) {
+  if (o.interpreting && callerSpilled(o, callersFrame(o))) {
+    const pfm = callersFrame(o);
     returnToFrame(o, extract(o, pfm, CFM_FIELDS.sol), pfm);
     leaveCallee(o, target);
-    restoreEc(o);
     o.jump(target, true);
     completeFrame(o, pfm);
     return;
   }
-  const rotated = o.either(grsRotated(o), anySet(o, pfs, GR_BASE));
-  const simple = o.both(o.both(callerFits(o, pfm), returnsAsCalled(o, target)), o.not(o.either(rotated, demotes(o))));
+  const demote = (): void => {
+    o.invoke(demotingReturn, target, i.address);
+    o.jump(SWITCHING, true);
+  };
   o.rarely(
-    o.not(simple),
-    () =>
-      o.when(
-        !o.interpreting && demotes(o),
-        () => demotingReturn(o, i, target),
-        () => o.invoke(generalReturn, target),
-      ),
-    () => {
-      popFrame(o, pfm);
-      o.set(CFM, pfm);
-      popCall(o);
-    },
+    o.macro(unusualReturn, target),
+    () => o.when(!o.interpreting && demotes(o), demote, () => o.invoke(generalReturn, target)),
+    () => o.macro(simpleReturn),
   );
-  restoreEc(o);
   o.jump(target, true);
 };
 
@@ -189,6 +216,7 @@ function branch(form: Form): Meaning | Semantics {
 const cover: Meaning = (o, i) => {
   o.faultIf(!i.stop, 'illegalOperation');
   const cfm = o.get(CFM);
+  unrotateGrs(o);
   pushFrame(o, extract(o, cfm, CFM_FIELDS.sof));
   o.set(CFM, 0n);
   o.when(o.system && o.not(collecting(o)), () => {

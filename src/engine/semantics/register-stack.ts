@@ -8,7 +8,7 @@ import { AR, CFM_FIELDS, maskOf, RSC_FIELDS } from '../isa/fields.ts';
 import { swapBytes } from '../ops/byte-order.ts';
 import { FRAME_SIZES, framePart, RENAME_BASES } from '../ops/frame.ts';
 import { anySet, extract } from '../ops/operands.ts';
-import type { Flag, Meaning, Ops, Routine, Word } from '../ops/ops.ts';
+import type { Flag, Macro, Meaning, Ops, Routine, Word } from '../ops/ops.ts';
 import { revised } from '../ops/revision.ts';
 import {
   arCell,
@@ -188,15 +188,16 @@ const makeRoom: Routine = {
 const overflows = (o: Ops, back: Word, size: Word): Flag =>
   o.ltu(o.sub(WINDOW, size), o.sub(o.sub(o.get(FRAME), back), o.get(OLDEST)));
 
+export const frameOverflows: Macro<Flag> = { changes: 'nothing', body: overflows };
+
 function fitFrame(o: Ops, back: Word, size: Word): void {
-  o.rarely(overflows(o, back, size), () => o.invoke(makeRoom, back, size));
+  o.rarely(o.macro(frameOverflows, back, size), () => o.invoke(makeRoom, back, size));
 }
 
 export const resizeFrame = (o: Ops, sof: Word): void => fitFrame(o, 0n, entries(o, sof));
 
-/** Leaves `count` registers behind, as a call or `cover` does. */
+/** Leaves `count` registers behind, as a call or `cover` does. The frame must be in physical order. */
 export function pushFrame(o: Ops, count: Word): void {
-  unrotateGrs(o);
   o.set(FRAME, o.add(o.get(FRAME), entries(o, count)));
 }
 
@@ -287,8 +288,7 @@ const alloc: Meaning = (o, i) => {
   resizeFrame(o, BigInt(i.sof));
   const sizes = BigInt(i.sof | (i.sol << CFM_FIELDS.sol[0]) | (sor << CFM_FIELDS.sor[0]));
   o.set(CFM, o.or(bases, sizes));
-  // This changes nothing, but tells translated code the sizes where it does not know the bases.
-  o.setBits(CFM, FRAME_SIZES, sizes);
+  o.learnBits?.(CFM, FRAME_SIZES, sizes);
   o.setGr(i.r1, o.get(arCell(AR.pfs)), false);
 };
 

@@ -204,8 +204,8 @@ export const REGION_MARKS = reserve(MAX_REGIONS);
 /** A region's byte here is set while it may run. */
 export const REGIONS_LIVE = reserve(MAX_REGIONS);
 
-/** A byte for each cell, set when the interpreter or baseline code writes it. */
-export const WRITTEN_CELLS = reserve(8 * Math.ceil(CELLS_END / 64));
+/** A byte for each cell, set when the interpreter or baseline code writes it. The latter also marks its temporaries. */
+export const WRITTEN_CELLS = reserve(STACK_BUFFER / 8);
 
 /** Frames to be searched for marks, 4 bytes each, and where those of one are packed into bits. */
 export const SWEPT_AT_ONCE = 1024;

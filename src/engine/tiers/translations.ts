@@ -1,13 +1,13 @@
 import { MAX_REGIONS } from '../state/layout.ts';
-import type { ModuleImage } from '../wasm/module.ts';
 import { BaselineStore, type SavedBaseline } from './baseline/store.ts';
-import { type MachineCode, Modules, type SavedMachineCode } from './codegen/modules.ts';
+import { type MachineCode, Modules, type SavedMachineCode, type SavedModules } from './codegen/modules.ts';
+import type { AddPart, Loaded } from './codegen/parts.ts';
 import { Routines } from './codegen/routine.ts';
 import { Compiler } from './optimizing/compiler.ts';
-import { isRegionName, regionName } from './optimizing/region.ts';
-import { RegionStore, type SavedRegions } from './optimizing/store.ts';
+import { isRegionName } from './optimizing/region.ts';
+import { FIRST_REGION, RegionStore, type SavedRegions } from './optimizing/store.ts';
 
-/** What is kept of one program. All of it is read when the program starts, at about a millisecond a megabyte. */
+/** What is kept of one program. */
 const MAX_SAVED_BYTES = 64 << 20;
 /** Making a byte of code takes some ten times as long as saving one, and ten later runs may gain by it. */
 const NEW_SHARE = 1 / 100;
@@ -15,9 +15,9 @@ const NEW_SHARE = 1 / 100;
 /** A short run can end before its regions are translated. It waits this long for them, or every run would be as slow. */
 const MAX_WAIT_MS = 400;
 
-/** Plain data, as `structuredClone` takes it. */
+/** The index of a file. */
 export interface SavedTranslations {
-  readonly modules: Map<string, ModuleImage>;
+  readonly modules: SavedModules;
   readonly baseline: SavedBaseline;
   readonly regions: SavedRegions;
 }
@@ -43,13 +43,15 @@ export class Translations {
   constructor(
     tracking: boolean,
     private readonly aids: TranslationAids = {},
-    saved?: SavedTranslations,
-    machineCode?: SavedMachineCode,
+    saved?: Loaded<SavedTranslations>,
+    machineCode?: Loaded<SavedMachineCode>,
   ) {
-    this.modules = new Modules(saved?.modules, aids.machineCode, machineCode);
+    const loaded = <Name extends keyof SavedTranslations>(name: Name): Loaded<SavedTranslations[Name]> | undefined =>
+      saved && { index: saved.index[name], read: saved.read };
+    this.modules = new Modules(loaded('modules'), aids.machineCode, machineCode);
     this.runtime = new Routines(tracking, (name, image) => this.modules.add(name, image));
-    this.baseline = new BaselineStore(MAX_SAVED_BYTES, saved?.baseline);
-    this.regions = new RegionStore(this.modules, saved?.regions);
+    this.baseline = new BaselineStore(MAX_SAVED_BYTES, loaded('baseline'));
+    this.regions = new RegionStore(this.modules, loaded('regions'));
     this.compiler = new Compiler(this.runtime, this.modules, aids.worker);
   }
 
@@ -68,29 +70,26 @@ export class Translations {
     return new Translations(this.runtime.tracking, this.aids);
   }
 
-  /** Both give nothing if too little is new. */
-  saveMachineCode(): SavedMachineCode | undefined {
-    return this.modules.saveMachineCode(MAX_SAVED_BYTES);
+  /** Each gives a function that writes a file's parts and gives its index, or nothing if too little is new. */
+  machineCodeWriter(): ((add: AddPart) => SavedMachineCode) | undefined {
+    const names = this.modules.newlyOptimised();
+    return names.length > 0 ? (add) => this.modules.saveMachineCode(names, MAX_SAVED_BYTES, add) : undefined;
   }
 
-  save(): SavedTranslations | undefined {
+  writer(): ((add: AddPart) => SavedTranslations) | undefined {
     const { modules, baseline } = this;
     this.compiler.wait(MAX_WAIT_MS);
     const [added, size] = [modules.added + baseline.added, modules.size + baseline.size];
-    if (added <= size * NEW_SHARE) return undefined;
+    return added > size * NEW_SHARE ? (add) => this.save(add) : undefined;
+  }
+
+  private save(add: AddPart): SavedTranslations {
+    const modules = this.modules.saveWhole((name) => !isRegionName(name));
     // Numbers are never used again, so the next run starts from nothing well before they run out.
     const worn = this.regions.count > MAX_REGIONS / 2;
-    const regions: SavedRegions = { count: worn ? 0 : this.regions.count, regions: [] };
-    const kept = new Map([...modules.images].filter(([name]) => !isRegionName(name)));
-    let room = MAX_SAVED_BYTES;
-    for (const region of worn ? [] : this.regions.worthSaving(size > MAX_SAVED_BYTES)) {
-      const name = regionName(region.number);
-      const module = modules.images.get(name) as ModuleImage;
-      room -= module.bytes.length;
-      if (room < 0) break;
-      kept.set(name, module);
-      regions.regions.push(region);
-    }
-    return { modules: kept, regions, baseline: baseline.save(room) };
+    const { regions, left } = worn
+      ? { regions: { count: FIRST_REGION, regions: [] }, left: MAX_SAVED_BYTES }
+      : this.regions.save(MAX_SAVED_BYTES, modules, add);
+    return { modules, regions, baseline: this.baseline.save(left, add) };
   }
 }

@@ -5,7 +5,7 @@ import { BUNDLE_SIZE } from '../isa/instruction.ts';
 import { statusOfMiss, takeDataFault } from '../semantics/direct-interruptions.ts';
 import { execute } from '../semantics/index.ts';
 import { SWITCHING } from '../semantics/mode-switch.ts';
-import { FUEL_ENDS, JUMP_SALT, MISSED, OUTCOME, PREVIOUS_BUNDLE } from '../state/layout.ts';
+import { FUEL_ENDS, JUMP_SALT, MAX_REGIONS, MISSED, OUTCOME, PREVIOUS_BUNDLE } from '../state/layout.ts';
 import { firstSlotOf, MODE } from '../state/mode.ts';
 import type { State } from '../state/state.ts';
 import type { Watch } from '../state/watch.ts';
@@ -26,6 +26,7 @@ import type { Evaluator } from './interpreter/evaluator.ts';
 import { MAX_BUNDLES } from './optimizing/plan.ts';
 import { Regions } from './optimizing/regions.ts';
 import { type Site, siteAt } from './optimizing/sites.ts';
+import { FIRST_REGION } from './optimizing/store.ts';
 import type { Translations } from './translations.ts';
 
 /** The most by which translated code overdraws its fuel. */
@@ -150,7 +151,7 @@ export class Translator {
       linker.define(`${name} in JavaScript`, callee);
       linker.declare(name, () => emit(`${name} in JavaScript`));
     };
-    linker.define(IMPORT.regions, new WebAssembly.Table({ element: 'anyfunc', initial: EXECUTOR + 1 }));
+    linker.define(IMPORT.regions, new WebAssembly.Table({ element: 'anyfunc', initial: FIRST_REGION }));
     linker.declare(IMPORT.enter, () => emitEnter(runtime, system));
     for (const access of ['read', 'write'] as const) {
       offer(
@@ -172,7 +173,7 @@ export class Translator {
     this.start = linker.resolve(linker.declare('run', () => emitRun(runtime, system))) as Translator['start'];
   }
 
-  /** Drops every translation, and numbers regions from 0 again. */
+  /** Drops every translation, and numbers regions from the first again. */
   private startAfresh(): void {
     this.regions.forgetAll();
     this.baseline.forgetAll();
@@ -233,7 +234,7 @@ export class Translator {
   }
 
   private stopped(outcome: number, fuel: number, firstSlot: number): Exit {
-    if (regionIn(outcome) >= EXECUTOR) {
+    if (regionIn(outcome) >= MAX_REGIONS) {
       const { code, slot } = this.baseline.stopped(outcome, fuel, this.evaluator.mode | (firstSlot * MODE.firstSlot));
       this.stopBefore(code.address, slot ?? firstSlot, slot ?? firstSlot, firstSlot);
       return slot === undefined ? 'left' : this.bailed(code);

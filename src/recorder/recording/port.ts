@@ -120,7 +120,9 @@ export class Port implements Guest {
 
   map(address: bigint, length: bigint, permissions: number, contents?: Uint8Array): void {
     this.apply(['map', address, length, permissions]);
-    if (contents?.length) this.apply(['write', address, contents]);
+    if (!contents?.length) return;
+    if (this.writer) this.apply(['write', address, contents]);
+    else this.machine.memory.lend(pageNumber(address), contents);
   }
 
   protect(address: bigint, length: bigint, permissions: number): void {

@@ -4,7 +4,8 @@ import { ReskiError } from '../../errors.ts';
 import { kindOfMedium } from '../../host/disk-formats.ts';
 import { explain, reasonFor } from '../../host/explain.ts';
 import { isGzip, kindOfFile } from '../../host/file-kind.ts';
-import { failed, type Host } from '../../host/host.ts';
+import { hostFiles } from '../../host/files.ts';
+import { type Files, failed, type Host } from '../../host/host.ts';
 import type { Launch } from '../../host/launch.ts';
 import { hostPath, withPosixPaths } from '../../host/paths.ts';
 import { parseElf } from '../../loader/elf.ts';
@@ -40,8 +41,7 @@ export function readProgram(host: Host, launch: Launch): Uint8Array {
 /** What an ELF file is to be run as, whatever its content says. */
 export type ElfKind = Exclude<ProgramKind, 'efi'>;
 
-function kindOfElf(path: string, name: string, forced?: ElfKind): ElfKind | 'kernel' {
-  const file = explain(`cannot read ${name}`, () => readFileSync(path));
+function kindOfElf(file: Uint8Array, name: string, forced?: ElfKind): ElfKind | 'kernel' {
   const elf = parseElf(gunzipped(file, name));
   if (!forced && isLinuxKernel(elf)) return 'kernel';
   if (isGzip(file)) throw new ReskiError(`${name} is compressed with gzip; only a kernel is booted without gunzip`);
@@ -50,8 +50,16 @@ function kindOfElf(path: string, name: string, forced?: ElfKind): ElfKind | 'ker
   return forced ?? (isBare(elf) ? 'bare' : 'linux');
 }
 
-/** Tells from its content what a launch's program is, and gives the launch with its `programType`. */
-export function identify(given: Launch, forced?: ElfKind): { kind: ProgramKind | 'trace'; launch: Launch } {
+interface Identified {
+  readonly kind: ProgramKind | 'trace';
+  /** With its `programType`. */
+  readonly launch: Launch;
+  /** The program's file, if it had to be read whole. */
+  readonly bytes?: Uint8Array;
+}
+
+/** Tells from its content what a launch's program is. */
+export function identify(given: Launch, forced?: ElfKind): Identified {
   const { program } = given;
   const path = hostPath(given, program);
   const kind = kindOfFile(path, program);
@@ -60,18 +68,35 @@ export function identify(given: Launch, forced?: ElfKind): { kind: ProgramKind |
     throw new ReskiError(`${program} is neither an EFI (PE32+) nor a Linux (ELF) program, nor a disk or CD image`);
   if (launch.loader !== undefined && kind)
     throw new ReskiError(`--loader needs a disk, a CD or a folder as the program, and ${program} is none`);
-  const found = kind === 'elf' ? kindOfElf(path, program, forced) : (kind ?? 'efi');
-  if (found === 'kernel') return { kind: 'efi', launch: { ...launch, programType: found } };
+  const bytes = kind === 'elf' ? explain(`cannot read ${program}`, () => readFileSync(path)) : undefined;
+  const found = bytes ? kindOfElf(bytes, program, forced) : (kind ?? 'efi');
+  if (found === 'kernel') return { kind: 'efi', launch: { ...launch, programType: found }, bytes };
   if (launch.initrd !== undefined)
     throw new ReskiError(
       `--initrd needs a Linux kernel as the program, and ${program} is ${forced ? 'not run as one' : 'none'}`,
     );
-  return { kind: found, launch };
+  return { kind: found as ProgramKind | 'trace', launch, bytes };
 }
 
-/** The platform and the launch to run a program with. */
-export async function prepare(given: Launch, forced?: ElfKind): Promise<{ platform: Platform; launch: Launch }> {
-  const { kind, launch } = identify(given, forced);
+/** The host's files, but for the first reading of one whose bytes are at hand. */
+function havingRead(path: string, bytes: Uint8Array | undefined): Files {
+  let unused = bytes;
+  return {
+    ...hostFiles,
+    readFile(wanted) {
+      const known = wanted === path ? unused : undefined;
+      unused = undefined;
+      return known ?? hostFiles.readFile(wanted);
+    },
+  };
+}
+
+/** The platform, the launch and the files to run a program with. */
+export async function prepare(
+  given: Launch,
+  forced?: ElfKind,
+): Promise<{ platform: Platform; launch: Launch; files: Files }> {
+  const { kind, launch, bytes } = identify(given, forced);
   if (kind === 'trace') throw new ReskiError(`${launch.program} is a trace, not a program: try "reski replay"`);
-  return { platform: await loadPlatform(kind), launch };
+  return { platform: await loadPlatform(kind), launch, files: havingRead(hostPath(launch, launch.program), bytes) };
 }

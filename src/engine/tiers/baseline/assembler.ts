@@ -2,9 +2,10 @@ import { u64 } from '../../../numbers.ts';
 import type { Size } from '../../isa/instruction.ts';
 import { BUNDLE_SIZE, type Instruction, ipOf } from '../../isa/instruction.ts';
 import { framePart } from '../../ops/frame.ts';
-import type { Fast, FastOps, Flag, PlainMeaning, Routine, Variable, Word } from '../../ops/ops.ts';
+import type { Fast, FastOps, Flag, Macro, PlainMeaning, Routine, Variable, Word } from '../../ops/ops.ts';
 import type { Semantics } from '../../semantics/family.ts';
 import { execute } from '../../semantics/index.ts';
+import { MACROS } from '../../semantics/macros.ts';
 import {
   type Cell,
   CFM,
@@ -13,7 +14,7 @@ import {
   grCell,
   natCell,
   PREVIOUS_BUNDLE,
-  STACKED_MARK,
+  PSR,
   STACKED_NAT,
   stackedPlace,
   WRITTEN_CELLS,
@@ -22,7 +23,7 @@ import { dataContext, FIRST_SLOT_MASK, firstSlotOf } from '../../state/mode.ts';
 import type { State } from '../../state/state.ts';
 import { LOADS, OP, STORES } from '../../wasm/opcodes.ts';
 import type { Code } from '../code/code.ts';
-import { type Bits, NO_BITS } from '../codegen/knowledge.ts';
+import { type Bits, NO_BITS, psrBitsOf, withBits } from '../codegen/knowledge.ts';
 import type { CompiledRoutine, Runtime } from '../codegen/runtime.ts';
 import { type Local, Specialised } from '../codegen/specialised.ts';
 import { CODE, IN_FRAME, TEMPORARY, temporary } from './format.ts';
@@ -36,6 +37,7 @@ export class Assembler extends Specialised implements FastOps {
   /** The instructions whose operands must be copied to temporaries: see `OperationWriter`. */
   private readonly needCopies = new Set<Semantics>();
   private readonly firstSlot: number;
+  private readonly psr: Bits;
   private frame = NO_BITS;
   /** False after a jump or a stop that is always taken. */
   private reachable = true;
@@ -48,6 +50,7 @@ export class Assembler extends Specialised implements FastOps {
   ) {
     super(runtime, mode & ~FIRST_SLOT_MASK);
     this.firstSlot = firstSlotOf(mode);
+    this.psr = psrBitsOf(mode);
     this.out = new OperationWriter(state);
   }
 
@@ -66,8 +69,7 @@ export class Assembler extends Specialised implements FastOps {
       this.bailIf(true);
     }
     // What follows the rest of a bundle is where a region would start, so its arrivals count.
-    if (this.reachable)
-      out.emit(this.firstSlot ? CODE.jump : CODE.fall, u64(code.address + BigInt(BUNDLE_SIZE)), ZERO, 0);
+    if (this.reachable) out.emit(this.firstSlot ? CODE.jump : CODE.fall, u64(code.address + BigInt(BUNDLE_SIZE)), ZERO);
     return out.at;
   }
 
@@ -80,28 +82,34 @@ export class Assembler extends Specialised implements FastOps {
   }
 
   set(cell: Cell, value: Word): void {
-    if (cell === CFM) this.frame = NO_BITS;
-    this.out.write(cell, value, cell);
+    if (cell === CFM) this.frame = typeof value === 'bigint' ? { mask: u64(-1n), value } : NO_BITS;
+    this.out.write(cell, value);
   }
 
   bits(cell: Cell, mask: bigint): Word {
-    return cell === CFM && (this.frame.mask & mask) === mask ? this.frame.value & mask : this.and(this.get(cell), mask);
+    const known = cell === CFM ? this.frame : cell === PSR ? this.psr : NO_BITS;
+    return (known.mask & mask) === mask ? known.value & mask : this.and(this.get(cell), mask);
   }
 
   setBits(cell: Cell, mask: bigint, value: Word): void {
     this.set(cell, this.or(this.and(this.get(cell), u64(~mask)), value));
   }
 
+  learnBits(cell: Cell, mask: bigint, value: bigint): void {
+    if (cell === CFM) this.frame = withBits(this.frame, mask, value);
+  }
+
   getFlag(cell: Cell): Flag {
-    return this.out.produce('flag', LOADS[1], ZERO, ZERO, cell);
+    return this.out.readFlag(cell);
   }
 
   setFlag(cell: Cell, value: Flag): void {
-    this.out.emit(CODE.setFlag, value, ZERO, cell);
-    this.out.wrote(cell);
+    this.out.emit(CODE.setFlag, value, ZERO, undefined, cell);
+    this.out.wrote();
   }
 
   peek(base: number, offset: Word, size: Size): Word {
+    if (typeof offset === 'bigint') return this.out.produce('word', LOADS[size], ZERO, ZERO, base + Number(offset));
     return this.out.produce('word', LOADS[size], offset, ZERO, base);
   }
 
@@ -134,14 +142,14 @@ export class Assembler extends Specialised implements FastOps {
     this.checkTarget(r);
     this.checkNat(nat);
     const stacked = r >= FIRST_STACKED;
-    this.out.write(placeOf(r), value, stacked ? STACKED_MARK : grCell(r));
+    this.out.write(placeOf(r), value);
     if (!this.mayHoldNat) return;
     if (stacked) this.out.emit(STORES[1], this.get(FRAME), nat, stackedPlace(r) + STACKED_NAT);
     else this.out.emit(STORES[1], ZERO, nat, natCell(r));
   }
 
   now(): Word {
-    return this.out.produce('word', CODE.now, ZERO, ZERO, 0);
+    return this.out.produce('word', CODE.now, ZERO, ZERO);
   }
 
   previousBundle({ address, slot }: Instruction): Word {
@@ -171,9 +179,12 @@ export class Assembler extends Specialised implements FastOps {
       (condition ? then : otherwise)?.();
       return;
     }
-    const { reachable } = this;
+    const { reachable, frame } = this;
     let skip = this.out.skipUnless(condition);
     then();
+    const frameIfTaken = this.reachable ? this.frame : undefined;
+    this.frame = frame;
+    this.reachable = reachable;
     if (otherwise) {
       const over = this.out.skipUnless(false);
       this.out.land(skip);
@@ -181,6 +192,7 @@ export class Assembler extends Specialised implements FastOps {
       otherwise();
     }
     this.out.land(skip);
+    if (frameIfTaken && frameIfTaken !== this.frame) this.frame = NO_BITS;
     this.reachable = reachable;
   }
 
@@ -199,26 +211,39 @@ export class Assembler extends Specialised implements FastOps {
 
   variable(initial: Word): Variable {
     const held = this.out.copy(initial);
-    return { get: () => this.out.copy(held), set: (value) => this.out.emit(CODE.copy, value, ZERO, 0, held.index) };
+    return {
+      get: () => this.out.copy(held),
+      set: (value) => this.out.emit(CODE.copy, value, ZERO, undefined, held.index),
+    };
   }
 
   invoke(routine: Routine, ...args: Word[]): readonly Word[] {
     const compiled = this.runtime.routine(routine, this.mode);
     if (compiled.writes.has(CFM)) this.frame = NO_BITS;
-    for (let n = 0; n < args.length; n++) this.out.emit(CODE.copy, args[n], ZERO, 0, temporary(TEMPORARY.passed + n));
+    for (let n = 0; n < args.length; n++)
+      this.out.emit(CODE.copy, args[n], ZERO, undefined, temporary(TEMPORARY.passed + n));
     this.out.emit(CODE.invoke, ZERO, ZERO, this.numberOf(compiled));
     this.out.wrote();
     return Array.from({ length: routine.results }, (_, n) => this.out.copy(operandAt(temporary(TEMPORARY.passed + n))));
   }
 
+  macro<Result>(macro: Macro<Result>, a: Word = ZERO, b: Word = ZERO): Result {
+    const code = CODE.macro + MACROS.indexOf(macro);
+    if (macro.changes === 'nothing') return this.out.produce('flag', code, a, b) as Result;
+    if (macro.changes === 'the frame') this.frame = NO_BITS;
+    this.out.emit(code, a, b);
+    this.out.wrote();
+    return undefined as Result;
+  }
+
   /** The interpreter notes where a switch goes, for the region that will have it. */
   jump(target: Word, returning = false): void {
-    if (typeof target !== 'bigint' && !returning) this.out.emit(CODE.stopIfNewTarget, target, ZERO, 0);
+    if (typeof target !== 'bigint' && !returning) this.out.emit(CODE.stopIfNewTarget, target, ZERO);
     this.call(target);
   }
 
   call(target: Word): void {
-    this.out.emit(CODE.jump, target, ZERO, 0);
+    this.out.emit(CODE.jump, target, ZERO);
     this.reachable = false;
   }
 
@@ -233,7 +258,7 @@ export class Assembler extends Specialised implements FastOps {
 
   bailIf(condition: Flag): void {
     if (condition === false) return;
-    this.out.emit(CODE.stopIf, condition, ZERO, 0);
+    this.out.emit(CODE.stopIf, condition, ZERO);
     if (condition === true) this.reachable = false;
   }
 
@@ -244,20 +269,20 @@ export class Assembler extends Specialised implements FastOps {
     b: Word = ZERO,
     condition?: Flag,
   ): Local<T> {
-    return this.out.produce(type, opcode, a, b, condition === undefined ? 0 : (condition as Local).index);
+    return this.out.produce(type, opcode, a, b, (condition as Local | undefined)?.index);
   }
 
   protected negate(a: Flag): Flag {
-    return this.out.produce('flag', OP.i64Eq, a, ZERO, 0);
+    return this.out.produce('flag', OP.i64Eq, a, ZERO);
   }
 
   protected combine(operator: 'both' | 'either', a: Flag, b: Flag): Flag {
-    return this.out.produce('flag', operator === 'both' ? OP.i64And : OP.i64Or, a, b, 0);
+    return this.out.produce('flag', operator === 'both' ? OP.i64And : OP.i64Or, a, b);
   }
 
   /** Gives whether the instruction could be written. */
   private attempt(instruction: Instruction, semantics: Semantics, at: number): boolean {
-    const copying = this.needCopies.has(semantics);
+    const [copying, { frame }] = [this.needCopies.has(semantics), this];
     this.out.begin(at, instruction.slot, copying);
     try {
       execute(this, instruction, semantics);
@@ -266,6 +291,7 @@ export class Assembler extends Specialised implements FastOps {
       if (!(error instanceof Unassemblable)) throw error;
       this.needCopies.add(semantics);
       this.reachable = true;
+      this.frame = frame;
       return !copying && this.attempt(instruction, semantics, at);
     }
   }

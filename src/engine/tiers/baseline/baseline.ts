@@ -1,7 +1,7 @@
 import { u64 } from '../../../numbers.ts';
 import { BUNDLE_SIZE, ipOf } from '../../isa/instruction.ts';
 import { FRAME_SIZES } from '../../ops/frame.ts';
-import { BASELINE, BASELINE_OFF, BASELINE_SIZE, PAGE_SIZE } from '../../state/layout.ts';
+import { BASELINE, BASELINE_OFF, BASELINE_SIZE, MAX_REGIONS, PAGE_SIZE } from '../../state/layout.ts';
 import { firstSlotOf } from '../../state/mode.ts';
 import type { State } from '../../state/state.ts';
 import type { Watch } from '../../state/watch.ts';
@@ -9,14 +9,14 @@ import type { Arrival, Code, CodeCache } from '../code/code.ts';
 import { type Profile, timed } from '../code/profile.ts';
 import type { JumpCache } from '../codegen/jump-cache.ts';
 import type { Bits } from '../codegen/knowledge.ts';
-import type { Linker } from '../codegen/linker.ts';
+import { growToHold, type Linker } from '../codegen/linker.ts';
 import { regionIn, siteIn } from '../codegen/links.ts';
 import { type CompiledRoutine, IMPORT, type Runtime } from '../codegen/runtime.ts';
 import { Adoptions, indexInPage } from './adoptions.ts';
 import { Assembler } from './assembler.ts';
 import { EXECUTOR, emitExecutor, emitInvoker, emitTimed, INVOKERS } from './executor.ts';
-import { HEADER, PLACE_UNIT, SITE, STANDING } from './format.ts';
-import { type BaselineStore, matches, offsetAt, type StoredPage, viewOf } from './store.ts';
+import { HEADER, PLACE_UNIT, SITE } from './format.ts';
+import { type BaselineStore, bytesOf, following, matches, offsetAt, type StoredPage } from './store.ts';
 
 /** No bundle's baseline code is longer. */
 const MAX_BUNDLE_BYTES = 1 << 17;
@@ -91,7 +91,7 @@ export class Baseline {
     const reusable = !this.hasBreakpoint(code.address);
     const stored =
       reusable && !this.attach(code, mode) && this.store.find(code.address, mode, this.state.view, code.place);
-    if (stored && stored.page.length <= BASELINE_SIZE) {
+    if (stored && stored.page.code.byteLength <= BASELINE_SIZE) {
       timed(this.profile, 'adopting', () => this.adopt(stored.page, code, mode, adopted));
       this.attach(code, mode);
     }
@@ -142,7 +142,7 @@ export class Baseline {
   /** Gives the bundle that it has stopped in, and the slot if that is one for the interpreter. */
   stopped(outcome: number, fuel: number, mode: number): { code: Code; slot?: number } {
     const { state } = this;
-    const [place, site] = [(regionIn(outcome) - EXECUTOR) * PLACE_UNIT, siteIn(outcome)];
+    const [place, site] = [(regionIn(outcome) - MAX_REGIONS) * PLACE_UNIT, siteIn(outcome)];
     const code = this.cache.at(
       state.get(place + HEADER.address),
       this.offsets[state.view.getInt32(place + HEADER.offset, true)],
@@ -158,7 +158,7 @@ export class Baseline {
     } else if (fuel >= 0 && this.usable) {
       this.profile?.left('another frame');
       const stored = this.store.find(code.address, mode, this.state.view, code.place);
-      if (stored) stored.page.bytes[stored.at + HEADER.standing] = STANDING.superseded;
+      stored?.page.superseded.add(stored.at);
       this.forget(code);
       this.forgetAdopted(code.address - code.offset);
     } else this.profile?.left('out of fuel');
@@ -187,7 +187,6 @@ export class Baseline {
     state.set(place + HEADER.frameMask, frame.mask);
     state.view.setInt32(place + HEADER.frame, Number(frame.value), true);
     state.view.setInt32(place + HEADER.length, this.end - place, true);
-    state.bytes[place + HEADER.standing] = STANDING.matched;
     state.bytes.copyWithin(place + HEADER.bundle, code.place, code.place + BUNDLE_SIZE);
     if (!this.hasBreakpoint(code.address)) {
       this.store.add(code.address, mode, state.bytes.subarray(place, this.end), this.invoked);
@@ -200,17 +199,17 @@ export class Baseline {
   /** `first` is any bundle in the page. */
   private adopt(page: StoredPage, first: Code, mode: number, adopted: (address: bigint, place: number) => void): void {
     const { state } = this;
-    const [stored, start] = [viewOf(page), this.makeRoom(page.length)];
+    const [stored, length] = [page.code, page.code.byteLength];
+    const start = this.makeRoom(length);
     const { address, offset, places } = this.adoptions.open(first.address, first.offset, mode);
     const frame = first.place - (first.place % PAGE_SIZE);
     const matching: number[] = [];
-    state.bytes.set(page.bytes.subarray(0, page.length), start);
-    this.end += page.length;
-    for (const number of page.invokers) this.linkInvoker(number);
-    for (let at = 0; at < page.length; at += stored.getInt32(at + HEADER.length, true)) {
+    state.bytes.set(bytesOf(stored, 0, length), start);
+    this.end += length;
+    for (let at = 0; at < length; at = following(stored, at)) {
       const inPage = offsetAt(stored, at);
-      if (!matches(stored, at, state.view, frame + inPage)) continue;
-      page.bytes[at + HEADER.standing] = STANDING.matched;
+      if (!matches(page, at, state.view, frame + inPage)) continue;
+      page.matched.add(at);
       const bundle = stored.getBigUint64(at + HEADER.address, true);
       if (this.hasBreakpoint(bundle)) continue;
       this.completeHeader(start + at, offset, mode, ADOPTED_FACTOR * this.arrivals);
@@ -219,6 +218,7 @@ export class Baseline {
       adopted(bundle, start + at);
     }
     this.cache.guard(address - offset, matching);
+    for (const number of page.invokers) this.linkInvoker(number);
   }
 
   /** Gives whether the bundle has adopted code, which is then its own. */
@@ -280,7 +280,7 @@ export class Baseline {
 
   private linkInvoker(number: number): void {
     const { invokers } = this;
-    if (number >= invokers.length) invokers.grow(2 * number + 1 - invokers.length);
+    growToHold(invokers, number);
     if (!invokers.get(number)) invokers.set(number, this.linker.resolve(this.store.invokers[number]));
   }
 }

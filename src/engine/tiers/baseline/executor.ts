@@ -5,9 +5,11 @@
 
 import { u64 } from '../../../numbers.ts';
 import type { Size } from '../../isa/instruction.ts';
-import type { Flag, Word } from '../../ops/ops.ts';
+import type { Flag, Macro, Word } from '../../ops/ops.ts';
+import { MACROS } from '../../semantics/macros.ts';
 import {
   BASELINE_OFF,
+  type Cell,
   CFM,
   FRAME,
   FUEL_ENDS,
@@ -18,6 +20,7 @@ import {
   PREVIOUS_BUNDLE,
   SEEN_TARGETS,
   SEEN_TARGETS_SIZE,
+  STACKED_MARK,
   WRITTEN_CELLS,
 } from '../../state/layout.ts';
 import { FIRST_SLOT_MASK, MODE } from '../../state/mode.ts';
@@ -26,13 +29,14 @@ import { I32, I64, LOADS, OP, STORES } from '../../wasm/opcodes.ts';
 import { FunctionWriter } from '../../wasm/writer.ts';
 import { Emitter, type Exits } from '../codegen/emitter.ts';
 import { lookUpJump } from '../codegen/jump-cache.ts';
+import { Knowledge } from '../codegen/knowledge.ts';
 import { DEPTH, ENTRY, FUEL, REGION, REGION_UNIT, SITE_UNIT, stoppedAt } from '../codegen/links.ts';
 import type { CompiledRoutine, Runtime } from '../codegen/runtime.ts';
 import type { Local } from '../codegen/specialised.ts';
 import { CODE, HEADER, IN_FRAME, OPERATION, OPERATORS, PLACE_UNIT, SITE, TEMPORARY, temporary } from './format.ts';
 
 /** Its place in the table of regions. */
-export const EXECUTOR = MAX_REGIONS;
+export const EXECUTOR = 0;
 /** The name of the table of functions that call routines. */
 export const INVOKERS = 'invokers';
 /** `() => whether it finished` */
@@ -40,16 +44,21 @@ const INVOKER: Signature = { parameters: [], results: [I32] };
 const HASH_MULTIPLIER = 0x9e3779b97f4a7c15n;
 const SIZES: readonly Size[] = [1, 2, 4, 8];
 
+function noteWrites(out: FunctionWriter, cells: Iterable<Cell>): void {
+  for (const cell of cells)
+    out
+      .i32(cell >> 3)
+      .i32(1)
+      .access(OP.i32Store8, WRITTEN_CELLS);
+}
+
 /** Calls a routine on the temporaries. */
 export function emitInvoker(routine: CompiledRoutine, tracking: boolean): FunctionWriter {
   const { name, signature, bails, writes } = routine;
   const out = new FunctionWriter(INVOKER);
   const [finished, result] = [out.local(I32), out.local(I64)];
   const passed = (n: number): number => temporary(TEMPORARY.passed + n);
-  for (const cell of tracking ? writes : []) {
-    out.i32(cell >> 3).i32(1);
-    out.access(OP.i32Store8, WRITTEN_CELLS);
-  }
+  if (tracking) noteWrites(out, writes);
   for (const n of signature.parameters.keys()) out.i32(0).access(OP.i64Load, passed(n));
   out.call(name, signature);
   if (!bails) out.i32(1);
@@ -128,6 +137,8 @@ class ExecutorWriter implements Exits {
       out.end();
       this.o.values.releaseTemporaries();
       this.o.flow.restart();
+      // It serves every privilege level.
+      this.o.flow.knowledge = new Knowledge();
       body();
       out.branch(OP.br, labels.next);
     }
@@ -157,7 +168,7 @@ class ExecutorWriter implements Exits {
     });
     computing(CODE.copy, () => out.get(a.index));
     cases.set(CODE.setFlag, () => {
-      this.pushArgument().get(a.index).access(OP.i64Store8, 0);
+      out.get(this.place).access(OP.i32Load16S, OPERATION.target).get(a.index).access(OP.i64Store8, 0);
       this.noteWrite();
     });
     for (const size of SIZES) {
@@ -169,7 +180,7 @@ class ExecutorWriter implements Exits {
       cases.set(CODE.probeWrite + size, () => this.o.probe(a, size, 'write'));
     }
     cases.set(CODE.unless, () => {
-      out.get(a.index).op(OP.i32Wrap).branch(OP.brIf, labels.next);
+      out.get(a.index).op(OP.i32Wrap).i32(0xff).op(OP.i32And).branch(OP.brIf, labels.next);
       this.pushArgument().get(this.place).op(OP.i32Add).set(this.place).branch(OP.br, labels.execute);
     });
     cases.set(CODE.stopIf, () => this.bailIf(this.o.ne(a, 0n)));
@@ -184,9 +195,20 @@ class ExecutorWriter implements Exits {
       out.callThrough(INVOKERS, number.index, INVOKER, OP.callIndirect);
       this.bailIf(this.o.not(this.o.values.result('flag')));
     });
+    for (const [n, macro] of MACROS.entries()) {
+      if (macro.changes !== 'nothing') cases.set(CODE.macro + n, () => this.perform(macro));
+      else computing(CODE.macro + n, () => this.o.values.push(this.o.word(macro.body(this.o, a, b) as Flag)));
+    }
     cases.set(CODE.jump, () => this.goOn(a, labels.arrive));
     cases.set(CODE.fall, () => this.goOn(a, labels.enter));
     return cases;
+  }
+
+  private perform(macro: Macro): void {
+    const { o } = this;
+    o.registers.writes.clear();
+    macro.body(o, this.a, this.b);
+    if (o.tracking) noteWrites(this.out, o.registers.writes);
   }
 
   private stopIfNewTarget(): void {
@@ -228,15 +250,17 @@ class ExecutorWriter implements Exits {
       .op(OP.i64ExtendU)
       .i64(BigInt(REGION_UNIT / PLACE_UNIT))
       .op(OP.i64Mul);
-    out.i64(stoppedAt(EXECUTOR, 0)).op(OP.i64Add);
+    out.i64(stoppedAt(MAX_REGIONS, 0)).op(OP.i64Add);
     pushDistance().op(OP.i64ExtendU).op(OP.i64Add).op(OP.return);
   }
 
   private noteWrite(): FunctionWriter {
     const { out } = this;
-    if (this.o.tracking)
-      out.get(this.place).access(OP.i32Load, OPERATION.mark).i32(1).access(OP.i32Store8, WRITTEN_CELLS);
-    return out;
+    if (!this.o.tracking) return out;
+    out.get(this.place).access(OP.i32Load16S, OPERATION.target);
+    const target = this.o.values.result('flag').index;
+    out.i32(STACKED_MARK).get(target).get(target).i32(0).op(OP.i32LtS).op(OP.select);
+    return out.i32(3).op(OP.i32ShrU).i32(1).access(OP.i32Store8, WRITTEN_CELLS);
   }
 
   private pushPlace(field: number): FunctionWriter {

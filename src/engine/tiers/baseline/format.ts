@@ -15,37 +15,23 @@ export const HEADER = {
   arrivals: 20,
   /** Stands for `Code.offset`. */
   offset: 24,
-  /** The rest is for the store: the bytes of the bundle, the length of all its code with this header, and its STANDING. */
+  /** The rest is for the store: the length of all its code with this header, and the bytes of the bundle. */
+  length: 28,
   bundle: 32,
-  length: 48,
-  standing: 52,
-  size: 56,
+  size: 48,
 } as const;
 
-/** Whether stored code has matched memory in this process, or has been made again for another frame. */
-export const STANDING = { unseen: 0, matched: 1, superseded: 2 } as const;
-
-/** In the outcome of a stop, the number of the region is EXECUTOR plus the place of the header in these units. */
+/** In the outcome of a stop, the number of the region is MAX_REGIONS plus the place of the header in these units. */
 export const PLACE_UNIT = 8;
 
 /** Sites 0 to 2 are the slots. */
 export const SITE = { entry: 3, hot: 4 } as const;
 
 /**
- * `target`, `a` and `b` are the places of words, in 16 bits. `mark` is the cell that the recorder is told of, over 8.
- * The `argument` is a place too, unless the code says otherwise.
+ * `target`, `a` and `b` are the places of words, in 16 bits. An operation has either a constant, which it finds in
+ * `TEMPORARY.constant`, or an `argument` of 32 bits, which is a place too unless the code says otherwise.
  */
-export const OPERATION = {
-  code: 0,
-  slot: 1,
-  target: 2,
-  a: 4,
-  b: 6,
-  argument: 8,
-  mark: 12,
-  constant: 16,
-  size: 24,
-} as const;
+export const OPERATION = { code: 0, slot: 1, target: 2, a: 4, b: 6, argument: 8, constant: 8, size: 16 } as const;
 /** In the place of a word, this bit has FRAME added to the rest. */
 export const IN_FRAME = 1 << 15;
 
@@ -69,9 +55,9 @@ export const OPERATORS = {
 
 export const CODE = {
   copy: OP.i64ExtendU,
-  /** Of the byte at the argument. */
+  /** Of the byte at the target. */
   setFlag: 1,
-  /** Goes on as many bytes further as the argument says, if `a` is zero. */
+  /** Goes on as many bytes further as the argument says, if the low byte of `a` is zero. */
   unless: 2,
   stopIf: 3,
   /** The argument is the routine's number. */
@@ -88,4 +74,6 @@ export const CODE = {
   store: 0x98,
   probeRead: 0xa0,
   probeWrite: 0xb0,
+  /** Its index in MACROS is added to this. */
+  macro: 0x10,
 } as const;

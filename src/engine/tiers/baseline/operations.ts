@@ -1,6 +1,7 @@
 import type { Flag, Word } from '../../ops/ops.ts';
-import { type Cell, OUTCOME, TEMPORARY_COUNT } from '../../state/layout.ts';
+import { TEMPORARY_COUNT } from '../../state/layout.ts';
 import type { State } from '../../state/state.ts';
+import { LOADS } from '../../wasm/opcodes.ts';
 import type { Local } from '../codegen/specialised.ts';
 import { CODE, OPERATION, TEMPORARY, temporary } from './format.ts';
 
@@ -8,10 +9,10 @@ import { CODE, OPERATION, TEMPORARY, temporary } from './format.ts';
 interface Operand<T extends Local['type'] = Local['type']> extends Local<T> {
   /** The place holds the value while the count of writes equals this. It may also be ALWAYS or NEVER. */
   valid: number;
+  /** The place of the byte that it was loaded from. */
+  flagAt?: number;
 }
 const [ALWAYS, NEVER] = [-1, -2];
-/** For an operation that writes no register: a cell that belongs to none. */
-const NO_MARK = OUTCOME >> 3;
 
 export const operandAt = (place: number): Operand<'word'> => ({ type: 'word', index: place, valid: ALWAYS });
 export const ZERO = operandAt(temporary(TEMPORARY.zero));
@@ -51,24 +52,29 @@ export class OperationWriter {
     return this.copying ? this.copy(operand) : operand;
   }
 
-  write(place: number, value: Word, cell: Cell): void {
+  readFlag(place: number): Flag {
+    const flag: Operand<'flag'> = this.produce('flag', LOADS[1], ZERO, ZERO, place);
+    flag.flagAt = place;
+    return flag;
+  }
+
+  write(place: number, value: Word): void {
     if (value === this.latest && !this.copying) {
       (value as Operand).valid = NEVER;
       const first = (this.at - OPERATION.size) >> 2;
       this.halves[first] = (this.halves[first] & 0xffff) | (place << (8 * OPERATION.target));
-    } else this.emit(CODE.copy, value, ZERO, 0, place);
-    this.wrote(cell);
+    } else this.emit(CODE.copy, value, ZERO, undefined, place);
+    this.wrote();
   }
 
   /** The last operation may have changed any register. */
-  wrote(cell?: Cell): void {
-    if (cell !== undefined) this.halves[(this.at - OPERATION.size + OPERATION.mark) >> 2] = cell >> 3;
+  wrote(): void {
     this.writes++;
     this.latest = undefined;
   }
 
   copy(value: Word | Flag): Local<'word'> {
-    return this.produce('word', CODE.copy, value, ZERO, 0);
+    return this.produce('word', CODE.copy, value, ZERO);
   }
 
   /** Gives the place to which a loop goes back. */
@@ -79,7 +85,14 @@ export class OperationWriter {
 
   /** Gives the operation, which `land` completes. */
   skipUnless(condition: Flag): number {
-    this.emit(CODE.unless, condition, ZERO, 0);
+    let tested = condition;
+    if (condition === this.latest && this.latest.flagAt !== undefined && !this.copying) {
+      // The flag is tested where it lies, and so need not be loaded.
+      this.at -= OPERATION.size;
+      this.latest.valid = NEVER;
+      tested = { ...operandAt(this.latest.flagAt), type: 'flag' } as Flag;
+    }
+    this.emit(CODE.unless, tested, ZERO, 0);
     return this.at - OPERATION.size;
   }
 
@@ -88,29 +101,35 @@ export class OperationWriter {
     this.latest = undefined;
   }
 
-  produce<T extends Local['type']>(type: T, code: number, a: Word | Flag, b: Word | Flag, argument: number): Local<T> {
+  produce<T extends Local['type']>(
+    type: T,
+    code: number,
+    a: Word | Flag,
+    b: Word | Flag,
+    argument?: number,
+  ): Operand<T> {
     if (this.used === TEMPORARY_COUNT) throw new Unassemblable();
-    const result: Operand<T> = { type, index: temporary(this.used++), valid: ALWAYS };
+    const result: Operand<T> = { type, index: temporary(this.used++), valid: ALWAYS, flagAt: undefined };
     this.emit(code, a, b, argument, result.index);
     this.latest = result;
     return result;
   }
 
-  emit(code: number, a: Word | Flag, b: Word | Flag, argument: number, target = 0): void {
-    // An operation has room for one constant.
-    const first = this.placeOf(typeof a === 'object' || typeof b === 'object' ? a : this.copy(a));
+  emit(code: number, a: Word | Flag, b: Word | Flag, argument?: number, target = 0): void {
+    const second = argument !== undefined && needsRoom(b) ? this.copy(b) : b;
+    const first = (argument !== undefined || needsRoom(second)) && needsRoom(a) ? this.copy(a) : a;
     const { at, halves } = this;
     halves[at >> 2] = code | (this.slot << (8 * OPERATION.slot)) | (target << (8 * OPERATION.target));
-    halves[(at + OPERATION.a) >> 2] = first | (this.placeOf(b) << (8 * (OPERATION.b - OPERATION.a)));
-    halves[(at + OPERATION.argument) >> 2] = argument;
-    halves[(at + OPERATION.mark) >> 2] = NO_MARK;
+    halves[(at + OPERATION.a) >> 2] = this.placeOf(first) | (this.placeOf(second) << (8 * (OPERATION.b - OPERATION.a)));
+    if (argument !== undefined) halves[(at + OPERATION.argument) >> 2] = argument;
     this.at = at + OPERATION.size;
     this.latest = undefined;
   }
 
   private placeOf(value: Word | Flag): number {
     if (typeof value !== 'object') {
-      this.state.set(this.at + OPERATION.constant, value === true ? 1n : value === false ? 0n : value);
+      if (!needsRoom(value)) return ZERO.index;
+      this.state.set(this.at + OPERATION.constant, value === true ? 1n : (value as bigint));
       return temporary(TEMPORARY.constant);
     }
     const { index, valid } = value as Operand;
@@ -118,3 +137,6 @@ export class OperationWriter {
     return index;
   }
 }
+
+/** Whether it is a constant that must be in the operation. */
+const needsRoom = (value: Word | Flag): boolean => typeof value !== 'object' && value !== 0n && value !== false;

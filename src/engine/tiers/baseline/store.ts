@@ -1,38 +1,57 @@
 /** Keeps a copy of baseline code by the content of its bundles, for whichever machine meets those bundles next. */
 import { BUNDLE_SIZE } from '../../isa/instruction.ts';
 import { PAGE_SIZE } from '../../state/layout.ts';
-import { HEADER, STANDING } from './format.ts';
+import { type AddPart, type Loaded, NO_PARTS, type ReadPart } from '../codegen/parts.ts';
+import { HEADER } from './format.ts';
 
 /** The baseline code of bundles in one page of addresses, in one mode: one after another, each with its header. */
-export interface StoredPage {
-  bytes: Uint8Array;
+interface Page {
+  /** Its code is in a part of a file until it is added to. */
+  code: Uint8Array | number;
   length: number;
   /** The numbers of the routines that it calls. */
   readonly invokers: number[];
 }
 
 export interface SavedBaseline {
-  readonly pages: Map<bigint, StoredPage>;
+  readonly pages: Map<bigint, Page>;
   /** The names of the modules that call routines, by the numbers that baseline code has for them. */
   readonly invokers: string[];
+}
+
+/** What this process has found out about the code in a page, by where the code of each bundle starts. */
+interface Findings {
+  readonly matched: Set<number>;
+  /** What has been made again for another frame. */
+  readonly superseded: Set<number>;
+}
+
+/** A page's code, valid until the store is next used. */
+export interface StoredPage extends Findings {
+  readonly code: DataView;
+  readonly invokers: readonly number[];
 }
 
 const PAGE_MASK = ~BigInt(PAGE_SIZE - 1);
 const MODE_SHIFT = 64n;
 const keyOf = (address: bigint, mode: number): bigint => (address & PAGE_MASK) | (BigInt(mode) << MODE_SHIFT);
 
-export const viewOf = ({ bytes }: StoredPage): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+export const bytesOf = ({ buffer, byteOffset }: DataView, start: number, end: number): Uint8Array =>
+  new Uint8Array(buffer, byteOffset + start, end - start);
+
+/** Where the code after that at `at` starts. */
+export const following = (code: DataView, at: number): number => at + code.getInt32(at + HEADER.length, true);
 
 /** The offset in its page of the bundle whose code starts at `at`. */
-export const offsetAt = (stored: DataView, at: number): number =>
-  stored.getUint16(at + HEADER.address, true) & (PAGE_SIZE - 1);
+export const offsetAt = (code: DataView, at: number): number =>
+  code.getUint16(at + HEADER.address, true) & (PAGE_SIZE - 1);
 
 /** Whether the code that starts at `at` is still wanted, and was made from the bundle at `place` in `memory`. */
-export function matches(stored: DataView, at: number, memory: DataView, place: number): boolean {
+export function matches({ code, superseded }: StoredPage, at: number, memory: DataView, place: number): boolean {
   for (let n = 0; n < BUNDLE_SIZE; n += 4) {
-    if (stored.getInt32(at + HEADER.bundle + n, true) !== memory.getInt32(place + n, true)) return false;
+    if (code.getInt32(at + HEADER.bundle + n, true) !== memory.getInt32(place + n, true)) return false;
   }
-  return stored.getUint8(at + HEADER.standing) !== STANDING.superseded;
+  return !superseded.has(at);
 }
 
 export class BaselineStore {
@@ -40,29 +59,26 @@ export class BaselineStore {
   size = 0;
   added = 0;
   readonly invokers: string[];
-  private readonly pages: Map<bigint, StoredPage>;
-  /** The pages that this process has used, and of those, the ones that it has added to. */
-  private readonly used = new Set<StoredPage>();
-  private readonly changed = new Set<StoredPage>();
+  private readonly pages: Map<bigint, Page>;
+  private readonly read: ReadPart;
+  /** For the pages that this process has used. */
+  private readonly findings = new Map<Page, Findings>();
 
   constructor(
     private readonly maxBytes: number,
-    { pages, invokers }: SavedBaseline = { pages: new Map(), invokers: [] },
+    saved?: Loaded<SavedBaseline>,
   ) {
-    this.pages = pages;
-    this.invokers = invokers;
-    for (const { length } of pages.values()) this.size += length;
+    this.pages = saved?.index.pages ?? new Map();
+    this.invokers = saved?.index.invokers ?? [];
+    this.read = saved?.read ?? NO_PARTS;
+    for (const { length } of this.pages.values()) this.size += length;
   }
 
   /** Gives the page that has code for the bundle at `address`, whose bytes are at `place` in `memory`, and where. */
   find(address: bigint, mode: number, memory: DataView, place: number): { page: StoredPage; at: number } | undefined {
-    const page = this.pages.get(keyOf(address, mode));
-    if (!page) return undefined;
-    const [stored, offset] = [viewOf(page), place & (PAGE_SIZE - 1)];
-    for (let at = 0; at < page.length; at += stored.getInt32(at + HEADER.length, true)) {
-      if (offsetAt(stored, at) !== offset || !matches(stored, at, memory, place)) continue;
-      this.used.add(page);
-      return { page, at };
+    const [page, offset] = [this.open(keyOf(address, mode)), place & (PAGE_SIZE - 1)];
+    for (let at = 0; page && at < page.code.byteLength; at = following(page.code, at)) {
+      if (offsetAt(page.code, at) === offset && matches(page, at, memory, place)) return { page, at };
     }
     return undefined;
   }
@@ -70,49 +86,67 @@ export class BaselineStore {
   add(address: bigint, mode: number, code: Uint8Array, invokers: readonly number[]): void {
     if (this.added > this.maxBytes) return;
     const key = keyOf(address, mode);
-    const page = this.pages.get(key) ?? { bytes: new Uint8Array(0), length: 0, invokers: [] };
-    if (page.length + code.length > page.bytes.length) {
-      const larger = new Uint8Array(2 * (page.length + code.length));
-      larger.set(page.bytes);
-      page.bytes = larger;
+    const before = this.bytesAt(key);
+    const page = this.pages.get(key) ?? { code: new Uint8Array(0), length: 0, invokers: [] };
+    if (typeof page.code === 'number' || page.length + code.length > page.code.length) {
+      page.code = new Uint8Array(2 * (page.length + code.length));
+      if (before) page.code.set(before);
     }
-    page.bytes.set(code, page.length);
+    page.code.set(code, page.length);
+    this.findingsOf(page).matched.add(page.length);
     page.length += code.length;
     for (const number of invokers) if (!page.invokers.includes(number)) page.invokers.push(number);
     this.pages.set(key, page);
-    this.used.add(page);
-    this.changed.add(page);
     this.size += code.length;
     this.added += code.length;
   }
 
   /** As much as fits in `room` bytes, the pages that were used first. */
-  save(room: number): SavedBaseline {
-    const pages = new Map<bigint, StoredPage>();
+  save(room: number, add: AddPart): SavedBaseline {
+    const pages = new Map<bigint, Page>();
+    const unused = ([, page]: [bigint, Page]): number => Number(!this.findings.has(page));
     let left = room;
-    for (const used of [true, false]) {
-      for (const [key, page] of this.pages) {
-        if (this.used.has(page) !== used || page.length > left) continue;
-        trim(page, this.changed.has(page));
-        pages.set(key, { ...page, bytes: page.bytes.subarray(0, page.length) });
-        left -= page.length;
-      }
+    for (const [key, { code, length, invokers }] of [...this.pages].sort((a, b) => unused(a) - unused(b))) {
+      const page = length <= left ? this.open(key) : undefined;
+      if (!page) continue;
+      const kept = trimmed(page, typeof code !== 'number');
+      pages.set(key, { code: add(kept), length: kept.length, invokers });
+      left -= kept.length;
     }
     return { pages, invokers: this.invokers };
+  }
+
+  private open(key: bigint): StoredPage | undefined {
+    const [bytes, page] = [this.bytesAt(key), this.pages.get(key)];
+    if (!bytes || !page) return undefined;
+    const code = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    const { matched, superseded } = this.findingsOf(page);
+    return { code, invokers: page.invokers, matched, superseded };
+  }
+
+  /** Forgets a page whose part is damaged. */
+  private bytesAt(key: bigint): Uint8Array | undefined {
+    const page = this.pages.get(key);
+    const bytes = typeof page?.code === 'number' ? this.read(page.code) : page?.code.subarray(0, page.length);
+    if (!bytes) this.pages.delete(key);
+    return bytes;
+  }
+
+  private findingsOf(page: Page): Findings {
+    const findings = this.findings.get(page) ?? { matched: new Set(), superseded: new Set() };
+    this.findings.set(page, findings);
+    return findings;
   }
 }
 
 /** Where a page has needed new code, what has not matched is probably left from an older build of the program. */
-function trim(page: StoredPage, changed: boolean): void {
-  const [stored, { bytes }] = [viewOf(page), page];
-  let length = 0;
-  for (let at = 0, next = 0; at < page.length; at = next) {
-    next = at + stored.getInt32(at + HEADER.length, true);
-    const standing = bytes[at + HEADER.standing];
-    if (standing === STANDING.superseded || (changed && standing === STANDING.unseen)) continue;
-    bytes[at + HEADER.standing] = STANDING.unseen;
-    if (length < at) bytes.copyWithin(length, at, next);
-    length += next - at;
+function trimmed({ code, matched, superseded }: StoredPage, changed: boolean): Uint8Array {
+  const all = bytesOf(code, 0, code.byteLength);
+  const kept: number[] = [];
+  let dropped = false;
+  for (let at = 0; at < all.length; at = following(code, at)) {
+    if (superseded.has(at) || (changed && !matched.has(at))) dropped = true;
+    else kept.push(at);
   }
-  page.length = length;
+  return dropped ? Buffer.concat(kept.map((at) => all.subarray(at, following(code, at)))) : all;
 }

@@ -1,5 +1,5 @@
 import type { Instruction, Size } from '../../isa/instruction.ts';
-import type { Fast, FastOps, Flag, PlainMeaning, Routine, Variable, Word } from '../../ops/ops.ts';
+import type { Fast, FastOps, Flag, Macro, PlainMeaning, Routine, Variable, Word } from '../../ops/ops.ts';
 import type { Cell } from '../../state/layout.ts';
 import type { FunctionWriter } from '../../wasm/writer.ts';
 import { Flow } from './flow.ts';
@@ -148,6 +148,10 @@ export class Emitter extends Specialised implements FastOps {
     this.bailIf(this.not(finished));
     registers.afterRoutine(compiled);
     return results;
+  }
+
+  macro<Result>(macro: Macro<Result>, a: Word = 0n, b: Word = 0n): Result {
+    return macro.body(this, a, b);
   }
 
   learnBits(cell: Cell, mask: bigint, value: bigint): void {

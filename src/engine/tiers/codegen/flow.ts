@@ -1,9 +1,7 @@
-import { PSR_FIELDS, psrMask } from '../../isa/fields.ts';
 import type { Flag } from '../../ops/ops.ts';
 import { PSR } from '../../state/layout.ts';
-import { MODE } from '../../state/mode.ts';
 import { OP } from '../../wasm/opcodes.ts';
-import { Knowledge } from './knowledge.ts';
+import { Knowledge, psrBitsOf } from './knowledge.ts';
 import type { Values } from './values.ts';
 
 /** Writes conditionals and loops, and follows what is known at the point that the code has reached. */
@@ -17,8 +15,7 @@ export class Flow {
     private readonly values: Values,
     mode: number,
   ) {
-    const value = BigInt((mode / MODE.cpl) & 3) << BigInt(PSR_FIELDS.cpl[0]);
-    this.modeBits = new Map([[PSR, { mask: psrMask('cpl'), value }]]);
+    this.modeBits = new Map([[PSR, psrBitsOf(mode)]]);
     this.knowledge = this.initialKnowledge();
   }
 

@@ -1,5 +1,7 @@
+import { PSR_FIELDS, psrMask } from '../../isa/fields.ts';
 import type { Flag, Word } from '../../ops/ops.ts';
 import type { Cell } from '../../state/layout.ts';
+import { MODE } from '../../state/mode.ts';
 
 /** The bits of `mask` have the values that they have in `value`. */
 export interface Bits {
@@ -8,6 +10,18 @@ export interface Bits {
 }
 
 export const NO_BITS: Bits = { mask: 0n, value: 0n };
+
+export const withBits = (known: Bits, mask: bigint, value: bigint): Bits => ({
+  mask: known.mask | mask,
+  value: (known.value & ~mask) | value,
+});
+
+/** What a mode tells of psr. */
+export const psrBitsOf = (mode: number): Bits => ({
+  mask: psrMask('cpl'),
+  value: BigInt((mode / MODE.cpl) & 3) << BigInt(PSR_FIELDS.cpl[0]),
+});
+
 const NOTHING_KNOWN: ReadonlyMap<Cell, Bits> = new Map();
 
 /**

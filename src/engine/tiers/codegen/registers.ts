@@ -32,7 +32,7 @@ import { MODE } from '../../state/mode.ts';
 import { I32, LOADS, OP, STORES, VECTOR_OP } from '../../wasm/opcodes.ts';
 import type { FunctionWriter } from '../../wasm/writer.ts';
 import type { Flow } from './flow.ts';
-import { NO_BITS } from './knowledge.ts';
+import { NO_BITS, withBits } from './knowledge.ts';
 import type { CompiledRoutine } from './runtime.ts';
 import type { Local, Specialised } from './specialised.ts';
 import type { Values } from './values.ts';
@@ -104,7 +104,7 @@ export class Registers {
   /** For bits that the code has just tested. */
   learnBits(cell: Cell, mask: bigint, value: bigint): void {
     const known = this.flow.knowledge.bits.get(cell) ?? NO_BITS;
-    this.flow.knowledge.learn(cell, { mask: known.mask | mask, value: (known.value & ~mask) | value });
+    this.flow.knowledge.learn(cell, withBits(known, mask, value));
   }
 
   getFlag(cell: Cell): Flag {

@@ -4,7 +4,7 @@ import type { Instruction, Size } from '../../isa/instruction.ts';
 import { ipOf } from '../../isa/instruction.ts';
 import type { Memory } from '../../memory/memory.ts';
 import { Arithmetic } from '../../ops/arithmetic.ts';
-import type { Concrete, Ops, PlainMeaning, Routine, Variable, Word } from '../../ops/ops.ts';
+import type { Concrete, Macro, Ops, PlainMeaning, Routine, Variable, Word } from '../../ops/ops.ts';
 import { checksAlignment } from '../../semantics/access.ts';
 import { stackedPosition } from '../../semantics/rotation.ts';
 import {
@@ -235,6 +235,10 @@ export class Evaluator extends Arithmetic implements Ops {
 
   invoke(routine: Routine, ...args: Word[]): readonly Word[] {
     return routine.body(this, ...args);
+  }
+
+  macro<Result>(macro: Macro<Result>, a: Word = 0n, b: Word = 0n): Result {
+    return macro.body(this, a, b);
   }
 
   faultIf(condition: boolean, kind: FaultKind, address?: bigint): void {

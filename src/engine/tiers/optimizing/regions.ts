@@ -4,7 +4,7 @@ import type { State } from '../../state/state.ts';
 import type { Watch } from '../../state/watch.ts';
 import type { Code, CodeCache, CodeWindow, Entry } from '../code/code.ts';
 import type { JumpCache } from '../codegen/jump-cache.ts';
-import type { Linker } from '../codegen/linker.ts';
+import { growToHold, type Linker } from '../codegen/linker.ts';
 import type { Modules } from '../codegen/modules.ts';
 import { IMPORT } from '../codegen/runtime.ts';
 import type { Compiler } from './compiler.ts';
@@ -70,7 +70,7 @@ export class Regions {
 
   /** Whether the bundle may be an entry of a region in the store. */
   isStored(address: bigint): boolean {
-    return this.shared.regions.at(address).length > 0;
+    return this.shared.regions.hasEntryAt(address);
   }
 
   /** Takes from the store a region that has this bundle as an entry, if memory holds all its bundles. */
@@ -85,8 +85,11 @@ export class Regions {
       const bundles = bundlesMatching(source, this.cache, window, this.state.view);
       store.compared(stored, bundles !== undefined);
       if (!bundles) continue;
-      this.link(this.add(stored, bundles, {}));
-      return;
+      if (this.linker.resolve(regionName(number))) {
+        this.link(this.add(stored, bundles, {}));
+        return;
+      }
+      store.remove(stored);
     }
   }
 
@@ -207,6 +210,7 @@ export class Regions {
 
   /** Makes a translated region callable. Control finds it on its next way through JavaScript. */
   private link({ stored, bundles }: Region): void {
+    growToHold(this.table, stored.number);
     this.table.set(stored.number, this.linker.resolve(regionName(stored.number)));
     for (const [bundle] of stored.entries) this.jumps.remove(bundles[bundle].address);
   }
@@ -253,7 +257,7 @@ export class Regions {
       if (code.entryFor(mode)?.region === number) this.dropEntry(code, mode);
       code.regions = code.regions.filter((other) => other !== number);
     }
-    this.table.set(number, null);
+    if (number < this.table.length) this.table.set(number, null);
     this.state.bytes[REGIONS_LIVE + number] = 0;
     if (store.has(stored) && !crowded) return;
     store.remove(stored);
