@@ -4,6 +4,7 @@ import { createHash } from 'node:crypto';
 import { copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { buildSync } from 'esbuild';
+import { splitIntoChunks } from './chunks.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const outdir = process.argv[2] ?? `${root}dist`;
@@ -31,20 +32,17 @@ const common = {
 buildSync({ ...common, entryPoints: ['src/index.ts'], format: 'esm', packages: 'external' });
 copyFileSync(`${root}src/library.d.ts`, `${outdir}/index.d.ts`);
 
-// Node loads one CommonJS file sooner than any ES module. Each module in it is set up only when a command needs it.
-const prelude = "'use strict'; const ownUrl = require('node:url').pathToFileURL(__filename).href;";
-const commonJs = {
+const bundled = {
   ...common,
-  format: 'cjs',
-  outExtension: { '.js': '.cjs' },
   external: ['better-sqlite3', 'blessed', '@xterm/headless'],
-  minifyWhitespace: true,
-  lineLimit: 120,
   define: { ...define, 'import.meta.url': 'ownUrl' },
-  banner: { js: prelude },
 };
+const { text, chunks } = splitIntoChunks(bundled, 'src/cli/main.ts');
+writeFileSync(`${outdir}/main.chunks`, text);
+
+// Node loads one CommonJS file sooner than any ES module.
 buildSync({
-  ...commonJs,
+  ...bundled,
   entryPoints: [
     'src/cli/reski.ts',
     'src/cli/bski.ts',
@@ -54,23 +52,19 @@ buildSync({
     'src/debugger/queries/stress/stress-worker.ts',
   ],
   entryNames: '[name]',
+  format: 'cjs',
+  outExtension: { '.js': '.cjs' },
+  minifyWhitespace: true,
+  lineLimit: 120,
+  define: { ...bundled.define, CHUNKS: JSON.stringify(chunks) },
+  banner: { js: "'use strict'; const ownUrl = require('node:url').pathToFileURL(__filename).href;" },
 });
 for (const name of ['reski', 'bski']) {
   writeFileSync(`${outdir}/${name}.js`, `#!/usr/bin/env node\nimport './${name}.cjs';\n`, { mode: 0o755 });
 }
 
-// src/cli/bundled.ts loads this one, as Latin-1.
-buildSync({
-  ...commonJs,
-  entryPoints: ['src/cli/main.ts'],
-  banner: { js: `(function (module, require, __filename) { ${prelude}` },
-  footer: { js: '})' },
-});
-const main = `${outdir}/main.cjs`;
-const escaped = (letter) => `\\u${letter.charCodeAt(0).toString(16).padStart(4, '0')}`;
-writeFileSync(main, readFileSync(main, 'utf8').replace(/[^\0-\x7f]/g, escaped));
-
 // Each rehearsal adds to the bytecode, and the second finds cached translations. Should one fail, commands start later.
+rmSync(`${outdir}/main.bytecode`, { force: true });
 const [script, trace] = [`${outdir}/rehearse.cjs`, `${outdir}/rehearsal.trace`];
 const env = { ...process.env, RESKI_CACHE: `${outdir}/rehearsal-cache` };
 for (const command of [['run'], ['run'], ['record', '--force', '-o', trace], ['record', '--force', '-o', trace]]) {

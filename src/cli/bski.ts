@@ -1,4 +1,4 @@
 #!/usr/bin/env node
-import { loadBundle } from './bundled.ts';
+import { Bundle } from './bundled.ts';
 
-loadBundle('batch').main(['batch', ...process.argv.slice(2)]);
+new Bundle().main(['batch', ...process.argv.slice(2)]);

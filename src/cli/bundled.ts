@@ -1,53 +1,77 @@
-/** Loads the bundled command line, main.cjs, with V8's cached bytecode for it if the cache is valid. */
-import { closeSync, fstatSync, openSync, readFileSync, readSync, writeFileSync } from 'node:fs';
+/**
+ * Loads the chunks of the command line that a command needs, each with V8's cached bytecode for it if that is valid.
+ * Memory that is touched for the first time costs more than all else here, so the rest is never read.
+ */
+import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { Script } from 'node:vm';
-import { crc32 } from 'node:zlib';
+import { readPartsFile, writePartsFile } from '../host/parts-file.ts';
 
-/** V8 copies bytecode that is not aligned to 8 bytes. */
-const CHECKSUM_BYTES = 8;
+/** The build puts here where each chunk lies in main.chunks: see scripts/chunks.js. */
+declare const CHUNKS: { readonly entry: string; readonly places: Record<string, [start: number, length: number]> };
 
 const beside = (name: string): string => fileURLToPath(new URL(name, import.meta.url));
 
-interface Bundle {
-  readonly main: typeof import('./main.ts').main;
-  /** Caches the bytecode of the functions that have run so far. */
-  saveBytecode(): void;
-}
+/** V8 would accept bytecode that was made for another processor. */
+const HOST = `${process.version} ${process.platform} ${process.arch}`;
+/** The host, and the part that has each chunk's bytecode. */
+type BytecodeIndex = [host: string, parts: Map<string, number>];
 
-/** Reads it over `spare` if it fits, since fresh memory costs more than the reading does. */
-function savedBytecode(path: string, seed: number, spare: Buffer): Buffer | undefined {
-  let file: number | undefined;
+/** Gives a function that gives a chunk's bytecode, valid until its next call. */
+function savedBytecode(): (chunk: string) => Uint8Array | undefined {
   try {
-    file = openSync(path, 'r');
-    const saved = fstatSync(file).size <= spare.length ? spare.subarray(0, readSync(file, spare)) : readFileSync(file);
-    const bytecode = saved.subarray(CHECKSUM_BYTES);
-    return saved.readUInt32LE() === crc32(bytecode, seed) ? bytecode : undefined;
+    const file = openSync(beside('main.bytecode'), 'r');
+    const saved = readPartsFile(() => file, fstatSync(file).size);
+    const [host, parts] = (saved?.index ?? []) as BytecodeIndex;
+    return (chunk) => (host === HOST && parts.has(chunk) ? saved?.read(parts.get(chunk) as number) : undefined);
   } catch {
-    return undefined;
-  } finally {
-    if (file !== undefined) closeSync(file);
+    return () => undefined;
   }
 }
 
-/** Loading bytecode takes time too, so `run`, which is often short, has a file with only what it needs. */
-export function loadBundle(command: string | undefined): Bundle {
-  const [path, bytecodePath] = [beside('main.cjs'), beside(command === 'run' ? 'run.bytecode' : 'main.bytecode')];
-  const buffer = readFileSync(path);
-  // The build writes it in ASCII, as one function, so that it need not be decoded or wrapped.
-  const source = buffer.toString('latin1');
-  // V8 checks only the length of the source, so it would accept a damaged cache, or one made from other source.
-  const seed = crc32(buffer, crc32(`${process.version} ${process.platform} ${process.arch}`));
-  const script = new Script(source, { filename: path, cachedData: savedBytecode(bytecodePath, seed, buffer) });
-  const module = { exports: {} as Pick<Bundle, 'main'> };
-  script.runInThisContext()(module, createRequire(path), path);
-  return {
-    main: module.exports.main,
-    saveBytecode() {
-      const [checksum, bytecode] = [Buffer.alloc(CHECKSUM_BYTES), script.createCachedData()];
-      checksum.writeUInt32LE(crc32(bytecode, seed));
-      writeFileSync(bytecodePath, Buffer.concat([checksum, bytecode]));
-    },
+export class Bundle {
+  private readonly file = openSync(beside('main.chunks'), 'r');
+  private readonly text = Buffer.allocUnsafeSlow(Math.max(...Object.values(CHUNKS.places).map(([, length]) => length)));
+  private readonly bytecodeOf = savedBytecode();
+  private readonly external = createRequire(import.meta.url);
+  private readonly scripts = new Map<string, Script>();
+  private readonly exports = new Map<string, unknown>();
+
+  get main(): typeof import('./main.ts').main {
+    return (this.load(CHUNKS.entry) as typeof import('./main.ts')).main;
+  }
+
+  /** Caches the bytecode of every chunk, with that of the functions that have run so far. */
+  saveBytecode(): void {
+    const made = Object.keys(CHUNKS.places).map((name) => [name, this.compile(name).createCachedData()] as const);
+    const file = openSync(beside('main.bytecode'), 'w');
+    writePartsFile(
+      file,
+      (add): BytecodeIndex => [HOST, new Map(made.map(([name, bytecode]) => [name, add(bytecode)]))],
+    );
+    closeSync(file);
+  }
+
+  private readonly load = (name: string): unknown => {
+    if (!this.exports.has(name)) {
+      const isChunk = name in CHUNKS.places;
+      this.exports.set(
+        name,
+        isChunk ? this.compile(name).runInThisContext()(this.load, import.meta.url) : this.external(name),
+      );
+    }
+    return this.exports.get(name);
   };
+
+  private compile(name: string): Script {
+    let script = this.scripts.get(name);
+    if (!script) {
+      const [start, length] = CHUNKS.places[name];
+      const source = this.text.toString('latin1', 0, readSync(this.file, this.text, 0, length, start));
+      script = new Script(source, { filename: name, cachedData: this.bytecodeOf(name) as Buffer | undefined });
+      this.scripts.set(name, script);
+    }
+    return script;
+  }
 }

@@ -8,7 +8,10 @@ import { collect, parseCount, withJitOption, withStartOptions, withVerboseOption
 import { withSkiFlags } from './ski-flags.ts';
 import { tuneV8 } from './v8.ts';
 
-/** Node has bytecode for its own modules, but not under other flags. So those that a command needs are loaded first. */
+/**
+ * Cached bytecode, Node's own and ours, is refused under other flags. So what a command needs is loaded first. `run`
+ * knows that only when it has seen the program, and so sets the flags itself.
+ */
 async function load<T>(command: Promise<T>): Promise<T> {
   const loaded = await command;
   tuneV8();
@@ -47,9 +50,7 @@ export function buildProgram(finish: (status: number) => void, thread?: StartedW
     withVerboseOption(
       command('run <program> [args...]', 'run a program without recording', 'run --fs boot/ loader.efi'),
     ),
-  ).action(async (path, args, options) =>
-    finish(await (await load(import('./commands/run.ts'))).run(path, args, options)),
-  );
+  ).action(async (path, args, options) => finish(await (await import('./commands/run.ts')).run(path, args, options)));
 
   withStartOptions(
     withVerboseOption(
@@ -59,7 +60,7 @@ export function buildProgram(finish: (status: number) => void, thread?: StartedW
       .option('--full', 'also store the writes of each instruction, as "expand" does')
       .option('--force', 'overwrite the trace if it exists'),
   ).action(async (path, args, options) =>
-    finish(await (await load(import('./commands/record.ts'))).record(path, args, options, thread)),
+    finish(await (await import('./commands/record.ts')).record(path, args, options, thread)),
   );
 
   withJitOption(command('replay <trace>', 'execute a recording again and check every hash', 'replay bug.trace')).action(

@@ -4,7 +4,7 @@ import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import type { AddPart, Loaded, TranslationFiles } from '../engine/translation-cache.ts';
-import { readCacheFile, writeCacheFile } from './cache-file.ts';
+import { readPartsFile, writePartsFile } from './parts-file.ts';
 
 const MAX_BYTES = 512 << 20;
 /** Each save looks at every file, so there must not be many. */
@@ -44,7 +44,7 @@ export class CacheFolder implements TranslationFiles {
       this.open.add(held);
       const stats = fs.fstatSync(file);
       if (!stats.isFile() || !isTrusted(stats) || stats.size > this.maxBytes) return undefined;
-      const loaded = readCacheFile(() => (this.open.has(held) ? file : undefined), stats.size);
+      const loaded = readPartsFile(() => (this.open.has(held) ? file : undefined), stats.size);
       const [version, savedKey, index] = (loaded?.index ?? []) as unknown[];
       if (!loaded || version !== this.version || savedKey !== key) return undefined;
       markUsed(file);
@@ -62,7 +62,7 @@ export class CacheFolder implements TranslationFiles {
       fs.mkdirSync(this.folder, { recursive: true, mode: 0o700 });
       const file = fs.openSync(part, 'wx', 0o600);
       try {
-        writeCacheFile(file, (add) => [this.version, key, write(add)]);
+        writePartsFile(file, (add) => [this.version, key, write(add)]);
       } finally {
         fs.closeSync(file);
       }

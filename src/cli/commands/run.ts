@@ -9,6 +9,7 @@ import type { StartOptions } from '../options.ts';
 import { type Recording, recordingHere, UNRECORDED } from '../recording.ts';
 import { reportEnding, reportSpeed, runOptionsOf } from '../start.ts';
 import { StandardTerminal } from '../terminal.ts';
+import { tuneV8 } from '../v8.ts';
 
 /** `readable` asks for a recording that a debugger could be opened on. */
 type ChooseRecording = (readable: boolean, options: RunOptions) => Recording | Promise<Recording>;
@@ -31,6 +32,7 @@ export async function run(
   const given = await runOptionsOf(program, args, options, input.terminal, console);
   const breakIn = input.isInteractive && given.platform.kind === 'efi' ? new BreakIn(given) : undefined;
   const recording = await chooseRecording(breakIn !== undefined, given);
+  tuneV8();
   input.canDebug = breakIn !== undefined && recording !== UNRECORDED;
 
   /** Loading is inside the task, where signals are handled, so that an early Ctrl-C leaves no temporary trace file. */

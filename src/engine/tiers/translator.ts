@@ -38,6 +38,11 @@ const MAX_FUEL_INSTRUCTIONS = 1 << 19;
 const HOT_ARRIVALS = 32;
 /** A bundle that is in a region already must be this many times as hot to start another, which repeats part of that. */
 const COVERED_FACTOR = 4;
+/**
+ * Most runs are short, and end before a region would have paid for itself. So until baseline code has run for about as
+ * long as start-up takes, a bundle must be this many times as hot.
+ */
+const SHORT_RUN = { instructions: 12_000_000, factor: 16 } as const;
 
 export interface Tiers {
   /** Whether cold code runs as baseline code where it can, as it does by default, and not in the interpreter. */
@@ -63,6 +68,8 @@ export class Translator {
   private start!: (fuel: number) => number;
   private profile: Profile | undefined;
   private watch: Watch = {};
+  /** How many instructions translated code has executed, whatever the seeks. */
+  private executed = 0;
   /** What an instruction has raised that translated code had the interpreter execute. */
   private fault: Fault | undefined;
 
@@ -92,7 +99,7 @@ export class Translator {
   run(code: Code, window: CodeWindow, budget: number, arrival: Arrival): 'left' | 'bailed' | undefined {
     const { evaluator: cpu, state } = this;
     const mode = cpu.mode | (cpu.slot * MODE.firstSlot);
-    const assembles = this.tiers.baseline !== false && this.baseline.usable;
+    const assembles = this.runsBaseline;
     if (this.translations.compiler.busy) this.collect(assembles);
     // Baseline code counts its own arrivals.
     const entry = cpu.slot > 0 ? undefined : this.entryFor(code, window, mode, assembles ? undefined : arrival);
@@ -140,6 +147,10 @@ export class Translator {
   /** Tells the evaluator of the cells that the regions run since the last call may have written. */
   collectWrites(): void {
     this.regions.collectWrites();
+  }
+
+  private get runsBaseline(): boolean {
+    return this.tiers.baseline !== false && this.baseline.usable;
   }
 
   /** Sets up the tiers, on the current translations. */
@@ -207,7 +218,8 @@ export class Translator {
     const entry = regions.entryFor(code, window, mode);
     if (entry) return entry;
     if (arrival) code.heat++;
-    const hot = this.tiers.hot ?? HOT_ARRIVALS;
+    const early = this.executed < SHORT_RUN.instructions && this.runsBaseline;
+    const hot = this.tiers.hot ?? HOT_ARRIVALS * (early ? SHORT_RUN.factor : 1);
     if (code.heat < hot || (code.heat < hot * COVERED_FACTOR && regions.covers(code, mode))) return undefined;
     code.heat = 0;
     timed(profile, 'compiling', () => {
@@ -225,6 +237,7 @@ export class Translator {
     profile?.begin('optimised');
     const left = this.start(end - cpu.moment + skipped);
     profile?.begin('interpreter');
+    this.executed += end - left - cpu.moment;
     cpu.moment = end - left;
     const firstSlot = firstSlotOf(state.view.getInt32(JUMP_SALT, true));
     if (state.bytes[OUTCOME] & STOPPED) return this.stopped(Number(state.get(OUTCOME)), left, firstSlot);

@@ -41,6 +41,7 @@ export class Assembler extends Specialised implements FastOps {
   private frame = NO_BITS;
   /** False after a jump or a stop that is always taken. */
   private reachable = true;
+  private branches = false;
 
   constructor(
     runtime: Runtime,
@@ -61,6 +62,7 @@ export class Assembler extends Specialised implements FastOps {
     out.at = start;
     this.frame = frame;
     this.reachable = true;
+    this.branches = false;
     for (let slot = this.firstSlot; slot < instructions.length && this.reachable; slot++) {
       const { at } = out;
       if (!breakpoints?.has(ipOf(code.address, slot)) && this.attempt(instructions[slot], semantics[slot], at))
@@ -71,6 +73,11 @@ export class Assembler extends Specialised implements FastOps {
     // What follows the rest of a bundle is where a region would start, so its arrivals count.
     if (this.reachable) out.emit(this.firstSlot ? CODE.jump : CODE.fall, u64(code.address + BigInt(BUNDLE_SIZE)), ZERO);
     return out.at;
+  }
+
+  /** If the last bundle always goes on to the next, short of a fault: what is known of the frame there. */
+  get frameAtNext(): Bits | undefined {
+    return this.reachable && !this.branches && !this.firstSlot ? this.frame : undefined;
   }
 
   keep(a: Flag): Flag {
@@ -244,6 +251,7 @@ export class Assembler extends Specialised implements FastOps {
 
   call(target: Word): void {
     this.out.emit(CODE.jump, target, ZERO);
+    this.branches = true;
     this.reachable = false;
   }
 

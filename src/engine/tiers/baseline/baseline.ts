@@ -35,6 +35,8 @@ function frameSeen({ frameSizes = -1, rotated }: Code): Bits {
   return { mask: rotated ? FRAME_SIZES : RENAMING | FRAME_SIZES, value: BigInt(frameSizes) };
 }
 
+type Provided = (address: bigint, place: number) => void;
+
 /** Keeps the baseline code of bundles that are not yet hot. */
 export class Baseline {
   /** Baseline code does not know which registers it writes, so it cannot run while any is watched. */
@@ -84,18 +86,18 @@ export class Baseline {
 
   /**
    * Gives the bundle code, and gives its place. If the store has it, all else that the store has for that page comes
-   * too, and `adopted` is told of each such bundle.
+   * too; otherwise the rest of its basic block does. `provided` is told of each such bundle.
    */
-  provide(code: Code, mode: number, adopted: (address: bigint, place: number) => void): number {
+  provide(code: Code, mode: number, provided: Provided): number {
     if (!this.started) this.installExecutor(mode);
     const reusable = !this.hasBreakpoint(code.address);
     const stored =
       reusable && !this.attach(code, mode) && this.store.find(code.address, mode, this.state.view, code.place);
     if (stored && stored.page.code.byteLength <= BASELINE_SIZE) {
-      timed(this.profile, 'adopting', () => this.adopt(stored.page, code, mode, adopted));
+      timed(this.profile, 'adopting', () => this.adopt(stored.page, code, mode, provided));
       this.attach(code, mode);
     }
-    return code.baselineFor(mode) ?? timed(this.profile, 'assembling', () => this.assemble(code, mode));
+    return code.baselineFor(mode) ?? timed(this.profile, 'assembling', () => this.assembleBlock(code, mode, provided));
   }
 
   /** The bundle at an address, if it has adopted code. It then counts as one that has been executed. */
@@ -170,16 +172,41 @@ export class Baseline {
     return breakpoints !== undefined && [0, 1, 2].some((slot) => breakpoints.has(ipOf(address, slot)));
   }
 
+  private hasRoom(length: number): boolean {
+    return this.end + length <= BASELINE + BASELINE_SIZE;
+  }
+
   /** Gives the place for so many bytes of code. */
   private makeRoom(length: number): number {
-    if (this.end + length > BASELINE + BASELINE_SIZE) this.forgetAll();
+    if (!this.hasRoom(length)) this.forgetAll();
     return this.end;
+  }
+
+  /** Coming back from translated code for each bundle would cost half as much again as assembling it. */
+  private assembleBlock(first: Code, mode: number, provided: Provided): number {
+    first.noteFrame(this.state);
+    const place = this.assemble(first, mode);
+    for (let code = this.successor(first, mode); code; code = this.successor(code, mode)) {
+      provided(code.address, this.assemble(code, mode));
+    }
+    return place;
+  }
+
+  /** The bundle that is sure to follow the one just assembled, in a known frame, if it has no translation yet. */
+  private successor({ address, offset }: Code, mode: number): Code | undefined {
+    const [frame, next] = [this.assembler(mode).frameAtNext, address + BigInt(BUNDLE_SIZE)];
+    const known = frame?.mask === (RENAMING | FRAME_SIZES) && (frame.value & RENAMING) === 0n;
+    if (!known || indexInPage(next) === 0 || !this.hasRoom(MAX_BUNDLE_BYTES)) return undefined;
+    if (this.adoptions.find(next, offset, mode)?.places[indexInPage(next)]) return undefined;
+    const code = this.cache.at(next, offset);
+    if (code.baselineFor(mode) !== undefined || code.entryFor(mode)) return undefined;
+    code.noteFrames(Number(frame.value), false);
+    return code;
   }
 
   private assemble(code: Code, mode: number): number {
     const { state } = this;
     const place = this.makeRoom(MAX_BUNDLE_BYTES);
-    code.noteFrame(state);
     const frame = frameSeen(code);
     this.invoked = [];
     this.end = this.assembler(mode).assemble(code, place + HEADER.size, frame, this.breakpoints);
@@ -197,7 +224,7 @@ export class Baseline {
   }
 
   /** `first` is any bundle in the page. */
-  private adopt(page: StoredPage, first: Code, mode: number, adopted: (address: bigint, place: number) => void): void {
+  private adopt(page: StoredPage, first: Code, mode: number, provided: Provided): void {
     const { state } = this;
     const [stored, length] = [page.code, page.code.byteLength];
     const start = this.makeRoom(length);
@@ -215,7 +242,7 @@ export class Baseline {
       this.completeHeader(start + at, offset, mode, ADOPTED_FACTOR * this.arrivals);
       places[inPage / BUNDLE_SIZE] = start + at;
       matching.push(inPage);
-      adopted(bundle, start + at);
+      provided(bundle, start + at);
     }
     this.cache.guard(address - offset, matching);
     for (const number of page.invokers) this.linkInvoker(number);

@@ -1,5 +1,5 @@
 /**
- * The layout of a file in the cache:
+ * A file whose parts are read one at a time, as they are needed:
  *
  *   parts | index | the index's length and checksum
  *
@@ -17,7 +17,7 @@ const BATCH_BYTES = 1 << 18;
 /** Part `n` lies from `bounds[n]` up to `bounds[n + 1]`. */
 type Index = [data: unknown, bounds: Uint32Array, checksums: Uint32Array];
 
-export function writeCacheFile(file: number, write: (add: AddPart) => unknown): void {
+export function writePartsFile(file: number, write: (add: AddPart) => unknown): void {
   const [bounds, checksums, batch] = [[0], [] as number[], Buffer.allocUnsafeSlow(BATCH_BYTES)];
   let batched = 0;
   const flush = (): void => {
@@ -43,7 +43,7 @@ export function writeCacheFile(file: number, write: (add: AddPart) => unknown): 
 }
 
 /** Gives nothing if the index is damaged. `descriptor` gives nothing once the file has been closed. */
-export function readCacheFile(descriptor: () => number | undefined, size: number): Loaded<unknown> | undefined {
+export function readPartsFile(descriptor: () => number | undefined, size: number): Loaded<unknown> | undefined {
   const fill = (bytes: Buffer, position: number): Buffer | undefined => {
     try {
       const file = descriptor();
