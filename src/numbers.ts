@@ -1,6 +1,20 @@
 export const u64 = (value: bigint): bigint => BigInt.asUintN(64, value);
 export const s64 = (value: bigint): bigint => BigInt.asIntN(64, value);
 
+const word = new DataView(new ArrayBuffer(8));
+
+/** The low 32 bits, signed. V8 takes ten times as long over `Number` of a bigint, or over a shift of one. */
+export function lowHalf(value: bigint): number {
+  word.setBigUint64(0, value, true);
+  return word.getInt32(0, true);
+}
+
+/** Bits 32 to 63, unsigned. */
+export function highHalf(value: bigint): number {
+  word.setBigUint64(0, value, true);
+  return word.getUint32(4, true);
+}
+
 /** A mask of the low `length` bits. */
 export const ones = (length: number): bigint => (1n << BigInt(length)) - 1n;
 

@@ -86,6 +86,11 @@ export interface Guest {
    */
   register(name: string): bigint;
   setRegister(name: string, value: bigint): void;
+  /** These do the same more quickly, for what every call needs. Output registers that the frame lacks read as 0. */
+  readonly ip: bigint;
+  general(r: number): bigint;
+  setGeneral(r: number, value: bigint): void;
+  outputs(count: number): bigint[];
   /** Moves `ip` past the current instruction. */
   skip(): void;
 

@@ -77,6 +77,8 @@ export class Machine {
   private readonly translator: Translator | undefined;
   private byteCodeInterpreter: ByteCodeInterpreter | undefined;
   private natsCountedAt = 0;
+  /** The bundle of the last `break`, which saves looking it up to skip it, and to go on. */
+  private trappedIn: Code | undefined;
   /** The first interruption of each kind stops `run`. With no watch, later ones may not: see `deliveryBit`. */
   private deliveredKinds = 0n;
   private profile: Profile | undefined;
@@ -175,6 +177,17 @@ export class Machine {
     return slot + 1 < this.code.instructions.length ? ipOf(bundle, slot + 1) : u64(bundle + STEP);
   }
 
+  /** Moves `ip` to `nextIp`. */
+  skip(): void {
+    const { cpu } = this;
+    if (this.inByteCode) writeRegister(cpu.concrete, 'ip', this.nextIp);
+    else if (cpu.slot + 1 < this.code.instructions.length) cpu.slot++;
+    else {
+      cpu.bundle = u64(cpu.bundle + STEP);
+      cpu.slot = 0;
+    }
+  }
+
   /** Has the processor take a fault that `run` has just stopped for. That counts as an instruction. */
   deliver(fault: Fault): void {
     for (const [name, value] of interruption(this.system as SystemEvaluator, fault)) {
@@ -256,8 +269,12 @@ export class Machine {
   /** The bundle at `ip`, fetched with no effect on the TLB. */
   private get code(): Code {
     const { bundle } = this.cpu;
-    if (!this.system) return this.fetcher.fetch(bundle);
+    if (!this.system) return this.fetcher.fetch(bundle, this.likelyCode);
     return this.cache.at(bundle, bundle - this.system.translate(bundle, 'execute'));
+  }
+
+  private get likelyCode(): Code | undefined {
+    return this.trappedIn?.address === this.cpu.bundle ? this.trappedIn : undefined;
   }
 
   private dispatch(limit: number, pause: number): Stop {
@@ -266,7 +283,7 @@ export class Machine {
     const breakpoints = cpu.watch?.addresses;
     const translator = cpu.watch?.everything ? undefined : this.translator;
     const next = (): bigint => this.nextIp;
-    let code: Code | undefined;
+    let code = sequencer ? undefined : this.likelyCode;
     let arrived = true;
     let arrival: Arrival = 'detour';
     let bailed = false;
@@ -286,9 +303,9 @@ export class Machine {
           const budget = Math.min(room, pause - cpu.moment);
           const exit = translator.run(code, (sequencer ?? this.fetcher).window, budget, arrived ? arrival : undefined);
           if (exit) {
-            code = undefined;
             arrived = true;
             bailed = exit === 'bailed';
+            code = bailed && !sequencer ? translator.bailedIn : undefined;
             left = !bailed;
             arrival = bailed ? 'detour' : 'direct';
             continue;
@@ -308,6 +325,7 @@ export class Machine {
       const raised = code.semantics[cpu.slot].raises?.(instruction);
       if (raised && pr(cpu, instruction.qp)) {
         if (this.system) this.system.instruction = instruction;
+        this.trappedIn = code;
         return { reason: 'fault', fault: raised };
       }
       if (sequencer) sequencer.execute(instruction, code.semantics[cpu.slot], next);

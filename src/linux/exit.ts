@@ -60,7 +60,7 @@ export function leaveMemory(thread: Thread): void {
 
 function endThread(thread: Thread): void {
   const { kernel, process, guest } = thread;
-  ignoringFaults(() => thread.suspended?.work.return());
+  ignoringFaults(() => thread.suspended?.work?.return(undefined));
   thread.suspended = undefined;
   thread.ended = true;
   leaveMemory(thread);

@@ -1,10 +1,10 @@
 /** Application mode: Linux programs, with reski as their kernel. */
-import { CFM_FIELDS, Fault, FIRST_STACKED, fieldOf, PHYSICAL_STACKED } from '../engine/architecture.ts';
+import { Fault } from '../engine/architecture.ts';
 import type { Environment, Guest, TrapResult } from '../engine/guest.ts';
 import type { Failures } from '../host/failures.ts';
 import type { Host } from '../host/host.ts';
 import type { Launch } from '../host/launch.ts';
-import { hex, u64 } from '../numbers.ts';
+import { hex, highHalf, lowHalf } from '../numbers.ts';
 import { ERRNO, Errno, type ErrorName } from './abi/errno.ts';
 import { FIRST_SYSCALLS, SYSCALLS } from './calls/index.ts';
 import { checkedFailures, withFailure } from './calls/injected.ts';
@@ -16,10 +16,11 @@ import { Kernel } from './kernel.ts';
 import { deliverSignals, raiseFault } from './signals/delivery.ts';
 import { breakNumber } from './signals/faults.ts';
 import { SYSCALL_BREAK } from './signals/trampoline.ts';
-import { type Blocking, type Returned, type Syscall, showArguments, showResults } from './syscall.ts';
+import { type Answer, type Returned, type Syscall, showArguments, showResults } from './syscall.ts';
 import type { SuspendedCall, Thread } from './thread.ts';
 
-const STACKED_NAMES = Array.from({ length: PHYSICAL_STACKED }, (_, n) => `r${FIRST_STACKED + n}`);
+/** The general registers of a call. Its arguments are the output registers of the frame. */
+const REGISTER = { number: 15, value: 8, failed: 10 } as const;
 
 class Linux implements Environment {
   private readonly kernel: Kernel;
@@ -41,14 +42,8 @@ class Linux implements Environment {
   }
 
   trap(fault: Fault): TrapResult {
-    return this.enter((thread) => {
-      if (fault.kind !== 'break' || breakNumber(fault) !== SYSCALL_BREAK) return raiseFault(thread, fault);
-      const ip = this.guest.register('ip');
-      if (thread.suspended?.ip === ip) return this.proceed(thread, thread.suspended);
-      this.kernel.scheduler.idling = false;
-      const call = withFailure(this.failures, this.lookUp(this.guest.register('r15')));
-      return this.proceed(thread, { name: call.name, ip, work: this.systemCall(thread, call), wait: undefined });
-    });
+    const isCall = fault.kind === 'break' && breakNumber(fault) === SYSCALL_BREAK;
+    return this.enter(isCall ? this.systemCall : (thread) => raiseFault(thread, fault));
   }
 
   get deadline(): bigint | undefined {
@@ -99,9 +94,20 @@ class Linux implements Environment {
 
   /** A suspended call notices signals itself. */
   private deliverUnlessInCall(thread: Thread): TrapResult {
-    if (thread.suspended?.ip !== this.guest.register('ip')) deliverSignals(thread);
+    if (thread.suspended?.ip !== this.guest.ip) deliverSignals(thread);
     return 'handled';
   }
+
+  private readonly systemCall = (thread: Thread): TrapResult => {
+    const { guest } = this;
+    const { ip } = guest;
+    if (thread.suspended?.ip === ip) return this.proceed(thread, thread.suspended);
+    this.kernel.scheduler.idling = false;
+    const syscall = withFailure(this.failures, this.lookUp(guest.general(REGISTER.number)));
+    const raw = guest.outputs(syscall.arity);
+    const record = guest.beginCall(syscall.name, () => showArguments(syscall, thread, raw));
+    return this.proceed(thread, { syscall, ip, raw, record, work: undefined, wait: undefined });
+  };
 
   /** Goes on with a call until it is done, another thread has the processor, or the terminal pauses the run. */
   private proceed(thread: Thread, call: SuspendedCall): TrapResult {
@@ -109,9 +115,7 @@ class Linux implements Environment {
     for (;;) {
       if (!scheduler.idling) {
         thread.suspended = undefined;
-        const next = call.work.next();
-        if (next.done) return 'handled';
-        call.wait = next.value;
+        if (this.attempt(thread, call)) return 'handled';
         thread.suspended = call;
         if (!call.wait) return 'blocked';
         if (scheduler.switchToRunnable()) return 'handled';
@@ -122,50 +126,55 @@ class Linux implements Environment {
 
   private lookUp(number: bigint): Syscall {
     const { kernel } = this;
-    const known = (kernel.revised ? SYSCALLS : FIRST_SYSCALLS).get(Number(number));
+    const known = (kernel.revised ? SYSCALLS : FIRST_SYSCALLS).get(highHalf(number) === 0 ? lowHalf(number) : -1);
     if (known) return known;
     const call = unsupported(number, SYSCALLS.get(Number(number))?.name);
     kernel.warnOnce(`system call ${call.name} is not implemented, and fails with ENOSYS`);
     return call;
   }
 
-  /** The arguments are the output registers of the current frame. */
-  private argumentsOf({ arity }: Syscall): bigint[] {
-    const values: bigint[] = [];
-    if (arity === 0) return values;
-    const cfm = this.guest.register('cfm');
-    const [locals, size] = [Number(fieldOf(cfm, CFM_FIELDS.sol)), Number(fieldOf(cfm, CFM_FIELDS.sof))];
-    for (let r = locals; r < locals + arity; r++) values.push(r < size ? this.guest.register(STACKED_NAMES[r]) : 0n);
-    return values;
-  }
-
-  private *systemCall(thread: Thread, call: Syscall): Blocking<void> {
-    const { guest } = this;
-    const raw = this.argumentsOf(call);
-    const record = guest.beginCall(call.name, () => showArguments(call, thread, raw));
+  /** Gives whether the call is done. If not, it has a new `wait`. */
+  private attempt(thread: Thread, call: SuspendedCall): boolean {
     try {
-      const result = call.run(thread, raw);
-      const returned = (typeof result === 'object' ? yield* result : result) ?? 0;
-      if (!call.setsRegisters) this.resume(returned, false);
-      guest.endCall(record, () => ({
-        status: typeof returned === 'bigint' ? hex(returned) : String(returned),
-        failed: false,
-        results: showResults(call, thread, raw, returned),
-      }));
+      const result = call.work ?? call.syscall.run(thread, call.raw);
+      if (typeof result !== 'object') this.succeed(thread, call, result);
+      else {
+        call.work = result;
+        const next = result.next();
+        if (!next.done) {
+          call.wait = next.value;
+          return false;
+        }
+        this.succeed(thread, call, next.value);
+      }
     } catch (error) {
       if (!(error instanceof Errno || error instanceof Fault)) throw error;
-      let status: ErrorName = error instanceof Errno ? error.name : 'EFAULT';
-      if (status === 'ERESTARTSYS' && !thread.signals.restarts) status = 'EINTR';
-      if (status !== 'ERESTARTSYS') this.resume(ERRNO[status], true);
-      guest.endCall(record, () => ({ status, failed: true }));
+      this.fail(thread, call, error instanceof Errno ? error.name : 'EFAULT');
     }
     this.kernel.scheduler.afterCall();
     deliverSignals(thread, true);
+    return true;
+  }
+
+  private succeed(thread: Thread, { syscall, raw, record }: SuspendedCall, answer: Answer): void {
+    const returned = answer ?? 0;
+    if (!syscall.setsRegisters) this.resume(returned, false);
+    this.guest.endCall(record, () => ({
+      status: typeof returned === 'bigint' ? hex(returned) : String(returned),
+      failed: false,
+      results: showResults(syscall, thread, raw, returned),
+    }));
+  }
+
+  private fail({ signals }: Thread, { record }: SuspendedCall, error: ErrorName): void {
+    const status = error === 'ERESTARTSYS' && !signals.restarts ? 'EINTR' : error;
+    if (status !== 'ERESTARTSYS') this.resume(ERRNO[status], true);
+    this.guest.endCall(record, () => ({ status, failed: true }));
   }
 
   private resume(value: Returned, failed: boolean): void {
-    this.guest.setRegister('r8', u64(BigInt(value)));
-    this.guest.setRegister('r10', u64(failed ? -1n : 0n));
+    this.guest.setGeneral(REGISTER.value, BigInt(value));
+    this.guest.setGeneral(REGISTER.failed, failed ? -1n : 0n);
     this.guest.skip();
   }
 }

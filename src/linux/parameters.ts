@@ -1,6 +1,6 @@
 /** The types of system call parameters. */
 
-import { hex, s64 } from '../numbers.ts';
+import { hex, highHalf, lowHalf, s64 } from '../numbers.ts';
 import type { Type } from '../struct.ts';
 import { fail } from './abi/errno.ts';
 import { AT_FDCWD, O, O_ACCMODE, O_RDONLY } from './abi/files.ts';
@@ -19,17 +19,15 @@ function scalar<T>(decode: (raw: bigint) => T, show: (value: T) => Shown): Param
   return { decode, show: (raw) => show(decode(raw)) };
 }
 
-const toInt = (raw: bigint): number => Number(BigInt.asIntN(32, raw));
-
-export const int = scalar(toInt, Number);
-export const uint = scalar((raw) => toInt(raw) >>> 0, Number);
-export const size = scalar(Number, Number);
+export const int = scalar(lowHalf, Number);
+export const uint = scalar((raw) => lowHalf(raw) >>> 0, Number);
+export const size = scalar((raw) => highHalf(raw) * 2 ** 32 + (lowHalf(raw) >>> 0), Number);
 export const offset = scalar((raw) => Number(s64(raw)), Number);
-export const address = scalar(BigInt, hex);
-export const mode = scalar(toInt, (bits) => `0${(bits >>> 0).toString(8)}`);
+export const address = scalar((raw) => raw, hex);
+export const mode = scalar(lowHalf, (bits) => `0${(bits >>> 0).toString(8)}`);
 
 export const choice = (names: Names): Parameter<number> =>
-  scalar(toInt, (value) => Object.keys(names).find((name) => names[name] === value) ?? value);
+  scalar(lowHalf, (value) => Object.keys(names).find((name) => names[name] === value) ?? value);
 
 function flagNames(names: Names, value: number): string[] {
   const set = Object.keys(names).filter((name) => value & names[name]);
@@ -38,22 +36,25 @@ function flagNames(names: Names, value: number): string[] {
 }
 
 export const flags = (names: Names): Parameter<number> =>
-  scalar(toInt, (value) => flagNames(names, value).join('|') || 0);
+  scalar(lowHalf, (value) => flagNames(names, value).join('|') || 0);
 
-export const openFlags = scalar(toInt, (value) =>
+export const openFlags = scalar(lowHalf, (value) =>
   [...((value & O_ACCMODE) === O_RDONLY ? ['O_RDONLY'] : []), ...flagNames(O, value)].join('|'),
 );
 export const signal = choice(SIGNALS);
 export const directory = choice({ AT_FDCWD });
 
 /** A descriptor that must be open. */
-export const file: Parameter<OpenFile> = { decode: (raw, { descriptors }) => descriptors.get(toInt(raw)), show: toInt };
+export const file: Parameter<OpenFile> = {
+  decode: (raw, { descriptors }) => descriptors.get(lowHalf(raw)),
+  show: lowHalf,
+};
 
 /** A process, by its id or by that of one of its threads. 0 is the caller's. */
 export const processId: Parameter<Process> = {
-  show: toInt,
+  show: lowHalf,
   decode(raw, { kernel, process }) {
-    const id = toInt(raw) || process.pid;
+    const id = lowHalf(raw) || process.pid;
     return kernel.processes.get(id) ?? kernel.threads.get(id)?.process ?? fail('ESRCH');
   },
 };

@@ -130,7 +130,7 @@ export class Scheduler {
     if (previous.ended) guest.apply(['exit', previous.id]);
     else {
       this.others.add(previous);
-      const reason = previous.process.stopped ? 'stopped' : (previous.suspended?.name ?? 'ready');
+      const reason = previous.process.stopped ? 'stopped' : (previous.suspended?.syscall.name ?? 'ready');
       guest.note(THREAD_TOPICS.waiting, `${previous.id}`, reason);
     }
     this.startTurn(true);

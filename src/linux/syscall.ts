@@ -32,9 +32,12 @@ export interface Parameter<T> {
   result?(raw: bigint, thread: Thread, returned: Returned): Shown;
 }
 
-/** What a call returns, where nothing means 0; or for one that may wait, the work that gives that. */
+/** What a call returns, where nothing means 0. */
 // biome-ignore lint/suspicious/noConfusingVoidType: a body may end without a return
-type Result = Returned | void | Blocking<Returned | void>;
+export type Answer = Returned | void;
+/** What a call that may wait gives in its place. */
+export type Work = Blocking<Answer>;
+type Result = Answer | Work;
 
 export interface Syscall {
   readonly number: number;
@@ -57,15 +60,16 @@ export function syscall<A>(
   parameters: { [K in keyof A]: Parameter<A[K]> },
   body: (thread: Thread, args: NoInfer<A>) => Result,
 ): Syscall {
+  const keys = Object.keys(parameters) as (keyof A)[];
+  const types = keys.map((key) => parameters[key]);
   return {
     number,
     name,
     parameters,
-    arity: Object.keys(parameters).length,
+    arity: keys.length,
     run(thread, raw) {
       const args = {} as A;
-      let index = 0;
-      for (const key in parameters) args[key] = parameters[key].decode(raw[index++], thread);
+      for (let n = 0; n < keys.length; n++) args[keys[n]] = types[n].decode(raw[n], thread);
       return body(thread, args);
     },
   };

@@ -8,7 +8,7 @@ import type { AddressSpace } from './memory/address-space.ts';
 import type { Process } from './process.ts';
 import { Signals } from './signals/signals.ts';
 import type { Timers } from './signals/timers.ts';
-import type { Blocking, Wait } from './syscall.ts';
+import type { Syscall, Wait, Work } from './syscall.ts';
 
 export interface FileSystemState {
   directory: string;
@@ -25,9 +25,13 @@ export interface Resources {
 
 /** A system call that could not finish. The thread stays at its `break`, and the call goes on when that traps again. */
 export interface SuspendedCall {
-  readonly name: string;
+  readonly syscall: Syscall;
   readonly ip: bigint;
-  readonly work: Blocking<void>;
+  readonly raw: readonly bigint[];
+  /** As `beginCall` gave it. */
+  readonly record: number;
+  /** Missing until it has begun, and if it cannot wait. */
+  work: Work | undefined;
   wait: Wait | undefined;
 }
 

@@ -53,9 +53,9 @@ test('the jump cache keeps all that share a slot, and removes only one address',
   const { state, cpu } = new Machine({ jit: false, tracking: false });
   const jumps = new JumpCache(state);
   const addresses = [0n, 1n, 2n].map((n) => 0x40n + (n << 32n));
-  const salts = [8n, 9n];
+  const salts = [8, 9];
   const regionOf = (address, salt) => {
-    state.set(JUMP_SALT, salt);
+    state.setNumber(JUMP_SALT, salt);
     const slot = JUMP_CACHE + Number(address & BigInt(JUMP_MASK));
     return cpu.invoke(refillJump, address)[0] ? state.view.getInt32(slot + JUMP_ENTRY.region, true) : undefined;
   };

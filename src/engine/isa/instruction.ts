@@ -82,4 +82,5 @@ export type Size = 1 | 2 | 4 | 8;
 export const has = (form: Form, completer: string): boolean => form.completers.includes(completer);
 
 /** The form in which Ski, and so reski, names an instruction. */
-export const ipOf = (address: bigint, slot: number): bigint => address + BigInt(4 * slot);
+const SLOT_OFFSETS = [0n, 4n, 8n, 12n];
+export const ipOf = (address: bigint, slot: number): bigint => (slot === 0 ? address : address + SLOT_OFFSETS[slot]);

@@ -69,6 +69,10 @@ export class Memory {
   }
 
   read(address: bigint, length: number, purpose: Purpose): Uint8Array {
+    const start = pageOffset(address);
+    const only = start + length <= PAGE_SIZE ? this.pages.get(pageNumber(address)) : undefined;
+    if (only && (purpose === 'debug' || this.allows(only, address, purpose)))
+      return this.state.copy(only.frame + start, length);
     this.probe(address, length, purpose);
     const bytes = new Uint8Array(length);
     this.eachPiece(address, length, (page, offset, done, size) => {

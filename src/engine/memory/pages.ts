@@ -1,8 +1,13 @@
+import { highHalf, lowHalf } from '../../numbers.ts';
 import type { Mappings } from './mappings.ts';
 
-export const pageNumber = (address: bigint): number => Number(address >> 12n);
+/** The end of a range can be 2^64 or more. */
+export const pageNumber = (address: bigint): number =>
+  address === BigInt.asUintN(63, address)
+    ? highHalf(address) * 2 ** 20 + (lowHalf(address) >>> 12)
+    : Number(address >> 12n);
 export const pageAddress = (page: number): bigint => BigInt(page) << 12n;
-export const pageOffset = (address: bigint): number => Number(address & 0xfffn);
+export const pageOffset = (address: bigint): number => lowHalf(address) & 0xfff;
 
 /** A page's contents at some moment. Equal ids mean equal contents. */
 export interface PageVersion {

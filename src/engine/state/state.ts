@@ -1,4 +1,5 @@
 import { ReskiError } from '../../errors.ts';
+import { lowHalf } from '../../numbers.ts';
 import type { Size } from '../isa/instruction.ts';
 import { MAX_WASM_PAGES } from '../wasm/module.ts';
 import { HEADROOM_BYTES } from './first-touch.ts';
@@ -38,6 +39,16 @@ export class State {
     this.words[cell >> 3] = value;
   }
 
+  /** For a cell that holds a count or a place, below 2^53. */
+  getNumber(cell: Cell): number {
+    return this.view.getUint32(cell + 4, true) * 2 ** 32 + this.view.getUint32(cell, true);
+  }
+
+  setNumber(cell: Cell, value: number): void {
+    this.view.setUint32(cell, value, true);
+    this.view.setUint32(cell + 4, value / 2 ** 32, true);
+  }
+
   read(at: number, size: Size): bigint {
     if (size === 8) return this.view.getBigUint64(at, true);
     if (size === 4) return BigInt(this.view.getUint32(at, true));
@@ -49,7 +60,7 @@ export class State {
       this.view.setBigUint64(at, value, true);
       return;
     }
-    const low = Number(BigInt.asUintN(32, value));
+    const low = lowHalf(value);
     if (size === 4) this.view.setUint32(at, low, true);
     else if (size === 2) this.view.setUint16(at, low, true);
     else this.bytes[at] = low;

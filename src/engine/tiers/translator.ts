@@ -66,6 +66,8 @@ export class Translator {
   private foreign!: ForeignCalls;
   private regions!: Regions;
   private start!: (fuel: number) => number;
+  /** The bundle in which translated code last stopped for the interpreter. */
+  bailedIn: Code | undefined;
   private profile: Profile | undefined;
   private watch: Watch = {};
   /** How many instructions translated code has executed, whatever the seeks. */
@@ -110,10 +112,10 @@ export class Translator {
       const place = this.baseline.placeOf(code, mode, arrival) ?? this.provide(code, window, mode, salt);
       this.remember(code.address, window, salt, EXECUTOR, place);
     }
-    state.set(JUMP_SALT, salt);
+    state.setNumber(JUMP_SALT, salt);
 
     const end = cpu.moment + Math.min(budget, MAX_FUEL_INSTRUCTIONS);
-    state.set(FUEL_ENDS, BigInt(end));
+    state.setNumber(FUEL_ENDS, end);
     let exit = this.execute(code.address, end, cpu.slot);
     while (exit === 'interrupted') exit = this.execute(SWITCHING, end, 0);
     return exit;
@@ -194,12 +196,12 @@ export class Translator {
   }
 
   /** Puts a way into translated code in the jump cache. */
-  private remember(address: bigint, window: CodeWindow, salt: bigint, region: number, index: number): void {
+  private remember(address: bigint, window: CodeWindow, salt: number, region: number, index: number): void {
     this.jumps.insert(address, salt, window.key ?? PHYSICAL_WINDOW, region, index);
   }
 
   /** Gives the place of new baseline code. Where a region may start, control must come through `run` to find it. */
-  private provide(code: Code, window: CodeWindow, mode: number, salt: bigint): number {
+  private provide(code: Code, window: CodeWindow, mode: number, salt: number): number {
     return this.baseline.provide(code, mode, (address, place) => {
       if (!this.regions.isStored(address)) this.remember(address, window, salt, EXECUTOR, place);
     });
@@ -240,7 +242,7 @@ export class Translator {
     this.executed += end - left - cpu.moment;
     cpu.moment = end - left;
     const firstSlot = firstSlotOf(state.view.getInt32(JUMP_SALT, true));
-    if (state.bytes[OUTCOME] & STOPPED) return this.stopped(Number(state.get(OUTCOME)), left, firstSlot);
+    if (state.bytes[OUTCOME] & STOPPED) return this.stopped(state.getNumber(OUTCOME), left, firstSlot);
     profile?.left('not in the jump cache');
     this.stopBefore(state.get(OUTCOME), firstSlot, firstSlot, firstSlot);
     return 'left';
@@ -274,6 +276,7 @@ export class Translator {
   /** If a system's miss path has found the fault that the interpreter would raise here, that may be delivered at once. */
   private bailed(code: Code): Exit {
     const { evaluator: cpu, state } = this;
+    this.bailedIn = code;
     if (state.view.getInt32(MISSED.faults, true) === 0) return 'bailed';
     const status = statusOfMiss(code.instructions[cpu.slot], state.bytes[MISSED.stack] !== 0);
     const delivered = status !== undefined && this.foreign.call(takeDataFault, [status, cpu.ip]) === 1n;

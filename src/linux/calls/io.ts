@@ -33,9 +33,10 @@ export function batches({ memory }: Thread, buffers: readonly IoVector[], permis
   for (const { base, length } of buffers) {
     const usable = memory.areas.accessible(base, Math.min(length, MAX_RW_COUNT - total), permission);
     for (let done = 0; done < usable; ) {
-      if (total % CHUNK_BYTES === 0) result.push([]);
       const part = Math.min(usable - done, CHUNK_BYTES - (total % CHUNK_BYTES));
-      result[result.length - 1].push({ base: base + BigInt(done), length: part });
+      const buffer = { base: done > 0 ? base + BigInt(done) : base, length: part };
+      if (total % CHUNK_BYTES === 0) result.push([buffer]);
+      else result[result.length - 1].push(buffer);
       done += part;
       total += part;
     }
@@ -78,7 +79,8 @@ function* writeAll<T>(target: OpenFile, parts: readonly T[], bytesOf: (part: T) 
     for (let n = 0; n < parts.length; n++) {
       const bytes = bytesOf(parts[n]);
       for (let done = 0; done < bytes.length; ) {
-        const written = (yield* target.send(done > 0 ? bytes.subarray(done) : bytes)) || fail('ENOSPC');
+        const rest = done > 0 ? bytes.subarray(done) : bytes;
+        const written = (target.mayWait ? yield* target.send(rest) : target.write(rest)) || fail('ENOSPC');
         done += written;
         total += written;
       }

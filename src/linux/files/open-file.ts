@@ -47,6 +47,11 @@ export abstract class OpenFile extends Counted {
   /** Waits until a read or a write of `length` bytes can go ahead. */
   wait?(direction: 'read' | 'write', length: number): Blocking<void>;
 
+  /** If not, `send` is the same as `write`. */
+  get mayWait(): boolean {
+    return this.wait !== undefined || this.send !== OpenFile.prototype.send;
+  }
+
   /** Waits if need be, and writes some of the bytes. Gives how many. */
   *send(bytes: Uint8Array): Blocking<number> {
     if (this.wait) yield* this.wait('write', bytes.length);

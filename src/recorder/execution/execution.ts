@@ -25,7 +25,10 @@ export interface Step {
 export interface Execution {
   readonly machine: Machine;
   readonly view: MachineView;
-  /** Runs towards a moment. Comes back early at a breakpoint, after a watched access or an event, and near `pause`. */
+  /**
+   * Runs towards a moment. Comes back early at a breakpoint, after a watched access, near `pause`, and after an event,
+   * though with no watch set it may pass a few.
+   */
   advance(limit: number, pause?: number): Step;
 }
 

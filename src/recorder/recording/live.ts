@@ -2,7 +2,7 @@ import { describeFault, FAULTS, Fault } from '../../engine/architecture.ts';
 import type { Effect } from '../../engine/effects.ts';
 import { type Environment, type Image, type Outcome, SIGNALLED, type TrapResult } from '../../engine/guest.ts';
 import { hasVector } from '../../engine/interruptions.ts';
-import { Machine } from '../../engine/machine.ts';
+import { Machine, type Stop } from '../../engine/machine.ts';
 import type { Jit } from '../../engine/translation-cache.ts';
 import { MachineView } from '../../engine/view.ts';
 import { ReskiError } from '../../errors.ts';
@@ -19,6 +19,8 @@ import { Verdict } from './verdict.ts';
 
 const LIMIT_REACHED = 124;
 const SIGINT = 2;
+/** A call can take the host long, so after this many, whoever drives the run may look at the time. */
+const MAX_TRAPS_AT_ONCE = 16;
 
 export const INTERRUPTED: Outcome = { kind: 'interrupted', status: SIGNALLED + SIGINT };
 
@@ -71,13 +73,16 @@ export class LiveRun implements Execution {
     const { deadline } = this.environment;
     const due = deadline === undefined ? Infinity : machine.moment + Math.max(1, Number(deadline - machine.ticks));
     const start = machine.moment;
-    const stop = machine.run(
-      Math.min(limit, spanEnd, due, maxInstructions, port.verdict?.decided?.moment ?? limit),
-      pause,
-    );
-    const ip = machine.cpu.ip;
+    const end = Math.min(limit, spanEnd, due, maxInstructions, port.verdict?.decided?.moment ?? limit);
     const events: TraceEvent[] = [];
-    const result = stop.reason === 'fault' ? this.trap(stop.fault, events) : undefined;
+    let stop: Stop;
+    let ip: bigint;
+    let result: TrapResult | undefined;
+    do {
+      stop = machine.run(end, pause);
+      ip = machine.cpu.ip;
+      result = stop.reason === 'fault' ? this.trap(stop.fault, events) : undefined;
+    } while (result === 'handled' && machine.moment < Math.min(end, pause ?? end) && this.mayGoOn(events, deadline));
     const blocked = result === 'blocked';
 
     if (!port.outcome && !blocked && machine.moment > start) this.interruptIfDue(events);
@@ -111,6 +116,14 @@ export class LiveRun implements Execution {
     this.port.beginEvent(false);
     this.recorder?.finish(this.machine, outcome);
     this.environment.close();
+  }
+
+  /** After a trap: whether nobody needs to see it, and the limits that the run started under still hold. */
+  private mayGoOn(events: readonly TraceEvent[], deadline: bigint | undefined): boolean {
+    const { machine, port } = this;
+    if (events.length >= MAX_TRAPS_AT_ONCE || machine.cpu.watch || port.outcome || port.verdict?.decided) return false;
+    if (this.recorder?.hasAllEvents || this.recorder?.writer.wantsCommit) return false;
+    return deadline === undefined && this.environment.deadline === undefined;
   }
 
   private trap(fault: Fault, events: TraceEvent[]): TrapResult {

@@ -5,7 +5,7 @@ import type { CallResult, CallValues, Guest, Image, Outcome, Plain, Stream } fro
 import type { SystemEvaluator } from '../../engine/interruptions.ts';
 import { interruption, untilInterrupt } from '../../engine/interruptions.ts';
 import type { Machine } from '../../engine/machine.ts';
-import { readRegister } from '../../engine/registers.ts';
+import { REGISTERS, readRegister } from '../../engine/registers.ts';
 import { MachineView } from '../../engine/view.ts';
 import { u64 } from '../../numbers.ts';
 import type { TraceWriter } from '../trace/store/writer.ts';
@@ -76,8 +76,27 @@ export class Port implements Guest {
     this.apply(['register', name, value < 0n ? u64(value) : value]);
   }
 
+  get ip(): bigint {
+    return this.machine.cpu.ip;
+  }
+
+  general(r: number): bigint {
+    return this.machine.cpu.gr(r);
+  }
+
+  setGeneral(r: number, value: bigint): void {
+    const word = u64(value);
+    this.machine.cpu.setGr(r, word, false);
+    this.effects.push(['register', REGISTERS[r].name, word]);
+  }
+
+  outputs(count: number): bigint[] {
+    return this.machine.cpu.outputs(count);
+  }
+
   skip(): void {
-    this.setRegister('ip', this.machine.nextIp);
+    this.machine.skip();
+    this.effects.push(['register', 'ip', this.ip]);
   }
 
   complete(loaded: bigint): void {
@@ -172,9 +191,11 @@ export class Port implements Guest {
     const depth = this.openCalls.lastIndexOf(call);
     if (depth < 0) return;
     this.call ??= call;
-    for (const id of this.openCalls.splice(depth)) {
-      this.writer?.endCall(id, this.showsFrom, id === call ? result() : undefined);
+    const { openCalls, writer } = this;
+    for (let n = depth; writer && n < openCalls.length; n++) {
+      writer.endCall(openCalls[n], this.showsFrom, n === depth ? result() : undefined);
     }
+    while (openCalls.length > depth) openCalls.pop();
   }
 
   note(topic: string, key: string, value: Plain): void {

@@ -53,15 +53,20 @@ export class Recorder {
     this.events++;
   }
 
+  /** Whether the span must end before the machine runs on, for the events that it has. */
+  get hasAllEvents(): boolean {
+    return !this.lastHashed || this.events >= this.lastHashed.events + this.limits.events;
+  }
+
   /**
    * To be called just before the machine runs on, when nothing more can happen at this moment. Gives the moment up to
    * which it may run.
    */
   beforeRunning(machine: Machine): number {
-    const { lastHashed, limits, writer } = this;
+    const { lastHashed, writer } = this;
     const { moment } = machine;
     const now = performance.now();
-    const full = !lastHashed || moment >= this.nextHash || this.events >= lastHashed.events + limits.events;
+    const full = moment >= this.nextHash || this.hasAllEvents;
     if (!lastHashed) this.endSpan(machine, true);
     else if (
       (full || (this.spacing.isDue(machine, this.nextHash, now) && !this.awaitsWorker(moment))) &&

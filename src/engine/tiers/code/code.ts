@@ -1,5 +1,6 @@
+import { lowHalf } from '../../../numbers.ts';
 import { decodeBundle } from '../../isa/decoder.ts';
-import { BUNDLE_SIZE, type Form, type Instruction } from '../../isa/instruction.ts';
+import type { Form, Instruction } from '../../isa/instruction.ts';
 import type { Memory } from '../../memory/memory.ts';
 import { FRAME_SIZES } from '../../ops/frame.ts';
 import type { Semantics } from '../../semantics/family.ts';
@@ -136,8 +137,8 @@ export class Code {
   }
 }
 
-/** A map finds a small integer several times as quickly as a bigint. Addresses 16 GiB apart share a key. */
-const keyOf = (address: bigint): number => (Number(BigInt.asUintN(34, address)) / BUNDLE_SIZE) | 0;
+/** A map finds a small integer several times as quickly as a bigint. Addresses 4 GiB apart share a key. */
+const keyOf = (address: bigint): number => lowHalf(address) >> 4;
 
 /** Gives a function that looks up an instruction's semantics, and works out those of each form once. */
 export function semanticsCache(): (instruction: Instruction) => Semantics {

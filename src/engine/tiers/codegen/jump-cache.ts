@@ -5,6 +5,7 @@
  * A key is the address, the mode, and in a system the `windowKey` of the page that the address is fetched from.
  */
 
+import { highHalf, lowHalf } from '../../../numbers.ts';
 import type { Flag, Ops, Routine, Word } from '../../ops/ops.ts';
 import {
   FETCH_TLB,
@@ -71,7 +72,6 @@ export const refillJump: Routine = {
   },
 };
 
-const SLOT_BITS = BigInt(JUMP_MASK);
 /** A salt changes none of the bits of a tag above these. */
 const SALT_MASK = BigInt(JUMP_MASK + JUMP_ENTRY.size - 1);
 
@@ -83,21 +83,27 @@ export class JumpCache {
   constructor(private readonly state: State) {}
 
   /** Translated code finds it through `refillJump`. */
-  insert(address: bigint, salt: bigint, window: bigint, region: number, entry: number): void {
+  insert(address: bigint, salt: number, window: bigint, region: number, entry: number): void {
     if (this.unused === JUMP_NODES_SIZE && this.free.length === 0) this.clear();
     const { state } = this;
     const { view } = state;
-    const [slot, tag] = [Number(address & SLOT_BITS), address ^ salt];
+    const slot = lowHalf(address) & JUMP_MASK;
+    const [low, high] = [lowHalf(address) ^ salt, highHalf(address)];
     const head = JUMP_CHAINS + slot + JUMP_CHAIN.first;
     let node = view.getInt32(head, true);
     while (node !== 0) {
       const at = JUMP_NODES + node;
-      if (state.get(at + JUMP_NODE.tag) === tag && state.get(at + JUMP_NODE.window) === window) break;
+      const tagged =
+        view.getInt32(at + JUMP_NODE.tag, true) === low && view.getUint32(at + JUMP_NODE.tag + 4, true) === high;
+      if (tagged && state.get(at + JUMP_NODE.window) === window) break;
       node = view.getInt32(at + JUMP_NODE.next, true);
     }
+    const known = (field: number, value: number): boolean => view.getInt32(JUMP_NODES + node + field, true) === value;
+    if (node !== 0 && known(JUMP_NODE.region, region) && known(JUMP_NODE.entry, entry)) return;
     if (node === 0) {
       node = this.allocate();
-      state.set(JUMP_NODES + node + JUMP_NODE.tag, tag);
+      view.setInt32(JUMP_NODES + node + JUMP_NODE.tag, low, true);
+      view.setUint32(JUMP_NODES + node + JUMP_NODE.tag + 4, high, true);
       state.set(JUMP_NODES + node + JUMP_NODE.window, window);
       view.setInt32(JUMP_NODES + node + JUMP_NODE.next, view.getInt32(head, true), true);
       view.setInt32(JUMP_NODES + node + JUMP_NODE.slot, slot, true);
@@ -112,7 +118,7 @@ export class JumpCache {
   remove(address: bigint): void {
     const { state } = this;
     const { view } = state;
-    const slot = Number(address & SLOT_BITS);
+    const slot = lowHalf(address) & JUMP_MASK;
     state.set(JUMP_CACHE + slot + JUMP_ENTRY.tag, NO_TAG);
     let link = JUMP_CHAINS + slot + JUMP_CHAIN.first;
     for (let node = view.getInt32(link, true); node !== 0; node = view.getInt32(link, true)) {

@@ -23,7 +23,7 @@ const TAG_SHIFT = 14;
  * A tag in the jump cache is an address xor this. The mode's bits are either zero in an address or implied by its slot,
  * so a tag identifies both. No tag is zero.
  */
-export const saltOf = (mode: number, tag = 0): bigint => BigInt(mode | STOPPED | (tag << TAG_SHIFT));
+export const saltOf = (mode: number, tag = 0): number => mode | STOPPED | (tag << TAG_SHIFT);
 
 export const [SITE_UNIT, REGION_UNIT] = [2 ** 4, 2 ** 20];
 export const stoppedAt = (region: number, site: number): bigint =>

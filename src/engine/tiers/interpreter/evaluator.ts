@@ -1,5 +1,6 @@
+import { lowHalf } from '../../../numbers.ts';
 import { Fault, type FaultKind } from '../../isa/fault.ts';
-import { maskOf, PSR_FIELDS } from '../../isa/fields.ts';
+import { CFM_FIELDS, maskOf, PSR_FIELDS } from '../../isa/fields.ts';
 import type { Instruction, Size } from '../../isa/instruction.ts';
 import { ipOf } from '../../isa/instruction.ts';
 import type { Memory } from '../../memory/memory.ts';
@@ -74,7 +75,16 @@ export class Evaluator extends Arithmetic implements Ops {
 
   set ip(value: bigint) {
     this.bundle = value & ~15n;
-    this.slot = Number(value & 15n) >> 2;
+    this.slot = (lowHalf(value) & 15) >> 2;
+  }
+
+  /** The first `count` output registers of the frame. Those that it lacks read as 0. */
+  outputs(count: number): bigint[] {
+    const marker = this.state.view.getInt32(CFM, true);
+    const [locals, size] = [(marker >> CFM_FIELDS.sol[0]) & SOF_MASK, marker & SOF_MASK];
+    const values = new Array<bigint>(count);
+    for (let n = 0; n < count; n++) values[n] = locals + n < size ? this.gr(FIRST_STACKED + locals + n) : 0n;
+    return values;
   }
 
   get bigEndian(): boolean {
