@@ -10,9 +10,6 @@ const FLAGS = [
   '--no-wasm-loop-peeling',
   // Translated code limits its own depth and time.
   '--no-wasm-stack-checks',
-  // Less inlining of reski's own JavaScript leaves the optimising compiler more time for the guest's code.
-  '--max-inlined-bytecode-size-cumulative=100',
-  '--max-inlined-bytecode-size-absolute=300',
   // Compiling a region, at its first call, validates it anyway.
   '--wasm-lazy-validation',
   // Nearly all garbage is short-lived. A small nursery stays in the cache, and is too small to share among threads.
