@@ -13,10 +13,11 @@ const FLAGS = [
   // Compiling a region, at its first call, validates it anyway.
   '--wasm-lazy-validation',
   // Nearly all garbage is short-lived. A small nursery stays in the cache, and is too small to share among threads.
+
   FIXED_NURSERY,
   '--no-parallel-scavenge',
   // Optimising a region takes about as long as running it some million times, so it is worth doing later.
-  '--wasm-tiering-budget=20000000',
+  '--wasm-tiering-budget=5000000',
 ];
 
 /** Later versions of V8 have dropped these. */

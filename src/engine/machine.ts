@@ -1,7 +1,7 @@
 import { u64 } from '../numbers.ts';
 import { NEWEST_REVISION } from '../revisions.ts';
 import { Fault } from './isa/fault.ts';
-import { BUNDLE_SIZE, type Instruction, ipOf } from './isa/instruction.ts';
+import { BUNDLE_SIZE, type Instruction, ipOf, SLOTS } from './isa/instruction.ts';
 import { Memory } from './memory/memory.ts';
 import { FLOAT_ONE, pr, setFrAt } from './ops/operands.ts';
 import { writeRegister } from './registers/registers.ts';
@@ -36,7 +36,7 @@ import { Sequencer } from './tiers/interpreter/sequencer.ts';
 import { SystemEvaluator } from './tiers/interpreter/system-evaluator.ts';
 import { MAX_TARGETS } from './tiers/optimizing/plan.ts';
 import { Translations } from './tiers/translations.ts';
-import { OVERDRAFT_INSTRUCTIONS, type Tiers, Translator } from './tiers/translator.ts';
+import { type Tiers, Translator } from './tiers/translator.ts';
 import type { Jit } from './translation-cache.ts';
 
 export type { Profile };
@@ -287,6 +287,7 @@ export class Machine {
     let arrived = true;
     let arrival: Arrival = 'detour';
     let bailed = false;
+    let spent = false;
     let left = true;
 
     while (cpu.moment < pause || bailed) {
@@ -296,18 +297,24 @@ export class Machine {
       // Translated code starts within a bundle only after a trap, or where it has left off after a change of mode.
       const starts = cpu.slot === 0 || (left && cpu.slot < code.instructions.length);
       left = false;
-      if (!bailed && starts && translator && !sequencer?.needsInterpreter) {
-        const room = Math.min(limit, sequencer?.timerAt ?? limit) - OVERDRAFT_INSTRUCTIONS - cpu.moment;
-        if (room > 0) {
+      if (!bailed && !spent && starts && translator && !sequencer?.needsInterpreter) {
+        const end = Math.min(limit, sequencer?.timerAt ?? limit);
+        if (end - cpu.moment >= SLOTS) {
           this.recountNats();
-          const budget = Math.min(room, pause - cpu.moment);
-          const exit = translator.run(code, (sequencer ?? this.fetcher).window, budget, arrived ? arrival : undefined);
+          const exit = translator.run(
+            code,
+            (sequencer ?? this.fetcher).window,
+            end,
+            pause,
+            arrived ? arrival : undefined,
+          );
           if (exit) {
             arrived = true;
             bailed = exit === 'bailed';
+            spent = exit === 'spent';
             code = bailed && !sequencer ? translator.bailedIn : undefined;
-            left = !bailed;
-            arrival = bailed ? 'detour' : 'direct';
+            left = exit === 'left';
+            arrival = left ? 'direct' : 'detour';
             continue;
           }
         }
@@ -315,6 +322,7 @@ export class Machine {
       }
 
       bailed = false;
+      spent = false;
       const instruction = code.instructions[cpu.slot];
       // Only an assignment to ip, or `rfi`, can land on the second half of a long instruction.
       if (!instruction) throw new Fault('illegalOperation');

@@ -3,10 +3,10 @@ import { expect, test } from 'vitest';
 import { TRANSLATION_CACHE_ENTRIES, WITHIN_REGION } from '../../src/engine/isa/system-fields.ts';
 import { Machine } from '../../src/engine/machine.ts';
 import { writeRegister } from '../../src/engine/registers/registers.ts';
-import { JUMP_CACHE, JUMP_ENTRY, JUMP_MASK, JUMP_SALT } from '../../src/engine/state/layout.ts';
+import { JUMP_CACHE, JUMP_ENTRY, JUMP_SALT } from '../../src/engine/state/layout.ts';
 import { ENTRY, find, insert, purge, purgeCache, SIDES } from '../../src/engine/system/tlb.ts';
 import { saveTranslations } from '../../src/engine/system/translations.ts';
-import { JumpCache, refillJump } from '../../src/engine/tiers/codegen/jump-cache.ts';
+import { JumpCache, refillJump, slotOf } from '../../src/engine/tiers/codegen/jump-cache.ts';
 import { generator } from './random.ts';
 
 const sizeOf = ([, , itir]) => itir >> 2n;
@@ -56,7 +56,7 @@ test('the jump cache keeps all that share a slot, and removes only one address',
   const salts = [8, 9];
   const regionOf = (address, salt) => {
     state.setNumber(JUMP_SALT, salt);
-    const slot = JUMP_CACHE + Number(address & BigInt(JUMP_MASK));
+    const slot = JUMP_CACHE + slotOf(address);
     return cpu.invoke(refillJump, address)[0] ? state.view.getInt32(slot + JUMP_ENTRY.region, true) : undefined;
   };
   const all = () => addresses.flatMap((address) => salts.map((salt) => regionOf(address, salt)));

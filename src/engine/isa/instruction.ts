@@ -75,6 +75,7 @@ export interface Bundle {
 }
 
 export const BUNDLE_SIZE = 16;
+export const SLOTS = 3;
 
 /** Of an access to memory, in bytes. */
 export type Size = 1 | 2 | 4 | 8;

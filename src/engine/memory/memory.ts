@@ -8,7 +8,7 @@ import { type Watch, watchesAccess } from '../state/watch.ts';
 import { ChangeTracker } from './changes.ts';
 import { canonical, clip, EXECUTE, type Mapping, type Mappings, mappingAt, READ, WRITE } from './mappings.ts';
 import { Marks } from './marks.ts';
-import { type Page, PageTable, type Replaced } from './page-table.ts';
+import { NO_WRITERS, type Page, PageTable, type Replaced } from './page-table.ts';
 import { type MemoryChanges, type MemorySnapshot, pageAddress, pageNumber, pageOffset } from './pages.ts';
 import { flushVirtual, Tlb } from './tlb.ts';
 
@@ -282,7 +282,7 @@ export class Memory {
     }
     if (cacheable) {
       const place = tlbs[access].fill(start, page.frame);
-      if (access === 'write') page.writers.add(place);
+      if (access === 'write' && !page.writers.includes(place)) page.writers = [...page.writers, place];
       // Most pages that are written are read too.
       if (access === 'write' && !watchesAccess(this.watch, page.address, PAGE_SIZE, 'read', start)) {
         tlbs.read.fill(start, page.frame);
@@ -327,10 +327,10 @@ export class Memory {
     for (let at = offset & -BUNDLE_SIZE; at < offset + size; at += BUNDLE_SIZE) this.pages.forgetBundle(page, at);
   }
 
-  private stopWriters({ writers }: Page): void {
-    if (writers.size === 0) return;
-    for (const place of writers) this.state.set(place, NO_TAG);
-    writers.clear();
+  private stopWriters(page: Page): void {
+    if (page.writers.length === 0) return;
+    for (const place of page.writers) this.state.set(place, NO_TAG);
+    page.writers = NO_WRITERS;
     this.flushVirtual();
   }
 

@@ -1,11 +1,13 @@
 import { BUNDLE_SIZE } from '../isa/instruction.ts';
 import { PAGE_SIZE } from '../state/layout.ts';
 import type { State } from '../state/state.ts';
+import { BundleSet } from './bundle-set.ts';
 import { clip, EXECUTE, type Mapping, type Mappings, mappingAt, replace } from './mappings.ts';
 import { type MemorySnapshot, type PageSource, type PageVersion, pageAddress, type WrittenPage } from './pages.ts';
 
 const MAX_STALE_PAGES = 1 << 14;
 const ZEROS = new Uint8Array(PAGE_SIZE);
+export const NO_WRITERS: readonly number[] = [];
 
 export interface Page {
   readonly number: number;
@@ -14,10 +16,9 @@ export interface Page {
   permissions: number;
   /** What it was loaded from or last copied to, unless it has been written since. */
   origin: PageVersion | 'zeros' | 'modified';
-  /** The offsets of the bundles that have been decoded. */
-  readonly decoded: Set<number>;
+  readonly decoded: BundleSet;
   /** The places of the tags through which translated code may be writing to it. */
-  readonly writers: Set<number>;
+  writers: readonly number[];
   /** The number of the sweep in which it was last written. Undefined if it has no marks. */
   writtenIn: number | undefined;
   /** Made when it is first found to have been written. */
@@ -127,8 +128,7 @@ export class PageTable {
   forgetCode(first: number, end: number): void {
     for (const pages of [this.pages, this.stale]) {
       for (const number of numbersIn(pages, first, end)) {
-        const page = pages.get(number) as Page;
-        for (const at of page.decoded) this.forgetBundle(page, at);
+        this.forgetBundles(pages.get(number) as Page);
       }
     }
   }
@@ -170,6 +170,10 @@ export class PageTable {
     this.pages.clear();
   }
 
+  private forgetBundles(page: Page): void {
+    page.decoded.forEach((at) => this.forgetBundle(page, at));
+  }
+
   private pageIn(number: number): Page | undefined {
     const mapping = mappingAt(this.mappings, number);
     if (!mapping) return undefined;
@@ -181,8 +185,8 @@ export class PageTable {
       frame: this.state.allocateFrame(),
       permissions: 0,
       origin: 'zeros',
-      decoded: new Set(),
-      writers: new Set(),
+      decoded: new BundleSet(),
+      writers: NO_WRITERS,
       writtenIn: undefined,
       change: undefined,
       detachCopies: undefined,
@@ -200,10 +204,12 @@ export class PageTable {
     const version = this.copies.get(page.number) ?? (fresh ? undefined : this.source(page.number + copiedFrom));
     if (origin !== 'modified' && (origin === 'zeros' ? !version : origin.id === version?.id)) return;
     const bytes = version?.bytes() ?? ZEROS;
-    for (const at of page.decoded) {
-      const now = this.state.bytes.subarray(page.frame + at, page.frame + at + BUNDLE_SIZE);
-      if (now.some((byte, n) => byte !== bytes[at + n])) this.forgetBundle(page, at);
-    }
+    const now = this.state.bytes;
+    page.decoded.forEach((at) => {
+      let same = at;
+      while (same < at + BUNDLE_SIZE && now[page.frame + same] === bytes[same]) same++;
+      if (same < at + BUNDLE_SIZE) this.forgetBundle(page, at);
+    });
     this.unshare(page);
     this.state.fillFrame(page.frame, bytes);
     page.origin = version ?? 'zeros';
@@ -225,7 +231,7 @@ export class PageTable {
 
   private permit(page: Page, permissions: number): void {
     page.permissions = permissions;
-    if (!(permissions & EXECUTE)) for (const at of page.decoded) this.forgetBundle(page, at);
+    if (!(permissions & EXECUTE)) this.forgetBundles(page);
   }
 
   private evict(page: Page): void {

@@ -1,5 +1,8 @@
+import { highHalf, lowHalf } from '../../numbers.ts';
 import { NO_TAG, READ_TLB, REGIONS, TLB_ENTRY, TLB_LOG, TLB_LOGS, TLB_SHIFTS, tlbMaskOf } from '../state/layout.ts';
 import type { State } from '../state/state.ts';
+
+const [LOW_SHIFT, HIGH_SHIFT] = [Number(TLB_SHIFTS[0]), Number(TLB_SHIFTS[1]) - 32];
 
 /** One of the tables through which translated code finds a page's frame. */
 export class Tlb {
@@ -16,7 +19,8 @@ export class Tlb {
   fill(page: bigint, frame: number): number {
     const entry = this.entryFor(page);
     this.state.set(entry + TLB_ENTRY.tag, page);
-    this.state.set(entry + TLB_ENTRY.addend, BigInt(frame) - page);
+    // Only the low half of a place is ever used.
+    this.state.view.setInt32(entry + TLB_ENTRY.addend, frame - lowHalf(page), true);
     this.filled.add(entry);
     return entry + TLB_ENTRY.tag;
   }
@@ -27,7 +31,7 @@ export class Tlb {
   }
 
   private entryFor(page: bigint): number {
-    return this.base + Number(((page >> TLB_SHIFTS[0]) ^ (page >> TLB_SHIFTS[1])) & BigInt(tlbMaskOf(this.base)));
+    return this.base + (((lowHalf(page) >>> LOW_SHIFT) ^ (highHalf(page) >>> HIGH_SHIFT)) & tlbMaskOf(this.base));
   }
 }
 

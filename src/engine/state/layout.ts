@@ -186,14 +186,13 @@ export const DELIVERED_KINDS = reserve(8);
 /** What a system's miss path has found: the physical address, or else the faults, and whether they are of a spill. */
 export const MISSED = { physical: reserve(8), address: reserve(8), faults: reserve(8), stack: reserve(8) } as const;
 
-/** An entry has a bundle's address and mode, and the table index and entry number of its translation. */
-const JUMP_ENTRIES = 1 << 18;
-export const JUMP_ENTRY = { tag: 0, region: 8, entry: 12, size: 16 } as const;
+/**
+ * An entry has a bundle's address and mode, the table index and entry number of its translation, its window, and the first
+ * node of its chain. See codegen/jump-cache.ts.
+ */
+export const JUMP_ENTRIES = 1 << 18;
+export const JUMP_ENTRY = { tag: 0, region: 8, entry: 12, window: 16, first: 24, size: 32 } as const;
 export const JUMP_CACHE = aligned(JUMP_ENTRIES * JUMP_ENTRY.size);
-export const JUMP_MASK = (JUMP_ENTRIES - 1) * JUMP_ENTRY.size;
-/** Spaced as those entries are: the entry's window, and the first node of its chain. See codegen/jump-cache.ts. */
-export const JUMP_CHAIN = { window: 0, first: 8 } as const;
-export const JUMP_CHAINS = reserve(JUMP_ENTRIES * JUMP_ENTRY.size);
 export const JUMP_NODE = { tag: 0, region: 8, entry: 12, window: 16, next: 24, slot: 28, size: 32 } as const;
 export const JUMP_NODES_SIZE = JUMP_NODE.size << 19;
 export const JUMP_NODES = reserve(JUMP_NODES_SIZE);

@@ -1,7 +1,7 @@
 import { ReskiError } from '../../errors.ts';
 import { u64 } from '../../numbers.ts';
 import { Fault } from '../isa/fault.ts';
-import { BUNDLE_SIZE } from '../isa/instruction.ts';
+import { BUNDLE_SIZE, SLOTS } from '../isa/instruction.ts';
 import { statusOfMiss, takeDataFault } from '../semantics/direct-interruptions.ts';
 import { execute } from '../semantics/index.ts';
 import { SWITCHING } from '../semantics/mode-switch.ts';
@@ -29,8 +29,8 @@ import { type Site, siteAt } from './optimizing/sites.ts';
 import { FIRST_REGION } from './optimizing/store.ts';
 import type { Translations } from './translations.ts';
 
-/** The most by which translated code overdraws its fuel. */
-export const OVERDRAFT_INSTRUCTIONS = 3 * MAX_BUNDLES;
+/** Translated code never asks for more fuel than this before it goes on. */
+const LONGEST_RUN_INSTRUCTIONS = SLOTS * MAX_BUNDLES;
 /** V8's optimised code takes over only on entering a function, so no stay in one should be long. */
 const MAX_FUEL_INSTRUCTIONS = 1 << 19;
 
@@ -51,8 +51,13 @@ export interface Tiers {
   readonly hot?: number;
 }
 
-/** After `interrupted`, a SWITCH_REQUEST leads to the handler. */
-type Exit = 'left' | 'bailed' | 'interrupted';
+/**
+ * After `bailed`, the next instruction is one for the interpreter. After `spent`, so are any that are left before the
+ * limit, as far as the end of the bundle.
+ */
+type Exit = 'left' | 'bailed' | 'spent';
+/** A SWITCH_REQUEST leads to a handler. */
+type Interrupted = 'interrupted';
 
 function reasonFor({ kind, read, write, fast }: Site): string {
   if (kind !== 'instruction') return kind === 'entry' ? 'another frame' : 'a watch';
@@ -95,10 +100,10 @@ export class Translator {
   }
 
   /**
-   * Runs for `budget` instructions and at most OVERDRAFT_INSTRUCTIONS more, from this bundle, if it has or has now earned
-   * a translation. Gives `bailed` if the next instruction is one for the interpreter.
+   * Runs from this bundle, if it has or has now earned a translation: never past the moment `limit`, and not far past
+   * `pause`.
    */
-  run(code: Code, window: CodeWindow, budget: number, arrival: Arrival): 'left' | 'bailed' | undefined {
+  run(code: Code, window: CodeWindow, limit: number, pause: number, arrival: Arrival): Exit | undefined {
     const { evaluator: cpu, state } = this;
     const mode = cpu.mode | (cpu.slot * MODE.firstSlot);
     const assembles = this.runsBaseline;
@@ -114,11 +119,11 @@ export class Translator {
     }
     state.setNumber(JUMP_SALT, salt);
 
-    const end = cpu.moment + Math.min(budget, MAX_FUEL_INSTRUCTIONS);
+    const end = Math.min(limit, pause + LONGEST_RUN_INSTRUCTIONS, cpu.moment + MAX_FUEL_INSTRUCTIONS);
     state.setNumber(FUEL_ENDS, end);
     let exit = this.execute(code.address, end, cpu.slot);
     while (exit === 'interrupted') exit = this.execute(SWITCHING, end, 0);
-    return exit;
+    return exit === 'spent' && end < limit ? 'left' : exit;
   }
 
   /** The bundle at a physical address is about to change. `codes` are those that lie there. */
@@ -233,7 +238,7 @@ export class Translator {
   }
 
   /** Starts translated code, with fuel until the moment `end`, and for the slots of its first bundle that it skips. */
-  private execute(outcome: bigint, end: number, skipped: number): Exit {
+  private execute(outcome: bigint, end: number, skipped: number): Exit | Interrupted {
     const { evaluator: cpu, state, profile } = this;
     state.set(OUTCOME, outcome);
     profile?.begin('optimised');
@@ -248,11 +253,11 @@ export class Translator {
     return 'left';
   }
 
-  private stopped(outcome: number, fuel: number, firstSlot: number): Exit {
+  private stopped(outcome: number, fuel: number, firstSlot: number): Exit | Interrupted {
     if (regionIn(outcome) >= MAX_REGIONS) {
       const { code, slot } = this.baseline.stopped(outcome, fuel, this.evaluator.mode | (firstSlot * MODE.firstSlot));
       this.stopBefore(code.address, slot ?? firstSlot, slot ?? firstSlot, firstSlot);
-      return slot === undefined ? 'left' : this.bailed(code);
+      return slot !== undefined ? this.bailed(code) : fuel < SLOTS ? 'spent' : 'left';
     }
     const { evaluator: cpu, fault } = this;
     const region = this.regions.at(regionIn(outcome));
@@ -260,9 +265,9 @@ export class Translator {
     const { slot, kind, read, write } = site;
     const code = region.bundles[site.bundle];
     this.stopBefore(code.address, slot, site.unpaid, 0);
-    if (kind === 'entry' && fuel < 0) {
+    if (kind === 'entry' && fuel < LONGEST_RUN_INSTRUCTIONS) {
       this.profile?.left('out of fuel');
-      return 'left';
+      return 'spent';
     }
     this.profile?.left(reasonFor(site), kind === 'instruction' ? code.instructions[slot] : undefined);
     if (read) cpu.miss(cpu.gr(code.instructions[slot].r3), read, 'read', false);
@@ -274,7 +279,7 @@ export class Translator {
   }
 
   /** If a system's miss path has found the fault that the interpreter would raise here, that may be delivered at once. */
-  private bailed(code: Code): Exit {
+  private bailed(code: Code): Exit | Interrupted {
     const { evaluator: cpu, state } = this;
     this.bailedIn = code;
     if (state.view.getInt32(MISSED.faults, true) === 0) return 'bailed';

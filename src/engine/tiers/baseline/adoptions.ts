@@ -28,6 +28,14 @@ export class Adoptions {
     return this.pages.get(pageNumber(physical)) ?? NONE;
   }
 
+  /** Those that have code for the bundle at a virtual address. */
+  having(bundle: bigint): Adoption[] {
+    const page = bundle & BigInt(-PAGE_SIZE);
+    return [...this.pages.values()]
+      .flat()
+      .filter(({ address, places }) => address === page && places[indexInPage(bundle)]);
+  }
+
   find(address: bigint, offset: bigint, mode: number): Adoption | undefined {
     return this.at(address - offset).find((each) => each.mode === mode && each.offset === offset);
   }

@@ -1,11 +1,11 @@
 import { u64 } from '../../../numbers.ts';
-import { BUNDLE_SIZE, ipOf } from '../../isa/instruction.ts';
+import { BUNDLE_SIZE, ipOf, SLOTS } from '../../isa/instruction.ts';
 import { FRAME_SIZES } from '../../ops/frame.ts';
 import { BASELINE, BASELINE_OFF, BASELINE_SIZE, MAX_REGIONS, PAGE_SIZE } from '../../state/layout.ts';
 import { firstSlotOf } from '../../state/mode.ts';
 import type { State } from '../../state/state.ts';
 import type { Watch } from '../../state/watch.ts';
-import type { Arrival, Code, CodeCache } from '../code/code.ts';
+import type { Arrival, Assembly, Code, CodeCache } from '../code/code.ts';
 import { type Profile, timed } from '../code/profile.ts';
 import type { JumpCache } from '../codegen/jump-cache.ts';
 import type { Bits } from '../codegen/knowledge.ts';
@@ -93,7 +93,7 @@ export class Baseline {
     const reusable = !this.hasBreakpoint(code.address);
     const stored =
       reusable && !this.attach(code, mode) && this.store.find(code.address, mode, this.state.view, code.place);
-    if (stored && stored.page.code.byteLength <= BASELINE_SIZE) {
+    if (stored && stored.page.code.byteLength + HEADER.size <= BASELINE_SIZE) {
       timed(this.profile, 'adopting', () => this.adopt(stored.page, code, mode, provided));
       this.attach(code, mode);
     }
@@ -114,13 +114,16 @@ export class Baseline {
   /** For a bundle that is about to change, whether or not it has a Code. */
   forgetAdopted(physical: bigint): void {
     for (const { offset, places } of this.adoptions.at(physical)) {
-      if (places[indexInPage(physical)]) this.jumps.remove(physical + offset);
+      if (!places[indexInPage(physical)]) continue;
+      this.jumps.remove(physical + offset);
+      this.unchain(places[indexInPage(physical)]);
       places[indexInPage(physical)] = 0;
     }
   }
 
   forget(code: Code): void {
     if (!code.baseline) return;
+    for (let each: Assembly | undefined = code.baseline; each; each = each.other) this.unchain(each.place);
     code.baseline = undefined;
     this.jumps.remove(code.address);
   }
@@ -136,7 +139,11 @@ export class Baseline {
   /** Bundles that already have baseline code know nothing of its breakpoints. */
   setWatch({ addresses, cells, position }: Watch): void {
     this.breakpoints = addresses;
-    for (const ip of addresses ?? []) this.jumps.remove(ip & BigInt(-BUNDLE_SIZE));
+    for (const ip of addresses ?? []) {
+      const bundle = ip & BigInt(-BUNDLE_SIZE);
+      this.jumps.remove(bundle);
+      for (const { places } of this.adoptions.having(bundle)) this.unchain(places[indexInPage(bundle)]);
+    }
     this.usable = !cells?.size && position === undefined;
     this.state.set(BASELINE_OFF, this.usable ? 0n : 1n);
   }
@@ -157,7 +164,7 @@ export class Baseline {
     } else if (site !== SITE.entry) {
       this.profile?.left('baseline code', code.instructions[site]);
       return { code, slot: site };
-    } else if (fuel >= 0 && this.usable) {
+    } else if (fuel >= SLOTS && this.usable) {
       this.profile?.left('another frame');
       const stored = this.store.find(code.address, mode, this.state.view, code.place);
       stored?.page.superseded.add(stored.at);
@@ -170,6 +177,11 @@ export class Baseline {
   private hasBreakpoint(address: bigint): boolean {
     const { breakpoints } = this;
     return breakpoints !== undefined && [0, 1, 2].some((slot) => breakpoints.has(ipOf(address, slot)));
+  }
+
+  /** Leaves the code at a place to be reached only through the jump cache. */
+  private unchain(place: number): void {
+    this.state.bytes[place + HEADER.chained] = 0;
   }
 
   private hasRoom(length: number): boolean {
@@ -187,7 +199,9 @@ export class Baseline {
     first.noteFrame(this.state);
     const place = this.assemble(first, mode);
     for (let code = this.successor(first, mode); code; code = this.successor(code, mode)) {
-      provided(code.address, this.assemble(code, mode));
+      const next = this.assemble(code, mode);
+      this.state.bytes[next + HEADER.chained] = 1;
+      provided(code.address, next);
     }
     return place;
   }
@@ -207,13 +221,15 @@ export class Baseline {
   private assemble(code: Code, mode: number): number {
     const { state } = this;
     const place = this.makeRoom(MAX_BUNDLE_BYTES);
+    this.unchain(place);
     const frame = frameSeen(code);
     this.invoked = [];
     this.end = this.assembler(mode).assemble(code, place + HEADER.size, frame, this.breakpoints);
     state.set(place + HEADER.address, code.address);
     state.set(place + HEADER.frameMask, frame.mask);
     state.view.setInt32(place + HEADER.frame, Number(frame.value), true);
-    state.view.setInt32(place + HEADER.length, this.end - place, true);
+    state.view.setUint16(place + HEADER.length, (this.end - place) / PLACE_UNIT, true);
+    this.unchain(this.end);
     state.bytes.copyWithin(place + HEADER.bundle, code.place, code.place + BUNDLE_SIZE);
     if (!this.hasBreakpoint(code.address)) {
       this.store.add(code.address, mode, state.bytes.subarray(place, this.end), this.invoked);
@@ -227,20 +243,25 @@ export class Baseline {
   private adopt(page: StoredPage, first: Code, mode: number, provided: Provided): void {
     const { state } = this;
     const [stored, length] = [page.code, page.code.byteLength];
-    const start = this.makeRoom(length);
+    const start = this.makeRoom(length + HEADER.size);
     const { address, offset, places } = this.adoptions.open(first.address, first.offset, mode);
     const frame = first.place - (first.place % PAGE_SIZE);
     const matching: number[] = [];
     state.bytes.set(bytesOf(stored, 0, length), start);
     this.end += length;
-    for (let at = 0; at < length; at = following(stored, at)) {
-      const inPage = offsetAt(stored, at);
+    this.unchain(this.end);
+    for (let at = 0, inPage = -1; at < length; at = following(stored, at)) {
+      const previous = inPage;
+      inPage = offsetAt(stored, at);
       if (!matches(page, at, state.view, frame + inPage)) continue;
       page.matched.add(at);
       const bundle = stored.getBigUint64(at + HEADER.address, true);
       if (this.hasBreakpoint(bundle)) continue;
       this.completeHeader(start + at, offset, mode, ADOPTED_FACTOR * this.arrivals);
+      // Code that had been adopted for it before can now be reached only from the code before that.
+      if (places[inPage / BUNDLE_SIZE]) this.unchain(places[inPage / BUNDLE_SIZE]);
       places[inPage / BUNDLE_SIZE] = start + at;
+      if (previous === inPage - BUNDLE_SIZE) state.bytes[start + at + HEADER.chained] = 1;
       matching.push(inPage);
       provided(bundle, start + at);
     }

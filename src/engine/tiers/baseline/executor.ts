@@ -4,7 +4,7 @@
  */
 
 import { u64 } from '../../../numbers.ts';
-import type { Size } from '../../isa/instruction.ts';
+import { type Size, SLOTS } from '../../isa/instruction.ts';
 import type { Flag, Macro, Word } from '../../ops/ops.ts';
 import { MACROS } from '../../semantics/macros.ts';
 import {
@@ -95,7 +95,7 @@ class ExecutorWriter implements Exits {
     out.access(OP.i32Store, HEADER.arrivals).get(header).access(OP.i32Load, HEADER.arrivals).op(OP.i32Eqz);
     this.stopAtIf(SITE.hot);
 
-    out.begin(OP.loop, labels.enter).get(FUEL).i32(0).op(OP.i32LtS);
+    out.begin(OP.loop, labels.enter).get(FUEL).i32(SLOTS).op(OP.i32LtS);
     out.i32(0).access(OP.i64Load, CFM).get(header).access(OP.i64Load, HEADER.frameMask).op(OP.i64And);
     out.get(header).access(OP.i64Load32, HEADER.frame).op(OP.i64Ne).op(OP.i32Or);
     this.stopAtIf(SITE.entry);
@@ -199,8 +199,16 @@ class ExecutorWriter implements Exits {
       if (macro.changes !== 'nothing') cases.set(CODE.macro + n, () => this.perform(macro));
       else computing(CODE.macro + n, () => this.o.values.push(this.o.word(macro.body(this.o, a, b) as Flag)));
     }
-    cases.set(CODE.jump, () => this.goOn(a, labels.arrive));
-    cases.set(CODE.fall, () => this.goOn(a, labels.enter));
+    cases.set(CODE.jump, () => {
+      this.leaveBundle();
+      this.goOn(a, labels.arrive);
+    });
+    cases.set(CODE.fall, () => {
+      this.leaveBundle();
+      out.get(this.place).i32(OPERATION.size).op(OP.i32Add).set(this.header);
+      out.get(this.header).access(OP.i32Load8, HEADER.chained).branch(OP.brIf, labels.enter);
+      this.goOn(a, labels.enter);
+    });
     return cases;
   }
 
@@ -221,13 +229,17 @@ class ExecutorWriter implements Exits {
     this.bailIf(o.ne(seen, key));
   }
 
-  private goOn(address: Local<'word'>, label: object): void {
+  private leaveBundle(): void {
     const { out, header } = this;
-    const slot = out.local(I32);
     if (this.o.system) out.i32(0).get(header).access(OP.i64Load, HEADER.address).access(OP.i64Store, PREVIOUS_BUNDLE);
     this.o.poke(JUMP_SALT, 0n, 8, this.o.and(this.o.peek(JUMP_SALT, 0n, 8), u64(BigInt(~FIRST_SLOT_MASK))));
     out.get(FUEL);
     this.pushSlot().op(OP.i32Sub).i32(1).op(OP.i32Sub).set(FUEL);
+  }
+
+  private goOn(address: Local<'word'>, label: object): void {
+    const { out, header } = this;
+    const slot = out.local(I32);
     lookUpJump(this.o, address, slot).get(slot);
     out.access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.entry).set(header);
     out.get(slot).access(OP.i32Load, JUMP_CACHE + JUMP_ENTRY.region);

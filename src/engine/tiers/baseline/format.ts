@@ -15,8 +15,10 @@ export const HEADER = {
   arrivals: 20,
   /** Stands for `Code.offset`. */
   offset: 24,
-  /** The rest is for the store: the length of all its code with this header, and the bytes of the bundle. */
-  length: 28,
+  /** A byte that is set while the code just before it may fall into it with no look-up. */
+  chained: 28,
+  /** The rest is for the store: the length of all its code with this header, in PLACE_UNITs, and the bundle's bytes. */
+  length: 30,
   bundle: 32,
   size: 48,
 } as const;

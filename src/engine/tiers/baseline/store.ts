@@ -2,7 +2,7 @@
 import { BUNDLE_SIZE } from '../../isa/instruction.ts';
 import { PAGE_SIZE } from '../../state/layout.ts';
 import { type AddPart, type Loaded, NO_PARTS, type ReadPart } from '../codegen/parts.ts';
-import { HEADER } from './format.ts';
+import { HEADER, PLACE_UNIT } from './format.ts';
 
 /** The baseline code of bundles in one page of addresses, in one mode: one after another, each with its header. */
 interface Page {
@@ -40,7 +40,8 @@ export const bytesOf = ({ buffer, byteOffset }: DataView, start: number, end: nu
   new Uint8Array(buffer, byteOffset + start, end - start);
 
 /** Where the code after that at `at` starts. */
-export const following = (code: DataView, at: number): number => at + code.getInt32(at + HEADER.length, true);
+export const following = (code: DataView, at: number): number =>
+  at + code.getUint16(at + HEADER.length, true) * PLACE_UNIT;
 
 /** The offset in its page of the bundle whose code starts at `at`. */
 export const offsetAt = (code: DataView, at: number): number =>

@@ -74,6 +74,8 @@ export class Code {
   regions: readonly number[] = NONE;
   entries: readonly Entry[] = NONE;
   baseline: Assembly | undefined;
+  /** If it has an `offset`: the next such bundle whose physical address has the same key. */
+  otherMoved: Code | undefined;
   private kept: Decoded | undefined;
 
   constructor(
@@ -157,7 +159,7 @@ export class CodeCache {
   added = 0;
   private readonly bundles = new Map<number, Code>();
   /** The bundles whose virtual address differs from their physical one, by the latter. */
-  private readonly moved = new Map<number, Code[]>();
+  private readonly moved = new Map<number, Code>();
   instrument: Instrument | undefined;
   private readonly semanticsOf = semanticsCache();
 
@@ -200,7 +202,7 @@ export class CodeCache {
       code = new Code(address, offset, this.memory.fetch(physical), this, this.bundles.get(key));
       this.bundles.set(key, code);
       this.added++;
-      if (offset !== 0n) this.moved.set(keyOf(physical), this.moved.get(keyOf(physical))?.concat(code) ?? [code]);
+      if (offset !== 0n) this.addMoved(code, keyOf(physical));
     }
     return code;
   }
@@ -215,11 +217,14 @@ export class CodeCache {
 
   /** Gives the bundles that lie at this place. */
   forget(physical: bigint): Code[] {
-    const moved = this.moved.get(keyOf(physical)) ?? [];
-    const here = ({ address, offset }: Code): boolean => address - offset === physical;
-    const [gone, others] = [moved.filter(here), moved.filter((code) => !here(code))];
-    if (others.length > 0) this.moved.set(keyOf(physical), others);
-    else this.moved.delete(keyOf(physical));
+    const [gone, movedKey]: [Code[], number] = [[], keyOf(physical)];
+    let next = this.moved.get(movedKey);
+    this.moved.delete(movedKey);
+    for (let code = next; code; code = next) {
+      next = code.otherMoved;
+      if (code.address - code.offset === physical) gone.push(code);
+      else this.addMoved(code, movedKey);
+    }
     const unmoved = this.find(physical, 0n);
     if (unmoved) gone.push(unmoved);
     for (const code of gone) {
@@ -231,6 +236,11 @@ export class CodeCache {
       code.epoch = GONE;
     }
     return gone;
+  }
+
+  private addMoved(code: Code, key: number): void {
+    code.otherMoved = this.moved.get(key);
+    this.moved.set(key, code);
   }
 
   private find(address: bigint, offset: bigint): Code | undefined {

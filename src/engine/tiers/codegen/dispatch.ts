@@ -1,6 +1,7 @@
 /** The generated functions that stand between translations: the way in, the run loop, and a system's miss path. */
 import { u64 } from '../../../numbers.ts';
 import { PSR_FIELDS, psrMask } from '../../isa/fields.ts';
+import { SLOTS } from '../../isa/instruction.ts';
 import { PLAIN } from '../../isa/references.ts';
 import { anySet, extract } from '../../ops/operands.ts';
 import type { Ops, Routine, Word } from '../../ops/ops.ts';
@@ -72,7 +73,6 @@ function markWrites(o: Emitter, routine: Routine): void {
 
 /** No routine that JavaScript calls has this result. */
 export const BAILED = u64(-1n);
-const SLOTS = 3;
 const FETCH = { refused: 0n, walked: 1n, interrupted: 2n } as const;
 
 /** `(ip) => one of FETCH`, for a page that the instruction TLB lacks or forbids. An interruption leaves a SWITCH_REQUEST. */

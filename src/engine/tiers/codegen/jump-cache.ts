@@ -6,14 +6,13 @@
  */
 
 import { highHalf, lowHalf } from '../../../numbers.ts';
+import { BUNDLE_SIZE } from '../../isa/instruction.ts';
 import type { Flag, Ops, Routine, Word } from '../../ops/ops.ts';
 import {
   FETCH_TLB,
   JUMP_CACHE,
-  JUMP_CHAIN,
-  JUMP_CHAINS,
+  JUMP_ENTRIES,
   JUMP_ENTRY,
-  JUMP_MASK,
   JUMP_NODE,
   JUMP_NODES,
   JUMP_NODES_SIZE,
@@ -28,6 +27,11 @@ import type { FunctionWriter } from '../../wasm/writer.ts';
 import type { Emitter } from './emitter.ts';
 import type { Local } from './specialised.ts';
 
+/** The bits of an address that choose its slot, and how far they are shifted to give the slot's offset. */
+const SLOT_BITS = (JUMP_ENTRIES - 1) * BUNDLE_SIZE;
+const SLOT_SHIFT = Math.log2(JUMP_ENTRY.size / BUNDLE_SIZE);
+export const slotOf = (address: bigint): number => (lowHalf(address) & SLOT_BITS) << SLOT_SHIFT;
+
 /** The key of the page that an address is fetched from, if the software TLB has it, or else NO_WINDOW. */
 export function cachedWindow(o: Ops, address: Word): Word {
   const { hit, value } = lookUp(o, FETCH_TLB, address, o.and(o.peek(JUMP_SALT, 0n, 8), BigInt(FETCH_CONTEXT)));
@@ -38,11 +42,11 @@ export function cachedWindow(o: Ops, address: Word): Word {
 export function lookUpJump(o: Emitter, address: Local<'word'>, slot: number): FunctionWriter {
   const { out, values } = o;
   const window = o.system ? cachedWindow(o, address) : undefined;
-  out.get(address.index).op(OP.i32Wrap).i32(JUMP_MASK).op(OP.i32And).set(slot);
+  out.get(address.index).op(OP.i32Wrap).i32(SLOT_BITS).op(OP.i32And).i32(SLOT_SHIFT).op(OP.i32Shl).set(slot);
   out.get(slot).access(OP.i64Load, JUMP_CACHE + JUMP_ENTRY.tag);
   out.get(address.index).i32(0).access(OP.i64Load, JUMP_SALT).op(OP.i64Xor).op(OP.i64Eq);
   if (window === undefined) return out;
-  out.get(slot).access(OP.i64Load, JUMP_CHAINS + JUMP_CHAIN.window);
+  out.get(slot).access(OP.i64Load, JUMP_CACHE + JUMP_ENTRY.window);
   return values.push(window).op(OP.i64Eq).op(OP.i32And);
 }
 
@@ -54,8 +58,9 @@ export const refillJump: Routine = {
     const key = o.variable(o.system ? cachedWindow(o, address) : PHYSICAL_WINDOW);
     o.when(o.system && o.eq(key.get(), NO_WINDOW), () => key.set(refillFetch(o, address)));
     const window = key.get();
-    const [slot, tag] = [o.and(address, BigInt(JUMP_MASK)), o.xor(address, o.peek(JUMP_SALT, 0n, 8))];
-    const node = o.variable(o.peek(JUMP_CHAINS + JUMP_CHAIN.first, slot, 4));
+    const slot = o.shl(o.and(address, BigInt(SLOT_BITS)), BigInt(SLOT_SHIFT));
+    const tag = o.xor(address, o.peek(JUMP_SALT, 0n, 8));
+    const node = o.variable(o.peek(JUMP_CACHE + JUMP_ENTRY.first, slot, 4));
     const field = (offset: number, size: 4 | 8): Word => o.peek(JUMP_NODES + offset, node.get(), size);
     const differs = (): Flag => o.either(o.ne(field(JUMP_NODE.tag, 8), tag), o.ne(field(JUMP_NODE.window, 8), window));
     o.while(
@@ -66,14 +71,14 @@ export const refillJump: Routine = {
       o.poke(JUMP_CACHE + JUMP_ENTRY.tag, slot, 8, tag);
       o.poke(JUMP_CACHE + JUMP_ENTRY.region, slot, 4, field(JUMP_NODE.region, 4));
       o.poke(JUMP_CACHE + JUMP_ENTRY.entry, slot, 4, field(JUMP_NODE.entry, 4));
-      o.poke(JUMP_CHAINS + JUMP_CHAIN.window, slot, 8, window);
+      o.poke(JUMP_CACHE + JUMP_ENTRY.window, slot, 8, window);
     });
     return [o.word(o.ne(node.get(), 0n))];
   },
 };
 
 /** A salt changes none of the bits of a tag above these. */
-const SALT_MASK = BigInt(JUMP_MASK + JUMP_ENTRY.size - 1);
+const SALT_MASK = BigInt(SLOT_BITS + BUNDLE_SIZE - 1);
 
 export class JumpCache {
   /** Nodes are named by their offsets, and none is 0. */
@@ -87,9 +92,9 @@ export class JumpCache {
     if (this.unused === JUMP_NODES_SIZE && this.free.length === 0) this.clear();
     const { state } = this;
     const { view } = state;
-    const slot = lowHalf(address) & JUMP_MASK;
+    const slot = slotOf(address);
     const [low, high] = [lowHalf(address) ^ salt, highHalf(address)];
-    const head = JUMP_CHAINS + slot + JUMP_CHAIN.first;
+    const head = JUMP_CACHE + slot + JUMP_ENTRY.first;
     let node = view.getInt32(head, true);
     while (node !== 0) {
       const at = JUMP_NODES + node;
@@ -118,9 +123,9 @@ export class JumpCache {
   remove(address: bigint): void {
     const { state } = this;
     const { view } = state;
-    const slot = lowHalf(address) & JUMP_MASK;
+    const slot = slotOf(address);
     state.set(JUMP_CACHE + slot + JUMP_ENTRY.tag, NO_TAG);
-    let link = JUMP_CHAINS + slot + JUMP_CHAIN.first;
+    let link = JUMP_CACHE + slot + JUMP_ENTRY.first;
     for (let node = view.getInt32(link, true); node !== 0; node = view.getInt32(link, true)) {
       const next = JUMP_NODES + node + JUMP_NODE.next;
       if ((state.get(JUMP_NODES + node + JUMP_NODE.tag) ^ address) > SALT_MASK) link = next;
@@ -137,7 +142,7 @@ export class JumpCache {
     for (let node: number = JUMP_NODE.size; node < this.unused; node += JUMP_NODE.size) {
       const slot = state.view.getInt32(JUMP_NODES + node + JUMP_NODE.slot, true);
       state.set(JUMP_CACHE + slot + JUMP_ENTRY.tag, NO_TAG);
-      state.view.setInt32(JUMP_CHAINS + slot + JUMP_CHAIN.first, 0, true);
+      state.view.setInt32(JUMP_CACHE + slot + JUMP_ENTRY.first, 0, true);
     }
     this.unused = JUMP_NODE.size;
     this.free.length = 0;

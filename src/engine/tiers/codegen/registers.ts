@@ -38,6 +38,8 @@ import type { Local, Specialised } from './specialised.ts';
 import type { Values } from './values.ts';
 
 const SOF = maskOf(CFM_FIELDS.sof);
+/** V8's first compiler stores every local on entering a region, and the host has no more registers than this anyway. */
+const SHARED_HOMES = 12;
 const ALL = u64(-1n);
 
 const isFloat = (place: number): boolean => place >= FRS && place < FLOATS_END;
@@ -59,6 +61,8 @@ export class Registers {
   /** A write to one of these throws WatchedWrite. */
   watched: ReadonlySet<Cell> | undefined;
   private readonly homes = new Map<number, Local>();
+  /** The places that take turns in SHARED_HOMES, in the order in which they were met. */
+  private readonly sharing: number[] = [];
   /** The local that has FRAME as an i32, if there is one. */
   private frame: number | undefined;
 
@@ -247,10 +251,20 @@ export class Registers {
     return frame === undefined ? values.pushOffset(this.get(FRAME)) : values.out.get(frame);
   }
 
+  /** Gives the home of a place, to be written at once. Whatever else was in it is forgotten. */
   private home(place: number, type: Local['type']): Local {
-    const local = this.homes.get(place) ?? (isPair(place) ? this.values.newVector() : this.values.newLocal(type));
-    this.homes.set(place, local);
-    return local;
+    const { homes, values, sharing } = this;
+    if (isFloat(place) || type === 'flag') {
+      if (!homes.has(place)) homes.set(place, isPair(place) ? values.newVector() : values.newLocal(type));
+      return homes.get(place) as Local;
+    }
+    const index = sharing.includes(place) ? sharing.indexOf(place) : sharing.push(place) - 1;
+    const first = index % SHARED_HOMES;
+    if (!homes.has(sharing[first])) homes.set(sharing[first], values.newLocal(type));
+    const [home, known] = [homes.get(sharing[first]) as Local, this.flow.knowledge.values];
+    for (let n = first; n < sharing.length; n += SHARED_HOMES)
+      if (known.get(sharing[n]) === home) known.delete(sharing[n]);
+    return home;
   }
 
   /** Stores at `offset` past the address on the stack. */

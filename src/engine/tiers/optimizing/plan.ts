@@ -22,6 +22,8 @@ export interface Block {
   end: number;
   /** Whether it can be reached from outside the region, or by a branch that is not forward. */
   readonly entry: boolean;
+  /** The most instructions that can be executed from its start before an entry is reached or the region is left. */
+  longestRun: number;
   /** For an entry, or a block that is reached from outside a loop around it: its number among those. */
   dispatch?: number;
   /** For the head of a loop: the last block in it. Loops nest. */
@@ -138,16 +140,30 @@ export function planRegion(root: Code, known: Known, isEntry: (code: Code) => bo
     const entry = entries.has(code.address) || indirect.has(code.address);
     const follows = n > 0 && after(bundles[n - 1]) === code.address;
     if (follows && !entry && !targets.has(code.address)) blocks[blocks.length - 1].end++;
-    else indexOf.set(code.address, blocks.push({ first: n, end: n + 1, entry }) - 1);
+    else indexOf.set(code.address, blocks.push({ first: n, end: n + 1, entry, longestRun: 0 }) - 1);
     for (const target of (flows.get(code) as Flow).targets) edges.push([blocks.length - 1, target]);
   }
   const inside = edges.flatMap(([from, to]) => (indexOf.has(to) ? [[from, indexOf.get(to) as number] as const] : []));
+  measureRuns(bundles, blocks, inside);
   findLoops(blocks, inside, (block) => indirect.has(bundles[block.first].address));
   return { bundles, blocks };
 }
 
+type Edge = readonly [from: number, to: number];
+
+/** Only a forward branch can lead to a block that is no entry. */
+function measureRuns(bundles: readonly Code[], blocks: Block[], edges: readonly Edge[]): void {
+  const targets = blocks.map((_, n) => (n + 1 < blocks.length ? [n + 1] : []));
+  for (const [from, to] of edges) targets[from].push(to);
+  for (let n = blocks.length - 1; n >= 0; n--) {
+    const onward = targets[n].map((to) => (blocks[to].entry ? 0 : blocks[to].longestRun));
+    const own = bundles.slice(blocks[n].first, blocks[n].end).reduce((sum, code) => sum + code.instructions.length, 0);
+    blocks[n].longestRun = own + Math.max(0, ...onward);
+  }
+}
+
 /** A loop around the target of an indirect branch would cost that branch a second dispatch, so there is none. */
-function findLoops(blocks: Block[], edges: (readonly [number, number])[], switched: (block: Block) => boolean): void {
+function findLoops(blocks: Block[], edges: readonly Edge[], switched: (block: Block) => boolean): void {
   for (const [from, to] of edges) if (to <= from) blocks[to].loopEnd = Math.max(from, blocks[to].loopEnd ?? to);
   const dispatched = new Set<number>();
   for (let head = blocks.length - 1; head >= 0; head--) {

@@ -1,6 +1,6 @@
 /**
  * A region is one WebAssembly function: see links.ts. Fuel counts instructions. It is tested only at entries, which
- * include the heads of loops, so a region may overdraw it by at most its own length.
+ * include the heads of loops, and must be enough for the longest way to the next test.
  */
 
 import { u64 } from '../../../numbers.ts';
@@ -192,12 +192,12 @@ class RegionWriter {
   }
 
   private checkEntry(n: number): void {
-    const { first } = this.blocks[n];
+    const { first, longestRun } = this.blocks[n];
     const { mask, value } = expectedFrame(this.bundles[first]);
     const { here } = this.instructions;
     this.instructions.here = newSite(first, 0, 0, 'entry');
     this.flow.reachable = true;
-    this.out.get(FUEL).i32(0).op(OP.i32LtS);
+    this.out.get(FUEL).i32(longestRun).op(OP.i32LtS);
     this.o.bailIf(this.o.either(this.o.values.result('flag'), this.o.ne(this.o.bits(CFM, mask), value)));
     this.flow.knowledge.learn(CFM, { mask, value });
     this.instructions.here = here;
@@ -279,8 +279,10 @@ class RegionWriter {
     const { out, blocks } = this;
     let part = n;
     while (!out.isOpen(blocks[part])) part--;
-    const { dispatch } = blocks[n];
-    if (part !== n && dispatch === undefined) return false;
+    const { dispatch, entry, longestRun } = blocks[n];
+    const { first, end, longestRun: paidFor } = blocks[this.current];
+    const spent = this.bundles.slice(first, end).reduce((sum, code) => sum + code.instructions.length, 0);
+    if ((part !== n && dispatch === undefined) || (!entry && spent + longestRun > paidFor)) return false;
     if (blocks[part].dispatches) out.i32(dispatch as number).set(ENTRY);
     const knowledge = part === n ? this.flow.knowledge.clone() : this.flow.knowledge.withoutValues();
     this.arriving[n] = Knowledge.meet(this.arriving[n], knowledge);
