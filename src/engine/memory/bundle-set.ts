@@ -28,7 +28,7 @@ export class BundleSet {
   }
 
   /** `visit` may delete them. */
-  forEach(visit: (offset: number) => void): void {
+  each(visit: (offset: number) => void): void {
     for (let offset = 0; this.size > 0 && offset < PAGE_SIZE; offset += BUNDLE_SIZE)
       if (this.has(offset)) visit(offset);
   }

@@ -6,6 +6,7 @@ import { clip, EXECUTE, type Mapping, type Mappings, mappingAt, replace } from '
 import { type MemorySnapshot, type PageSource, type PageVersion, pageAddress, type WrittenPage } from './pages.ts';
 
 const MAX_STALE_PAGES = 1 << 14;
+const EVICTED = -1;
 const ZEROS = new Uint8Array(PAGE_SIZE);
 export const NO_WRITERS: readonly number[] = [];
 
@@ -13,6 +14,8 @@ export interface Page {
   readonly number: number;
   readonly address: bigint;
   readonly frame: number;
+  /** How many restores there had been when it was last found to be right, or EVICTED. */
+  checkedAfter: number;
   permissions: number;
   /** What it was loaded from or last copied to, unless it has been written since. */
   origin: PageVersion | 'zeros' | 'modified';
@@ -52,9 +55,11 @@ export class PageTable {
   mappings: Mappings = [];
   private source: PageSource = () => undefined;
   private copies = new Map<number, PageVersion>();
+  /** A page from before the last restore is *stale*. Its frame may still be right, which is found out when it is touched. */
   private readonly pages = new Map<number, Page>();
-  /** Pages from before the last restore. Their frames may still be right, which is found out only when they are touched. */
-  private readonly stale = new Map<number, Page>();
+  private restores = 0;
+  /** The pages that are not stale. Some may have been evicted since. */
+  private touched: Page[] = [];
 
   /** `forget` is told of each decoded bundle that is about to change or go. */
   constructor(
@@ -64,14 +69,16 @@ export class PageTable {
 
   /** Nothing if it is not mapped. For an alias, the page that it names. */
   get(number: number): Page | undefined {
-    return this.pages.get(number) ?? this.pageIn(number);
+    const page = this.pages.get(number);
+    return page?.checkedAfter === this.restores ? page : this.pageIn(number, page);
   }
 
   /** False for a page that is all zeros because nothing was ever written to it. It gives no page a frame. */
   holdsData(number: number): boolean {
     const own = number + (mappingAt(this.mappings, number)?.alias ?? 0);
     const { fresh, copiedFrom = 0 } = mappingAt(this.mappings, own) ?? { fresh: true };
-    return this.pages.has(own) || this.copies.has(own) || (!fresh && this.source(own + copiedFrom) !== undefined);
+    const resident = this.pages.get(own)?.checkedAfter === this.restores;
+    return resident || this.copies.has(own) || (!fresh && this.source(own + copiedFrom) !== undefined);
   }
 
   /** A page of `inside` holds zeros, unless it is an alias. */
@@ -126,11 +133,7 @@ export class PageTable {
   }
 
   forgetCode(first: number, end: number): void {
-    for (const pages of [this.pages, this.stale]) {
-      for (const number of numbersIn(pages, first, end)) {
-        this.forgetBundles(pages.get(number) as Page);
-      }
-    }
+    for (const number of numbersIn(this.pages, first, end)) this.forgetBundles(this.pages.get(number) as Page);
   }
 
   forgetBundle(page: Page, offset: number): void {
@@ -138,15 +141,12 @@ export class PageTable {
   }
 
   countModified(): number {
-    let count = 0;
-    for (const { origin } of this.pages.values()) if (origin === 'modified') count++;
-    return count;
+    return this.modified().length;
   }
 
   /** Copies only the pages written since the last snapshot or restore. */
   snapshot(): MemorySnapshot {
-    for (const page of this.pages.values()) {
-      if (page.origin !== 'modified') continue;
+    for (const page of this.modified()) {
       const bytes = this.state.copy(page.frame, PAGE_SIZE);
       page.origin = { id: bytes, bytes: () => bytes };
       this.copies.set(page.number, page.origin);
@@ -158,31 +158,35 @@ export class PageTable {
     this.mappings = mappings;
     this.source = source;
     this.copies = new Map(copies);
-    if (this.stale.size > MAX_STALE_PAGES) {
-      for (const page of this.stale.values()) {
-        if (page.decoded.size > 0) continue;
-        this.unshare(page);
-        this.state.freeFrame(page.frame);
-        this.stale.delete(page.number);
-      }
+    if (this.pages.size - this.touched.length > MAX_STALE_PAGES) {
+      for (const page of this.pages.values()) if (!this.isResident(page) && page.decoded.size === 0) this.evict(page);
     }
-    for (const page of this.pages.values()) this.stale.set(page.number, page);
-    this.pages.clear();
+    this.restores++;
+    this.touched = [];
   }
 
   private forgetBundles(page: Page): void {
-    page.decoded.forEach((at) => this.forgetBundle(page, at));
+    page.decoded.each((at) => this.forgetBundle(page, at));
   }
 
-  private pageIn(number: number): Page | undefined {
+  private isResident(page: Page): boolean {
+    return page.checkedAfter === this.restores;
+  }
+
+  private modified(): Page[] {
+    return this.touched.filter((page) => page.origin === 'modified' && this.isResident(page));
+  }
+
+  private pageIn(number: number, stale: Page | undefined): Page | undefined {
     const mapping = mappingAt(this.mappings, number);
     if (!mapping) return undefined;
     if (mapping.alias)
       return mappingAt(this.mappings, number + mapping.alias)?.alias ? undefined : this.get(number + mapping.alias);
-    const page: Page = this.stale.get(number) ?? {
+    const page: Page = stale ?? {
       number,
       address: pageAddress(number),
       frame: this.state.allocateFrame(),
+      checkedAfter: EVICTED,
       permissions: 0,
       origin: 'zeros',
       decoded: new BundleSet(),
@@ -192,8 +196,10 @@ export class PageTable {
       detachCopies: undefined,
     };
     this.refresh(page, mapping);
-    this.stale.delete(number);
-    this.pages.set(number, page);
+    page.checkedAfter = this.restores;
+    if (!stale) this.pages.set(number, page);
+    if (this.touched.length > 2 * this.pages.size) this.touched = this.touched.filter((each) => this.isResident(each));
+    this.touched.push(page);
     return page;
   }
 
@@ -205,7 +211,7 @@ export class PageTable {
     if (origin !== 'modified' && (origin === 'zeros' ? !version : origin.id === version?.id)) return;
     const bytes = version?.bytes() ?? ZEROS;
     const now = this.state.bytes;
-    page.decoded.forEach((at) => {
+    page.decoded.each((at) => {
       let same = at;
       while (same < at + BUNDLE_SIZE && now[page.frame + same] === bytes[same]) same++;
       if (same < at + BUNDLE_SIZE) this.forgetBundle(page, at);
@@ -226,7 +232,9 @@ export class PageTable {
   }
 
   private residentIn(first: number, end: number): Page[] {
-    return numbersIn(this.pages, first, end).map((number) => this.pages.get(number) as Page);
+    return numbersIn(this.pages, first, end)
+      .map((number) => this.pages.get(number) as Page)
+      .filter((page) => this.isResident(page));
   }
 
   private permit(page: Page, permissions: number): void {
@@ -238,6 +246,7 @@ export class PageTable {
     this.permit(page, 0);
     this.unshare(page);
     this.pages.delete(page.number);
+    page.checkedAfter = EVICTED;
     this.state.freeFrame(page.frame);
   }
 }

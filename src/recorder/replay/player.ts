@@ -99,8 +99,8 @@ export class Player implements Execution {
   }
 
   restoreSpan(span: Span): void {
-    const { mappings, ...state } = this.trace.state(span);
-    const memory = { mappings, source: this.trace.pages(span), copies: new Map() };
+    const { mappings, runs, ...state } = this.trace.state(span);
+    const memory = { mappings, source: this.trace.pages(span, runs), copies: new Map() };
     this.restore({ ...state, moment: span.end, events: span.events, memory });
   }
 

@@ -6,6 +6,7 @@ import { type CallValues, FIRST_THREAD, type Outcome, type Plain, type Stream } 
 import type { CallStackState, ProcessorState } from '../../../engine/snapshot.ts';
 import type { Launch } from '../../../host/launch.ts';
 import { has } from '../../../revisions.ts';
+import type { PageRun } from './page-runs.ts';
 
 /** "rski" */
 export const APPLICATION_ID = 0x72736b69;
@@ -101,6 +102,7 @@ export interface SpanState {
   readonly processor: ProcessorState;
   readonly calls: CallStackState;
   readonly mappings: Mappings;
+  readonly runs?: readonly PageRun[];
 }
 
 /** The instructions from moment `start` to moment `end`. Span 0 is the state that the program starts in. */

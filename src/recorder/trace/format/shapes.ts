@@ -184,6 +184,7 @@ export const asSpanState = checked<SpanState>(
     }),
     calls: callStack,
     mappings,
+    runs: optional(list(tuple(count, count, count))),
   }),
 );
 

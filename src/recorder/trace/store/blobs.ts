@@ -36,7 +36,7 @@ interface Known {
 }
 
 export class Blobs {
-  /** The least recently used comes first. */
+  /** The oldest comes first. */
   private readonly cache = new Map<number, Uint8Array>();
   private cached = 0;
   /** The latest answer for each page. Most pages, and all code, stay the same from seek to seek. */
@@ -74,7 +74,7 @@ export class Blobs {
     for (const [n, place] of places.entries()) {
       if (!isAtLeast(NO_PLACE, place)) this.file.damaged('a range of disk blocks is malformed');
       if (place === NO_PLACE) continue;
-      blocks.set(this.versionAt(Math.floor(place / PAGES_PER_BLOB), place % PAGES_PER_BLOB).bytes(), n * PAGE_SIZE);
+      blocks.set(this.pageAt(place), n * PAGE_SIZE);
     }
     return blocks.subarray(skip, skip + length);
   }
@@ -95,10 +95,15 @@ export class Blobs {
     if (!rows.every((row) => isRowOf('pages', row))) this.file.damaged('a row of pages is malformed');
     for (const each of pages) this.known.set(each, { version: undefined, first: 0, last: span });
     for (const row of rows) {
-      const version = row.blob === null ? undefined : this.versionAt(row.blob, row.slot);
+      if (row.slot >= PAGES_PER_BLOB) this.file.damaged(`blob ${row.blob} lacks a page`);
+      const version = row.blob === null ? undefined : this.versionAt(row.blob * PAGES_PER_BLOB + row.slot);
       this.known.set(row.page, { version, first: row.span, last: span });
     }
     return this.known.get(page)?.version;
+  }
+
+  versionAt(place: number): PageVersion {
+    return { id: place, bytes: () => this.pageAt(place) };
   }
 
   /** Verifies every blob's checksum, since the seal of a large trace skips blobs. Yields now and then. */
@@ -116,20 +121,18 @@ export class Blobs {
     return (row?.echo ?? id) === id ? row?.data : undefined;
   }
 
-  private versionAt(blob: number, slot: number): PageVersion {
-    return {
-      id: `${blob}.${slot}`,
-      bytes: () => {
-        const bytes = this.pagesIn(blob).subarray(slot * PAGE_SIZE, (slot + 1) * PAGE_SIZE);
-        return bytes.length === PAGE_SIZE ? bytes : this.file.damaged(`blob ${blob} lacks a page`);
-      },
-    };
+  private pageAt(place: number): Uint8Array {
+    const [blob, start] = [Math.floor(place / PAGES_PER_BLOB), (place % PAGES_PER_BLOB) * PAGE_SIZE];
+    const bytes = this.pagesIn(blob).subarray(start, start + PAGE_SIZE);
+    return bytes.length === PAGE_SIZE ? bytes : this.file.damaged(`blob ${blob} lacks a page`);
   }
 
   private pagesIn(id: number): Uint8Array {
     const { cache } = this;
-    const bytes = cache.get(id) ?? this.read(id, MAX_PAGES_BLOB_BYTES);
-    if (!cache.delete(id)) this.cached += bytes.length;
+    const kept = cache.get(id);
+    if (kept) return kept;
+    const bytes = this.read(id, MAX_PAGES_BLOB_BYTES);
+    this.cached += bytes.length;
     cache.set(id, bytes);
     if (this.cached > CACHED_BYTES) {
       // Half goes at once: finding the start of a map takes time after many deletions.

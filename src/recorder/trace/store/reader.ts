@@ -2,6 +2,7 @@ import type { PageSource } from '../../../engine/architecture.ts';
 import type { Image, Outcome, Plain } from '../../../engine/guest.ts';
 import { cached } from '../../../lazy.ts';
 import { unpackBytes, unpackValue } from '../format/codec.ts';
+import { type PageRun, placeInRuns } from '../format/page-runs.ts';
 import type { Call, Input, Note, Output, ProgramKind, RunInfo, Span, SpanState, TraceEvent } from '../format/schema.ts';
 import { asCallValues, asLaunch, asSpanState, isAnswerTo, isRowOf, type Table } from '../format/shapes.ts';
 import { Blobs } from './blobs.ts';
@@ -106,8 +107,11 @@ export class TraceReader {
   }
 
   /** Memory at the end of a span. Nothing is read until it is asked for. */
-  pages(span: Span): PageSource {
-    return (page) => this.blobs.page(page, span.id);
+  pages(span: Span, runs: readonly PageRun[] = []): PageSource {
+    return (page) => {
+      const place = placeInRuns(runs, page);
+      return place === undefined ? this.blobs.page(page, span.id) : this.blobs.versionAt(place);
+    };
   }
 
   /** Some of the events that follow the first `count`; none only if there are none. */

@@ -9,6 +9,7 @@ import type { Launch } from '../../../host/launch.ts';
 import { hex, u64 } from '../../../numbers.ts';
 import { toMsgpack } from '../format/codec.ts';
 import { EventBatch, MAX_INLINE_BYTES } from '../format/event-batch.ts';
+import { PageRunFinder } from '../format/page-runs.ts';
 import {
   type BlockRange,
   type Input,
@@ -89,20 +90,21 @@ export class TraceWriter {
 
   /** Gives how many pages it has stored. */
   addSpan({ id, start, end, events }: Omit<Span, 'hash'>, state: SpanState, writes: SpanWrites): number {
-    const registers = ` ${writes.registers.join(' ')} `;
-    this.enqueue(['span', id, start, end, events, registers, sortableHex(writes.lowestFrame), state]);
-
+    const finder = new PageRunFinder();
     const { written } = writes.memory;
     const dropped = new Set(writes.memory.dropped);
     let stored = 0;
     for (let first = 0; first < written.length; first += PAGES_PER_REQUEST) {
-      stored += this.addPages(id, writes.memory, first, dropped);
+      stored += this.addPages(id, writes.memory, first, dropped, finder);
     }
     this.diskBlocks.endSpan();
     const { copied } = writes.memory;
     const copies = { written: copied, bitmaps: new Uint8Array(copied.length * BITMAP_SIZE) };
     for (let first = 0; first < copied.length; first += PAGES_PER_REQUEST)
-      stored += this.addPages(id, copies, first, dropped);
+      stored += this.addPages(id, copies, first, dropped, finder);
+    const [registers, { runs }] = [` ${writes.registers.join(' ')} `, finder];
+    const listed = runs.length > 0 ? { ...state, runs } : state;
+    this.enqueue(['span', id, start, end, events, registers, sortableHex(writes.lowestFrame), listed]);
     if (dropped.size > 0) this.enqueue(['droppedPages', id, JSON.stringify([...dropped])]);
     return stored;
   }
@@ -215,6 +217,7 @@ export class TraceWriter {
     { written, bitmaps }: Pick<MemoryChanges, 'written' | 'bitmaps'>,
     first: number,
     dropped: Set<number>,
+    finder: PageRunFinder,
   ): number {
     const end = Math.min(first + PAGES_PER_REQUEST, written.length);
     const [pages, places]: number[][] = [[], []];
@@ -240,6 +243,7 @@ export class TraceWriter {
       places.push((this.blobs + 1) * PAGES_PER_BLOB + slots.length - 1);
     }
     if (slots.length > 0) this.addBlob(slots);
+    for (let n = 0; n < pages.length; n++) finder.add(pages[n], places[n]);
     this.sink.submit(['pages', span, pages, places, [bitmaps.subarray(first * BITMAP_SIZE, end * BITMAP_SIZE)]]);
     return stored;
   }
