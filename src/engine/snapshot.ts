@@ -139,6 +139,19 @@ export function saveProcessor(machine: Machine): ProcessorState {
   return { ...saveRegisters(machine), threads };
 }
 
+/** A stored frame is in the order of its names, unless it is incomplete. The machine's is in physical order. */
+function reordered(stacked: Uint8Array, dirty: number, cfm: bigint, order: 'named' | 'physical'): Uint8Array {
+  const [base, count] = [Number(fieldOf(cfm, CFM_FIELDS.rrbGr)), 8 * Number(fieldOf(cfm, CFM_FIELDS.sor))];
+  if (base === 0 || dirty < 0) return stacked;
+  const [start, middle, end] = [0, order === 'named' ? base : count - base, count].map(
+    (n) => (dirty + n) * STACKED_SIZE,
+  );
+  const result = new Uint8Array(stacked);
+  result.set(stacked.subarray(middle, end), start);
+  result.set(stacked.subarray(start, middle), start + end - middle);
+  return result;
+}
+
 function saveRegisters({ state, cpu }: Machine): ProcessorState {
   const values = savedBy(cpu).map((register) => [register.name, register.read(cpu.concrete)] as const);
   const alat = Array.from({ length: ALAT_ENTRIES }, (_, n) => {
@@ -149,14 +162,16 @@ function saveRegisters({ state, cpu }: Machine): ProcessorState {
       cpu.sub(field(ALAT_ENTRY.end), field(ALAT_ENTRY.start)),
     ] as const;
   });
+  const dirty = Number(state.get(FRAME) - state.get(OLDEST)) / STACKED_SIZE;
+  const stacked = state.copy(STACK_BUFFER + Number(state.get(OLDEST)), STACKED_BYTES);
   let nats = 0;
   for (let r = 0; r < FIRST_STACKED; r++) if (cpu.getFlag(natCell(r))) nats += 2 ** r;
   return {
     registers: Object.fromEntries(values.filter(([, value]) => value !== 0n)),
     nats,
     floating: saveFloats(cpu),
-    stacked: state.copy(STACK_BUFFER + Number(state.get(OLDEST)), STACKED_BYTES),
-    dirty: Number(state.get(FRAME) - state.get(OLDEST)) / STACKED_SIZE,
+    stacked: reordered(stacked, dirty, state.get(CFM), 'named'),
+    dirty,
     alat: alat.filter(([tag]) => tag !== 0n),
     idle: state.get(IDLE),
     ...(cpu.system && {
@@ -208,7 +223,7 @@ function restoreRegisters(machine: Machine, moment: number, saved: ProcessorStat
   cpu.moment = moment;
   cpu.ip = 0n;
   restoreFloats(cpu, saved.floating);
-  state.bytes.set(saved.stacked, STACK_BUFFER + Number(WINDOW_HOME));
+  state.bytes.set(reordered(saved.stacked, saved.dirty, cfm, 'physical'), STACK_BUFFER + Number(WINDOW_HOME));
   state.bytes.set(calls.entries, CALL_STACK);
   state.set(CALL_DEPTH, BigInt(calls.depth));
   if (cpu.parked) cpu.parked.stacks = parked;

@@ -46,7 +46,7 @@ export class Memory {
     this.pages = new PageTable(state, decoder.forget);
     this.marks = new Marks(state);
     this.changes = new ChangeTracker(state, this.marks, (page) => this.stopWriters(page));
-    this.tlbs = { read: new Tlb(state, READ_TLB), write: new Tlb(state, WRITE_TLB) };
+    this.tlbs = { read: new Tlb(state, READ_TLB, WRITE_TLB), write: new Tlb(state, WRITE_TLB, READ_TLB) };
     this.frameTlbs = { read: new Tlb(state, FRAME_TLBS.read), write: new Tlb(state, FRAME_TLBS.write) };
   }
 

@@ -11,6 +11,7 @@ export class Tlb {
   constructor(
     private readonly state: State,
     private readonly base: number,
+    private readonly twin?: number,
   ) {
     state.set(base + TLB_ENTRY.tag, NO_TAG);
   }
@@ -22,6 +23,9 @@ export class Tlb {
     // Only the low half of a place is ever used.
     this.state.view.setInt32(entry + TLB_ENTRY.addend, frame - lowHalf(page), true);
     this.filled.add(entry);
+    if (this.twin === undefined || entry === this.base) return entry + TLB_ENTRY.tag;
+    const twinTag = entry - this.base + this.twin + TLB_ENTRY.tag;
+    if (this.state.get(twinTag) === 0n) this.state.set(twinTag, NO_TAG);
     return entry + TLB_ENTRY.tag;
   }
 

@@ -19,8 +19,3 @@ export function framePart(o: Ops, part: Part): Word {
   const { mask, shift } = PARTS[part];
   return o.shr(o.bits(CFM, mask), shift);
 }
-
-export function setFramePart(o: Ops, part: Part, value: Word): void {
-  const { mask, shift } = PARTS[part];
-  o.setBits(CFM, mask, o.shl(value, shift));
-}

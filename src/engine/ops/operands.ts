@@ -2,8 +2,10 @@
 import { ones, u64 } from '../../numbers.ts';
 import { type Field, maskOf, PSR_FIELDS } from '../isa/fields.ts';
 import {
+  CFM,
   FIRST_ROTATING_FR,
   FIRST_ROTATING_PR,
+  FIRST_STACKED,
   FR_HIGHS,
   FR_LOWS,
   FR_SIZE,
@@ -12,8 +14,9 @@ import {
   PSR,
   prCell,
   ROTATING_PRS,
+  STACKED_SIZE,
 } from '../state/layout.ts';
-import { framePart } from './frame.ts';
+import { framePart, GR_BASE } from './frame.ts';
 import type { Flag, Ops, Routine, Word } from './ops.ts';
 import { type Float, fromPair, NO_PAIR, ONLY_PAIR, type Pair } from './pairs.ts';
 
@@ -52,6 +55,19 @@ export function rotate(o: Ops, index: Word, base: Word, count: Word): Word {
 
 export const ROTATING_PR_COUNT = 48n;
 export const ROTATING_FR_COUNT = 96n;
+
+export const rotatingGrCount = (o: Ops): Word => o.shl(framePart(o, 'sor'), 3n);
+
+/** How far a stacked register lies above FRAME. */
+export function stackedOffset(o: Ops, r: number): Word {
+  const index = BigInt(r - FIRST_STACKED);
+  const count = o.bits(CFM, GR_BASE) === 0n ? 0n : rotatingGrCount(o);
+  const rotates = o.ltu(index, count);
+  return o.mul(
+    rotates === false ? index : o.select(rotates, rotate(o, index, framePart(o, 'rrbGr'), count), index),
+    BigInt(STACKED_SIZE),
+  );
+}
 
 const rotatingPrBit = (o: Ops, p: number): Word =>
   rotate(o, BigInt(p - FIRST_ROTATING_PR), framePart(o, 'rrbPr'), ROTATING_PR_COUNT);

@@ -11,7 +11,6 @@ import { badFrame, getAr, setAr } from '../semantics/application-registers.ts';
 import { setPsr } from '../semantics/mode-switch.ts';
 import { predicates, setPredicates } from '../semantics/moves.ts';
 import { resizeFrame } from '../semantics/register-stack.ts';
-import { adoptFrame, unrotateGrs } from '../semantics/rotation.ts';
 import {
   arCell,
   BYTE_CODE,
@@ -116,8 +115,7 @@ const FRAME_MARKER: Register = {
   write(o, value) {
     o.faultIf(badFrame(o, value), 'reservedField');
     resizeFrame(o, fieldOf(value, CFM_FIELDS.sof));
-    unrotateGrs(o);
-    adoptFrame(o, value);
+    o.set(CFM, value);
   },
 };
 

@@ -2,7 +2,7 @@ import { u64 } from '../../numbers.ts';
 import { AR, CFM_FIELDS, maskOf, PFS_FIELDS, PSR_FIELDS, psrMask } from '../isa/fields.ts';
 import { BUNDLE_SIZE, type Form, type Instruction } from '../isa/instruction.ts';
 import { CR, IFS_FIELDS } from '../isa/system-fields.ts';
-import { frameMarker, framePart, GR_BASE } from '../ops/frame.ts';
+import { frameMarker, framePart } from '../ops/frame.ts';
 import { anySet, deposit, extract, privilegeLevel, setPr } from '../ops/operands.ts';
 import type { Flag, Macro, Meaning, Ops, Routine, Word } from '../ops/ops.ts';
 import { arCell, brCell, CFM, crCell, FRAME, OLDEST, PSR } from '../state/layout.ts';
@@ -19,7 +19,7 @@ import {
   pushFrame,
   returnToFrame,
 } from './register-stack.ts';
-import { adoptFrame, grsRotated, rotateRegisters, unrotateGrs } from './rotation.ts';
+import { rotateRegisters } from './rotation.ts';
 
 const PFS = arCell(AR.pfs);
 const LC = arCell(AR.lc);
@@ -30,11 +30,11 @@ type Target = (o: Ops, i: Instruction) => Word;
 const relative: Target = (_, i) => i.target;
 const indirect: Target = (o, i) => o.and(o.get(brCell(i.b2)), BUNDLE_MASK);
 
-/** `(return address, caller's frame marker)` */
+/** `(return address)` */
 export const enterCallee: Macro<void> = {
   changes: 'the frame',
-  body(o, returnAddress, marker) {
-    const [sof, sol] = [framePart(o, 'sof'), framePart(o, 'sol')];
+  body(o, returnAddress) {
+    const [marker, sof, sol] = [frameMarker(o), framePart(o, 'sof'), framePart(o, 'sol')];
     const pec = o.shl(o.get(EC), BigInt(PFS_FIELDS.pec[0]));
     const ppl = o.shl(privilegeLevel(o), BigInt(PFS_FIELDS.ppl[0]));
     o.set(PFS, o.or(pec, o.or(marker, ppl)));
@@ -45,22 +45,20 @@ export const enterCallee: Macro<void> = {
 };
 
 function call(o: Ops, i: Instruction, target: Word): void {
-  const [marker, returnAddress] = [frameMarker(o), u64(i.address + BigInt(BUNDLE_SIZE))];
+  const returnAddress = u64(i.address + BigInt(BUNDLE_SIZE));
   o.set(brCell(i.b1), returnAddress);
-  unrotateGrs(o);
-  o.macro(enterCallee, returnAddress, marker);
+  o.macro(enterCallee, returnAddress);
   o.call(target);
 }
 
 const callersFrame = (o: Ops): Word => extract(o, o.get(PFS), PFS_FIELDS.pfm);
 
-/** `(target)`: whether a return needs a fill, a rotation, a search of the call stack or a change of privilege. */
+/** `(target)`: whether a return needs a fill, a search of the call stack or a change of privilege. */
 export const unusualReturn: Macro<Flag> = {
   changes: 'nothing',
   body(o, target) {
-    const rotated = o.either(grsRotated(o), anySet(o, o.get(PFS), GR_BASE));
     const expected = o.both(callerFits(o, callersFrame(o)), returnsAsCalled(o, target));
-    return o.not(o.both(expected, o.not(o.either(rotated, demotes(o)))));
+    return o.not(o.both(expected, o.not(demotes(o))));
   },
 };
 
@@ -81,9 +79,8 @@ const generalReturn: Routine = {
   body(o, target) {
     const pfm = callersFrame(o);
     fitCaller(o, pfm);
-    unrotateGrs(o);
     popFrame(o, pfm);
-    adoptFrame(o, pfm);
+    o.set(CFM, pfm);
     leaveCallee(o, target);
     return [];
   },
@@ -128,7 +125,7 @@ const ret: Meaning = (o, i) => {
     returnToFrame(o, extract(o, pfm, CFM_FIELDS.sol), pfm);
     leaveCallee(o, target);
     o.jump(target, true);
-    completeFrame(o, pfm);
+    completeFrame(o);
     return;
   }
   const demote = (): void => {
@@ -216,7 +213,6 @@ function branch(form: Form): Meaning | Semantics {
 const cover: Meaning = (o, i) => {
   o.faultIf(!i.stop, 'illegalOperation');
   const cfm = o.get(CFM);
-  unrotateGrs(o);
   pushFrame(o, extract(o, cfm, CFM_FIELDS.sof));
   o.set(CFM, 0n);
   o.when(o.system && o.not(collecting(o)), () => {

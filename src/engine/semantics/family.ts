@@ -10,6 +10,8 @@ export interface Semantics {
   readonly raises?: (i: Instruction) => Fault;
   /** Whether all that it does is to compute r1 from general registers. */
   readonly pure?: boolean;
+  /** Whether it is that, an integer compare, or an ordinary integer load or store. */
+  readonly simple?: boolean;
   /** For a compare of general registers that only sets p1 to a flag and p2 to its opposite: that flag, with no NaT. */
   readonly test?: (o: Ops, i: Instruction) => Flag;
 }

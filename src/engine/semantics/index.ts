@@ -36,10 +36,14 @@ const INSTRUCTIONS: Family = {
   ...system,
 };
 
+const ORDERING = ['acq', 'rel'];
+
 export function semanticsOf(form: Form): Semantics {
   const found = INSTRUCTIONS[form.name](form);
   const { meaning, otherwise, raises, test }: Semantics = typeof found === 'function' ? { meaning: found } : found;
-  return { meaning, otherwise, raises, test, pure: form.name in integer };
+  const pure = form.name in integer;
+  const accesses = /^(ld|st)[1248]$/.test(form.name) && form.completers.every((each) => ORDERING.includes(each));
+  return { meaning, otherwise, raises, test, pure, simple: pure || accesses || form.name in compares };
 }
 
 /** Bit 0 if it names one of f2 to f31, and bit 1 if one of the rest. */

@@ -23,7 +23,6 @@ import {
   STACKED_NAT,
 } from '../state/layout.ts';
 import type { Family } from './family.ts';
-import { adoptFrame, unrotateGrs } from './rotation.ts';
 import {
   addressAbove,
   addressBelow,
@@ -179,7 +178,6 @@ const makeRoom: Routine = {
     const base = o.sub(o.get(FRAME), back);
     probeFill(o, base);
     spillUpTo(o, o.sub(o.add(base, size), WINDOW));
-    o.when(o.lt(base, o.get(OLDEST)), () => unrotateGrs(o));
     fillDownTo(o, base);
     return [];
   },
@@ -196,7 +194,7 @@ function fitFrame(o: Ops, back: Word, size: Word): void {
 
 export const resizeFrame = (o: Ops, sof: Word): void => fitFrame(o, 0n, entries(o, sof));
 
-/** Leaves `count` registers behind, as a call or `cover` does. The frame must be in physical order. */
+/** Leaves `count` registers behind, as a call or `cover` does. */
 export function pushFrame(o: Ops, count: Word): void {
   o.set(FRAME, o.add(o.get(FRAME), entries(o, count)));
 }
@@ -216,16 +214,12 @@ export function popFrame(o: Ops, pfm: Word): void {
 /** Makes current the frame that starts `count` registers below this one. If that is incomplete, it must be completed. */
 export function returnToFrame(o: Ops, count: Word, marker: Word): void {
   keepWindowInBuffer(o);
-  unrotateGrs(o);
   o.set(FRAME, o.sub(o.get(FRAME), entries(o, count)));
   noteLowest(o);
-  adoptFrame(o, marker);
+  o.set(CFM, marker);
 }
 
-export function completeFrame(o: Ops, marker: Word): void {
-  fillDownTo(o, o.get(FRAME));
-  adoptFrame(o, marker);
-}
+export const completeFrame = (o: Ops): void => fillDownTo(o, o.get(FRAME));
 
 /** Whether the frame that starts `count` registers below this one has been spilled in part. */
 export const spilledBelow = (o: Ops, count: Word): Flag => o.lt(o.sub(o.get(FRAME), entries(o, count)), o.get(OLDEST));

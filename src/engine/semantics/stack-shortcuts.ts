@@ -2,7 +2,6 @@
 
 import type { ShortcutOps, Word } from '../ops/ops.ts';
 import { FRAME, OLDEST, STACK_BUFFER } from '../state/layout.ts';
-import { grsRotated } from './rotation.ts';
 import {
   atCollection,
   BSPSTORE,
@@ -59,7 +58,7 @@ function fill(o: ShortcutOps, limit: Word): void {
   const start = o.sub(end, o.shl(o.add(count, o.word(crosses)), 3n));
   const memory = o.backingStore(start, end, 'read');
   const nats = o.select(crosses, memory.load(o.or(start, COLLECTION << 3n)), 0n);
-  o.giveUpIf(o.either(o.ne(nats, 0n), grsRotated(o)));
+  o.giveUpIf(o.ne(nats, 0n));
   const [address, entry] = [o.variable(start), o.variable(limit)];
   const advance = (): void => address.set(o.add(address.get(), 8n));
   o.while(

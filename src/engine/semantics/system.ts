@@ -7,7 +7,7 @@ import { CR, IFS_FIELDS } from '../isa/system-fields.ts';
 import { anySet, extract, zeroExtend } from '../ops/operands.ts';
 import type { Concrete, Meaning, Routine } from '../ops/ops.ts';
 import { revised } from '../ops/revision.ts';
-import { CFM, crCell } from '../state/layout.ts';
+import { crCell } from '../state/layout.ts';
 import { baseAddress } from './access.ts';
 import { badFrame } from './application-registers.ts';
 import { unwindCalls } from './call-stack.ts';
@@ -71,7 +71,7 @@ const returnFromInterruption: Meaning = (o, i) => {
   prepareSwitch(o);
   o.invoke(uncover, ipsr, o.get(crCell(CR.ifs)));
   resume(o, o.and(o.get(crCell(CR.iip)), BUNDLE_MASK), ipsr, o.get(crCell(CR.iipa)));
-  if (o.interpreting && incomplete(o)) completeFrame(o, o.get(CFM));
+  if (o.interpreting && incomplete(o)) completeFrame(o);
 };
 
 const breakFault = (i: Instruction): Fault => new Fault('break', { code: i.imm });

@@ -140,7 +140,11 @@ export const CALL_ENTRIES = 1 << 16;
 export const CALL_ENTRY = { returnAddress: 0, position: 8, size: 16 } as const;
 export const CALL_STACK = reserve(CALL_ENTRIES * CALL_ENTRY.size);
 
-/** This tag matches nothing, in any table. Zero matches nothing either, except in the first entry of a TLB. */
+/**
+ * This tag matches nothing, in any table. An entry that has never been filled has the tag of page 0, which only a TLB's
+ * first entry is asked for, and so that starts with this. So does the twin of a filled entry of READ_TLB or WRITE_TLB in
+ * the other, since translated code may try either for any address.
+ */
 export const NO_TAG = 0x10n;
 
 /** An entry has a page's address and context, and what to add to reach its frame. */

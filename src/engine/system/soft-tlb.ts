@@ -7,7 +7,18 @@ import { u64 } from '../../numbers.ts';
 import { REGION_SHIFT } from '../isa/system-fields.ts';
 import { repeat } from '../ops/loops.ts';
 import type { Flag, Ops, Routine, Word } from '../ops/ops.ts';
-import { NO_TAG, PAGE_SIZE, READ_TLB, TLB_ENTRY, TLB_LOG, TLB_LOGS, TLB_SHIFTS, tlbMaskOf } from '../state/layout.ts';
+import {
+  FETCH_TLB,
+  NO_TAG,
+  PAGE_SIZE,
+  READ_TLB,
+  TLB_ENTRY,
+  TLB_LOG,
+  TLB_LOGS,
+  TLB_SHIFTS,
+  tlbMaskOf,
+  WRITE_TLB,
+} from '../state/layout.ts';
 
 export const PAGE_MASK = u64(BigInt(-PAGE_SIZE));
 const LOG_ITEM = BigInt(TLB_LOG.item);
@@ -53,6 +64,9 @@ export function fill(o: Ops, table: number, address: Word, context: Word, value:
   o.poke(LOG_LENGTHS, log, 4, o.add(length, LOG_ITEM));
   o.poke(table + TLB_ENTRY.tag, slot, 8, o.or(o.and(address, PAGE_MASK), context));
   o.poke(table + TLB_ENTRY.addend, slot, 8, value);
+  if (table === FETCH_TLB) return;
+  const twinTag = (table === READ_TLB ? WRITE_TLB : READ_TLB) + TLB_ENTRY.tag;
+  o.when(o.eq(o.peek(twinTag, slot, 8), 0n), () => o.poke(twinTag, slot, 8, NO_TAG));
 }
 
 /** For a larger page, it is quicker to clear the whole region than to visit each entry that the page could have. */

@@ -146,7 +146,9 @@ export function fmaOfPairs(h: HostFloats, terms: Terms<Pair>, model: Scalar, can
     const valid = h.and(isSafe(h.abs(h.add(h.sub(high, single), low))), isNormal(h, single, model));
     return { result: { high: single, low: 0n }, valid };
   }
-  const rounder = h.mul(binade, K.rounder);
+  // The binade of `high` alone is known sooner, and the next step of a division is waiting. Where it is one too high, `kept`
+  // is rounded too coarsely, and passes the test only if that made no difference.
+  const rounder = h.mul(exact ? binade : h.and(high, K.infinity), K.rounder);
   const kept = h.sub(h.add(low, rounder), rounder);
   const dropped = h.abs(h.sub(low, kept));
   // An exact sum may be exactly halfway, and has then been rounded to even, as it should be.

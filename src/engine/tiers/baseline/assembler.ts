@@ -2,6 +2,7 @@ import { u64 } from '../../../numbers.ts';
 import type { Size } from '../../isa/instruction.ts';
 import { BUNDLE_SIZE, type Instruction, ipOf } from '../../isa/instruction.ts';
 import { framePart } from '../../ops/frame.ts';
+import { stackedOffset } from '../../ops/operands.ts';
 import type { Fast, FastOps, Flag, Macro, PlainMeaning, Routine, Variable, Word } from '../../ops/ops.ts';
 import type { Semantics } from '../../semantics/family.ts';
 import { execute } from '../../semantics/index.ts';
@@ -15,8 +16,9 @@ import {
   natCell,
   PREVIOUS_BUNDLE,
   PSR,
+  STACK_BUFFER,
+  STACKED_MARK,
   STACKED_NAT,
-  stackedPlace,
   WRITTEN_CELLS,
 } from '../../state/layout.ts';
 import { dataContext, FIRST_SLOT_MASK, firstSlotOf } from '../../state/mode.ts';
@@ -29,7 +31,7 @@ import { type Local, Specialised } from '../codegen/specialised.ts';
 import { CODE, IN_FRAME, TEMPORARY, temporary } from './format.ts';
 import { OperationWriter, operandAt, Unassemblable, ZERO } from './operations.ts';
 
-const placeOf = (r: number): number => (r < FIRST_STACKED ? grCell(r) : IN_FRAME | stackedPlace(r));
+const inFrame = (offset: bigint): number => IN_FRAME | (STACK_BUFFER + Number(offset));
 
 /** The back end that writes baseline code. */
 export class Assembler extends Specialised implements FastOps {
@@ -99,7 +101,9 @@ export class Assembler extends Specialised implements FastOps {
   }
 
   setBits(cell: Cell, mask: bigint, value: Word): void {
+    const { frame } = this;
     this.set(cell, this.or(this.and(this.get(cell), u64(~mask)), value));
+    if (cell === CFM) this.frame = { mask: frame.mask & ~mask, value: frame.value & ~mask };
   }
 
   learnBits(cell: Cell, mask: bigint, value: bigint): void {
@@ -131,13 +135,18 @@ export class Assembler extends Specialised implements FastOps {
   }
 
   gr(r: number): Word {
-    return r === 0 ? 0n : this.out.read(placeOf(r));
+    if (r < FIRST_STACKED) return r === 0 ? 0n : this.out.read(grCell(r));
+    const offset = stackedOffset(this, r);
+    return typeof offset === 'bigint'
+      ? this.out.read(inFrame(offset))
+      : this.peek(STACK_BUFFER, this.entryAt(offset), 8);
   }
 
   nat(r: number): Flag {
     if (r === 0 || !this.mayHoldNat) return false;
     if (r < FIRST_STACKED) return this.getFlag(natCell(r));
-    return this.out.produce('flag', LOADS[1], this.get(FRAME), ZERO, stackedPlace(r) + STACKED_NAT);
+    const entry = this.entryAt(stackedOffset(this, r));
+    return this.out.produce('flag', LOADS[1], entry, ZERO, STACK_BUFFER + STACKED_NAT);
   }
 
   checkTarget(r: number): void {
@@ -148,11 +157,18 @@ export class Assembler extends Specialised implements FastOps {
   setGr(r: number, value: Word, nat: Flag): void {
     this.checkTarget(r);
     this.checkNat(nat);
-    const stacked = r >= FIRST_STACKED;
-    this.out.write(placeOf(r), value);
-    if (!this.mayHoldNat) return;
-    if (stacked) this.out.emit(STORES[1], this.get(FRAME), nat, stackedPlace(r) + STACKED_NAT);
-    else this.out.emit(STORES[1], ZERO, nat, natCell(r));
+    if (r < FIRST_STACKED) {
+      this.out.write(grCell(r), value);
+      if (this.mayHoldNat) this.out.emit(STORES[1], ZERO, nat, natCell(r));
+      return;
+    }
+    const offset = stackedOffset(this, r);
+    if (typeof offset === 'bigint') this.out.write(inFrame(offset), value);
+    else {
+      this.poke(STACK_BUFFER, this.entryAt(offset), 8, value);
+      this.mark(STACKED_MARK, STACKED_MARK, BigInt(STACKED_MARK));
+    }
+    if (this.mayHoldNat) this.out.emit(STORES[1], this.entryAt(offset), nat, STACK_BUFFER + STACKED_NAT);
   }
 
   now(): Word {
@@ -286,6 +302,10 @@ export class Assembler extends Specialised implements FastOps {
 
   protected combine(operator: 'both' | 'either', a: Flag, b: Flag): Flag {
     return this.out.produce('flag', operator === 'both' ? OP.i64And : OP.i64Or, a, b);
+  }
+
+  private entryAt(offset: Word): Word {
+    return this.add(this.get(FRAME), offset);
   }
 
   /** Gives whether the instruction could be written. */

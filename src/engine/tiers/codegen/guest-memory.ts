@@ -7,7 +7,6 @@ import {
   arCell,
   MARK_GROUP,
   MARK_SHIFT,
-  NO_TAG,
   PAGE_SIZE,
   READ_TLB,
   TLB_ENTRY,
@@ -16,7 +15,7 @@ import {
   WRITE_TLB,
 } from '../../state/layout.ts';
 import { dataContext, MODE, stackContext } from '../../state/mode.ts';
-import { I32, I64, LOADS, OP, STORES } from '../../wasm/opcodes.ts';
+import { I32, LOADS, OP, STORES } from '../../wasm/opcodes.ts';
 import type { FunctionWriter } from '../../wasm/writer.ts';
 import { IMPORT, MISS } from './runtime.ts';
 import type { Local, Specialised } from './specialised.ts';
@@ -27,15 +26,17 @@ export interface AccessPolicy {
   stopsOnMiss(size: Size, access: 'read' | 'write'): boolean;
   /** The TLB context of a data access, where the mode does not decide it. */
   context?(): Word;
-  /** Where the current instruction keeps its last look-up, if it does. */
-  lastPage?(): LastPage | undefined;
+  /** For the current instruction, if it has neighbours. */
+  guess?(): Guess | undefined;
 }
 
-/** Two locals that hold an entry of the TLB. It stays true for as long as translated code runs, unless MODE.dt is set. */
-export interface LastPage {
-  readonly tag: number;
-  readonly addend: number;
+/** A local with the offset of the TLB entry that the last of some accesses hit. It is `made` if there has been one. */
+export interface Guess {
+  readonly local: number;
+  readonly made: boolean;
 }
+
+const TLBS = { read: READ_TLB, write: WRITE_TLB } as const;
 
 /** Writes accesses to the guest's memory, through the software TLB. */
 export class GuestMemory {
@@ -83,76 +84,63 @@ export class GuestMemory {
   }
 
   /**
-   * Pushes whether the TLB misses, as it always does for an unaligned address. Gives a function that pushes what must be
-   * added to the address otherwise.
+   * Pushes whether the TLB misses, as it always does for an unaligned address. Gives the local that has the
+   * entry's offset.
    */
-  lookUp(address: Word, size: Size, access: 'read' | 'write', stack: boolean): () => FunctionWriter {
-    const tlb = access === 'read' ? READ_TLB : WRITE_TLB;
-    this.values.push(address).op(OP.i32Wrap).i32(Number(TLB_SHIFTS[0])).op(OP.i32ShrU);
-    this.values
-      .push(address)
-      .i64(TLB_SHIFTS[1])
-      .op(OP.i64ShrU)
-      .op(OP.i32Wrap)
-      .op(OP.i32Xor)
-      .i32(TLB_MASK)
-      .op(OP.i32And);
-    const entry = this.values.result('flag');
-    const tag = this.o.or(this.o.and(address, u64(BigInt(-PAGE_SIZE + size - 1))), this.context(stack));
-    this.values.push(entry).access(OP.i64Load, tlb + TLB_ENTRY.tag);
-    this.values.push(tag).op(OP.i64Ne);
-    return () => this.values.push(entry).access(OP.i32Load, tlb + TLB_ENTRY.addend);
+  lookUp(address: Word, size: Size, access: 'read' | 'write', stack: boolean): number {
+    const { values } = this;
+    const tag = this.tagOf(address, size, stack);
+    values.push(address).op(OP.i32Wrap).i32(Number(TLB_SHIFTS[0])).op(OP.i32ShrU);
+    values.push(address).i64(TLB_SHIFTS[1]).op(OP.i64ShrU).op(OP.i32Wrap).op(OP.i32Xor).i32(TLB_MASK).op(OP.i32And);
+    const entry = values.result('flag').index;
+    this.pushMismatch(TLBS[access], entry, tag);
+    return entry;
   }
 
-  /** Declares locals that match no page. */
-  newLastPage(): LastPage {
-    const { out } = this.values;
-    const page = { tag: out.local(I64), addend: out.local(I32) };
-    out.i64(NO_TAG).set(page.tag).i32(0).set(page.addend);
-    return page;
+  /** Pushes what must be added to an address that an entry has. `entry` is a local. */
+  pushAddend(entry: number, access: 'read' | 'write'): FunctionWriter {
+    return this.values.out.get(entry).access(OP.i32Load, TLBS[access] + TLB_ENTRY.addend);
   }
 
   /** Gives an i32: where a guest address lies in the WebAssembly memory. */
   locate(address: Word, size: Size, access: 'read' | 'write', stack = false): Local<'flag'> {
-    const last = stack ? undefined : this.policy.lastPage?.();
-    if (!last) return this.locateInTlb(address, size, access, stack);
     const { values, o } = this;
-    const tag = o.and(address, u64(BigInt(-PAGE_SIZE + size - 1)));
-    values.push(tag).get(last.tag).op(OP.i64Ne).expect(false).begin(OP.if);
-    // The miss path serves some accesses without filling the TLB, and the next must then go there too.
-    const place = this.locateInTlb(address, size, access, false, (hit) =>
-      (hit ? values.push(tag) : values.out.i64(NO_TAG)).set(last.tag),
-    );
-    values.push(place);
-    values.push(address).op(OP.i32Wrap).op(OP.i32Sub).set(last.addend).end();
-    values.push(address).op(OP.i32Wrap).get(last.addend).op(OP.i32Add);
+    const { out } = values;
+    const guess = stack ? undefined : this.policy.guess?.();
+    // Under translation a miss is routine, and the miss path is WebAssembly too.
+    const calls = stack || (o.mode & MODE.dt) !== 0 || !this.policy.stopsOnMiss(size, access);
+    const [located, found] = [{}, {}];
+    if (calls) out.begin(OP.block, located, I32);
+    if (guess?.made) {
+      out.begin(OP.block, found);
+      this.pushMismatch(TLBS[access], guess.local, this.tagOf(address, size, stack));
+      out.op(OP.i32Eqz).expect(true).branch(OP.brIf, found);
+    }
+    const entry = this.lookUp(address, size, access, stack);
+    if (calls) {
+      out.expect(false).begin(OP.if);
+      values.push(address).i32(size).i32(Number(stack)).call(IMPORT.miss[access], MISS);
+      const place = values.result('flag');
+      o.bailIf(o.not(place));
+      values.push(place).branch(OP.br, located).end();
+    } else o.bailIf(values.result('flag'));
+    if (guess) out.get(entry).set(guess.local);
+    if (guess?.made) out.end();
+    this.pushAddend(guess?.local ?? entry, access);
+    values.push(address).op(OP.i32Wrap).op(OP.i32Add);
+    if (calls) out.end();
     return values.result('flag');
   }
 
-  private locateInTlb(
-    address: Word,
-    size: Size,
-    access: 'read' | 'write',
-    stack: boolean,
-    after?: (hit: boolean) => void,
-  ): Local<'flag'> {
-    const { out } = this.values;
-    const pushAddend = this.lookUp(address, size, access, stack);
-    // Under translation a miss is routine, and the miss path is WebAssembly too.
-    const calls = stack || (this.o.mode & MODE.dt) !== 0 || !this.policy.stopsOnMiss(size, access);
-    if (calls) {
-      out.expect(false).begin(OP.if, {}, I32);
-      this.values.push(address).i32(size).i32(Number(stack)).call(IMPORT.miss[access], MISS);
-      const place = this.values.result('flag');
-      this.o.bailIf(this.o.not(place));
-      after?.(false);
-      this.values.push(place).op(OP.else);
-    } else this.o.bailIf(this.values.result('flag'));
-    after?.(true);
-    pushAddend();
-    this.values.push(address).op(OP.i32Wrap).op(OP.i32Add);
-    if (calls) this.values.out.end();
-    return this.values.result('flag');
+  private tagOf(address: Word, size: Size, stack: boolean): Word {
+    const { o } = this;
+    return o.or(o.and(address, u64(BigInt(-PAGE_SIZE + size - 1))), this.context(stack));
+  }
+
+  /** `entry` is a local. */
+  private pushMismatch(tlb: number, entry: number, tag: Word): void {
+    this.values.out.get(entry).access(OP.i64Load, tlb + TLB_ENTRY.tag);
+    this.values.push(tag).op(OP.i64Ne);
   }
 
   private context(stack: boolean): Word {

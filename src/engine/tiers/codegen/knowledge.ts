@@ -25,8 +25,8 @@ export const psrBitsOf = (mode: number): Bits => ({
 const NOTHING_KNOWN: ReadonlyMap<Cell, Bits> = new Map();
 
 /**
- * What translated code need not read from memory at some point in it. Every write goes to memory at once, so
- * forgetting is always safe, and leaving translated code takes no work.
+ * What translated code need not read from memory at some point in it. Memory has all these values too, so
+ * forgetting is always safe.
  */
 export class Knowledge {
   constructor(

@@ -2,6 +2,7 @@ import { u64 } from '../../../numbers.ts';
 import { CFM_FIELDS, maskOf } from '../../isa/fields.ts';
 import type { Size } from '../../isa/instruction.ts';
 import { framePart, GR_BASE } from '../../ops/frame.ts';
+import { stackedOffset } from '../../ops/operands.ts';
 import type { Flag, Ops, Word } from '../../ops/ops.ts';
 import { NO_PAIR } from '../../ops/pairs.ts';
 import {
@@ -30,7 +31,6 @@ import {
 } from '../../state/layout.ts';
 import { MODE } from '../../state/mode.ts';
 import { I32, LOADS, OP, STORES, VECTOR_OP } from '../../wasm/opcodes.ts';
-import type { FunctionWriter } from '../../wasm/writer.ts';
 import type { Flow } from './flow.ts';
 import { NO_BITS, withBits } from './knowledge.ts';
 import type { CompiledRoutine } from './runtime.ts';
@@ -45,7 +45,7 @@ const ALL = u64(-1n);
 const isFloat = (place: number): boolean => place >= FRS && place < FLOATS_END;
 const isPair = (place: number): boolean => place >= FR_HIGHS && place < FLOATS_END;
 
-/** A place is a cell, a word of a floating register, or STACK_BUFFER plus an offset in the current frame. */
+/** A place is a cell, a word of a floating register, or `stackedPlace` of a register's name. */
 const valuePlace = (r: number): number => (r < FIRST_STACKED ? grCell(r) : stackedPlace(r));
 const natPlace = (r: number): number => (r < FIRST_STACKED ? natCell(r) : stackedPlace(r) + STACKED_NAT);
 
@@ -60,6 +60,11 @@ export class Registers {
   movesStack = false;
   /** A write to one of these throws WatchedWrite. */
   watched: ReadonlySet<Cell> | undefined;
+  /** The general registers that the current instruction need not store, since another is about to overwrite them. */
+  deferring: readonly number[] = [];
+  /** By place, the values that have not been stored for that reason, and the locals that may have such values. */
+  private readonly deferred = new Map<number, Word>();
+  private readonly holders: Local<'word'>[] = [];
   private readonly homes = new Map<number, Local>();
   /** The places that take turns in SHARED_HOMES, in the order in which they were met. */
   private readonly sharing: number[] = [];
@@ -77,9 +82,10 @@ export class Registers {
     return known?.mask === ALL ? known.value : (this.recall(cell, 'word') as Word);
   }
 
-  set(cell: Cell, value: Word): void {
+  /** `changing` has the bits that may differ. */
+  set(cell: Cell, value: Word, changing = ALL): void {
     this.wrote(cell);
-    this.forgetAfter(cell);
+    this.forgetAfter(cell, changing);
     this.assign(cell, 'word', value);
     if (cell === FRAME && this.frame !== undefined) this.values.pushOffset(value).set(this.frame);
     if (cell === CFM && typeof value === 'bigint') this.flow.knowledge.learn(cell, { mask: ALL, value });
@@ -97,7 +103,7 @@ export class Registers {
       return;
     }
     const others = value === mask && known.mask !== (ALL ^ mask) ? this.get(cell) : this.bits(cell, ALL ^ mask);
-    this.set(cell, this.o.or(others, value));
+    this.set(cell, this.o.or(others, value), mask);
     const learnt = typeof value === 'bigint' ? { mask, value } : NO_BITS;
     this.flow.knowledge.learn(cell, {
       mask: (known.mask & ~mask) | learnt.mask,
@@ -149,7 +155,9 @@ export class Registers {
   }
 
   gr(r: number): Word {
-    return r === 0 ? 0n : (this.recall(valuePlace(r), 'word') as Word);
+    const value = r === 0 ? 0n : this.deferred.get(valuePlace(r));
+    if (value === undefined) return this.recall(valuePlace(r), 'word') as Word;
+    return typeof value === 'bigint' ? value : this.values.copy(value as Local<'word'>);
   }
 
   nat(r: number): Flag {
@@ -176,9 +184,25 @@ export class Registers {
     this.checkTarget(r);
     this.o.checkNat(nat);
     this.wrote(r < FIRST_STACKED ? grCell(r) : STACKED_MARK);
-    this.assign(valuePlace(r), 'word', value);
+    this.deferred.delete(valuePlace(r));
+    if (this.deferring.includes(r) && this.hasFixedPlace(r)) this.defer(valuePlace(r), value);
+    else this.assign(valuePlace(r), 'word', value);
     if (this.o.mayHoldNat && this.flow.knowledge.values.get(natPlace(r)) !== nat)
       this.assign(natPlace(r), 'flag', this.values.keep(nat));
+  }
+
+  /** For a way out of the code: stores what has been deferred. */
+  storeDeferred(): void {
+    for (const [place, value] of this.deferred) {
+      if (place < STACK_BUFFER) this.values.out.i32(0);
+      else this.values.out.get(this.frame as number);
+      this.store(value, 8, place);
+    }
+  }
+
+  /** For the start of a block. Something is left only if the last ended in a stop. */
+  dropDeferred(): void {
+    this.deferred.clear();
   }
 
   /** The frame has at least this many registers. */
@@ -228,15 +252,33 @@ export class Registers {
     if (this.frame !== undefined && writes.has(FRAME)) this.loadFrame();
   }
 
+  private hasFixedPlace(r: number): boolean {
+    return r < FIRST_STACKED || typeof stackedOffset(this.o, r) === 'bigint';
+  }
+
+  private defer(place: number, value: Word): void {
+    const { holders, deferred, values } = this;
+    this.flow.knowledge.values.delete(place);
+    if (typeof value === 'bigint') {
+      deferred.set(place, value);
+      return;
+    }
+    const taken = [...deferred.values()];
+    if (holders.every((holder) => taken.includes(holder))) holders.push(values.newLocal('word'));
+    const holder = holders.find((each) => !taken.includes(each)) as Local<'word'>;
+    values.push(value).set(holder.index);
+    deferred.set(place, holder);
+  }
+
   private wrote(cell: Cell): void {
     this.writes.add(cell);
     if (this.watched?.has(cell)) throw new WatchedWrite();
   }
 
-  private forgetAfter(cell: Cell): void {
+  private forgetAfter(cell: Cell, changing = ALL): void {
     if (this.flow.knowledge.bits.get(cell)) this.flow.knowledge.learn(cell, NO_BITS);
     if (cell === CFM) this.flow.knowledge.frameSize = 0;
-    if (cell === FRAME) this.forgetStacked();
+    if (cell === FRAME || (cell === CFM && changing & GR_BASE)) this.forgetStacked();
   }
 
   private forgetStacked(): void {
@@ -245,10 +287,19 @@ export class Registers {
       if (place >= STACK_BUFFER) this.flow.knowledge.values.delete(place);
   }
 
-  private pushBase(place: number): FunctionWriter {
-    const { values, frame } = this;
-    if (place < STACK_BUFFER) return values.out.i32(0);
-    return frame === undefined ? values.pushOffset(this.get(FRAME)) : values.out.get(frame);
+  /** Pushes an address, and gives how far beyond that the place lies. Only a region has stacked registers by name. */
+  private pushBase(place: number): number {
+    const { values } = this;
+    if (place < STACK_BUFFER) {
+      values.out.i32(0);
+      return place;
+    }
+    const part = (place - STACK_BUFFER) % STACKED_SIZE;
+    const offset = stackedOffset(this.o, FIRST_STACKED + (place - part - STACK_BUFFER) / STACKED_SIZE);
+    values.out.get(this.frame as number);
+    if (typeof offset === 'bigint') return place;
+    values.pushOffset(offset).op(OP.i32Add);
+    return STACK_BUFFER + part;
   }
 
   /** Gives the home of a place, to be written at once. Whatever else was in it is forgotten. */
@@ -277,10 +328,10 @@ export class Registers {
   private recall(place: number, type: Local['type']): Word | Flag {
     let value = this.flow.knowledge.values.get(place);
     if (value === undefined) {
-      const home = this.home(place, type);
-      const out = this.pushBase(place);
-      if (home.vector) out.op(OP.vector).access(VECTOR_OP.load, place);
-      else out.access(type === 'word' ? OP.i64Load : OP.i32Load8, place);
+      const offset = this.pushBase(place);
+      const [home, { out }] = [this.home(place, type), this.values];
+      if (home.vector) out.op(OP.vector).access(VECTOR_OP.load, offset);
+      else out.access(type === 'word' ? OP.i64Load : OP.i32Load8, offset);
       out.set(home.index);
       value = home as Word | Flag;
       this.flow.knowledge.values.set(place, value);
@@ -289,12 +340,12 @@ export class Registers {
   }
 
   private assign(place: number, type: Local['type'], value: Word | Flag): void {
+    const offset = this.pushBase(place);
     // A missing pair goes to its home like any other, so that the home is known whichever way a load has gone.
     const held = typeof value === 'object' || (value === NO_PAIR && isPair(place)) ? this.home(place, type) : undefined;
     if (held) (held.vector ? this.values.pushVector(value as Word) : this.values.push(value)).set(held.index);
-    this.pushBase(place);
-    if (type === 'word') this.store(value as Word, 8, place);
-    else this.values.push(value).access(OP.i32Store8, place);
+    if (type === 'word') this.store(value as Word, 8, offset);
+    else this.values.push(value).access(OP.i32Store8, offset);
     this.flow.knowledge.values.set(place, (held as Word | Flag | undefined) ?? value);
   }
 }

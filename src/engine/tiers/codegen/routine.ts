@@ -71,9 +71,9 @@ class RoutineWriter implements Exits {
     const { o } = this;
     const { values, memory } = o;
     this.giveUpIf(o.ltu(BigInt(PAGE_SIZE - 1), o.xor(start, o.sub(end, 1n))));
-    const pushAddend = memory.lookUp(start, 8, access, true);
+    const entry = memory.lookUp(start, 8, access, true);
     this.giveUpIf(values.result('flag'));
-    pushAddend();
+    memory.pushAddend(entry, access);
     const addend = values.result('flag');
     const pushPlace = (address: Word): FunctionWriter => values.pushOffset(address).get(addend.index).op(OP.i32Add);
     return {

@@ -10,6 +10,8 @@ export interface Local<T extends 'word' | 'flag' = 'word' | 'flag'> {
   readonly index: number;
   /** Whether it is a word that lies in the first lane of a vector, for the host's floating-point arithmetic. */
   readonly vector?: boolean;
+  /** If it is another word shifted left by 32: that word. */
+  readonly raised?: Word;
 }
 
 const ALL = (1n << 64n) - 1n;

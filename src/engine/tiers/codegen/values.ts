@@ -17,6 +17,21 @@ const isLogic = (value: Word | Flag): value is Logic => typeof value === 'object
 const isVector = (value: Word | Flag): boolean => typeof value === 'object' && (value as Local).vector === true;
 const logic = (operator: Logic['operator'], a: Flag, b?: Flag): Flag => ({ type: 'flag', operator, a, b }) as Logic;
 
+const HALF = 32n;
+/** A meaning compares or extends 32 bits by moving them to the top. The host has instructions that need no shifts. */
+const ON_HALVES: Record<number, number> = {
+  [OP.i64Eq]: OP.i32Eq,
+  [OP.i64Ne]: OP.i32Ne,
+  [OP.i64LtS]: OP.i32LtS,
+  [OP.i64LtU]: OP.i32LtU,
+};
+
+/** If the value is a word shifted left by 32: that word. */
+function unraised(value: Word | Flag): Word | undefined {
+  if (typeof value !== 'bigint') return (value as Local).raised;
+  return BigInt.asUintN(32, value) === 0n ? BigInt.asIntN(32, value >> HALF) : undefined;
+}
+
 /** Keeps values in WebAssembly locals: an i64 for a word, and an i32 of 0 or 1 for a flag. Each result gets its own. */
 export class Values {
   private readonly temporaries = {
@@ -146,11 +161,19 @@ export class Values {
   }
 
   compute<T extends Local['type']>(type: T, opcode: number, a: Word | Flag, b?: Word, condition?: Flag): Local<T> {
-    this.push(a);
-    if (b !== undefined) this.push(b);
-    if (condition !== undefined) this.push(condition);
-    this.out.op(opcode);
-    return this.result(type);
+    const [lowA, lowB] = [unraised(a), b === undefined ? undefined : unraised(b)];
+    if (lowA !== undefined && lowB !== undefined && opcode in ON_HALVES) {
+      this.pushOffset(lowA);
+      this.pushOffset(lowB).op(ON_HALVES[opcode]);
+    } else if (lowA !== undefined && opcode === OP.i64ShrS && b === HALF) this.pushOffset(lowA).op(OP.i64ExtendS);
+    else {
+      this.push(a);
+      if (b !== undefined) this.push(b);
+      if (condition !== undefined) this.push(condition);
+      this.out.op(opcode);
+    }
+    const result = this.result(type);
+    return opcode === OP.i64Shl && b === HALF ? { type, index: result.index, raised: a as Word } : result;
   }
 
   negate(a: Flag): Flag {

@@ -5,6 +5,8 @@ import type { Instruction, Size } from '../../isa/instruction.ts';
 import { ipOf } from '../../isa/instruction.ts';
 import type { Memory } from '../../memory/memory.ts';
 import { Arithmetic } from '../../ops/arithmetic.ts';
+import { GR_BASE } from '../../ops/frame.ts';
+import { stackedOffset } from '../../ops/operands.ts';
 import type { Concrete, Macro, Ops, PlainMeaning, Routine, Variable, Word } from '../../ops/ops.ts';
 import { checksAlignment } from '../../semantics/access.ts';
 import { stackedPosition } from '../../semantics/rotation.ts';
@@ -36,6 +38,7 @@ import { type Touch, type Watch, watchesAccess, withNat } from '../../state/watc
 import type { ParkedCalls } from '../../system/parked-calls.ts';
 
 const BIG_ENDIAN = Number(maskOf(PSR_FIELDS.be));
+const RENAMES_GRS = Number(GR_BASE);
 const SOF_MASK = 127;
 
 /** The interpreter's back end: it carries out each operation at once. */
@@ -89,6 +92,11 @@ export class Evaluator extends Arithmetic implements Ops {
 
   get bigEndian(): boolean {
     return (this.state.bytes[PSR] & BIG_ENDIAN) !== 0;
+  }
+
+  /** Whether a fault has interrupted the fill of the current frame. Its registers are not renamed meanwhile. */
+  get incomplete(): boolean {
+    return this.state.view.getInt32(FRAME, true) < this.state.view.getInt32(OLDEST, true);
   }
 
   get tracking(): boolean {
@@ -290,7 +298,9 @@ export class Evaluator extends Arithmetic implements Ops {
   }
 
   private stacked(r: number): number {
-    return stackedPlace(r) + this.state.view.getInt32(FRAME, true);
+    const { view } = this.state;
+    const renamed = (view.getInt32(CFM, true) & RENAMES_GRS) !== 0 && !this.incomplete;
+    return (renamed ? STACK_BUFFER + Number(stackedOffset(this, r)) : stackedPlace(r)) + view.getInt32(FRAME, true);
   }
 
   private watchStacked(watch: Watch, r: number, value: bigint): void {

@@ -93,11 +93,6 @@ export class SystemEvaluator extends Evaluator {
     return (this.state.bytes[PSR + (field[0] >> 3)] >> (field[0] & 7)) & ((1 << field[1]) - 1);
   }
 
-  /** Whether a fault has interrupted the fill of the current frame. */
-  get incomplete(): boolean {
-    return this.state.view.getInt32(FRAME, true) < this.state.view.getInt32(OLDEST, true);
-  }
-
   override get lowFloatsDisabled(): boolean {
     return this.psr(PSR_FIELDS.dfl) !== 0;
   }

@@ -1,20 +1,22 @@
 import { type Instruction, ipOf, type Size } from '../../isa/instruction.ts';
 import { pr, setPr } from '../../ops/operands.ts';
 import type { Fast, Flag, Ops, PlainMeaning, Word } from '../../ops/ops.ts';
+import { updatesBase } from '../../semantics/access.ts';
 import type { Semantics } from '../../semantics/family.ts';
 import { execute } from '../../semantics/index.ts';
 import { NOTHING } from '../../semantics/system.ts';
 import { FIRST_ROTATING_PR, FIRST_STACKED, FUEL_ENDS, PREVIOUS_BUNDLE, prCell } from '../../state/layout.ts';
 import { MODE } from '../../state/mode.ts';
 import type { Watch } from '../../state/watch.ts';
-import { OP } from '../../wasm/opcodes.ts';
+import { I32, OP } from '../../wasm/opcodes.ts';
 import { FunctionWriter } from '../../wasm/writer.ts';
 import { Emitter, type Exits } from '../codegen/emitter.ts';
-import type { LastPage } from '../codegen/guest-memory.ts';
+import type { Guess } from '../codegen/guest-memory.ts';
 import { FUEL, REGION, stoppedAt } from '../codegen/links.ts';
 import { WatchedWrite } from '../codegen/registers.ts';
 import { IMPORT, PLAIN, type Runtime } from '../codegen/runtime.ts';
-import type { Block, Profiled } from './plan.ts';
+import { findNeighbours, type Neighbourhood } from './neighbours.ts';
+import type { Block, Plan, Profiled } from './plan.ts';
 import { newSite, type Site } from './sites.ts';
 
 /** What a region is translated for. */
@@ -26,6 +28,8 @@ export interface Circumstances {
 
 /** Up to this many instructions under one predicate choose their results, where a branch would be hard to predict. */
 const MAX_SELECTED_INSTRUCTIONS = 2;
+/** Groups of neighbours take turns in so many locals: see SHARED_HOMES. */
+const GUESS_LOCALS = 12;
 
 /** Writes the instructions of a region, each with a way to stop before it. */
 export class InstructionWriter implements Exits {
@@ -34,18 +38,29 @@ export class InstructionWriter implements Exits {
   readonly sites: Site[] = [];
   /** The instruction being written. */
   here!: Site;
-  /** For the striding accesses of the loop being written. */
-  lastPages: ReadonlyMap<Instruction, LastPage> | undefined;
+  private readonly bundles: readonly Profiled[];
+  private readonly overwritten = new Map<Site, readonly number[]>();
+  private readonly neighbours: ReadonlyMap<Instruction, Neighbourhood>;
+  /** For each group of neighbours in which one follows another, the local that has its guess. */
+  private readonly guesses = new Map<number, number>();
 
   /** `branches` writes the transfers of control. */
   constructor(
     runtime: Runtime,
-    private readonly circumstances: Circumstances,
-    private readonly bundles: readonly Profiled[],
+    private readonly circumstances: Circumstances & Plan,
     private readonly branches: Pick<Ops, 'jump' | 'call'>,
   ) {
     this.o = new Emitter(new FunctionWriter(REGION), runtime, circumstances.mode, this);
     this.o.registers.watched = circumstances.watch.cells;
+    this.bundles = circumstances.bundles;
+    this.neighbours = findNeighbours(circumstances);
+    const locals: number[] = [];
+    for (const { group, follows } of this.neighbours.values()) {
+      if (!follows || this.guesses.has(group)) continue;
+      const n = this.guesses.size % GUESS_LOCALS;
+      locals[n] ??= this.o.out.local(I32);
+      this.guesses.set(group, locals[n]);
+    }
   }
 
   /** Gives how many instructions the block has. */
@@ -61,6 +76,7 @@ export class InstructionWriter implements Exits {
         }
       }
     }
+    this.findOverwritten(sites);
     for (let start = 0; start < sites.length && this.o.flow.reachable; ) {
       start = this.writeCompareAndUse(sites, start) ?? this.writeGroup(sites, start);
     }
@@ -70,7 +86,10 @@ export class InstructionWriter implements Exits {
   bailIf(condition: Flag): void {
     const { values, out, flow } = this.o;
     const outcome = stoppedAt(this.circumstances.number, this.siteNumber());
-    values.seldom(condition, () => out.get(FUEL).i64(outcome).op(OP.return));
+    values.seldom(condition, () => {
+      this.o.registers.storeDeferred();
+      out.get(FUEL).i64(outcome).op(OP.return);
+    });
     if (condition === true) flow.reachable = false;
   }
 
@@ -80,8 +99,10 @@ export class InstructionWriter implements Exits {
     return true;
   }
 
-  lastPage(): LastPage | undefined {
-    return this.lastPages?.get(this.instructionAt(this.here));
+  guess(): Guess | undefined {
+    const found = this.neighbours.get(this.instructionAt(this.here));
+    const local = found && this.guesses.get(found.group);
+    return found && local !== undefined ? { local, made: found.follows } : undefined;
   }
 
   succeeded(flag: Flag): Flag {
@@ -151,6 +172,35 @@ export class InstructionWriter implements Exits {
     return fits && site.kind !== 'watch' && this.semanticsAt(site).pure === true;
   }
 
+  /**
+   * Finds the writes of general registers that another follows, with only simple instructions between. Those need be
+   * stored only if the code stops meanwhile.
+   */
+  private findOverwritten(sites: readonly Site[]): void {
+    this.overwritten.clear();
+    this.o.registers.dropDeferred();
+    const later = new Set<number>();
+    for (const site of this.unwatched ? sites.toReversed() : []) {
+      const i = this.instructionAt(site);
+      if (i.qp !== 0 || site.kind === 'watch' || !this.semanticsAt(site).simple) {
+        later.clear();
+        continue;
+      }
+      const targets = updatesBase(i.form) ? [i.r1, i.r3] : [i.r1];
+      this.overwritten.set(
+        site,
+        targets.filter((r) => later.has(r)),
+      );
+      for (const r of targets) later.add(r);
+    }
+  }
+
+  /** Writes an instruction's meaning, for one whose predicate has been dealt with. */
+  private writeMeaning(site: Site): void {
+    this.o.registers.deferring = this.overwritten.get(site) ?? [];
+    this.semanticsAt(site).meaning(this.o, this.instructionAt(site));
+  }
+
   /** Whether these instructions can all be carried out, and their results dropped if the predicate is false. */
   private canSelect(sites: readonly Site[]): boolean {
     return this.unwatched && sites.length <= MAX_SELECTED_INSTRUCTIONS && sites.every((site) => this.isPure(site));
@@ -191,7 +241,7 @@ export class InstructionWriter implements Exits {
     // The temporaries are not released meanwhile, since one has the result.
     o.values.releaseTemporaries();
     const holds = test(o, i);
-    for (const site of sites.slice(start + 1, use)) this.semanticsAt(site).meaning(o, this.instructionAt(site));
+    for (const site of sites.slice(start + 1, use)) this.writeMeaning(site);
     const decide = (first: boolean): void => {
       setPr(o, i.p1, first);
       setPr(o, i.p2, !first);
@@ -213,7 +263,7 @@ export class InstructionWriter implements Exits {
     o.values.releaseTemporaries();
     if (this.canSelect(sites)) {
       o.selecting = pr(o, qp);
-      for (const site of sites) if (o.selecting) this.semanticsAt(site).meaning(o, this.instructionAt(site));
+      for (const site of sites) if (o.selecting) this.writeMeaning(site);
       o.selecting = true;
     } else if (qp >= FIRST_ROTATING_PR) writeAll();
     else {
@@ -232,6 +282,7 @@ export class InstructionWriter implements Exits {
     const [i, semantics] = [this.instructionAt(site), this.semanticsAt(site)];
     o.values.releaseTemporaries();
     this.here = site;
+    o.registers.deferring = this.overwritten.get(site) ?? [];
     if (site.kind === 'watch') o.bailIf(true);
     else if (!this.circumstances.watch.cells?.size) execute(o, i, semantics);
     else {

@@ -4,8 +4,6 @@ import { updatesBase } from '../../semantics/access.ts';
 
 /** The host has few registers, so only so many stay in them from one turn of a loop to the next. */
 const MAX_CARRIED_REGISTERS = 6;
-/** Each takes two of the host's registers, or places on its stack. */
-const MAX_STRIDING_ACCESSES = 16;
 
 /** The general registers that one turn of a loop leaves for the next. */
 export function carriedBy(instructions: readonly Instruction[]): number[] {
@@ -20,6 +18,7 @@ export function carriedBy(instructions: readonly Instruction[]): number[] {
 const LINEAR = /^(add[sl]?|sub|shladd|[sz]xt4|movl)$/;
 /** Those that make one kind of access, of one size. */
 const ACCESS = /^((ld|st)[1248]|(ld|st)f[sd8]|ldfp[sd8])$/;
+export const isAccess = ({ form }: Instruction): boolean => ACCESS.test(form.name);
 
 /** The loads and stores whose addresses stay or go in steps, and so are mostly in the page of the turn before. */
 export function stridingIn(instructions: readonly Instruction[]): Instruction[] {
@@ -29,11 +28,11 @@ export function stridingIn(instructions: readonly Instruction[]): Instruction[] 
   for (let pass = 0; pass < 2; pass++) {
     striding = [];
     for (const i of instructions) {
-      if (ACCESS.test(i.form.name) && !irregular.has(i.r3)) striding.push(i);
+      if (isAccess(i) && !irregular.has(i.r3)) striding.push(i);
       if (i.r1 === 0) continue;
       if (!LINEAR.test(i.form.name) || irregular.has(i.r2) || irregular.has(i.r3)) irregular.add(i.r1);
       else if (i.qp === 0) irregular.delete(i.r1);
     }
   }
-  return striding.slice(0, MAX_STRIDING_ACCESSES);
+  return striding;
 }

@@ -4,7 +4,7 @@
  */
 
 import { u64 } from '../../../numbers.ts';
-import { FRAME_SIZES } from '../../ops/frame.ts';
+import { FRAME_SIZES, GR_BASE } from '../../ops/frame.ts';
 import type { Word } from '../../ops/ops.ts';
 import {
   type Cell,
@@ -15,7 +15,6 @@ import {
   REGION_MARKS,
   REGIONS_LIVE,
 } from '../../state/layout.ts';
-import { MODE } from '../../state/mode.ts';
 import type { ModuleImage } from '../../wasm/module.ts';
 import { I32, I64, OP } from '../../wasm/opcodes.ts';
 import type { FunctionWriter, Label } from '../../wasm/writer.ts';
@@ -27,15 +26,16 @@ import { type Bits, Knowledge } from '../codegen/knowledge.ts';
 import { DEPTH, ENTER, ENTRY, FUEL, REGION } from '../codegen/links.ts';
 import { IMPORT, type Runtime } from '../codegen/runtime.ts';
 import { type Circumstances, InstructionWriter } from './instructions.ts';
-import { carriedBy, stridingIn } from './loops.ts';
+import { carriedBy } from './loops.ts';
 import { after, type Block, type Plan, type Profiled } from './plan.ts';
 import { newSite, packSites } from './sites.ts';
 
 /** What code at this bundle can assume of CFM, having tested it. Until `alloc`, the sizes are the caller's choice. */
 function expectedFrame({ frameSizes, rotated }: Profiled): Bits {
   const sized = frameSizes !== undefined && frameSizes > 0x7f;
+  const rotatesGrs = sized || frameSizes === -1;
   return {
-    mask: (sized ? FRAME_SIZES : 0n) | (rotated ? 0n : u64(~FRAME_SIZES)),
+    mask: (sized ? FRAME_SIZES : 0n) | (!rotated ? u64(~FRAME_SIZES) : rotatesGrs ? 0n : GR_BASE),
     value: sized ? BigInt(frameSizes) : 0n,
   };
 }
@@ -92,7 +92,7 @@ class RegionWriter {
   ) {
     this.blocks = request.blocks;
     this.bundles = request.bundles;
-    this.instructions = new InstructionWriter(runtime, request, this.bundles, this);
+    this.instructions = new InstructionWriter(runtime, request, this);
     this.o = this.instructions.o;
     this.out = this.o.out;
     this.flow = this.o.flow;
@@ -172,17 +172,12 @@ class RegionWriter {
       this.flow.knowledge = this.flow.initialKnowledge();
       this.prepare(loop);
       this.flow.knowledge.values.delete(CFM);
-      const innermost = this.blocks.slice(head + 1, loopEnd + 1).every((block) => !block.entry);
-      if (innermost && !(this.request.mode & MODE.dt)) {
-        this.instructions.lastPages = new Map(stridingIn(instructions).map((i) => [i, this.o.memory.newLastPage()]));
-      }
     }
     this.loops.push(loop);
     this.out.begin(OP.loop, loop);
     this.writeBlocks(head, loopEnd, loop);
     this.out.end();
     this.loops.pop();
-    this.instructions.lastPages = undefined;
   }
 
   /** Establishes what the head of a loop assumes, for a loop that has no other way in. */
@@ -193,6 +188,7 @@ class RegionWriter {
 
   private checkEntry(n: number): void {
     const { first, longestRun } = this.blocks[n];
+    this.o.registers.dropDeferred();
     const { mask, value } = expectedFrame(this.bundles[first]);
     const { here } = this.instructions;
     this.instructions.here = newSite(first, 0, 0, 'entry');
