@@ -39,9 +39,13 @@ export async function main(args: readonly string[], thread?: StartedWorker): Pro
   let status = 0;
   let cache: TranslationCache | undefined;
   try {
-    await buildProgram((given) => {
-      status = given;
-    }, thread)
+    await buildProgram(
+      (given) => {
+        status = given;
+      },
+      thread,
+      args[0],
+    )
       .hook('preAction', (_, command) => {
         cache = prepareJit(command);
       })

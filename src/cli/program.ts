@@ -27,8 +27,8 @@ export function prepareJit(command: Command): TranslationCache | undefined {
   return translations;
 }
 
-/** `finish` gets the exit status of the command that ran. */
-export function buildProgram(finish: (status: number) => void, thread?: StartedWorker): Command {
+/** `finish` gets the exit status of the command that ran. `run` is often short, so if that is `named` it is alone. */
+export function buildProgram(finish: (status: number) => void, thread?: StartedWorker, named?: string): Command {
   const program = new Command('reski')
     .description('A time-travel simulator for Itanium (IA-64) EFI and Linux programs')
     .version(manifest.version)

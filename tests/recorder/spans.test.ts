@@ -157,3 +157,15 @@ test('pages of zeros and repeated pages take no room, and come back as they were
   expect(slots).toEqual([0, 0, null, 0, null, null, 1, 2]);
   expect(contents.equals(complete(timeline.lookAt(timeline.end)).read(address, contents.length))).toBe(true);
 });
+
+test("the runs in a span's state say what its rows of pages say", async () => {
+  const { timeline } = await runGuest(WORKLOADS, { args: ['heapsort', '2'] });
+  const { trace } = timeline;
+  const listed = trace.file.all('SELECT id FROM spans').flatMap(({ id }) => {
+    const { runs = [] } = trace.state(trace.span(id));
+    return runs.flatMap(([first, count, place]) => Array.from({ length: count }, (_, n) => [first + n, id, place + n]));
+  });
+  const sql = 'SELECT blob * 16 + slot AS place FROM pages WHERE page = ? AND span = ?';
+  expect(listed.length).toBeGreaterThan(0);
+  expect(listed.map(([page, span]) => [page, span, trace.file.get(sql, page, span).place])).toEqual(listed);
+});

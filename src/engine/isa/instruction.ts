@@ -82,6 +82,6 @@ export type Size = 1 | 2 | 4 | 8;
 
 export const has = (form: Form, completer: string): boolean => form.completers.includes(completer);
 
-/** The form in which Ski, and so reski, names an instruction. */
 const SLOT_OFFSETS = [0n, 4n, 8n, 12n];
+/** The form in which Ski, and so reski, names an instruction. */
 export const ipOf = (address: bigint, slot: number): bigint => (slot === 0 ? address : address + SLOT_OFFSETS[slot]);

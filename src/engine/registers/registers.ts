@@ -51,13 +51,15 @@ function natBit(parent: Register): Register {
   return { ...parent, name: `r${r}.nat`, bits: 1, parent, read: (o) => o.word(o.nat(r)), write: parent.write && write };
 }
 
+const ROTATING_FR_MARKS = range(FIRST_ROTATING_FR, 128).map(frMark);
+
 function floating(f: number): Register {
   return {
     name: `f${f}`,
     group: 'floating',
     number: f,
     bits: 82,
-    cells: f < FIRST_ROTATING_FR ? [frMark(f)] : range(FIRST_ROTATING_FR, 128).map(frMark),
+    cells: f < FIRST_ROTATING_FR ? [frMark(f)] : ROTATING_FR_MARKS,
     read(o) {
       const { significand, signExponent } = fr(o, f);
       return ((signExponent as bigint) << 64n) | (significand as bigint);

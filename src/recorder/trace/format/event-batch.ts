@@ -1,5 +1,6 @@
 /** Events are stored a batch to a row, since most are a few registers and much like their neighbours. */
 import type { Effect } from '../../../engine/effects.ts';
+import { u64 } from '../../../numbers.ts';
 import { Damage } from './codec.ts';
 import { type BlockRange, EVENT_KINDS, type TraceEvent } from './schema.ts';
 import { asEffects, isRowOf } from './shapes.ts';
@@ -24,9 +25,7 @@ export class EventBatch {
     storeBytes: (bytes: Uint8Array) => number,
     fromDisk: ReadonlyMap<Effect, BlockRange>,
   ): void {
-    const convert = (effect: Effect): unknown =>
-      fromDisk.has(effect) ? [effect[0], effect[1], fromDisk.get(effect)] : storedEffect(effect, storeBytes);
-    const stored = fromDisk.size > 0 || effects.some(needsConverting) ? effects.map(convert) : effects;
+    const stored = effects.map((effect) => storedEffect(effect, storeBytes, fromDisk));
     this.items.push(moment - this.moment, EVENT_KINDS.indexOf(kind), call === null ? null : call - this.call, stored);
     this.moment = moment;
     this.call = call ?? this.call;
@@ -34,14 +33,18 @@ export class EventBatch {
 }
 
 const WORD_END = 1n << 64n;
-const needsConverting = (effect: Effect): boolean =>
-  effect[0] === 'register' ? effect[2] >= WORD_END : effect[0] === 'write' && effect[2].length > MAX_INLINE_BYTES;
 
-/** msgpack's integers end at 64 bits, so the rest of a floating register follows as a second one. */
-function storedEffect(effect: Effect, storeBytes: (bytes: Uint8Array) => number): unknown {
-  if (!needsConverting(effect)) return effect;
-  if (effect[0] === 'register') return [effect[0], effect[1], BigInt.asUintN(64, effect[2]), effect[2] >> 64n];
-  return [effect[0], effect[1], storeBytes(effect[2] as Uint8Array)];
+function storedEffect(
+  effect: Effect,
+  storeBytes: (bytes: Uint8Array) => number,
+  fromDisk: ReadonlyMap<Effect, BlockRange>,
+): unknown {
+  // msgpack's integers end at 64 bits, so the rest of a floating register follows as a second one.
+  if (effect[0] === 'register' && effect[2] >= WORD_END)
+    return [effect[0], effect[1], u64(effect[2]), effect[2] >> 64n];
+  if (effect[0] !== 'write') return effect;
+  const elsewhere = fromDisk.get(effect) ?? (effect[2].length > MAX_INLINE_BYTES ? storeBytes(effect[2]) : undefined);
+  return elsewhere === undefined ? effect : [effect[0], effect[1], elsewhere];
 }
 
 export function eventsIn(items: unknown, readBytes: (stored: number | unknown[]) => Uint8Array): TraceEvent[] {

@@ -4,7 +4,7 @@
  */
 import { FunctionWriter, I32, OP, VECTOR_OP } from '../../../engine/webassembly.ts';
 
-export const MAX_SPARSE_BYTES = 1 << 16;
+const MAX_SPARSE_BYTES = 1 << 16;
 const GROUP = 8;
 const VECTOR = 16;
 const COUNT_BYTES = 2;

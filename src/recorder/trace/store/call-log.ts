@@ -7,7 +7,7 @@ import type { Row } from './requests.ts';
 /** Beyond this the known texts are forgotten, and one that comes again is stored again. */
 const MAX_KNOWN_CHARACTERS = 1 << 21;
 const COLUMNS = CALL_LOG_COLUMNS.length;
-const [AT, ENDED] = [CALL_LOG_COLUMNS.indexOf('at'), CALL_LOG_COLUMNS.indexOf('length')];
+const COLUMN = Object.fromEntries(CALL_LOG_COLUMNS.map((name, n) => [name, n]));
 
 export class CallLog {
   /** The rows not yet taken, end to end. A call that returns meanwhile needs no update. */
@@ -24,7 +24,15 @@ export class CallLog {
   add(at: number, depth: number, name: string, caller: bigint, args: CallValues, thread: number): void {
     // Storing a text can have the rows taken, so that comes first.
     const [nameId, callerId, argsId] = [this.idOf(name), this.idOf(hex(caller)), this.idOf(JSON.stringify(args))];
-    this.rows.push(at, depth, nameId, callerId, argsId, null, null, null, null, thread - FIRST_THREAD);
+    const { rows } = this;
+    const row = rows.length;
+    for (let n = 0; n < COLUMNS; n++) rows.push(null);
+    rows[row + COLUMN.at] = at;
+    rows[row + COLUMN.depth] = depth;
+    rows[row + COLUMN.name] = nameId;
+    rows[row + COLUMN.caller] = callerId;
+    rows[row + COLUMN.args] = argsId;
+    rows[row + COLUMN.thread] = thread - FIRST_THREAD;
   }
 
   end(id: number, ended: number, result: CallResult | undefined): void {
@@ -37,10 +45,10 @@ export class CallLog {
       this.enqueue(['callEnd', ended, status, failed, results, id]);
       return;
     }
-    rows[row + ENDED] = ended - (rows[row + AT] as number);
-    rows[row + ENDED + 1] = status;
-    rows[row + ENDED + 2] = failed;
-    rows[row + ENDED + 3] = results;
+    rows[row + COLUMN.length] = ended - (rows[row + COLUMN.at] as number);
+    rows[row + COLUMN.status] = status;
+    rows[row + COLUMN.failed] = failed;
+    rows[row + COLUMN.results] = results;
   }
 
   take(): (number | null)[] {
