@@ -51,6 +51,7 @@ export function buildProgram(finish: (status: number) => void, thread?: StartedW
       command('run <program> [args...]', 'run a program without recording', 'run --fs boot/ loader.efi'),
     ),
   ).action(async (path, args, options) => finish(await (await import('./commands/run.ts')).run(path, args, options)));
+  if (named === 'run') return program;
 
   withStartOptions(
     withVerboseOption(

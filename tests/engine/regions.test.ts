@@ -1,6 +1,7 @@
 // What regions leave out or guess, each where it could show.
 import { expect, test } from 'vitest';
 import { applyEffect } from '../../src/engine/effects.ts';
+import { READ, WRITE } from '../../src/engine/guest.ts';
 import { saveProcessor } from '../../src/engine/snapshot.ts';
 import { assemble, bareMachine, bundleAt, CODE, checkpoint, DATA, TRANSLATING } from './bare.ts';
 
@@ -11,21 +12,21 @@ const BREAK = ['M', 'break'];
 test.each([
   ['load', ['M', 'ld8', { r1: 9, r3: 24 }], ['M', 'st8', { r2: 9, r3: 25 }]],
   ['store', ['M', 'st8', { r2: 9, r3: 24 }], ['M', 'ld8', { r1: 9, r3: 25 }]],
-])('an access that tries the TLB entry of a %s before it still faults on a null pointer', (_, first, second) => {
+])('an access that tries the TLB entry of a %s before it still faults in page 0', (_, first, second) => {
   // The second is predicated off until the last turn, so its own table never has the page.
   const lines = [
     first,
-    adds(25, 8n, 24),
+    adds(25, -8n, 24),
     ['I', 'mov', { r1: 10, ar3: 65 }],
     ['I', 'cmp.eq', { p1: 6, p2: 7, r2: 0, r3: 10 }],
-    ['I', 'adds', { qp: 6, r1: 25, r3: 0, imm: 8n }],
     [second[0], second[1], { ...second[2], qp: 6 }],
     again,
     BREAK,
   ];
-  const { machine } = bareMachine(assemble(lines), { r24: DATA, 'ar.lc': 50n });
+  const { machine } = bareMachine(assemble(lines), { r24: 0x1000n, 'ar.lc': 50n });
+  applyEffect(machine, ['map', 0x1000n, 0x1000n, READ | WRITE]);
   const { fault } = machine.run(1e6);
-  expect([fault.kind, fault.details.address, machine.cpu.bundle]).toEqual(['unmapped', 8n, bundleAt(5)]);
+  expect([fault.kind, fault.details.address, machine.cpu.bundle]).toEqual(['unmapped', 0xff8n, bundleAt(4)]);
 });
 
 test('a register that is about to be overwritten has its value when an instruction between faults', () => {
