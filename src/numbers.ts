@@ -1,18 +1,20 @@
 export const u64 = (value: bigint): bigint => BigInt.asUintN(64, value);
 export const s64 = (value: bigint): bigint => BigInt.asIntN(64, value);
 
-const word = new DataView(new ArrayBuffer(8));
+/** V8 takes ten times as long over `Number` of a bigint, or over a shift of one, as over a trip through these. */
+const word = new BigUint64Array(1);
+const halves = new Int32Array(word.buffer);
 
-/** The low 32 bits, signed. V8 takes ten times as long over `Number` of a bigint, or over a shift of one. */
+/** The low 32 bits, signed. */
 export function lowHalf(value: bigint): number {
-  word.setBigUint64(0, value, true);
-  return word.getInt32(0, true);
+  word[0] = value;
+  return halves[0];
 }
 
 /** Bits 32 to 63, unsigned. */
 export function highHalf(value: bigint): number {
-  word.setBigUint64(0, value, true);
-  return word.getUint32(4, true);
+  word[0] = value;
+  return halves[1] >>> 0;
 }
 
 /** A mask of the low `length` bits. */

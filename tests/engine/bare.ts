@@ -32,7 +32,7 @@ export function assemble(lines) {
 export const TRANSLATING = [
   ['baseline code', { baseline: true, hot: 1e6 }],
   ['regions', { baseline: false, hot: 2 }],
-  ['baseline code and regions', { baseline: true, hot: 1 / 8 }],
+  ['baseline code and regions', { baseline: true, hot: 1 / 32 }],
 ];
 
 export function bareMachine(code, registers = {}, options = {}) {

@@ -42,7 +42,7 @@ const COVERED_FACTOR = 4;
  * Most runs are short, and end before a region would have paid for itself. So until baseline code has run for about as
  * long as start-up takes, a bundle must be this many times as hot.
  */
-const SHORT_RUN = { instructions: 12_000_000, factor: 16 } as const;
+const SHORT_RUN = { instructions: 12_000_000, factor: 4 } as const;
 
 export interface Tiers {
   /** Whether cold code runs as baseline code where it can, as it does by default, and not in the interpreter. */

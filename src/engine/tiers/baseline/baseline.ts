@@ -23,7 +23,7 @@ const MAX_BUNDLE_BYTES = 1 << 17;
 /** Coming in from JavaScript costs at least as much as this many arrivals. */
 const MISS_COST_ARRIVALS = 8;
 /** Baseline code is this many times as quick as the interpreter, so a bundle in it waits that much longer for a region. */
-export const BASELINE_SPEEDUP = 16;
+export const BASELINE_SPEEDUP = 64;
 /** A bundle whose code is from the store did not get hot before, so it must be this many times as hot to get a region. */
 const ADOPTED_FACTOR = 4;
 const RENAMING = u64(~FRAME_SIZES);
