@@ -7,6 +7,8 @@ import { fileURLToPath } from 'node:url';
 import { Command } from 'commander';
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
+/** As in questions.js. */
+const GOLDEN = (Math.sqrt(5) - 1) / 2;
 const NEIGHBOURS = { busy: 'neighbours+4,4', 'quiet beside busy': 'neighbours,4' };
 const heapsort = (rounds) => [here('workloads.elf'), 'heapsort', `${rounds}`];
 const services = ['--symbols', here('services.so'), here('services.efi')];
@@ -37,6 +39,19 @@ function row(times) {
   return { 'first ms': Number(times[0].toFixed(1)), 'median ms': at(0.5), '95% ms': at(0.95), 'worst ms': at(1) };
 }
 
+/** The least of five processes that seek, less that of five that stay at the start. The first warms the cache. */
+function firstSeekOfBatch(path, moment) {
+  const least = (goal) =>
+    Math.min(
+      ...Array.from({ length: 5 }, () => {
+        const start = performance.now();
+        node('../dist/reski.cjs', 'batch', '-c', `seek ${goal}`, path);
+        return performance.now() - start;
+      }),
+    );
+  return least(moment) - least(0);
+}
+
 const folder = mkdtempSync(join(tmpdir(), 'reski-bench-'));
 try {
   console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.versions.node}`);
@@ -56,6 +71,7 @@ try {
     const again = node('questions.js', JSON.stringify({ path, samples: 1, locations: {} }));
     times['seek, warm cache'] = JSON.parse(again.stdout).times.seek;
     const { instructions, calls } = JSON.parse(node('../dist/reski.js', 'info', '--json', path).stdout);
+    times['the same, command line'] = [firstSeekOfBatch(path, Math.floor(GOLDEN * instructions))];
     const mebibytes = (statSync(path).size / 2 ** 20).toFixed(1);
     console.log(`\n${name}: ${instructions} instructions, ${calls} calls, ${mebibytes} MiB${recording}`);
     console.log(`peak memory while asking: ${Math.round(peak / 2 ** 20)} MiB`);

@@ -13,7 +13,6 @@ const FLAGS = [
   // Compiling a region, at its first call, validates it anyway.
   '--wasm-lazy-validation',
   // Nearly all garbage is short-lived. A small nursery stays in the cache, and is too small to share among threads.
-
   FIXED_NURSERY,
   '--no-parallel-scavenge',
   // Optimising a region takes about as long as running it some million times, so it is worth doing later.

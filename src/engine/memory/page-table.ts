@@ -70,15 +70,18 @@ export class PageTable {
   /** Nothing if it is not mapped. For an alias, the page that it names. */
   get(number: number): Page | undefined {
     const page = this.pages.get(number);
-    return page?.checkedAfter === this.restores ? page : this.pageIn(number, page);
+    return this.isResident(page) ? page : this.pageIn(number, page);
   }
 
   /** False for a page that is all zeros because nothing was ever written to it. It gives no page a frame. */
   holdsData(number: number): boolean {
     const own = number + (mappingAt(this.mappings, number)?.alias ?? 0);
     const { fresh, copiedFrom = 0 } = mappingAt(this.mappings, own) ?? { fresh: true };
-    const resident = this.pages.get(own)?.checkedAfter === this.restores;
-    return resident || this.copies.has(own) || (!fresh && this.source(own + copiedFrom) !== undefined);
+    return (
+      this.isResident(this.pages.get(own)) ||
+      this.copies.has(own) ||
+      (!fresh && this.source(own + copiedFrom) !== undefined)
+    );
   }
 
   /** A page of `inside` holds zeros, unless it is an alias. */
@@ -169,8 +172,8 @@ export class PageTable {
     page.decoded.each((at) => this.forgetBundle(page, at));
   }
 
-  private isResident(page: Page): boolean {
-    return page.checkedAfter === this.restores;
+  private isResident(page: Page | undefined): boolean {
+    return page?.checkedAfter === this.restores;
   }
 
   private modified(): Page[] {
@@ -218,7 +221,9 @@ export class PageTable {
     });
     this.unshare(page);
     this.state.fillFrame(page.frame, bytes);
-    page.origin = version ?? 'zeros';
+    // What was lent is let go, or the host would hold it twice.
+    if (version instanceof LentPage) this.copies.delete(page.number);
+    page.origin = version instanceof LentPage ? 'modified' : (version ?? 'zeros');
   }
 
   /** A version that is copied out of the frame only when that is about to change. */

@@ -11,7 +11,7 @@ import type { State } from '../state/state.ts';
 import type { Watch } from '../state/watch.ts';
 import { PHYSICAL_WINDOW } from '../system/mmu.ts';
 import type { FunctionWriter } from '../wasm/writer.ts';
-import { BASELINE_SPEEDUP, Baseline } from './baseline/baseline.ts';
+import { ARRIVALS_PER_HEAT, Baseline } from './baseline/baseline.ts';
 import { EXECUTOR } from './baseline/executor.ts';
 import type { Arrival, Code, CodeCache, CodeWindow, Entry } from './code/code.ts';
 import { type Profile, timed } from './code/profile.ts';
@@ -183,7 +183,7 @@ export class Translator {
       (region: number, site: number) => this.interpret(region, site),
       (callee) => emitAdapter(callee, PLAIN),
     );
-    const arrivals = BASELINE_SPEEDUP * (this.tiers.hot ?? HOT_ARRIVALS);
+    const arrivals = ARRIVALS_PER_HEAT * (this.tiers.hot ?? HOT_ARRIVALS);
     this.baseline = new Baseline(state, cache, this.jumps, runtime, linker, translations.baseline, arrivals);
     this.baseline.profile = this.profile;
     this.regions = new Regions(state, cache, this.jumps, linker, translations);

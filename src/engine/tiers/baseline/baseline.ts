@@ -22,8 +22,11 @@ import { type BaselineStore, bytesOf, following, matches, offsetAt, type StoredP
 const MAX_BUNDLE_BYTES = 1 << 17;
 /** Coming in from JavaScript costs at least as much as this many arrivals. */
 const MISS_COST_ARRIVALS = 8;
-/** Baseline code is this many times as quick as the interpreter, so a bundle in it waits that much longer for a region. */
-export const BASELINE_SPEEDUP = 64;
+/**
+ * So many arrivals in baseline code count as one in the interpreter. It is far quicker, and regions for lukewarm code would
+ * only crowd the host's caches.
+ */
+export const ARRIVALS_PER_HEAT = 64;
 /** A bundle whose code is from the store did not get hot before, so it must be this many times as hot to get a region. */
 const ADOPTED_FACTOR = 4;
 const RENAMING = u64(~FRAME_SIZES);
@@ -159,7 +162,7 @@ export class Baseline {
     this.noteFrames(code, place);
     if (site === SITE.hot) {
       this.profile?.left('a bundle became hot');
-      code.heat += this.arrivals / BASELINE_SPEEDUP;
+      code.heat += this.arrivals / ARRIVALS_PER_HEAT;
       this.state.view.setInt32(place + HEADER.arrivals, this.arrivals, true);
     } else if (site !== SITE.entry) {
       this.profile?.left('baseline code', code.instructions[site]);

@@ -84,8 +84,8 @@ export class GuestMemory {
   }
 
   /**
-   * Pushes whether the TLB misses, as it always does for an unaligned address. Gives the local that has the
-   * entry's offset.
+   * Pushes whether the TLB misses, as it always does for an unaligned address. Gives the local that has the entry's
+   * offset.
    */
   lookUp(address: Word, size: Size, access: 'read' | 'write', stack: boolean): number {
     const { values } = this;

@@ -11,7 +11,6 @@ import {
   FIRST_ROTATING_FR,
   FIRST_ROTATING_PR,
   FIRST_STACKED,
-  FLOATS_END,
   FR_HIGHS,
   FR_LOWS,
   FR_SIZE,
@@ -31,19 +30,16 @@ import {
 } from '../../state/layout.ts';
 import { MODE } from '../../state/mode.ts';
 import { I32, LOADS, OP, STORES, VECTOR_OP } from '../../wasm/opcodes.ts';
+import { DeferredWrites } from './deferred.ts';
 import type { Flow } from './flow.ts';
+import { Homes, isFloat, isPair } from './homes.ts';
 import { NO_BITS, withBits } from './knowledge.ts';
 import type { CompiledRoutine } from './runtime.ts';
 import type { Local, Specialised } from './specialised.ts';
 import type { Values } from './values.ts';
 
 const SOF = maskOf(CFM_FIELDS.sof);
-/** V8's first compiler stores every local on entering a region, and the host has no more registers than this anyway. */
-const SHARED_HOMES = 12;
 const ALL = u64(-1n);
-
-const isFloat = (place: number): boolean => place >= FRS && place < FLOATS_END;
-const isPair = (place: number): boolean => place >= FR_HIGHS && place < FLOATS_END;
 
 /** A place is a cell, a word of a floating register, or `stackedPlace` of a register's name. */
 const valuePlace = (r: number): number => (r < FIRST_STACKED ? grCell(r) : stackedPlace(r));
@@ -52,7 +48,7 @@ const natPlace = (r: number): number => (r < FIRST_STACKED ? natCell(r) : stacke
 /** Abandons an instruction that turns out to write a watched register. */
 export class WatchedWrite {}
 
-/** Reads and writes the processor's state. A value that has been read or written stays in a local, its home. */
+/** Reads and writes the processor's state. A value that has been read or written stays in a local: see homes.ts. */
 export class Registers {
   /** The cells that the code may write. */
   readonly writes = new Set<Cell>();
@@ -62,12 +58,8 @@ export class Registers {
   watched: ReadonlySet<Cell> | undefined;
   /** The general registers that the current instruction need not store, since another is about to overwrite them. */
   deferring: readonly number[] = [];
-  /** By place, the values that have not been stored for that reason, and the locals that may have such values. */
-  private readonly deferred = new Map<number, Word>();
-  private readonly holders: Local<'word'>[] = [];
-  private readonly homes = new Map<number, Local>();
-  /** The places that take turns in SHARED_HOMES, in the order in which they were met. */
-  private readonly sharing: number[] = [];
+  private readonly deferred: DeferredWrites;
+  private readonly homes: Homes;
   /** The local that has FRAME as an i32, if there is one. */
   private frame: number | undefined;
 
@@ -75,7 +67,10 @@ export class Registers {
     private readonly o: Ops & Specialised,
     private readonly values: Values,
     private readonly flow: Flow,
-  ) {}
+  ) {
+    this.deferred = new DeferredWrites(values);
+    this.homes = new Homes(values, flow);
+  }
 
   get(cell: Cell): Word {
     const known = this.flow.knowledge.bits.get(cell);
@@ -155,9 +150,7 @@ export class Registers {
   }
 
   gr(r: number): Word {
-    const value = r === 0 ? 0n : this.deferred.get(valuePlace(r));
-    if (value === undefined) return this.recall(valuePlace(r), 'word') as Word;
-    return typeof value === 'bigint' ? value : this.values.copy(value as Local<'word'>);
+    return r === 0 ? 0n : (this.deferred.read(valuePlace(r)) ?? (this.recall(valuePlace(r), 'word') as Word));
   }
 
   nat(r: number): Flag {
@@ -184,16 +177,18 @@ export class Registers {
     this.checkTarget(r);
     this.o.checkNat(nat);
     this.wrote(r < FIRST_STACKED ? grCell(r) : STACKED_MARK);
-    this.deferred.delete(valuePlace(r));
-    if (this.deferring.includes(r) && this.hasFixedPlace(r)) this.defer(valuePlace(r), value);
-    else this.assign(valuePlace(r), 'word', value);
+    this.deferred.pending.delete(valuePlace(r));
+    if (this.deferring.includes(r) && this.hasFixedPlace(r)) {
+      this.flow.knowledge.values.delete(valuePlace(r));
+      this.deferred.write(valuePlace(r), value);
+    } else this.assign(valuePlace(r), 'word', value);
     if (this.o.mayHoldNat && this.flow.knowledge.values.get(natPlace(r)) !== nat)
       this.assign(natPlace(r), 'flag', this.values.keep(nat));
   }
 
   /** For a way out of the code: stores what has been deferred. */
   storeDeferred(): void {
-    for (const [place, value] of this.deferred) {
+    for (const [place, value] of this.deferred.pending) {
       if (place < STACK_BUFFER) this.values.out.i32(0);
       else this.values.out.get(this.frame as number);
       this.store(value, 8, place);
@@ -202,7 +197,7 @@ export class Registers {
 
   /** For the start of a block. Something is left only if the last ended in a stop. */
   dropDeferred(): void {
-    this.deferred.clear();
+    this.deferred.pending.clear();
   }
 
   /** The frame has at least this many registers. */
@@ -215,7 +210,7 @@ export class Registers {
   hold(r: number): void {
     const [place, value] = [valuePlace(r), this.gr(r)];
     if (typeof value !== 'bigint') return;
-    const home = this.home(place, 'word');
+    const home = this.homes.take(place, 'word');
     this.values.push(value).set(home.index);
     this.flow.knowledge.values.set(place, home as Word);
   }
@@ -256,20 +251,6 @@ export class Registers {
     return r < FIRST_STACKED || typeof stackedOffset(this.o, r) === 'bigint';
   }
 
-  private defer(place: number, value: Word): void {
-    const { holders, deferred, values } = this;
-    this.flow.knowledge.values.delete(place);
-    if (typeof value === 'bigint') {
-      deferred.set(place, value);
-      return;
-    }
-    const taken = [...deferred.values()];
-    if (holders.every((holder) => taken.includes(holder))) holders.push(values.newLocal('word'));
-    const holder = holders.find((each) => !taken.includes(each)) as Local<'word'>;
-    values.push(value).set(holder.index);
-    deferred.set(place, holder);
-  }
-
   private wrote(cell: Cell): void {
     this.writes.add(cell);
     if (this.watched?.has(cell)) throw new WatchedWrite();
@@ -302,22 +283,6 @@ export class Registers {
     return STACK_BUFFER + part;
   }
 
-  /** Gives the home of a place, to be written at once. Whatever else was in it is forgotten. */
-  private home(place: number, type: Local['type']): Local {
-    const { homes, values, sharing } = this;
-    if (isFloat(place) || type === 'flag') {
-      if (!homes.has(place)) homes.set(place, isPair(place) ? values.newVector() : values.newLocal(type));
-      return homes.get(place) as Local;
-    }
-    const index = sharing.includes(place) ? sharing.indexOf(place) : sharing.push(place) - 1;
-    const first = index % SHARED_HOMES;
-    if (!homes.has(sharing[first])) homes.set(sharing[first], values.newLocal(type));
-    const [home, known] = [homes.get(sharing[first]) as Local, this.flow.knowledge.values];
-    for (let n = first; n < sharing.length; n += SHARED_HOMES)
-      if (known.get(sharing[n]) === home) known.delete(sharing[n]);
-    return home;
-  }
-
   /** Stores at `offset` past the address on the stack. */
   private store(value: Word, size: Size, offset: number): void {
     const { values } = this;
@@ -329,7 +294,7 @@ export class Registers {
     let value = this.flow.knowledge.values.get(place);
     if (value === undefined) {
       const offset = this.pushBase(place);
-      const [home, { out }] = [this.home(place, type), this.values];
+      const [home, { out }] = [this.homes.take(place, type), this.values];
       if (home.vector) out.op(OP.vector).access(VECTOR_OP.load, offset);
       else out.access(type === 'word' ? OP.i64Load : OP.i32Load8, offset);
       out.set(home.index);
@@ -342,7 +307,8 @@ export class Registers {
   private assign(place: number, type: Local['type'], value: Word | Flag): void {
     const offset = this.pushBase(place);
     // A missing pair goes to its home like any other, so that the home is known whichever way a load has gone.
-    const held = typeof value === 'object' || (value === NO_PAIR && isPair(place)) ? this.home(place, type) : undefined;
+    const held =
+      typeof value === 'object' || (value === NO_PAIR && isPair(place)) ? this.homes.take(place, type) : undefined;
     if (held) (held.vector ? this.values.pushVector(value as Word) : this.values.push(value)).set(held.index);
     if (type === 'word') this.store(value as Word, 8, offset);
     else this.values.push(value).access(OP.i32Store8, offset);

@@ -15,7 +15,7 @@ import type { Guess } from '../codegen/guest-memory.ts';
 import { FUEL, REGION, stoppedAt } from '../codegen/links.ts';
 import { WatchedWrite } from '../codegen/registers.ts';
 import { IMPORT, PLAIN, type Runtime } from '../codegen/runtime.ts';
-import { findNeighbours, type Neighbourhood } from './neighbours.ts';
+import { guessesFor } from './neighbours.ts';
 import type { Block, Plan, Profiled } from './plan.ts';
 import { newSite, type Site } from './sites.ts';
 
@@ -28,8 +28,6 @@ export interface Circumstances {
 
 /** Up to this many instructions under one predicate choose their results, where a branch would be hard to predict. */
 const MAX_SELECTED_INSTRUCTIONS = 2;
-/** Groups of neighbours take turns in so many locals: see SHARED_HOMES. */
-const GUESS_LOCALS = 12;
 
 /** Writes the instructions of a region, each with a way to stop before it. */
 export class InstructionWriter implements Exits {
@@ -40,9 +38,7 @@ export class InstructionWriter implements Exits {
   here!: Site;
   private readonly bundles: readonly Profiled[];
   private readonly overwritten = new Map<Site, readonly number[]>();
-  private readonly neighbours: ReadonlyMap<Instruction, Neighbourhood>;
-  /** For each group of neighbours in which one follows another, the local that has its guess. */
-  private readonly guesses = new Map<number, number>();
+  private readonly guesses: ReadonlyMap<Instruction, Guess>;
 
   /** `branches` writes the transfers of control. */
   constructor(
@@ -53,14 +49,7 @@ export class InstructionWriter implements Exits {
     this.o = new Emitter(new FunctionWriter(REGION), runtime, circumstances.mode, this);
     this.o.registers.watched = circumstances.watch.cells;
     this.bundles = circumstances.bundles;
-    this.neighbours = findNeighbours(circumstances);
-    const locals: number[] = [];
-    for (const { group, follows } of this.neighbours.values()) {
-      if (!follows || this.guesses.has(group)) continue;
-      const n = this.guesses.size % GUESS_LOCALS;
-      locals[n] ??= this.o.out.local(I32);
-      this.guesses.set(group, locals[n]);
-    }
+    this.guesses = guessesFor(circumstances, () => this.o.out.local(I32));
   }
 
   /** Gives how many instructions the block has. */
@@ -100,9 +89,7 @@ export class InstructionWriter implements Exits {
   }
 
   guess(): Guess | undefined {
-    const found = this.neighbours.get(this.instructionAt(this.here));
-    const local = found && this.guesses.get(found.group);
-    return found && local !== undefined ? { local, made: found.follows } : undefined;
+    return this.guesses.get(this.instructionAt(this.here));
   }
 
   succeeded(flag: Flag): Flag {

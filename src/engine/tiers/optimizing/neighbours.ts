@@ -6,13 +6,16 @@
 import { lowHalf } from '../../../numbers.ts';
 import type { Instruction } from '../../isa/instruction.ts';
 import { updatesBase } from '../../semantics/access.ts';
+import type { Guess } from '../codegen/guest-memory.ts';
 import { isAccess, stridingIn } from './loops.ts';
 import type { Plan } from './plan.ts';
 
 /** Accesses that are this far apart lie in different pages one time in eight. */
 const MAX_DISTANCE_BYTES = 512;
+/** Groups take turns in so many locals, for the reason that homes do: see codegen/homes.ts. */
+const GUESS_LOCALS = 12;
 
-export interface Neighbourhood {
+interface Neighbourhood {
   /** Accesses with the same number share a guess. */
   readonly group: number;
   /** Whether one of them has come before. */
@@ -44,7 +47,7 @@ function common(a: Facts | undefined, b: Facts): Facts {
 const addsConstant = ({ form, qp }: Instruction): boolean => qp === 0 && (form.name === 'adds' || form.name === 'addl');
 const isFinal = ({ form, qp }: Instruction): boolean => form.name === 'br' && qp === 0 && form.completers[0] === 'cond';
 
-export function findNeighbours({ bundles, blocks }: Plan): Map<Instruction, Neighbourhood> {
+function findNeighbours({ bundles, blocks }: Plan): Map<Instruction, Neighbourhood> {
   const found = new Map<Instruction, Neighbourhood>();
   const indexOf = new Map(blocks.map(({ first }, n) => [bundles[first].address, n]));
   const instructionsOf = (first: number, last: number): Instruction[] =>
@@ -83,4 +86,17 @@ export function findNeighbours({ bundles, blocks }: Plan): Map<Instruction, Neig
     if (falls && blocks[n + 1]?.entry === false) arriving[n + 1] = common(arriving[n + 1], facts);
   }
   return found;
+}
+
+/** For the accesses of each group in which one follows another. `newLocal` declares an i32. */
+export function guessesFor(plan: Plan, newLocal: () => number): Map<Instruction, Guess> {
+  const neighbours = [...findNeighbours(plan)];
+  const followed = [...new Set(neighbours.flatMap(([, { group, follows }]) => (follows ? [group] : [])))];
+  const locals = followed.slice(0, GUESS_LOCALS).map(newLocal);
+  const guesses = new Map<Instruction, Guess>();
+  for (const [i, { group, follows }] of neighbours) {
+    const turn = followed.indexOf(group);
+    if (turn >= 0) guesses.set(i, { local: locals[turn % GUESS_LOCALS], made: follows });
+  }
+  return guesses;
 }
