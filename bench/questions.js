@@ -5,6 +5,7 @@ const { path, samples, locations } = JSON.parse(process.argv[2]);
 const GOLDEN = (Math.sqrt(5) - 1) / 2;
 const BACKS = 5;
 const times = {};
+let firstMoment;
 
 async function time(question, ask) {
   const start = performance.now();
@@ -17,9 +18,11 @@ async function time(question, ask) {
 const trace = await time('open', () => open(path, { cache: true }));
 for (let n = 1; n <= samples; n++) {
   // These moments spread evenly, and each is far from the last.
-  await time('seek', () => trace.seek(Math.floor(((n * GOLDEN) % 1) * trace.end)));
+  const moment = Math.floor(((n * GOLDEN) % 1) * trace.end);
+  firstMoment ??= moment;
+  await time('seek', () => trace.seek(moment));
   for (let back = 0; back < BACKS; back++) await time('back', () => trace.command('back'));
   for (const [name, location] of Object.entries(locations)) await time(`last, ${name}`, () => trace.last(location));
 }
 trace.close();
-console.log(JSON.stringify({ times, peak: process.resourceUsage().maxRSS * 1024 }));
+console.log(JSON.stringify({ times, firstMoment, peak: process.resourceUsage().maxRSS * 1024 }));

@@ -7,8 +7,6 @@ import { fileURLToPath } from 'node:url';
 import { Command } from 'commander';
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
-/** As in questions.js. */
-const GOLDEN = (Math.sqrt(5) - 1) / 2;
 const NEIGHBOURS = { busy: 'neighbours+4,4', 'quiet beside busy': 'neighbours,4' };
 const heapsort = (rounds) => [here('workloads.elf'), 'heapsort', `${rounds}`];
 const services = ['--symbols', here('services.so'), here('services.efi')];
@@ -67,11 +65,11 @@ try {
     rmSync(process.env.RESKI_CACHE, { recursive: true, force: true });
     const asked = node('questions.js', JSON.stringify({ path, samples, locations }));
     if (asked.status !== 0) throw new Error(`${name}: ${recorder?.stderr ?? ''}${asked.stderr}`);
-    const { times, peak } = JSON.parse(asked.stdout);
+    const { times, firstMoment, peak } = JSON.parse(asked.stdout);
     const again = node('questions.js', JSON.stringify({ path, samples: 1, locations: {} }));
     times['seek, warm cache'] = JSON.parse(again.stdout).times.seek;
     const { instructions, calls } = JSON.parse(node('../dist/reski.js', 'info', '--json', path).stdout);
-    times['the same, command line'] = [firstSeekOfBatch(path, Math.floor(GOLDEN * instructions))];
+    times['the same, command line'] = [firstSeekOfBatch(path, firstMoment)];
     const mebibytes = (statSync(path).size / 2 ** 20).toFixed(1);
     console.log(`\n${name}: ${instructions} instructions, ${calls} calls, ${mebibytes} MiB${recording}`);
     console.log(`peak memory while asking: ${Math.round(peak / 2 ** 20)} MiB`);

@@ -32,6 +32,11 @@ const [DOUBLE_BIAS, REBIAS] = [1023n, 0xffffn - 1023n];
 /** Within this many binary places of 1, no `low` is a denormal. */
 const REACH = 890n;
 
+const exponentOf = (o: Ops, bits: Word): Word => o.shr(o.shl(bits, 1n), FRACTION_BITS + 1n);
+const significandOf = (o: Ops, bits: Word): Word => o.or(o.shl(bits, SPARE_BITS), INTEGER_BIT);
+/** For an exponent that is biased as a double's. */
+const withinReach = (o: Ops, exponent: Word): Flag => o.ltu(o.sub(exponent, DOUBLE_BIAS - REACH), 2n * REACH);
+
 export const isZeroDouble = (o: Ops, bits: Word): Flag => o.eq(o.shl(bits, 1n), 0n);
 export const isMissing = (o: Ops, { high }: Pair): Flag => o.eq(o.or(high, DOUBLE_SIGN), NO_PAIR);
 
@@ -45,7 +50,7 @@ export function withPair(o: Ops, { significand, signExponent }: Float): Float {
     o.or(sign, o.add(o.shl(o.sub(exponent, below), FRACTION_BITS), o.shr(bits, SPARE_BITS)));
   const rest = o.and(significand, ones(Number(SPARE_BITS)));
   const zeros = o.clz(rest);
-  const fits = o.both(o.lt(significand, 0n), o.ltu(o.sub(exponent, DOUBLE_BIAS - REACH), 2n * REACH));
+  const fits = o.both(o.lt(significand, 0n), withinReach(o, exponent));
   const high = o.select(fits, double(significand, 1n), o.select(o.eq(o.or(significand, biased), 0n), sign, NO_PAIR));
   const low = o.select(o.eq(rest, 0n), 0n, double(o.shl(rest, zeros), o.add(zeros, 1n)));
   return { significand, signExponent, pair: { high, low } };
@@ -57,8 +62,8 @@ export const truncated = (o: Ops, { high, low }: Pair): Word =>
 
 /** Between the bits of a normal double and the architecture's form. */
 export const fromNormalDouble = (o: Ops, bits: Word): Float => ({
-  significand: o.or(o.shl(bits, SPARE_BITS), INTEGER_BIT),
-  signExponent: o.or(o.shl(o.shr(bits, 63n), SIGN_POSITION), o.add(o.shr(o.shl(bits, 1n), FRACTION_BITS + 1n), REBIAS)),
+  significand: significandOf(o, bits),
+  signExponent: o.or(o.shl(o.shr(bits, 63n), SIGN_POSITION), o.add(exponentOf(o, bits), REBIAS)),
 });
 export const toNormalDouble = (o: Ops, { significand, signExponent }: Float): Word =>
   o.or(
@@ -70,18 +75,15 @@ export const toNormalDouble = (o: Ops, { significand, signExponent }: Float): Wo
   );
 
 /** Whether the bits are those of a double that is not zero and not of extreme size. */
-export const isModerate = (o: Ops, bits: Word): Flag =>
-  o.ltu(o.sub(o.shr(o.shl(bits, 1n), FRACTION_BITS + 1n), DOUBLE_BIAS - REACH), 2n * REACH);
+export const isModerate = (o: Ops, bits: Word): Flag => withinReach(o, exponentOf(o, bits));
 
 export function fromPair(o: Ops, { high, low }: Pair): Float {
-  const exponentOf = (bits: Word): Word => o.shr(o.shl(bits, 1n), FRACTION_BITS + 1n);
-  const significandOf = (bits: Word): Word => o.or(o.shl(bits, SPARE_BITS), INTEGER_BIT);
-  const [exponent, lowExponent, top] = [exponentOf(high), exponentOf(low), significandOf(high)];
+  const [exponent, lowExponent, top] = [exponentOf(o, high), exponentOf(o, low), significandOf(o, high)];
   // `low` in halves of the last place. It has an odd number of them only where the sum is below a power of two.
   const halves = o.select(
     o.eq(lowExponent, 0n),
     0n,
-    o.shr(significandOf(low), o.sub(o.sub(exponent, lowExponent), 1n)),
+    o.shr(significandOf(o, low), o.sub(o.sub(exponent, lowExponent), 1n)),
   );
   const opposed = o.sar(o.xor(high, low), 63n);
   const sum = o.add(top, o.sar(o.sub(o.xor(halves, opposed), opposed), 1n));

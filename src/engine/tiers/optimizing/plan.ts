@@ -151,14 +151,16 @@ export function planRegion(root: Code, known: Known, isEntry: (code: Code) => bo
 
 type Edge = readonly [from: number, to: number];
 
+export const countInstructions = (bundles: readonly Profiled[], { first, end }: Block): number =>
+  bundles.slice(first, end).reduce((sum, code) => sum + code.instructions.length, 0);
+
 /** Only a forward branch can lead to a block that is no entry. */
 function measureRuns(bundles: readonly Code[], blocks: Block[], edges: readonly Edge[]): void {
   const targets = blocks.map((_, n) => (n + 1 < blocks.length ? [n + 1] : []));
   for (const [from, to] of edges) targets[from].push(to);
   for (let n = blocks.length - 1; n >= 0; n--) {
     const onward = targets[n].map((to) => (blocks[to].entry ? 0 : blocks[to].longestRun));
-    const own = bundles.slice(blocks[n].first, blocks[n].end).reduce((sum, code) => sum + code.instructions.length, 0);
-    blocks[n].longestRun = own + Math.max(0, ...onward);
+    blocks[n].longestRun = countInstructions(bundles, blocks[n]) + Math.max(0, ...onward);
   }
 }
 

@@ -27,7 +27,7 @@ import { DEPTH, ENTER, ENTRY, FUEL, REGION } from '../codegen/links.ts';
 import { IMPORT, type Runtime } from '../codegen/runtime.ts';
 import { type Circumstances, InstructionWriter } from './instructions.ts';
 import { carriedBy } from './loops.ts';
-import { after, type Block, type Plan, type Profiled } from './plan.ts';
+import { after, type Block, countInstructions, type Plan, type Profiled } from './plan.ts';
 import { newSite, packSites } from './sites.ts';
 
 /** What code at this bundle can assume of CFM, having tested it. Until `alloc`, the sizes are the caller's choice. */
@@ -276,9 +276,9 @@ class RegionWriter {
     let part = n;
     while (!out.isOpen(blocks[part])) part--;
     const { dispatch, entry, longestRun } = blocks[n];
-    const { first, end, longestRun: paidFor } = blocks[this.current];
-    const spent = this.bundles.slice(first, end).reduce((sum, code) => sum + code.instructions.length, 0);
-    if ((part !== n && dispatch === undefined) || (!entry && spent + longestRun > paidFor)) return false;
+    const current = blocks[this.current];
+    const left = current.longestRun - countInstructions(this.bundles, current);
+    if ((part !== n && dispatch === undefined) || (!entry && longestRun > left)) return false;
     if (blocks[part].dispatches) out.i32(dispatch as number).set(ENTRY);
     const knowledge = part === n ? this.flow.knowledge.clone() : this.flow.knowledge.withoutValues();
     this.arriving[n] = Knowledge.meet(this.arriving[n], knowledge);
