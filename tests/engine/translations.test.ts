@@ -96,9 +96,9 @@ test.each(TRANSLATING)(
 test('a machine goes on when the numbers of regions run out', () => {
   const cache = sharedFiles()();
   cache.open('', true, false).regions.count = MAX_REGIONS;
-  const { machine, run } = looping({ jit: cache, hot: 1 });
+  const { machine, run } = looping({ jit: cache, hot: 2 });
   expect(run()).toEqual(['fault', 1000n, 1000n]);
-  expect(machine.translator.translations.regions.count).toBeLessThan(FIRST_REGION + 3);
+  expect(machine.translator.translations.regions.count).toBe(FIRST_REGION + 1);
 });
 
 test.each([

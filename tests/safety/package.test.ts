@@ -42,7 +42,7 @@ function expectWorking({ home, root }) {
 
 test('the packed package records, replays and opens the example', () => expectWorking(install()));
 
-test('saved bytecode that is missing or damaged is not used', () => {
+test('saved bytecode that is missing, damaged or that of another source is not used', () => {
   const folder = scratch();
   cpSync(dirname(built()), folder, { recursive: true });
   const bytecode = join(folder, 'main.bytecode');
@@ -55,6 +55,17 @@ test('saved bytecode that is missing or damaged is not used', () => {
   }
   rmSync(bytecode);
   expect(help()).toBe(expected);
+
+  // A build of other source gives its chunks other hashes. It may break a string at any letter.
+  writeFileSync(bytecode, saved);
+  const hashes = [...saved.toString('latin1').matchAll(/-([A-Z\d]{8})\.js/g)].map(([, hash]) => hash);
+  const anywhere = (text) => new RegExp([...text].join('(?:\\\\\\n)?'), 'g');
+  for (const path of ['main.chunks', 'reski.cjs'].map((name) => join(folder, name))) {
+    let text = readFileSync(path, 'utf8').replace(anywhere('without recording'), (found) => found.toUpperCase());
+    for (const hash of hashes) text = text.replace(anywhere(hash), (found) => found.toLowerCase());
+    writeFileSync(path, text);
+  }
+  expect(help()).toContain('WITHOUT RECORDING');
 });
 
 // This one needs the registry and may compile SQLite twice, so it runs only where CI is set.
